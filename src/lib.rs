@@ -1,0 +1,1 @@
+//! Fast, starvation-free locks for Linux, checked by loom.
