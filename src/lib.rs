@@ -1,1 +1,47 @@
 //! Fast, starvation-free locks for Linux, checked by loom.
+//!
+//! ```
+//! use std::thread;
+//! use sync_kit::Mutex;
+//!
+//! let names = Mutex::new(Vec::new());
+//! thread::scope(|scope| {
+//!     scope.spawn(|| names.lock().push("left"));
+//!     scope.spawn(|| names.lock().push("right"));
+//! });
+//! assert_eq!(names.lock().len(), 2);
+//! ```
+//!
+//! Start with [`Mutex`]. No lock poisons, each has a `const fn new`, and each type's page states how
+//! fair it is. The locks are aliases of [`lock_api`]'s types, which list the methods.
+//!
+//! # Features
+//!
+//! - `arc_lock`: guards that own an `Arc` of their lock.
+//! - `loom`: together with `--cfg loom`, runs the locks on loom's atomics.
+
+pub use lock_api;
+#[cfg(feature = "arc_lock")]
+pub use lock_api::ArcMutexGuard;
+pub use sync_futex::{MappedMutexGuard, Mutex, MutexGuard, RawMutex};
+
+/// Locks whose waiters never sleep.
+///
+/// | Lock | Order | Waiters poll |
+/// | --- | --- | --- |
+/// | [`TasMutex`](spin::TasMutex) | none | the lock, by writing to it |
+/// | [`TtasMutex`](spin::TtasMutex) | none | the lock, by reading it |
+/// | [`TicketMutex`](spin::TicketMutex) | of arrival | one shared counter |
+/// | [`McsMutex`](spin::McsMutex) | of arrival | a cache line each |
+///
+/// They suit very short critical sections among threads that each have a CPU. A waiter that has
+/// polled for some microseconds yields between looks, so they make progress with more threads than
+/// CPUs, but it burns CPU time for as long as it waits. When in doubt, use [`Mutex`].
+pub mod spin {
+    pub use sync_raw::{
+        RawTasMutex, RawTtasMutex, TasMutex, TasMutexGuard, TtasMutex, TtasMutexGuard,
+    };
+    pub use sync_ticket::{
+        McsMutex, McsMutexGuard, RawMcsMutex, RawTicketMutex, TicketMutex, TicketMutexGuard,
+    };
+}

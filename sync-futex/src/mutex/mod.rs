@@ -1,0 +1,73 @@
+//! The everyday mutex: its typed face, and what it promises.
+
+mod queue;
+mod raw;
+mod waiter;
+
+pub use raw::RawMutex;
+
+/// A mutual-exclusion lock that polls briefly, then sleeps, and starves nobody.
+///
+/// It adds 8 bytes to `T`, never allocates, and does not poison. It calls the kernel only for a
+/// waiter that has run out of polling.
+///
+/// ```
+/// use std::thread;
+/// use sync_futex::Mutex;
+///
+/// static TOTAL: Mutex<u32> = Mutex::new(0);
+///
+/// thread::scope(|scope| {
+///     for _ in 0..4 {
+///         scope.spawn(|| *TOTAL.lock() += 1);
+///     }
+/// });
+/// assert_eq!(*TOTAL.lock(), 4);
+/// ```
+///
+/// # Fairness
+///
+/// A running thread may take a free lock ahead of sleepers, which is what keeps the lock fast. This
+/// is how far that goes:
+///
+/// - An unlock that finds sleepers wakes one, unless one is already on its way. Linux picks the
+///   longest sleeper among those of the highest real-time priority.
+/// - A waiter that has waited 0.5 ms and finds the lock taken becomes the *heir*. The first unlock
+///   that sees an heir gives it the lock without ever freeing it, so nobody can slip in between.
+/// - There is one heir at a time. A waiter that finds the place taken sleeps again, behind the
+///   others.
+///
+/// So each sleeper ahead of you delays you by about 0.5 ms or two critical sections, whichever is
+/// longer, plus the time the scheduler takes to run it. The order is not first come, first served.
+/// [`unlock_fair`](lock_api::MutexGuard::unlock_fair) and [`bump`](lock_api::MutexGuard::bump) hand
+/// the lock to a sleeper at once, if there is one.
+///
+/// Unlocking uses no memory fence, so it can overlook a thread that begins to wait in the same
+/// instant. That thread looks again before it sleeps, and once more after 8 ms: an overlooked waiter
+/// is late at worst, never lost.
+///
+/// # Deadlocks
+///
+/// Locking a mutex that the thread already holds waits for ever, and so do two threads that take
+/// two mutexes in opposite orders.
+///
+/// # Awkward places
+///
+/// The mutex works inside a global allocator and in thread-local destructors. In the child of a
+/// `fork` it works if no other thread held it or waited for it at that moment; any other must be
+/// overwritten with a new one.
+///
+/// Unlocking reads the mutex after releasing it. A guard keeps the mutex alive for that long, but a
+/// caller of [`force_unlock`](lock_api::Mutex::force_unlock) must see to it that the next holder
+/// does not free the mutex before the call returns.
+///
+/// # Panics
+///
+/// If the kernel refuses a futex call, as under a seccomp filter that forbids it.
+pub type Mutex<T> = sync_raw::shim::Mutex<RawMutex, T>;
+
+/// Holds a [`Mutex`] until it is dropped.
+pub type MutexGuard<'a, T> = lock_api::MutexGuard<'a, RawMutex, T>;
+
+/// Holds a [`Mutex`] and lends a part of its data; made by [`MutexGuard::map`].
+pub type MappedMutexGuard<'a, T> = lock_api::MappedMutexGuard<'a, RawMutex, T>;

@@ -1,0 +1,168 @@
+//! The mutex's fast paths, and everything that its holder does.
+//!
+//! Locking is one compare-and-swap on the latch, and unlocking a plain store. Without a fence after
+//! that store, unlock can miss a waiter's latest write to `queue`; the waiter's
+//! [`Lookout`](sync_raw::futex::Lookout) covers that.
+
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::time::{Duration, Instant};
+
+use sync_raw::deadline::Deadline;
+use sync_raw::futex::{Class, Futex};
+use sync_raw::latch::Latch;
+use sync_raw::{GuardState, const_fn, const_init, shim};
+
+use super::queue::{GRANTED, HEIR_CLASS, WAKING, has_heir, has_waiters, is_granted, needs_wake};
+use super::waiter;
+
+/// The lock of a [`Mutex`](crate::Mutex), without data.
+#[derive(Debug)]
+#[repr(C)]
+pub struct RawMutex {
+    pub(super) latch: Latch,
+    pub(super) queue: Futex,
+}
+
+impl RawMutex {
+    const_fn! {
+        pub(crate) const fn new() -> Self {
+            Self { latch: Latch::new(), queue: Futex::new(0) }
+        }
+    }
+
+    #[inline]
+    fn lock_until(&self, deadline: impl FnOnce() -> Deadline) -> Option<GuardState> {
+        (self.latch.try_acquire() || waiter::acquire_until(self, deadline())).then(GuardState::new)
+    }
+
+    #[inline]
+    fn release(&self) {
+        if has_heir(self.queue.load(Relaxed)) && self.grant_to_heir() {
+            return;
+        }
+        self.latch.release();
+        // Pairs with the light fence in `Waiter::wait`.
+        shim::light_fence();
+        if needs_wake(self.queue.load(Relaxed)) {
+            self.wake_a_waiter();
+        }
+    }
+
+    /// Sends a waiter to look at the lock, unless one is on the way.
+    #[cold]
+    pub(super) fn wake_a_waiter(&self) {
+        let claim = |queue| needs_wake(queue).then_some(queue | WAKING);
+        if self.queue.try_update(Relaxed, Relaxed, claim).is_ok() {
+            self.queue.wake_one(Class::ANY);
+        }
+    }
+
+    /// Returns false if the heir has given up meanwhile.
+    #[cold]
+    fn grant_to_heir(&self) -> bool {
+        let granted = self.grant_if(has_heir).is_some();
+        if granted {
+            self.queue.wake_one(HEIR_CLASS);
+        }
+        granted
+    }
+
+    /// Returns false, with the lock held, if nobody was asleep.
+    #[cold]
+    fn grant_to_sleeper(&self) -> bool {
+        match self.grant_if(has_waiters) {
+            None => false,
+            Some(queue) if has_heir(queue) => {
+                self.queue.wake_one(HEIR_CLASS);
+                true
+            }
+            // If the wake finds nobody, no waiter is bound to take the grant, so take it back. It
+            // may by then be a later holder's grant, hence the Acquire.
+            Some(_) => {
+                self.queue.wake_one(Class::ANY)
+                    || !is_granted(self.queue.fetch_and(!GRANTED, Acquire))
+            }
+        }
+    }
+
+    /// Returns the queue as it was when the grant was made.
+    fn grant_if(&self, wanted: fn(u32) -> bool) -> Option<u32> {
+        // Release pairs with the Acquire of whoever clears `GRANTED`.
+        self.queue
+            .try_update(Release, Relaxed, |queue| wanted(queue).then_some(queue | GRANTED))
+            .ok()
+    }
+}
+
+impl Default for RawMutex {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+// SAFETY: the holder is whoever won the latch or, while the latch stays held, cleared `GRANTED`.
+// Both are atomic steps that acquire what the previous holder released.
+unsafe impl lock_api::RawMutex for RawMutex {
+    const INIT: Self = const_init!(Self::new());
+    type Guard = GuardState;
+
+    #[inline]
+    fn lock(&self) -> GuardState {
+        if !self.latch.try_acquire() {
+            waiter::acquire(self);
+        }
+        GuardState::new()
+    }
+
+    #[inline]
+    fn try_lock(&self) -> Option<GuardState> {
+        self.latch.try_acquire().then(GuardState::new)
+    }
+
+    #[inline]
+    unsafe fn unlock(&self, _: GuardState) {
+        self.release();
+    }
+
+    #[inline]
+    fn is_locked(&self) -> bool {
+        self.latch.is_held()
+    }
+}
+
+// SAFETY: a grant passes the lock to exactly one thread, and `bump` holds it again on return.
+unsafe impl lock_api::RawMutexFair for RawMutex {
+    #[inline]
+    unsafe fn unlock_fair(&self, _: GuardState) {
+        if !(has_waiters(self.queue.load(Relaxed)) && self.grant_to_sleeper()) {
+            self.release();
+        }
+    }
+
+    #[inline]
+    unsafe fn bump(&self, _: &mut GuardState) {
+        if has_waiters(self.queue.load(Relaxed)) {
+            sync_raw::abort_on_unwind(|| {
+                // SAFETY: the caller holds the lock, and has it back before its guard is used.
+                unsafe { self.unlock_fair(GuardState::new()) };
+                waiter::acquire(self);
+            });
+        }
+    }
+}
+
+// SAFETY: the timed forms acquire as `lock` does, and fail only once the deadline has passed.
+unsafe impl lock_api::RawMutexTimed for RawMutex {
+    type Duration = Duration;
+    type Instant = Instant;
+
+    #[inline]
+    fn try_lock_for(&self, timeout: Duration) -> Option<GuardState> {
+        self.lock_until(|| Deadline::after(timeout))
+    }
+
+    #[inline]
+    fn try_lock_until(&self, deadline: Instant) -> Option<GuardState> {
+        self.lock_until(|| Deadline::at(deadline))
+    }
+}

@@ -1,0 +1,164 @@
+//! What a thread does when it finds the mutex taken: poll, then join the queue and sleep.
+
+use std::sync::atomic::Ordering::{Acquire, Relaxed};
+use std::time::Duration;
+
+use sync_raw::backoff::Budget;
+use sync_raw::deadline::Deadline;
+use sync_raw::futex::{Lookout, Waited};
+use sync_raw::shim;
+
+use super::RawMutex;
+use super::queue::{
+    GRANTED, HEIR, HEIR_CLASS, ONE_WAITER, OTHERS_CLASS, WAKING, has_heir, has_waiters, is_granted,
+};
+
+/// About what it costs to sleep and be woken from another core.
+const POLL: Duration = Duration::from_micros(30);
+/// Long enough for an unlock that overlooked a waiter to become visible to it, which leaves the
+/// lookout's timer next to nothing to do.
+const LAST_LOOK: Duration = Duration::from_micros(1);
+/// How long a waiter lets others overtake it. A grant leaves the lock idle while the heir wakes, so
+/// this is ten such wake-ups.
+const PATIENCE: Duration = Duration::from_micros(500);
+
+#[cold]
+pub(super) fn acquire(mutex: &RawMutex) {
+    acquire_until(mutex, Deadline::NEVER);
+}
+
+/// Returns whether the caller holds the lock.
+#[cold]
+pub(super) fn acquire_until(mutex: &RawMutex, deadline: Deadline) -> bool {
+    mutex.latch.poll(Budget::new(POLL, deadline))
+        || !deadline.has_passed() && Waiter::join(mutex, deadline).wait()
+}
+
+/// What a waiter may do with a grant. It only ever moves down this list.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Standing {
+    /// May take none: it could be the very thread that made the grant.
+    Newcomer,
+    /// Has been woken, so may take a grant that is not for an heir.
+    Woken,
+    /// Set `HEIR`, so every grant is its own.
+    Heir,
+}
+
+/// A thread that is counted in the queue.
+struct Waiter<'a> {
+    mutex: &'a RawMutex,
+    deadline: Deadline,
+    starves_at: Deadline,
+    standing: Standing,
+    lookout: Lookout,
+}
+
+impl<'a> Waiter<'a> {
+    fn join(mutex: &'a RawMutex, deadline: Deadline) -> Self {
+        let is_first = !has_waiters(mutex.queue.fetch_add(ONE_WAITER, Relaxed));
+        Self {
+            mutex,
+            deadline,
+            starves_at: Deadline::after(PATIENCE),
+            standing: Standing::Newcomer,
+            lookout: if is_first { Lookout::ON_DUTY } else { Lookout::OFF_DUTY },
+        }
+    }
+
+    fn wait(mut self) -> bool {
+        let RawMutex { latch, queue } = self.mutex;
+        let mut budget = Budget::new(LAST_LOOK, self.deadline);
+        loop {
+            let seen = queue.load(Relaxed);
+            if self.may_take_grant(seen) || self.deadline.has_passed() {
+                if let Some(holds) = self.try_leave_without_latch(seen) {
+                    return holds;
+                }
+                continue;
+            }
+            // Pairs with the light fence in `release`: either that unlock sees the queue as in
+            // `seen`, or this thread sees the latch free.
+            shim::light_fence();
+            if !latch.is_held() && latch.try_acquire() {
+                break;
+            }
+            let wanted = self.request(seen);
+            if wanted != seen {
+                if queue.compare_exchange(seen, wanted, Relaxed, Relaxed).is_ok() {
+                    budget = self.note_request(seen, wanted);
+                }
+            } else if !budget.pause(Duration::ZERO)
+                && self.sleep(seen) == Waited::Woken
+                && self.contend()
+            {
+                break;
+            }
+        }
+        // Relaxed will do: this thread's own unlock is the next to read the queue.
+        queue.update(Relaxed, Relaxed, |queue| self.without_me(queue));
+        true
+    }
+
+    fn may_take_grant(&self, queue: u32) -> bool {
+        is_granted(queue)
+            && match self.standing {
+                Standing::Newcomer => false,
+                Standing::Woken => !has_heir(queue),
+                Standing::Heir => true,
+            }
+    }
+
+    /// Leaves with the grant if there is one for this waiter, and else with nothing. Returns `None`
+    /// if the queue is no longer `seen`, so that a grant and a timeout cannot cross.
+    fn try_leave_without_latch(&self, seen: u32) -> Option<bool> {
+        let holds = self.may_take_grant(seen);
+        let left = self.without_me(if holds { seen & !GRANTED } else { seen });
+        // Acquire pairs with the Release in `grant_if`.
+        self.mutex.queue.compare_exchange(seen, left, Acquire, Relaxed).ok()?;
+        if !holds {
+            // This thread may have used up a wake, or been the lookout. Whoever wakes takes over.
+            self.mutex.wake_a_waiter();
+        }
+        Some(holds)
+    }
+
+    fn without_me(&self, queue: u32) -> u32 {
+        let mine = if self.standing == Standing::Heir { HEIR | WAKING } else { WAKING };
+        (queue & !mine) - ONE_WAITER
+    }
+
+    /// The value of the queue that this waiter is content to sleep on.
+    fn request(&self, queue: u32) -> u32 {
+        // An heir that appeared during a grant would take it from a waiter that was woken for it.
+        let claims = !is_granted(queue) && self.starves_at.has_passed();
+        queue & !WAKING | if claims { HEIR } else { 0 }
+    }
+
+    /// Takes on what follows from changing the queue. Returns the budget for polling before sleep.
+    fn note_request(&mut self, before: u32, after: u32) -> Budget {
+        self.lookout = Lookout::ON_DUTY;
+        if has_heir(after) && !has_heir(before) {
+            self.standing = Standing::Heir;
+            // A grant to an heir that is still awake leaves the lock idle for no time.
+            Budget::new(POLL, self.deadline)
+        } else {
+            Budget::new(LAST_LOOK, self.deadline)
+        }
+    }
+
+    fn sleep(&mut self, seen: u32) -> Waited {
+        let class = if self.standing == Standing::Heir { HEIR_CLASS } else { OTHERS_CLASS };
+        let waited = self.lookout.wait(&self.mutex.queue, seen, class, self.deadline);
+        if waited == Waited::Woken && self.standing == Standing::Newcomer {
+            self.standing = Standing::Woken;
+        }
+        waited
+    }
+
+    /// Polls for the latch after a wake. `WAKING` stays set meanwhile, so nobody else is woken.
+    fn contend(&self) -> bool {
+        !is_granted(self.mutex.queue.load(Relaxed))
+            && self.mutex.latch.poll(Budget::new(POLL, self.deadline))
+    }
+}

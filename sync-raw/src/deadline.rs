@@ -1,0 +1,41 @@
+//! The moment at which a waiter gives up.
+
+use std::time::{Duration, Instant};
+
+use crate::shim;
+
+/// A point on the monotonic clock, or never. Being absolute, it is not restarted by a signal or by
+/// a wake-up that comes to nothing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Deadline(Option<Instant>);
+
+impl Deadline {
+    pub const NEVER: Self = Self(None);
+
+    #[inline]
+    pub const fn at(instant: Instant) -> Self {
+        Self(Some(instant))
+    }
+
+    /// A timeout too long for the clock never ends.
+    #[inline]
+    pub fn after(timeout: Duration) -> Self {
+        Self(shim::now().checked_add(timeout))
+    }
+
+    #[inline]
+    pub const fn instant(self) -> Option<Instant> {
+        self.0
+    }
+
+    #[inline]
+    pub fn has_passed(self) -> bool {
+        self.0.is_some_and(|end| shim::now() >= end)
+    }
+
+    /// The earlier of this deadline and `instant`.
+    #[inline]
+    pub fn cap(self, instant: Instant) -> Instant {
+        self.0.map_or(instant, |end| end.min(instant))
+    }
+}

@@ -1,0 +1,118 @@
+//! A word that threads can sleep on.
+//!
+//! Sleeping and waking order no memory: take that from the atomic operations on the word.
+
+use std::num::NonZeroU32;
+use std::ops::Deref;
+use std::time::Duration;
+
+use crate::const_fn;
+use crate::deadline::Deadline;
+use crate::shim::atomic::AtomicU32;
+use crate::shim::futex as sys;
+
+/// An `AtomicU32` with a queue of sleepers in the kernel.
+///
+/// Every call panics on an error that the kernel's contract rules out.
+#[derive(Debug)]
+#[repr(transparent)]
+pub struct Futex(AtomicU32);
+
+/// Why a wait returned. In each case the caller reads the word again.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Waited {
+    /// A wake call chose this thread, though perhaps one meant for an earlier user of the address.
+    /// No other result uses up a wake.
+    Woken,
+    /// The deadline or the lookout's limit came.
+    TimedOut,
+    /// The word had changed, or a signal arrived.
+    Interrupted,
+}
+
+/// Sorts the sleepers on one word, so that a wake can pick among them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Class(NonZeroU32);
+
+impl Class {
+    /// Matches every class.
+    pub const ANY: Self = Self(NonZeroU32::MAX);
+
+    /// One of 32 classes that do not match each other.
+    pub const fn nth(index: u32) -> Self {
+        Self(NonZeroU32::new(1 << index).expect("a shifted one is not zero"))
+    }
+
+    pub(crate) const fn mask(self) -> NonZeroU32 {
+        self.0
+    }
+}
+
+impl Futex {
+    const_fn! {
+        pub const fn new(value: u32) -> Self {
+            Self(AtomicU32::new(value))
+        }
+    }
+
+    /// Sleeps if the word holds `expected`; comparing and falling asleep are one step.
+    pub fn wait(&self, expected: u32, class: Class, deadline: Deadline) -> Waited {
+        sys::wait(&self.0, expected, class, deadline, None)
+    }
+
+    /// Returns whether anybody was asleep. Which sleeper wakes is the kernel's choice.
+    pub fn wake_one(&self, class: Class) -> bool {
+        sys::wake(&self.0, class, 1) != 0
+    }
+
+    /// Returns how many were asleep.
+    pub fn wake_all(&self, class: Class) -> usize {
+        // The kernel reads the count as signed: `u32::MAX` would wake one.
+        sys::wake(&self.0, class, i32::MAX.unsigned_abs())
+    }
+}
+
+impl Deref for Futex {
+    type Target = AtomicU32;
+
+    #[inline]
+    fn deref(&self) -> &AtomicU32 {
+        &self.0
+    }
+}
+
+/// The duty of a sleeper whose request for a wake-up may have gone unseen.
+///
+/// An unlock that is a plain store followed by a load, with only a
+/// [`light_fence`](crate::shim::light_fence) between them, costs half as much as one with a real
+/// fence. The price is that it can miss a waiter who at the same moment misses the store. So a
+/// waiter whose write changes what unlock should do goes on duty: it sleeps with a limit, and looks
+/// at the lock each time. The limit grows, so that an idle program stays idle.
+#[derive(Debug)]
+pub struct Lookout {
+    limit: Option<Duration>,
+}
+
+impl Lookout {
+    pub const OFF_DUTY: Self = Self { limit: None };
+    /// The first limit lies beyond the next scheduler tick on common kernels, so that setting it
+    /// seldom reprograms the hardware timer.
+    pub const ON_DUTY: Self = Self { limit: Some(Duration::from_millis(8)) };
+
+    const GROWTH: u32 = 8;
+
+    /// [`Futex::wait`], cut short while on duty.
+    pub fn wait(
+        &mut self,
+        futex: &Futex,
+        expected: u32,
+        class: Class,
+        deadline: Deadline,
+    ) -> Waited {
+        let waited = sys::wait(&futex.0, expected, class, deadline, self.limit);
+        if waited == Waited::TimedOut {
+            self.limit = self.limit.map(|limit| limit.saturating_mul(Self::GROWTH));
+        }
+        waited
+    }
+}

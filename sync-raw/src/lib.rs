@@ -1,0 +1,28 @@
+//! The two simplest spin locks of [sync-kit](https://docs.rs/sync-kit), and the layer through which
+//! its other crates reach the kernel.
+//!
+//! Only the items that these pages show are API. The hidden ones are lent to sibling crates and may
+//! change in any release.
+
+#[doc(hidden)]
+pub mod backoff;
+#[doc(hidden)]
+pub mod deadline;
+#[doc(hidden)]
+pub mod futex;
+#[doc(hidden)]
+pub mod latch;
+#[doc(hidden)]
+pub mod shim;
+mod tas;
+mod ttas;
+mod unwind;
+
+pub use tas::{RawTasMutex, TasMutex, TasMutexGuard};
+pub use ttas::{RawTtasMutex, TtasMutex, TtasMutexGuard};
+#[doc(hidden)]
+pub use unwind::abort_on_unwind;
+
+/// The state in every guard, which decides whether guards may move between threads.
+#[doc(hidden)]
+pub type GuardState = lock_api::GuardNoSend;

@@ -1,0 +1,67 @@
+//! The futex system calls, on words private to the process.
+
+use std::sync::atomic::AtomicU32;
+use std::time::{Duration, Instant};
+
+use rustix::io::Errno;
+use rustix::thread::futex::{self, Flags, Timespec};
+use rustix::time::{ClockId, clock_gettime};
+
+use crate::deadline::Deadline;
+use crate::futex::{Class, Waited};
+
+pub(crate) fn wait(
+    word: &AtomicU32,
+    expected: u32,
+    class: Class,
+    deadline: Deadline,
+    recheck: Option<Duration>,
+) -> Waited {
+    let remaining = deadline.instant().map(|end| end.saturating_duration_since(Instant::now()));
+    let limit = remaining.into_iter().chain(recheck).min().and_then(from_now);
+    interpret(futex::wait_bitset(word, Flags::PRIVATE, expected, limit.as_ref(), class.mask()))
+}
+
+/// Returns how many threads were woken.
+pub(crate) fn wake(word: &AtomicU32, class: Class, at_most: u32) -> usize {
+    futex::wake_bitset(word, Flags::PRIVATE, at_most, class.mask())
+        .unwrap_or_else(|errno| ruled_out("FUTEX_WAKE_BITSET", errno))
+}
+
+/// The reading of the monotonic clock after `span`, or `None` if the clock never gets there.
+fn from_now(span: Duration) -> Option<Timespec> {
+    clock_gettime(ClockId::Monotonic).checked_add(span.try_into().ok()?)
+}
+
+fn interpret(result: Result<(), Errno>) -> Waited {
+    match result {
+        Ok(()) => Waited::Woken,
+        Err(Errno::TIMEDOUT) => Waited::TimedOut,
+        Err(Errno::AGAIN | Errno::INTR) => Waited::Interrupted,
+        Err(errno) => ruled_out("FUTEX_WAIT_BITSET", errno),
+    }
+}
+
+/// Retrying would spin for ever: the cause, such as a seccomp filter, does not go away.
+#[cold]
+fn ruled_out(call: &str, errno: Errno) -> ! {
+    panic!("futex({call}) failed: {errno}")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_span_beyond_the_clock_is_no_limit() {
+        assert!(from_now(Duration::MAX).is_none());
+        assert!(from_now(Duration::from_secs(i64::MAX as u64)).is_none());
+        assert!(from_now(Duration::from_secs(1)).is_some());
+    }
+
+    #[test]
+    #[should_panic(expected = "futex(FUTEX_WAIT_BITSET) failed")]
+    fn an_errno_outside_the_contract_panics_with_the_name_of_the_call() {
+        interpret(Err(Errno::NOSYS));
+    }
+}

@@ -1,0 +1,8 @@
+//! The first-come, first-served spin locks of [sync-kit](https://docs.rs/sync-kit).
+
+mod line;
+mod mcs;
+mod ticket;
+
+pub use mcs::{McsMutex, McsMutexGuard, RawMcsMutex};
+pub use ticket::{RawTicketMutex, TicketMutex, TicketMutexGuard};
