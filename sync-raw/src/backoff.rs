@@ -23,11 +23,16 @@ impl Budget {
         Self { now, end }
     }
 
+    #[inline]
+    pub fn is_spent(&self) -> bool {
+        self.now >= self.end
+    }
+
     /// Busy-waits for `span`, or as much of it as is left, and for one `pause` at least. Returns
     /// false, without waiting, once the budget is spent.
     #[inline]
     pub fn pause(&mut self, span: Duration) -> bool {
-        if self.now >= self.end {
+        if self.is_spent() {
             return false;
         }
         let resume = self.end.min(self.now + span);

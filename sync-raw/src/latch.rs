@@ -64,11 +64,9 @@ impl Latch {
     #[inline]
     pub fn poll(&self, mut budget: Budget) -> bool {
         let mut may_stand_back = true;
-        loop {
+        while !budget.is_spent() {
             let before = self.turn.load(Relaxed);
-            if !budget.pause(POLL_INTERVAL) {
-                return false;
-            }
+            budget.pause(POLL_INTERVAL);
             if may_stand_back && self.turn.load(Relaxed).wrapping_sub(before) >= STREAM {
                 may_stand_back = false;
                 budget.pause(STAND_BACK);
@@ -77,5 +75,6 @@ impl Latch {
                 return true;
             }
         }
+        false
     }
 }

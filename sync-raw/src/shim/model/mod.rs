@@ -1,1 +1,56 @@
+//! loom's model of the machine.
+//!
+//! loom's threads are coroutines on one thread of the system, and they switch only at loom's own
+//! operations. So the bookkeeping here uses std's types, which add no ordering to the model.
 
+pub mod atomic;
+mod clock;
+pub(crate) mod futex;
+mod idle;
+mod locks;
+mod plan;
+
+use std::sync::atomic::Ordering::SeqCst;
+use std::time::Instant;
+
+pub use clock::now;
+pub use idle::yield_now;
+pub use locks::Mutex;
+pub use loom::hint::spin_loop;
+pub use plan::{Fences, Pace, Plan, WakeOrder};
+
+/// A poll that fails changes nothing, so one look shows all that more would.
+pub fn polling_can_help(_: Instant) -> bool {
+    false
+}
+
+/// loom tries every schedule anyway.
+pub fn step_aside() {}
+
+/// A full fence or none, as the [`Plan`] says.
+pub fn light_fence() {
+    if Plan::current().fences == Fences::Full {
+        loom::sync::atomic::fence(SeqCst);
+    }
+}
+
+/// loom reports a failure by panicking, so the panic must get through.
+pub(crate) fn abort() {}
+
+/// Declares a constructor that is `const`, except under loom, whose atomics are not.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! const_fn {
+    ($(#[$attribute:meta])* $visibility:vis const fn $($rest:tt)*) => {
+        $(#[$attribute])* $visibility fn $($rest)*
+    };
+}
+
+/// The value of a lock_api `INIT`, which under loom cannot exist.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! const_init {
+    ($value:expr) => {
+        panic!("under loom a lock cannot be a constant: call `new` inside the model")
+    };
+}

@@ -1,0 +1,194 @@
+//! loom's atomics, with the bookkeeping that the futex model and waiting loops need.
+
+use std::marker::PhantomData;
+use std::ptr;
+use std::sync::atomic::Ordering::{self, Relaxed};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+pub use loom::sync::atomic::fence;
+
+use super::futex::Sleeper;
+use super::idle::{self, Parker};
+
+pub type AtomicBool = Atomic<bool>;
+pub type AtomicU16 = Atomic<u16>;
+pub type AtomicU32 = Atomic<u32>;
+pub type AtomicU64 = Atomic<u64>;
+pub type AtomicI64 = Atomic<i64>;
+pub type AtomicUsize = Atomic<usize>;
+pub type AtomicPtr<T> = Atomic<*mut T>;
+
+/// A value that fits a [`Word`]. Integers take the high bits, so that they wrap as they should.
+pub trait Bits: Copy {
+    fn to_bits(self) -> u64;
+    fn from_bits(bits: u64) -> Self;
+}
+
+macro_rules! integer_bits {
+    ($($integer:ty),*) => {$(
+        impl Bits for $integer {
+            fn to_bits(self) -> u64 {
+                (self as u64) << (u64::BITS - Self::BITS)
+            }
+
+            fn from_bits(bits: u64) -> Self {
+                (bits >> (u64::BITS - Self::BITS)) as Self
+            }
+        }
+    )*};
+}
+
+integer_bits!(u16, u32, u64, i64, usize);
+
+impl Bits for bool {
+    fn to_bits(self) -> u64 {
+        self.into()
+    }
+
+    fn from_bits(bits: u64) -> Self {
+        bits != 0
+    }
+}
+
+impl<T> Bits for *mut T {
+    fn to_bits(self) -> u64 {
+        self.expose_provenance().to_bits()
+    }
+
+    fn from_bits(bits: u64) -> Self {
+        ptr::with_exposed_provenance_mut(usize::from_bits(bits))
+    }
+}
+
+/// One memory location, and the threads that wait on it.
+#[derive(Debug)]
+pub(super) struct Word {
+    cell: loom::sync::atomic::AtomicU64,
+    notes: Mutex<Notes>,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Notes {
+    newest: u64,
+    pollers: Vec<Arc<Parker>>,
+    pub(super) sleepers: Vec<Arc<Sleeper>>,
+}
+
+impl Word {
+    pub(super) fn notes(&self) -> MutexGuard<'_, Notes> {
+        self.notes.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// The last value written, read behind loom's back.
+    pub(super) fn newest(&self) -> u64 {
+        self.notes().newest
+    }
+
+    /// Reads the last value written, in a step that loom orders against every other access.
+    pub(super) fn touch(self: &Arc<Self>) -> u64 {
+        self.record(self.cell.fetch_add(0, Relaxed), |old| old)
+    }
+
+    pub(super) fn unpark_on_change(&self, parker: &Arc<Parker>) {
+        self.notes().pollers.push(Arc::clone(parker));
+    }
+
+    /// Books an operation that found `old`, and returns `old`.
+    fn record(self: &Arc<Self>, old: u64, new: impl FnOnce(u64) -> u64) -> u64 {
+        let new = new(old);
+        if new == old {
+            idle::note_read(self, old);
+        } else {
+            idle::note_change();
+            let mut notes = self.notes();
+            notes.newest = new;
+            notes.pollers.drain(..).for_each(|parker| parker.unpark());
+        }
+        old
+    }
+}
+
+/// Has the methods of std's atomics that the algorithms use.
+#[derive(Debug)]
+pub struct Atomic<T> {
+    pub(super) word: Arc<Word>,
+    value: PhantomData<fn(T) -> T>,
+}
+
+macro_rules! read_modify_write {
+    ($($name:ident: $combine:expr;)*) => {$(
+        #[track_caller]
+        pub fn $name(&self, value: T, order: Ordering) -> T {
+            let combine: fn(u64, u64) -> u64 = $combine;
+            let old = self.word.cell.$name(value.to_bits(), order);
+            T::from_bits(self.word.record(old, |old| combine(old, value.to_bits())))
+        }
+    )*};
+}
+
+impl<T: Bits> Atomic<T> {
+    #[track_caller]
+    pub fn new(value: T) -> Self {
+        let newest = value.to_bits();
+        let notes = Mutex::new(Notes { newest, ..Notes::default() });
+        let word = Word { cell: loom::sync::atomic::AtomicU64::new(newest), notes };
+        Self { word: Arc::new(word), value: PhantomData }
+    }
+
+    #[track_caller]
+    pub fn load(&self, order: Ordering) -> T {
+        T::from_bits(self.word.record(self.word.cell.load(order), |old| old))
+    }
+
+    /// loom leaves a plain store unordered against a concurrent swap, and then lets a later swap
+    /// read either. No machine does that, so the store is modelled as a swap.
+    #[track_caller]
+    pub fn store(&self, value: T, order: Ordering) {
+        self.swap(value, order);
+    }
+
+    read_modify_write! {
+        swap: |_, value| value;
+        fetch_add: u64::wrapping_add;
+        fetch_sub: u64::wrapping_sub;
+        fetch_and: |old, value| old & value;
+        fetch_or: |old, value| old | value;
+    }
+
+    #[track_caller]
+    pub fn compare_exchange(
+        &self,
+        current: T,
+        new: T,
+        success: Ordering,
+        failure: Ordering,
+    ) -> Result<T, T> {
+        match self.word.cell.compare_exchange(current.to_bits(), new.to_bits(), success, failure) {
+            Ok(old) => Ok(T::from_bits(self.word.record(old, |_| new.to_bits()))),
+            Err(old) => Err(T::from_bits(self.word.record(old, |old| old))),
+        }
+    }
+
+    #[track_caller]
+    pub fn try_update(
+        &self,
+        set: Ordering,
+        fetch: Ordering,
+        mut change: impl FnMut(T) -> Option<T>,
+    ) -> Result<T, T> {
+        let mut seen = self.load(fetch);
+        while let Some(new) = change(seen) {
+            match self.compare_exchange(seen, new, set, fetch) {
+                Ok(old) => return Ok(old),
+                Err(newer) => seen = newer,
+            }
+        }
+        Err(seen)
+    }
+
+    #[track_caller]
+    pub fn update(&self, set: Ordering, fetch: Ordering, mut change: impl FnMut(T) -> T) -> T {
+        let (Ok(old) | Err(old)) = self.try_update(set, fetch, |seen| Some(change(seen)));
+        old
+    }
+}

@@ -1,0 +1,36 @@
+//! A clock for each modelled thread, which moves only while that thread is in a futex wait.
+
+use std::cell::Cell;
+use std::sync::LazyLock;
+use std::time::{Duration, Instant};
+
+use super::{Pace, Plan};
+use crate::deadline::Deadline;
+
+/// Longer than any waiter's patience.
+const A_LONG_WAIT: Duration = Duration::from_secs(1);
+
+/// Well before any real reading, so that a deadline taken from the real clock lies ahead in every
+/// execution alike.
+static START: LazyLock<Instant> = LazyLock::new(|| Instant::now() - Duration::from_secs(86_400));
+
+loom::thread_local! {
+    static NOW: Cell<Instant> = Cell::new(*START);
+}
+
+pub fn now() -> Instant {
+    NOW.with(Cell::get)
+}
+
+pub(super) fn reach(deadline: Deadline) {
+    if let Some(end) = deadline.instant() {
+        NOW.with(|clock| clock.set(clock.get().max(end)));
+    }
+}
+
+pub(super) fn pass_a_wait(deadline: Deadline) {
+    if Plan::current().pace == Pace::Slow {
+        NOW.with(|clock| clock.set(clock.get() + A_LONG_WAIT));
+        reach(deadline);
+    }
+}

@@ -1,0 +1,132 @@
+//! The futex, as loosely as the kernel's contract allows.
+//!
+//! A sleeper stays on the word's list across a point at which loom may run other threads. If none
+//! has woken it by the end, a timed wait times out, and an untimed one returns spuriously, which
+//! loom tries once for each thread. A wake within that stretch orders no memory, like the real call.
+//! Otherwise the sleeper blocks. loom cannot unblock a thread without ordering memory, but each such
+//! wake has a twin of the first kind, in which a missing Acquire or Release shows.
+
+use std::cell::Cell;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::Duration;
+
+use loom::sync::Notify;
+
+use super::atomic::{AtomicU32, Bits};
+use super::idle::{self, Parker};
+use super::{Fences, Plan, WakeOrder, clock};
+use crate::deadline::Deadline;
+use crate::futex::{Class, Waited};
+
+#[derive(Debug)]
+pub(super) struct Sleeper {
+    class: Class,
+    is_woken: AtomicBool,
+    blocker: Blocker,
+}
+
+/// What a sleeper blocks on.
+#[derive(Debug)]
+enum Blocker {
+    /// Nothing: its deadline will come.
+    Deadline,
+    /// A wake, or the lookout's timer, which has no effect until something has changed.
+    Lookout(Arc<Parker>),
+    /// A wake, unless loom chooses a spurious return.
+    WakeOrSpurious(Notify),
+    Wake(Arc<Parker>),
+}
+
+loom::thread_local! {
+    static MAY_RETURN_SPURIOUSLY: Cell<bool> = Cell::new(true);
+}
+
+impl Blocker {
+    fn choose(deadline: Deadline, recheck: Option<Duration>) -> Self {
+        if deadline != Deadline::NEVER {
+            Self::Deadline
+        } else if recheck.is_some() && Plan::current().fences == Fences::AsShipped {
+            Self::Lookout(Parker::new())
+        } else if MAY_RETURN_SPURIOUSLY.with(Cell::get) {
+            Self::WakeOrSpurious(Notify::new())
+        } else {
+            Self::Wake(Parker::new())
+        }
+    }
+
+    fn block(&self) {
+        match self {
+            Self::Deadline => loom::thread::yield_now(),
+            Self::Lookout(parker) => idle::end_round(parker),
+            Self::WakeOrSpurious(notify) => notify.wait(),
+            Self::Wake(parker) => parker.park(),
+        }
+    }
+
+    fn unblock(&self) {
+        match self {
+            Self::Deadline => {}
+            Self::Lookout(parker) | Self::Wake(parker) => parker.unpark(),
+            Self::WakeOrSpurious(notify) => notify.notify(),
+        }
+    }
+
+    /// The result of a wait that no wake has ended.
+    fn end_unwoken(&self, deadline: Deadline) -> Waited {
+        match self {
+            Self::Deadline | Self::Lookout(_) => {
+                clock::reach(deadline);
+                Waited::TimedOut
+            }
+            Self::WakeOrSpurious(_) | Self::Wake(_) => {
+                MAY_RETURN_SPURIOUSLY.with(|may| may.set(false));
+                Waited::Woken
+            }
+        }
+    }
+}
+
+pub(crate) fn wait(
+    atomic: &AtomicU32,
+    expected: u32,
+    class: Class,
+    deadline: Deadline,
+    recheck: Option<Duration>,
+) -> Waited {
+    let word = &atomic.word;
+    if word.touch() != expected.to_bits() {
+        return Waited::Interrupted;
+    }
+    let blocker = Blocker::choose(deadline, recheck);
+    let sleeper = Arc::new(Sleeper { class, is_woken: AtomicBool::new(false), blocker });
+    word.notes().sleepers.push(Arc::clone(&sleeper));
+    sleeper.blocker.block();
+    // Leaving the list races with a wake, and loom reorders only what touches the same word.
+    word.touch();
+    clock::pass_a_wait(deadline);
+    if sleeper.is_woken.load(Relaxed) {
+        return Waited::Woken;
+    }
+    word.notes().sleepers.retain(|other| !Arc::ptr_eq(other, &sleeper));
+    sleeper.blocker.end_unwoken(deadline)
+}
+
+/// Returns how many threads were woken.
+pub(crate) fn wake(atomic: &AtomicU32, class: Class, at_most: u32) -> usize {
+    atomic.word.touch();
+    let mut woken = Vec::new();
+    for _ in 0..at_most {
+        let sleepers = &mut atomic.word.notes().sleepers;
+        let matches = |sleeper: &Arc<Sleeper>| sleeper.class.mask().get() & class.mask().get() != 0;
+        let chosen = match Plan::current().wake_order {
+            WakeOrder::Oldest => sleepers.iter().position(matches),
+            WakeOrder::Newest => sleepers.iter().rposition(matches),
+        };
+        let Some(index) = chosen else { break };
+        sleepers[index].is_woken.store(true, Relaxed);
+        woken.push(sleepers.remove(index));
+    }
+    woken.iter().for_each(|sleeper| sleeper.blocker.unblock());
+    woken.len()
+}

@@ -1,0 +1,5 @@
+mod exclusion;
+mod futex;
+mod harness;
+mod mutex;
+mod spin;
