@@ -1,0 +1,40 @@
+//! The name and colour of each contestant, which are the same on every plot.
+
+use plotters::style::RGBColor;
+
+/// How a contestant appears in tables and plots.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Brand {
+    /// Its name in tables and legends.
+    pub name: &'static str,
+    /// The colour of its lines.
+    pub colour: RGBColor,
+}
+
+const fn brand(name: &'static str, rgb: u32) -> Brand {
+    let [_, red, green, blue] = rgb.to_be_bytes();
+    Brand { name, colour: RGBColor(red, green, blue) }
+}
+
+/// Ours. No peer gets a red.
+pub const SYNC_KIT: Brand = brand("sync-kit", 0xd7191c);
+/// The standard library.
+pub const STD: Brand = brand("std", 0x4477aa);
+/// The parking_lot crate.
+pub const PARKING_LOT: Brand = brand("parking_lot", 0x44aa99);
+/// The usync crate.
+pub const USYNC: Brand = brand("usync", 0xccaa44);
+/// The C library.
+pub const PTHREAD: Brand = brand("pthread", 0x888888);
+/// The spin crate, spinning.
+pub const SPIN: Brand = brand("spin", 0x66bbdd);
+/// The spin crate, yielding.
+pub const SPIN_YIELD: Brand = brand("spin yield", 0x554499);
+/// The mcslock crate, spinning.
+pub const MCS: Brand = brand("mcslock", 0x99aa55);
+/// The mcslock crate, spinning with back-off.
+pub const MCS_BACKOFF: Brand = brand("mcslock back-off", 0xaa88cc);
+/// The mcslock crate, yielding.
+pub const MCS_YIELD: Brand = brand("mcslock yield", 0x336699);
+/// The mcslock crate, yielding with back-off.
+pub const MCS_YIELD_BACKOFF: Brand = brand("mcslock yield back-off", 0x444444);

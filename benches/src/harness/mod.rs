@@ -1,0 +1,12 @@
+//! The means of measuring, which know nothing about what is measured.
+
+pub mod contest;
+pub mod histogram;
+pub mod latency;
+pub mod outcome;
+pub mod plan;
+pub mod progress;
+pub mod runner;
+pub mod sample;
+pub mod stats;
+pub mod work;

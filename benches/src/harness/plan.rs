@@ -1,0 +1,143 @@
+//! What a group wants measured.
+
+use std::{fmt, iter, time::Duration};
+
+use super::sample::{Sample, Trial};
+use crate::{
+    args::{Mode, Settings},
+    brand::Brand,
+    report::table::Table,
+};
+
+/// What one word on the command line selects.
+#[derive(Debug)]
+pub struct Group {
+    /// That word.
+    pub name: &'static str,
+    /// Its heading in the report.
+    pub title: &'static str,
+    /// Lays out the work, without doing any.
+    pub plan: fn(&Settings) -> Plan,
+}
+
+/// The work of a group.
+#[derive(Debug)]
+pub struct Plan {
+    /// Throughput against peers.
+    pub comparisons: Vec<Comparison>,
+    /// Any other figures.
+    pub studies: Vec<Study>,
+}
+
+impl Plan {
+    /// The names that `--load` can select.
+    pub fn loads(&self) -> impl Iterator<Item = &str> {
+        let curves = self.comparisons.iter().flat_map(|comparison| &comparison.curves);
+        curves.map(|curve| curve.load).chain(self.studies.iter().map(|study| study.name))
+    }
+
+    /// Removes what `settings` did not ask for.
+    pub fn narrow(&mut self, settings: &Settings) {
+        self.studies.retain(|study| settings.wants_study(study.name));
+        self.comparisons.retain_mut(|comparison| {
+            comparison.curves.retain(|curve| settings.wants_load(curve.load));
+            !comparison.curves.is_empty()
+        });
+    }
+}
+
+/// Curves that are judged together, by one geometric mean.
+#[derive(Debug)]
+pub struct Comparison {
+    /// The type under test; unique within the group.
+    pub name: &'static str,
+    /// What is counted, in the plural.
+    pub operations: &'static str,
+    /// The length of a turn.
+    pub window: Duration,
+    /// One for each load.
+    pub curves: Vec<Curve>,
+}
+
+/// One load, measured at each point of an axis.
+#[derive(Debug)]
+pub struct Curve {
+    /// Its name in tables and for `--load`.
+    pub load: &'static str,
+    /// The load in words.
+    pub caption: &'static str,
+    /// What varies.
+    pub axis: Axis,
+    /// Ours first, then at least one peer.
+    pub contestants: Vec<Contestant>,
+}
+
+/// What varies along a curve. It is drawn in powers of two.
+#[derive(Clone, Debug)]
+pub struct Axis {
+    /// What the points count.
+    pub label: &'static str,
+    /// Above zero, and rising.
+    pub points: Vec<usize>,
+}
+
+impl Axis {
+    /// One thread, then doubling to 32 times the cores. The default mode has only one thread, two,
+    /// and these multiples of the cores.
+    pub fn threads(settings: &Settings, quick_multiples: &[usize]) -> Self {
+        let cores = num_cpus::get();
+        let points = match settings.threads() {
+            Some(points) => points.to_vec(),
+            None => thread_counts(cores, settings.mode, quick_multiples),
+        };
+        Self { label: "threads", points }
+    }
+}
+
+fn thread_counts(cores: usize, mode: Mode, quick_multiples: &[usize]) -> Vec<usize> {
+    let below_cores = iter::successors(Some(1), |count| Some(count * 2))
+        .take_while(|&count| count < mode.pick(cores.min(3), cores));
+    let multiples = mode.pick(quick_multiples, &[1, 2, 4, 8, 16, 32]);
+    below_cores.chain(multiples.iter().map(|multiple| multiple * cores)).collect()
+}
+
+/// One implementation under one load.
+pub struct Contestant {
+    /// Who it is.
+    pub brand: Brand,
+    /// Takes a turn at a point of the axis, and panics if the workload's result is wrong.
+    pub run: Box<dyn Fn(usize, Trial) -> Sample>,
+}
+
+impl fmt::Debug for Contestant {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.brand.name)
+    }
+}
+
+/// A measurement of something other than throughput.
+pub struct Study {
+    /// Its name for `--load` and for its CSV file.
+    pub name: &'static str,
+    /// Measures.
+    pub run: Box<dyn Fn() -> Table>,
+}
+
+impl fmt::Debug for Study {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn thread_counts_start_at_one_and_include_the_cores() {
+        assert_eq!(thread_counts(2, Mode::Full, &[]), [1, 2, 4, 8, 16, 32, 64]);
+        assert_eq!(thread_counts(6, Mode::Full, &[])[..5], [1, 2, 4, 6, 12]);
+        assert_eq!(thread_counts(1, Mode::Quick, &[1, 32]), [1, 32]);
+        assert_eq!(thread_counts(16, Mode::Quick, &[1, 4]), [1, 2, 16, 64]);
+    }
+}

@@ -1,0 +1,8 @@
+//! Turns results into tables, plots and a page.
+
+pub mod machine;
+pub mod metric;
+pub mod page;
+pub mod plot;
+pub mod summary;
+pub mod table;
