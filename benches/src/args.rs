@@ -82,8 +82,15 @@ impl Settings {
         let mut known: Vec<_> = known.collect();
         known.sort_unstable();
         known.dedup();
-        match self.loads.iter().find(|load| !known.contains(&load.as_str())) {
-            Some(load) => Err(format!("no load is called `{load}`; the loads are: {}", known.join(", "))),
+        match self
+            .loads
+            .iter()
+            .find(|load| !known.contains(&load.as_str()))
+        {
+            Some(load) => Err(format!(
+                "no load is called `{load}`; the loads are: {}",
+                known.join(", ")
+            )),
             None => Ok(()),
         }
     }
@@ -120,7 +127,12 @@ pub fn parse(args: &[String], groups: &[&str]) -> Result<Request, String> {
                 }
             }
             _ if groups.contains(&arg) => settings.groups.push(arg.into()),
-            _ => return Err(format!("`{arg}` is neither a group nor an option\n\n{}", usage(groups))),
+            _ => {
+                return Err(format!(
+                    "`{arg}` is neither a group nor an option\n\n{}",
+                    usage(groups)
+                ));
+            }
         }
     }
     settings.threads.sort_unstable();
@@ -171,7 +183,9 @@ mod tests {
     #[test]
     fn an_unknown_name_is_answered_with_the_known_ones() {
         assert!(settings("mutx").unwrap_err().contains("mutex, spin"));
-        let unknown = settings("--load c").unwrap().check_loads(["b", "a", "b"].into_iter());
+        let unknown = settings("--load c")
+            .unwrap()
+            .check_loads(["b", "a", "b"].into_iter());
         assert!(unknown.unwrap_err().ends_with(": a, b"));
     }
 

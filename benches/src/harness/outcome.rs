@@ -17,7 +17,9 @@ pub struct ComparisonOutcome {
 impl ComparisonOutcome {
     /// Every cell, with its curve.
     pub fn cells(&self) -> impl Iterator<Item = (&CurveOutcome, &Cell)> {
-        self.curves.iter().flat_map(|curve| curve.cells.iter().map(move |cell| (curve, cell)))
+        self.curves
+            .iter()
+            .flat_map(|curve| curve.cells.iter().map(move |cell| (curve, cell)))
     }
 }
 
@@ -55,7 +57,10 @@ impl Cell {
     /// If there is no peer.
     pub fn best_peer(&self) -> &Record {
         let rate = |record: &Record| record.throughput().unwrap_or(0.0);
-        self.records[1..].iter().max_by(|a, b| rate(a).total_cmp(&rate(b))).expect("a curve needs a peer")
+        self.records[1..]
+            .iter()
+            .max_by(|a, b| rate(a).total_cmp(&rate(b)))
+            .expect("a curve needs a peer")
     }
 
     /// Our throughput over the best peer's. It is taken round by round, so that the machine's
@@ -80,7 +85,11 @@ pub struct Record {
 impl Record {
     /// A record with no rounds yet.
     pub fn new(brand: Brand) -> Self {
-        Self { brand, rounds: Vec::new(), waits: Histogram::default() }
+        Self {
+            brand,
+            rounds: Vec::new(),
+            waits: Histogram::default(),
+        }
     }
 
     /// The median of `figure` over the rounds, if there were any.
@@ -104,22 +113,42 @@ pub(crate) mod fixtures {
     pub fn record(brand: Brand, rates: &[u64]) -> Record {
         let second = Duration::from_secs(1);
         let round = |&measured| Sample {
-            tallies: vec![Tally { measured, ..Tally::default() }],
+            tallies: vec![Tally {
+                measured,
+                ..Tally::default()
+            }],
             window: second,
-            span: second,
+            warm_up: Duration::ZERO,
+            drain: Duration::ZERO,
         };
-        Record { rounds: rates.iter().map(round).collect(), ..Record::new(brand) }
+        Record {
+            rounds: rates.iter().map(round).collect(),
+            ..Record::new(brand)
+        }
     }
 
     /// Eight times the peer on one thread, half of it on two, beside a peer that never ran.
     pub fn comparison() -> ComparisonOutcome {
         let cell = |x, ours| Cell {
             x,
-            records: vec![record(brand::SYNC_KIT, &[ours]), record(brand::STD, &[100]), record(brand::USYNC, &[])],
+            records: vec![
+                record(brand::SYNC_KIT, &[ours]),
+                record(brand::STD, &[100]),
+                record(brand::USYNC, &[]),
+            ],
         };
         let cells = vec![cell(1, 800), cell(2, 50)];
-        let curves = vec![CurveOutcome { load: "a/b", caption: "a and b", axis: "threads", cells }];
-        ComparisonOutcome { name: "Lock", operations: "locks", curves }
+        let curves = vec![CurveOutcome {
+            load: "a/b",
+            caption: "a and b",
+            axis: "threads",
+            cells,
+        }];
+        ComparisonOutcome {
+            name: "Lock",
+            operations: "locks",
+            curves,
+        }
     }
 }
 
@@ -130,7 +159,11 @@ mod tests {
 
     #[test]
     fn the_ratio_pairs_rounds_with_the_peer_whose_median_is_best() {
-        let records = vec![record(SYNC_KIT, &[20, 30, 80]), record(USYNC, &[5, 900, 5]), record(STD, &[10, 60, 40])];
+        let records = vec![
+            record(SYNC_KIT, &[20, 30, 80]),
+            record(USYNC, &[5, 900, 5]),
+            record(STD, &[10, 60, 40]),
+        ];
         let cell = Cell { x: 1, records };
         assert_eq!(cell.best_peer().brand, STD);
         assert_eq!(cell.ratio(), 2.0);

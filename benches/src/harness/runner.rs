@@ -25,6 +25,10 @@ const OVER: u8 = 3;
 /// length for every this many threads per core.
 const CROWD: f64 = 16.0;
 
+/// A few time slices. Until the first waiters have been preempted, a spin lock with more threads
+/// than cores runs at a speed that it cannot keep up.
+const CROWDED_WARM_UP: Duration = Duration::from_millis(10);
+
 /// These publish no data, so all accesses are relaxed.
 #[derive(Debug, Default)]
 struct Signals {
@@ -55,10 +59,20 @@ pub fn run_then(
     let length = trial.window.mul_f64(1.0 + (per_core - 1) as f64 / CROWD);
     thread::scope(|scope| {
         let handles: Vec<_> = (0..threads)
-            .map(|index| scope.spawn(move || role(Worker { index, trial, signals })))
+            .map(|index| {
+                scope.spawn(move || {
+                    role(Worker {
+                        index,
+                        trial,
+                        signals,
+                    })
+                })
+            })
             .collect();
         // A thread that panicked while setting up will never be ready.
-        while signals.ready.load(Relaxed) < threads && !handles.iter().any(|handle| handle.is_finished()) {
+        while signals.ready.load(Relaxed) < threads
+            && !handles.iter().any(|handle| handle.is_finished())
+        {
             thread::sleep(Duration::from_micros(100));
         }
         let enter = |phase| {
@@ -66,13 +80,25 @@ pub fn run_then(
             Instant::now()
         };
         let began = enter(WARMING);
-        thread::sleep(length / 10);
+        thread::sleep(if per_core > 1 {
+            CROWDED_WARM_UP
+        } else {
+            length / 10
+        });
         let opened = enter(MEASURING);
         thread::sleep(length);
-        let window = enter(OVER) - opened;
+        let closed = enter(OVER);
         release();
-        let tallies = handles.into_iter().map(|handle| handle.join().expect("a worker failed")).collect();
-        Sample { tallies, window, span: began.elapsed() }
+        let tallies = handles
+            .into_iter()
+            .map(|handle| handle.join().expect("a worker failed"))
+            .collect();
+        Sample {
+            tallies,
+            warm_up: opened - began,
+            window: closed - opened,
+            drain: closed.elapsed(),
+        }
     })
 }
 
@@ -116,20 +142,35 @@ impl Worker<'_> {
             Pass::Throughput => self.drive::<false>(operation),
             Pass::Waits => self.drive::<true>(operation),
         };
-        Tally { cpu: thread_cpu_time() - before, ..tally }
+        Tally {
+            cpu: thread_cpu_time() - before,
+            ..tally
+        }
     }
 
     /// `TIMED` is a constant so that the loop that counts has no trace of the clock.
     #[inline(never)]
-    fn drive<const TIMED: bool>(&self, mut operation: impl FnMut(&mut Lap) -> ControlFlow<()>) -> Tally {
+    fn drive<const TIMED: bool>(
+        &self,
+        mut operation: impl FnMut(&mut Lap) -> ControlFlow<()>,
+    ) -> Tally {
         let mut tally = Tally::default();
         let (mut total, mut measured) = (0, 0);
         let shared_phase = &self.signals.phase;
         let mut phase = WARMING;
         loop {
-            let mut lap = Lap { timed: TIMED, over: phase == OVER, began: None, wait: None };
+            let mut lap = Lap {
+                timed: TIMED,
+                over: phase == OVER,
+                began: None,
+                wait: None,
+            };
             if operation(&mut lap).is_break() {
-                return Tally { total, measured, ..tally };
+                return Tally {
+                    total,
+                    measured,
+                    ..tally
+                };
             }
             phase = shared_phase.load(Relaxed);
             total += 1;
@@ -145,7 +186,9 @@ impl Worker<'_> {
     /// can share a core for a whole short window, and never contend.
     fn gather(&self) {
         let allowed = sched_getaffinity(None).expect("sched_getaffinity");
-        let cpus: Vec<_> = (0..CpuSet::MAX_CPU).filter(|&cpu| allowed.is_set(cpu)).collect();
+        let cpus: Vec<_> = (0..CpuSet::MAX_CPU)
+            .filter(|&cpu| allowed.is_set(cpu))
+            .collect();
         let mut home = CpuSet::new();
         home.set(cpus[self.index % cpus.len()]);
         let move_to = |cpus| sched_setaffinity(None, cpus).expect("sched_setaffinity");

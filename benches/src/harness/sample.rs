@@ -42,10 +42,12 @@ pub struct Tally {
 pub struct Sample {
     /// One for each thread or process whose work counts.
     pub tallies: Vec<Tally>,
+    /// From the first operation to the window.
+    pub warm_up: Duration,
     /// How long the window really was.
     pub window: Duration,
-    /// From the first operation to the last, in or out of the window.
-    pub span: Duration,
+    /// From the window to the end of the last operation.
+    pub drain: Duration,
 }
 
 impl Sample {
@@ -56,7 +58,11 @@ impl Sample {
 
     /// Never zero, so that ratios stay finite.
     fn measured(&self) -> f64 {
-        self.tallies.iter().map(|tally| tally.measured).sum::<u64>().max(1) as f64
+        self.tallies
+            .iter()
+            .map(|tally| tally.measured)
+            .sum::<u64>()
+            .max(1) as f64
     }
 
     /// Operations per second.
@@ -73,13 +79,15 @@ impl Sample {
     /// CPU time per second of real time.
     pub fn busy_cores(&self) -> f64 {
         let cpu: Duration = self.tallies.iter().map(|tally| tally.cpu).sum();
-        cpu.div_duration_f64(self.span)
+        cpu.div_duration_f64(self.warm_up + self.window + self.drain)
     }
 
     /// The waits of all threads together.
     pub fn waits(&self) -> Histogram {
         let mut all = Histogram::default();
-        self.tallies.iter().for_each(|tally| all.merge(&tally.waits));
+        self.tallies
+            .iter()
+            .for_each(|tally| all.merge(&tally.waits));
         all
     }
 }
@@ -89,10 +97,20 @@ mod tests {
     use super::*;
 
     #[test]
-    fn figures_count_only_the_window_but_cpu_time_counts_the_span() {
+    fn figures_count_only_the_window_but_cpu_time_counts_the_whole_turn() {
         let second = Duration::from_secs(1);
-        let tally = |measured| Tally { measured, total: 1000, cpu: 3 * second, ..Tally::default() };
-        let sample = Sample { tallies: vec![tally(25), tally(75)], window: 2 * second, span: 4 * second };
+        let tally = |measured| Tally {
+            measured,
+            total: 1000,
+            cpu: 3 * second,
+            ..Tally::default()
+        };
+        let sample = Sample {
+            tallies: vec![tally(25), tally(75)],
+            warm_up: second,
+            window: 2 * second,
+            drain: second,
+        };
         assert_eq!(sample.throughput(), 50.0);
         assert_eq!(sample.slowest_share(), 0.5);
         assert_eq!(sample.busy_cores(), 1.5);

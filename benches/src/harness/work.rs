@@ -19,12 +19,14 @@ impl Pace {
     fn measure() -> Self {
         const STEPS: u64 = 200_000;
         // Interruptions only ever add time, so the fastest attempt is the truest.
-        let fastest = (0..50).fold(u64::MAX, |fastest, _| {
+        let fastest = (0..500).fold(u64::MAX, |fastest, _| {
             let start = Instant::now();
             black_box(churn(black_box(1), black_box(STEPS)));
             fastest.min(start.elapsed().as_nanos() as u64)
         });
-        Self { steps: (STEPS << 16) / fastest }
+        Self {
+            steps: (STEPS << 16) / fastest,
+        }
     }
 
     /// Computes on `state` for about `nanos`. The caller must use the result.

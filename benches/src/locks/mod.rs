@@ -48,7 +48,12 @@ pub struct Entry {
 impl Entry {
     /// Enters the lock `L` as `brand`.
     pub fn of<L: Lock>(brand: Brand) -> Self {
-        Self { brand, contend: contention::contend::<L>, alone: contention::alone::<L>, waiting: waiting::measure::<L> }
+        Self {
+            brand,
+            contend: contention::contend::<L>,
+            alone: contention::alone::<L>,
+            waiting: waiting::measure::<L>,
+        }
     }
 }
 
@@ -63,7 +68,10 @@ pub struct Field {
 impl Field {
     /// Sets our lock `L`, which is called `name`, against `peers`.
     pub fn new<L: Lock>(name: &'static str, peers: &[Entry]) -> Self {
-        Self { name, entries: [&[Entry::of::<L>(SYNC_KIT)], peers].concat() }
+        Self {
+            name,
+            entries: [&[Entry::of::<L>(SYNC_KIT)], peers].concat(),
+        }
     }
 
     /// Throughput under every load.
@@ -80,7 +88,12 @@ impl Field {
                 contestants: self.entries.iter().map(contestant).collect(),
             }
         };
-        Comparison { name: self.name, operations: "locks", window, curves: load::ALL.iter().map(curve).collect() }
+        Comparison {
+            name: self.name,
+            operations: "locks",
+            window,
+            curves: load::ALL.iter().map(curve).collect(),
+        }
     }
 
     /// How long waiters wait, and what waiting costs.
@@ -95,14 +108,20 @@ impl Field {
             }
             table
         };
-        Study { name: "waiting", run: Box::new(run) }
+        Study {
+            name: "waiting",
+            run: Box::new(run),
+        }
     }
 }
 
 /// The uncontended cost of every lock in `fields`.
 pub fn latency(fields: &[Field], mode: Mode) -> Study {
     let subjects = fields.iter().flat_map(|field| {
-        field.entries.iter().map(|entry| (format!("{}: {}", field.name, entry.brand.name), entry.alone))
+        field
+            .entries
+            .iter()
+            .map(|entry| (format!("{}: {}", field.name, entry.brand.name), entry.alone))
     });
     latency::study("lock and unlock", mode, subjects.collect())
 }

@@ -2,41 +2,40 @@
 
 use std::cell::UnsafeCell;
 
-use super::Data;
+use super::{Data, Lock};
 
 /// A `pthread_mutex_t` beside its data.
-pub type PthreadMutex = lock_api::Mutex<RawPthreadMutex, Data>;
-
+///
 /// In Linux's C libraries an unlocked default mutex owns nothing and holds no address, so it can
 /// be moved and need not be destroyed.
 #[derive(Debug)]
-pub struct RawPthreadMutex(UnsafeCell<libc::pthread_mutex_t>);
+pub struct PthreadMutex {
+    raw: UnsafeCell<libc::pthread_mutex_t>,
+    data: UnsafeCell<Data>,
+}
 
-// SAFETY: the cell is only touched by pthread calls, which are made for sharing between threads.
-unsafe impl Sync for RawPthreadMutex {}
+// SAFETY: only pthread calls touch `raw`, and only its holder touches `data`.
+unsafe impl Sync for PthreadMutex {}
 
-// SAFETY: a pthread mutex has one holder at a time, and orders memory as a lock must.
-unsafe impl lock_api::RawMutex for RawPthreadMutex {
-    const INIT: Self = Self(UnsafeCell::new(libc::PTHREAD_MUTEX_INITIALIZER));
+impl Default for PthreadMutex {
+    fn default() -> Self {
+        Self {
+            raw: UnsafeCell::new(libc::PTHREAD_MUTEX_INITIALIZER),
+            data: UnsafeCell::default(),
+        }
+    }
+}
 
-    type GuardMarker = lock_api::GuardNoSend;
-
-    #[inline]
-    fn lock(&self) {
+impl Lock for PthreadMutex {
+    #[inline(always)]
+    fn with<R>(&self, section: impl FnOnce(&mut Data) -> R) -> R {
         // SAFETY: the mutex is initialised, and stays in place while borrowed.
-        let status = unsafe { libc::pthread_mutex_lock(self.0.get()) };
+        let status = unsafe { libc::pthread_mutex_lock(self.raw.get()) };
         assert_eq!(status, 0, "pthread_mutex_lock");
-    }
-
-    #[inline]
-    fn try_lock(&self) -> bool {
-        // SAFETY: as in `lock`.
-        unsafe { libc::pthread_mutex_trylock(self.0.get()) == 0 }
-    }
-
-    #[inline]
-    unsafe fn unlock(&self) {
-        // SAFETY: the caller holds the mutex, and on this thread, since guards cannot be sent.
-        unsafe { libc::pthread_mutex_unlock(self.0.get()) };
+        // SAFETY: this thread holds the mutex, and the borrow ends before the unlock.
+        let result = section(unsafe { &mut *self.data.get() });
+        // SAFETY: this thread holds the mutex.
+        unsafe { libc::pthread_mutex_unlock(self.raw.get()) };
+        result
     }
 }

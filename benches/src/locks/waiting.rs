@@ -41,7 +41,8 @@ const CROWD: usize = 8;
 pub fn measure<L: Lock>(mode: Mode) -> Figures {
     let window = Duration::from_millis(mode.pick(500, 5_000));
     let beside = &beside_a_greedy_thread::<L>(window).tallies[1].waits;
-    let among = timed_turn::<L>(CROWD, window, |lock, worker| relock(lock, 100_000, worker)).waits();
+    let among =
+        timed_turn::<L>(CROWD, window, |lock, worker| relock(lock, 100_000, worker)).waits();
     [
         beside.quantile(0.5),
         beside.quantile(0.99),
@@ -64,7 +65,11 @@ fn beside_a_greedy_thread<L: Lock>(window: Duration) -> Sample {
 
 fn timed_turn<L: Lock>(threads: usize, window: Duration, role: fn(&L, Worker) -> Tally) -> Sample {
     let locks = [CachePadded::<L>::default()];
-    let trial = Trial { pass: Pass::Waits, window, seed: 0 };
+    let trial = Trial {
+        pass: Pass::Waits,
+        window,
+        seed: 0,
+    };
     let sample = runner::run(threads, trial, |worker| role(&locks[0], worker));
     check(&locks, sample.total());
     sample
@@ -72,7 +77,11 @@ fn timed_turn<L: Lock>(threads: usize, window: Duration, role: fn(&L, Worker) ->
 
 fn relock(lock: &impl Lock, hold_nanos: u32, worker: Worker) -> Tally {
     let pace = Pace::get();
-    worker.repeat(|lap| visit(lock, lap, |data| data.state = pace.work(data.state, hold_nanos)))
+    worker.repeat(|lap| {
+        visit(lock, lap, |data| {
+            data.state = pace.work(data.state, hold_nanos);
+        });
+    })
 }
 
 fn cpu_during_a_long_hold<L: Lock>() -> Duration {
@@ -90,7 +99,10 @@ fn cpu_during_a_long_hold<L: Lock>() -> Duration {
             held.wait();
             thread::sleep(Duration::from_millis(300));
         });
-        waiters.into_iter().map(|waiter| waiter.join().expect("a waiter failed")).sum()
+        waiters
+            .into_iter()
+            .map(|waiter| waiter.join().expect("a waiter failed"))
+            .sum()
     });
     check(&locks, CROWD as u64);
     cpu

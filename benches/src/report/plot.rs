@@ -25,7 +25,11 @@ struct Line {
 }
 
 /// The plot as an SVG document.
-pub fn svg(comparison: &ComparisonOutcome, curve: &CurveOutcome, metric: Metric) -> Result<String, Box<dyn Error>> {
+pub fn svg(
+    comparison: &ComparisonOutcome,
+    curve: &CurveOutcome,
+    metric: Metric,
+) -> Result<String, Box<dyn Error>> {
     let lines = lines(curve, metric);
     let mut svg = String::new();
     {
@@ -46,14 +50,26 @@ fn is_logarithmic(metric: Metric) -> bool {
 }
 
 fn lines(curve: &CurveOutcome, metric: Metric) -> Vec<Line> {
-    let height = |y: f64| if is_logarithmic(metric) { y.max(1.0).log10() } else { y };
+    let height = |y: f64| {
+        if is_logarithmic(metric) {
+            y.max(1.0).log10()
+        } else {
+            y
+        }
+    };
     let contestants = curve.cells[0].records.iter().enumerate();
     contestants
         .map(|(who, record)| {
             let points = curve.cells.iter().filter_map(|cell| {
-                Some(((cell.x as f64).log2(), height((metric.of)(&cell.records[who])?)))
+                Some((
+                    (cell.x as f64).log2(),
+                    height((metric.of)(&cell.records[who])?),
+                ))
             });
-            Line { brand: record.brand, points: points.collect() }
+            Line {
+                brand: record.brand,
+                points: points.collect(),
+            }
         })
         .collect()
 }
@@ -70,7 +86,13 @@ fn whole_labels(range: &Range<f64>) -> usize {
     (range.end - range.start).ceil() as usize
 }
 
-fn draw_chart(area: &Area, comparison: &ComparisonOutcome, curve: &CurveOutcome, metric: Metric, lines: &[Line]) -> Drawn {
+fn draw_chart(
+    area: &Area,
+    comparison: &ComparisonOutcome,
+    curve: &CurveOutcome,
+    metric: Metric,
+    lines: &[Line],
+) -> Drawn {
     let xs = whole_range(curve.cells.iter().map(|cell| (cell.x as f64).log2()));
     let heights = lines.iter().flat_map(|line| &line.points).map(|&(_, y)| y);
     let (y_labels, ys) = if is_logarithmic(metric) {
@@ -85,7 +107,10 @@ fn draw_chart(area: &Area, comparison: &ComparisonOutcome, curve: &CurveOutcome,
         _ => format!("{} (lower is better)", metric.name),
     };
     let mut chart = ChartBuilder::on(area)
-        .caption(format!("{}: {}", comparison.name, curve.caption), (FONT, 20))
+        .caption(
+            format!("{}: {}", comparison.name, curve.caption),
+            (FONT, 20),
+        )
         .margin(12)
         .x_label_area_size(42)
         .y_label_area_size(76)
@@ -100,13 +125,21 @@ fn draw_chart(area: &Area, comparison: &ComparisonOutcome, curve: &CurveOutcome,
         .x_label_formatter(&|x| format!("{:.0}", x.exp2()))
         .x_desc(curve.axis)
         .y_labels(y_labels)
-        .y_label_formatter(&|&y| metric.unit.show(if is_logarithmic(metric) { 10_f64.powf(y) } else { y }))
+        .y_label_formatter(&|&y| {
+            metric.unit.show(if is_logarithmic(metric) {
+                10_f64.powf(y)
+            } else {
+                y
+            })
+        })
         .y_desc(y_title)
         .draw()?;
     // Ours comes first, and is drawn on top.
     for line in lines.iter().rev() {
         let style = stroke(line.brand);
-        chart.draw_series(LineSeries::new(line.points.iter().copied(), style).point_size(style.stroke_width + 1))?;
+        chart.draw_series(
+            LineSeries::new(line.points.iter().copied(), style).point_size(style.stroke_width + 1),
+        )?;
     }
     Ok(())
 }
@@ -123,5 +156,8 @@ fn draw_legend(area: &Area, lines: &[Line]) -> Drawn {
 }
 
 fn stroke(brand: Brand) -> ShapeStyle {
-    brand.colour.filled().stroke_width(if brand == SYNC_KIT { 4 } else { 2 })
+    brand
+        .colour
+        .filled()
+        .stroke_width(if brand == SYNC_KIT { 4 } else { 2 })
 }

@@ -50,7 +50,11 @@ fn scaled(mut number: f64, suffixes: [&str; 4]) -> String {
     }
     let decimals = usize::from(number < 99.95) + usize::from(number < 9.995);
     let rounded = format!("{number:.decimals$}");
-    let digits = if decimals == 0 { &rounded } else { rounded.trim_end_matches('0').trim_end_matches('.') };
+    let digits = if decimals == 0 {
+        &rounded
+    } else {
+        rounded.trim_end_matches('0').trim_end_matches('.')
+    };
     format!("{digits}{}", suffixes[power])
 }
 
@@ -94,9 +98,19 @@ pub struct Table {
 
 impl Table {
     /// A table with no rows yet.
-    pub fn new<'a>(title: impl Into<String>, columns: impl IntoIterator<Item = (&'a str, Unit)>) -> Self {
-        let columns = columns.into_iter().map(|(name, unit)| (name.into(), unit)).collect();
-        Self { title: title.into(), columns, rows: Vec::new() }
+    pub fn new<'a>(
+        title: impl Into<String>,
+        columns: impl IntoIterator<Item = (&'a str, Unit)>,
+    ) -> Self {
+        let columns = columns
+            .into_iter()
+            .map(|(name, unit)| (name.into(), unit))
+            .collect();
+        Self {
+            title: title.into(),
+            columns,
+            rows: Vec::new(),
+        }
     }
 
     /// Adds a row.
@@ -110,14 +124,25 @@ impl Table {
     }
 
     /// The header, then each row.
-    fn lines(&self, suffix: fn(Unit) -> &'static str, number: fn(Unit, f64) -> String, missing: &str) -> Vec<Vec<String>> {
-        let header = self.columns.iter().map(|(name, unit)| format!("{name}{}", suffix(*unit)));
+    fn lines(
+        &self,
+        suffix: fn(Unit) -> &'static str,
+        number: fn(Unit, f64) -> String,
+        missing: &str,
+    ) -> Vec<Vec<String>> {
+        let header = self
+            .columns
+            .iter()
+            .map(|(name, unit)| format!("{name}{}", suffix(*unit)));
         let field = |(value, &(_, unit)): (&Value, &(String, Unit))| match value {
             Value::Text(text) => text.clone(),
             Value::Number(value) => number(unit, *value),
             Value::Missing => missing.into(),
         };
-        let rows = self.rows.iter().map(|row| row.iter().zip(&self.columns).map(field).collect());
+        let rows = self
+            .rows
+            .iter()
+            .map(|row| row.iter().zip(&self.columns).map(field).collect());
         iter::once(header.collect()).chain(rows).collect()
     }
 
@@ -128,7 +153,12 @@ impl Table {
     /// Aligned for a terminal.
     pub fn to_text(&self) -> String {
         let lines = self.readable_lines();
-        let width = |column: usize| lines.iter().map(|line| line[column].chars().count()).fold(0, usize::max);
+        let width = |column: usize| {
+            lines
+                .iter()
+                .map(|line| line[column].chars().count())
+                .fold(0, usize::max)
+        };
         let mut text = format!("{}\n", self.title);
         for line in &lines {
             for (column, field) in line.iter().enumerate() {
@@ -148,7 +178,10 @@ impl Table {
         for (index, line) in self.readable_lines().iter().enumerate() {
             let tag = if index == 0 { "th" } else { "td" };
             html += "<tr>";
-            html.extend(line.iter().map(|field| format!("<{tag}>{}</{tag}>", escape(field))));
+            html.extend(
+                line.iter()
+                    .map(|field| format!("<{tag}>{}</{tag}>", escape(field))),
+            );
             html += "</tr>\n";
         }
         html + "</table>\n"
@@ -157,16 +190,25 @@ impl Table {
     /// With numbers unrounded, and their units in the header.
     pub fn to_csv(&self) -> String {
         let quote = |field: &String| {
-            if field.contains([',', '"', '\n']) { format!("\"{}\"", field.replace('"', "\"\"")) } else { field.clone() }
+            if field.contains([',', '"', '\n']) {
+                format!("\"{}\"", field.replace('"', "\"\""))
+            } else {
+                field.clone()
+            }
         };
         let lines = self.lines(Unit::csv_suffix, |_, number| number.to_string(), "");
-        lines.iter().map(|line| line.iter().map(quote).collect::<Vec<_>>().join(",") + "\n").collect()
+        lines
+            .iter()
+            .map(|line| line.iter().map(quote).collect::<Vec<_>>().join(",") + "\n")
+            .collect()
     }
 }
 
 /// Makes `text` safe in HTML, between tags or double quotes.
 pub fn escape(text: &str) -> String {
-    text.replace('&', "&amp;").replace('<', "&lt;").replace('"', "&quot;")
+    text.replace('&', "&amp;")
+        .replace('<', "&lt;")
+        .replace('"', "&quot;")
 }
 
 #[cfg(test)]
@@ -185,7 +227,14 @@ mod tests {
         table.push([Value::text("Map<K, V>"), 1500.0.into()]);
         table.push([Value::text("b"), None.into()]);
         assert_eq!(table.to_csv(), "who,wait (ns)\n\"Map<K, V>\",1500\nb,\n");
-        assert!(table.to_html().contains("<td>Map&lt;K, V></td><td>1.5 µs</td>"));
-        assert_eq!(table.to_text(), "T\n  who          wait\n  Map<K, V>  1.5 µs\n  b               -\n");
+        assert!(
+            table
+                .to_html()
+                .contains("<td>Map&lt;K, V></td><td>1.5 µs</td>")
+        );
+        assert_eq!(
+            table.to_text(),
+            "T\n  who          wait\n  Map<K, V>  1.5 µs\n  b               -\n"
+        );
     }
 }
