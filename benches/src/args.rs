@@ -82,15 +82,10 @@ impl Settings {
         let mut known: Vec<_> = known.collect();
         known.sort_unstable();
         known.dedup();
-        match self
-            .loads
-            .iter()
-            .find(|load| !known.contains(&load.as_str()))
-        {
-            Some(load) => Err(format!(
-                "no load is called `{load}`; the loads are: {}",
-                known.join(", ")
-            )),
+        match self.loads.iter().find(|load| !known.contains(&load.as_str())) {
+            Some(load) => {
+                Err(format!("no load is called `{load}`; the loads are: {}", known.join(", ")))
+            }
             None => Ok(()),
         }
     }
@@ -183,9 +178,7 @@ mod tests {
     #[test]
     fn an_unknown_name_is_answered_with_the_known_ones() {
         assert!(settings("mutx").unwrap_err().contains("mutex, spin"));
-        let unknown = settings("--load c")
-            .unwrap()
-            .check_loads(["b", "a", "b"].into_iter());
+        let unknown = settings("--load c").unwrap().check_loads(["b", "a", "b"].into_iter());
         assert!(unknown.unwrap_err().ends_with(": a, b"));
     }
 

@@ -13,10 +13,7 @@ pub struct Brand {
 
 const fn brand(name: &'static str, rgb: u32) -> Brand {
     let [_, red, green, blue] = rgb.to_be_bytes();
-    Brand {
-        name,
-        colour: RGBColor(red, green, blue),
-    }
+    Brand { name, colour: RGBColor(red, green, blue) }
 }
 
 /// Ours. No peer gets a red.

@@ -42,11 +42,7 @@ pub fn run(args: &[String], target: &Path) -> Result<(), Box<dyn Error>> {
     });
 
     // A few cells must not take the place of a whole group's results.
-    let root = target.join(if settings.is_narrowed() {
-        "scaling/narrowed"
-    } else {
-        "scaling"
-    });
+    let root = target.join(if settings.is_narrowed() { "scaling/narrowed" } else { "scaling" });
     for (group, plan) in plans {
         println!("\n== {} ==", group.title);
         let start = Instant::now();
@@ -75,11 +71,7 @@ fn carry_out(plan: &Plan, settings: &Settings) -> page::Findings {
     }
     for comparison in &plan.comparisons {
         let outcome = contest::run(comparison, settings);
-        println!(
-            "\n{}{}",
-            summary::ratios(&outcome).to_text(),
-            summary::verdict(&outcome)
-        );
+        println!("\n{}{}", summary::ratios(&outcome).to_text(), summary::verdict(&outcome));
         findings.comparisons.push(outcome);
     }
     findings

@@ -9,11 +9,7 @@ use crate::{
     locks::{self, Data, Entry, Field, PthreadMutex},
 };
 
-pub const GROUP: Group = Group {
-    name: "mutex",
-    title: "The mutex",
-    plan,
-};
+pub const GROUP: Group = Group { name: "mutex", title: "The mutex", plan };
 
 fn plan(settings: &Settings) -> Plan {
     let field = Field::new::<sync_kit::Mutex<Data>>(

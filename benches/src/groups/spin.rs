@@ -16,11 +16,7 @@ use crate::{
     locks::{self, Data, Entry, Field},
 };
 
-pub const GROUP: Group = Group {
-    name: "spin",
-    title: "Spin and queue locks",
-    plan,
-};
+pub const GROUP: Group = Group { name: "spin", title: "Spin and queue locks", plan };
 
 type Mcs<Relax> = mcslock::raw::Mutex<Data, Relax>;
 
@@ -48,10 +44,7 @@ fn plan(settings: &Settings) -> Plan {
     let threads = Axis::threads(settings, &[1, 2, 8]);
     let window = Duration::from_millis(settings.mode.pick(8, 60));
     Plan {
-        comparisons: fields
-            .iter()
-            .map(|field| field.comparison(&threads, window))
-            .collect(),
+        comparisons: fields.iter().map(|field| field.comparison(&threads, window)).collect(),
         studies: vec![locks::latency(&fields, settings.mode)],
     }
 }

@@ -15,10 +15,7 @@ const FAR_BEHIND: f64 = 10.0;
 pub fn run(comparison: &Comparison, settings: &Settings) -> ComparisonOutcome {
     let count = comparison.curves.len();
     let curves = comparison.curves.iter().zip(1..).map(|(curve, number)| {
-        progress::show(&format!(
-            "{} [{number}/{count}] {}",
-            comparison.name, curve.load
-        ));
+        progress::show(&format!("{} [{number}/{count}] {}", comparison.name, curve.load));
         run_curve(comparison, curve, settings)
     });
     ComparisonOutcome {
@@ -36,18 +33,11 @@ fn run_curve(comparison: &Comparison, curve: &Curve, settings: &Settings) -> Cur
         let turn = |who: usize, pass, round: usize| {
             (curve.contestants[who].run)(
                 x,
-                Trial {
-                    pass,
-                    window: comparison.window,
-                    seed: round as u64,
-                },
+                Trial { pass, window: comparison.window, seed: round as u64 },
             )
         };
-        let mut records: Vec<_> = curve
-            .contestants
-            .iter()
-            .map(|contestant| Record::new(contestant.brand))
-            .collect();
+        let mut records: Vec<_> =
+            curve.contestants.iter().map(|contestant| Record::new(contestant.brand)).collect();
         let mut order = remaining.clone();
         for round in 0..settings.rounds() {
             for &who in &order {
@@ -67,21 +57,14 @@ fn run_curve(comparison: &Comparison, curve: &Curve, settings: &Settings) -> Cur
         }
         cells.push(Cell { x, records });
     }
-    CurveOutcome {
-        load: curve.load,
-        caption: curve.caption,
-        axis: curve.axis.label,
-        cells,
-    }
+    CurveOutcome { load: curve.load, caption: curve.caption, axis: curve.axis.label, cells }
 }
 
 /// The peers whose first round was far behind another peer's, and slow to end. A FIFO lock that only
 /// spins needs time slices for each hand-over, so letting a crowd out of it takes seconds.
 fn not_worth_waiting_for(records: &[Record]) -> Vec<usize> {
     let peers = || (1..records.len()).filter_map(|who| Some((who, records[who].rounds.first()?)));
-    let best = peers()
-        .map(|(_, turn)| turn.throughput())
-        .fold(0.0, f64::max);
+    let best = peers().map(|(_, turn)| turn.throughput()).fold(0.0, f64::max);
     peers()
         .filter(|(_, turn)| turn.throughput() * FAR_BEHIND < best && turn.drain > turn.window)
         .map(|(who, _)| who)
@@ -97,9 +80,7 @@ mod tests {
 
     fn put_out(rates: [u64; 4], drain: Duration) -> Vec<usize> {
         let mut records = rates.map(|rate| record(STD, &[rate]));
-        records
-            .iter_mut()
-            .for_each(|record| record.rounds[0].drain = drain);
+        records.iter_mut().for_each(|record| record.rounds[0].drain = drain);
         not_worth_waiting_for(&records)
     }
 

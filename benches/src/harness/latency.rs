@@ -17,19 +17,13 @@ pub type Timed = fn(u64) -> Duration;
 pub fn study(operation: &'static str, mode: Mode, subjects: Vec<(String, Timed)>) -> Study {
     let run = move || {
         let title = format!("One thread, by criterion: {operation}");
-        let mut table = Table::new(
-            title,
-            [("contestant", Unit::Plain), ("median", Unit::Nanos)],
-        );
+        let mut table = Table::new(title, [("contestant", Unit::Plain), ("median", Unit::Nanos)]);
         for (name, timed) in &subjects {
             table.push([Value::text(name), measure(name, *timed, mode).into()]);
         }
         table
     };
-    Study {
-        name: "latency",
-        run: Box::new(run),
-    }
+    Study { name: "latency", run: Box::new(run) }
 }
 
 fn measure(name: &str, timed: Timed, mode: Mode) -> f64 {

@@ -17,9 +17,7 @@ pub struct ComparisonOutcome {
 impl ComparisonOutcome {
     /// Every cell, with its curve.
     pub fn cells(&self) -> impl Iterator<Item = (&CurveOutcome, &Cell)> {
-        self.curves
-            .iter()
-            .flat_map(|curve| curve.cells.iter().map(move |cell| (curve, cell)))
+        self.curves.iter().flat_map(|curve| curve.cells.iter().map(move |cell| (curve, cell)))
     }
 }
 
@@ -85,11 +83,7 @@ pub struct Record {
 impl Record {
     /// A record with no rounds yet.
     pub fn new(brand: Brand) -> Self {
-        Self {
-            brand,
-            rounds: Vec::new(),
-            waits: Histogram::default(),
-        }
+        Self { brand, rounds: Vec::new(), waits: Histogram::default() }
     }
 
     /// The median of `figure` over the rounds, if there were any.
@@ -113,18 +107,12 @@ pub(crate) mod fixtures {
     pub fn record(brand: Brand, rates: &[u64]) -> Record {
         let second = Duration::from_secs(1);
         let round = |&measured| Sample {
-            tallies: vec![Tally {
-                measured,
-                ..Tally::default()
-            }],
+            tallies: vec![Tally { measured, ..Tally::default() }],
             window: second,
             warm_up: Duration::ZERO,
             drain: Duration::ZERO,
         };
-        Record {
-            rounds: rates.iter().map(round).collect(),
-            ..Record::new(brand)
-        }
+        Record { rounds: rates.iter().map(round).collect(), ..Record::new(brand) }
     }
 
     /// Eight times the peer on one thread, half of it on two, beside a peer that never ran.
@@ -138,17 +126,8 @@ pub(crate) mod fixtures {
             ],
         };
         let cells = vec![cell(1, 800), cell(2, 50)];
-        let curves = vec![CurveOutcome {
-            load: "a/b",
-            caption: "a and b",
-            axis: "threads",
-            cells,
-        }];
-        ComparisonOutcome {
-            name: "Lock",
-            operations: "locks",
-            curves,
-        }
+        let curves = vec![CurveOutcome { load: "a/b", caption: "a and b", axis: "threads", cells }];
+        ComparisonOutcome { name: "Lock", operations: "locks", curves }
     }
 }
 

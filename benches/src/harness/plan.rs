@@ -32,23 +32,15 @@ pub struct Plan {
 impl Plan {
     /// The names that `--load` can select.
     pub fn loads(&self) -> impl Iterator<Item = &str> {
-        let curves = self
-            .comparisons
-            .iter()
-            .flat_map(|comparison| &comparison.curves);
-        curves
-            .map(|curve| curve.load)
-            .chain(self.studies.iter().map(|study| study.name))
+        let curves = self.comparisons.iter().flat_map(|comparison| &comparison.curves);
+        curves.map(|curve| curve.load).chain(self.studies.iter().map(|study| study.name))
     }
 
     /// Removes what `settings` did not ask for.
     pub fn narrow(&mut self, settings: &Settings) {
-        self.studies
-            .retain(|study| settings.wants_study(study.name));
+        self.studies.retain(|study| settings.wants_study(study.name));
         self.comparisons.retain_mut(|comparison| {
-            comparison
-                .curves
-                .retain(|curve| settings.wants_load(curve.load));
+            comparison.curves.retain(|curve| settings.wants_load(curve.load));
             !comparison.curves.is_empty()
         });
     }
@@ -98,10 +90,7 @@ impl Axis {
             Some(points) => points.to_vec(),
             None => thread_counts(cores, settings.mode, quick_multiples),
         };
-        Self {
-            label: "threads",
-            points,
-        }
+        Self { label: "threads", points }
     }
 }
 
@@ -109,9 +98,7 @@ fn thread_counts(cores: usize, mode: Mode, quick_multiples: &[usize]) -> Vec<usi
     let below_cores = iter::successors(Some(1), |count| Some(count * 2))
         .take_while(|&count| count < mode.pick(cores.min(3), cores));
     let multiples = mode.pick(quick_multiples, &[1, 2, 4, 8, 16, 32]);
-    below_cores
-        .chain(multiples.iter().map(|multiple| multiple * cores))
-        .collect()
+    below_cores.chain(multiples.iter().map(|multiple| multiple * cores)).collect()
 }
 
 /// One implementation under one load.

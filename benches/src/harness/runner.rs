@@ -59,15 +59,7 @@ pub fn run_then(
     let length = trial.window.mul_f64(1.0 + (per_core - 1) as f64 / CROWD);
     thread::scope(|scope| {
         let handles: Vec<_> = (0..threads)
-            .map(|index| {
-                scope.spawn(move || {
-                    role(Worker {
-                        index,
-                        trial,
-                        signals,
-                    })
-                })
-            })
+            .map(|index| scope.spawn(move || role(Worker { index, trial, signals })))
             .collect();
         // A thread that panicked while setting up will never be ready.
         while signals.ready.load(Relaxed) < threads
@@ -80,19 +72,13 @@ pub fn run_then(
             Instant::now()
         };
         let began = enter(WARMING);
-        thread::sleep(if per_core > 1 {
-            CROWDED_WARM_UP
-        } else {
-            length / 10
-        });
+        thread::sleep(if per_core > 1 { CROWDED_WARM_UP } else { length / 10 });
         let opened = enter(MEASURING);
         thread::sleep(length);
         let closed = enter(OVER);
         release();
-        let tallies = handles
-            .into_iter()
-            .map(|handle| handle.join().expect("a worker failed"))
-            .collect();
+        let tallies =
+            handles.into_iter().map(|handle| handle.join().expect("a worker failed")).collect();
         Sample {
             tallies,
             warm_up: opened - began,
@@ -142,10 +128,7 @@ impl Worker<'_> {
             Pass::Throughput => self.drive::<false>(operation),
             Pass::Waits => self.drive::<true>(operation),
         };
-        Tally {
-            cpu: thread_cpu_time() - before,
-            ..tally
-        }
+        Tally { cpu: thread_cpu_time() - before, ..tally }
     }
 
     /// `TIMED` is a constant so that the loop that counts has no trace of the clock.
@@ -159,18 +142,9 @@ impl Worker<'_> {
         let shared_phase = &self.signals.phase;
         let mut phase = WARMING;
         loop {
-            let mut lap = Lap {
-                timed: TIMED,
-                over: phase == OVER,
-                began: None,
-                wait: None,
-            };
+            let mut lap = Lap { timed: TIMED, over: phase == OVER, began: None, wait: None };
             if operation(&mut lap).is_break() {
-                return Tally {
-                    total,
-                    measured,
-                    ..tally
-                };
+                return Tally { total, measured, ..tally };
             }
             phase = shared_phase.load(Relaxed);
             total += 1;
@@ -186,9 +160,7 @@ impl Worker<'_> {
     /// can share a core for a whole short window, and never contend.
     fn gather(&self) {
         let allowed = sched_getaffinity(None).expect("sched_getaffinity");
-        let cpus: Vec<_> = (0..CpuSet::MAX_CPU)
-            .filter(|&cpu| allowed.is_set(cpu))
-            .collect();
+        let cpus: Vec<_> = (0..CpuSet::MAX_CPU).filter(|&cpu| allowed.is_set(cpu)).collect();
         let mut home = CpuSet::new();
         home.set(cpus[self.index % cpus.len()]);
         let move_to = |cpus| sched_setaffinity(None, cpus).expect("sched_setaffinity");

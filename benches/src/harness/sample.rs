@@ -58,11 +58,7 @@ impl Sample {
 
     /// Never zero, so that ratios stay finite.
     fn measured(&self) -> f64 {
-        self.tallies
-            .iter()
-            .map(|tally| tally.measured)
-            .sum::<u64>()
-            .max(1) as f64
+        self.tallies.iter().map(|tally| tally.measured).sum::<u64>().max(1) as f64
     }
 
     /// Operations per second.
@@ -85,9 +81,7 @@ impl Sample {
     /// The waits of all threads together.
     pub fn waits(&self) -> Histogram {
         let mut all = Histogram::default();
-        self.tallies
-            .iter()
-            .for_each(|tally| all.merge(&tally.waits));
+        self.tallies.iter().for_each(|tally| all.merge(&tally.waits));
         all
     }
 }
@@ -99,12 +93,7 @@ mod tests {
     #[test]
     fn figures_count_only_the_window_but_cpu_time_counts_the_whole_turn() {
         let second = Duration::from_secs(1);
-        let tally = |measured| Tally {
-            measured,
-            total: 1000,
-            cpu: 3 * second,
-            ..Tally::default()
-        };
+        let tally = |measured| Tally { measured, total: 1000, cpu: 3 * second, ..Tally::default() };
         let sample = Sample {
             tallies: vec![tally(25), tally(75)],
             warm_up: second,

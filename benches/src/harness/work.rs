@@ -24,9 +24,7 @@ impl Pace {
             black_box(churn(black_box(1), black_box(STEPS)));
             fastest.min(start.elapsed().as_nanos() as u64)
         });
-        Self {
-            steps: (STEPS << 16) / fastest,
-        }
+        Self { steps: (STEPS << 16) / fastest }
     }
 
     /// Computes on `state` for about `nanos`. The caller must use the result.

@@ -20,11 +20,7 @@ pub fn contend<L: Lock>(load: Load, threads: usize, trial: Trial) -> Sample {
     let locks: Vec<CachePadded<L>> = (0..load.locks).map(|_| CachePadded::default()).collect();
     let pace = Pace::get();
     let sample = runner::run(threads, trial, |worker| {
-        if load.is_bare() {
-            bare(&*locks[0], worker)
-        } else {
-            loaded(&locks, load, pace, worker)
-        }
+        if load.is_bare() { bare(&*locks[0], worker) } else { loaded(&locks, load, pace, worker) }
     });
     check(&locks, sample.total());
     sample

@@ -47,52 +47,22 @@ impl Load {
 }
 
 const fn load(name: &'static str, caption: &'static str, hold: Length, gap: Length) -> Load {
-    Load {
-        name,
-        caption,
-        hold,
-        gap,
-        locks: 1,
-    }
+    Load { name, caption, hold, gap, locks: 1 }
 }
 
 pub const ALL: &[Load] = &[
     load("0/0", "no hold, no gap", Exactly(0), Exactly(0)),
-    load(
-        "30ns/150ns",
-        "30 ns hold, 150 ns gap",
-        Exactly(30),
-        Around(150),
-    ),
-    load(
-        "30ns/2us",
-        "30 ns hold, 2 µs gap",
-        Exactly(30),
-        Around(2_000),
-    ),
-    load(
-        "3us/3us",
-        "3 µs hold, 3 µs gap",
-        Exactly(3_000),
-        Around(3_000),
-    ),
+    load("30ns/150ns", "30 ns hold, 150 ns gap", Exactly(30), Around(150)),
+    load("30ns/2us", "30 ns hold, 2 µs gap", Exactly(30), Around(2_000)),
+    load("3us/3us", "3 µs hold, 3 µs gap", Exactly(3_000), Around(3_000)),
     load(
         "mixed",
         "30 ns hold, 1 in 50 of 20 µs; 1 µs gap",
-        Mixed {
-            usual: 30,
-            rare: 20_000,
-            one_in: 50,
-        },
+        Mixed { usual: 30, rare: 20_000, one_in: 50 },
         Around(1_000),
     ),
     Load {
         locks: 64,
-        ..load(
-            "64-locks",
-            "64 locks, 30 ns hold, 150 ns gap",
-            Exactly(30),
-            Around(150),
-        )
+        ..load("64-locks", "64 locks, 30 ns hold, 150 ns gap", Exactly(30), Around(150))
     },
 ];

@@ -68,10 +68,7 @@ pub struct Field {
 impl Field {
     /// Sets our lock `L`, which is called `name`, against `peers`.
     pub fn new<L: Lock>(name: &'static str, peers: &[Entry]) -> Self {
-        Self {
-            name,
-            entries: [&[Entry::of::<L>(SYNC_KIT)], peers].concat(),
-        }
+        Self { name, entries: [&[Entry::of::<L>(SYNC_KIT)], peers].concat() }
     }
 
     /// Throughput under every load.
@@ -108,10 +105,7 @@ impl Field {
             }
             table
         };
-        Study {
-            name: "waiting",
-            run: Box::new(run),
-        }
+        Study { name: "waiting", run: Box::new(run) }
     }
 }
 

@@ -19,10 +19,7 @@ unsafe impl Sync for PthreadMutex {}
 
 impl Default for PthreadMutex {
     fn default() -> Self {
-        Self {
-            raw: UnsafeCell::new(libc::PTHREAD_MUTEX_INITIALIZER),
-            data: UnsafeCell::default(),
-        }
+        Self { raw: UnsafeCell::new(libc::PTHREAD_MUTEX_INITIALIZER), data: UnsafeCell::default() }
     }
 }
 

@@ -65,11 +65,7 @@ fn beside_a_greedy_thread<L: Lock>(window: Duration) -> Sample {
 
 fn timed_turn<L: Lock>(threads: usize, window: Duration, role: fn(&L, Worker) -> Tally) -> Sample {
     let locks = [CachePadded::<L>::default()];
-    let trial = Trial {
-        pass: Pass::Waits,
-        window,
-        seed: 0,
-    };
+    let trial = Trial { pass: Pass::Waits, window, seed: 0 };
     let sample = runner::run(threads, trial, |worker| role(&locks[0], worker));
     check(&locks, sample.total());
     sample
@@ -99,10 +95,7 @@ fn cpu_during_a_long_hold<L: Lock>() -> Duration {
             held.wait();
             thread::sleep(Duration::from_millis(300));
         });
-        waiters
-            .into_iter()
-            .map(|waiter| waiter.join().expect("a waiter failed"))
-            .sum()
+        waiters.into_iter().map(|waiter| waiter.join().expect("a waiter failed")).sum()
     });
     check(&locks, CROWD as u64);
     cpu

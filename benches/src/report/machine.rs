@@ -27,15 +27,7 @@ fn cpu_model() -> Option<String> {
 fn futex_hash() -> String {
     const UNUSED: c_ulong = 0;
     // SAFETY: this request takes no pointer and changes nothing.
-    match unsafe {
-        libc::prctl(
-            PR_FUTEX_HASH,
-            PR_FUTEX_HASH_GET_SLOTS,
-            UNUSED,
-            UNUSED,
-            UNUSED,
-        )
-    } {
+    match unsafe { libc::prctl(PR_FUTEX_HASH, PR_FUTEX_HASH_GET_SLOTS, UNUSED, UNUSED, UNUSED) } {
         // A kernel that refuses the request has no private hashes.
         ..=0 => "global".into(),
         slots => format!("{slots} slots"),

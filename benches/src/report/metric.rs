@@ -23,19 +23,9 @@ pub const THROUGHPUT: Metric = metric("throughput", Unit::Rate, Record::throughp
 
 /// What throughput can hide.
 pub const OTHERS: [Metric; 5] = [
-    metric("slowest thread's share", Unit::Share, |record| {
-        record.median(Sample::slowest_share)
-    }),
-    metric("median wait", Unit::Nanos, |record| {
-        record.waits.quantile(0.5)
-    }),
-    metric("p99 wait", Unit::Nanos, |record| {
-        record.waits.quantile(0.99)
-    }),
-    metric("worst wait", Unit::Nanos, |record| {
-        record.waits.quantile(1.0)
-    }),
-    metric("CPU time in busy cores", Unit::Cores, |record| {
-        record.median(Sample::busy_cores)
-    }),
+    metric("slowest thread's share", Unit::Share, |record| record.median(Sample::slowest_share)),
+    metric("median wait", Unit::Nanos, |record| record.waits.quantile(0.5)),
+    metric("p99 wait", Unit::Nanos, |record| record.waits.quantile(0.99)),
+    metric("worst wait", Unit::Nanos, |record| record.waits.quantile(1.0)),
+    metric("CPU time in busy cores", Unit::Cores, |record| record.median(Sample::busy_cores)),
 ];

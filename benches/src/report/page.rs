@@ -62,10 +62,7 @@ pub fn write_index(root: &Path, groups: &[&str]) -> io::Result<()> {
     }
     fs::write(
         root.join(INDEX),
-        format!(
-            "{}<nav>{links}</nav>\n{sections}",
-            include_str!("head.html")
-        ),
+        format!("{}<nav>{links}</nav>\n{sections}", include_str!("head.html")),
     )
 }
 
@@ -92,9 +89,7 @@ impl Folder {
 
     /// Returns the file's address as seen from the index.
     fn save(&self, title: &str, extension: &str, contents: &str) -> io::Result<String> {
-        let stem = title
-            .to_lowercase()
-            .replace(|c: char| !c.is_ascii_alphanumeric(), "-");
+        let stem = title.to_lowercase().replace(|c: char| !c.is_ascii_alphanumeric(), "-");
         let file = format!("{stem}.{extension}");
         fs::write(self.path.join(&file), contents)?;
         Ok(format!("{}/{file}", self.name))
@@ -102,10 +97,7 @@ impl Folder {
 
     fn table(&self, name: &str, table: &Table) -> io::Result<String> {
         let address = self.save(name, "csv", &table.to_csv())?;
-        Ok(format!(
-            "{}<p class=\"note\"><a href=\"{address}\">CSV</a></p>\n",
-            table.to_html()
-        ))
+        Ok(format!("{}<p class=\"note\"><a href=\"{address}\">CSV</a></p>\n", table.to_html()))
     }
 
     fn plots(
@@ -124,24 +116,17 @@ impl Folder {
 
     fn comparison(&self, comparison: &ComparisonOutcome) -> Result<String, Box<dyn Error>> {
         let folded = |title: &str, body: String| {
-            format!(
-                "<details><summary>{}</summary>\n{body}</details>\n",
-                escape(title)
-            )
+            format!("<details><summary>{}</summary>\n{body}</details>\n", escape(title))
         };
         let mut html = format!("<h3>{}</h3>\n", escape(&summary::verdict(comparison)));
         html += &self.plots(comparison, metric::THROUGHPUT)?;
         for metric in metric::OTHERS {
             html += &folded(metric.name, self.plots(comparison, metric)?);
         }
-        for (title, table) in [
-            ("ratios", summary::ratios(comparison)),
-            ("all figures", summary::details(comparison)),
-        ] {
-            html += &folded(
-                title,
-                self.table(&format!("{} {title}", comparison.name), &table)?,
-            );
+        for (title, table) in
+            [("ratios", summary::ratios(comparison)), ("all figures", summary::details(comparison))]
+        {
+            html += &folded(title, self.table(&format!("{} {title}", comparison.name), &table)?);
         }
         Ok(html)
     }
@@ -157,16 +142,11 @@ mod tests {
     #[test]
     fn a_run_replaces_its_own_section_and_keeps_the_others() {
         let root = env::temp_dir().join(format!("sync-kit-page-{}", process::id()));
-        let findings = Findings {
-            comparisons: vec![comparison()],
-            tables: Vec::new(),
-        };
+        let findings = Findings { comparisons: vec![comparison()], tables: Vec::new() };
         let (first, second) = (&groups::ALL[0], &groups::ALL[1]);
-        for (group, conditions) in [
-            (first, "stale run"),
-            (second, "other run"),
-            (first, "fresh run"),
-        ] {
+        for (group, conditions) in
+            [(first, "stale run"), (second, "other run"), (first, "fresh run")]
+        {
             write_section(&root, group, conditions, &findings).unwrap();
             write_index(&root, &[first.name, second.name]).unwrap();
         }

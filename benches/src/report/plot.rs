@@ -51,25 +51,15 @@ fn is_logarithmic(metric: Metric) -> bool {
 
 fn lines(curve: &CurveOutcome, metric: Metric) -> Vec<Line> {
     let height = |y: f64| {
-        if is_logarithmic(metric) {
-            y.max(1.0).log10()
-        } else {
-            y
-        }
+        if is_logarithmic(metric) { y.max(1.0).log10() } else { y }
     };
     let contestants = curve.cells[0].records.iter().enumerate();
     contestants
         .map(|(who, record)| {
             let points = curve.cells.iter().filter_map(|cell| {
-                Some((
-                    (cell.x as f64).log2(),
-                    height((metric.of)(&cell.records[who])?),
-                ))
+                Some(((cell.x as f64).log2(), height((metric.of)(&cell.records[who])?)))
             });
-            Line {
-                brand: record.brand,
-                points: points.collect(),
-            }
+            Line { brand: record.brand, points: points.collect() }
         })
         .collect()
 }
@@ -107,10 +97,7 @@ fn draw_chart(
         _ => format!("{} (lower is better)", metric.name),
     };
     let mut chart = ChartBuilder::on(area)
-        .caption(
-            format!("{}: {}", comparison.name, curve.caption),
-            (FONT, 20),
-        )
+        .caption(format!("{}: {}", comparison.name, curve.caption), (FONT, 20))
         .margin(12)
         .x_label_area_size(42)
         .y_label_area_size(76)
@@ -126,11 +113,7 @@ fn draw_chart(
         .x_desc(curve.axis)
         .y_labels(y_labels)
         .y_label_formatter(&|&y| {
-            metric.unit.show(if is_logarithmic(metric) {
-                10_f64.powf(y)
-            } else {
-                y
-            })
+            metric.unit.show(if is_logarithmic(metric) { 10_f64.powf(y) } else { y })
         })
         .y_desc(y_title)
         .draw()?;
@@ -156,8 +139,5 @@ fn draw_legend(area: &Area, lines: &[Line]) -> Drawn {
 }
 
 fn stroke(brand: Brand) -> ShapeStyle {
-    brand
-        .colour
-        .filled()
-        .stroke_width(if brand == SYNC_KIT { 4 } else { 2 })
+    brand.colour.filled().stroke_width(if brand == SYNC_KIT { 4 } else { 2 })
 }

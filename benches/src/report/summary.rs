@@ -10,10 +10,7 @@ use crate::harness::{outcome::ComparisonOutcome, stats::geometric_mean};
 fn cell_columns(outcome: &ComparisonOutcome) -> [(&'static str, Unit); 2] {
     let axis = outcome.curves.first().map_or("", |curve| curve.axis);
     let is_shared = outcome.curves.iter().all(|curve| curve.axis == axis);
-    [
-        ("load", Unit::Plain),
-        (if is_shared { axis } else { "point" }, Unit::Plain),
-    ]
+    [("load", Unit::Plain), (if is_shared { axis } else { "point" }, Unit::Plain)]
 }
 
 /// A row for each cell: ours beside the best peer.
@@ -59,11 +56,8 @@ pub fn details(outcome: &ComparisonOutcome) -> Table {
                 Value::text(record.brand.name),
                 Value::text(&record.rounds.len()),
             ];
-            table.push(
-                labels
-                    .into_iter()
-                    .chain(metrics().map(|metric| (metric.of)(record).into())),
-            );
+            table
+                .push(labels.into_iter().chain(metrics().map(|metric| (metric.of)(record).into())));
         }
     }
     table
@@ -71,18 +65,14 @@ pub fn details(outcome: &ComparisonOutcome) -> Table {
 
 /// The geometric mean of the ratios, and the worst cell.
 pub fn verdict(outcome: &ComparisonOutcome) -> String {
-    let worst = outcome
-        .cells()
-        .min_by(|(_, a), (_, b)| a.ratio().total_cmp(&b.ratio()));
+    let worst = outcome.cells().min_by(|(_, a), (_, b)| a.ratio().total_cmp(&b.ratio()));
     let Some((curve, cell)) = worst else {
         return format!("{}: no cells", outcome.name);
     };
     format!(
         "{}: geometric mean {} the best peer; worst cell {} ({}, {} = {}, against {})",
         outcome.name,
-        Unit::Ratio.show(geometric_mean(
-            outcome.cells().map(|(_, cell)| cell.ratio())
-        )),
+        Unit::Ratio.show(geometric_mean(outcome.cells().map(|(_, cell)| cell.ratio()))),
         Unit::Ratio.show(cell.ratio()),
         curve.load,
         curve.axis,
@@ -106,10 +96,6 @@ mod tests {
 
     #[test]
     fn a_peer_that_did_not_run_is_listed_without_figures() {
-        assert!(
-            details(&comparison())
-                .to_csv()
-                .contains("\na/b,2,usync,0,,,,,,\n")
-        );
+        assert!(details(&comparison()).to_csv().contains("\na/b,2,usync,0,,,,,,\n"));
     }
 }

@@ -50,11 +50,8 @@ fn scaled(mut number: f64, suffixes: [&str; 4]) -> String {
     }
     let decimals = usize::from(number < 99.95) + usize::from(number < 9.995);
     let rounded = format!("{number:.decimals$}");
-    let digits = if decimals == 0 {
-        &rounded
-    } else {
-        rounded.trim_end_matches('0').trim_end_matches('.')
-    };
+    let digits =
+        if decimals == 0 { &rounded } else { rounded.trim_end_matches('0').trim_end_matches('.') };
     format!("{digits}{}", suffixes[power])
 }
 
@@ -102,15 +99,8 @@ impl Table {
         title: impl Into<String>,
         columns: impl IntoIterator<Item = (&'a str, Unit)>,
     ) -> Self {
-        let columns = columns
-            .into_iter()
-            .map(|(name, unit)| (name.into(), unit))
-            .collect();
-        Self {
-            title: title.into(),
-            columns,
-            rows: Vec::new(),
-        }
+        let columns = columns.into_iter().map(|(name, unit)| (name.into(), unit)).collect();
+        Self { title: title.into(), columns, rows: Vec::new() }
     }
 
     /// Adds a row.
@@ -130,19 +120,13 @@ impl Table {
         number: fn(Unit, f64) -> String,
         missing: &str,
     ) -> Vec<Vec<String>> {
-        let header = self
-            .columns
-            .iter()
-            .map(|(name, unit)| format!("{name}{}", suffix(*unit)));
+        let header = self.columns.iter().map(|(name, unit)| format!("{name}{}", suffix(*unit)));
         let field = |(value, &(_, unit)): (&Value, &(String, Unit))| match value {
             Value::Text(text) => text.clone(),
             Value::Number(value) => number(unit, *value),
             Value::Missing => missing.into(),
         };
-        let rows = self
-            .rows
-            .iter()
-            .map(|row| row.iter().zip(&self.columns).map(field).collect());
+        let rows = self.rows.iter().map(|row| row.iter().zip(&self.columns).map(field).collect());
         iter::once(header.collect()).chain(rows).collect()
     }
 
@@ -154,10 +138,7 @@ impl Table {
     pub fn to_text(&self) -> String {
         let lines = self.readable_lines();
         let width = |column: usize| {
-            lines
-                .iter()
-                .map(|line| line[column].chars().count())
-                .fold(0, usize::max)
+            lines.iter().map(|line| line[column].chars().count()).fold(0, usize::max)
         };
         let mut text = format!("{}\n", self.title);
         for line in &lines {
@@ -178,10 +159,7 @@ impl Table {
         for (index, line) in self.readable_lines().iter().enumerate() {
             let tag = if index == 0 { "th" } else { "td" };
             html += "<tr>";
-            html.extend(
-                line.iter()
-                    .map(|field| format!("<{tag}>{}</{tag}>", escape(field))),
-            );
+            html.extend(line.iter().map(|field| format!("<{tag}>{}</{tag}>", escape(field))));
             html += "</tr>\n";
         }
         html + "</table>\n"
@@ -206,9 +184,7 @@ impl Table {
 
 /// Makes `text` safe in HTML, between tags or double quotes.
 pub fn escape(text: &str) -> String {
-    text.replace('&', "&amp;")
-        .replace('<', "&lt;")
-        .replace('"', "&quot;")
+    text.replace('&', "&amp;").replace('<', "&lt;").replace('"', "&quot;")
 }
 
 #[cfg(test)]
@@ -227,11 +203,7 @@ mod tests {
         table.push([Value::text("Map<K, V>"), 1500.0.into()]);
         table.push([Value::text("b"), None.into()]);
         assert_eq!(table.to_csv(), "who,wait (ns)\n\"Map<K, V>\",1500\nb,\n");
-        assert!(
-            table
-                .to_html()
-                .contains("<td>Map&lt;K, V></td><td>1.5 µs</td>")
-        );
+        assert!(table.to_html().contains("<td>Map&lt;K, V></td><td>1.5 µs</td>"));
         assert_eq!(
             table.to_text(),
             "T\n  who          wait\n  Map<K, V>  1.5 µs\n  b               -\n"
