@@ -45,6 +45,17 @@ impl Budget {
         }
     }
 
+    /// Returns whether `is_done` came true before the budget was spent.
+    #[inline]
+    pub fn poll(&mut self, mut is_done: impl FnMut() -> bool) -> bool {
+        while self.pause(Duration::ZERO) {
+            if is_done() {
+                return true;
+            }
+        }
+        false
+    }
+
     /// Like [`pause`](Self::pause), for a waiter that cannot sleep: once the budget is spent, it
     /// offers its CPU to other threads.
     #[inline]

@@ -27,14 +27,8 @@ pub(crate) enum Wait {
 /// Polls, then yields, until `is_done`.
 #[inline]
 pub(crate) fn wait_until(mut is_done: impl FnMut() -> bool) -> Wait {
-    if is_done() {
+    if Budget::new(SPIN, Deadline::NEVER).poll(&mut is_done) {
         return Wait::Smooth;
-    }
-    let mut budget = Budget::new(SPIN, Deadline::NEVER);
-    while budget.pause(Duration::ZERO) {
-        if is_done() {
-            return Wait::Smooth;
-        }
     }
     while !is_done() {
         shim::yield_now();

@@ -1,5 +1,6 @@
 //! What a thread does when it finds the mutex taken: poll, then join the queue and sleep.
 
+use std::mem;
 use std::sync::atomic::Ordering::{Acquire, Relaxed};
 use std::time::Duration;
 
@@ -68,27 +69,30 @@ impl<'a> Waiter<'a> {
 
     fn wait(mut self) -> bool {
         let RawMutex { latch, queue } = self.mutex;
-        let mut budget = Budget::new(LAST_LOOK, self.deadline);
+        let mut polling = LAST_LOOK;
         loop {
             let seen = queue.load(Relaxed);
             if self.may_take_grant(seen) || self.deadline.has_passed() {
-                if let Some(holds) = self.try_leave_without_latch(seen) {
-                    return holds;
+                match self.try_leave_without_latch(seen) {
+                    Some(holds) => return holds,
+                    None => continue,
                 }
-                continue;
             }
             // Pairs with the light fence in `release`: either that unlock sees the queue as in
             // `seen`, or this thread sees the latch free.
             shim::light_fence();
-            if !latch.is_held() && latch.try_acquire() {
+            if latch.try_acquire() {
                 break;
             }
             let wanted = self.request(seen);
             if wanted != seen {
                 if queue.compare_exchange(seen, wanted, Relaxed, Relaxed).is_ok() {
-                    budget = self.note_request(seen, wanted);
+                    polling = self.note_request(seen, wanted);
                 }
-            } else if !budget.pause(Duration::ZERO)
+                continue;
+            }
+            let has_news = || queue.load(Relaxed) != seen || !latch.is_held();
+            if !Budget::new(mem::take(&mut polling), self.deadline).poll(has_news)
                 && self.sleep(seen) == Waited::Woken
                 && self.contend()
             {
@@ -135,15 +139,15 @@ impl<'a> Waiter<'a> {
         queue & !WAKING | if claims { HEIR } else { 0 }
     }
 
-    /// Takes on what follows from changing the queue. Returns the budget for polling before sleep.
-    fn note_request(&mut self, before: u32, after: u32) -> Budget {
+    /// Takes on what follows from changing the queue. Returns how long to poll before sleeping.
+    fn note_request(&mut self, before: u32, after: u32) -> Duration {
         self.lookout = Lookout::ON_DUTY;
         if has_heir(after) && !has_heir(before) {
             self.standing = Standing::Heir;
             // A grant to an heir that is still awake leaves the lock idle for no time.
-            Budget::new(POLL, self.deadline)
+            POLL
         } else {
-            Budget::new(LAST_LOOK, self.deadline)
+            LAST_LOOK
         }
     }
 
@@ -158,7 +162,9 @@ impl<'a> Waiter<'a> {
 
     /// Polls for the latch after a wake. `WAKING` stays set meanwhile, so nobody else is woken.
     fn contend(&self) -> bool {
-        !is_granted(self.mutex.queue.load(Relaxed))
-            && self.mutex.latch.poll(Budget::new(POLL, self.deadline))
+        let budget = Budget::new(POLL, self.deadline);
+        !budget.is_spent()
+            && !is_granted(self.mutex.queue.load(Relaxed))
+            && self.mutex.latch.poll(budget)
     }
 }

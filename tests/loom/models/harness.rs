@@ -16,14 +16,13 @@ pub const TWO_THREADS: Preemptions = Preemptions(3);
 pub const THREE_THREADS: Preemptions = Preemptions(2);
 
 pub fn check(bound: Preemptions, model: impl Fn() + Copy + Send + Sync + 'static) {
-    Plan::all().for_each(|plan| check_plan(plan, bound, model));
+    Plan::for_each(|plan| check_plan(plan, bound, model));
 }
 
-pub fn check_plan(plan: Plan, bound: Preemptions, model: impl Fn() + Send + Sync + 'static) {
+fn check_plan(plan: Plan, bound: Preemptions, model: impl Fn() + Send + Sync + 'static) {
     println!("{plan:?}");
     let executions = Arc::new(AtomicUsize::new(0));
     let counter = Arc::clone(&executions);
-    plan.adopt();
     let mut builder = loom::model::Builder::new();
     // `LOOM_MAX_PREEMPTIONS` can deepen the search, but nothing in the environment cuts it short.
     builder.preemption_bound = builder.preemption_bound.max(Some(bound.0));

@@ -29,7 +29,7 @@ pub(super) fn reach(deadline: Deadline) {
 }
 
 pub(super) fn pass_a_wait(deadline: Deadline) {
-    if Plan::current().pace == Pace::Slow {
+    if Plan::pace() == Pace::Slow {
         NOW.with(|clock| clock.set(clock.get() + A_LONG_WAIT));
         reach(deadline);
     }

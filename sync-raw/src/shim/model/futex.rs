@@ -46,7 +46,7 @@ impl Blocker {
     fn choose(deadline: Deadline, recheck: Option<Duration>) -> Self {
         if deadline != Deadline::NEVER {
             Self::Deadline
-        } else if recheck.is_some() && Plan::current().fences == Fences::AsShipped {
+        } else if recheck.is_some() && Plan::fences() == Fences::AsShipped {
             Self::Lookout(Parker::new())
         } else if MAY_RETURN_SPURIOUSLY.with(Cell::get) {
             Self::WakeOrSpurious(Notify::new())
@@ -115,18 +115,20 @@ pub(crate) fn wait(
 /// Returns how many threads were woken.
 pub(crate) fn wake(atomic: &AtomicU32, class: Class, at_most: u32) -> usize {
     atomic.word.touch();
-    let mut woken = Vec::new();
-    for _ in 0..at_most {
-        let sleepers = &mut atomic.word.notes().sleepers;
-        let matches = |sleeper: &Arc<Sleeper>| sleeper.class.mask().get() & class.mask().get() != 0;
-        let chosen = match Plan::current().wake_order {
-            WakeOrder::Oldest => sleepers.iter().position(matches),
-            WakeOrder::Newest => sleepers.iter().rposition(matches),
-        };
-        let Some(index) = chosen else { break };
-        sleepers[index].is_woken.store(true, Relaxed);
-        woken.push(sleepers.remove(index));
-    }
+    let matches = |sleeper: &mut Arc<Sleeper>| sleeper.class.mask().get() & class.mask().get() != 0;
+    let mut notes = atomic.word.notes();
+    let candidates = notes.sleepers.iter_mut().map(matches).filter(|&is| is).count();
+    let spared = candidates.saturating_sub(at_most as usize);
+    let skipped = if spared > 0 && Plan::wake_order() == WakeOrder::Newest { spared } else { 0 };
+    let chosen = skipped..skipped + candidates - spared;
+    let mut ranks = 0..;
+    let is_chosen = |sleeper: &mut _| {
+        matches(sleeper) && ranks.next().is_some_and(|rank| chosen.contains(&rank))
+    };
+    let woken: Vec<_> = notes.sleepers.extract_if(.., is_chosen).collect();
+    // Unblocking may switch threads, and to the others the wake must be one step.
+    drop(notes);
+    woken.iter().for_each(|sleeper| sleeper.is_woken.store(true, Relaxed));
     woken.iter().for_each(|sleeper| sleeper.blocker.unblock());
     woken.len()
 }

@@ -29,7 +29,7 @@ pub fn step_aside() {}
 
 /// A full fence or none, as the [`Plan`] says.
 pub fn light_fence() {
-    if Plan::current().fences == Fences::Full {
+    if Plan::fences() == Fences::Full {
         loom::sync::atomic::fence(SeqCst);
     }
 }

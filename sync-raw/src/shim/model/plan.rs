@@ -38,15 +38,41 @@ pub struct Plan {
     pub wake_order: WakeOrder,
 }
 
+/// A part of a plan.
+#[derive(Clone, Copy)]
+enum Choice {
+    Fences,
+    Pace,
+    WakeOrder,
+}
+
 thread_local! {
-    static CURRENT: Cell<Plan> = const {
-        Cell::new(Plan { fences: Fences::Full, pace: Pace::Fast, wake_order: WakeOrder::Oldest })
-    };
+    static CURRENT: Cell<Plan> = const { Cell::new(Plan::DEFAULT) };
+    /// Which choices the current run has asked for, by [`Choice`].
+    static ASKED: Cell<[bool; 3]> = const { Cell::new([false; 3]) };
 }
 
 impl Plan {
-    /// Every combination.
-    pub fn all() -> impl Iterator<Item = Self> {
+    /// What a bare `loom::model` runs under.
+    const DEFAULT: Self =
+        Self { fences: Fences::Full, pace: Pace::Fast, wake_order: WakeOrder::Oldest };
+
+    /// Calls `run` under each plan, but for those that differ from an earlier one only in choices
+    /// that its run never asked for.
+    pub fn for_each(mut run: impl FnMut(Self)) {
+        let mut done: Vec<(Self, [bool; 3])> = Vec::new();
+        for plan in Self::all() {
+            if !done.iter().any(|&(earlier, asked)| plan.agrees_with(earlier, asked)) {
+                CURRENT.set(plan);
+                ASKED.take();
+                run(plan);
+                done.push((plan, ASKED.get()));
+            }
+        }
+        CURRENT.set(Self::DEFAULT);
+    }
+
+    fn all() -> impl Iterator<Item = Self> {
         [Fences::Full, Fences::AsShipped].into_iter().flat_map(|fences| {
             [Pace::Fast, Pace::Slow].into_iter().flat_map(move |pace| {
                 [WakeOrder::Oldest, WakeOrder::Newest].map(|wake_order| Self {
@@ -58,12 +84,31 @@ impl Plan {
         })
     }
 
-    /// Applies to the models that the calling thread runs from now on.
-    pub fn adopt(self) {
-        CURRENT.set(self);
+    fn agrees_with(self, other: Self, asked: [bool; 3]) -> bool {
+        let same = [
+            self.fences == other.fences,
+            self.pace == other.pace,
+            self.wake_order == other.wake_order,
+        ];
+        same.into_iter().zip(asked).all(|(same, asked)| same || !asked)
     }
 
-    pub(super) fn current() -> Self {
+    fn ask(choice: Choice) -> Self {
+        let mut asked = ASKED.get();
+        asked[choice as usize] = true;
+        ASKED.set(asked);
         CURRENT.get()
+    }
+
+    pub(super) fn fences() -> Fences {
+        Self::ask(Choice::Fences).fences
+    }
+
+    pub(super) fn pace() -> Pace {
+        Self::ask(Choice::Pace).pace
+    }
+
+    pub(super) fn wake_order() -> WakeOrder {
+        Self::ask(Choice::WakeOrder).wake_order
     }
 }
