@@ -8,21 +8,21 @@
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::time::Duration;
 
-use crate::backoff::Budget;
+use crate::backoff;
 use crate::const_fn;
+use crate::deadline::Deadline;
 use crate::shim::atomic::AtomicU16;
 
 const FREE: u16 = 0;
 const HELD: u16 = 1;
 
-/// The time between two looks at a lock that one thread is working under.
-const POLL_INTERVAL: Duration = Duration::from_nanos(100);
-/// How long a poller leaves the lock to a thread that takes it again and again.
-const STAND_BACK: Duration = Duration::from_micros(6);
-/// This many releases between two looks are a stream.
-const STREAM: u16 = 2;
+/// This many releases between two looks are a stream. With 2, threads that work for 150 ns between
+/// locks were taken for one, and lost a tenth of their speed.
+const STREAM: u16 = 4;
+/// How long a poller leaves the lock to a stream. From 12 to 20 µs measured alike.
+const STAND_BACK: Duration = Duration::from_micros(16);
 
-/// The part that the test-and-test-and-set lock and the sleeping mutex have in common.
+/// The part that the test-and-set locks and the sleeping mutex have in common.
 #[derive(Debug)]
 #[repr(C, align(4))]
 pub struct Latch {
@@ -49,6 +49,12 @@ impl Latch {
         self.held.compare_exchange(FREE, HELD, Acquire, Relaxed).is_ok()
     }
 
+    /// Leaves the cache line shared if the latch is held.
+    #[inline]
+    pub fn test_and_acquire(&self) -> bool {
+        !self.is_held() && self.try_acquire()
+    }
+
     /// For the holder alone.
     #[inline]
     pub fn release(&self) {
@@ -56,25 +62,28 @@ impl Latch {
         self.held.store(FREE, Release);
     }
 
-    /// Tries to acquire until `budget` is spent.
+    /// Repeats `attempt` until `budget` is spent.
     ///
     /// Moving the lock and its data to another core costs more than a short critical section. So a
     /// poller that sees the lock change hands faster than it looks stands back, once, and lets that
     /// stream run from its own cache.
     #[inline]
-    pub fn poll(&self, mut budget: Budget) -> bool {
+    pub fn poll(
+        &self,
+        budget: Duration,
+        deadline: Deadline,
+        attempt: impl Fn(&Self) -> bool,
+    ) -> bool {
+        let mut last_turn = None;
         let mut may_stand_back = true;
-        while !budget.is_spent() {
-            let before = self.turn.load(Relaxed);
-            budget.pause(POLL_INTERVAL);
-            if may_stand_back && self.turn.load(Relaxed).wrapping_sub(before) >= STREAM {
+        backoff::poll(budget, deadline, || {
+            let turn = self.turn.load(Relaxed);
+            let Some(before) = last_turn.replace(turn) else { return false };
+            if may_stand_back && turn.wrapping_sub(before) >= STREAM {
                 may_stand_back = false;
-                budget.pause(STAND_BACK);
+                backoff::pause(STAND_BACK, deadline);
             }
-            if !self.is_held() && self.try_acquire() {
-                return true;
-            }
-        }
-        false
+            attempt(self)
+        })
     }
 }

@@ -15,11 +15,9 @@ pub mod latch;
 #[doc(hidden)]
 pub mod shim;
 mod tas;
-mod ttas;
 mod unwind;
 
-pub use tas::{RawTasMutex, TasMutex, TasMutexGuard};
-pub use ttas::{RawTtasMutex, TtasMutex, TtasMutexGuard};
+pub use tas::{RawTasMutex, RawTtasMutex, TasMutex, TasMutexGuard, TtasMutex, TtasMutexGuard};
 #[doc(hidden)]
 pub use unwind::abort_on_unwind;
 

@@ -1,5 +1,6 @@
 //! The first-come, first-served spin locks of [sync-kit](https://docs.rs/sync-kit).
 
+mod counters;
 mod line;
 mod mcs;
 mod ticket;

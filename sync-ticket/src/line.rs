@@ -1,76 +1,108 @@
 //! How to stand in a line whose members may not all have a CPU.
 //!
 //! A lock that serves in order stalls whenever the next in line is not running. With more threads
-//! than CPUs that soon means a context switch for every acquisition, because each thread rejoins the
-//! line at once and then yields from within it. So a thread that had to yield while it waited yields
-//! once more just after it unlocks, when it holds no place. The line drains until only running
-//! threads are in it, and nobody's turn changes.
+//! than CPUs that soon means several context switches for every acquisition, because each thread
+//! rejoins the line at once and then yields from within it. So a thread whose yields really did give
+//! its CPU to others yields again just after it unlocks, when it holds no place, until the line is
+//! empty. The line drains to the threads that are running, and nobody's turn changes.
 
+use std::ops::Add;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use sync_raw::backoff::Budget;
-use sync_raw::const_fn;
 use sync_raw::deadline::Deadline;
-use sync_raw::shim::{self, atomic::AtomicBool};
+use sync_raw::shim::{self, atomic::AtomicU32};
+use sync_raw::{backoff, const_fn};
 
-/// A line that stands still for longer than this probably waits for a thread without a CPU.
-const SPIN: Duration = Duration::from_micros(5);
+/// Where a waiter stands, which decides how long it polls before it yields.
+#[derive(Clone, Copy)]
+pub(crate) enum Place {
+    /// A yield would delay the lock itself.
+    Next,
+    /// A yield costs the lock nothing, and may let a thread further ahead run.
+    Behind,
+}
 
-/// How a wait went.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Wait {
-    Smooth,
-    Stalled,
+impl Place {
+    const fn budget(self) -> Duration {
+        match self {
+            Self::Next => Duration::from_micros(5),
+            Self::Behind => Duration::from_nanos(500),
+        }
+    }
+}
+
+/// How often a waiter gave its CPU to another thread.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+#[must_use]
+pub(crate) struct Switches(u32);
+
+impl Add for Switches {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self(self.0.saturating_add(other.0))
+    }
 }
 
 /// Polls, then yields, until `is_done`.
 #[inline]
-pub(crate) fn wait_until(mut is_done: impl FnMut() -> bool) -> Wait {
-    if Budget::new(SPIN, Deadline::NEVER).poll(&mut is_done) {
-        return Wait::Smooth;
+pub(crate) fn wait_until(place: Place, mut is_done: impl FnMut() -> bool) -> Switches {
+    if backoff::poll(place.budget(), Deadline::NEVER, &mut is_done) {
+        return Switches(0);
     }
+    let before = shim::times_displaced();
     while !is_done() {
         shim::yield_now();
     }
-    Wait::Stalled
+    Switches(shim::times_displaced().wrapping_sub(before))
 }
 
-/// A note from the holder to its own unlock. The lock orders every access.
+/// How many times the holder may yield after its unlock. The lock orders every access.
 #[derive(Debug)]
-pub(crate) struct Courtesy {
-    is_owed: AtomicBool,
-}
+pub(crate) struct Courtesy(AtomicU32);
 
 impl Courtesy {
+    /// The line is about as long as it was, and moves about as fast, so twice the switches of the
+    /// holder's own wait see it drain. The cap is for a wait that was long for another reason.
+    const YIELDS_PER_SWITCH: u32 = 2;
+    const MOST_YIELDS: u32 = 256;
+
     const_fn! {
         pub(crate) const fn new() -> Self {
-            Self { is_owed: AtomicBool::new(false) }
+            Self(AtomicU32::new(0))
         }
     }
 
     /// For a thread that has just acquired the lock.
     #[inline]
-    pub(crate) fn note(&self, wait: Wait) {
-        if wait == Wait::Stalled {
-            self.is_owed.store(true, Relaxed);
+    pub(crate) fn owe_for(&self, Switches(switches): Switches) {
+        if switches > 0 {
+            self.0.store(
+                switches.saturating_mul(Self::YIELDS_PER_SWITCH).min(Self::MOST_YIELDS),
+                Relaxed,
+            );
         }
     }
 
-    /// Calls `unlock`, and then steps aside if the holder's wait had stalled.
+    /// Calls `unlock`, and then steps aside if the holder owes that.
     #[inline]
-    pub(crate) fn unlock_with(&self, unlock: impl FnOnce()) {
-        if self.is_owed.load(Relaxed) {
-            self.unlock_and_step_aside(unlock);
-        } else {
-            unlock();
+    pub(crate) fn unlock_with(&self, unlock: impl FnOnce(), has_line: impl Fn() -> bool) {
+        match self.0.load(Relaxed) {
+            0 => unlock(),
+            yields => self.unlock_and_step_aside(yields, unlock, has_line),
         }
     }
 
     #[cold]
-    fn unlock_and_step_aside(&self, unlock: impl FnOnce()) {
-        self.is_owed.store(false, Relaxed);
+    fn unlock_and_step_aside(
+        &self,
+        yields: u32,
+        unlock: impl FnOnce(),
+        has_line: impl Fn() -> bool,
+    ) {
+        self.0.store(0, Relaxed);
         unlock();
-        shim::step_aside();
+        (0..yields).take_while(|_| has_line()).for_each(|_| shim::yield_now());
     }
 }

@@ -1,31 +1,30 @@
-//! The queue lock of Mellor-Crummey and Scott (1991), arranged like Linux's qspinlock: a waiter
-//! needs its node only until it has the lock. So guards are ordinary, and leaking one leaves no
-//! pointer behind.
+//! The queue lock of Mellor-Crummey and Scott (1991), arranged like Linux's qspinlock: the queue of
+//! nodes leads up to a small lock, here a ticket lock. A waiter needs its node only until it has that
+//! lock, so guards are ordinary, and leaking one leaves no pointer behind. The first waiter needs no
+//! node at all.
 //!
-//! | field          | written by                          | meaning                             |
-//! |----------------|-------------------------------------|-------------------------------------|
-//! | `held`         | whoever acquires; the holder        | the lock itself                     |
-//! | `tail`         | each arrival; the last as it leaves | the newest waiter's node, or null   |
-//! | `Node::next`   | the waiter behind, once             | that waiter's node                  |
-//! | `Node::is_head`| the waiter ahead, once              | this waiter may now poll `held`     |
+//! | field           | written by                          | meaning                           |
+//! |-----------------|-------------------------------------|-----------------------------------|
+//! | `tail`          | each arrival; the last as it leaves | the newest node, or null          |
+//! | `Node::next`    | the waiter behind, once             | that waiter's node                |
+//! | `Node::is_head` | the waiter ahead, once              | this waiter may now draw a ticket |
 
 use std::ptr;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
 use crossbeam_utils::CachePadded;
-use sync_raw::shim::atomic::{AtomicBool, AtomicPtr, AtomicU32};
+use sync_raw::shim::atomic::{AtomicBool, AtomicPtr};
 use sync_raw::{GuardState, const_fn, const_init, shim};
 
-use crate::line::{self, Courtesy, Wait};
+use crate::counters::Counters;
+use crate::line::{self, Place, Switches};
 
-const FREE: u32 = 0;
-const HELD: u32 = 1;
-
-/// A spin lock that serves waiters strictly in order of arrival, each polling a cache line of its
-/// own. An unlock disturbs one waiter, however many there are.
+/// A spin lock that serves waiters strictly in order of arrival. The first two poll the lock, and
+/// each further one a cache line of its own, so an unlock costs the same however many wait.
 ///
-/// After 5 µs a waiter yields its CPU between looks, and then yields once more after its own unlock,
-/// so that threads without a CPU do not clog the line. It never sleeps.
+/// After at most 5 µs a waiter yields its CPU between looks. It never sleeps. If other threads took
+/// the CPU, its unlock also yields, a bounded number of times, while others wait: that keeps threads
+/// without a CPU from clogging the line.
 ///
 /// Do not use a spin lock if the holder can block or be preempted for long, or among real-time
 /// threads of different priorities, where a yield never lets a lower-priority thread run. In a lock
@@ -46,8 +45,7 @@ pub type McsMutexGuard<'a, T> = lock_api::MutexGuard<'a, RawMcsMutex, T>;
 #[derive(Debug)]
 pub struct RawMcsMutex {
     tail: AtomicPtr<Node>,
-    held: AtomicU32,
-    courtesy: Courtesy,
+    front: Counters,
 }
 
 /// A place in the line, on its waiter's stack.
@@ -59,57 +57,49 @@ struct Node {
 impl RawMcsMutex {
     const_fn! {
         const fn new() -> Self {
-            Self { tail: AtomicPtr::new(ptr::null_mut()), held: AtomicU32::new(FREE), courtesy: Courtesy::new() }
+            Self { tail: AtomicPtr::new(ptr::null_mut()), front: Counters::starting_at(0) }
         }
     }
 
     #[inline]
-    fn try_take(&self) -> bool {
-        // Acquire pairs with the Release in `unlock`.
-        self.held.compare_exchange(FREE, HELD, Acquire, Relaxed).is_ok()
+    fn has_queue(&self) -> bool {
+        !self.tail.load(Relaxed).is_null()
     }
 
-    #[inline]
-    fn try_take_in_turn(&self) -> bool {
-        self.tail.load(Relaxed).is_null() && self.try_take()
-    }
-
-    /// Nothing in here unwinds, so the node outlives its place in the line.
+    /// Nothing in here unwinds, so the node outlives its place in the queue.
     #[cold]
-    fn lock_contended(&self) {
+    fn lock_through_queue(&self) {
         let node = CachePadded::new(Node {
             next: AtomicPtr::new(ptr::null_mut()),
             is_head: AtomicBool::new(false),
         });
-        let in_line = self.reach_head(&node);
-        let at_head = line::wait_until(|| self.held.load(Relaxed) == FREE && self.try_take());
-        self.leave_line(&node);
-        self.courtesy.note(in_line);
-        self.courtesy.note(at_head);
+        self.front.acquire(self.reach_head(&node));
+        self.leave_queue(&node);
     }
 
-    fn reach_head(&self, node: &Node) -> Wait {
+    fn reach_head(&self, node: &Node) -> Switches {
         let own = ptr::from_ref(node).cast_mut();
         // Release publishes this node to the next arrival, and Acquire receives the one ahead.
         let ahead = self.tail.swap(own, AcqRel);
         if ahead.is_null() {
-            return Wait::Smooth;
+            return Switches::default();
         }
         // SAFETY: the waiter ahead is no longer the tail, so it stays until it has seen this store.
-        // Release pairs with the Acquire in `leave_line`.
+        // Release pairs with the Acquire in `leave_queue`.
         unsafe { (*ahead).next.store(own, Release) };
-        // Acquire pairs with the Release in `leave_line`: the node is this thread's alone again.
-        line::wait_until(|| node.is_head.load(Acquire))
+        // Acquire pairs with the Release in `leave_queue`: the node is this thread's alone again.
+        line::wait_until(Place::Behind, || node.is_head.load(Acquire))
     }
 
-    fn leave_line(&self, node: &Node) {
+    fn leave_queue(&self, node: &Node) {
         let own = ptr::from_ref(node).cast_mut();
         let mut behind = node.next.load(Acquire);
         if behind.is_null() {
             if self.tail.compare_exchange(own, ptr::null_mut(), Relaxed, Relaxed).is_ok() {
                 return;
             }
-            line::wait_until(|| {
+            // This wait is a matter of two instructions, and says little about the line.
+            let _ = line::wait_until(Place::Next, || {
                 behind = node.next.load(Acquire);
                 !behind.is_null()
             });
@@ -125,32 +115,33 @@ impl Default for RawMcsMutex {
     }
 }
 
-// SAFETY: only the exchange that finds `FREE` acquires, and only the holder stores `FREE`. The line
-// merely decides who may try.
+// SAFETY: the holder is the holder of the ticket lock. The queue merely decides who may draw.
 unsafe impl lock_api::RawMutex for RawMcsMutex {
     const INIT: Self = const_init!(Self::new());
     type Guard = GuardState;
 
     #[inline]
     fn lock(&self) -> GuardState {
-        if !self.try_take_in_turn() {
-            self.lock_contended();
+        if self.has_queue() || self.front.tickets_out() > 1 {
+            self.lock_through_queue();
+        } else {
+            self.front.acquire(Switches::default());
         }
         GuardState::new()
     }
 
     #[inline]
     fn try_lock(&self) -> Option<GuardState> {
-        self.try_take_in_turn().then(GuardState::new)
+        (!self.has_queue() && self.front.try_acquire()).then(GuardState::new)
     }
 
     #[inline]
     unsafe fn unlock(&self, _: GuardState) {
-        self.courtesy.unlock_with(|| self.held.store(FREE, Release));
+        self.front.release(|| self.has_queue());
     }
 
     #[inline]
     fn is_locked(&self) -> bool {
-        self.held.load(Relaxed) == HELD || !self.tail.load(Relaxed).is_null()
+        self.front.tickets_out() > 0 || self.has_queue()
     }
 }

@@ -4,9 +4,10 @@ use std::mem;
 use std::sync::atomic::Ordering::{Acquire, Relaxed};
 use std::time::Duration;
 
-use sync_raw::backoff::Budget;
+use sync_raw::backoff;
 use sync_raw::deadline::Deadline;
 use sync_raw::futex::{Lookout, Waited};
+use sync_raw::latch::Latch;
 use sync_raw::shim;
 
 use super::RawMutex;
@@ -31,7 +32,7 @@ pub(super) fn acquire(mutex: &RawMutex) {
 /// Returns whether the caller holds the lock.
 #[cold]
 pub(super) fn acquire_until(mutex: &RawMutex, deadline: Deadline) -> bool {
-    mutex.latch.poll(Budget::new(POLL, deadline))
+    mutex.latch.poll(POLL, deadline, Latch::test_and_acquire)
         || !deadline.has_passed() && Waiter::join(mutex, deadline).wait()
 }
 
@@ -92,7 +93,7 @@ impl<'a> Waiter<'a> {
                 continue;
             }
             let has_news = || queue.load(Relaxed) != seen || !latch.is_held();
-            if !Budget::new(mem::take(&mut polling), self.deadline).poll(has_news)
+            if !backoff::poll(mem::take(&mut polling), self.deadline, has_news)
                 && self.sleep(seen) == Waited::Woken
                 && self.contend()
             {
@@ -162,9 +163,9 @@ impl<'a> Waiter<'a> {
 
     /// Polls for the latch after a wake. `WAKING` stays set meanwhile, so nobody else is woken.
     fn contend(&self) -> bool {
-        let budget = Budget::new(POLL, self.deadline);
-        !budget.is_spent()
-            && !is_granted(self.mutex.queue.load(Relaxed))
-            && self.mutex.latch.poll(budget)
+        let RawMutex { latch, queue } = self.mutex;
+        shim::polling_can_help(shim::now())
+            && !is_granted(queue.load(Relaxed))
+            && latch.poll(POLL, self.deadline, Latch::test_and_acquire)
     }
 }

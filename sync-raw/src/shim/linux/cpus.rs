@@ -1,4 +1,4 @@
-//! Whether another thread can run while this one polls.
+//! What the scheduler tells about CPUs and who shares them.
 
 use std::cell::Cell;
 use std::time::{Duration, Instant};
@@ -40,4 +40,16 @@ fn has_second_cpu() -> bool {
         // The call fails if there are more CPUs than the mask has bits.
         _ => true,
     }
+}
+
+/// How often this thread has left its CPU to another while it could have gone on. It wraps.
+pub fn times_displaced() -> u32 {
+    // SAFETY: `rusage` is plain integers, so zeroes are valid, and the call writes only to it.
+    // Should the call fail, the count stays zero.
+    let usage = unsafe {
+        let mut usage: libc::rusage = std::mem::zeroed();
+        libc::getrusage(libc::RUSAGE_THREAD, &raw mut usage);
+        usage
+    };
+    usage.ru_nivcsw as u32
 }

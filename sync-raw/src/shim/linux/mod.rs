@@ -6,15 +6,14 @@ pub(crate) mod futex;
 use std::sync::atomic::{Ordering::SeqCst, compiler_fence};
 use std::time::Instant;
 
-pub use cpus::polling_can_help;
+pub use cpus::{polling_can_help, times_displaced};
 pub use lock_api::Mutex;
 pub use std::hint::spin_loop;
 pub(crate) use std::process::abort;
 pub use std::sync::atomic;
-/// Offers the CPU to other threads, as one round of a loop that waits for one of them.
 pub use std::thread::yield_now;
-/// Offers the CPU to other threads, waiting for nothing.
-pub use std::thread::yield_now as step_aside;
+
+pub(crate) const LOOKS_PER_CLOCK_READ: u32 = 8;
 
 /// Reads the monotonic clock.
 #[inline]

@@ -19,13 +19,17 @@ pub use locks::Mutex;
 pub use loom::hint::spin_loop;
 pub use plan::{Fences, Pace, Plan, WakeOrder};
 
-/// A poll that fails changes nothing, so one look shows all that more would.
+// A poll that fails changes nothing, so the look before it shows all that more would.
+pub(crate) const LOOKS_PER_CLOCK_READ: u32 = 0;
+
 pub fn polling_can_help(_: Instant) -> bool {
     false
 }
 
-/// loom tries every schedule anyway.
-pub fn step_aside() {}
+/// Every thread has a CPU: loom tries all schedules anyway.
+pub fn times_displaced() -> u32 {
+    0
+}
 
 /// A full fence or none, as the [`Plan`] says.
 pub fn light_fence() {

@@ -1,0 +1,87 @@
+//! The ticket algorithm (Mellor-Crummey and Scott, 1991).
+//!
+//! | field     | written by    | meaning                                        |
+//! |-----------|---------------|------------------------------------------------|
+//! | `next`    | every arrival | the ticket that the next arrival draws         |
+//! | `serving` | the holder    | the ticket that holds the lock, or may take it |
+//!
+//! Both wrap. That is harmless, as only their difference counts and fewer than 2^32 threads can wait.
+
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+
+use sync_raw::const_fn;
+use sync_raw::shim::atomic::AtomicU32;
+
+use crate::line::{self, Courtesy, Place, Switches};
+
+#[derive(Debug)]
+pub(crate) struct Counters {
+    next: AtomicU32,
+    serving: AtomicU32,
+    courtesy: Courtesy,
+}
+
+impl Counters {
+    const_fn! {
+        pub(crate) const fn starting_at(ticket: u32) -> Self {
+            Self { next: AtomicU32::new(ticket), serving: AtomicU32::new(ticket), courtesy: Courtesy::new() }
+        }
+    }
+
+    /// The holder and the waiters together. A hint, unless the line is at rest.
+    #[inline]
+    pub(crate) fn tickets_out(&self) -> u32 {
+        let serving = self.serving.load(Relaxed);
+        self.next.load(Relaxed).wrapping_sub(serving)
+    }
+
+    /// `earlier` is what it took the caller to get this far.
+    #[inline]
+    pub(crate) fn acquire(&self, earlier: Switches) {
+        self.redeem(self.next.fetch_add(1, Relaxed), earlier);
+    }
+
+    #[inline]
+    pub(crate) fn try_acquire(&self) -> bool {
+        let ticket = self.serving.load(Relaxed);
+        let drawn =
+            self.next.compare_exchange(ticket, ticket.wrapping_add(1), Relaxed, Relaxed).is_ok();
+        if drawn {
+            // The ticket is being served, unless a multiple of 2^32 were drawn between the two
+            // lines above. Then it is an ordinary place in the line, and has to be waited for.
+            self.redeem(ticket, Switches::default());
+        }
+        drawn
+    }
+
+    /// For the holder alone. `has_queue` tells whether others wait without a ticket.
+    #[inline]
+    pub(crate) fn release(&self, has_queue: impl Fn() -> bool) {
+        let serve_next = || self.serving.store(self.serving.load(Relaxed).wrapping_add(1), Release);
+        self.courtesy.unlock_with(serve_next, move || self.tickets_out() > 0 || has_queue());
+    }
+
+    #[inline]
+    fn places_ahead(&self, ticket: u32) -> u32 {
+        // Acquire pairs with the Release in `release`.
+        ticket.wrapping_sub(self.serving.load(Acquire))
+    }
+
+    #[inline]
+    fn redeem(&self, ticket: u32, earlier: Switches) {
+        let switches = match self.places_ahead(ticket) {
+            0 => earlier,
+            ahead => earlier + self.wait_for_turn(ticket, ahead),
+        };
+        self.courtesy.owe_for(switches);
+    }
+
+    #[cold]
+    fn wait_for_turn(&self, ticket: u32, ahead: u32) -> Switches {
+        let behind = match ahead {
+            1 => Switches::default(),
+            _ => line::wait_until(Place::Behind, || self.places_ahead(ticket) <= 1),
+        };
+        behind + line::wait_until(Place::Next, || self.places_ahead(ticket) == 0)
+    }
+}
