@@ -6,6 +6,8 @@ use std::num::NonZeroU32;
 use std::ops::Deref;
 use std::time::Duration;
 
+use rustix::io::Errno;
+
 use crate::const_fn;
 use crate::deadline::Deadline;
 use crate::shim::atomic::AtomicU32;
@@ -28,6 +30,24 @@ pub enum Waited {
     TimedOut,
     /// The word had changed, or a signal arrived.
     Interrupted,
+}
+
+/// An error that the kernel's contract rules out. Retrying would spin for ever: the cause, such as
+/// a seccomp filter, does not go away.
+#[derive(Debug)]
+pub struct Refused {
+    pub(crate) call: &'static str,
+    pub(crate) errno: Errno,
+}
+
+impl Refused {
+    /// # Panics
+    ///
+    /// Always, with the name of the call.
+    #[cold]
+    pub fn raise(self) -> ! {
+        panic!("futex({}) failed: {}", self.call, self.errno)
+    }
 }
 
 /// Sorts the sleepers on one word, so that a wake can pick among them.
@@ -58,6 +78,7 @@ impl Futex {
     /// Sleeps if the word holds `expected`; comparing and falling asleep are one step.
     pub fn wait(&self, expected: u32, class: Class, deadline: Deadline) -> Waited {
         sys::wait(&self.0, expected, class, deadline, None)
+            .unwrap_or_else(|refused| refused.raise())
     }
 
     /// Returns whether anybody was asleep. Which sleeper wakes is the kernel's choice.
@@ -101,18 +122,19 @@ impl Lookout {
 
     const GROWTH: u32 = 8;
 
-    /// [`Futex::wait`], cut short while on duty.
+    /// [`Futex::wait`], cut short while on duty. It leaves the panic to the caller, who has a
+    /// request to withdraw first.
     pub fn wait(
         &mut self,
         futex: &Futex,
         expected: u32,
         class: Class,
         deadline: Deadline,
-    ) -> Waited {
-        let waited = sys::wait(&futex.0, expected, class, deadline, self.limit);
+    ) -> Result<Waited, Refused> {
+        let waited = sys::wait(&futex.0, expected, class, deadline, self.limit)?;
         if waited == Waited::TimedOut {
             self.limit = self.limit.map(|limit| limit.saturating_mul(Self::GROWTH));
         }
-        waited
+        Ok(waited)
     }
 }

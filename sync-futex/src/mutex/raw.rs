@@ -36,7 +36,7 @@ impl RawMutex {
     }
 
     #[inline]
-    fn release(&self) {
+    pub(crate) fn release(&self) {
         if has_heir(self.queue.load(Relaxed)) && self.grant_to_heir() {
             return;
         }

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use sync_raw::backoff;
 use sync_raw::deadline::Deadline;
-use sync_raw::futex::{Lookout, Waited};
+use sync_raw::futex::{Lookout, Refused, Waited};
 use sync_raw::latch::Latch;
 use sync_raw::shim;
 
@@ -154,11 +154,27 @@ impl<'a> Waiter<'a> {
 
     fn sleep(&mut self, seen: u32) -> Waited {
         let class = if self.standing == Standing::Heir { HEIR_CLASS } else { OTHERS_CLASS };
-        let waited = self.lookout.wait(&self.mutex.queue, seen, class, self.deadline);
+        let waited = self
+            .lookout
+            .wait(&self.mutex.queue, seen, class, self.deadline)
+            .unwrap_or_else(|refused| self.abandon(refused));
         if waited == Waited::Woken && self.standing == Standing::Newcomer {
             self.standing = Standing::Woken;
         }
         waited
+    }
+
+    /// Panics, leaving the mutex as if this waiter had never come.
+    #[cold]
+    fn abandon(&self, refused: Refused) -> ! {
+        loop {
+            match self.try_leave_without_latch(self.mutex.queue.load(Relaxed)) {
+                None => continue,
+                Some(true) => self.mutex.release(),
+                Some(false) => {}
+            }
+            refused.raise();
+        }
     }
 
     /// Polls for the latch after a wake. `WAKING` stays set meanwhile, so nobody else is woken.

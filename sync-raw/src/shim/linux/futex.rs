@@ -8,7 +8,7 @@ use rustix::thread::futex::{self, Flags, Timespec};
 use rustix::time::{ClockId, clock_gettime};
 
 use crate::deadline::Deadline;
-use crate::futex::{Class, Waited};
+use crate::futex::{Class, Refused, Waited};
 
 pub(crate) fn wait(
     word: &AtomicU32,
@@ -16,7 +16,7 @@ pub(crate) fn wait(
     class: Class,
     deadline: Deadline,
     recheck: Option<Duration>,
-) -> Waited {
+) -> Result<Waited, Refused> {
     let remaining = deadline.instant().map(|end| end.saturating_duration_since(Instant::now()));
     let limit = remaining.into_iter().chain(recheck).min().and_then(from_now);
     interpret(futex::wait_bitset(word, Flags::PRIVATE, expected, limit.as_ref(), class.mask()))
@@ -25,7 +25,7 @@ pub(crate) fn wait(
 /// Returns how many threads were woken.
 pub(crate) fn wake(word: &AtomicU32, class: Class, at_most: u32) -> usize {
     futex::wake_bitset(word, Flags::PRIVATE, at_most, class.mask())
-        .unwrap_or_else(|errno| ruled_out("FUTEX_WAKE_BITSET", errno))
+        .unwrap_or_else(|errno| Refused { call: "FUTEX_WAKE_BITSET", errno }.raise())
 }
 
 /// The reading of the monotonic clock after `span`, or `None` if the clock never gets there.
@@ -33,19 +33,13 @@ fn from_now(span: Duration) -> Option<Timespec> {
     clock_gettime(ClockId::Monotonic).checked_add(span.try_into().ok()?)
 }
 
-fn interpret(result: Result<(), Errno>) -> Waited {
+fn interpret(result: Result<(), Errno>) -> Result<Waited, Refused> {
     match result {
-        Ok(()) => Waited::Woken,
-        Err(Errno::TIMEDOUT) => Waited::TimedOut,
-        Err(Errno::AGAIN | Errno::INTR) => Waited::Interrupted,
-        Err(errno) => ruled_out("FUTEX_WAIT_BITSET", errno),
+        Ok(()) => Ok(Waited::Woken),
+        Err(Errno::TIMEDOUT) => Ok(Waited::TimedOut),
+        Err(Errno::AGAIN | Errno::INTR) => Ok(Waited::Interrupted),
+        Err(errno) => Err(Refused { call: "FUTEX_WAIT_BITSET", errno }),
     }
-}
-
-/// Retrying would spin for ever: the cause, such as a seccomp filter, does not go away.
-#[cold]
-fn ruled_out(call: &str, errno: Errno) -> ! {
-    panic!("futex({call}) failed: {errno}")
 }
 
 #[cfg(test)]
@@ -57,11 +51,5 @@ mod tests {
         assert!(from_now(Duration::MAX).is_none());
         assert!(from_now(Duration::from_secs(i64::MAX as u64)).is_none());
         assert!(from_now(Duration::from_secs(1)).is_some());
-    }
-
-    #[test]
-    #[should_panic(expected = "futex(FUTEX_WAIT_BITSET) failed")]
-    fn an_errno_outside_the_contract_panics_with_the_name_of_the_call() {
-        interpret(Err(Errno::NOSYS));
     }
 }

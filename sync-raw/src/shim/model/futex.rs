@@ -17,7 +17,7 @@ use super::atomic::{AtomicU32, Bits};
 use super::idle::{self, Parker};
 use super::{Fences, Plan, WakeOrder, clock};
 use crate::deadline::Deadline;
-use crate::futex::{Class, Waited};
+use crate::futex::{Class, Refused, Waited};
 
 #[derive(Debug)]
 pub(super) struct Sleeper {
@@ -93,10 +93,10 @@ pub(crate) fn wait(
     class: Class,
     deadline: Deadline,
     recheck: Option<Duration>,
-) -> Waited {
+) -> Result<Waited, Refused> {
     let word = &atomic.word;
     if word.touch() != expected.to_bits() {
-        return Waited::Interrupted;
+        return Ok(Waited::Interrupted);
     }
     let blocker = Blocker::choose(deadline, recheck);
     let sleeper = Arc::new(Sleeper { class, is_woken: AtomicBool::new(false), blocker });
@@ -106,10 +106,10 @@ pub(crate) fn wait(
     word.touch();
     clock::pass_a_wait(deadline);
     if sleeper.is_woken.load(Relaxed) {
-        return Waited::Woken;
+        return Ok(Waited::Woken);
     }
     word.notes().sleepers.retain(|other| !Arc::ptr_eq(other, &sleeper));
-    sleeper.blocker.end_unwoken(deadline)
+    Ok(sleeper.blocker.end_unwoken(deadline))
 }
 
 /// Returns how many threads were woken.

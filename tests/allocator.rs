@@ -1,0 +1,92 @@
+//! A global allocator built on our mutex, which also shows that no lock allocates.
+
+#![cfg(not(all(loom, feature = "loom")))]
+
+#[allow(dead_code, reason = "shared with the other test programs")]
+mod support;
+
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::cell::Cell;
+use std::hint::black_box;
+use std::thread;
+use std::time::Duration;
+
+use support::{on_threads, watched};
+use sync_kit::{Mutex, MutexGuard, spin};
+
+struct Counting(Mutex<usize>);
+
+thread_local!(static OWN_ALLOCATIONS: Cell<usize> = const { Cell::new(0) });
+
+// SAFETY: every call is passed on to the system's allocator.
+unsafe impl GlobalAlloc for Counting {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        OWN_ALLOCATIONS.set(OWN_ALLOCATIONS.get() + 1);
+        let mut total = self.0.lock();
+        *total += 1;
+        if total.is_multiple_of(1_000) {
+            // Long enough for the others to fall asleep, and to starve.
+            thread::sleep(Duration::from_millis(1));
+        }
+        // SAFETY: the caller's promise is the same.
+        unsafe { System.alloc(layout) }
+    }
+
+    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
+        let _held = self.0.lock();
+        // SAFETY: the caller's promise is the same.
+        unsafe { System.dealloc(pointer, layout) }
+    }
+}
+
+#[global_allocator]
+static ALLOCATOR: Counting = Counting(Mutex::new(0));
+
+/// Runs `work` on several fresh threads at once, many times each.
+fn assert_never_allocates(work: impl Fn() + Send + Sync + 'static) {
+    watched(move || {
+        on_threads(4, |_| {
+            let before = OWN_ALLOCATIONS.get();
+            (0..20).for_each(|_| work());
+            assert_eq!(OWN_ALLOCATIONS.get(), before);
+        });
+    });
+}
+
+fn linger<G>(guard: G) -> G {
+    thread::sleep(Duration::from_micros(300));
+    guard
+}
+
+#[test]
+fn threads_contend_inside_the_allocator() {
+    watched(|| {
+        on_threads(8, |_| (0..5_000).for_each(|value| drop(black_box(Box::new(value)))));
+        let total = *ALLOCATOR.0.lock();
+        assert!(total >= 40_000);
+    });
+}
+
+#[test]
+fn the_mutex_never_allocates() {
+    let mutex = Mutex::new(());
+    assert_never_allocates(move || {
+        drop(linger(mutex.lock()));
+        drop(linger(mutex.try_lock_for(Duration::from_micros(400))));
+        let mut held = linger(mutex.lock());
+        MutexGuard::bump(&mut held);
+        MutexGuard::unlock_fair(held);
+    });
+}
+
+#[test]
+fn the_spin_locks_never_allocate() {
+    fn check<R: lock_api::RawMutex + Send + Sync + 'static>() {
+        let mutex = lock_api::Mutex::<R, ()>::new(());
+        assert_never_allocates(move || drop(linger(mutex.lock())));
+    }
+    check::<spin::RawTasMutex>();
+    check::<spin::RawTtasMutex>();
+    check::<spin::RawTicketMutex>();
+    check::<spin::RawMcsMutex>();
+}

@@ -1,0 +1,23 @@
+//! A kernel that refuses futex calls. This is a program of its own because it panics in the child of
+//! a `fork`, which could inherit the panic machinery's locks from another test's thread.
+
+#![cfg(not(all(loom, feature = "loom")))]
+
+#[allow(dead_code, reason = "shared with the other test programs")]
+mod support;
+
+use support::{kernel, panic_message};
+use sync_kit::Mutex;
+
+#[test]
+fn a_refused_futex_call_panics_with_its_name_and_leaves_no_trace() {
+    assert!(kernel::holds_in_a_child(|| {
+        kernel::refuse(libc::SYS_futex);
+        let mutex = Mutex::new(());
+        let held = mutex.lock();
+        let message = panic_message(|| drop(mutex.lock()));
+        // Were the waiter still counted, this would try to wake it, and panic too.
+        drop(held);
+        message.starts_with("futex(FUTEX_WAIT_BITSET) failed") && mutex.try_lock().is_some()
+    }));
+}

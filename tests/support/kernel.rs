@@ -1,0 +1,87 @@
+//! The awkward places that the kernel can put a thread in.
+
+use std::fs;
+use std::sync::Once;
+use std::time::Duration;
+
+use rustix::thread::{CpuSet, gettid, sched_getcpu, sched_setaffinity};
+
+pub fn thread_id() -> i32 {
+    gettid().as_raw_nonzero().get()
+}
+
+fn task_file(thread: i32, name: &str) -> String {
+    fs::read_to_string(format!("/proc/self/task/{thread}/{name}")).unwrap_or_default()
+}
+
+/// Only a wait with a bitset counts, which leaves out the allocator's locks.
+pub fn is_in_futex_wait(thread: i32) -> bool {
+    let call = task_file(thread, "syscall");
+    let fields: Vec<_> = call.split(' ').collect();
+    let operation = format!("{:#x}", libc::FUTEX_WAIT_BITSET | libc::FUTEX_PRIVATE_FLAG);
+    fields[0] == libc::SYS_futex.to_string() && fields[2] == operation
+}
+
+/// The CPU time that a thread has used, in steps of a clock tick.
+pub fn cpu_time(thread: i32) -> Duration {
+    let stat = task_file(thread, "stat");
+    let after_name = stat.rsplit(')').next().unwrap_or_default();
+    let ticks: u64 =
+        after_name.split(' ').skip(12).take(2).map(|field| field.parse::<u64>().unwrap()).sum();
+    Duration::from_secs(ticks) / rustix::param::clock_ticks_per_second() as u32
+}
+
+/// Confines this thread, and those that it spawns, to the CPU that it is on.
+pub fn stay_on_one_cpu() {
+    let mut cpus = CpuSet::new();
+    cpus.set(sched_getcpu());
+    sched_setaffinity(None, &cpus).unwrap();
+}
+
+/// Sends a signal whose handler does nothing, and which ends a system call with `EINTR`.
+pub fn interrupt(thread: i32) {
+    extern "C" fn ignore(_: i32) {}
+
+    static HANDLER: Once = Once::new();
+    // SAFETY: a zeroed `sigaction` is valid, and the handler touches nothing.
+    HANDLER.call_once(|| unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        action.sa_sigaction = ignore as *const () as usize;
+        assert_eq!(libc::sigaction(libc::SIGUSR1, &action, std::ptr::null_mut()), 0);
+    });
+    // SAFETY: the signal stays within this process, which handles it.
+    unsafe { libc::syscall(libc::SYS_tgkill, libc::getpid(), thread, libc::SIGUSR1) };
+}
+
+/// Makes a system call fail with `ENOSYS`, for this thread and those that it spawns.
+pub fn refuse(call: libc::c_long) {
+    let step = |code: u32, jf, k| libc::sock_filter { code: code as u16, jt: 0, jf, k };
+    let mut program = [
+        step(libc::BPF_LD | libc::BPF_W | libc::BPF_ABS, 0, 0),
+        step(libc::BPF_JMP | libc::BPF_JEQ | libc::BPF_K, 1, call as u32),
+        step(libc::BPF_RET, 0, libc::SECCOMP_RET_ERRNO | libc::ENOSYS as u32),
+        step(libc::BPF_RET, 0, libc::SECCOMP_RET_ALLOW),
+    ];
+    let filter = libc::sock_fprog { len: program.len() as u16, filter: program.as_mut_ptr() };
+    rustix::thread::set_no_new_privs(true).unwrap();
+    // SAFETY: the kernel copies the program, which outlives the call.
+    assert_eq!(unsafe { libc::prctl(libc::PR_SET_SECCOMP, libc::SECCOMP_MODE_FILTER, &filter) }, 0);
+}
+
+/// Whether `check` returns true in the child of a `fork`, where this is the only thread.
+pub fn holds_in_a_child(check: impl FnOnce() -> bool) -> bool {
+    // SAFETY: the child runs `check` alone, and leaves without running the parent's destructors.
+    unsafe {
+        let child = libc::fork();
+        assert!(child >= 0, "fork failed");
+        if child == 0 {
+            libc::alarm(60);
+            let holds =
+                std::panic::catch_unwind(std::panic::AssertUnwindSafe(check)).unwrap_or(false);
+            libc::_exit(i32::from(!holds));
+        }
+        let mut status = 0;
+        assert_eq!(libc::waitpid(child, &mut status, 0), child);
+        status == 0
+    }
+}

@@ -1,0 +1,35 @@
+//! Which types may cross threads, checked by the compiler.
+
+use std::cell::Cell;
+use std::rc::Rc;
+
+use static_assertions::{assert_impl_all, assert_not_impl_any};
+use sync_kit::spin::*;
+use sync_kit::*;
+
+/// `Sync`, but not `Send`.
+type SyncOnly = std::sync::MutexGuard<'static, u8>;
+
+macro_rules! assert_exclusive_lock {
+    ($($mutex:ident, $guard:ident;)*) => {$(
+        assert_impl_all!($mutex<Cell<u8>>: Send, Sync);
+        assert_not_impl_any!($mutex<Rc<u8>>: Send, Sync);
+        assert_not_impl_any!($mutex<SyncOnly>: Send, Sync);
+        assert_not_impl_any!($guard<'static, u8>: Send);
+        assert_not_impl_any!($guard<'static, Rc<u8>>: Send, Sync);
+        assert_not_impl_any!($guard<'static, Cell<u8>>: Sync);
+        assert_not_impl_any!($guard<'static, SyncOnly>: Send);
+        const _: () = {
+            static _IS_CONST: $mutex<u8> = $mutex::new(0);
+        };
+    )*};
+}
+
+assert_exclusive_lock! {
+    Mutex, MutexGuard;
+    Mutex, MappedMutexGuard;
+    TasMutex, TasMutexGuard;
+    TtasMutex, TtasMutexGuard;
+    TicketMutex, TicketMutexGuard;
+    McsMutex, McsMutexGuard;
+}
