@@ -11,6 +11,8 @@ use sync_kit::Mutex;
 
 #[test]
 fn a_refused_futex_call_panics_with_its_name_and_leaves_no_trace() {
+    // The first unwinding in a process makes a futex call of its own, inside libc.
+    panic_message(|| panic!("a rehearsal"));
     assert!(kernel::holds_in_a_child(|| {
         kernel::refuse(libc::SYS_futex);
         let mutex = Mutex::new(());

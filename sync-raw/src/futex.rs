@@ -82,11 +82,13 @@ impl Futex {
     }
 
     /// Returns whether anybody was asleep. Which sleeper wakes is the kernel's choice.
+    #[cfg_attr(loom, track_caller)]
     pub fn wake_one(&self, class: Class) -> bool {
         sys::wake(&self.0, class, 1) != 0
     }
 
     /// Returns how many were asleep.
+    #[cfg_attr(loom, track_caller)]
     pub fn wake_all(&self, class: Class) -> usize {
         // The kernel reads the count as signed: `u32::MAX` would wake one.
         sys::wake(&self.0, class, i32::MAX.unsigned_abs())

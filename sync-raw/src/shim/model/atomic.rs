@@ -5,10 +5,9 @@ use std::ptr;
 use std::sync::atomic::Ordering::{self, Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-pub use loom::sync::atomic::fence;
-
 use super::futex::Sleeper;
 use super::idle::{self, Parker};
+use super::mutation::{self, Omission, weaken};
 
 pub type AtomicBool = Atomic<bool>;
 pub type AtomicU16 = Atomic<u16>;
@@ -17,6 +16,13 @@ pub type AtomicU64 = Atomic<u64>;
 pub type AtomicI64 = Atomic<i64>;
 pub type AtomicUsize = Atomic<usize>;
 pub type AtomicPtr<T> = Atomic<*mut T>;
+
+#[track_caller]
+pub fn fence(order: Ordering) {
+    if !mutation::omits(Omission::Fence) {
+        loom::sync::atomic::fence(order);
+    }
+}
 
 /// A value that fits a [`Word`]. Integers take the high bits, so that they wrap as they should.
 pub trait Bits: Copy {
@@ -84,9 +90,12 @@ impl Word {
         self.notes().newest
     }
 
-    /// Reads the last value written, in a step that loom orders against every other access.
+    /// Reads the last value of a futex word, in a step that loom orders against every other access.
     pub(super) fn touch(self: &Arc<Self>) -> u64 {
-        self.record(self.cell.fetch_add(0, Relaxed), |old| old)
+        // No `u32` has these bits. An exchange that fails leaves no copy for stale reads to pick.
+        const NEVER_THERE: u64 = 1;
+        let (Ok(bits) | Err(bits)) = self.cell.compare_exchange(NEVER_THERE, 0, Relaxed, Relaxed);
+        self.record(bits, |old| old)
     }
 
     pub(super) fn unpark_on_change(&self, parker: &Arc<Parker>) {
@@ -120,7 +129,7 @@ macro_rules! read_modify_write {
         #[track_caller]
         pub fn $name(&self, value: T, order: Ordering) -> T {
             let combine: fn(u64, u64) -> u64 = $combine;
-            let old = self.word.cell.$name(value.to_bits(), order);
+            let old = self.word.cell.$name(value.to_bits(), weaken(order));
             T::from_bits(self.word.record(old, |old| combine(old, value.to_bits())))
         }
     )*};
@@ -137,7 +146,7 @@ impl<T: Bits> Atomic<T> {
 
     #[track_caller]
     pub fn load(&self, order: Ordering) -> T {
-        T::from_bits(self.word.record(self.word.cell.load(order), |old| old))
+        T::from_bits(self.word.record(self.word.cell.load(weaken(order)), |old| old))
     }
 
     /// loom leaves a plain store unordered against a concurrent swap, and then lets a later swap
@@ -163,7 +172,12 @@ impl<T: Bits> Atomic<T> {
         success: Ordering,
         failure: Ordering,
     ) -> Result<T, T> {
-        match self.word.cell.compare_exchange(current.to_bits(), new.to_bits(), success, failure) {
+        match self.word.cell.compare_exchange(
+            current.to_bits(),
+            new.to_bits(),
+            weaken(success),
+            weaken(failure),
+        ) {
             Ok(old) => Ok(T::from_bits(self.word.record(old, |_| new.to_bits()))),
             Err(old) => Err(T::from_bits(self.word.record(old, |old| old))),
         }
@@ -178,6 +192,11 @@ impl<T: Bits> Atomic<T> {
     ) -> Result<T, T> {
         let mut seen = self.load(fetch);
         while let Some(new) = change(seen) {
+            if seen.to_bits() != self.word.newest() {
+                // The exchange will correct a stale value, so this execution repeats the one in
+                // which the load was fresh.
+                loom::skip_branch();
+            }
             match self.compare_exchange(seen, new, set, fetch) {
                 Ok(old) => return Ok(old),
                 Err(newer) => seen = newer,

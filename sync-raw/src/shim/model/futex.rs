@@ -15,6 +15,7 @@ use loom::sync::Notify;
 
 use super::atomic::{AtomicU32, Bits};
 use super::idle::{self, Parker};
+use super::mutation::{self, Omission};
 use super::{Fences, Plan, WakeOrder, clock};
 use crate::deadline::Deadline;
 use crate::futex::{Class, Refused, Waited};
@@ -113,7 +114,11 @@ pub(crate) fn wait(
 }
 
 /// Returns how many threads were woken.
+#[track_caller]
 pub(crate) fn wake(atomic: &AtomicU32, class: Class, at_most: u32) -> usize {
+    if mutation::omits(Omission::Wake) {
+        return at_most as usize;
+    }
     atomic.word.touch();
     let matches = |sleeper: &mut Arc<Sleeper>| sleeper.class.mask().get() & class.mask().get() != 0;
     let mut notes = atomic.word.notes();

@@ -8,6 +8,7 @@ mod clock;
 pub(crate) mod futex;
 mod idle;
 mod locks;
+mod mutation;
 mod plan;
 
 use std::sync::atomic::Ordering::SeqCst;
@@ -32,9 +33,10 @@ pub fn times_displaced() -> u32 {
 }
 
 /// A full fence or none, as the [`Plan`] says.
+#[track_caller]
 pub fn light_fence() {
     if Plan::fences() == Fences::Full {
-        loom::sync::atomic::fence(SeqCst);
+        atomic::fence(SeqCst);
     }
 }
 
