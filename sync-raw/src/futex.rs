@@ -84,14 +84,20 @@ impl Futex {
     /// Returns whether anybody was asleep. Which sleeper wakes is the kernel's choice.
     #[cfg_attr(loom, track_caller)]
     pub fn wake_one(&self, class: Class) -> bool {
-        sys::wake(&self.0, class, 1) != 0
+        self.try_wake_one(class).unwrap_or_else(|refused| refused.raise())
+    }
+
+    /// [`wake_one`](Self::wake_one), for a caller that has something to undo before it panics.
+    #[cfg_attr(loom, track_caller)]
+    pub fn try_wake_one(&self, class: Class) -> Result<bool, Refused> {
+        Ok(sys::wake(&self.0, class, 1)? != 0)
     }
 
     /// Returns how many were asleep.
     #[cfg_attr(loom, track_caller)]
     pub fn wake_all(&self, class: Class) -> usize {
         // The kernel reads the count as signed: `u32::MAX` would wake one.
-        sys::wake(&self.0, class, i32::MAX.unsigned_abs())
+        sys::wake(&self.0, class, i32::MAX.unsigned_abs()).unwrap_or_else(|refused| refused.raise())
     }
 }
 

@@ -5,6 +5,7 @@
 //! | `held` | whoever acquires; `release`    | `HELD` or `FREE`                                |
 //! | `turn` | the holder, just before release | counts releases and wraps; only ever a hint    |
 
+use std::fmt;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::time::Duration;
 
@@ -23,7 +24,6 @@ const STREAM: u16 = 4;
 const STAND_BACK: Duration = Duration::from_micros(16);
 
 /// The part that the test-and-set locks and the sleeping mutex have in common.
-#[derive(Debug)]
 #[repr(C, align(4))]
 pub struct Latch {
     held: AtomicU16,
@@ -85,5 +85,11 @@ impl Latch {
             }
             attempt(self)
         })
+    }
+}
+
+impl fmt::Debug for Latch {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(if self.is_held() { "held" } else { "free" })
     }
 }

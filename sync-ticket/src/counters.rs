@@ -7,6 +7,7 @@
 //!
 //! Both wrap. That is harmless, as only their difference counts and fewer than 2^32 threads can wait.
 
+use std::fmt;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use sync_raw::const_fn;
@@ -14,7 +15,6 @@ use sync_raw::shim::atomic::AtomicU32;
 
 use crate::line::{self, Courtesy, Place, Switches};
 
-#[derive(Debug)]
 pub(crate) struct Counters {
     next: AtomicU32,
     serving: AtomicU32,
@@ -83,5 +83,11 @@ impl Counters {
             _ => line::wait_until(Place::Behind, || self.places_ahead(ticket) <= 1),
         };
         behind + line::wait_until(Place::Next, || self.places_ahead(ticket) == 0)
+    }
+}
+
+impl fmt::Debug for Counters {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_struct("Counters").field("tickets_out", &self.tickets_out()).finish()
     }
 }

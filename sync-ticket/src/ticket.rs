@@ -12,6 +12,10 @@ use crate::line::Switches;
 /// its unlock also yields, a bounded number of times, while others wait: that keeps threads without
 /// a CPU from clogging the line.
 ///
+/// That means reading the lock after releasing it. A guard keeps it alive for that long, but a caller
+/// of [`force_unlock`](lock_api::Mutex::force_unlock) must see to it that the next holder does not
+/// free the lock before the call returns.
+///
 /// Do not use a spin lock if the holder can block or be preempted for long, or among real-time
 /// threads of different priorities, where a yield never lets a lower-priority thread run. In a lock
 /// that keeps order, a preempted waiter holds up those behind it too. Locking twice on one thread

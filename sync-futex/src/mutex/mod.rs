@@ -30,15 +30,16 @@ pub use raw::RawMutex;
 /// A running thread may take a free lock ahead of sleepers, which is what keeps the lock fast. This
 /// is how far that goes:
 ///
-/// - An unlock that finds sleepers wakes one, unless one is already on its way. Linux picks the
+/// - An unlock that frees the lock wakes a sleeper, unless one is already on its way. Linux picks the
 ///   longest sleeper among those of the highest real-time priority.
 /// - A waiter that has waited 0.5 ms and finds the lock taken becomes the *heir*. The first unlock
 ///   that sees an heir gives it the lock without ever freeing it, so nobody can slip in between.
 /// - There is one heir at a time. A waiter that finds the place taken sleeps again, behind the
 ///   others.
 ///
-/// So each sleeper ahead of you delays you by about 0.5 ms or two critical sections, whichever is
-/// longer, plus the time the scheduler takes to run it. The order is not first come, first served.
+/// So expect each sleeper ahead of you to delay you by 0.5 ms or two critical sections, whichever is
+/// longer, plus the time the scheduler takes to run it. The order is not first come, first served: a
+/// signal, or another waiter's timeout, can move a sleeper to the back.
 /// [`unlock_fair`](lock_api::MutexGuard::unlock_fair) and [`bump`](lock_api::MutexGuard::bump) hand
 /// the lock to a sleeper at once, if there is one.
 ///

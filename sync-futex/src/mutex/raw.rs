@@ -52,8 +52,12 @@ impl RawMutex {
     #[cold]
     pub(super) fn wake_a_waiter(&self) {
         let claim = |queue| needs_wake(queue).then_some(queue | WAKING);
-        if self.queue.try_update(Relaxed, Relaxed, claim).is_ok() {
-            self.queue.wake_one(Class::ANY);
+        if self.queue.try_update(Relaxed, Relaxed, claim).is_ok()
+            && let Err(refused) = self.queue.try_wake_one(Class::ANY)
+        {
+            // Let the next unlock try again.
+            self.queue.fetch_and(!WAKING, Relaxed);
+            refused.raise();
         }
     }
 
@@ -76,10 +80,10 @@ impl RawMutex {
                 self.queue.wake_one(HEIR_CLASS);
                 true
             }
-            // If the wake finds nobody, no waiter is bound to take the grant, so take it back. It
+            // If the wake fails or finds nobody, no waiter is bound to take the grant, so take it back. It
             // may by then be a later holder's grant, hence the Acquire.
             Some(_) => {
-                self.queue.wake_one(Class::ANY)
+                self.queue.try_wake_one(Class::ANY).is_ok_and(|found| found)
                     || !is_granted(self.queue.fetch_and(!GRANTED, Acquire))
             }
         }

@@ -36,15 +36,23 @@ pub(super) fn acquire_until(mutex: &RawMutex, deadline: Deadline) -> bool {
         || !deadline.has_passed() && Waiter::join(mutex, deadline).wait()
 }
 
-/// What a waiter may do with a grant. It only ever moves down this list.
+/// What a waiter may do with a grant.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Standing {
     /// May take none: it could be the very thread that made the grant.
     Newcomer,
     /// Has been woken, so may take a grant that is not for an heir.
     Woken,
-    /// Set `HEIR`, so every grant is its own.
+    /// Set `HEIR` after a wake, so every grant is its own.
     Heir,
+    /// The same, but roused by a signal or a timer, and so perhaps ahead of older sleepers.
+    UnwokenHeir,
+}
+
+impl Standing {
+    fn is_heir(self) -> bool {
+        matches!(self, Self::Heir | Self::UnwokenHeir)
+    }
 }
 
 /// A thread that is counted in the queue.
@@ -110,7 +118,7 @@ impl<'a> Waiter<'a> {
             && match self.standing {
                 Standing::Newcomer => false,
                 Standing::Woken => !has_heir(queue),
-                Standing::Heir => true,
+                Standing::Heir | Standing::UnwokenHeir => true,
             }
     }
 
@@ -124,12 +132,16 @@ impl<'a> Waiter<'a> {
         if !holds {
             // This thread may have used up a wake, or been the lookout. Whoever wakes takes over.
             self.mutex.wake_a_waiter();
+        } else if self.standing == Standing::UnwokenHeir {
+            // Unlock wakes no one else while there is an heir, so threads that signals keep rousing
+            // could pass the lock among themselves for ever. Let the oldest sleeper claim next.
+            sync_raw::abort_on_unwind(|| self.mutex.wake_a_waiter());
         }
         Some(holds)
     }
 
     fn without_me(&self, queue: u32) -> u32 {
-        let mine = if self.standing == Standing::Heir { HEIR | WAKING } else { WAKING };
+        let mine = if self.standing.is_heir() { HEIR | WAKING } else { WAKING };
         (queue & !mine) - ONE_WAITER
     }
 
@@ -144,7 +156,10 @@ impl<'a> Waiter<'a> {
     fn note_request(&mut self, before: u32, after: u32) -> Duration {
         self.lookout = Lookout::ON_DUTY;
         if has_heir(after) && !has_heir(before) {
-            self.standing = Standing::Heir;
+            self.standing = match self.standing {
+                Standing::Newcomer => Standing::UnwokenHeir,
+                _ => Standing::Heir,
+            };
             // A grant to an heir that is still awake leaves the lock idle for no time.
             POLL
         } else {
@@ -153,7 +168,7 @@ impl<'a> Waiter<'a> {
     }
 
     fn sleep(&mut self, seen: u32) -> Waited {
-        let class = if self.standing == Standing::Heir { HEIR_CLASS } else { OTHERS_CLASS };
+        let class = if self.standing.is_heir() { HEIR_CLASS } else { OTHERS_CLASS };
         let waited = self
             .lookout
             .wait(&self.mutex.queue, seen, class, self.deadline)

@@ -1,5 +1,6 @@
 //! The models that every mutex must pass, written once.
 
+use std::fmt::Debug;
 use std::rc::Rc;
 use std::time::Duration;
 
@@ -10,8 +11,8 @@ use super::harness::{THREE_THREADS, TWO_THREADS, Tally, check, spawn};
 
 pub const TIMEOUT: Duration = Duration::from_secs(60);
 
-pub trait Lock: RawMutex + Default + 'static {}
-impl<R: RawMutex + Default + 'static> Lock for R {}
+pub trait Lock: RawMutex + Debug + Default + 'static {}
+impl<R: RawMutex + Debug + Default + 'static> Lock for R {}
 
 pub trait SleepingLock: Lock + RawMutexFair + RawMutexTimed<Duration = Duration> {}
 impl<R: Lock + RawMutexFair + RawMutexTimed<Duration = Duration>> SleepingLock for R {}
@@ -78,10 +79,9 @@ fn add_and_unlock<R: Lock>(tally: MutexGuard<'_, R, Tally>) {
 
 /// The lock holds `total`, is free, and has no flag or count left over from the model.
 pub fn assert_settled<R: Lock>(mutex: &Mutex<R, Tally>, total: usize) {
-    for _ in 0..2 {
-        assert!(!mutex.is_locked());
-        assert_eq!(mutex.try_lock().expect("nobody holds the lock").get(), total);
-    }
+    // SAFETY: the raw lock is only printed.
+    assert_eq!(format!("{:?}", unsafe { mutex.raw() }), format!("{:?}", R::default()));
+    assert_eq!(mutex.try_lock().expect("nobody holds the lock").get(), total);
 }
 
 pub fn two_threads_that_lock_twice_see_each_others_writes<R: Lock>() {

@@ -23,9 +23,9 @@ pub(crate) fn wait(
 }
 
 /// Returns how many threads were woken.
-pub(crate) fn wake(word: &AtomicU32, class: Class, at_most: u32) -> usize {
+pub(crate) fn wake(word: &AtomicU32, class: Class, at_most: u32) -> Result<usize, Refused> {
     futex::wake_bitset(word, Flags::PRIVATE, at_most, class.mask())
-        .unwrap_or_else(|errno| Refused { call: "FUTEX_WAKE_BITSET", errno }.raise())
+        .map_err(|errno| Refused { call: "FUTEX_WAKE_BITSET", errno })
 }
 
 /// The reading of the monotonic clock after `span`, or `None` if the clock never gets there.

@@ -28,6 +28,10 @@ pub fn light_fence() {
     compiler_fence(SeqCst);
 }
 
+/// Marks the end of an atomic that other threads wrote to. loom checks that they are done with it.
+#[inline]
+pub fn assert_unshared<A>(_: &A) {}
+
 /// Declares a constructor that is `const`, except under loom, whose atomics are not.
 #[doc(hidden)]
 #[macro_export]

@@ -1,5 +1,6 @@
 //! loom's atomics, with the bookkeeping that the futex model and waiting loops need.
 
+use std::fmt;
 use std::marker::PhantomData;
 use std::ptr;
 use std::sync::atomic::Ordering::{self, Relaxed};
@@ -118,10 +119,22 @@ impl Word {
 }
 
 /// Has the methods of std's atomics that the algorithms use.
-#[derive(Debug)]
 pub struct Atomic<T> {
     pub(super) word: Arc<Word>,
     value: PhantomData<fn(T) -> T>,
+}
+
+impl<T: Bits + fmt::Debug> fmt::Debug for Atomic<T> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        T::from_bits(self.word.newest()).fmt(formatter)
+    }
+}
+
+/// Fails the model unless every write to `atomic` happened before this call.
+#[track_caller]
+pub fn assert_unshared<T>(atomic: &Atomic<T>) {
+    // SAFETY: loom panics instead of letting the read race.
+    unsafe { atomic.word.cell.unsync_load() };
 }
 
 macro_rules! read_modify_write {

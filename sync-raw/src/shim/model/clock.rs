@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::sync::LazyLock;
 use std::time::{Duration, Instant};
 
-use super::{Pace, Plan};
+use super::Plan;
 use crate::deadline::Deadline;
 
 /// Longer than any waiter's patience.
@@ -29,8 +29,10 @@ pub(super) fn reach(deadline: Deadline) {
 }
 
 pub(super) fn pass_a_wait(deadline: Deadline) {
-    if Plan::pace() == Pace::Slow {
+    if Plan::time_passes() {
         NOW.with(|clock| clock.set(clock.get() + A_LONG_WAIT));
+    }
+    if deadline != Deadline::NEVER && Plan::deadlines_pass() {
         reach(deadline);
     }
 }

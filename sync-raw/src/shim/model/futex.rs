@@ -115,9 +115,9 @@ pub(crate) fn wait(
 
 /// Returns how many threads were woken.
 #[track_caller]
-pub(crate) fn wake(atomic: &AtomicU32, class: Class, at_most: u32) -> usize {
+pub(crate) fn wake(atomic: &AtomicU32, class: Class, at_most: u32) -> Result<usize, Refused> {
     if mutation::omits(Omission::Wake) {
-        return at_most as usize;
+        return Ok(at_most as usize);
     }
     atomic.word.touch();
     let matches = |sleeper: &mut Arc<Sleeper>| sleeper.class.mask().get() & class.mask().get() != 0;
@@ -135,5 +135,5 @@ pub(crate) fn wake(atomic: &AtomicU32, class: Class, at_most: u32) -> usize {
     drop(notes);
     woken.iter().for_each(|sleeper| sleeper.is_woken.store(true, Relaxed));
     woken.iter().for_each(|sleeper| sleeper.blocker.unblock());
-    woken.len()
+    Ok(woken.len())
 }

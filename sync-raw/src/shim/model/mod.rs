@@ -14,6 +14,7 @@ mod plan;
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::Instant;
 
+pub use atomic::assert_unshared;
 pub use clock::now;
 pub use idle::yield_now;
 pub use locks::Mutex;

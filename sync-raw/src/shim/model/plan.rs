@@ -20,8 +20,10 @@ pub enum Fences {
 pub enum Pace {
     /// None: nobody starves, and a woken thread has time left.
     Fast,
-    /// A lot: every waiter starves, and wakes to find its deadline gone.
+    /// A second: every waiter starves, and may time out later.
     Slow,
+    /// So much that a waiter also wakes to find its deadline gone.
+    Late,
 }
 
 /// Which sleeper a wake picks.
@@ -42,14 +44,15 @@ pub struct Plan {
 #[derive(Clone, Copy)]
 enum Choice {
     Fences,
-    Pace,
+    TimePasses,
+    DeadlinesPass,
     WakeOrder,
 }
 
 thread_local! {
     static CURRENT: Cell<Plan> = const { Cell::new(Plan::DEFAULT) };
     /// Which choices the current run has asked for, by [`Choice`].
-    static ASKED: Cell<[bool; 3]> = const { Cell::new([false; 3]) };
+    static ASKED: Cell<[bool; 4]> = const { Cell::new([false; 4]) };
 }
 
 impl Plan {
@@ -60,7 +63,7 @@ impl Plan {
     /// Calls `run` under each plan, but for those that differ from an earlier one only in choices
     /// that its run never asked for.
     pub fn for_each(mut run: impl FnMut(Self)) {
-        let mut done: Vec<(Self, [bool; 3])> = Vec::new();
+        let mut done: Vec<(Self, [bool; 4])> = Vec::new();
         for plan in Self::all() {
             if !done.iter().any(|&(earlier, asked)| plan.agrees_with(earlier, asked)) {
                 CURRENT.set(plan);
@@ -74,7 +77,7 @@ impl Plan {
 
     fn all() -> impl Iterator<Item = Self> {
         [Fences::Full, Fences::AsShipped].into_iter().flat_map(|fences| {
-            [Pace::Fast, Pace::Slow].into_iter().flat_map(move |pace| {
+            [Pace::Fast, Pace::Slow, Pace::Late].into_iter().flat_map(move |pace| {
                 [WakeOrder::Oldest, WakeOrder::Newest].map(|wake_order| Self {
                     fences,
                     pace,
@@ -84,10 +87,11 @@ impl Plan {
         })
     }
 
-    fn agrees_with(self, other: Self, asked: [bool; 3]) -> bool {
+    fn agrees_with(self, other: Self, asked: [bool; 4]) -> bool {
         let same = [
             self.fences == other.fences,
-            self.pace == other.pace,
+            (self.pace == Pace::Fast) == (other.pace == Pace::Fast),
+            (self.pace == Pace::Late) == (other.pace == Pace::Late),
             self.wake_order == other.wake_order,
         ];
         same.into_iter().zip(asked).all(|(same, asked)| same || !asked)
@@ -104,8 +108,12 @@ impl Plan {
         Self::ask(Choice::Fences).fences
     }
 
-    pub(super) fn pace() -> Pace {
-        Self::ask(Choice::Pace).pace
+    pub(super) fn time_passes() -> bool {
+        Self::ask(Choice::TimePasses).pace != Pace::Fast
+    }
+
+    pub(super) fn deadlines_pass() -> bool {
+        Self::ask(Choice::DeadlinesPass).pace == Pace::Late
     }
 
     pub(super) fn wake_order() -> WakeOrder {
