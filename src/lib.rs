@@ -45,3 +45,7 @@ pub mod spin {
         McsMutex, McsMutexGuard, RawMcsMutex, RawTicketMutex, TicketMutex, TicketMutexGuard,
     };
 }
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;
