@@ -22,8 +22,14 @@
 
 pub use lock_api;
 #[cfg(feature = "arc_lock")]
-pub use lock_api::ArcMutexGuard;
-pub use sync_futex::{MappedMutexGuard, Mutex, MutexGuard, RawMutex};
+pub use lock_api::{ArcMutexGuard, ArcReentrantMutexGuard};
+pub use sync_futex::{
+    AnyCondvar, AnyGuard, ArcSemaphorePermit, Barrier, BarrierWaitResult, Condition, Condvar,
+    FairMutex, FairMutexGuard, LockSet, MappedFairMutexGuard, MappedMutexGuard,
+    MappedReentrantMutexGuard, Monitor, MonitorGuard, Mutex, MutexGuard, Once, OnceState,
+    RawCondvar, RawFairMutex, RawMutex, RawThreadId, ReentrantMutex, ReentrantMutexGuard,
+    Semaphore, SemaphorePermit, WaitTimeoutResult, lock_all,
+};
 
 /// Locks whose waiters never sleep.
 ///

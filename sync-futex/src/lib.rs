@@ -1,5 +1,27 @@
 //! The locks of [sync-kit](https://docs.rs/sync-kit) whose waiters sleep.
+//!
+//! Only the items that these pages show are API. The hidden ones are lent to sibling crates and may
+//! change in any release.
 
+mod barrier;
+mod condvar;
+mod fair_mutex;
+mod lock_all;
+mod monitor;
 mod mutex;
+mod once;
+mod reentrant;
+mod semaphore;
+#[doc(hidden)]
+pub mod wait_queue;
 
+pub use barrier::{Barrier, BarrierWaitResult};
+pub use condvar::{AnyCondvar, AnyGuard, Condvar, RawCondvar};
+pub use fair_mutex::{FairMutex, FairMutexGuard, MappedFairMutexGuard, RawFairMutex};
+pub use lock_all::{LockSet, lock_all};
+pub use lock_api::WaitTimeoutResult;
+pub use monitor::{Condition, Monitor, MonitorGuard};
 pub use mutex::{MappedMutexGuard, Mutex, MutexGuard, RawMutex};
+pub use once::{Once, OnceState};
+pub use reentrant::{MappedReentrantMutexGuard, RawThreadId, ReentrantMutex, ReentrantMutexGuard};
+pub use semaphore::{ArcSemaphorePermit, Semaphore, SemaphorePermit};

@@ -101,6 +101,23 @@ impl Futex {
     }
 }
 
+/// Wakes the one sleeper on a word that its owner may free at any moment. Taken before the store
+/// that lets the owner go, it holds no reference.
+#[derive(Debug)]
+pub struct Waker(sys::Waker);
+
+impl Waker {
+    #[inline]
+    pub fn new(futex: &Futex) -> Self {
+        Self(sys::Waker::new(&futex.0))
+    }
+
+    #[cfg_attr(loom, track_caller)]
+    pub fn wake(self) {
+        self.0.wake().unwrap_or_else(|refused| refused.raise());
+    }
+}
+
 impl Deref for Futex {
     type Target = AtomicU32;
 

@@ -72,7 +72,7 @@ impl Latch {
         &self,
         budget: Duration,
         deadline: Deadline,
-        attempt: impl Fn(&Self) -> bool,
+        mut attempt: impl FnMut(&Self) -> bool,
     ) -> bool {
         let mut last_turn = None;
         let mut may_stand_back = true;

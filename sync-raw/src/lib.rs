@@ -9,9 +9,13 @@ pub mod backoff;
 #[doc(hidden)]
 pub mod deadline;
 #[doc(hidden)]
+pub mod event;
+#[doc(hidden)]
 pub mod futex;
 #[doc(hidden)]
 pub mod latch;
+#[doc(hidden)]
+pub mod linger;
 #[doc(hidden)]
 pub mod shim;
 mod tas;

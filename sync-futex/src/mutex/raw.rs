@@ -36,6 +36,13 @@ impl RawMutex {
     }
 
     #[inline]
+    pub(crate) fn acquire(&self) {
+        if !self.latch.try_acquire() {
+            waiter::acquire(self);
+        }
+    }
+
+    #[inline]
     pub(crate) fn release(&self) {
         if has_heir(self.queue.load(Relaxed)) && self.grant_to_heir() {
             return;
@@ -61,9 +68,9 @@ impl RawMutex {
         }
     }
 
-    /// Returns false if the heir has given up meanwhile.
+    /// Returns false, with the lock held, if there is no heir.
     #[cold]
-    fn grant_to_heir(&self) -> bool {
+    pub(crate) fn grant_to_heir(&self) -> bool {
         let granted = self.grant_if(has_heir).is_some();
         if granted {
             self.queue.wake_one(HEIR_CLASS);
@@ -112,9 +119,7 @@ unsafe impl lock_api::RawMutex for RawMutex {
 
     #[inline]
     fn lock(&self) -> GuardState {
-        if !self.latch.try_acquire() {
-            waiter::acquire(self);
-        }
+        self.acquire();
         GuardState::new()
     }
 

@@ -1,5 +1,6 @@
 //! The futex system calls, on words private to the process.
 
+use std::io;
 use std::sync::atomic::AtomicU32;
 use std::time::{Duration, Instant};
 
@@ -26,6 +27,30 @@ pub(crate) fn wait(
 pub(crate) fn wake(word: &AtomicU32, class: Class, at_most: u32) -> Result<usize, Refused> {
     futex::wake_bitset(word, Flags::PRIVATE, at_most, class.mask())
         .map_err(|errno| Refused { call: "FUTEX_WAKE_BITSET", errno })
+}
+
+/// Wakes a sleeper on a word that may be gone by now.
+#[derive(Debug)]
+pub(crate) struct Waker(*const u32);
+
+impl Waker {
+    pub(crate) fn new(word: &AtomicU32) -> Self {
+        Self(word.as_ptr())
+    }
+
+    /// rustix would want a reference to the word.
+    pub(crate) fn wake(self) -> Result<(), Refused> {
+        let operation = libc::FUTEX_WAKE | libc::FUTEX_PRIVATE_FLAG;
+        // SAFETY: a private wake uses the address as a key, and never reads it.
+        if unsafe { libc::syscall(libc::SYS_futex, self.0, operation, 1) } >= 0 {
+            return Ok(());
+        }
+        match Errno::from_io_error(&io::Error::last_os_error()) {
+            // The address has been reused for a priority-inheriting futex.
+            Some(Errno::INVAL) | None => Ok(()),
+            Some(errno) => Err(Refused { call: "FUTEX_WAKE", errno }),
+        }
+    }
 }
 
 /// The reading of the monotonic clock after `span`, or `None` if the clock never gets there.

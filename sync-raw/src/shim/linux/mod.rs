@@ -7,11 +7,13 @@ use std::sync::atomic::{Ordering::SeqCst, compiler_fence};
 use std::time::Instant;
 
 pub use cpus::{polling_can_help, times_displaced};
-pub use lock_api::Mutex;
+pub use lock_api::{Condvar, Mutex, ReentrantMutex};
+pub use std::cell::Cell;
 pub use std::hint::spin_loop;
 pub(crate) use std::process::abort;
 pub use std::sync::atomic;
 pub use std::thread::yield_now;
+pub use std::thread_local;
 
 pub(crate) const LOOKS_PER_CLOCK_READ: u32 = 8;
 

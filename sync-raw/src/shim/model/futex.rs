@@ -13,7 +13,7 @@ use std::time::Duration;
 
 use loom::sync::Notify;
 
-use super::atomic::{AtomicU32, Bits};
+use super::atomic::{AtomicU32, Bits, Word};
 use super::idle::{self, Parker};
 use super::mutation::{self, Omission};
 use super::{Fences, Plan, WakeOrder, clock};
@@ -116,12 +116,32 @@ pub(crate) fn wait(
 /// Returns how many threads were woken.
 #[track_caller]
 pub(crate) fn wake(atomic: &AtomicU32, class: Class, at_most: u32) -> Result<usize, Refused> {
+    wake_word(&atomic.word, class, at_most)
+}
+
+/// Wakes a sleeper on a word that may be gone by now.
+#[derive(Debug)]
+pub(crate) struct Waker(Arc<Word>);
+
+impl Waker {
+    pub(crate) fn new(atomic: &AtomicU32) -> Self {
+        Self(Arc::clone(&atomic.word))
+    }
+
+    #[track_caller]
+    pub(crate) fn wake(self) -> Result<(), Refused> {
+        wake_word(&self.0, Class::ANY, 1).map(drop)
+    }
+}
+
+#[track_caller]
+fn wake_word(word: &Arc<Word>, class: Class, at_most: u32) -> Result<usize, Refused> {
     if mutation::omits(Omission::Wake) {
         return Ok(at_most as usize);
     }
-    atomic.word.touch();
+    word.touch();
     let matches = |sleeper: &mut Arc<Sleeper>| sleeper.class.mask().get() & class.mask().get() != 0;
-    let mut notes = atomic.word.notes();
+    let mut notes = word.notes();
     let candidates = notes.sleepers.iter_mut().map(matches).filter(|&is| is).count();
     let spared = candidates.saturating_sub(at_most as usize);
     let skipped = if spared > 0 && Plan::wake_order() == WakeOrder::Newest { spared } else { 0 };

@@ -17,7 +17,11 @@ use std::time::Instant;
 pub use atomic::assert_unshared;
 pub use clock::now;
 pub use idle::yield_now;
-pub use locks::Mutex;
+pub use locks::{Condvar, Mutex, ReentrantMutex};
+pub use loom;
+pub use loom::cell::Cell;
+
+pub use crate::model_thread_local as thread_local;
 pub use loom::hint::spin_loop;
 pub use plan::{Fences, Pace, Plan, WakeOrder};
 
@@ -59,5 +63,14 @@ macro_rules! const_fn {
 macro_rules! const_init {
     ($value:expr) => {
         panic!("under loom a lock cannot be a constant: call `new` inside the model")
+    };
+}
+
+/// loom's `thread_local!`, taking the `const` form.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! model_thread_local {
+    ($(#[$attribute:meta])* static $name:ident: $type:ty = const $value:block;) => {
+        $crate::shim::loom::thread_local!($(#[$attribute])* static $name: $type = $value;);
     };
 }

@@ -1,0 +1,73 @@
+//! A meeting point for a fixed number of threads.
+//!
+//! The only state is a count of all arrivals ever. Dividing it gives a thread its round, so nothing
+//! is reset between rounds, and nobody can run ahead into a round that is not over. At one arrival a
+//! nanosecond the count lasts for 500 years.
+
+use std::sync::atomic::Ordering::{AcqRel, Acquire};
+
+use sync_raw::const_fn;
+use sync_raw::deadline::Deadline;
+use sync_raw::event::Event;
+use sync_raw::shim::atomic::AtomicU64;
+
+/// Holds threads back until a given number have arrived, and can then be used again.
+///
+/// ```
+/// use std::thread;
+/// use sync_futex::Barrier;
+///
+/// let barrier = Barrier::new(3);
+/// let leaders = thread::scope(|scope| {
+///     let threads = [(); 3].map(|()| scope.spawn(|| barrier.wait().is_leader()));
+///     threads.map(|thread| thread.join().unwrap())
+/// });
+/// assert_eq!(leaders.iter().filter(|&&is_leader| is_leader).count(), 1);
+/// ```
+///
+/// Threads join rounds in order of arrival. If fewer than the given number ever arrive, they wait
+/// for ever.
+#[derive(Debug)]
+pub struct Barrier {
+    arrivals: AtomicU64,
+    parties: u64,
+    round_ended: Event,
+}
+
+/// What [`Barrier::wait`] returns.
+#[derive(Debug)]
+pub struct BarrierWaitResult {
+    is_leader: bool,
+}
+
+impl BarrierWaitResult {
+    /// True for exactly one thread in each round.
+    #[must_use]
+    pub fn is_leader(&self) -> bool {
+        self.is_leader
+    }
+}
+
+impl Barrier {
+    const_fn! {
+        /// A barrier for `parties` threads. With 0, as with 1, nobody waits.
+        pub const fn new(parties: usize) -> Self {
+            let parties = if parties == 0 { 1 } else { parties as u64 };
+            Self { arrivals: AtomicU64::new(0), parties, round_ended: Event::new() }
+        }
+    }
+
+    /// Waits until the round is full. What each of its threads did before is then visible to all.
+    pub fn wait(&self) -> BarrierWaitResult {
+        // Each arrival releases its work into the count, and whoever reads a full round acquires it.
+        let arrived = self.arrivals.fetch_add(1, AcqRel) + 1;
+        let full = arrived.next_multiple_of(self.parties);
+        let is_leader = arrived == full;
+        if is_leader {
+            self.round_ended.fire();
+        } else {
+            self.round_ended.wait_until(Deadline::NEVER, || self.arrivals.load(Acquire) >= full);
+        }
+        BarrierWaitResult { is_leader }
+    }
+}

@@ -1,0 +1,178 @@
+//! A condition variable for any lock_api guard.
+
+use std::time::{Duration, Instant};
+
+use lock_api::{RawCondvar as _, WaitTimeoutResult};
+use sync_raw::const_fn;
+use sync_raw::deadline::Deadline;
+
+use super::RawCondvar;
+use super::timeout_result::timeout_result;
+
+/// A [`Condvar`](crate::Condvar), with all its promises, for the guard of any lock_api mutex or
+/// rwlock, from this crate or another.
+///
+/// ```
+/// use std::thread;
+/// use sync_futex::{AnyCondvar, FairMutex};
+///
+/// let (jobs, added) = (FairMutex::new(Vec::new()), AnyCondvar::new());
+/// thread::scope(|scope| {
+///     scope.spawn(|| {
+///         jobs.lock().push("print");
+///         added.notify_one();
+///     });
+///     added.wait_while(&mut jobs.lock(), |jobs| jobs.is_empty());
+/// });
+/// ```
+///
+/// A wait releases only the guard that it is given. A reentrant guard is refused, because its
+/// thread may hold the mutex several times over:
+///
+/// ```compile_fail,E0277
+/// let mutex = sync_futex::ReentrantMutex::new(());
+/// sync_futex::AnyCondvar::new().wait(&mut mutex.lock());
+/// ```
+///
+/// If the lock panics while it is released or taken again, the process aborts.
+#[derive(Debug, Default)]
+pub struct AnyCondvar(RawCondvar);
+
+impl AnyCondvar {
+    const_fn! {
+        /// A condition variable that nobody waits on.
+        pub const fn new() -> Self {
+            Self(RawCondvar::new())
+        }
+    }
+
+    /// Wakes the longest waiter, and returns whether there was one.
+    #[inline]
+    pub fn notify_one(&self) -> bool {
+        self.0.notify_one()
+    }
+
+    /// Wakes every waiter, and returns how many there were.
+    #[inline]
+    pub fn notify_all(&self) -> usize {
+        self.0.notify_all()
+    }
+
+    /// Releases the lock, waits for a notify, and takes the lock again.
+    pub fn wait<G: AnyGuard>(&self, guard: &mut G) {
+        self.wait_once(guard, Deadline::NEVER);
+    }
+
+    /// Like [`wait`](Self::wait), but stops waiting for a notify after `timeout`.
+    pub fn wait_for<G: AnyGuard>(&self, guard: &mut G, timeout: Duration) -> WaitTimeoutResult {
+        timeout_result(self.wait_once(guard, Deadline::after(timeout)))
+    }
+
+    /// Like [`wait`](Self::wait), but stops waiting for a notify at `deadline`.
+    pub fn wait_until<G: AnyGuard>(&self, guard: &mut G, deadline: Instant) -> WaitTimeoutResult {
+        timeout_result(self.wait_once(guard, Deadline::at(deadline)))
+    }
+
+    /// Waits for as long as `condition` is true. It gets `&mut T` from an exclusive guard, and `&T`
+    /// from a shared one.
+    pub fn wait_while<G: AnyGuard>(
+        &self,
+        guard: &mut G,
+        condition: impl FnMut(G::Access<'_>) -> bool,
+    ) {
+        self.wait_in_loop(guard, condition, Deadline::NEVER);
+    }
+
+    /// Like [`wait_while`](Self::wait_while), but times out if `condition` is still true after
+    /// `timeout`.
+    pub fn wait_while_for<G: AnyGuard>(
+        &self,
+        guard: &mut G,
+        condition: impl FnMut(G::Access<'_>) -> bool,
+        timeout: Duration,
+    ) -> WaitTimeoutResult {
+        self.wait_in_loop(guard, condition, Deadline::after(timeout))
+    }
+
+    /// Like [`wait_while`](Self::wait_while), but times out if `condition` is still true at
+    /// `deadline`.
+    pub fn wait_while_until<G: AnyGuard>(
+        &self,
+        guard: &mut G,
+        condition: impl FnMut(G::Access<'_>) -> bool,
+        deadline: Instant,
+    ) -> WaitTimeoutResult {
+        self.wait_in_loop(guard, condition, Deadline::at(deadline))
+    }
+
+    fn wait_once<G: AnyGuard>(&self, guard: &mut G, deadline: Deadline) -> bool {
+        self.0.wait_with(deadline, |wait| guard.unlocked(wait, sealed::Key))
+    }
+
+    fn wait_in_loop<G: AnyGuard>(
+        &self,
+        guard: &mut G,
+        mut condition: impl FnMut(G::Access<'_>) -> bool,
+        deadline: Deadline,
+    ) -> WaitTimeoutResult {
+        let mut timed_out = false;
+        while condition(guard.access(sealed::Key)) {
+            if timed_out {
+                return timeout_result(true);
+            }
+            timed_out = self.wait_once(guard, deadline);
+        }
+        timeout_result(false)
+    }
+}
+
+mod sealed {
+    /// Nobody outside can name this, so nobody can implement or call the methods that take it.
+    #[derive(Debug)]
+    pub struct Key;
+}
+
+/// A guard that [`AnyCondvar`] can release and take again: the unmapped guard of a lock_api mutex or
+/// rwlock. The trait is sealed.
+pub trait AnyGuard {
+    /// What a predicate gets: `&mut T` from an exclusive guard, and `&T` from a shared one.
+    type Access<'a>
+    where
+        Self: 'a;
+
+    #[doc(hidden)]
+    fn access(&mut self, _: sealed::Key) -> Self::Access<'_>;
+
+    #[doc(hidden)]
+    fn unlocked(&mut self, wait: &mut dyn FnMut(), _: sealed::Key);
+}
+
+macro_rules! any_guard {
+    ($guard:ident $(<$life:lifetime>)?, $raw:ident $(, $mutability:tt)?) => {
+        impl<R: lock_api::$raw, T: ?Sized> AnyGuard for lock_api::$guard<$($life,)? R, T> {
+            type Access<'a> = &'a $($mutability)? T where Self: 'a;
+
+            fn access(&mut self, _: sealed::Key) -> Self::Access<'_> {
+                self
+            }
+
+            fn unlocked(&mut self, wait: &mut dyn FnMut(), _: sealed::Key) {
+                Self::unlocked(self, wait);
+            }
+        }
+    };
+}
+
+any_guard!(MutexGuard<'_>, RawMutex, mut);
+any_guard!(RwLockWriteGuard<'_>, RawRwLock, mut);
+any_guard!(RwLockReadGuard<'_>, RawRwLock);
+any_guard!(RwLockUpgradableReadGuard<'_>, RawRwLockUpgrade);
+#[cfg(feature = "arc_lock")]
+mod arc {
+    use super::{AnyGuard, sealed};
+
+    any_guard!(ArcMutexGuard, RawMutex, mut);
+    any_guard!(ArcRwLockWriteGuard, RawRwLock, mut);
+    any_guard!(ArcRwLockReadGuard, RawRwLock);
+    any_guard!(ArcRwLockUpgradableReadGuard, RawRwLockUpgrade);
+}

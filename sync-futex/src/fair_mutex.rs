@@ -1,0 +1,194 @@
+//! A mutex that is handed down a queue.
+//!
+//! While anybody is queued the latch stays held, and a signal passes ownership. The latch is freed
+//! by a plain store, as in [`RawMutex`](crate::RawMutex), so an unlock can miss a thread that is just
+//! joining. Every waiter is therefore a [`Lookout`], and whoever finds the latch free with a queue
+//! behind it takes it on behalf of the longest waiter.
+
+use std::time::{Duration, Instant};
+
+use sync_raw::deadline::Deadline;
+use sync_raw::futex::Lookout;
+use sync_raw::latch::Latch;
+use sync_raw::{GuardState, abort_on_unwind, const_fn, const_init, shim};
+
+use crate::wait_queue::{End, WaitQueue};
+
+/// About what it costs to sleep and be woken from another core.
+const POLL: Duration = Duration::from_micros(30);
+
+/// A mutex whose every unlock hands it to the longest waiter in its queue.
+///
+/// A thread that finds the mutex taken and the queue empty first polls for up to 30 µs, during which
+/// it can be overtaken. From the moment it joins the queue, nobody who comes later gets in before
+/// it. That costs a context switch for each lock once threads outnumber CPUs, so prefer
+/// [`Mutex`](crate::Mutex), which starves nobody either, unless the order matters.
+///
+/// ```
+/// let log = sync_futex::FairMutex::new(Vec::new());
+/// log.lock().push("first");
+/// assert_eq!(log.into_inner(), ["first"]);
+/// ```
+///
+/// It deadlocks, and behaves in awkward places, as `Mutex` does. If the kernel refuses a futex call,
+/// the process aborts.
+pub type FairMutex<T> = shim::Mutex<RawFairMutex, T>;
+
+/// Holds a [`FairMutex`] until it is dropped.
+pub type FairMutexGuard<'a, T> = lock_api::MutexGuard<'a, RawFairMutex, T>;
+
+/// Holds a [`FairMutex`] and lends a part of its data; made by [`FairMutexGuard::map`].
+pub type MappedFairMutexGuard<'a, T> = lock_api::MappedMutexGuard<'a, RawFairMutex, T>;
+
+/// The lock of a [`FairMutex`], without data.
+#[derive(Debug)]
+pub struct RawFairMutex {
+    latch: Latch,
+    waiters: WaitQueue<()>,
+}
+
+impl RawFairMutex {
+    const_fn! {
+        const fn new() -> Self {
+            Self { latch: Latch::new(), waiters: WaitQueue::new() }
+        }
+    }
+
+    #[inline]
+    fn try_acquire(&self) -> bool {
+        self.latch.try_acquire() && (self.waiters.is_empty() || !self.hand_over())
+    }
+
+    #[inline]
+    fn lock_until(&self, deadline: impl FnOnce() -> Deadline) -> Option<GuardState> {
+        (self.try_acquire() || self.acquire_contended(deadline())).then(GuardState::new)
+    }
+
+    #[cold]
+    fn acquire_contended(&self, deadline: Deadline) -> bool {
+        let mut holds = false;
+        self.latch.poll(POLL, deadline, |latch| {
+            holds = !latch.is_held() && self.try_acquire();
+            holds || !self.waiters.is_empty()
+        });
+        holds || !deadline.has_passed() && self.wait_in_queue(deadline)
+    }
+
+    fn wait_in_queue(&self, deadline: Deadline) -> bool {
+        let (holds, ()) = self.waiters.join(End::Back, (), |queue, place| {
+            drop(queue);
+            let mut lookout = Lookout::ON_DUTY;
+            loop {
+                // Pairs with the light fence in `release`: either that unlock sees this waiter, or
+                // this waiter sees the latch free.
+                shim::light_fence();
+                if self.latch.try_acquire() {
+                    self.release();
+                }
+                if place.wait_on_lookout(deadline, &mut lookout) {
+                    return true;
+                }
+                if deadline.has_passed() {
+                    return place.cancel().is_ok();
+                }
+            }
+        });
+        holds
+    }
+
+    #[inline]
+    fn release(&self) {
+        if !self.waiters.is_empty() && self.hand_over() {
+            return;
+        }
+        if self.free_and_find_waiters() {
+            self.serve_late_arrivals();
+        }
+    }
+
+    #[inline]
+    fn free_and_find_waiters(&self) -> bool {
+        self.latch.release();
+        shim::light_fence();
+        !self.waiters.is_empty()
+    }
+
+    /// If another thread gets the latch first, the queue is that thread's to serve.
+    #[cold]
+    fn serve_late_arrivals(&self) {
+        while self.latch.try_acquire() && !self.hand_over() && self.free_and_find_waiters() {}
+    }
+
+    /// Returns false, with the lock held, if every waiter has given up.
+    #[cold]
+    fn hand_over(&self) -> bool {
+        abort_on_unwind(|| self.waiters.signal_one())
+    }
+}
+
+impl Default for RawFairMutex {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+// SAFETY: the holder is whoever won the latch or, while the latch stays held, was signalled by the
+// previous holder. Both acquire what that holder released.
+unsafe impl lock_api::RawMutex for RawFairMutex {
+    const INIT: Self = const_init!(Self::new());
+    type Guard = GuardState;
+
+    #[inline]
+    fn lock(&self) -> GuardState {
+        if !self.try_acquire() {
+            self.acquire_contended(Deadline::NEVER);
+        }
+        GuardState::new()
+    }
+
+    #[inline]
+    fn try_lock(&self) -> Option<GuardState> {
+        self.try_acquire().then(GuardState::new)
+    }
+
+    #[inline]
+    unsafe fn unlock(&self, _: GuardState) {
+        self.release();
+    }
+
+    #[inline]
+    fn is_locked(&self) -> bool {
+        self.latch.is_held()
+    }
+}
+
+// SAFETY: every unlock is fair, and `bump` holds the lock again on return.
+unsafe impl lock_api::RawMutexFair for RawFairMutex {
+    #[inline]
+    unsafe fn unlock_fair(&self, _: GuardState) {
+        self.release();
+    }
+
+    #[inline]
+    unsafe fn bump(&self, _: &mut GuardState) {
+        if !self.waiters.is_empty() && self.hand_over() {
+            abort_on_unwind(|| self.wait_in_queue(Deadline::NEVER));
+        }
+    }
+}
+
+// SAFETY: the timed forms acquire as `lock` does, and fail only once the deadline has passed.
+unsafe impl lock_api::RawMutexTimed for RawFairMutex {
+    type Duration = Duration;
+    type Instant = Instant;
+
+    #[inline]
+    fn try_lock_for(&self, timeout: Duration) -> Option<GuardState> {
+        self.lock_until(|| Deadline::after(timeout))
+    }
+
+    #[inline]
+    fn try_lock_until(&self, deadline: Instant) -> Option<GuardState> {
+        self.lock_until(|| Deadline::at(deadline))
+    }
+}

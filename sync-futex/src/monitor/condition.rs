@@ -1,0 +1,131 @@
+//! Explicit conditions, as in Hoare's "Monitors: an operating system structuring concept" (1974).
+
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::time::{Duration, Instant};
+
+use sync_raw::deadline::Deadline;
+use sync_raw::{abort_on_unwind, const_fn};
+
+use super::{Monitor, MonitorGuard};
+use crate::reentrant::fresh_id;
+use crate::wait_queue::{End, Verdict, WaitQueue};
+
+const UNBOUND: usize = 0;
+
+/// Something to wait for inside a [`Monitor`], signalled by hand.
+///
+/// [`signal`](Self::signal) passes the monitor to the longest waiter at once, so that waiter finds
+/// the data exactly as the signaller left it, and an `if` does where a condvar needs a `while`. The
+/// signaller gets the monitor back when it is next passed on, ahead of all who are not signallers.
+///
+/// ```
+/// use std::thread;
+/// use sync_futex::{Condition, Monitor};
+///
+/// let (slot, filled) = (Monitor::new(None), Condition::new());
+/// thread::scope(|scope| {
+///     scope.spawn(|| {
+///         let mut slot = slot.enter();
+///         *slot = Some(7);
+///         filled.signal(&mut slot);
+///     });
+///     let mut slot = slot.enter();
+///     if slot.is_none() {
+///         filled.wait(&mut slot);
+///     }
+///     assert_eq!(*slot, Some(7));
+/// });
+/// ```
+///
+/// # Panics
+///
+/// A condition belongs to the first monitor that it is used with. Every method panics on another.
+#[derive(Debug)]
+pub struct Condition {
+    waiters: WaitQueue<()>,
+    /// Set once, and orders nothing.
+    monitor_id: AtomicUsize,
+}
+
+impl Condition {
+    const_fn! {
+        /// A condition that belongs to no monitor yet.
+        pub const fn new() -> Self {
+            Self { waiters: WaitQueue::new(), monitor_id: AtomicUsize::new(UNBOUND) }
+        }
+    }
+
+    /// Lets other threads in until one signals this thread.
+    #[track_caller]
+    pub fn wait<T>(&self, guard: &mut MonitorGuard<'_, T>) {
+        self.wait_inner(guard, Deadline::NEVER);
+    }
+
+    /// [`wait`](Self::wait), giving up after `timeout`. Either way it returns inside the monitor,
+    /// and says whether it was signalled.
+    #[track_caller]
+    pub fn wait_for<T>(&self, guard: &mut MonitorGuard<'_, T>, timeout: Duration) -> bool {
+        self.wait_inner(guard, Deadline::after(timeout))
+    }
+
+    /// [`wait_for`](Self::wait_for), with a deadline.
+    #[track_caller]
+    pub fn wait_until<T>(&self, guard: &mut MonitorGuard<'_, T>, deadline: Instant) -> bool {
+        self.wait_inner(guard, Deadline::at(deadline))
+    }
+
+    /// Passes the monitor to the longest waiter, and returns true once it has come back. With nobody
+    /// waiting it returns false, and the signal is not remembered.
+    #[track_caller]
+    pub fn signal<T>(&self, guard: &mut MonitorGuard<'_, T>) -> bool {
+        let monitor = self.bind(guard.monitor);
+        if self.waiters.is_empty() {
+            return false;
+        }
+        let mut waiters = self.waiters.lock();
+        if waiters.pick(|()| Verdict::TakeAndStop) == 0 {
+            return false;
+        }
+        // Unlocking `waiters` passes the monitor on, so this thread must be in `urgent` by then.
+        abort_on_unwind(|| {
+            monitor.urgent.join(End::Back, (), |urgent, place| {
+                drop((urgent, waiters));
+                place.wait(Deadline::NEVER).is_ok()
+            })
+        });
+        true
+    }
+
+    #[track_caller]
+    fn wait_inner<T>(&self, guard: &mut MonitorGuard<'_, T>, deadline: Deadline) -> bool {
+        let monitor = self.bind(guard.monitor);
+        let (was_signalled, ()) = self.waiters.join(End::Back, (), |queue, place| {
+            drop(queue);
+            // SAFETY: the guard holds the monitor, and is borrowed mutably until it does so again.
+            unsafe { monitor.leave_to_wait() };
+            place.wait(deadline).is_ok()
+        });
+        if !was_signalled {
+            monitor.reenter();
+        }
+        was_signalled
+    }
+
+    /// For the holder of `monitor`.
+    #[track_caller]
+    fn bind<'a, T>(&self, monitor: &'a Monitor<T>) -> &'a Monitor<T> {
+        let id = monitor.id.get().unwrap_or_else(fresh_id);
+        monitor.id.set(Some(id));
+        let (Ok(before) | Err(before)) = self
+            .monitor_id
+            .try_update(Relaxed, Relaxed, |bound| (bound == UNBOUND).then_some(id.get()));
+        assert!(before == UNBOUND || before == id.get(), "a Condition was used with two monitors");
+        monitor
+    }
+}
+
+impl Default for Condition {
+    fn default() -> Self {
+        Self::new()
+    }
+}

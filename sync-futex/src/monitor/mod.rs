@@ -1,0 +1,241 @@
+//! A monitor: a gate that stays shut while it passes from one waiter to the next.
+//!
+//! Whoever leaves picks the next holder: a signaller from `urgent`, else the longest waiter in
+//! `watching` whose predicate is true, else whoever wins the gate. Only the holder adds to the queues.
+
+mod condition;
+mod guard;
+mod watcher;
+
+use std::cell::UnsafeCell;
+use std::fmt;
+use std::num::NonZeroUsize;
+use std::time::{Duration, Instant};
+
+use lock_api::{RawMutex as _, RawMutexTimed as _};
+use sync_raw::deadline::Deadline;
+use sync_raw::shim::Cell;
+use sync_raw::{GuardState, abort_on_unwind, const_fn};
+
+use crate::RawMutex;
+use crate::wait_queue::{Verdict, WaitQueue};
+
+pub use condition::Condition;
+pub use guard::MonitorGuard;
+use watcher::Watcher;
+
+/// Data that one thread at a time may use, and on whose state threads can wait, with no notifies to
+/// place.
+///
+/// A waiter names what it waits for as a predicate. Whoever leaves the monitor tests the waiters'
+/// predicates, longest waiter first, and passes the monitor straight to one that is true. So the
+/// predicate is true when the wait returns, and nobody is woken in vain.
+///
+/// ```
+/// use std::thread;
+/// use sync_futex::Monitor;
+///
+/// let jobs = Monitor::new(Vec::new());
+/// thread::scope(|scope| {
+///     scope.spawn(|| jobs.enter().push("print"));
+///     assert_eq!(jobs.enter_when(|jobs| !jobs.is_empty()).pop(), Some("print"));
+/// });
+/// ```
+///
+/// With [`Mutex`](crate::Mutex) and [`Condvar`](crate::Condvar) (Mesa's semantics), a notify is only
+/// a hint: the notifier keeps the lock, others may get in before the waiter, and it has to check
+/// again. That is faster where all wait for the same thing. A monitor is faster where they wait for
+/// different things, but each exit costs a call of every waiting predicate. For explicit signals with
+/// Hoare's semantics, see [`Condition`].
+///
+/// # Predicates
+///
+/// A predicate runs on other threads, though never while its own is running. It should depend on
+/// `T` alone, because nothing else makes anybody test it again, and must not use the monitor. If it
+/// panics, the panic is resumed in its own thread. It must be `Send`:
+///
+/// ```compile_fail,E0277
+/// let limit = std::rc::Rc::new(1);
+/// sync_futex::Monitor::new(0).enter_when(move |count| *count < *limit);
+/// ```
+///
+/// # Fairness
+///
+/// Signallers come first, then waiters whose predicate is true, then threads that are entering,
+/// which are treated as by a `Mutex`. But if threads pass the monitor among themselves 64 times
+/// without leaving it, an entrant that has waited 0.5 ms is let in.
+///
+/// # Deadlocks
+///
+/// Entering twice on one thread waits for ever. So can *nested monitors*: a wait releases only the
+/// monitor that it is on, so a thread that waits in an inner one keeps the outer one shut, perhaps
+/// against the only thread that could end its wait.
+///
+/// If the kernel refuses a futex call, the process aborts.
+pub struct Monitor<T> {
+    gate: RawMutex,
+    urgent: WaitQueue<()>,
+    watching: WaitQueue<Watcher<T>>,
+    // The rest belongs to the holder.
+    /// Waits since a thread last came through the gate.
+    waits: Cell<u32>,
+    /// What conditions know this monitor by, since it can move.
+    id: Cell<Option<NonZeroUsize>>,
+    data: UnsafeCell<T>,
+}
+
+// SAFETY: only the holder touches the cells, and the gate or a signal orders each holder after the
+// last. Predicates run on the holder's thread.
+unsafe impl<T: Send> Sync for Monitor<T> {}
+
+/// After this many waits in a row, a starving entrant goes ahead of the waiters.
+const MOST_WAITS: u32 = 64;
+
+impl<T> Monitor<T> {
+    const_fn! {
+        /// A monitor that nobody is in.
+        pub const fn new(value: T) -> Self {
+            Self {
+                gate: RawMutex::new(),
+                urgent: WaitQueue::new(),
+                watching: WaitQueue::new(),
+                waits: Cell::new(0),
+                id: Cell::new(None),
+                data: UnsafeCell::new(value),
+            }
+        }
+    }
+
+    /// The data, without the monitor.
+    pub fn into_inner(self) -> T {
+        self.data.into_inner()
+    }
+
+    /// The data. Nobody else can be in a monitor that is borrowed mutably.
+    pub fn get_mut(&mut self) -> &mut T {
+        self.data.get_mut()
+    }
+
+    /// Waits until the monitor is free.
+    #[inline]
+    pub fn enter(&self) -> MonitorGuard<'_, T> {
+        self.admit(self.gate.lock())
+    }
+
+    /// Enters if that needs no waiting.
+    #[inline]
+    pub fn try_enter(&self) -> Option<MonitorGuard<'_, T>> {
+        Some(self.admit(self.gate.try_lock()?))
+    }
+
+    /// Waits up to `timeout` for the monitor to be free.
+    pub fn try_enter_for(&self, timeout: Duration) -> Option<MonitorGuard<'_, T>> {
+        Some(self.admit(self.gate.try_lock_for(timeout)?))
+    }
+
+    /// Waits until `deadline` for the monitor to be free.
+    pub fn try_enter_until(&self, deadline: Instant) -> Option<MonitorGuard<'_, T>> {
+        Some(self.admit(self.gate.try_lock_until(deadline)?))
+    }
+
+    /// Waits until the monitor is free and `predicate` is true.
+    pub fn enter_when(&self, predicate: impl FnMut(&T) -> bool + Send) -> MonitorGuard<'_, T> {
+        let mut guard = self.enter();
+        guard.wait_until(predicate);
+        guard
+    }
+
+    /// [`enter_when`](Self::enter_when), giving up after `timeout`.
+    pub fn try_enter_when_for(
+        &self,
+        predicate: impl FnMut(&T) -> bool + Send,
+        timeout: Duration,
+    ) -> Option<MonitorGuard<'_, T>> {
+        match Deadline::after(timeout).instant() {
+            Some(deadline) => self.try_enter_when_until(predicate, deadline),
+            None => Some(self.enter_when(predicate)),
+        }
+    }
+
+    /// [`enter_when`](Self::enter_when), giving up at `deadline`.
+    pub fn try_enter_when_until(
+        &self,
+        predicate: impl FnMut(&T) -> bool + Send,
+        deadline: Instant,
+    ) -> Option<MonitorGuard<'_, T>> {
+        self.try_enter_until(deadline)?.keep_when(predicate, Deadline::at(deadline))
+    }
+
+    #[inline]
+    fn admit(&self, state: GuardState) -> MonitorGuard<'_, T> {
+        self.waits.set(0);
+        MonitorGuard::new(self, state)
+    }
+
+    /// Comes back through the gate, for a waiter that timed out behind a live guard.
+    fn reenter(&self) {
+        abort_on_unwind(|| self.gate.lock());
+        self.waits.set(0);
+    }
+
+    /// Passes the monitor on.
+    ///
+    /// # Safety
+    ///
+    /// The caller holds the monitor, and uses no borrow of the data until it holds it again.
+    #[inline]
+    unsafe fn leave(&self) {
+        // SAFETY: the caller holds the monitor until one of these has passed it on.
+        unsafe {
+            if !(self.urgent.signal_one() || !self.watching.is_empty() && self.pass_to_watcher()) {
+                self.gate.unlock(GuardState::new());
+            }
+        }
+    }
+
+    /// [`leave`](Self::leave), for a thread that stays to wait. Such threads could pass the monitor
+    /// among themselves for ever. The entrant that is let in tests their predicates as it leaves.
+    unsafe fn leave_to_wait(&self) {
+        self.waits.set(self.waits.get().saturating_add(1));
+        if !(self.waits.get() > MOST_WAITS && self.urgent.is_empty() && self.gate.grant_to_heir()) {
+            // SAFETY: the caller's promise is the same.
+            unsafe { self.leave() };
+        }
+    }
+
+    /// # Safety
+    ///
+    /// As for [`leave`](Self::leave).
+    #[inline(never)]
+    unsafe fn pass_to_watcher(&self) -> bool {
+        let data = self.data.get();
+        // SAFETY: this thread holds the monitor until the queue is unlocked, and the watcher is in it.
+        let judge = |watcher: &Watcher<T>| {
+            if unsafe { watcher.is_due(&*data) } { Verdict::TakeAndStop } else { Verdict::Skip }
+        };
+        abort_on_unwind(|| self.watching.lock().pick(judge) != 0)
+    }
+}
+
+impl<T: Default> Default for Monitor<T> {
+    fn default() -> Self {
+        Self::new(T::default())
+    }
+}
+
+impl<T> From<T> for Monitor<T> {
+    fn from(value: T) -> Self {
+        Self::new(value)
+    }
+}
+
+impl<T: fmt::Debug> fmt::Debug for Monitor<T> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut fields = formatter.debug_struct("Monitor");
+        match self.try_enter() {
+            Some(guard) => fields.field("data", &*guard),
+            None => fields.field("data", &format_args!("<locked>")),
+        }
+        .finish()
+    }
+}

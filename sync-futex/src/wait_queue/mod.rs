@@ -1,0 +1,253 @@
+//! A first-come, first-served queue of waiting threads, which allocates nothing.
+//!
+//! Nodes live on their waiters' stacks and form a ring, guarded by a sleeping mutex (a spin lock
+//! would livelock among real-time threads). A node leaves in one of two ways. Another thread *picks*
+//! it, and signals it after unlocking the queue; or its waiter *cancels* it. The lock decides which,
+//! so a timeout never swallows a signal.
+
+mod node;
+
+use std::fmt;
+use std::marker::PhantomData;
+use std::ptr::{self, NonNull};
+use std::sync::atomic::Ordering::Relaxed;
+
+use sync_raw::deadline::Deadline;
+use sync_raw::futex::Lookout;
+use sync_raw::shim::atomic::AtomicPtr;
+use sync_raw::{abort_on_unwind, const_fn};
+
+use crate::RawMutex;
+use node::Node;
+
+/// Each waiter brings a `P`, which those who pick waiters can read, and write through cells.
+pub struct WaitQueue<P> {
+    lock: RawMutex,
+    /// Written only under the lock.
+    head: AtomicPtr<Node<P>>,
+    payload: PhantomData<fn(P) -> P>,
+}
+
+/// Where a new waiter goes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum End {
+    Front,
+    Back,
+}
+
+/// What [`Locked::pick`] does with a waiter.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Verdict {
+    Take,
+    TakeAndStop,
+    Skip,
+    Stop,
+}
+
+impl<P: Send> WaitQueue<P> {
+    const_fn! {
+        #[expect(clippy::new_without_default, reason = "only ever built in constants")]
+        pub const fn new() -> Self {
+            Self { lock: RawMutex::new(), head: AtomicPtr::new(ptr::null_mut()), payload: PhantomData }
+        }
+    }
+
+    /// Exact only for waiters whose joining or leaving happened before this call.
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.head.load(Relaxed).is_null()
+    }
+
+    #[inline]
+    pub fn lock(&self) -> Locked<'_, P> {
+        self.lock.acquire();
+        Locked { queue: self, head: NonNull::new(self.head.load(Relaxed)), picked: None }
+    }
+
+    /// Joins the queue and calls `wait`, with the queue still locked. Returns what that does, and
+    /// the payload.
+    ///
+    /// `wait` must end the wait through its [`Place`]. If it does not, or if it panics, the process
+    /// aborts, since other threads could reach into this frame.
+    pub fn join<R>(
+        &self,
+        end: End,
+        payload: P,
+        wait: impl FnOnce(Locked<'_, P>, &mut Place<'_, P>) -> R,
+    ) -> (R, P) {
+        let node = Node::new(payload);
+        let mut locked = self.lock();
+        let result = abort_on_unwind(|| {
+            locked.link(&node, end);
+            let mut place = Place { queue: self, node: &node, has_left: false };
+            let result = wait(locked, &mut place);
+            assert!(place.has_left, "a waiter returned from within a queue");
+            result
+        });
+        (result, node.into_payload())
+    }
+
+    /// Signals the longest waiter, if there is one.
+    #[inline]
+    pub fn signal_one(&self) -> bool {
+        !self.is_empty() && self.signal(Verdict::TakeAndStop) != 0
+    }
+
+    /// Signals every waiter, and returns how many.
+    #[inline]
+    pub fn signal_all(&self) -> usize {
+        if self.is_empty() { 0 } else { self.signal(Verdict::Take) }
+    }
+
+    #[inline(never)]
+    fn signal(&self, verdict: Verdict) -> usize {
+        self.lock().pick(|_| verdict)
+    }
+}
+
+impl<P: Send> fmt::Debug for WaitQueue<P> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(if self.is_empty() { "no waiters" } else { "waiters" })
+    }
+}
+
+/// A locked queue. Dropping it unlocks, and then signals the waiters that were picked.
+#[expect(missing_debug_implementations, reason = "plumbing")]
+pub struct Locked<'a, P> {
+    queue: &'a WaitQueue<P>,
+    head: Option<NonNull<Node<P>>>,
+    /// The first and the last of a chain through `next`.
+    picked: Option<[NonNull<Node<P>>; 2]>,
+}
+
+impl<P> Locked<'_, P> {
+    pub fn is_empty(&self) -> bool {
+        self.head.is_none()
+    }
+
+    /// Shows `judge` the waiters, longest first, and returns how many it took.
+    pub fn pick(&mut self, mut judge: impl FnMut(&P) -> Verdict) -> usize {
+        let Some(mut current) = self.head else { return 0 };
+        let last = self.node(current).previous.get();
+        let mut taken = 0;
+        loop {
+            let next = self.node(current).next.get();
+            let verdict = judge(&self.node(current).payload);
+            if matches!(verdict, Verdict::Take | Verdict::TakeAndStop) {
+                self.unlink(current);
+                self.add_to_picked(current);
+                taken += 1;
+            }
+            if current == last || matches!(verdict, Verdict::Stop | Verdict::TakeAndStop) {
+                return taken;
+            }
+            current = next;
+        }
+    }
+
+    /// For pointers that come from the ring or from `picked`.
+    fn node(&self, pointer: NonNull<Node<P>>) -> &Node<P> {
+        // SAFETY: a waiter stays until it has cancelled, which takes the lock, or has been
+        // signalled, which is the last that `self` does with its node.
+        unsafe { pointer.as_ref() }
+    }
+
+    fn set_head(&mut self, head: Option<NonNull<Node<P>>>) {
+        self.head = head;
+        self.queue.head.store(head.map_or(ptr::null_mut(), NonNull::as_ptr), Relaxed);
+    }
+
+    fn connect(&self, first: NonNull<Node<P>>, second: NonNull<Node<P>>) {
+        self.node(first).next.set(second);
+        self.node(second).previous.set(first);
+    }
+
+    fn link(&mut self, node: &Node<P>, end: End) {
+        let new = NonNull::from(node);
+        node.is_queued.set(true);
+        if let Some(head) = self.head {
+            self.connect(self.node(head).previous.get(), new);
+            self.connect(new, head);
+        } else {
+            self.connect(new, new);
+        }
+        if self.head.is_none() || end == End::Front {
+            self.set_head(Some(new));
+        }
+    }
+
+    fn unlink(&mut self, old: NonNull<Node<P>>) {
+        let node = self.node(old);
+        let next = node.next.get();
+        node.is_queued.set(false);
+        self.connect(node.previous.get(), next);
+        if self.head == Some(old) {
+            self.set_head((next != old).then_some(next));
+        }
+    }
+
+    fn add_to_picked(&mut self, node: NonNull<Node<P>>) {
+        let [first, last] = self.picked.unwrap_or([node, node]);
+        self.node(last).next.set(node);
+        self.picked = Some([first, node]);
+    }
+}
+
+impl<P> Drop for Locked<'_, P> {
+    fn drop(&mut self) {
+        // A panic halfway would leave picked waiters unsignalled for ever.
+        abort_on_unwind(|| {
+            self.queue.lock.release();
+            let Some([mut current, last]) = self.picked else { return };
+            loop {
+                let next = self.node(current).next.get();
+                // SAFETY: `pick` unlinked the node, and it is in the chain once.
+                unsafe { Node::signal(current) };
+                if current == last {
+                    return;
+                }
+                current = next;
+            }
+        });
+    }
+}
+
+/// A waiter's hold on its own node.
+#[expect(missing_debug_implementations, reason = "plumbing")]
+pub struct Place<'a, P> {
+    queue: &'a WaitQueue<P>,
+    node: &'a Node<P>,
+    has_left: bool,
+}
+
+impl<'a, P: Send> Place<'a, P> {
+    /// Waits for the signal. If the deadline comes first, leaves the queue and returns it still
+    /// locked, so that the caller can see to those who were behind.
+    pub fn wait(&mut self, deadline: Deadline) -> Result<(), Locked<'a, P>> {
+        if self.wait_on_lookout(deadline, &mut { Lookout::OFF_DUTY }) {
+            Ok(())
+        } else {
+            self.cancel()
+        }
+    }
+
+    /// Returns whether the signal came. If not, the waiter is still in the queue.
+    pub fn wait_on_lookout(&mut self, deadline: Deadline, lookout: &mut Lookout) -> bool {
+        self.has_left = self.has_left || self.node.wait(deadline, lookout);
+        self.has_left
+    }
+
+    /// Leaves the queue and returns it still locked, unless this waiter has been picked. Then it
+    /// waits for the signal, which is on its way.
+    pub fn cancel(&mut self) -> Result<(), Locked<'a, P>> {
+        let mut locked = self.queue.lock();
+        if self.node.is_queued.get() {
+            locked.unlink(NonNull::from(self.node));
+            self.has_left = true;
+            return Err(locked);
+        }
+        drop(locked);
+        self.wait_on_lookout(Deadline::NEVER, &mut { Lookout::OFF_DUTY });
+        Ok(())
+    }
+}
