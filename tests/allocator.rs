@@ -12,7 +12,7 @@ use std::thread;
 use std::time::Duration;
 
 use support::{on_threads, watched};
-use sync_kit::{Mutex, MutexGuard, spin};
+use sync_kit::*;
 
 struct Counting(Mutex<usize>);
 
@@ -80,13 +80,40 @@ fn the_mutex_never_allocates() {
 }
 
 #[test]
-fn the_spin_locks_never_allocate() {
+fn the_other_locks_never_allocate() {
     fn check<R: lock_api::RawMutex + Send + Sync + 'static>() {
         let mutex = lock_api::Mutex::<R, ()>::new(());
         assert_never_allocates(move || drop(linger(mutex.lock())));
     }
+    check::<RawFairMutex>();
     check::<spin::RawTasMutex>();
     check::<spin::RawTtasMutex>();
     check::<spin::RawTicketMutex>();
     check::<spin::RawMcsMutex>();
+}
+
+#[test]
+fn waiting_and_waking_never_allocate() {
+    let (mutex, other, reentrant) = (Mutex::new(()), Mutex::new(()), ReentrantMutex::new(()));
+    let (condvar, any, barrier, once) =
+        (Condvar::new(), AnyCondvar::new(), Barrier::new(4), Once::new());
+    let (semaphore, monitor, condition) = (Semaphore::new(2), Monitor::new(0), Condition::new());
+    let brief = Duration::from_micros(200);
+    assert_never_allocates(move || {
+        once.call_once(|| linger(()));
+        barrier.wait();
+        condvar.notify_one();
+        condvar.wait_for(&mut mutex.lock(), brief);
+        any.notify_all();
+        any.wait_for(&mut mutex.lock(), brief);
+        drop(linger((reentrant.lock(), reentrant.lock())));
+        drop(linger(semaphore.acquire_many(2)));
+        drop(linger(lock_all((&mutex, &other))));
+        drop(lock_all([&other, &mutex]));
+        let mut inside = monitor.enter();
+        *inside += 1;
+        inside.wait_until_for(|count| count % 4 == 0, brief);
+        condition.signal(&mut inside);
+        condition.wait_for(&mut inside, brief);
+    });
 }

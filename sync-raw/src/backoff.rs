@@ -3,6 +3,7 @@
 //! Budgets are never counts of `pause` instructions, whose cost differs tenfold between CPUs. On one
 //! CPU they are cut to a few looks, and under loom to none.
 
+use std::iter;
 use std::time::{Duration, Instant};
 
 use crate::deadline::Deadline;
@@ -16,7 +17,7 @@ use crate::shim;
 pub fn poll(budget: Duration, deadline: Deadline, mut is_done: impl FnMut() -> bool) -> bool {
     let mut end = None;
     loop {
-        for _ in 0..shim::LOOKS_PER_CLOCK_READ {
+        for () in iter::repeat_n((), shim::LOOKS_PER_CLOCK_READ) {
             if is_done() {
                 return true;
             }

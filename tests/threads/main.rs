@@ -2,8 +2,16 @@
 
 #![cfg(not(all(loom, feature = "loom")))]
 
+mod barrier;
+mod condvar;
 mod exclusion;
+mod fair_mutex;
+mod lock_all;
+mod monitor;
 mod mutex;
+mod once;
+mod reentrant;
+mod semaphore;
 mod spin;
 #[path = "../support/mod.rs"]
 mod support;

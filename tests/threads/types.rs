@@ -1,6 +1,7 @@
 //! Which types may cross threads, checked by the compiler.
 
 use std::cell::Cell;
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::rc::Rc;
 
 use static_assertions::{assert_impl_all, assert_not_impl_any};
@@ -28,8 +29,24 @@ macro_rules! assert_exclusive_lock {
 assert_exclusive_lock! {
     Mutex, MutexGuard;
     Mutex, MappedMutexGuard;
+    FairMutex, FairMutexGuard;
+    FairMutex, MappedFairMutexGuard;
+    ReentrantMutex, ReentrantMutexGuard;
+    ReentrantMutex, MappedReentrantMutexGuard;
+    Monitor, MonitorGuard;
     TasMutex, TasMutexGuard;
     TtasMutex, TtasMutexGuard;
     TicketMutex, TicketMutexGuard;
     McsMutex, McsMutexGuard;
 }
+
+assert_impl_all!(Condvar: Send, Sync);
+assert_impl_all!(AnyCondvar: Send, Sync);
+assert_impl_all!(Condition: Send, Sync);
+assert_impl_all!(Barrier: Send, Sync, UnwindSafe, RefUnwindSafe);
+assert_impl_all!(Once: Send, Sync, UnwindSafe, RefUnwindSafe);
+assert_impl_all!(Semaphore: Send, Sync, UnwindSafe, RefUnwindSafe);
+assert_impl_all!(SemaphorePermit<'static>: Send, Sync);
+assert_impl_all!(ArcSemaphorePermit: Send, Sync);
+const _: () =
+    assert!(size_of::<Condvar>() <= 16 && size_of::<AnyCondvar>() <= 16 && size_of::<Once>() == 4);

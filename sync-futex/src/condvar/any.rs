@@ -78,7 +78,7 @@ impl AnyCondvar {
     pub fn wait_while<G: AnyGuard>(
         &self,
         guard: &mut G,
-        condition: impl FnMut(G::Access<'_>) -> bool,
+        condition: impl FnMut(Access<'_, G>) -> bool,
     ) {
         self.wait_in_loop(guard, condition, Deadline::NEVER);
     }
@@ -88,7 +88,7 @@ impl AnyCondvar {
     pub fn wait_while_for<G: AnyGuard>(
         &self,
         guard: &mut G,
-        condition: impl FnMut(G::Access<'_>) -> bool,
+        condition: impl FnMut(Access<'_, G>) -> bool,
         timeout: Duration,
     ) -> WaitTimeoutResult {
         self.wait_in_loop(guard, condition, Deadline::after(timeout))
@@ -99,7 +99,7 @@ impl AnyCondvar {
     pub fn wait_while_until<G: AnyGuard>(
         &self,
         guard: &mut G,
-        condition: impl FnMut(G::Access<'_>) -> bool,
+        condition: impl FnMut(Access<'_, G>) -> bool,
         deadline: Instant,
     ) -> WaitTimeoutResult {
         self.wait_in_loop(guard, condition, Deadline::at(deadline))
@@ -112,7 +112,7 @@ impl AnyCondvar {
     fn wait_in_loop<G: AnyGuard>(
         &self,
         guard: &mut G,
-        mut condition: impl FnMut(G::Access<'_>) -> bool,
+        mut condition: impl FnMut(Access<'_, G>) -> bool,
         deadline: Deadline,
     ) -> WaitTimeoutResult {
         let mut timed_out = false;
@@ -130,18 +130,22 @@ mod sealed {
     /// Nobody outside can name this, so nobody can implement or call the methods that take it.
     #[derive(Debug)]
     pub struct Key;
+
+    /// A generic associated type would do, but in a closure's bound it demands `'static` guards. The
+    /// second parameter implies the bound that is really needed.
+    pub trait Lend<'a, Bound = &'a Self> {
+        type Access;
+    }
 }
+
+/// `&mut T` from an exclusive guard, and `&T` from a shared one.
+type Access<'a, G> = <G as sealed::Lend<'a>>::Access;
 
 /// A guard that [`AnyCondvar`] can release and take again: the unmapped guard of a lock_api mutex or
 /// rwlock. The trait is sealed.
-pub trait AnyGuard {
-    /// What a predicate gets: `&mut T` from an exclusive guard, and `&T` from a shared one.
-    type Access<'a>
-    where
-        Self: 'a;
-
+pub trait AnyGuard: for<'a> sealed::Lend<'a> {
     #[doc(hidden)]
-    fn access(&mut self, _: sealed::Key) -> Self::Access<'_>;
+    fn access(&mut self, _: sealed::Key) -> Access<'_, Self>;
 
     #[doc(hidden)]
     fn unlocked(&mut self, wait: &mut dyn FnMut(), _: sealed::Key);
@@ -149,10 +153,12 @@ pub trait AnyGuard {
 
 macro_rules! any_guard {
     ($guard:ident $(<$life:lifetime>)?, $raw:ident $(, $mutability:tt)?) => {
-        impl<R: lock_api::$raw, T: ?Sized> AnyGuard for lock_api::$guard<$($life,)? R, T> {
-            type Access<'a> = &'a $($mutability)? T where Self: 'a;
+        impl<'a, R: lock_api::$raw, T: ?Sized> sealed::Lend<'a> for lock_api::$guard<$($life,)? R, T> {
+            type Access = &'a $($mutability)? T;
+        }
 
-            fn access(&mut self, _: sealed::Key) -> Self::Access<'_> {
+        impl<R: lock_api::$raw, T: ?Sized> AnyGuard for lock_api::$guard<$($life,)? R, T> {
+            fn access(&mut self, _: sealed::Key) -> Access<'_, Self> {
                 self
             }
 
@@ -169,7 +175,7 @@ any_guard!(RwLockReadGuard<'_>, RawRwLock);
 any_guard!(RwLockUpgradableReadGuard<'_>, RawRwLockUpgrade);
 #[cfg(feature = "arc_lock")]
 mod arc {
-    use super::{AnyGuard, sealed};
+    use super::{Access, AnyGuard, sealed};
 
     any_guard!(ArcMutexGuard, RawMutex, mut);
     any_guard!(ArcRwLockWriteGuard, RawRwLock, mut);

@@ -209,8 +209,8 @@ impl<T> Monitor<T> {
     #[inline(never)]
     unsafe fn pass_to_watcher(&self) -> bool {
         let data = self.data.get();
-        // SAFETY: this thread holds the monitor until the queue is unlocked, and the watcher is in it.
         let judge = |watcher: &Watcher<T>| {
+            // SAFETY: this thread holds the monitor until it unlocks the queue that the watcher is in.
             if unsafe { watcher.is_due(&*data) } { Verdict::TakeAndStop } else { Verdict::Skip }
         };
         abort_on_unwind(|| self.watching.lock().pick(judge) != 0)

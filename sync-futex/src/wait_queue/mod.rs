@@ -9,6 +9,7 @@ mod node;
 
 use std::fmt;
 use std::marker::PhantomData;
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::ptr::{self, NonNull};
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -27,6 +28,10 @@ pub struct WaitQueue<P> {
     head: AtomicPtr<Node<P>>,
     payload: PhantomData<fn(P) -> P>,
 }
+
+// No panic can leave the ring half changed.
+impl<P> UnwindSafe for WaitQueue<P> {}
+impl<P> RefUnwindSafe for WaitQueue<P> {}
 
 /// Where a new waiter goes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,5 +1,13 @@
+mod barrier;
+mod condvar;
 mod exclusion;
+mod fair_mutex;
 mod futex;
 mod harness;
+mod lock_all;
+mod monitor;
 mod mutex;
+mod once;
+mod reentrant;
+mod semaphore;
 mod spin;

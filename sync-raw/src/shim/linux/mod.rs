@@ -15,7 +15,7 @@ pub use std::sync::atomic;
 pub use std::thread::yield_now;
 pub use std::thread_local;
 
-pub(crate) const LOOKS_PER_CLOCK_READ: u32 = 8;
+pub(crate) const LOOKS_PER_CLOCK_READ: usize = 8;
 
 /// Reads the monotonic clock.
 #[inline]

@@ -9,7 +9,7 @@ use lock_api::{GetThreadId, RawCondvar, RawMutex};
 macro_rules! wrap_lock {
     ($name:ident<$($raw:ident $part:ident: $bound:ident),*>) => {
         /// Dereferences to lock_api's type of the same name.
-        pub struct $name<$($part,)* T: ?Sized>(lock_api::$name<$($part,)* T>);
+        pub struct $name<$($part: $bound,)* T: ?Sized>(lock_api::$name<$($part,)* T>);
 
         impl<$($part: $bound + Default,)* T> $name<$($part,)* T> {
             pub fn new(value: T) -> Self {
@@ -31,7 +31,7 @@ macro_rules! wrap_lock {
             }
         }
 
-        impl<$($part,)* T: ?Sized> Deref for $name<$($part,)* T> {
+        impl<$($part: $bound,)* T: ?Sized> Deref for $name<$($part,)* T> {
             type Target = lock_api::$name<$($part,)* T>;
 
             fn deref(&self) -> &Self::Target {
@@ -39,7 +39,7 @@ macro_rules! wrap_lock {
             }
         }
 
-        impl<$($part,)* T: ?Sized> DerefMut for $name<$($part,)* T> {
+        impl<$($part: $bound,)* T: ?Sized> DerefMut for $name<$($part,)* T> {
             fn deref_mut(&mut self) -> &mut Self::Target {
                 &mut self.0
             }

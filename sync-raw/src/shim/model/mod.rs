@@ -26,7 +26,7 @@ pub use loom::hint::spin_loop;
 pub use plan::{Fences, Pace, Plan, WakeOrder};
 
 // A poll that fails changes nothing, so the look before it shows all that more would.
-pub(crate) const LOOKS_PER_CLOCK_READ: u32 = 0;
+pub(crate) const LOOKS_PER_CLOCK_READ: usize = 0;
 
 pub fn polling_can_help(_: Instant) -> bool {
     false

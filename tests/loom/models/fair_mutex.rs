@@ -1,0 +1,1 @@
+super::exclusion::sleeping_lock_models!(sync_kit::RawFairMutex);
