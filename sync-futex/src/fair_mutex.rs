@@ -5,23 +5,29 @@
 //! joining. Every waiter is therefore a [`Lookout`], and whoever finds the latch free with a queue
 //! behind it takes it on behalf of the longest waiter.
 
+use std::mem;
 use std::time::{Duration, Instant};
 
 use sync_raw::deadline::Deadline;
 use sync_raw::futex::Lookout;
 use sync_raw::latch::Latch;
-use sync_raw::{GuardState, abort_on_unwind, const_fn, const_init, shim};
+use sync_raw::{GuardState, abort_on_unwind, backoff, const_fn, const_init, shim};
 
 use crate::wait_queue::{End, WaitQueue};
 
 /// About what it costs to sleep and be woken from another core.
 const POLL: Duration = Duration::from_micros(30);
 
+/// Long enough for a queue of some dozens of sleepers to be served.
+const DRAIN: Duration = Duration::from_millis(4);
+/// A queue that stands still for longer than a wake-up takes is waiting for real work.
+const STALL: Duration = Duration::from_micros(100);
+
 /// A mutex whose every unlock hands it to the longest waiter in its queue.
 ///
-/// A thread that finds the mutex taken and the queue empty first polls for up to 30 µs, during which
-/// it can be overtaken. From the moment it joins the queue, nobody who comes later gets in before
-/// it. That costs a context switch for each lock once threads outnumber CPUs, so prefer
+/// From the moment a thread joins the queue, nobody who joins later gets in before it. Until then it
+/// can be overtaken: it first polls for some tens of microseconds, or for up to 4 ms while a queue
+/// is being served quickly. A hand-over leaves the lock idle while the next thread wakes, so prefer
 /// [`Mutex`](crate::Mutex), which starves nobody either, unless the order matters.
 ///
 /// ```
@@ -66,30 +72,52 @@ impl RawFairMutex {
 
     #[cold]
     fn acquire_contended(&self, deadline: Deadline) -> bool {
+        self.poll(deadline)
+            || self.let_queue_drain(deadline) && self.poll(deadline)
+            || !deadline.has_passed() && self.wait_in_queue(deadline)
+    }
+
+    /// Stops early if there is a queue.
+    fn poll(&self, deadline: Deadline) -> bool {
         let mut holds = false;
         self.latch.poll(POLL, deadline, |latch| {
             holds = !latch.is_held() && self.try_acquire();
             holds || !self.waiters.is_empty()
         });
-        holds || !deadline.has_passed() && self.wait_in_queue(deadline)
+        holds
+    }
+
+    /// Yields for as long as there is a queue that moves, and returns whether it has emptied.
+    ///
+    /// One preempted holder puts every thread in the queue. If each then rejoined at once it would
+    /// never empty, and every lock would cost a context switch.
+    fn let_queue_drain(&self, deadline: Deadline) -> bool {
+        let end = Deadline::at(deadline.cap(shim::now() + DRAIN));
+        let (mut turn, mut stalls_at) = (None, Deadline::NEVER);
+        backoff::yield_until(end, || {
+            let now = Some(self.latch.turn());
+            if mem::replace(&mut turn, now) != now {
+                stalls_at = Deadline::after(STALL);
+            }
+            self.waiters.is_empty() || stalls_at.has_passed()
+        }) && self.waiters.is_empty()
     }
 
     fn wait_in_queue(&self, deadline: Deadline) -> bool {
         let (holds, ()) = self.waiters.join(End::Back, (), |queue, place| {
             drop(queue);
             let mut lookout = Lookout::ON_DUTY;
+            // Pairs with the light fence in `free_and_find_waiters`: either that unlock sees this
+            // waiter, or this waiter sees the latch free.
+            shim::light_fence();
+            backoff::poll(Lookout::LAST_LOOK, deadline, || !self.latch.is_held());
             loop {
-                // Pairs with the light fence in `release`: either that unlock sees this waiter, or
-                // this waiter sees the latch free.
-                shim::light_fence();
-                if self.latch.try_acquire() {
-                    self.release();
+                self.serve_late_arrivals();
+                if deadline.has_passed() {
+                    return place.cancel().is_ok();
                 }
                 if place.wait_on_lookout(deadline, &mut lookout) {
                     return true;
-                }
-                if deadline.has_passed() {
-                    return place.cancel().is_ok();
                 }
             }
         });
@@ -122,6 +150,7 @@ impl RawFairMutex {
     /// Returns false, with the lock held, if every waiter has given up.
     #[cold]
     fn hand_over(&self) -> bool {
+        self.latch.end_turn();
         abort_on_unwind(|| self.waiters.signal_one())
     }
 }

@@ -9,6 +9,12 @@ use std::time::{Duration, Instant};
 use crate::deadline::Deadline;
 use crate::shim;
 
+/// This many turns between two looks are a stream. With 2, threads that work for 150 ns between
+/// locks were taken for one, and lost a tenth of their speed.
+const STREAM: u16 = 4;
+/// How long a poller leaves a lock to a stream. From 12 to 20 µs measured alike.
+const STAND_BACK: Duration = Duration::from_micros(16);
+
 /// Returns whether `is_done` came true within about `budget`, and before `deadline`.
 ///
 /// Reading the clock costs as much as a look, so it is read only once in a few looks, and not at
@@ -30,9 +36,45 @@ pub fn poll(budget: Duration, deadline: Deadline, mut is_done: impl FnMut() -> b
     }
 }
 
+/// [`poll`], for a lock with a wrapping count of its `turn`s.
+///
+/// Moving a lock and its data to another core costs more than a short critical section. So a poller
+/// that sees the lock change hands faster than it looks stands back, once, and lets that stream run
+/// from its own cache.
+#[inline]
+pub fn poll_beside_stream(
+    budget: Duration,
+    deadline: Deadline,
+    turn: impl Fn() -> u16,
+    mut attempt: impl FnMut() -> bool,
+) -> bool {
+    let mut last_turn = None;
+    let mut may_stand_back = true;
+    poll(budget, deadline, || {
+        let turn = turn();
+        let Some(before) = last_turn.replace(turn) else { return false };
+        if may_stand_back && turn.wrapping_sub(before) >= STREAM {
+            may_stand_back = false;
+            pause(STAND_BACK, deadline);
+        }
+        attempt()
+    })
+}
+
+/// Yields until `is_done` or `deadline`, and returns which came first.
+pub fn yield_until(deadline: Deadline, mut is_done: impl FnMut() -> bool) -> bool {
+    while shim::LOOKS_PER_CLOCK_READ != 0 && !deadline.has_passed() {
+        if is_done() {
+            return true;
+        }
+        shim::yield_now();
+    }
+    false
+}
+
 /// Busy-waits for about `span`, touching no shared memory.
 #[cold]
-pub fn pause(span: Duration, deadline: Deadline) {
+fn pause(span: Duration, deadline: Deadline) {
     poll(span, deadline, || false);
 }
 

@@ -20,7 +20,7 @@ pub struct Event(Futex);
 
 impl Event {
     const_fn! {
-        #[expect(clippy::new_without_default, reason = "only ever built in constants")]
+        #[allow(clippy::new_without_default, reason = "only ever built in constants")]
         pub const fn new() -> Self {
             Self(Futex::new(0))
         }

@@ -145,6 +145,10 @@ impl Lookout {
     /// seldom reprograms the hardware timer.
     pub const ON_DUTY: Self = Self { limit: Some(Duration::from_millis(8)) };
 
+    /// How long to poll on going on duty: enough for an unlock that overlooked the waiter to become
+    /// visible to it, which leaves the timer next to nothing to do.
+    pub const LAST_LOOK: Duration = Duration::from_micros(1);
+
     const GROWTH: u32 = 8;
 
     /// [`Futex::wait`], cut short while on duty. It leaves the panic to the caller, who has a

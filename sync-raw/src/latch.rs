@@ -17,12 +17,6 @@ use crate::shim::atomic::AtomicU16;
 const FREE: u16 = 0;
 const HELD: u16 = 1;
 
-/// This many releases between two looks are a stream. With 2, threads that work for 150 ns between
-/// locks were taken for one, and lost a tenth of their speed.
-const STREAM: u16 = 4;
-/// How long a poller leaves the lock to a stream. From 12 to 20 µs measured alike.
-const STAND_BACK: Duration = Duration::from_micros(16);
-
 /// The part that the test-and-set locks and the sleeping mutex have in common.
 #[repr(C, align(4))]
 pub struct Latch {
@@ -32,7 +26,7 @@ pub struct Latch {
 
 impl Latch {
     const_fn! {
-        #[expect(clippy::new_without_default, reason = "only ever built in constants")]
+        #[allow(clippy::new_without_default, reason = "only ever built in constants")]
         pub const fn new() -> Self {
             Self { held: AtomicU16::new(FREE), turn: AtomicU16::new(0) }
         }
@@ -58,15 +52,23 @@ impl Latch {
     /// For the holder alone.
     #[inline]
     pub fn release(&self) {
-        self.turn.store(self.turn.load(Relaxed).wrapping_add(1), Relaxed);
+        self.end_turn();
         self.held.store(FREE, Release);
     }
 
-    /// Repeats `attempt` until `budget` is spent.
-    ///
-    /// Moving the lock and its data to another core costs more than a short critical section. So a
-    /// poller that sees the lock change hands faster than it looks stands back, once, and lets that
-    /// stream run from its own cache.
+    /// For a holder that passes the lock on without releasing it.
+    #[inline]
+    pub fn end_turn(&self) {
+        self.turn.store(self.turn().wrapping_add(1), Relaxed);
+    }
+
+    /// Changes whenever the lock changes hands.
+    #[inline]
+    pub fn turn(&self) -> u16 {
+        self.turn.load(Relaxed)
+    }
+
+    /// Repeats `attempt` until `budget` is spent, standing back if the lock is in a stream.
     #[inline]
     pub fn poll(
         &self,
@@ -74,17 +76,7 @@ impl Latch {
         deadline: Deadline,
         mut attempt: impl FnMut(&Self) -> bool,
     ) -> bool {
-        let mut last_turn = None;
-        let mut may_stand_back = true;
-        backoff::poll(budget, deadline, || {
-            let turn = self.turn.load(Relaxed);
-            let Some(before) = last_turn.replace(turn) else { return false };
-            if may_stand_back && turn.wrapping_sub(before) >= STREAM {
-                may_stand_back = false;
-                backoff::pause(STAND_BACK, deadline);
-            }
-            attempt(self)
-        })
+        backoff::poll_beside_stream(budget, deadline, || self.turn(), || attempt(self))
     }
 }
 

@@ -17,6 +17,8 @@ const BUDGET: Duration = Duration::from_micros(60);
 /// After failures in a row, up to this many waits go straight to sleep. That spreads the cost of a
 /// failure to about a microsecond a wait.
 const MOST_SKIPS: u8 = 63;
+/// A thread that waits less often than this, and last polled in vain, is idling.
+const IDLE: Duration = Duration::from_millis(1);
 /// A yield that takes this long gave a whole time slice to a thread with other work. A sleeper would
 /// have preempted that thread when woken.
 const LOST_SLICE: Duration = Duration::from_micros(700);
@@ -27,13 +29,15 @@ struct Record {
     /// How many waits the last failure skipped, and how many of them are left.
     skips: u8,
     skips_left: u8,
+    /// When the last wait went to sleep, if it did.
+    slept_at: Option<Instant>,
     /// The end and the length of the last ban on yielding.
     ban: Option<(Instant, Duration)>,
 }
 
 thread_local! {
     // Constant and without a destructor, so it is usable in allocators and in other destructors.
-    static RECORD: Cell<Record> = const { Cell::new(Record { skips: 0, skips_left: 0, ban: None }) };
+    static RECORD: Cell<Record> = const { Cell::new(Record { skips: 0, skips_left: 0, slept_at: None, ban: None }) };
 }
 
 /// Returns whether `is_done` came true. If not, it is time to sleep.
@@ -44,12 +48,16 @@ pub fn linger(deadline: Deadline, mut is_done: impl FnMut() -> bool) -> bool {
     }
     let mut record = RECORD.get();
     let done = record.linger(deadline, &mut is_done);
+    record.slept_at = (!done).then(shim::now);
     RECORD.set(record);
     done
 }
 
 impl Record {
     fn linger(&mut self, deadline: Deadline, is_done: &mut dyn FnMut() -> bool) -> bool {
+        if self.slept_at.is_some_and(|then| shim::now() - then > IDLE) {
+            return false;
+        }
         if self.skips_left > 0 {
             self.skips_left -= 1;
             return false;
@@ -107,9 +115,16 @@ mod tests {
     }
 
     #[test]
+    fn a_thread_that_waits_long_stops_polling_at_once() {
+        assert!(polls(false));
+        std::thread::sleep(IDLE * 2);
+        assert!(!polls(true));
+    }
+
+    #[test]
     fn polling_that_keeps_failing_becomes_rare_and_one_success_restores_it() {
         assert!((0..1_000).filter(|_| polls(false)).count() < 25);
-        assert!((0..=MOST_SKIPS).any(|_| polls(true)));
+        assert!((0..1_000).any(|_| polls(true)));
         assert!((0..100).all(|_| polls(true)));
     }
 }

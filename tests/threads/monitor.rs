@@ -37,23 +37,22 @@ fn a_waiter_whose_predicate_is_true_goes_ahead_of_an_entrant() {
 }
 
 #[test]
-fn threads_that_pass_the_monitor_among_themselves_do_not_starve_an_entrant() {
+fn threads_that_pass_the_monitor_among_themselves_starve_no_entrant() {
     watched(|| {
-        let state = Monitor::new((0, false));
-        on_threads(3, |index| {
-            if index == 2 {
-                support::wait_for(|| state.try_enter().is_none());
+        let state = Monitor::new((0, 0));
+        on_threads(7, |index| {
+            if index >= 2 {
                 thread::sleep(SHORT);
-                state.enter().1 = true;
+                state.enter().1 += 1;
                 return;
             }
             let mut inside = state.enter();
-            while !inside.1 {
+            while inside.1 < 5 {
                 inside.0 = 1 - index;
-                inside.wait_until(|&(turn, stop)| stop || turn == index);
+                inside.wait_until(|&(turn, entered)| entered == 5 || turn == index);
             }
         });
-        assert!(state.into_inner().1);
+        assert_eq!(state.into_inner().1, 5);
     });
 }
 
@@ -154,7 +153,8 @@ fn a_condition_follows_its_monitor_when_it_moves_and_refuses_another() {
     watched(|| {
         let (first, second, condition) = (Monitor::new(()), Monitor::new(()), Condition::new());
         condition.signal(&mut first.enter());
-        condition.signal(&mut Box::new(first).enter());
+        let moved = Box::new(first);
+        condition.signal(&mut moved.enter());
         assert!(panic_message(|| condition.wait(&mut second.enter())).contains("two monitors"));
         assert!(panic_message(|| condition.signal(&mut second.enter())).contains("two monitors"));
         assert!(second.try_enter().is_some());

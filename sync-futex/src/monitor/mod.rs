@@ -63,7 +63,8 @@ use watcher::Watcher;
 ///
 /// Signallers come first, then waiters whose predicate is true, then threads that are entering,
 /// which are treated as by a `Mutex`. But if threads pass the monitor among themselves 64 times
-/// without leaving it, an entrant that has waited 0.5 ms is let in.
+/// without leaving it, an entrant that has waited 0.5 ms is let in. Nobody overtakes a
+/// signaller, so a thread that signals for ever, and never leaves or waits, keeps entrants out.
 ///
 /// # Deadlocks
 ///
@@ -78,7 +79,7 @@ pub struct Monitor<T> {
     watching: WaitQueue<Watcher<T>>,
     // The rest belongs to the holder.
     /// Waits since a thread last came through the gate.
-    waits: Cell<u32>,
+    waits: Cell<u64>,
     /// What conditions know this monitor by, since it can move.
     id: Cell<Option<NonZeroUsize>>,
     data: UnsafeCell<T>,
@@ -89,7 +90,7 @@ pub struct Monitor<T> {
 unsafe impl<T: Send> Sync for Monitor<T> {}
 
 /// After this many waits in a row, a starving entrant goes ahead of the waiters.
-const MOST_WAITS: u32 = 64;
+const MOST_WAITS: u64 = 64;
 
 impl<T> Monitor<T> {
     const_fn! {
@@ -196,11 +197,17 @@ impl<T> Monitor<T> {
     /// [`leave`](Self::leave), for a thread that stays to wait. Such threads could pass the monitor
     /// among themselves for ever. The entrant that is let in tests their predicates as it leaves.
     unsafe fn leave_to_wait(&self) {
-        self.waits.set(self.waits.get().saturating_add(1));
-        if !(self.waits.get() > MOST_WAITS && self.urgent.is_empty() && self.gate.grant_to_heir()) {
-            // SAFETY: the caller's promise is the same.
-            unsafe { self.leave() };
+        let waits = self.waits.get() + 1;
+        self.waits.set(waits);
+        if waits >= MOST_WAITS && self.urgent.is_empty() && self.gate.grant_to_heir() {
+            return;
         }
+        if waits.is_multiple_of(MOST_WAITS) {
+            // The gate is not being unlocked, so nothing else rouses an entrant to become its heir.
+            self.gate.wake_a_waiter();
+        }
+        // SAFETY: the caller's promise is the same.
+        unsafe { self.leave() };
     }
 
     /// # Safety

@@ -57,7 +57,7 @@ impl RawMutex {
 
     /// Sends a waiter to look at the lock, unless one is on the way.
     #[cold]
-    pub(super) fn wake_a_waiter(&self) {
+    pub(crate) fn wake_a_waiter(&self) {
         let claim = |queue| needs_wake(queue).then_some(queue | WAKING);
         if self.queue.try_update(Relaxed, Relaxed, claim).is_ok()
             && let Err(refused) = self.queue.try_wake_one(Class::ANY)

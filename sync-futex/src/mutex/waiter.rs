@@ -17,9 +17,6 @@ use super::queue::{
 
 /// About what it costs to sleep and be woken from another core.
 const POLL: Duration = Duration::from_micros(30);
-/// Long enough for an unlock that overlooked a waiter to become visible to it, which leaves the
-/// lookout's timer next to nothing to do.
-const LAST_LOOK: Duration = Duration::from_micros(1);
 /// How long a waiter lets others overtake it. A grant leaves the lock idle while the heir wakes, so
 /// this is ten such wake-ups.
 const PATIENCE: Duration = Duration::from_micros(500);
@@ -78,7 +75,7 @@ impl<'a> Waiter<'a> {
 
     fn wait(mut self) -> bool {
         let RawMutex { latch, queue } = self.mutex;
-        let mut polling = LAST_LOOK;
+        let mut polling = Lookout::LAST_LOOK;
         loop {
             let seen = queue.load(Relaxed);
             if self.may_take_grant(seen) || self.deadline.has_passed() {
@@ -163,7 +160,7 @@ impl<'a> Waiter<'a> {
             // A grant to an heir that is still awake leaves the lock idle for no time.
             POLL
         } else {
-            LAST_LOOK
+            Lookout::LAST_LOOK
         }
     }
 

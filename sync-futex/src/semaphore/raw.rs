@@ -3,6 +3,7 @@
 //! | part       | changed by              | meaning                                                 |
 //! |------------|-------------------------|---------------------------------------------------------|
 //! | count      | anybody                 | permits that are free                                   |
+//! | turn       | every release           | wraps; only a hint, for noticing a stream               |
 //! | `QUEUED`   | `settle`, queue locked  | a release must call `settle`                            |
 //! | `RESERVED` | `settle`, queue locked  | free permits are kept for the head: only `settle` takes |
 //!
@@ -12,19 +13,36 @@
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::time::Duration;
 
-use sync_raw::const_fn;
 use sync_raw::deadline::Deadline;
 use sync_raw::linger::linger;
-use sync_raw::shim::{Cell, atomic::AtomicUsize};
+use sync_raw::shim::{Cell, atomic::AtomicU64};
+use sync_raw::{backoff, const_fn};
 
 use crate::wait_queue::{End, Locked, Verdict, WaitQueue};
 
-const QUEUED: usize = 1;
-const RESERVED: usize = 1 << 1;
-const FLAGS: usize = QUEUED | RESERVED;
-const ONE: usize = 1 << 2;
+const QUEUED: u64 = 1;
+const RESERVED: u64 = 1 << 1;
+const FLAGS: u64 = QUEUED | RESERVED;
+const ONE: u64 = 1 << 2;
+const ONE_TURN: u64 = 1 << 48;
 
-pub(super) const MAX_PERMITS: usize = usize::MAX / ONE;
+pub(super) const MAX_PERMITS: usize = free(ONE_TURN - 1);
+
+#[inline]
+const fn free(state: u64) -> usize {
+    (state % ONE_TURN / ONE) as usize
+}
+
+#[inline]
+const fn bits(count: usize) -> u64 {
+    count as u64 * ONE
+}
+
+/// The state after a running thread has taken `count` permits, if it may.
+#[inline]
+fn after_barging(state: u64, count: usize) -> Option<u64> {
+    (state & RESERVED == 0 && free(state) >= count).then(|| state - bits(count))
+}
 
 /// How long a waiter lets others overtake it; the same as for the mutex.
 const PATIENCE: Duration = Duration::from_micros(500);
@@ -45,7 +63,7 @@ struct Request {
 
 #[derive(Debug)]
 pub(super) struct RawSemaphore {
-    state: AtomicUsize,
+    state: AtomicU64,
     waiters: WaitQueue<Request>,
     order: Order,
 }
@@ -55,33 +73,42 @@ impl RawSemaphore {
         #[track_caller]
         pub(super) const fn new(permits: usize, order: Order) -> Self {
             assert!(permits <= MAX_PERMITS, "a semaphore cannot hold more than MAX_PERMITS");
-            Self { state: AtomicUsize::new(permits * ONE), waiters: WaitQueue::new(), order }
+            Self { state: AtomicU64::new(bits(permits)), waiters: WaitQueue::new(), order }
         }
     }
 
     #[inline]
     pub(super) fn available(&self) -> usize {
-        self.state.load(Relaxed) / ONE
+        free(self.state.load(Relaxed))
     }
 
     #[inline]
     pub(super) fn try_acquire(&self, count: usize) -> bool {
-        let take =
-            |state| (state & RESERVED == 0 && state / ONE >= count).then(|| state - count * ONE);
         // Acquire pairs with the Release in `release`.
-        count == 0 || self.state.try_update(Acquire, Relaxed, take).is_ok()
+        count == 0
+            || self.state.try_update(Acquire, Relaxed, |state| after_barging(state, count)).is_ok()
+    }
+
+    /// Also fails if another thread changes the state at the same moment.
+    #[inline]
+    fn attempt(&self, count: usize) -> bool {
+        let seen = self.state.load(Relaxed);
+        after_barging(seen, count)
+            .is_some_and(|new| self.state.compare_exchange(seen, new, Acquire, Relaxed).is_ok())
     }
 
     #[inline]
     #[track_caller]
     pub(super) fn acquire_until(&self, count: usize, deadline: impl FnOnce() -> Deadline) -> bool {
-        self.try_acquire(count) || self.acquire_contended(count, deadline())
+        self.attempt(count) || self.acquire_contended(count, deadline())
     }
 
     #[inline]
     #[track_caller]
     pub(super) fn release(&self, count: usize) {
-        let add = |state: usize| state.checked_add(count.checked_mul(ONE)?);
+        let add = |state: u64| {
+            (count <= MAX_PERMITS - free(state)).then(|| state.wrapping_add(bits(count) + ONE_TURN))
+        };
         let before = self.state.try_update(Release, Relaxed, add).unwrap_or_else(|_| too_many());
         if before & QUEUED != 0 {
             self.lock_and_settle();
@@ -92,11 +119,15 @@ impl RawSemaphore {
     #[track_caller]
     fn acquire_contended(&self, count: usize, deadline: Deadline) -> bool {
         assert!(count <= MAX_PERMITS, "no semaphore can ever have more than MAX_PERMITS to give");
+        let turn = || (self.state.load(Relaxed) / ONE_TURN) as u16;
+        if backoff::poll_beside_stream(Duration::ZERO, deadline, turn, || self.attempt(count))
+            || self.try_acquire(count)
+        {
+            return true;
+        }
         let starves_at = Deadline::after(PATIENCE);
-        let compete = || {
-            self.order == Order::Barging
-                && (self.try_acquire(count) || linger(deadline, || self.try_acquire(count)))
-        };
+        let compete =
+            || self.order == Order::Barging && linger(deadline, || self.try_acquire(count));
         if compete() {
             return true;
         }
@@ -113,7 +144,7 @@ impl RawSemaphore {
             if !was_picked {
                 return false;
             }
-            if request.insists.get() || compete() {
+            if request.insists.get() || self.try_acquire(count) || compete() {
                 return true;
             }
             end = End::Front;
@@ -141,7 +172,7 @@ impl RawSemaphore {
             let replace = |new| self.state.compare_exchange(seen, new, Acquire, Relaxed).is_ok();
             let mut is_settled = queue.is_empty() && replace(seen & !FLAGS);
             queue.pick(|head| {
-                let fits = (seen / ONE).saturating_sub(promised) >= head.count;
+                let fits = free(seen).saturating_sub(promised) >= head.count;
                 // Others can keep the count too low for the head ever to be roused.
                 let is_overtaken = !fits && promised == 0 && head.starves_at.has_passed();
                 // Permits that are kept for one behind it would be out of a roused waiter's reach.
@@ -150,7 +181,7 @@ impl RawSemaphore {
                     head.insists.set(true);
                 }
                 match (head.insists.get(), fits) {
-                    (true, true) if replace(seen - head.count * ONE) => {
+                    (true, true) if replace(seen - bits(head.count)) => {
                         return Verdict::TakeAndStop;
                     }
                     (true, true) => {}

@@ -51,7 +51,7 @@ pub enum Verdict {
 
 impl<P: Send> WaitQueue<P> {
     const_fn! {
-        #[expect(clippy::new_without_default, reason = "only ever built in constants")]
+        #[allow(clippy::new_without_default, reason = "only ever built in constants")]
         pub const fn new() -> Self {
             Self { lock: RawMutex::new(), head: AtomicPtr::new(ptr::null_mut()), payload: PhantomData }
         }

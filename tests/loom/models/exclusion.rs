@@ -7,7 +7,7 @@ use std::time::Duration;
 use lock_api::{MutexGuard, RawMutex, RawMutexFair, RawMutexTimed};
 use sync_raw::shim::Mutex;
 
-use super::harness::{THREE_THREADS, TWO_THREADS, Tally, check, spawn};
+use super::harness::{THREE_THREADS_ALL_PLANS, TWO_THREADS, Tally, check, spawn};
 
 pub const TIMEOUT: Duration = Duration::from_secs(60);
 
@@ -96,7 +96,7 @@ pub fn two_threads_that_lock_twice_see_each_others_writes<R: Lock>() {
 }
 
 pub fn three_threads_all_get_the_lock<R: Lock>() {
-    check(THREE_THREADS, || {
+    check(THREE_THREADS_ALL_PLANS, || {
         let mutex = new_lock::<R>();
         let others = [spawn(&mutex, add), spawn(&mutex, add)];
         add(&mutex);
@@ -106,7 +106,7 @@ pub fn three_threads_all_get_the_lock<R: Lock>() {
 }
 
 pub fn try_lock_excludes_and_a_failure_changes_nothing<R: Lock>() {
-    check(THREE_THREADS, || {
+    check(THREE_THREADS_ALL_PLANS, || {
         let mutex = new_lock::<R>();
         let trier = spawn(&mutex, |mutex| mutex.try_lock().map(|tally| tally.add()).is_some());
         let locker = spawn(&mutex, add);
@@ -137,7 +137,7 @@ pub fn a_timeout_racing_a_hand_over_leaves_the_lock_usable<R: SleepingLock>() {
 }
 
 pub fn a_timeout_ends_a_wait_for_a_lock_that_stays_held<R: SleepingLock>() {
-    check(THREE_THREADS, || {
+    check(THREE_THREADS_ALL_PLANS, || {
         let mutex = new_lock::<R>();
         let held = mutex.lock();
         let timed = [spawn(&mutex, add_unless_late), spawn(&mutex, add_unless_late)];
@@ -148,7 +148,7 @@ pub fn a_timeout_ends_a_wait_for_a_lock_that_stays_held<R: SleepingLock>() {
 }
 
 fn one_of_two_waiters_gives_up<R: SleepingLock>(leave: fn(MutexGuard<'_, R, Tally>)) {
-    check(THREE_THREADS, move || {
+    check(THREE_THREADS_ALL_PLANS, move || {
         let mutex = new_lock::<R>();
         let held = mutex.lock();
         let timed = spawn(&mutex, add_unless_late);
@@ -168,7 +168,7 @@ pub fn the_waiter_behind_one_that_gives_up_gets_a_hand_over<R: SleepingLock>() {
 }
 
 pub fn hand_overs_reach_two_waiters<R: SleepingLock>() {
-    check(THREE_THREADS, || {
+    check(THREE_THREADS_ALL_PLANS, || {
         let mutex = new_lock::<R>();
         let held = mutex.lock();
         let waiters = [(); 2].map(|()| spawn(&mutex, |mutex| add_and_hand_over(mutex.lock())));
@@ -192,7 +192,7 @@ pub fn bump_lets_a_waiter_in_and_returns_with_the_lock<R: SleepingLock>() {
 }
 
 pub fn two_waiters_outlast_a_thread_that_relocks<R: SleepingLock>() {
-    check(THREE_THREADS, || {
+    check(THREE_THREADS_ALL_PLANS, || {
         let mutex = new_lock::<R>();
         let held = mutex.lock();
         let waiters = [spawn(&mutex, add), spawn(&mutex, add)];

@@ -9,12 +9,12 @@ use sync_raw::futex::{Class, Futex, Waited};
 use sync_raw::shim;
 
 use super::exclusion::TIMEOUT;
-use super::harness::{THREE_THREADS, TWO_THREADS, Tally, check, spawn};
+use super::harness::{THREE_THREADS_ALL_PLANS, TWO_THREADS, Tally, check, spawn};
 
 /// Every distinct result that `model` gives in some execution.
 fn outcomes<T: PartialEq + Send + 'static>(model: fn() -> T) -> Vec<T> {
     let seen: &Mutex<Vec<T>> = Box::leak(Box::default());
-    check(THREE_THREADS, move || {
+    check(THREE_THREADS_ALL_PLANS, move || {
         let outcome = model();
         let mut seen = seen.lock().unwrap();
         if !seen.contains(&outcome) {

@@ -6,26 +6,31 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use loom::cell::UnsafeCell;
 use loom::thread::JoinHandle;
-use sync_raw::shim::Plan;
+use sync_raw::shim::{Plan, Plans};
 
-/// How many times loom may switch away from a thread that could have gone on.
 #[derive(Clone, Copy)]
-pub struct Preemptions(pub usize);
-
-pub const TWO_THREADS: Preemptions = Preemptions(3);
-pub const THREE_THREADS: Preemptions = Preemptions(2);
-
-pub fn check(bound: Preemptions, model: impl Fn() + Copy + Send + Sync + 'static) {
-    Plan::for_each(|plan| check_plan(plan, bound, model));
+pub struct Search {
+    /// How many times loom may switch away from a thread that could have gone on.
+    preemptions: usize,
+    plans: Plans,
 }
 
-fn check_plan(plan: Plan, bound: Preemptions, model: impl Fn() + Send + Sync + 'static) {
+pub const TWO_THREADS: Search = Search { preemptions: 3, plans: Plans::All };
+pub const THREE_THREADS: Search = Search { preemptions: 2, plans: Plans::Corners };
+/// For the locks that the rest is built on, whose own logic the plans are about.
+pub const THREE_THREADS_ALL_PLANS: Search = Search { preemptions: 2, plans: Plans::All };
+
+pub fn check(search: Search, model: impl Fn() + Copy + Send + Sync + 'static) {
+    Plan::for_each(search.plans, |plan| check_plan(plan, search.preemptions, model));
+}
+
+fn check_plan(plan: Plan, preemptions: usize, model: impl Fn() + Send + Sync + 'static) {
     println!("{plan:?}");
     let executions = Arc::new(AtomicUsize::new(0));
     let counter = Arc::clone(&executions);
     let mut builder = loom::model::Builder::new();
     // `LOOM_MAX_PREEMPTIONS` can deepen the search, but nothing in the environment cuts it short.
-    builder.preemption_bound = builder.preemption_bound.max(Some(bound.0));
+    builder.preemption_bound = builder.preemption_bound.max(Some(preemptions));
     builder.max_duration = None;
     builder.max_permutations = None;
     builder.check(move || {

@@ -3,12 +3,12 @@ use std::rc::Rc;
 use sync_kit::Semaphore;
 
 use super::exclusion::TIMEOUT;
-use super::harness::{Preemptions, THREE_THREADS, TWO_THREADS, Tally, check, spawn};
+use super::harness::{Search, THREE_THREADS, TWO_THREADS, Tally, check, spawn};
 
 type Shared = (Semaphore, Tally);
 
 /// Runs `model` on a semaphore of each kind. In the end it must have `left` permits and no queue.
-fn check_both(bound: Preemptions, permits: usize, left: usize, model: fn(&Rc<Shared>)) {
+fn check_both(bound: Search, permits: usize, left: usize, model: fn(&Rc<Shared>)) {
     for new in [Semaphore::new, Semaphore::new_fair] {
         check(bound, move || {
             let shared = Rc::new((new(permits), Tally::default()));

@@ -6,6 +6,8 @@ use std::ptr;
 use std::sync::atomic::Ordering::{self, Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use loom::thread::ThreadId;
+
 use super::futex::Sleeper;
 use super::idle::{self, Parker};
 use super::mutation::{self, Omission, weaken};
@@ -67,6 +69,10 @@ impl<T> Bits for *mut T {
     }
 }
 
+/// Exchanging this for itself reads the newest value and changes nothing. As the exchange all but
+/// always fails, it leaves no copy for stale reads to pick.
+const UNLIKELY: u64 = 0x5a5a_5a5a_5a5a_5a5b;
+
 /// One memory location, and the threads that wait on it.
 #[derive(Debug)]
 pub(super) struct Word {
@@ -77,6 +83,9 @@ pub(super) struct Word {
 #[derive(Debug, Default)]
 pub(super) struct Notes {
     newest: u64,
+    last_writer: Option<ThreadId>,
+    /// The thread behind the last access, if that was a load.
+    last_reader: Option<ThreadId>,
     pollers: Vec<Arc<Parker>>,
     pub(super) sleepers: Vec<Arc<Sleeper>>,
 }
@@ -93,10 +102,18 @@ impl Word {
 
     /// Reads the last value of a futex word, in a step that loom orders against every other access.
     pub(super) fn touch(self: &Arc<Self>) -> u64 {
-        // No `u32` has these bits. An exchange that fails leaves no copy for stale reads to pick.
-        const NEVER_THERE: u64 = 1;
-        let (Ok(bits) | Err(bits)) = self.cell.compare_exchange(NEVER_THERE, 0, Relaxed, Relaxed);
+        let (Ok(bits) | Err(bits)) =
+            self.cell.compare_exchange(UNLIKELY, UNLIKELY, Relaxed, Relaxed);
         self.record(bits, |old| old)
+    }
+
+    /// loom remembers only the last access to a word. If this thread loads and then writes, its load
+    /// wipes out another thread's, and loom never tries the write first. An exchange in place of the
+    /// load is tried both ways, and is the same where no stale value could have been read.
+    fn load_would_hide_a_race(&self, thread: ThreadId) -> bool {
+        let notes = self.notes();
+        notes.last_reader.is_some_and(|reader| reader != thread)
+            && notes.last_writer.is_none_or(|writer| writer == thread)
     }
 
     pub(super) fn unpark_on_change(&self, parker: &Arc<Parker>) {
@@ -106,12 +123,14 @@ impl Word {
     /// Books an operation that found `old`, and returns `old`.
     fn record(self: &Arc<Self>, old: u64, new: impl FnOnce(u64) -> u64) -> u64 {
         let new = new(old);
+        self.notes().last_reader = None;
         if new == old {
             idle::note_read(self, old);
         } else {
             idle::note_change();
             let mut notes = self.notes();
             notes.newest = new;
+            notes.last_writer = Some(loom::thread::current().id());
             notes.pollers.drain(..).for_each(|parker| parker.unpark());
         }
         old
@@ -159,7 +178,17 @@ impl<T: Bits> Atomic<T> {
 
     #[track_caller]
     pub fn load(&self, order: Ordering) -> T {
-        T::from_bits(self.word.record(self.word.cell.load(weaken(order)), |old| old))
+        let thread = loom::thread::current().id();
+        let bits = if self.word.load_would_hide_a_race(thread) {
+            let (Ok(bits) | Err(bits)) =
+                self.word.cell.compare_exchange(UNLIKELY, UNLIKELY, weaken(order), weaken(order));
+            bits
+        } else {
+            self.word.cell.load(weaken(order))
+        };
+        self.word.record(bits, |old| old);
+        self.word.notes().last_reader = Some(thread);
+        T::from_bits(bits)
     }
 
     /// loom leaves a plain store unordered against a concurrent swap, and then lets a later swap

@@ -23,7 +23,7 @@ pub use loom::cell::Cell;
 
 pub use crate::model_thread_local as thread_local;
 pub use loom::hint::spin_loop;
-pub use plan::{Fences, Pace, Plan, WakeOrder};
+pub use plan::{Fences, Pace, Plan, Plans, WakeOrder};
 
 // A poll that fails changes nothing, so the look before it shows all that more would.
 pub(crate) const LOOKS_PER_CLOCK_READ: usize = 0;

@@ -40,6 +40,13 @@ pub struct Plan {
     pub wake_order: WakeOrder,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Plans {
+    All,
+    /// Three that between them make every choice every way.
+    Corners,
+}
+
 /// A part of a plan.
 #[derive(Clone, Copy)]
 enum Choice {
@@ -60,11 +67,17 @@ impl Plan {
     const DEFAULT: Self =
         Self { fences: Fences::Full, pace: Pace::Fast, wake_order: WakeOrder::Oldest };
 
+    const CORNERS: [Self; 3] = [
+        Self::DEFAULT,
+        Self { fences: Fences::Full, pace: Pace::Late, wake_order: WakeOrder::Newest },
+        Self { fences: Fences::AsShipped, pace: Pace::Slow, wake_order: WakeOrder::Newest },
+    ];
+
     /// Calls `run` under each plan, but for those that differ from an earlier one only in choices
     /// that its run never asked for.
-    pub fn for_each(mut run: impl FnMut(Self)) {
+    pub fn for_each(plans: Plans, mut run: impl FnMut(Self)) {
         let mut done: Vec<(Self, [bool; 4])> = Vec::new();
-        for plan in Self::all() {
+        for plan in Self::all().filter(|plan| plans == Plans::All || Self::CORNERS.contains(plan)) {
             if !done.iter().any(|&(earlier, asked)| plan.agrees_with(earlier, asked)) {
                 CURRENT.set(plan);
                 ASKED.take();
