@@ -26,6 +26,8 @@ pub const PARKING_LOT: Brand = brand("parking_lot", 0x44aa99);
 pub const USYNC: Brand = brand("usync", 0xccaa44);
 /// The C library.
 pub const PTHREAD: Brand = brand("pthread", 0x888888);
+/// The std-semaphore crate, which is std's mutex and condvar.
+pub const STD_SEMAPHORE: Brand = brand("std-semaphore", 0x225588);
 /// The spin crate, spinning.
 pub const SPIN: Brand = brand("spin", 0x66bbdd);
 /// The spin crate, yielding.

@@ -13,6 +13,7 @@ pub mod groups;
 pub mod harness;
 pub mod locks;
 pub mod report;
+mod waits;
 
 use std::{error::Error, path::Path, time::Instant};
 

@@ -85,12 +85,12 @@ impl Axis {
     /// One thread, then doubling to 32 times the cores. The default mode has only one thread, two,
     /// and these multiples of the cores.
     pub fn threads(settings: &Settings, quick_multiples: &[usize]) -> Self {
-        let cores = num_cpus::get();
-        let points = match settings.threads() {
-            Some(points) => points.to_vec(),
-            None => thread_counts(cores, settings.mode, quick_multiples),
-        };
-        Self { label: "threads", points }
+        Self::threads_at(settings, &thread_counts(num_cpus::get(), settings.mode, quick_multiples))
+    }
+
+    /// These thread counts on any machine, unless the command line names others.
+    pub fn threads_at(settings: &Settings, counts: &[usize]) -> Self {
+        Self { label: "threads", points: settings.threads().unwrap_or(counts).to_vec() }
     }
 }
 
@@ -107,6 +107,13 @@ pub struct Contestant {
     pub brand: Brand,
     /// Takes a turn at a point of the axis, and panics if the workload's result is wrong.
     pub run: Box<dyn Fn(usize, Trial) -> Sample>,
+}
+
+impl Contestant {
+    /// Enters `run` as `brand`.
+    pub fn new(brand: Brand, run: impl Fn(usize, Trial) -> Sample + 'static) -> Self {
+        Self { brand, run: Box::new(run) }
+    }
 }
 
 impl fmt::Debug for Contestant {

@@ -9,12 +9,12 @@ use std::{
 
 use crossbeam_utils::CachePadded;
 use fastrand::Rng;
-use rustix::{
-    thread::{CpuSet, sched_getaffinity, sched_setaffinity},
-    time::{ClockId, clock_gettime},
-};
+use rustix::time::{ClockId, clock_gettime};
 
-use super::sample::{Pass, Sample, Tally, Trial};
+use super::{
+    affinity::Pinned,
+    sample::{Pass, Sample, Tally, Trial},
+};
 
 const GATHERING: u8 = 0;
 const WARMING: u8 = 1;
@@ -159,17 +159,11 @@ impl Worker<'_> {
     /// Waits for the start, awake and spread over the cores. Left to the scheduler, two new threads
     /// can share a core for a whole short window, and never contend.
     fn gather(&self) {
-        let allowed = sched_getaffinity(None).expect("sched_getaffinity");
-        let cpus: Vec<_> = (0..CpuSet::MAX_CPU).filter(|&cpu| allowed.is_set(cpu)).collect();
-        let mut home = CpuSet::new();
-        home.set(cpus[self.index % cpus.len()]);
-        let move_to = |cpus| sched_setaffinity(None, cpus).expect("sched_setaffinity");
-        move_to(&home);
+        let _home = Pinned::to_nth_cpu(self.index);
         self.signals.ready.fetch_add(1, Relaxed);
         while self.signals.phase.load(Relaxed) == GATHERING {
             thread::yield_now();
         }
-        move_to(&allowed);
     }
 }
 
