@@ -1,5 +1,6 @@
 mod barrier;
 mod condvar;
+mod examples;
 mod exclusion;
 mod fair_mutex;
 mod futex;
