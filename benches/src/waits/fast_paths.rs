@@ -27,14 +27,9 @@ macro_rules! complete_once {
     };
 }
 
-/// `$nobody` is what the library's `notify_one` returns when it wakes no thread.
 macro_rules! vain_notify {
-    ($condvar:ty, $nobody:pat) => {
-        |count| {
-            time(count, &<$condvar>::new(), |condvar| {
-                assert!(matches!(condvar.notify_one(), $nobody), "woke a thread that is not there");
-            })
-        }
+    ($condvar:ty) => {
+        |count| time(count, &<$condvar>::new(), |condvar| assert!(!condvar.notify_one()))
     };
 }
 
@@ -58,9 +53,11 @@ pub fn study(mode: Mode) -> Study {
         (ONCE, SYNC_KIT, complete_once!(sync_kit::Once)),
         (ONCE, STD, complete_once!(std::sync::Once)),
         (ONCE, PARKING_LOT, complete_once!(parking_lot::Once)),
-        (NOTIFY, SYNC_KIT, vain_notify!(sync_kit::Condvar, false)),
-        (NOTIFY, STD, vain_notify!(std::sync::Condvar, ())),
-        (NOTIFY, PARKING_LOT, vain_notify!(parking_lot::Condvar, false)),
+        (NOTIFY, SYNC_KIT, vain_notify!(sync_kit::Condvar)),
+        (NOTIFY, STD, |count| {
+            time(count, &std::sync::Condvar::new(), std::sync::Condvar::notify_one)
+        }),
+        (NOTIFY, PARKING_LOT, vain_notify!(parking_lot::Condvar)),
         (REENTRANT, SYNC_KIT, reentrant!(sync_kit::ReentrantMutex<_>)),
         (REENTRANT, PARKING_LOT, reentrant!(parking_lot::ReentrantMutex<_>)),
         ("lock_all of two", SYNC_KIT, |count| transfer(count, |[a, b]| lock_all((a, b)))),

@@ -25,12 +25,12 @@ pub fn working<S: Semaphore>(threads: usize, trial: Trial) -> Sample {
     share::<S>(threads, trial, |pool, worker| {
         let mut rng = worker.rng();
         let mut state = rng.u64(..);
-        let mut work = move || state = pace.work(state, rng.u32(..2 * MEAN_WORK_NANOS));
+        let mut work = || state = pace.work(state, rng.u32(..2 * MEAN_WORK_NANOS));
         let tally = worker.repeat(|lap| {
             borrow(pool, lap, &mut work);
             work();
         });
-        black_box(work);
+        black_box(state);
         tally
     })
 }
