@@ -36,9 +36,10 @@ thread_local! {
 
 /// What the examples build on, with the [`MISTAKE`] planted.
 mod sync {
+    use std::ops::{Deref, DerefMut};
     use std::sync::atomic::Ordering;
+    use std::{mem, thread};
 
-    pub use sync_kit::Mutex;
     use sync_kit::MutexGuard;
     pub use sync_raw::shim::{atomic::AtomicUsize, yield_now};
 
@@ -50,6 +51,44 @@ mod sync {
         }
     }
 
+    pub struct Mutex<T>(sync_kit::Mutex<T>);
+
+    impl<T> Mutex<T> {
+        pub fn new(value: T) -> Self {
+            Self(sync_kit::Mutex::new(value))
+        }
+
+        pub fn lock(&self) -> Guard<'_, T> {
+            Guard(Some(self.0.lock()))
+        }
+    }
+
+    /// Does not unlock in a panic. After a deadlock loom unwinds the waiters outside the model,
+    /// where touching an atomic would abort the tests.
+    pub struct Guard<'a, T>(Option<MutexGuard<'a, T>>);
+
+    impl<T> Deref for Guard<'_, T> {
+        type Target = T;
+
+        fn deref(&self) -> &T {
+            self.0.as_ref().unwrap()
+        }
+    }
+
+    impl<T> DerefMut for Guard<'_, T> {
+        fn deref_mut(&mut self) -> &mut T {
+            self.0.as_mut().unwrap()
+        }
+    }
+
+    impl<T> Drop for Guard<'_, T> {
+        fn drop(&mut self) {
+            if thread::panicking() {
+                mem::forget(self.0.take());
+            }
+        }
+    }
+
     pub struct Condvar(sync_kit::Condvar);
 
     impl Condvar {
@@ -57,8 +96,8 @@ mod sync {
             Self(sync_kit::Condvar::new())
         }
 
-        pub fn wait<T>(&self, guard: &mut MutexGuard<'_, T>) {
-            self.0.wait(guard);
+        pub fn wait<T>(&self, guard: &mut Guard<'_, T>) {
+            self.0.wait(guard.0.as_mut().unwrap());
         }
 
         pub fn notify_all(&self) {
@@ -125,11 +164,7 @@ fn free_50_bytes_for_requests_of_100_and_10(mistake: Option<Mistake>) {
     check(THREE_THREADS, || {
         let pool = Rc::new(Pool::new(0));
         let [large, small] = [100, 10].map(|bytes| spawn(&pool, move |pool| pool.allocate(bytes)));
-        loom::thread::yield_now();
         pool.free(50);
-        // loom panics in the last thread to block. That must be this one, which has no guard to
-        // drop: an unlock during the panic would abort the tests.
-        loom::thread::yield_now();
         small.join();
         assert_eq!(pool.available(), 40);
         pool.free(60);
