@@ -104,7 +104,7 @@ impl RawFairMutex {
     }
 
     fn wait_in_queue(&self, deadline: Deadline) -> bool {
-        let (holds, ()) = self.waiters.join(End::Back, (), |queue, place| {
+        let (holds, ()) = self.waiters.lock().join(End::Back, (), |queue, place| {
             drop(queue);
             let mut lookout = Lookout::ON_DUTY;
             // Pairs with the light fence in `free_and_find_waiters`: either that unlock sees this

@@ -57,7 +57,7 @@ impl RawCondvar {
     /// `unlocked` must call its argument once, with the caller's lock released. Returns whether the
     /// deadline came before a notify.
     fn wait_with(&self, deadline: Deadline, unlocked: impl FnOnce(&mut dyn FnMut())) -> bool {
-        let (timed_out, ()) = self.waiters.join(End::Back, (), |queue, place| {
+        let (timed_out, ()) = self.waiters.lock().join(End::Back, (), |queue, place| {
             drop(queue);
             let mut timed_out = false;
             unlocked(&mut || timed_out = place.wait(deadline).is_err());

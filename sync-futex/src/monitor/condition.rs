@@ -88,7 +88,7 @@ impl Condition {
         }
         // Unlocking `waiters` passes the monitor on, so this thread must be in `urgent` by then.
         abort_on_unwind(|| {
-            monitor.urgent.join(End::Back, (), |urgent, place| {
+            monitor.urgent.lock().join(End::Back, (), |urgent, place| {
                 drop((urgent, waiters));
                 place.wait(Deadline::NEVER).is_ok()
             })
@@ -99,10 +99,10 @@ impl Condition {
     #[track_caller]
     fn wait_inner<T>(&self, guard: &mut MonitorGuard<'_, T>, deadline: Deadline) -> bool {
         let monitor = self.bind(guard.monitor);
-        let (was_signalled, ()) = self.waiters.join(End::Back, (), |queue, place| {
+        let (was_signalled, ()) = self.waiters.lock().join(End::Back, (), |queue, place| {
             drop(queue);
             // SAFETY: the guard holds the monitor, and is borrowed mutably until it does so again.
-            unsafe { monitor.leave_to_wait() };
+            unsafe { monitor.leave() };
             place.wait(deadline).is_ok()
         });
         if !was_signalled {

@@ -79,10 +79,10 @@ impl<'a, T> MonitorGuard<'a, T> {
     ) -> bool {
         let monitor = self.monitor;
         let (holds, watcher) =
-            monitor.watching.join(End::Back, Watcher::new(predicate), |queue, place| {
+            monitor.watching.lock().join(End::Back, Watcher::new(predicate), |queue, place| {
                 drop(queue);
                 // SAFETY: this guard holds the monitor, and is borrowed mutably.
-                unsafe { monitor.leave_to_wait() };
+                unsafe { monitor.leave() };
                 place.wait(deadline).is_ok()
             });
         watcher.resume_panic();

@@ -1,7 +1,11 @@
 //! A monitor: a gate that stays shut while it passes from one waiter to the next.
 //!
 //! Whoever leaves picks the next holder: a signaller from `urgent`, else the longest waiter in
-//! `watching` whose predicate is true, else whoever wins the gate. Only the holder adds to the queues.
+//! `watching` whose predicate is true, else whoever wins the gate.
+//!
+//! Only the holder adds to an empty queue, so a holder that finds one empty can trust that. If
+//! `watching` is not empty, the gate is unlocked only under its lock. So a thread that locks it and
+//! finds the gate shut may join without entering: the holder has yet to test the predicates.
 
 mod condition;
 mod guard;
@@ -18,7 +22,7 @@ use sync_raw::shim::Cell;
 use sync_raw::{GuardState, abort_on_unwind, const_fn};
 
 use crate::RawMutex;
-use crate::wait_queue::{Verdict, WaitQueue};
+use crate::wait_queue::{End, Verdict, WaitQueue};
 
 pub use condition::Condition;
 pub use guard::MonitorGuard;
@@ -62,9 +66,9 @@ use watcher::Watcher;
 /// # Fairness
 ///
 /// Signallers come first, then waiters whose predicate is true, then threads that are entering,
-/// which are treated as by a `Mutex`. But if threads pass the monitor among themselves 64 times
-/// without leaving it, an entrant that has waited 0.5 ms is let in. Nobody overtakes a
-/// signaller, so a thread that signals for ever, and never leaves or waits, keeps entrants out.
+/// which are treated as by a `Mutex`. But once the monitor has passed from waiter to waiter 64 times,
+/// an entrant that has waited 0.5 ms is let in. Nobody overtakes a signaller, so a thread that
+/// signals for ever, and never leaves or waits, keeps entrants out.
 ///
 /// # Deadlocks
 ///
@@ -78,8 +82,8 @@ pub struct Monitor<T> {
     urgent: WaitQueue<()>,
     watching: WaitQueue<Watcher<T>>,
     // The rest belongs to the holder.
-    /// Waits since a thread last came through the gate.
-    waits: Cell<u64>,
+    /// Exits since a thread last came through the gate.
+    passes: Cell<u64>,
     /// What conditions know this monitor by, since it can move.
     id: Cell<Option<NonZeroUsize>>,
     data: UnsafeCell<T>,
@@ -89,8 +93,8 @@ pub struct Monitor<T> {
 // last. Predicates run on the holder's thread.
 unsafe impl<T: Send> Sync for Monitor<T> {}
 
-/// After this many waits in a row, a starving entrant goes ahead of the waiters.
-const MOST_WAITS: u64 = 64;
+/// After this many passes in a row, a starving entrant goes ahead of the waiters.
+const MOST_PASSES: u64 = 64;
 
 impl<T> Monitor<T> {
     const_fn! {
@@ -100,7 +104,7 @@ impl<T> Monitor<T> {
                 gate: RawMutex::new(),
                 urgent: WaitQueue::new(),
                 watching: WaitQueue::new(),
-                waits: Cell::new(0),
+                passes: Cell::new(0),
                 id: Cell::new(None),
                 data: UnsafeCell::new(value),
             }
@@ -141,9 +145,8 @@ impl<T> Monitor<T> {
 
     /// Waits until the monitor is free and `predicate` is true.
     pub fn enter_when(&self, predicate: impl FnMut(&T) -> bool + Send) -> MonitorGuard<'_, T> {
-        let mut guard = self.enter();
-        guard.wait_until(predicate);
-        guard
+        self.enter_when_or(predicate, Deadline::NEVER)
+            .unwrap_or_else(|| unreachable!("there is no deadline"))
     }
 
     /// [`enter_when`](Self::enter_when), giving up after `timeout`.
@@ -152,10 +155,7 @@ impl<T> Monitor<T> {
         predicate: impl FnMut(&T) -> bool + Send,
         timeout: Duration,
     ) -> Option<MonitorGuard<'_, T>> {
-        match Deadline::after(timeout).instant() {
-            Some(deadline) => self.try_enter_when_until(predicate, deadline),
-            None => Some(self.enter_when(predicate)),
-        }
+        self.enter_when_or(predicate, Deadline::after(timeout))
     }
 
     /// [`enter_when`](Self::enter_when), giving up at `deadline`.
@@ -164,19 +164,46 @@ impl<T> Monitor<T> {
         predicate: impl FnMut(&T) -> bool + Send,
         deadline: Instant,
     ) -> Option<MonitorGuard<'_, T>> {
-        self.try_enter_until(deadline)?.keep_when(predicate, Deadline::at(deadline))
+        self.enter_when_or(predicate, Deadline::at(deadline))
+    }
+
+    fn enter_when_or(
+        &self,
+        mut predicate: impl FnMut(&T) -> bool + Send,
+        deadline: Deadline,
+    ) -> Option<MonitorGuard<'_, T>> {
+        if let Some(guard) = self.try_enter() {
+            return guard.keep_when(predicate, deadline);
+        }
+        let watching = self.watching.lock();
+        if watching.is_empty() || !self.gate.is_locked() {
+            drop(watching);
+            let guard = deadline
+                .instant()
+                .map_or_else(|| Some(self.enter()), |end| self.try_enter_until(end));
+            return guard?.keep_when(predicate, deadline);
+        }
+        // Waiting at the gate, only to wait again inside, would double the wake-ups.
+        let (holds, watcher) =
+            watching.join(End::Back, Watcher::new(&mut predicate), |queue, place| {
+                drop(queue);
+                place.wait(deadline).is_ok()
+            });
+        let guard = holds.then(|| MonitorGuard::new(self, GuardState::new()));
+        watcher.resume_panic();
+        guard
     }
 
     #[inline]
     fn admit(&self, state: GuardState) -> MonitorGuard<'_, T> {
-        self.waits.set(0);
+        self.passes.set(0);
         MonitorGuard::new(self, state)
     }
 
     /// Comes back through the gate, for a waiter that timed out behind a live guard.
     fn reenter(&self) {
         abort_on_unwind(|| self.gate.lock());
-        self.waits.set(0);
+        self.passes.set(0);
     }
 
     /// Passes the monitor on.
@@ -186,41 +213,48 @@ impl<T> Monitor<T> {
     /// The caller holds the monitor, and uses no borrow of the data until it holds it again.
     #[inline]
     unsafe fn leave(&self) {
-        // SAFETY: the caller holds the monitor until one of these has passed it on.
-        unsafe {
-            if !(self.urgent.signal_one() || !self.watching.is_empty() && self.pass_to_watcher()) {
-                self.gate.unlock(GuardState::new());
-            }
-        }
-    }
-
-    /// [`leave`](Self::leave), for a thread that stays to wait. Such threads could pass the monitor
-    /// among themselves for ever. The entrant that is let in tests their predicates as it leaves.
-    unsafe fn leave_to_wait(&self) {
-        let waits = self.waits.get() + 1;
-        self.waits.set(waits);
-        if waits >= MOST_WAITS && self.urgent.is_empty() && self.gate.grant_to_heir() {
+        if self.urgent.signal_one() {
             return;
         }
-        if waits.is_multiple_of(MOST_WAITS) {
-            // The gate is not being unlocked, so nothing else rouses an entrant to become its heir.
-            self.gate.wake_a_waiter();
-        }
         // SAFETY: the caller's promise is the same.
-        unsafe { self.leave() };
+        unsafe {
+            if self.watching.is_empty() {
+                self.gate.unlock(GuardState::new());
+            } else {
+                abort_on_unwind(|| self.leave_to_watchers());
+            }
+        }
     }
 
     /// # Safety
     ///
     /// As for [`leave`](Self::leave).
     #[inline(never)]
-    unsafe fn pass_to_watcher(&self) -> bool {
-        let data = self.data.get();
+    unsafe fn leave_to_watchers(&self) {
+        let passes = self.passes.get() + 1;
+        self.passes.set(passes);
+        // Watchers could pass the monitor among themselves for ever. An entrant that is let in tests
+        // their predicates as it leaves.
+        if passes >= MOST_PASSES && self.gate.grant_to_heir() {
+            return;
+        }
+        if passes.is_multiple_of(MOST_PASSES) {
+            // The gate is not being unlocked, so nothing else rouses an entrant to become its heir.
+            self.gate.wake_a_waiter();
+        }
+        let mut watching = self.watching.lock();
         let judge = |watcher: &Watcher<T>| {
-            // SAFETY: this thread holds the monitor until it unlocks the queue that the watcher is in.
-            if unsafe { watcher.is_due(&*data) } { Verdict::TakeAndStop } else { Verdict::Skip }
+            // SAFETY: this thread holds the monitor, and has locked the queue that the watcher is in.
+            if unsafe { watcher.is_due(&*self.data.get()) } {
+                Verdict::TakeAndStop
+            } else {
+                Verdict::Skip
+            }
         };
-        abort_on_unwind(|| self.watching.lock().pick(judge) != 0)
+        if watching.pick(judge) == 0 {
+            // SAFETY: this thread holds the monitor, having passed it to nobody.
+            unsafe { self.gate.unlock(GuardState::new()) };
+        }
     }
 }
 

@@ -137,7 +137,7 @@ impl RawSemaphore {
                 self.order == Order::Strict || end == End::Front && starves_at.has_passed(),
             );
             let request = Request { count, starves_at, end, insists };
-            let (was_picked, request) = self.waiters.join(end, request, |queue, place| {
+            let (was_picked, request) = self.waiters.lock().join(end, request, |queue, place| {
                 self.settle(queue);
                 place.wait(deadline).map_err(|queue| self.settle(queue)).is_ok()
             });

@@ -69,29 +69,6 @@ impl<P: Send> WaitQueue<P> {
         Locked { queue: self, head: NonNull::new(self.head.load(Relaxed)), picked: None }
     }
 
-    /// Joins the queue and calls `wait`, with the queue still locked. Returns what that does, and
-    /// the payload.
-    ///
-    /// `wait` must end the wait through its [`Place`]. If it does not, or if it panics, the process
-    /// aborts, since other threads could reach into this frame.
-    pub fn join<R>(
-        &self,
-        end: End,
-        payload: P,
-        wait: impl FnOnce(Locked<'_, P>, &mut Place<'_, P>) -> R,
-    ) -> (R, P) {
-        let node = Node::new(payload);
-        let mut locked = self.lock();
-        let result = abort_on_unwind(|| {
-            locked.link(&node, end);
-            let mut place = Place { queue: self, node: &node, has_left: false };
-            let result = wait(locked, &mut place);
-            assert!(place.has_left, "a waiter returned from within a queue");
-            result
-        });
-        (result, node.into_payload())
-    }
-
     /// Signals the longest waiter, if there is one.
     #[inline]
     pub fn signal_one(&self) -> bool {
@@ -125,7 +102,29 @@ pub struct Locked<'a, P> {
     picked: Option<[NonNull<Node<P>>; 2]>,
 }
 
-impl<P> Locked<'_, P> {
+impl<'a, P> Locked<'a, P> {
+    /// Joins the queue and calls `wait`, with the queue still locked. Returns what that does, and
+    /// the payload.
+    ///
+    /// `wait` must end the wait through its [`Place`]. If it does not, or if it panics, the process
+    /// aborts, since other threads could reach into this frame.
+    pub fn join<R>(
+        mut self,
+        end: End,
+        payload: P,
+        wait: impl FnOnce(Self, &mut Place<'_, P>) -> R,
+    ) -> (R, P) {
+        let node = Node::new(payload);
+        let result = abort_on_unwind(|| {
+            self.link(&node, end);
+            let mut place = Place { queue: self.queue, node: &node, has_left: false };
+            let result = wait(self, &mut place);
+            assert!(place.has_left, "a waiter returned from within a queue");
+            result
+        });
+        (result, node.into_payload())
+    }
+
     pub fn is_empty(&self) -> bool {
         self.head.is_none()
     }

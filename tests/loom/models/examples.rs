@@ -16,7 +16,7 @@ mod pool;
 use std::cell::Cell;
 use std::rc::Rc;
 
-use super::harness::{Preemptions, THREE_THREADS, TWO_THREADS, Tally, check, spawn};
+use super::harness::{Search, THREE_THREADS, TWO_THREADS, Tally, check, spawn};
 use dekker::Dekker;
 use lamport::Lamport;
 use lock::Lock;
@@ -110,7 +110,7 @@ mod sync {
     }
 }
 
-fn excludes<L: Lock + 'static>(bound: Preemptions, visits: usize, mistake: Option<Mistake>) {
+fn excludes<L: Lock + 'static>(bound: Search, visits: usize, mistake: Option<Mistake>) {
     MISTAKE.set(mistake);
     check(bound, move || {
         let shared = Rc::new((L::default(), Tally::default()));

@@ -101,3 +101,17 @@ fn a_signal_racing_a_timeout_reports_what_the_waiter_does() {
         assert_eq!(total(&shared), 2);
     });
 }
+
+#[test]
+fn a_thread_that_joins_the_watchers_from_outside_is_not_overlooked() {
+    check(THREE_THREADS, || {
+        let shared = Rc::<Shared>::default();
+        let mut inside = shared.0.enter();
+        let first = spawn(&shared, |(monitor, _)| monitor.enter().add());
+        let second = spawn(&shared, add_at(1));
+        inside.wait_until(|tally| tally.get() == 2);
+        drop(inside);
+        first.join();
+        second.join();
+    });
+}
