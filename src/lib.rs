@@ -22,7 +22,10 @@
 
 pub use lock_api;
 #[cfg(feature = "arc_lock")]
-pub use lock_api::{ArcMutexGuard, ArcReentrantMutexGuard};
+pub use lock_api::{
+    ArcMutexGuard, ArcReentrantMutexGuard, ArcRwLockReadGuard, ArcRwLockUpgradableReadGuard,
+    ArcRwLockWriteGuard,
+};
 pub use sync_futex::{
     AnyCondvar, AnyGuard, ArcSemaphorePermit, Barrier, BarrierWaitResult, Condition, Condvar,
     FairMutex, FairMutexGuard, LockSet, MappedFairMutexGuard, MappedMutexGuard,
@@ -30,6 +33,34 @@ pub use sync_futex::{
     RawCondvar, RawFairMutex, RawMutex, RawThreadId, ReentrantMutex, ReentrantMutexGuard,
     Semaphore, SemaphorePermit, WaitTimeoutResult, lock_all,
 };
+
+pub use sync_rwlock::{
+    MappedRecursiveRwLockReadGuard, MappedRecursiveRwLockWriteGuard, MappedRwLockReadGuard,
+    MappedRwLockWriteGuard, RawRwLock, RawRwLockRecursive, RawShardedRwLock, Rcu, RcuGuard,
+    RecursiveRwLock, RecursiveRwLockReadGuard, RecursiveRwLockUpgradableReadGuard,
+    RecursiveRwLockWriteGuard, RwLock, RwLockReadGuard, RwLockUpgradableReadGuard,
+    RwLockWriteGuard, ShardedReadState, ShardedRwLock, ShardedRwLockReadGuard,
+    ShardedRwLockWriteGuard,
+};
+
+/// Constructors from before parking_lot's own were `const`.
+macro_rules! const_constructors {
+    ($($name:ident -> $lock:ident;)*) => {$(
+        sync_raw::const_fn! {
+            #[doc = concat!("The same as `", stringify!($lock), "::new`, for programs written for parking_lot 0.12.")]
+            pub const fn $name<T>(value: T) -> $lock<T> {
+                $lock::new(value)
+            }
+        }
+    )*};
+}
+
+const_constructors! {
+    const_fair_mutex -> FairMutex;
+    const_mutex -> Mutex;
+    const_reentrant_mutex -> ReentrantMutex;
+    const_rwlock -> RwLock;
+}
 
 /// Locks whose waiters never sleep.
 ///

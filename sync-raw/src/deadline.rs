@@ -33,6 +33,12 @@ impl Deadline {
         self.0.is_some_and(|end| shim::now() >= end)
     }
 
+    /// The earlier of the two.
+    #[inline]
+    pub fn min(self, other: Self) -> Self {
+        other.0.map_or(self, |end| Self::at(self.cap(end)))
+    }
+
     /// The earlier of this deadline and `instant`.
     #[inline]
     pub fn cap(self, instant: Instant) -> Instant {

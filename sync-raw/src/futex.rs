@@ -10,8 +10,11 @@ use rustix::io::Errno;
 
 use crate::const_fn;
 use crate::deadline::Deadline;
-use crate::shim::atomic::AtomicU32;
+use crate::shim::atomic::{AtomicU32, AtomicU64};
 use crate::shim::futex as sys;
+
+/// The kernel reads a wake count as signed: `u32::MAX` would wake one.
+const ALL: u32 = i32::MAX.unsigned_abs();
 
 /// An `AtomicU32` with a queue of sleepers in the kernel.
 ///
@@ -96,8 +99,7 @@ impl Futex {
     /// Returns how many were asleep.
     #[cfg_attr(loom, track_caller)]
     pub fn wake_all(&self, class: Class) -> usize {
-        // The kernel reads the count as signed: `u32::MAX` would wake one.
-        sys::wake(&self.0, class, i32::MAX.unsigned_abs()).unwrap_or_else(|refused| refused.raise())
+        sys::wake(&self.0, class, ALL).unwrap_or_else(|refused| refused.raise())
     }
 }
 
@@ -123,6 +125,38 @@ impl Deref for Futex {
 
     #[inline]
     fn deref(&self) -> &AtomicU32 {
+        &self.0
+    }
+}
+
+/// An `AtomicU64` whose upper half is a [`Futex`]. Sleepers do not notice changes to the lower.
+#[derive(Debug)]
+pub struct WideFutex(AtomicU64);
+
+impl WideFutex {
+    const_fn! {
+        pub const fn new(value: u64) -> Self {
+            Self(AtomicU64::new(value))
+        }
+    }
+
+    pub fn wait(&self, expected: u64, class: Class, deadline: Deadline) {
+        let upper = (expected >> u32::BITS) as u32;
+        sys::wait(&sys::upper_half(&self.0), upper, class, deadline, None)
+            .unwrap_or_else(|refused| refused.raise());
+    }
+
+    #[cfg_attr(loom, track_caller)]
+    pub fn wake_all(&self, class: Class) {
+        sys::wake(&sys::upper_half(&self.0), class, ALL).unwrap_or_else(|refused| refused.raise());
+    }
+}
+
+impl Deref for WideFutex {
+    type Target = AtomicU64;
+
+    #[inline]
+    fn deref(&self) -> &AtomicU64 {
         &self.0
     }
 }

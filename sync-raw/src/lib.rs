@@ -27,4 +27,7 @@ pub use unwind::abort_on_unwind;
 
 /// The state in every guard, which decides whether guards may move between threads.
 #[doc(hidden)]
-pub type GuardState = lock_api::GuardNoSend;
+pub type GuardState = cfg_select! {
+    feature = "send_guard" => { lock_api::GuardSend }
+    _ => { lock_api::GuardNoSend }
+};

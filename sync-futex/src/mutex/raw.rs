@@ -25,13 +25,22 @@ pub struct RawMutex {
 
 impl RawMutex {
     const_fn! {
-        pub(crate) const fn new() -> Self {
+        #[doc(hidden)]
+        pub const fn new() -> Self {
             Self { latch: Latch::new(), queue: Futex::new(0) }
         }
     }
 
+    /// Lends the latch's count of turns to a lock that is built on this one.
+    #[doc(hidden)]
     #[inline]
-    fn lock_until(&self, deadline: impl FnOnce() -> Deadline) -> Option<GuardState> {
+    pub fn latch(&self) -> &Latch {
+        &self.latch
+    }
+
+    #[doc(hidden)]
+    #[inline]
+    pub fn lock_until(&self, deadline: impl FnOnce() -> Deadline) -> Option<GuardState> {
         (self.latch.try_acquire() || waiter::acquire_until(self, deadline())).then(GuardState::new)
     }
 

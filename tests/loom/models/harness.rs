@@ -6,35 +6,39 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use loom::cell::UnsafeCell;
 use loom::thread::JoinHandle;
-use sync_raw::shim::{Plan, Plans};
+use sync_raw::shim::{self, Plan, Plans};
 
 #[derive(Clone, Copy)]
 pub struct Search {
     /// How many times loom may switch away from a thread that could have gone on.
     preemptions: usize,
+    /// How many stale reads and spurious returns one execution may have.
+    mishaps: usize,
     plans: Plans,
 }
 
-pub const TWO_THREADS: Search = Search { preemptions: 3, plans: Plans::All };
-pub const THREE_THREADS: Search = Search { preemptions: 2, plans: Plans::Corners };
+pub const TWO_THREADS: Search = Search { preemptions: 3, mishaps: 2, plans: Plans::All };
+pub const THREE_THREADS: Search = Search { preemptions: 2, mishaps: 1, plans: Plans::Corners };
 /// For the locks that the rest is built on, whose own logic the plans are about.
-pub const THREE_THREADS_ALL_PLANS: Search = Search { preemptions: 2, plans: Plans::All };
+pub const THREE_THREADS_ALL_PLANS: Search =
+    Search { preemptions: 2, mishaps: 1, plans: Plans::All };
 
 pub fn check(search: Search, model: impl Fn() + Copy + Send + Sync + 'static) {
-    Plan::for_each(search.plans, |plan| check_plan(plan, search.preemptions, model));
+    Plan::for_each(search.plans, |plan| check_plan(plan, search, model));
 }
 
-fn check_plan(plan: Plan, preemptions: usize, model: impl Fn() + Send + Sync + 'static) {
+fn check_plan(plan: Plan, search: Search, model: impl Fn() + Send + Sync + 'static) {
     println!("{plan:?}");
     let executions = Arc::new(AtomicUsize::new(0));
     let counter = Arc::clone(&executions);
     let mut builder = loom::model::Builder::new();
     // `LOOM_MAX_PREEMPTIONS` can deepen the search, but nothing in the environment cuts it short.
-    builder.preemption_bound = builder.preemption_bound.max(Some(preemptions));
+    builder.preemption_bound = builder.preemption_bound.max(Some(search.preemptions));
     builder.max_duration = None;
     builder.max_permutations = None;
     builder.check(move || {
         counter.fetch_add(1, Relaxed);
+        shim::allow_mishaps(search.mishaps);
         model();
     });
     println!("    {} executions", executions.load(Relaxed));

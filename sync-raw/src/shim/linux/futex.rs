@@ -1,7 +1,8 @@
 //! The futex system calls, on words private to the process.
 
 use std::io;
-use std::sync::atomic::AtomicU32;
+use std::ops::Deref;
+use std::sync::atomic::{AtomicU32, AtomicU64};
 use std::time::{Duration, Instant};
 
 use rustix::io::Errno;
@@ -27,6 +28,14 @@ pub(crate) fn wait(
 pub(crate) fn wake(word: &AtomicU32, class: Class, at_most: u32) -> Result<usize, Refused> {
     futex::wake_bitset(word, Flags::PRIVATE, at_most, class.mask())
         .map_err(|errno| Refused { call: "FUTEX_WAKE_BITSET", errno })
+}
+
+/// The upper half of `word`, for the calls above and nothing else.
+pub(crate) fn upper_half(word: &AtomicU64) -> impl Deref<Target = AtomicU32> {
+    let index = usize::from(cfg!(target_endian = "little"));
+    // SAFETY: the half is aligned and lives as long as the whole. Only the kernel reads through this
+    // reference, so Rust makes no accesses of mixed sizes.
+    unsafe { AtomicU32::from_ptr(word.as_ptr().cast::<u32>().add(index)) }
 }
 
 /// Wakes a sleeper on a word that may be gone by now.

@@ -7,7 +7,7 @@ use std::sync::atomic::{Ordering::SeqCst, compiler_fence};
 use std::time::Instant;
 
 pub use cpus::{polling_can_help, times_displaced};
-pub use lock_api::{Condvar, Mutex, ReentrantMutex};
+pub use lock_api::{Condvar, Mutex, ReentrantMutex, RwLock};
 pub use std::cell::Cell;
 pub use std::hint::spin_loop;
 pub(crate) use std::process::abort;
@@ -28,6 +28,22 @@ pub fn now() -> Instant {
 #[inline]
 pub fn light_fence() {
     compiler_fence(SeqCst);
+}
+
+/// A full fence, placed just after a `SeqCst` read-modify-write. On x86 that was one already.
+#[inline]
+pub fn fence_after_rmw() {
+    if cfg!(any(target_arch = "x86", target_arch = "x86_64")) {
+        compiler_fence(SeqCst);
+    } else {
+        atomic::fence(SeqCst);
+    }
+}
+
+/// The length of a table that is sized for the machine.
+#[inline]
+pub fn table_length(wanted: usize) -> usize {
+    wanted
 }
 
 /// Marks the end of an atomic that other threads wrote to. loom checks that they are done with it.

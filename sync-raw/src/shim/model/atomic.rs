@@ -10,6 +10,7 @@ use loom::thread::ThreadId;
 
 use super::futex::Sleeper;
 use super::idle::{self, Parker};
+use super::mishaps;
 use super::mutation::{self, Omission, weaken};
 
 pub type AtomicBool = Atomic<bool>;
@@ -143,6 +144,12 @@ pub struct Atomic<T> {
     value: PhantomData<fn(T) -> T>,
 }
 
+impl AtomicU64 {
+    pub(super) fn upper_half(&self) -> AtomicU32 {
+        Atomic { word: Arc::clone(&self.word), value: PhantomData }
+    }
+}
+
 impl<T: Bits + fmt::Debug> fmt::Debug for Atomic<T> {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         T::from_bits(self.word.newest()).fmt(formatter)
@@ -176,6 +183,11 @@ impl<T: Bits> Atomic<T> {
         Self { word: Arc::new(word), value: PhantomData }
     }
 
+    /// A copy: enough for reading, as loom's atomics have no place to lend.
+    pub fn get_mut(&mut self) -> Box<T> {
+        Box::new(T::from_bits(self.word.newest()))
+    }
+
     #[track_caller]
     pub fn load(&self, order: Ordering) -> T {
         let thread = loom::thread::current().id();
@@ -186,6 +198,9 @@ impl<T: Bits> Atomic<T> {
         } else {
             self.word.cell.load(weaken(order))
         };
+        if bits != self.word.newest() {
+            mishaps::count_one();
+        }
         self.word.record(bits, |old| old);
         self.word.notes().last_reader = Some(thread);
         T::from_bits(bits)

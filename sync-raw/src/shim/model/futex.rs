@@ -13,10 +13,10 @@ use std::time::Duration;
 
 use loom::sync::Notify;
 
-use super::atomic::{AtomicU32, Bits, Word};
+use super::atomic::{AtomicU32, AtomicU64, Bits, Word};
 use super::idle::{self, Parker};
 use super::mutation::{self, Omission};
-use super::{Fences, Plan, WakeOrder, clock};
+use super::{Fences, Plan, WakeOrder, clock, mishaps};
 use crate::deadline::Deadline;
 use crate::futex::{Class, Refused, Waited};
 
@@ -49,7 +49,7 @@ impl Blocker {
             Self::Deadline
         } else if recheck.is_some() && Plan::fences() == Fences::AsShipped {
             Self::Lookout(Parker::new())
-        } else if MAY_RETURN_SPURIOUSLY.with(Cell::get) {
+        } else if MAY_RETURN_SPURIOUSLY.with(Cell::get) && mishaps::is_one_left() {
             Self::WakeOrSpurious(Notify::new())
         } else {
             Self::Wake(Parker::new())
@@ -82,6 +82,7 @@ impl Blocker {
             }
             Self::WakeOrSpurious(_) | Self::Wake(_) => {
                 MAY_RETURN_SPURIOUSLY.with(|may| may.set(false));
+                mishaps::count_one();
                 Waited::Woken
             }
         }
@@ -96,7 +97,7 @@ pub(crate) fn wait(
     recheck: Option<Duration>,
 ) -> Result<Waited, Refused> {
     let word = &atomic.word;
-    if word.touch() != expected.to_bits() {
+    if u32::from_bits(word.touch()) != expected {
         return Ok(Waited::Interrupted);
     }
     let blocker = Blocker::choose(deadline, recheck);
@@ -117,6 +118,10 @@ pub(crate) fn wait(
 #[track_caller]
 pub(crate) fn wake(atomic: &AtomicU32, class: Class, at_most: u32) -> Result<usize, Refused> {
     wake_word(&atomic.word, class, at_most)
+}
+
+pub(crate) fn upper_half(word: &AtomicU64) -> Box<AtomicU32> {
+    Box::new(word.upper_half())
 }
 
 /// Wakes a sleeper on a word that may be gone by now.

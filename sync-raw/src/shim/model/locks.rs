@@ -4,7 +4,7 @@ use std::fmt;
 use std::mem::{self, ManuallyDrop};
 use std::ops::{Deref, DerefMut};
 
-use lock_api::{GetThreadId, RawCondvar, RawMutex};
+use lock_api::{GetThreadId, RawCondvar, RawMutex, RawRwLock};
 
 macro_rules! wrap_lock {
     ($name:ident<$($raw:ident $part:ident: $bound:ident),*>) => {
@@ -53,6 +53,7 @@ macro_rules! wrap_lock {
     };
 }
 
+wrap_lock!(RwLock<raw R: RawRwLock>);
 wrap_lock!(Mutex<raw R: RawMutex>);
 wrap_lock!(ReentrantMutex<raw R: RawMutex, thread_id G: GetThreadId>);
 

@@ -8,6 +8,7 @@ mod clock;
 pub(crate) mod futex;
 mod idle;
 mod locks;
+mod mishaps;
 mod mutation;
 mod plan;
 
@@ -17,12 +18,13 @@ use std::time::Instant;
 pub use atomic::assert_unshared;
 pub use clock::now;
 pub use idle::yield_now;
-pub use locks::{Condvar, Mutex, ReentrantMutex};
+pub use locks::{Condvar, Mutex, ReentrantMutex, RwLock};
 pub use loom;
 pub use loom::cell::Cell;
 
 pub use crate::model_thread_local as thread_local;
 pub use loom::hint::spin_loop;
+pub use mishaps::allow_mishaps;
 pub use plan::{Fences, Pace, Plan, Plans, WakeOrder};
 
 // A poll that fails changes nothing, so the look before it shows all that more would.
@@ -43,6 +45,17 @@ pub fn light_fence() {
     if Plan::fences() == Fences::Full {
         atomic::fence(SeqCst);
     }
+}
+
+/// loom takes a `SeqCst` read-modify-write for little more than `AcqRel`.
+#[track_caller]
+pub fn fence_after_rmw() {
+    atomic::fence(SeqCst);
+}
+
+/// So short that a few threads collide in it and overflow it, on any machine.
+pub fn table_length(_: usize) -> usize {
+    1
 }
 
 /// loom reports a failure by panicking, so the panic must get through.

@@ -1,0 +1,73 @@
+//! Hazard pointers (Michael, 2004): the addresses that readers of one cell are using.
+//!
+//! Each guard has a slot. When a table seems full, a reader goes on to the next, which is twice as
+//! long, so any number of guards fit and none waits.
+
+use std::iter;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
+
+use sync_raw::shim::{self, atomic::AtomicUsize};
+
+use crate::slots::{LateBox, Table, slots_for_machine};
+
+const UNUSED: usize = 0;
+
+pub(super) struct Hazards {
+    slots: Table<Hazard>,
+    overflow: LateBox<Self>,
+}
+
+pub(super) struct Hazard(AtomicUsize);
+
+impl Hazards {
+    pub(super) fn new() -> Self {
+        Self::with_length(slots_for_machine())
+    }
+
+    fn with_length(length: usize) -> Self {
+        Self {
+            slots: Table::new(length, || Hazard(AtomicUsize::new(UNUSED))),
+            overflow: LateBox::new(),
+        }
+    }
+
+    /// Publishes `address` in a slot, before any later load.
+    #[inline]
+    pub(super) fn protect(&self, address: usize) -> &Hazard {
+        let hazard = self.try_claim(address).unwrap_or_else(|| self.claim_in_overflow(address));
+        shim::fence_after_rmw();
+        hazard
+    }
+
+    #[inline]
+    fn try_claim(&self, address: usize) -> Option<&Hazard> {
+        self.slots
+            .claim(move |slot| slot.0.compare_exchange(UNUSED, address, SeqCst, Relaxed).is_ok())
+    }
+
+    #[cold]
+    fn claim_in_overflow(&self, address: usize) -> &Hazard {
+        let next = self.overflow.get_or_fill(|| Self::with_length(2 * self.slots.iter().len()));
+        next.try_claim(address).unwrap_or_else(|| next.claim_in_overflow(address))
+    }
+
+    pub(super) fn in_use(&self) -> impl Iterator<Item = usize> {
+        let slots = iter::successors(Some(self), |level| level.overflow.get())
+            .flat_map(|level| level.slots.iter());
+        // Acquire pairs with the Release in `clear`, also through later exchanges on the slot.
+        slots.map(|slot| slot.0.load(Acquire)).filter(|&address| address != UNUSED)
+    }
+}
+
+impl Hazard {
+    /// Publishes another address, before any later load.
+    pub(super) fn replace(&self, address: usize) {
+        self.0.swap(address, SeqCst);
+        shim::fence_after_rmw();
+    }
+
+    #[inline]
+    pub(super) fn clear(&self) {
+        self.0.store(UNUSED, Release);
+    }
+}

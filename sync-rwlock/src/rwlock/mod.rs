@@ -1,0 +1,87 @@
+//! The reader-writer locks' typed faces, and what they promise.
+
+mod raw;
+mod state;
+mod traits;
+mod waiting;
+
+use sync_raw::shim;
+
+pub use raw::RawRwLock;
+
+/// A lock for many readers or one writer, which prefers writers and starves neither side.
+///
+/// It adds 16 bytes to `T`, never allocates, and does not poison. All readers write to one cache
+/// line: for data that many cores read and few write, see [`ShardedRwLock`](crate::ShardedRwLock) and
+/// [`Rcu`](crate::Rcu).
+///
+/// ```
+/// use sync_rwlock::{RwLock, RwLockUpgradableReadGuard};
+///
+/// let names = RwLock::new(vec!["ada"]);
+/// assert_eq!(names.read().len(), 1);
+///
+/// let seen = names.upgradable_read();
+/// if !seen.contains(&"grace") {
+///     RwLockUpgradableReadGuard::upgrade(seen).push("grace");
+/// }
+/// ```
+///
+/// # Fairness
+///
+/// - A writer that has waited for a few microseconds holds back new readers, and so does an upgrade.
+/// - Once a reader has waited 1 ms, all waiting readers go in together as soon as the writer ahead
+///   of them is done, before any other writer. A fair unlock lets them in however briefly they have
+///   waited.
+/// - Writers and upgradable readers line up among themselves as for a `Mutex`.
+///
+/// # Deadlocks
+///
+/// **A second read on one thread can deadlock.** If a writer arrives between the two, it waits for
+/// the first, and the second waits for it. Pass the guard down instead, or use [`RecursiveRwLock`] or
+/// [`Rcu`](crate::Rcu). Asking to write while holding any guard always deadlocks.
+///
+/// # Panics
+///
+/// If there would be more than 2^26 − 1 read guards, which takes leaking them. The lock stays as it
+/// was. If the kernel refuses a futex call, the process aborts.
+pub type RwLock<T> = shim::RwLock<RawRwLock, T>;
+
+/// An [`RwLock`] that a thread may read several times over.
+///
+/// A reader goes in whenever the lock is being read, even past a waiting writer. So overlapping
+/// readers can starve writers.
+///
+/// ```
+/// let lock = sync_rwlock::RecursiveRwLock::new(1);
+/// let outer = lock.read();
+/// assert_eq!(*outer + *lock.read(), 2);
+/// ```
+pub type RecursiveRwLock<T> = shim::RwLock<RawRwLockRecursive, T>;
+
+/// The lock of a [`RecursiveRwLock`], without data.
+pub type RawRwLockRecursive = RawRwLock<true>;
+
+macro_rules! guards {
+    ($($alias:ident = $guard:ident<$raw:ident>, $doc:literal;)*) => {$(
+        #[doc = $doc]
+        pub type $alias<'a, T> = lock_api::$guard<'a, $raw, T>;
+    )*};
+}
+
+guards! {
+    RwLockReadGuard = RwLockReadGuard<RawRwLock>, "Shares an [`RwLock`] until it is dropped.";
+    RwLockWriteGuard = RwLockWriteGuard<RawRwLock>, "Holds an [`RwLock`] alone until it is dropped.";
+    RwLockUpgradableReadGuard = RwLockUpgradableReadGuard<RawRwLock>,
+        "Shares an [`RwLock`] with plain readers, and can become its writer with no other between.";
+    MappedRwLockReadGuard = MappedRwLockReadGuard<RawRwLock>, "An [`RwLockReadGuard`] for a part of the data.";
+    MappedRwLockWriteGuard = MappedRwLockWriteGuard<RawRwLock>, "An [`RwLockWriteGuard`] for a part of the data.";
+    RecursiveRwLockReadGuard = RwLockReadGuard<RawRwLockRecursive>, "An [`RwLockReadGuard`] for a [`RecursiveRwLock`].";
+    RecursiveRwLockWriteGuard = RwLockWriteGuard<RawRwLockRecursive>, "An [`RwLockWriteGuard`] for a [`RecursiveRwLock`].";
+    RecursiveRwLockUpgradableReadGuard = RwLockUpgradableReadGuard<RawRwLockRecursive>,
+        "An [`RwLockUpgradableReadGuard`] for a [`RecursiveRwLock`].";
+    MappedRecursiveRwLockReadGuard = MappedRwLockReadGuard<RawRwLockRecursive>,
+        "A [`MappedRwLockReadGuard`] for a [`RecursiveRwLock`].";
+    MappedRecursiveRwLockWriteGuard = MappedRwLockWriteGuard<RawRwLockRecursive>,
+        "A [`MappedRwLockWriteGuard`] for a [`RecursiveRwLock`].";
+}

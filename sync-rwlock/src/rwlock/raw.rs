@@ -1,0 +1,208 @@
+//! The rwlock's fast paths, and every way of letting go.
+
+use std::fmt;
+use std::sync::atomic::Ordering::{self, Acquire, Relaxed, Release};
+
+use sync_futex::RawMutex;
+use sync_raw::futex::{Class, WideFutex};
+use sync_raw::{abort_on_unwind, const_fn};
+
+use super::state::*;
+
+pub(super) const READER_CLASS: Class = Class::nth(0);
+pub(super) const HEAD_CLASS: Class = Class::nth(1);
+
+/// The lock of an [`RwLock`](crate::RwLock) or, if `RECURSIVE`, of a
+/// [`RecursiveRwLock`](crate::RecursiveRwLock), without data.
+pub struct RawRwLock<const RECURSIVE: bool = false> {
+    pub(super) state: WideFutex,
+    /// Writers and upgradable readers line up on this, and let it go once they have the lock.
+    pub(super) gate: RawMutex,
+}
+
+/// Which queued readers the end of a write lock admits.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Admit {
+    IfHungry,
+    Always,
+}
+
+// Every write to `state` is a read-modify-write, so an Acquire that takes the lock pairs with the
+// Release of every holder that has left.
+impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
+    const_fn! {
+        pub(crate) const fn new() -> Self {
+            Self { state: WideFutex::new(0), gate: RawMutex::new() }
+        }
+    }
+
+    /// Whether a writer holds the lock or waits for it. If not, all earlier writes are visible.
+    #[inline]
+    pub(crate) fn is_wanted_by_writer(&self) -> bool {
+        bars_readers::<false>(self.state.load(Acquire))
+    }
+
+    #[inline]
+    pub(super) fn replace(&self, seen: u64, new: u64) -> bool {
+        self.state.compare_exchange(seen, new, Acquire, Relaxed).is_ok()
+    }
+
+    /// Also fails if another thread changes the state at the same moment, or the count is full.
+    #[inline]
+    pub(super) fn attempt_read(&self) -> bool {
+        let seen = self.state.load(Relaxed);
+        !bars_readers::<RECURSIVE>(seen)
+            && readers(seen) < MAX_READERS
+            && self.replace(seen, seen + ONE_READER)
+    }
+
+    #[inline]
+    #[track_caller]
+    pub(super) fn try_read(&self) -> bool {
+        let enter = |state| {
+            (!bars_readers::<RECURSIVE>(state) && readers(state) < MAX_READERS)
+                .then_some(state + ONE_READER)
+        };
+        match self.state.try_update(Acquire, Relaxed, enter) {
+            Err(state) if readers(state) == MAX_READERS => too_many_readers(),
+            result => result.is_ok(),
+        }
+    }
+
+    /// Succeeds only on an idle lock, which saves a load.
+    #[inline]
+    pub(super) fn attempt(&self, mode: Mode) -> bool {
+        self.replace(0, mode.bit())
+    }
+
+    #[inline]
+    pub(super) fn try_take(&self, mode: Mode) -> bool {
+        let take = |state| {
+            // With no reader queued or admitted nobody needs `PHASE`, and `attempt` wants it clear.
+            let state = if state == PHASE { 0 } else { state };
+            (mode.fits(state) && !has_line(state)).then_some(state | mode.bit())
+        };
+        self.state.try_update(Acquire, Relaxed, take).is_ok()
+    }
+
+    #[inline]
+    pub(super) fn try_upgrade_now(&self) -> bool {
+        let upgrade = |state| (readers(state) == 0).then_some(state ^ UPGRADABLE | WRITER);
+        self.state.try_update(Acquire, Relaxed, upgrade).is_ok()
+    }
+
+    #[inline]
+    pub(super) fn end_read(&self) {
+        self.gate.latch().end_turn();
+        let before = self.state.fetch_sub(ONE_READER, Release);
+        if before & HEADS_ASLEEP != 0 && readers(before) == 1 {
+            self.wake_heads();
+        }
+    }
+
+    #[cold]
+    fn wake_heads(&self) {
+        self.transition(Relaxed, |state| state);
+    }
+
+    /// Ends a write lock, keeping `kept`: nothing, `ONE_READER` or `UPGRADABLE`.
+    #[inline]
+    pub(super) fn end_write(&self, kept: u64, admit: Admit) {
+        self.gate.latch().end_turn();
+        if self.state.compare_exchange(WRITER, kept, Release, Relaxed).is_err() {
+            self.end_write_with_waiters(kept, admit);
+        }
+    }
+
+    #[cold]
+    fn end_write_with_waiters(&self, kept: u64, admit: Admit) {
+        self.transition(Release, |state| {
+            let state = (state & !WRITER) + kept;
+            if admit == Admit::Always || state & HUNGRY != 0 {
+                admit_queued_readers(state)
+            } else {
+                state
+            }
+        });
+    }
+
+    /// Ends an upgradable lock.
+    #[inline]
+    pub(super) fn end_upgradable(&self) {
+        self.transition(Release, |state| state & !UPGRADABLE);
+    }
+
+    /// Makes a change that may let sleepers go on, and wakes those whom it does.
+    pub(super) fn transition(&self, order: Ordering, change: impl Fn(u64) -> u64) {
+        let outcome = |old: u64| {
+            let new = change(old);
+            let frees_readers = !bars_readers::<RECURSIVE>(new) || (old ^ new) & PHASE != 0;
+            let frees_heads = new & WRITER == 0;
+            let woken = if frees_readers { READERS_ASLEEP } else { 0 }
+                | if frees_heads { HEADS_ASLEEP } else { 0 };
+            (new & !woken, new & woken)
+        };
+        let (_, woken) = outcome(self.state.update(order, Relaxed, |old| outcome(old).0));
+        abort_on_unwind(|| {
+            if woken & HEADS_ASLEEP != 0 {
+                self.state.wake_all(HEAD_CLASS);
+            }
+            if woken & READERS_ASLEEP != 0 {
+                self.state.wake_all(READER_CLASS);
+            }
+        });
+    }
+}
+
+#[cold]
+#[track_caller]
+pub(super) fn too_many_readers() -> ! {
+    panic!("too many read guards on one RwLock")
+}
+
+impl<const RECURSIVE: bool> Default for RawRwLock<RECURSIVE> {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl<const RECURSIVE: bool> fmt::Debug for RawRwLock<RECURSIVE> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let state = self.state.load(Relaxed);
+        formatter
+            .debug_struct("RawRwLock")
+            .field("readers", &readers(state))
+            .field("flags", &format_args!("{:#x}", (state & !PHASE) >> u32::BITS))
+            .field("gate", &self.gate)
+            .finish()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::panic::{AssertUnwindSafe, catch_unwind};
+    use std::time::Duration;
+
+    use super::*;
+    use crate::{RwLock, RwLockUpgradableReadGuard};
+
+    #[test]
+    fn one_read_guard_too_many_panics_and_lets_no_writer_in() {
+        let raw = RawRwLock { state: WideFutex::new(MAX_READERS - 1), gate: RawMutex::new() };
+        let lock = RwLock::from_raw(raw, ());
+        let last = lock.read();
+        let attempts: [&dyn Fn(); 4] = [
+            &|| drop(lock.read()),
+            &|| drop(lock.try_read()),
+            &|| drop(lock.try_read_for(Duration::ZERO)),
+            &|| drop(RwLockUpgradableReadGuard::downgrade(lock.upgradable_read())),
+        ];
+        for attempt in attempts {
+            let panic = catch_unwind(AssertUnwindSafe(attempt)).unwrap_err();
+            assert_eq!(panic.downcast_ref(), Some(&"too many read guards on one RwLock"));
+            assert!(lock.try_write().is_none());
+        }
+        drop(last);
+        assert!(lock.try_read().is_some() && lock.try_upgradable_read().is_some());
+    }
+}

@@ -1,0 +1,167 @@
+//! What a thread does when it cannot have the rwlock at once.
+//!
+//! It first polls without saying so, which leaves a stream of short sections undisturbed. Then it
+//! enters itself in the state, polls for a while more, and sleeps. It takes the lock, or withdraws, in
+//! one exchange that also removes its entry, so a timeout cannot cross with anything.
+
+use std::mem;
+use std::sync::atomic::Ordering::{Acquire, Relaxed};
+use std::time::Duration;
+
+use lock_api::RawMutex as _;
+use sync_raw::deadline::Deadline;
+use sync_raw::{abort_on_unwind, backoff};
+
+use super::raw::{HEAD_CLASS, READER_CLASS, RawRwLock, too_many_readers};
+use super::state::*;
+
+/// How long a writer polls before it holds back readers. Under readers that overlap it is wasted.
+const QUIET_POLL: Duration = Duration::from_micros(1);
+/// About what it costs to sleep and be woken from another core.
+const POLL: Duration = Duration::from_micros(30);
+/// How long a reader lets one writer follow another.
+const PATIENCE: Duration = Duration::from_millis(1);
+
+/// How a reader's wait ended.
+enum Read {
+    Holds,
+    TimedOut,
+    TooMany,
+}
+
+impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
+    fn poll(&self, budget: Duration, deadline: Deadline, attempt: impl FnMut() -> bool) -> bool {
+        backoff::poll_beside_stream(budget, deadline, || self.gate.latch().turn(), attempt)
+    }
+
+    #[cold]
+    #[track_caller]
+    pub(super) fn wait_to_read(&self, deadline: Deadline) -> bool {
+        if self.poll(POLL, deadline, || self.attempt_read()) {
+            return true;
+        }
+        match abort_on_unwind(|| self.queue_to_read(deadline)) {
+            Read::Holds => true,
+            Read::TimedOut => false,
+            Read::TooMany => too_many_readers(),
+        }
+    }
+
+    fn queue_to_read(&self, deadline: Deadline) -> Read {
+        let hungry_at = Deadline::after(PATIENCE);
+        // The phase in which this reader joined the queue, if it has.
+        let mut phase = None;
+        loop {
+            // Acquire pairs with the Release of the unlock that admits this reader.
+            let seen = self.state.load(Acquire);
+            if phase.is_some_and(|phase| phase != seen & PHASE) {
+                return Read::Holds;
+            }
+            let unqueued = if phase.is_some() { without_queued_reader(seen) } else { seen };
+            let (new, outcome) = if readers(seen) == MAX_READERS {
+                (unqueued, Some(Read::TooMany))
+            } else if !bars_readers::<RECURSIVE>(seen) {
+                (unqueued + ONE_READER, Some(Read::Holds))
+            } else if deadline.has_passed() {
+                (unqueued, Some(Read::TimedOut))
+            } else {
+                (seen, None)
+            };
+            if let Some(outcome) = outcome {
+                if self.replace(seen, new) {
+                    return outcome;
+                }
+                continue;
+            }
+            let joins = phase.is_none() && seen & QUEUED_READERS != QUEUED_READERS;
+            let is_hungry = hungry_at.has_passed();
+            let new = (seen + if joins { ONE_QUEUED_READER } else { 0 })
+                | READERS_ASLEEP
+                | if is_hungry { HUNGRY } else { 0 };
+            if self.replace(seen, new) {
+                phase = phase.or(joins.then_some(seen & PHASE));
+                self.state.wait(
+                    new,
+                    READER_CLASS,
+                    if is_hungry { deadline } else { deadline.min(hungry_at) },
+                );
+            }
+        }
+    }
+
+    #[cold]
+    pub(super) fn wait_to_take(&self, mode: Mode, deadline: Deadline) -> bool {
+        if self.poll(QUIET_POLL, deadline, || self.try_take(mode)) || self.try_take(mode) {
+            return true;
+        }
+        !deadline.has_passed() && abort_on_unwind(|| self.line_up(mode, deadline))
+    }
+
+    fn line_up(&self, mode: Mode, deadline: Deadline) -> bool {
+        let mut entry = self.count_writer(mode);
+        let Some(gate) = self.gate.lock_until(|| deadline) else {
+            self.transition(Relaxed, |state| state - entry);
+            return false;
+        };
+        if entry == 0 {
+            entry = self.count_writer(mode);
+        }
+        self.state.fetch_or(HEAD, Relaxed);
+        let holds = self.wait_as_head(deadline, entry + HEAD, |state| {
+            mode.fits(state).then_some(state | mode.bit())
+        });
+        // SAFETY: this thread locked the gate above.
+        unsafe { self.gate.unlock(gate) };
+        holds
+    }
+
+    /// Returns what it added to the state. If the count is full, others are holding readers back.
+    fn count_writer(&self, mode: Mode) -> u64 {
+        let count = |state| {
+            (state & WAITING_WRITERS != WAITING_WRITERS).then(|| state + ONE_WAITING_WRITER)
+        };
+        if mode == Mode::Write && self.state.try_update(Relaxed, Relaxed, count).is_ok() {
+            ONE_WAITING_WRITER
+        } else {
+            0
+        }
+    }
+
+    #[cold]
+    pub(super) fn wait_to_upgrade(&self, deadline: Deadline) -> bool {
+        !deadline.has_passed()
+            && abort_on_unwind(|| {
+                self.state.fetch_or(UPGRADING, Relaxed);
+                self.wait_as_head(deadline, UPGRADING, |state| {
+                    (readers(state) == 0).then_some(state ^ UPGRADABLE | WRITER)
+                })
+            })
+    }
+
+    /// Waits until `take` yields a new state. Either way, `entry` is subtracted in the end.
+    fn wait_as_head(
+        &self,
+        deadline: Deadline,
+        entry: u64,
+        take: impl Fn(u64) -> Option<u64>,
+    ) -> bool {
+        let mut polling = POLL;
+        loop {
+            backoff::poll(mem::take(&mut polling), deadline, || {
+                take(self.state.load(Relaxed)).is_some()
+            });
+            let Err(seen) =
+                self.state.try_update(Acquire, Relaxed, |state| Some(take(state)? - entry))
+            else {
+                return true;
+            };
+            if deadline.has_passed() {
+                self.transition(Relaxed, |state| state - entry);
+                return false;
+            }
+            if self.state.compare_exchange(seen, seen | HEADS_ASLEEP, Relaxed, Relaxed).is_ok() {
+                self.state.wait(seen | HEADS_ASLEEP, HEAD_CLASS, deadline);
+            }
+        }
+    }
+}
