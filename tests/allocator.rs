@@ -98,10 +98,14 @@ fn waiting_and_waking_never_allocate() {
     let (condvar, any, barrier, once) =
         (Condvar::new(), AnyCondvar::new(), Barrier::new(4), Once::new());
     let (semaphore, monitor, condition) = (Semaphore::new(2), Monitor::new(0), Condition::new());
+    let rwlock = RwLock::new(());
     let brief = Duration::from_micros(200);
     assert_never_allocates(move || {
         once.call_once(|| linger(()));
         barrier.wait();
+        drop(linger(rwlock.read()));
+        drop(linger(rwlock.write()));
+        drop(RwLockUpgradableReadGuard::upgrade(rwlock.upgradable_read()));
         condvar.notify_one();
         condvar.wait_for(&mut mutex.lock(), brief);
         any.notify_all();

@@ -10,7 +10,9 @@ mod lock_all;
 mod monitor;
 mod mutex;
 mod once;
+mod rcu;
 mod reentrant;
+mod rwlock;
 mod semaphore;
 mod spin;
 #[path = "../support/mod.rs"]

@@ -16,6 +16,7 @@ macro_rules! assert_exclusive_lock {
         assert_impl_all!($mutex<Cell<u8>>: Send, Sync);
         assert_not_impl_any!($mutex<Rc<u8>>: Send, Sync);
         assert_not_impl_any!($mutex<SyncOnly>: Send, Sync);
+        #[cfg(not(feature = "send_guard"))]
         assert_not_impl_any!($guard<'static, u8>: Send);
         assert_not_impl_any!($guard<'static, Rc<u8>>: Send, Sync);
         assert_not_impl_any!($guard<'static, Cell<u8>>: Sync);
@@ -50,3 +51,26 @@ assert_impl_all!(SemaphorePermit<'static>: Send, Sync);
 assert_impl_all!(ArcSemaphorePermit: Send, Sync);
 const _: () =
     assert!(size_of::<Condvar>() <= 16 && size_of::<AnyCondvar>() <= 16 && size_of::<Once>() == 4);
+
+macro_rules! assert_shared_lock {
+    ($($lock:ident: $($guard:ident),*;)*) => {$(
+        assert_impl_all!($lock<u8>: Send, Sync);
+        assert_impl_all!($lock<Cell<u8>>: Send);
+        assert_not_impl_any!($lock<Cell<u8>>: Sync);
+        assert_not_impl_any!($lock<Rc<u8>>: Send, Sync);
+        assert_not_impl_any!($lock<SyncOnly>: Send, Sync);
+        $(
+            assert_not_impl_any!($guard<'static, Rc<u8>>: Send, Sync);
+            assert_not_impl_any!($guard<'static, Cell<u8>>: Send, Sync);
+        )*
+    )*};
+}
+
+assert_shared_lock! {
+    RwLock: RwLockReadGuard, RwLockUpgradableReadGuard, MappedRwLockReadGuard;
+    RecursiveRwLock: RecursiveRwLockReadGuard;
+    ShardedRwLock: ShardedRwLockReadGuard;
+    Rcu: RcuGuard;
+}
+
+const _: () = assert!(size_of::<RwLock<()>>() == 16);

@@ -31,6 +31,14 @@ use hazards::{Hazard, Hazards};
 /// assert_eq!((before.len(), limits.read().len()), (1, 2));
 /// ```
 ///
+/// The cell can be written, so it is not covariant:
+///
+/// ```compile_fail
+/// fn shorten<'a>(cell: &'a sync_rwlock::Rcu<&'static str>) -> &'a sync_rwlock::Rcu<&'a str> {
+///     cell
+/// }
+/// ```
+///
 /// # Garbage
 ///
 /// An old version is dropped by the first update that finds it unread, after that update has let go

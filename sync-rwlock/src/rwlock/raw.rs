@@ -95,7 +95,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     pub(super) fn end_read(&self) {
         self.gate.latch().end_turn();
         let before = self.state.fetch_sub(ONE_READER, Release);
-        if before & HEADS_ASLEEP != 0 && readers(before) == 1 {
+        if before & (HEAD_ASLEEP | UPGRADER_ASLEEP) != 0 && readers(before) == 1 {
             self.wake_heads();
         }
     }
@@ -139,12 +139,12 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
             let frees_readers = !bars_readers::<RECURSIVE>(new) || (old ^ new) & PHASE != 0;
             let frees_heads = new & WRITER == 0;
             let woken = if frees_readers { READERS_ASLEEP } else { 0 }
-                | if frees_heads { HEADS_ASLEEP } else { 0 };
+                | if frees_heads { HEAD_ASLEEP | UPGRADER_ASLEEP } else { 0 };
             (new & !woken, new & woken)
         };
         let (_, woken) = outcome(self.state.update(order, Relaxed, |old| outcome(old).0));
         abort_on_unwind(|| {
-            if woken & HEADS_ASLEEP != 0 {
+            if woken & (HEAD_ASLEEP | UPGRADER_ASLEEP) != 0 {
                 self.state.wake_all(HEAD_CLASS);
             }
             if woken & READERS_ASLEEP != 0 {

@@ -12,7 +12,11 @@
 //! | `HUNGRY`         | a queued reader               | whoever empties the queue       | the next write unlock must admit them |
 //! | `PHASE`          | flips on each admission       |                                 | tells a queued reader that it is in; it cannot flip back before that reader leaves |
 //! | `READERS_ASLEEP` | a reader                      | whoever then wakes them all     | may be set with nobody asleep |
-//! | `HEADS_ASLEEP`   | the head or the upgrader      | whoever then wakes both         | the same |
+//! | `HEAD_ASLEEP`    | the head                      | whoever then wakes it           | the same |
+//! | `UPGRADER_ASLEEP`| the upgrader                  | whoever then wakes it           | the same |
+//!
+//! Sleepers that share a flag must wait for the same thing. Otherwise one could set it anew, and the
+//! other, just woken for a change in the reader count, would find the upper half as before and sleep.
 
 pub(super) const ONE_READER: u64 = 1;
 pub(super) const MAX_READERS: u64 = (1 << 26) - 1;
@@ -25,10 +29,11 @@ pub(super) const HEAD: u64 = 1 << 35;
 pub(super) const HUNGRY: u64 = 1 << 36;
 pub(super) const PHASE: u64 = 1 << 37;
 pub(super) const READERS_ASLEEP: u64 = 1 << 38;
-pub(super) const HEADS_ASLEEP: u64 = 1 << 39;
+pub(super) const HEAD_ASLEEP: u64 = 1 << 39;
+pub(super) const UPGRADER_ASLEEP: u64 = 1 << 40;
 
-pub(super) const ONE_WAITING_WRITER: u64 = 1 << 40;
-pub(super) const WAITING_WRITERS: u64 = 0xfff * ONE_WAITING_WRITER;
+pub(super) const ONE_WAITING_WRITER: u64 = 1 << 41;
+pub(super) const WAITING_WRITERS: u64 = 0x7ff * ONE_WAITING_WRITER;
 pub(super) const ONE_QUEUED_READER: u64 = 1 << 52;
 pub(super) const QUEUED_READERS: u64 = 0xfff * ONE_QUEUED_READER;
 

@@ -107,7 +107,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
             entry = self.count_writer(mode);
         }
         self.state.fetch_or(HEAD, Relaxed);
-        let holds = self.wait_as_head(deadline, entry + HEAD, |state| {
+        let holds = self.wait_as_head(deadline, entry + HEAD, HEAD_ASLEEP, |state| {
             mode.fits(state).then_some(state | mode.bit())
         });
         // SAFETY: this thread locked the gate above.
@@ -132,7 +132,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
         !deadline.has_passed()
             && abort_on_unwind(|| {
                 self.state.fetch_or(UPGRADING, Relaxed);
-                self.wait_as_head(deadline, UPGRADING, |state| {
+                self.wait_as_head(deadline, UPGRADING, UPGRADER_ASLEEP, |state| {
                     (readers(state) == 0).then_some(state ^ UPGRADABLE | WRITER)
                 })
             })
@@ -143,6 +143,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
         &self,
         deadline: Deadline,
         entry: u64,
+        asleep: u64,
         take: impl Fn(u64) -> Option<u64>,
     ) -> bool {
         let mut polling = POLL;
@@ -159,8 +160,8 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
                 self.transition(Relaxed, |state| state - entry);
                 return false;
             }
-            if self.state.compare_exchange(seen, seen | HEADS_ASLEEP, Relaxed, Relaxed).is_ok() {
-                self.state.wait(seen | HEADS_ASLEEP, HEAD_CLASS, deadline);
+            if self.state.compare_exchange(seen, seen | asleep, Relaxed, Relaxed).is_ok() {
+                self.state.wait(seen | asleep, HEAD_CLASS, deadline);
             }
         }
     }

@@ -9,6 +9,8 @@ mod lock_all;
 mod monitor;
 mod mutex;
 mod once;
+mod rcu;
 mod reentrant;
+mod rwlock;
 mod semaphore;
 mod spin;

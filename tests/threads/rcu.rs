@@ -1,0 +1,111 @@
+use std::mem;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, Weak};
+
+use sync_kit::Rcu;
+
+use crate::support::{kernel, on_threads, panic_message, watched};
+
+#[test]
+fn no_update_is_lost_and_no_reader_sees_a_freed_or_older_version() {
+    watched(|| {
+        let cell = Rcu::new(vec![0; 8]);
+        on_threads(12, |index| {
+            let mut newest = 0;
+            for _ in 0..3_000 {
+                if index < 3 {
+                    cell.update(|old| vec![old[0] + 1; 8]);
+                }
+                let version = cell.read();
+                assert!(version[0] >= newest && version.iter().all(|&part| part == version[0]));
+                newest = version[0];
+            }
+        });
+        assert_eq!(cell.into_inner()[0], 9_000);
+    });
+}
+
+#[test]
+fn garbage_is_bounded_by_the_guards_and_goes_with_the_cell() {
+    watched(|| {
+        let token = Arc::new(());
+        let versions = || Arc::strong_count(&token) - 1;
+        let cell = Rcu::new((0, token.clone()));
+        mem::forget(cell.read());
+        let guards: Vec<_> = (1..=300)
+            .map(|number| {
+                cell.store((number, token.clone()));
+                cell.read()
+            })
+            .collect();
+        (0..100).for_each(|_| cell.store((0, token.clone())));
+        assert_eq!(versions(), 302);
+        assert!(guards.iter().map(|guard| guard.0).eq(1..=300));
+        drop(guards);
+        cell.store((0, token.clone()));
+        assert_eq!(versions(), 2);
+        drop(cell);
+        assert_eq!(versions(), 0);
+    });
+}
+
+#[test]
+fn versions_without_a_size_are_told_apart() {
+    watched(|| {
+        static DROPS: AtomicUsize = AtomicUsize::new(0);
+        struct Unit;
+        impl Drop for Unit {
+            fn drop(&mut self) {
+                DROPS.fetch_add(1, Relaxed);
+            }
+        }
+        let cell = Rcu::new(Unit);
+        let _first = cell.read();
+        (0..10).for_each(|_| cell.store(Unit));
+        assert_eq!(DROPS.load(Relaxed), 9);
+    });
+}
+
+#[test]
+fn a_destructor_may_update_its_own_cell() {
+    watched(|| {
+        struct Echo(Weak<Rcu<Echo>>, u32);
+        impl Drop for Echo {
+            fn drop(&mut self) {
+                if let Some(cell) = self.0.upgrade() {
+                    cell.store(Echo(Weak::new(), 2));
+                }
+            }
+        }
+        let cell = Arc::new_cyclic(|cell| Rcu::new(Echo(cell.clone(), 0)));
+        cell.store(Echo(Weak::new(), 1));
+        assert_eq!(cell.read().1, 2);
+    });
+}
+
+#[test]
+fn a_nested_or_panicking_update_changes_nothing() {
+    watched(|| {
+        let mut cell = Rcu::new(1);
+        let nested = |_: &u32| {
+            cell.store(2);
+            3
+        };
+        assert!(panic_message(|| cell.update(nested)).contains("within its own update"));
+        assert_eq!(panic_message(|| cell.update(|_| panic!("no"))), "no");
+        on_threads(1, |_| cell.update(|old| old + *cell.read()));
+        assert_eq!(*cell.get_mut(), 2);
+    });
+}
+
+#[test]
+fn it_works_after_fork() {
+    watched(|| {
+        let cell = Rcu::new(1);
+        let before = cell.read();
+        assert!(kernel::holds_in_a_child(|| {
+            cell.store(2);
+            (*before, *cell.read()) == (1, 2)
+        }));
+    });
+}

@@ -1,0 +1,249 @@
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::time::{Duration, Instant};
+use std::{mem, thread};
+
+use lock_api::RawRwLockTimed;
+use sync_kit::{
+    AnyCondvar, Mutex, RecursiveRwLock, RwLock, RwLockReadGuard,
+    RwLockUpgradableReadGuard as Upgradable, RwLockWriteGuard, ShardedRwLock,
+};
+
+use crate::support::{self, LONG, SHORT, kernel, on_threads, spawn_sleeper, watched};
+
+trait Lock: RawRwLockTimed<Duration = Duration, Instant = Instant> + Send + Sync + 'static {}
+impl<R: RawRwLockTimed<Duration = Duration, Instant = Instant> + Send + Sync + 'static> Lock for R {}
+
+macro_rules! rwlock_tests {
+    ($module:ident: $raw:ty => $($test:ident),*) => {
+        mod $module {
+            $(
+                #[test]
+                fn $test() {
+                    crate::support::watched(super::$test::<$raw>);
+                }
+            )*
+        }
+    };
+    ($module:ident: $raw:ty $(, $more:ident)*) => {
+        rwlock_tests!($module: $raw =>
+            readers_never_see_half_a_write,
+            a_timeout_is_neither_cut_short_nor_restarted,
+            a_reader_gets_in_when_the_writer_ahead_gives_up,
+            readers_that_have_waited_go_in_together_before_the_next_writer,
+            a_lock_with_leaked_guards_can_move_and_drop
+            $(, $more)*
+        );
+    };
+}
+
+rwlock_tests!(plain: sync_kit::RawRwLock, a_waiting_writer_holds_back_new_readers, overlapping_readers_do_not_starve_a_writer);
+rwlock_tests!(sharded: sync_kit::RawShardedRwLock, a_waiting_writer_holds_back_new_readers, overlapping_readers_do_not_starve_a_writer);
+rwlock_tests!(recursive: sync_kit::RawRwLockRecursive);
+
+fn readers_never_see_half_a_write<R: Lock>() {
+    let (pair, writes) = (lock_api::RwLock::<R, _>::new((0, 0)), AtomicUsize::new(0));
+    on_threads(12, |index| {
+        for step in 0..1_500 {
+            let timeout = if index < 4 { LONG } else { Duration::from_micros(step as u64 % 300) };
+            let dawdle = || (step % 100 == 0).then(|| thread::sleep(Duration::from_micros(400)));
+            if (step + index) % 5 != 0 {
+                let Some(pair) = pair.try_read_for(timeout) else { continue };
+                let first = pair.0;
+                dawdle();
+                assert_eq!(first, pair.1);
+            } else if let Some(mut pair) = pair.try_write_for(timeout) {
+                pair.0 += 1;
+                dawdle();
+                pair.1 += 1;
+                writes.fetch_add(1, Relaxed);
+            }
+        }
+    });
+    assert_eq!(pair.try_write().unwrap().1, writes.into_inner());
+    assert!(pair.try_read().is_some() && !pair.is_locked());
+}
+
+fn a_timeout_is_neither_cut_short_nor_restarted<R: Lock>() {
+    let lock = lock_api::RwLock::<R, _>::new(());
+    let reading = lock.try_read_until(Instant::now() - SHORT).unwrap();
+    support::assert_times_out(|timeout| lock.try_write_for(timeout).is_some());
+    assert!(lock.is_locked() && !lock.is_locked_exclusive() && lock.try_write().is_none());
+    drop(reading);
+    let writing = lock.try_write_for(Duration::ZERO).unwrap();
+    support::assert_times_out(|timeout| lock.try_read_for(timeout).is_some());
+    support::assert_times_out(|timeout| lock.try_write_until(Instant::now() + timeout).is_some());
+    thread::scope(|scope| {
+        let reader = spawn_sleeper(scope, || lock.try_read_for(Duration::MAX).is_some());
+        let writer = spawn_sleeper(scope, || lock.try_write_for(Duration::MAX).is_some());
+        drop(writing);
+        assert!(reader.join().unwrap() && writer.join().unwrap());
+    });
+}
+
+fn a_reader_gets_in_when_the_writer_ahead_gives_up<R: Lock>() {
+    let lock = lock_api::RwLock::<R, _>::new(());
+    let _reading = lock.read();
+    thread::scope(|scope| {
+        let writer = spawn_sleeper(scope, || lock.try_write_for(SHORT * 3).is_some());
+        spawn_sleeper(scope, || drop(lock.read()));
+        assert!(!writer.join().unwrap());
+    });
+}
+
+fn a_waiting_writer_holds_back_new_readers<R: Lock>() {
+    let lock = lock_api::RwLock::<R, _>::new(());
+    thread::scope(|scope| {
+        let reading = lock.read();
+        spawn_sleeper(scope, || drop(lock.write()));
+        assert!(lock.try_read().is_none());
+        drop(reading);
+    });
+}
+
+fn readers_that_have_waited_go_in_together_before_the_next_writer<R: Lock>() {
+    let (lock, inside) = (lock_api::RwLock::<R, _>::new(0), sync_kit::Barrier::new(3));
+    thread::scope(|scope| {
+        let writing = lock.write();
+        spawn_sleeper(scope, || *lock.write() += 1);
+        let read = || {
+            let value = lock.read();
+            inside.wait();
+            *value
+        };
+        let readers = [(); 3].map(|()| spawn_sleeper(scope, read));
+        thread::sleep(SHORT * 3);
+        drop(writing);
+        assert_eq!(readers.map(|reader| reader.join().unwrap()), [0; 3]);
+    });
+}
+
+fn overlapping_readers_do_not_starve_a_writer<R: Lock>() {
+    let (lock, done) = (lock_api::RwLock::<R, _>::new(0), AtomicBool::new(false));
+    on_threads(9, |index| {
+        if index == 0 {
+            for _ in 0..10 {
+                thread::sleep(Duration::from_millis(2));
+                *lock.write() += 1;
+            }
+            done.store(true, Relaxed);
+        }
+        while !done.load(Relaxed) {
+            let _reading = lock.read();
+            thread::sleep(Duration::from_millis(3));
+        }
+    });
+    assert_eq!(lock.into_inner(), 10);
+}
+
+fn a_lock_with_leaked_guards_can_move_and_drop<R: Lock>() {
+    let lock = lock_api::RwLock::<R, _>::new(vec![1]);
+    (0..1_000).for_each(|_| mem::forget(lock.read()));
+    let moved = Box::new(lock);
+    assert!(moved.try_write().is_none());
+    assert_eq!(moved.into_inner(), [1]);
+}
+
+#[test]
+fn a_recursive_read_passes_a_waiting_writer_and_a_waiting_upgrade() {
+    watched(|| {
+        let lock = RecursiveRwLock::new(0);
+        thread::scope(|scope| {
+            let outer = lock.read();
+            spawn_sleeper(scope, || {
+                *lock_api::RwLockUpgradableReadGuard::upgrade(lock.upgradable_read()) += 1
+            });
+            spawn_sleeper(scope, || *lock.write() += 1);
+            assert_eq!(*outer + *lock.read(), 0);
+        });
+        assert_eq!(lock.into_inner(), 2);
+    });
+}
+
+#[test]
+fn an_upgrade_and_a_downgrade_let_no_writer_between() {
+    watched(|| {
+        let log = RwLock::new(Vec::new());
+        thread::scope(|scope| {
+            let upgradable = log.upgradable_read();
+            assert!(log.try_read().is_some() && log.try_upgradable_read().is_none());
+            spawn_sleeper(scope, || log.write().push("writer"));
+            let mut writing = Upgradable::upgrade(upgradable);
+            writing.push("upgrader");
+            let reading = Upgradable::downgrade(RwLockWriteGuard::downgrade_to_upgradable(writing));
+            assert_eq!(*reading, ["upgrader"]);
+        });
+        assert_eq!(log.into_inner(), ["upgrader", "writer"]);
+    });
+}
+
+#[test]
+fn a_failed_upgrade_keeps_the_upgradable_lock_and_lets_readers_go_on() {
+    watched(|| {
+        let lock = RwLock::new(());
+        let _reading = lock.read();
+        let kept = Upgradable::try_upgrade(lock.upgradable_read()).unwrap_err();
+        let kept = Upgradable::try_upgrade_for(kept, SHORT).unwrap_err();
+        assert!(lock.try_read().is_some());
+        support::assert_times_out(|timeout| lock.try_upgradable_read_for(timeout).is_some());
+        drop(kept);
+        support::assert_times_out(|timeout| {
+            Upgradable::try_upgrade_for(lock.upgradable_read(), timeout).is_ok()
+        });
+    });
+}
+
+#[test]
+fn each_bump_lets_the_waiter_in() {
+    watched(|| {
+        let (lock, seen) = (RwLock::new(0), Mutex::new(None));
+        thread::scope(|scope| {
+            let mut reading = lock.read();
+            spawn_sleeper(scope, || *lock.write() += 1);
+            RwLockReadGuard::bump(&mut reading);
+            assert_eq!(*reading, 1);
+            drop(reading);
+            let mut upgradable = lock.upgradable_read();
+            spawn_sleeper(scope, || *lock.write() += 1);
+            Upgradable::bump(&mut upgradable);
+            let mut writing = Upgradable::upgrade(upgradable);
+            spawn_sleeper(scope, || seen.lock().replace(*lock.read()));
+            RwLockWriteGuard::bump(&mut writing);
+            *writing += 1;
+        });
+        assert_eq!(seen.into_inner(), Some(2));
+    });
+}
+
+#[test]
+fn a_sharded_writer_sleeps_until_readers_beyond_the_slots_have_left_too() {
+    watched(|| {
+        let lock = ShardedRwLock::new(0);
+        thread::scope(|scope| {
+            let mut guards: Vec<_> = (0..500).map(|_| lock.read()).collect();
+            let (writer, id) =
+                support::spawn_until(scope, kernel::is_in_futex_wait, || *lock.write() += 1);
+            guards.truncate(1);
+            thread::sleep(SHORT);
+            support::wait_for(|| kernel::is_in_futex_wait(id));
+            assert!(*guards[0] == 0 && !writer.is_finished());
+        });
+        assert_eq!(lock.into_inner(), 1);
+    });
+}
+
+#[test]
+fn any_condvar_waits_with_read_and_write_guards() {
+    watched(|| {
+        let (stage, changed) = (RwLock::new(0), AnyCondvar::new());
+        thread::scope(|scope| {
+            spawn_sleeper(scope, || {
+                changed.wait_while(&mut stage.read(), |stage: &u32| *stage == 0)
+            });
+            spawn_sleeper(scope, || {
+                changed.wait_while(&mut stage.write(), |stage: &mut u32| *stage == 0)
+            });
+            *stage.write() = 1;
+            assert_eq!(changed.notify_all(), 2);
+        });
+    });
+}
