@@ -19,7 +19,7 @@ use sync_raw::shim::atomic::{AtomicU32, fence};
 use sync_raw::{GuardState, abort_on_unwind, backoff, const_fn, const_init, shim};
 
 use crate::RawRwLock;
-use crate::slots::{LateBox, Table, slots_for_machine};
+use crate::slots::{LateBox, Reach, Table, slots_for_machine};
 
 const EMPTY: u32 = 0;
 const TAKEN: u32 = 1;
@@ -157,7 +157,7 @@ impl RawShardedRwLock {
         otherwise: impl FnOnce(&RawRwLock) -> Option<GuardState>,
     ) -> Option<ShardedReadState> {
         let slots = self.slots.get_or_fill(|| Table::new(slots_for_machine(), Slot::new));
-        if let Some(slot) = slots.claim(Slot::claim) {
+        if let Some(slot) = slots.claim(|| Reach::Everywhere, Slot::is_empty, Slot::claim) {
             // Pairs with the fence in `exclude_slots`.
             shim::fence_after_rmw();
             if !self.shared.is_wanted_by_writer() {

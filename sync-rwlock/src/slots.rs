@@ -9,8 +9,14 @@ use crossbeam_utils::CachePadded;
 use sync_raw::shim::atomic::AtomicPtr;
 use sync_raw::{const_fn, shim};
 
-/// How many slots a thread tries before it gives a table up as full.
-const PROBES: usize = 4;
+/// How far a thread looks when its usual slot is taken.
+#[derive(Clone, Copy, Debug)]
+pub enum Reach {
+    Near,
+    Everywhere,
+}
+
+const NEAR: usize = 4;
 
 shim::thread_local! {
     /// Where this thread last found a free slot. Two threads that collide move apart, and stay so.
@@ -20,7 +26,7 @@ shim::thread_local! {
 /// Slots for twice the cores, since preempted threads keep theirs.
 pub fn slots_for_machine() -> usize {
     static SLOTS: LazyLock<usize> =
-        LazyLock::new(|| (2 * num_cpus::get()).max(PROBES).next_power_of_two());
+        LazyLock::new(|| (2 * num_cpus::get()).max(NEAR).next_power_of_two());
     shim::table_length(*SLOTS)
 }
 
@@ -41,11 +47,21 @@ impl<S> Table<S> {
         self.0.iter().map(|slot| &**slot)
     }
 
-    /// Offers a few slots to `claim`, and returns the one that it took.
+    /// Offers slots to `claim`, and returns the one that it took. Others' slots are first read with
+    /// `is_free`, which does not take their cache lines away.
     #[inline]
-    pub fn claim(&self, claim: impl Fn(&S) -> bool) -> Option<&S> {
+    pub fn claim(
+        &self,
+        reach: impl FnOnce() -> Reach,
+        is_free: impl Fn(&S) -> bool,
+        claim: impl Fn(&S) -> bool,
+    ) -> Option<&S> {
         let usual = self.slot(HINT.with(Cell::get));
-        if claim(usual) { Some(usual) } else { self.claim_another(claim) }
+        if claim(usual) {
+            Some(usual)
+        } else {
+            self.claim_another(reach(), move |slot| is_free(slot) && claim(slot))
+        }
     }
 
     #[inline]
@@ -55,9 +71,13 @@ impl<S> Table<S> {
     }
 
     #[cold]
-    fn claim_another(&self, claim: impl Fn(&S) -> bool) -> Option<&S> {
+    fn claim_another(&self, reach: Reach, claim: impl Fn(&S) -> bool) -> Option<&S> {
         let start = HINT.with(Cell::get);
-        let mut hints = (1..PROBES.min(self.0.len())).map(|step| start.wrapping_add(step));
+        let steps = match reach {
+            Reach::Near => NEAR.min(self.0.len()),
+            Reach::Everywhere => self.0.len(),
+        };
+        let mut hints = (1..steps).map(|step| start.wrapping_add(step));
         let found = hints.find(|&hint| claim(self.slot(hint)))?;
         HINT.with(|hint| hint.set(found));
         Some(self.slot(found))

@@ -30,6 +30,7 @@ macro_rules! rwlock_tests {
             a_timeout_is_neither_cut_short_nor_restarted,
             a_reader_gets_in_when_the_writer_ahead_gives_up,
             readers_that_have_waited_go_in_together_before_the_next_writer,
+            writers_that_keep_giving_up_do_not_starve_a_reader,
             a_lock_with_leaked_guards_can_move_and_drop
             $(, $more)*
         );
@@ -87,6 +88,23 @@ fn a_reader_gets_in_when_the_writer_ahead_gives_up<R: Lock>() {
         let writer = spawn_sleeper(scope, || lock.try_write_for(SHORT * 3).is_some());
         spawn_sleeper(scope, || drop(lock.read()));
         assert!(!writer.join().unwrap());
+    });
+}
+
+fn writers_that_keep_giving_up_do_not_starve_a_reader<R: Lock>() {
+    let (lock, done) = (&lock_api::RwLock::<R, _>::new(()), &AtomicBool::new(false));
+    let _reading = lock.read();
+    thread::scope(|scope| {
+        for millis in [5, 7, 11] {
+            spawn_sleeper(scope, move || {
+                while !done.load(Relaxed) {
+                    assert!(lock.try_write_for(Duration::from_millis(millis)).is_none());
+                }
+            });
+        }
+        let got_in = lock.try_read_for(Duration::from_secs(10)).is_some();
+        done.store(true, Relaxed);
+        assert!(got_in);
     });
 }
 

@@ -8,7 +8,7 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
 use sync_raw::shim::{self, atomic::AtomicUsize};
 
-use crate::slots::{LateBox, Table, slots_for_machine};
+use crate::slots::{LateBox, Reach, Table, slots_for_machine};
 
 const UNUSED: usize = 0;
 
@@ -41,8 +41,13 @@ impl Hazards {
 
     #[inline]
     fn try_claim(&self, address: usize) -> Option<&Hazard> {
-        self.slots
-            .claim(move |slot| slot.0.compare_exchange(UNUSED, address, SeqCst, Relaxed).is_ok())
+        // A table is added only when the last is really full, so memory follows the guards.
+        let reach = || if self.overflow.get().is_some() { Reach::Near } else { Reach::Everywhere };
+        self.slots.claim(
+            reach,
+            |slot| slot.0.load(Relaxed) == UNUSED,
+            move |slot| slot.0.compare_exchange(UNUSED, address, SeqCst, Relaxed).is_ok(),
+        )
     }
 
     #[cold]
@@ -69,5 +74,23 @@ impl Hazard {
     #[inline]
     pub(super) fn clear(&self) {
         self.0.store(UNUSED, Release);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::thread;
+
+    use super::*;
+
+    #[test]
+    fn slots_stay_in_proportion_to_guards_that_are_each_on_a_new_thread() {
+        let hazards = Hazards::with_length(4);
+        for address in 1..=40 {
+            thread::scope(|scope| _ = scope.spawn(|| _ = hazards.protect(address)));
+        }
+        let levels = iter::successors(Some(&hazards), |level| level.overflow.get());
+        assert!(levels.map(|level| level.slots.iter().len()).sum::<usize>() < 4 * 40);
+        assert_eq!(hazards.in_use().count(), 40);
     }
 }

@@ -136,7 +136,9 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     pub(super) fn transition(&self, order: Ordering, change: impl Fn(u64) -> u64) {
         let outcome = |old: u64| {
             let new = change(old);
-            let frees_readers = !bars_readers::<RECURSIVE>(new) || (old ^ new) & PHASE != 0;
+            let frees_readers = !bars_readers::<RECURSIVE>(new)
+                || is_open_to_queue(new)
+                || (old ^ new) & PHASE != 0;
             let frees_heads = new & WRITER == 0;
             let woken = if frees_readers { READERS_ASLEEP } else { 0 }
                 | if frees_heads { HEAD_ASLEEP | UPGRADER_ASLEEP } else { 0 };

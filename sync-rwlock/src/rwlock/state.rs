@@ -10,6 +10,7 @@
 //! | waiting writers  | a writer                      | that writer                     | holds back new readers; stops counting when full |
 //! | queued readers   | a reader                      | that reader; a write unlock     | readers that an unlock may admit; stops counting when full |
 //! | `HUNGRY`         | a queued reader               | whoever empties the queue       | the next write unlock must admit them |
+//! | `OPEN`           | a writer that gives up        | whoever empties the queue       | hungry readers go in as if that writer had been and gone |
 //! | `PHASE`          | flips on each admission       |                                 | tells a queued reader that it is in; it cannot flip back before that reader leaves |
 //! | `READERS_ASLEEP` | a reader                      | whoever then wakes them all     | may be set with nobody asleep |
 //! | `HEAD_ASLEEP`    | the head                      | whoever then wakes it           | the same |
@@ -31,11 +32,12 @@ pub(super) const PHASE: u64 = 1 << 37;
 pub(super) const READERS_ASLEEP: u64 = 1 << 38;
 pub(super) const HEAD_ASLEEP: u64 = 1 << 39;
 pub(super) const UPGRADER_ASLEEP: u64 = 1 << 40;
+pub(super) const OPEN: u64 = 1 << 41;
 
-pub(super) const ONE_WAITING_WRITER: u64 = 1 << 41;
+pub(super) const ONE_WAITING_WRITER: u64 = 1 << 42;
 pub(super) const WAITING_WRITERS: u64 = 0x7ff * ONE_WAITING_WRITER;
-pub(super) const ONE_QUEUED_READER: u64 = 1 << 52;
-pub(super) const QUEUED_READERS: u64 = 0xfff * ONE_QUEUED_READER;
+pub(super) const ONE_QUEUED_READER: u64 = 1 << 53;
+pub(super) const QUEUED_READERS: u64 = 0x7ff * ONE_QUEUED_READER;
 
 /// A way to hold the lock that only one thread can have.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -83,15 +85,26 @@ pub(super) fn bars_readers<const RECURSIVE: bool>(state: u64) -> bool {
     state & (WRITER | UPGRADING | WAITING_WRITERS) != 0 && !(RECURSIVE && may_be_reading)
 }
 
+pub(super) fn is_open_to_queue(state: u64) -> bool {
+    state & (OPEN | WRITER) == OPEN
+}
+
+/// Removes the `entry` of a waiter that gives up. Were hungry readers left to wait for the next
+/// writer, a stream of those that give up would keep them out of a lock that nobody writes.
+pub(super) fn withdraw(state: u64, entry: u64) -> u64 {
+    let state = state - entry;
+    if state & (HUNGRY | WRITER) == HUNGRY { state | OPEN } else { state }
+}
+
 /// Turns the queued readers into holders, as a write lock ends.
 pub(super) fn admit_queued_readers(state: u64) -> u64 {
     match (state & QUEUED_READERS) / ONE_QUEUED_READER {
         0 => state,
-        queued => (state & !(QUEUED_READERS | HUNGRY) ^ PHASE) + queued * ONE_READER,
+        queued => (state & !(QUEUED_READERS | HUNGRY | OPEN) ^ PHASE) + queued * ONE_READER,
     }
 }
 
 pub(super) fn without_queued_reader(state: u64) -> u64 {
     let state = state - ONE_QUEUED_READER;
-    if state & QUEUED_READERS == 0 { state & !HUNGRY } else { state }
+    if state & QUEUED_READERS == 0 { state & !(HUNGRY | OPEN) } else { state }
 }

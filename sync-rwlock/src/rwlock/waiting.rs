@@ -60,7 +60,8 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
             let unqueued = if phase.is_some() { without_queued_reader(seen) } else { seen };
             let (new, outcome) = if readers(seen) == MAX_READERS {
                 (unqueued, Some(Read::TooMany))
-            } else if !bars_readers::<RECURSIVE>(seen) {
+            } else if !bars_readers::<RECURSIVE>(seen) || phase.is_some() && is_open_to_queue(seen)
+            {
                 (unqueued + ONE_READER, Some(Read::Holds))
             } else if deadline.has_passed() {
                 (unqueued, Some(Read::TimedOut))
@@ -80,6 +81,9 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
                 | if is_hungry { HUNGRY } else { 0 };
             if self.replace(seen, new) {
                 phase = phase.or(joins.then_some(seen & PHASE));
+                if joins && is_open_to_queue(seen) {
+                    continue;
+                }
                 self.state.wait(
                     new,
                     READER_CLASS,
@@ -100,7 +104,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     fn line_up(&self, mode: Mode, deadline: Deadline) -> bool {
         let mut entry = self.count_writer(mode);
         let Some(gate) = self.gate.lock_until(|| deadline) else {
-            self.transition(Relaxed, |state| state - entry);
+            self.transition(Relaxed, |state| withdraw(state, entry));
             return false;
         };
         if entry == 0 {
@@ -110,6 +114,10 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
         let holds = self.wait_as_head(deadline, entry + HEAD, HEAD_ASLEEP, |state| {
             mode.fits(state).then_some(state | mode.bit())
         });
+        if RECURSIVE && holds && mode == Mode::Upgradable {
+            // The lock is being read now, so readers may pass the waiting writers.
+            self.transition(Relaxed, |state| state);
+        }
         // SAFETY: this thread locked the gate above.
         unsafe { self.gate.unlock(gate) };
         holds
@@ -157,7 +165,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
                 return true;
             };
             if deadline.has_passed() {
-                self.transition(Relaxed, |state| state - entry);
+                self.transition(Relaxed, |state| withdraw(state, entry));
                 return false;
             }
             if self.state.compare_exchange(seen, seen | asleep, Relaxed, Relaxed).is_ok() {

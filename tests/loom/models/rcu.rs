@@ -83,3 +83,13 @@ fn concurrent_updates_lose_nothing() {
         assert_eq!(cell.read().number(), 2);
     });
 }
+
+#[test]
+fn a_reader_that_starts_again_keeps_its_version_through_the_next_update() {
+    check(TWO_THREADS, || {
+        let cell = Rc::new(Rcu::new(Version::new(0)));
+        let reader = spawn(&cell, |cell| cell.read().number());
+        (0..2).for_each(|_| increment(&cell));
+        assert!(reader.join() <= 2);
+    });
+}
