@@ -24,6 +24,10 @@ pub const STD: Brand = brand("std", 0x4477aa);
 pub const PARKING_LOT: Brand = brand("parking_lot", 0x44aa99);
 /// The usync crate.
 pub const USYNC: Brand = brand("usync", 0xccaa44);
+/// The crossbeam-utils crate.
+pub const CROSSBEAM: Brand = brand("crossbeam", 0x7755aa);
+/// The arc-swap crate.
+pub const ARC_SWAP: Brand = brand("arc-swap", 0x3399bb);
 /// The C library.
 pub const PTHREAD: Brand = brand("pthread", 0x888888);
 /// The std-semaphore crate, which is std's mutex and condvar.

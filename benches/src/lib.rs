@@ -12,6 +12,7 @@ pub mod brand;
 pub mod groups;
 pub mod harness;
 pub mod locks;
+mod reads;
 pub mod report;
 mod waits;
 

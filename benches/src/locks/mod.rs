@@ -2,7 +2,7 @@
 
 mod adapters;
 mod contention;
-mod load;
+pub(crate) mod load;
 mod pthread;
 mod waiting;
 
