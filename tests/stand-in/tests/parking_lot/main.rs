@@ -1,0 +1,15 @@
+//! Names and uses every export of parking_lot 0.13, and the `const_*` functions of 0.12.
+
+mod condvar;
+mod constructors;
+mod features;
+mod mutexes;
+mod once;
+mod raw;
+mod rwlocks;
+mod traits;
+
+use std::time::Duration;
+
+/// A timeout that is meant to run out.
+const BRIEFLY: Duration = Duration::from_millis(1);
