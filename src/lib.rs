@@ -18,6 +18,10 @@
 //! # Features
 //!
 //! - `arc_lock`: guards that own an `Arc` of their lock.
+//! - `send_guard`: guards may move between threads.
+//! - `serde`: locks are serialized as their data.
+//! - `owning_ref`: guards work with the crate of that name.
+//! - `nightly`: does nothing, but lets a manifest written for parking_lot build.
 //! - `loom`: together with `--cfg loom`, runs the locks on loom's atomics.
 
 pub use lock_api;

@@ -12,8 +12,9 @@ use crate::shim;
 /// This many turns between two looks are a stream. With 2, threads that work for 150 ns between
 /// locks were taken for one, and lost a tenth of their speed.
 const STREAM: u16 = 4;
-/// How long a poller leaves a lock to a stream. From 12 to 20 µs measured alike.
-const STAND_BACK: Duration = Duration::from_micros(16);
+/// The times between looks at a stream. In all, from 12 to 20 µs measured alike.
+const STAND_BACK: [Duration; 4] =
+    [Duration::ZERO, Duration::from_micros(1), Duration::from_micros(4), Duration::from_micros(12)];
 
 /// Returns whether `is_done` came true within about `budget`, and before `deadline`.
 ///
@@ -51,11 +52,11 @@ pub fn poll_beside_stream(
     let mut last_turn = None;
     let mut may_stand_back = true;
     poll(budget, deadline, || {
-        let turn = turn();
-        let Some(before) = last_turn.replace(turn) else { return false };
-        if may_stand_back && turn.wrapping_sub(before) >= STREAM {
+        let now = turn();
+        let Some(before) = last_turn.replace(now) else { return false };
+        if may_stand_back && now.wrapping_sub(before) >= STREAM {
             may_stand_back = false;
-            pause(STAND_BACK, deadline);
+            stand_back(deadline, &turn);
         }
         attempt()
     })
@@ -72,10 +73,19 @@ pub fn yield_until(deadline: Deadline, mut is_done: impl FnMut() -> bool) -> boo
     false
 }
 
-/// Busy-waits for about `span`, touching no shared memory.
+/// Each look costs the stream a cache miss, so they grow rarer; but a burst that has ended, as when a
+/// producer has filled its queue, must not be waited out.
 #[cold]
-fn pause(span: Duration, deadline: Deadline) {
-    poll(span, deadline, || false);
+fn stand_back(deadline: Deadline, turn: &dyn Fn() -> u16) {
+    let mut before = turn();
+    for span in STAND_BACK {
+        poll(span, deadline, || false);
+        let now = turn();
+        if now.wrapping_sub(before) < STREAM {
+            return;
+        }
+        before = now;
+    }
 }
 
 fn end_of(budget: Duration, deadline: Deadline, now: Instant) -> Instant {

@@ -19,7 +19,7 @@ use sync_raw::shim::atomic::{AtomicU32, fence};
 use sync_raw::{GuardState, abort_on_unwind, backoff, const_fn, const_init, shim};
 
 use crate::RawRwLock;
-use crate::slots::{LateBox, Reach, Table, slots_for_machine};
+use crate::slots::{LateBox, Reach, Table, slots_per_core};
 
 const EMPTY: u32 = 0;
 const TAKEN: u32 = 1;
@@ -30,7 +30,7 @@ const POLL: Duration = Duration::from_micros(30);
 /// An [`RwLock`](crate::RwLock) whose readers scale: each writes only to a cache line of its own.
 ///
 /// A write has to look at every reader's line, so this is for data that is seldom written. The first
-/// read allocates 128 bytes for each of two slots a core. Any number of threads may use the lock;
+/// read allocates 128 bytes for each of two slots a core, and at least 4 KiB. Any number of threads may use the lock;
 /// readers that find no slot share a count.
 ///
 /// ```
@@ -156,7 +156,7 @@ impl RawShardedRwLock {
         &self,
         otherwise: impl FnOnce(&RawRwLock) -> Option<GuardState>,
     ) -> Option<ShardedReadState> {
-        let slots = self.slots.get_or_fill(|| Table::new(slots_for_machine(), Slot::new));
+        let slots = self.slots.get_or_fill(|| Table::new(slots_per_core(2), Slot::new));
         if let Some(slot) = slots.claim(|| Reach::Everywhere, Slot::is_empty, Slot::claim) {
             // Pairs with the fence in `exclude_slots`.
             shim::fence_after_rmw();
@@ -201,7 +201,7 @@ impl RawShardedRwLock {
     }
 
     fn all_slots(&self, test: impl Fn(&Slot) -> bool) -> bool {
-        self.slots.get().is_none_or(|slots| slots.iter().all(test))
+        self.slots.get().is_none_or(|slots| slots.used().all(test))
     }
 }
 

@@ -3,10 +3,10 @@
 use std::cell::Cell;
 use std::ptr;
 use std::sync::LazyLock;
-use std::sync::atomic::Ordering::{AcqRel, Acquire};
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 
 use crossbeam_utils::CachePadded;
-use sync_raw::shim::atomic::AtomicPtr;
+use sync_raw::shim::atomic::{AtomicPtr, AtomicUsize};
 use sync_raw::{const_fn, shim};
 
 /// How far a thread looks when its usual slot is taken.
@@ -17,22 +17,30 @@ pub enum Reach {
 }
 
 const NEAR: usize = 4;
+/// How many earlier slots are tried before a fresh one. Trying all would make it quadratic to take
+/// many guards.
+const WRAP: usize = 32;
 
 shim::thread_local! {
     /// Where this thread last found a free slot. Two threads that collide move apart, and stay so.
     static HINT: Cell<usize> = const { Cell::new(0) };
 }
 
-/// Slots for twice the cores, since preempted threads keep theirs.
-pub fn slots_for_machine() -> usize {
-    static SLOTS: LazyLock<usize> =
-        LazyLock::new(|| (2 * num_cpus::get()).max(NEAR).next_power_of_two());
-    shim::table_length(*SLOTS)
+/// `count` slots for each core, rounded up to a power of two. Preempted threads keep their slots, so
+/// there are never fewer than 32.
+pub fn slots_per_core(count: usize) -> usize {
+    static CORES: LazyLock<usize> = LazyLock::new(num_cpus::get);
+    shim::table_length((count * *CORES).max(32).next_power_of_two())
 }
 
 /// Padded slots, a power of two of them.
 #[derive(Debug)]
-pub struct Table<S>(Box<[CachePadded<S>]>);
+pub struct Table<S> {
+    slots: Box<[CachePadded<S>]>,
+    /// No slot beyond this many has ever been claimed. It rises before the claim, so whatever fence
+    /// publishes a claim publishes this too.
+    used: AtomicUsize,
+}
 
 impl<S> Table<S> {
     /// # Panics
@@ -40,11 +48,19 @@ impl<S> Table<S> {
     /// Unless `length` is a power of two.
     pub fn new(length: usize, slot: impl Fn() -> S) -> Self {
         assert!(length.is_power_of_two());
-        Self((0..length).map(|_| CachePadded::new(slot())).collect())
+        Self {
+            slots: (0..length).map(|_| CachePadded::new(slot())).collect(),
+            used: AtomicUsize::new(1),
+        }
     }
 
-    pub fn iter(&self) -> impl ExactSizeIterator<Item = &S> {
-        self.0.iter().map(|slot| &**slot)
+    pub fn length(&self) -> usize {
+        self.slots.len()
+    }
+
+    /// Every slot that may have been claimed.
+    pub fn used(&self) -> impl Iterator<Item = &S> {
+        self.slots[..self.used.load(Relaxed)].iter().map(|slot| &**slot)
     }
 
     /// Offers slots to `claim`, and returns the one that it took. Others' slots are first read with
@@ -56,31 +72,44 @@ impl<S> Table<S> {
         is_free: impl Fn(&S) -> bool,
         claim: impl Fn(&S) -> bool,
     ) -> Option<&S> {
-        let usual = self.slot(HINT.with(Cell::get));
-        if claim(usual) {
-            Some(usual)
-        } else {
-            self.claim_another(reach(), move |slot| is_free(slot) && claim(slot))
+        let hint = HINT.with(Cell::get);
+        if hint < self.used.load(Relaxed) {
+            // SAFETY: `used` never exceeds the length.
+            let usual = unsafe { self.slots.get_unchecked(hint) };
+            if claim(usual) {
+                return Some(usual);
+            }
         }
-    }
-
-    #[inline]
-    fn slot(&self, hint: usize) -> &S {
-        // SAFETY: the length is not zero, so the masked index is below it.
-        unsafe { self.0.get_unchecked(hint & (self.0.len() - 1)) }
+        self.claim_another(hint, reach, move |slot| is_free(slot) && claim(slot))
     }
 
     #[cold]
-    fn claim_another(&self, reach: Reach, claim: impl Fn(&S) -> bool) -> Option<&S> {
-        let start = HINT.with(Cell::get);
-        let steps = match reach {
-            Reach::Near => NEAR.min(self.0.len()),
-            Reach::Everywhere => self.0.len(),
+    fn claim_another(
+        &self,
+        hint: usize,
+        reach: impl FnOnce() -> Reach,
+        claim: impl Fn(&S) -> bool,
+    ) -> Option<&S> {
+        // A hint stays within the slots in use until they are all taken, which keeps them few.
+        let used = self.used.load(Relaxed).max(self.length().min(hint + 1));
+        let start = hint % used;
+        let steps = match reach() {
+            Reach::Near => NEAR,
+            Reach::Everywhere => self.length(),
         };
-        let mut hints = (1..steps).map(|step| start.wrapping_add(step));
-        let found = hints.find(|&hint| claim(self.slot(hint)))?;
+        let found = (start..used)
+            .chain((0..start).take(WRAP))
+            .chain(used..self.length())
+            .chain((0..start).skip(WRAP))
+            .take(steps)
+            .find(|&index| {
+                let _ = self
+                    .used
+                    .try_update(Relaxed, Relaxed, |used| (used <= index).then_some(index + 1));
+                claim(&self.slots[index])
+            })?;
         HINT.with(|hint| hint.set(found));
-        Some(self.slot(found))
+        Some(&self.slots[found])
     }
 }
 

@@ -8,7 +8,7 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
 use sync_raw::shim::{self, atomic::AtomicUsize};
 
-use crate::slots::{LateBox, Reach, Table, slots_for_machine};
+use crate::slots::{LateBox, Reach, Table, slots_per_core};
 
 const UNUSED: usize = 0;
 
@@ -21,7 +21,7 @@ pub(super) struct Hazard(AtomicUsize);
 
 impl Hazards {
     pub(super) fn new() -> Self {
-        Self::with_length(slots_for_machine())
+        Self::with_length(slots_per_core(2))
     }
 
     fn with_length(length: usize) -> Self {
@@ -52,13 +52,13 @@ impl Hazards {
 
     #[cold]
     fn claim_in_overflow(&self, address: usize) -> &Hazard {
-        let next = self.overflow.get_or_fill(|| Self::with_length(2 * self.slots.iter().len()));
+        let next = self.overflow.get_or_fill(|| Self::with_length(2 * self.slots.length()));
         next.try_claim(address).unwrap_or_else(|| next.claim_in_overflow(address))
     }
 
     pub(super) fn in_use(&self) -> impl Iterator<Item = usize> {
         let slots = iter::successors(Some(self), |level| level.overflow.get())
-            .flat_map(|level| level.slots.iter());
+            .flat_map(|level| level.slots.used());
         // Acquire pairs with the Release in `clear`, also through later exchanges on the slot.
         slots.map(|slot| slot.0.load(Acquire)).filter(|&address| address != UNUSED)
     }
@@ -90,7 +90,7 @@ mod tests {
             thread::scope(|scope| _ = scope.spawn(|| _ = hazards.protect(address)));
         }
         let levels = iter::successors(Some(&hazards), |level| level.overflow.get());
-        assert!(levels.map(|level| level.slots.iter().len()).sum::<usize>() < 4 * 40);
+        assert!(levels.map(|level| level.slots.length()).sum::<usize>() < 4 * 40);
         assert_eq!(hazards.in_use().count(), 40);
     }
 }

@@ -45,7 +45,7 @@ use hazards::{Hazard, Hazards};
 /// of its lock, or else with the cell. So there are never more old versions than there were guards
 /// at the last update. A guard that is stuck or leaked keeps its own version, and nothing else.
 ///
-/// The cell takes 128 bytes for each of two slots a core. If more guards than that are alive at once
+/// The cell takes 128 bytes for each of two slots a core, and at least 4 KiB. If more guards than that are alive at once
 /// it adds slots, which it keeps, and which every update has to look at.
 ///
 /// # Fairness
