@@ -30,6 +30,8 @@ pub use lock_api::{
     ArcMutexGuard, ArcReentrantMutexGuard, ArcRwLockReadGuard, ArcRwLockUpgradableReadGuard,
     ArcRwLockWriteGuard,
 };
+#[doc(inline)]
+pub use sync_collections as collections;
 pub use sync_futex::{
     AnyCondvar, AnyGuard, ArcSemaphorePermit, Barrier, BarrierWaitResult, Condition, Condvar,
     FairMutex, FairMutexGuard, LockSet, MappedFairMutexGuard, MappedMutexGuard,

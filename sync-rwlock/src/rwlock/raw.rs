@@ -37,8 +37,9 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     }
 
     /// Whether a writer holds the lock or waits for it. If not, all earlier writes are visible.
+    #[doc(hidden)]
     #[inline]
-    pub(crate) fn is_wanted_by_writer(&self) -> bool {
+    pub fn is_wanted_by_writer(&self) -> bool {
         bars_readers::<false>(self.state.load(Acquire))
     }
 

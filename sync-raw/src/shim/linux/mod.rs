@@ -6,6 +6,7 @@ pub(crate) mod futex;
 use std::sync::atomic::{Ordering::SeqCst, compiler_fence};
 use std::time::Instant;
 
+pub use crate::real_lazy_static as lazy_static;
 pub use cpus::{polling_can_help, times_displaced};
 pub use lock_api::{Condvar, Mutex, ReentrantMutex, RwLock};
 pub use std::cell::Cell;
@@ -65,5 +66,14 @@ macro_rules! const_fn {
 macro_rules! const_init {
     ($value:expr) => {
         $value
+    };
+}
+
+/// A static that is built on first use; under loom, anew for each execution.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! real_lazy_static {
+    (static ref $name:ident: $type:ty = $value:expr;) => {
+        static $name: ::std::sync::LazyLock<$type> = ::std::sync::LazyLock::new(|| $value);
     };
 }

@@ -21,6 +21,7 @@ pub use idle::yield_now;
 pub use locks::{Condvar, Mutex, ReentrantMutex, RwLock};
 pub use loom;
 pub use loom::cell::Cell;
+pub use loom::lazy_static;
 
 pub use crate::model_thread_local as thread_local;
 pub use loom::hint::spin_loop;

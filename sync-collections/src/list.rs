@@ -1,0 +1,261 @@
+//! A sorted list that is walked hand over hand: a thread locks the next node before it lets go of
+//! the one that it is on, so threads follow each other and never pass.
+//!
+//! An item belongs to the first node whose last item is not below it, or else to the final node.
+//! Nodes are counted references, because an unlock still reads its mutex after the next thread may
+//! have unlinked it.
+
+use std::borrow::Borrow;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::{fmt, mem, vec};
+
+use crossbeam_utils::CachePadded;
+use lock_api::{ArcMutexGuard, Mutex};
+use sync_futex::RawMutex;
+use sync_raw::shim::atomic::AtomicUsize;
+
+/// A sorted set in which threads work on different parts at once.
+///
+/// Every call walks from the front, one lock for each run of items. That pays for up to some tens of
+/// thousands of items, where comparisons or visits are slow. For larger sets, and for cheap keys on
+/// few cores, a `BTreeSet` under one `Mutex` or `RwLock` is faster, and is the better pick.
+///
+/// ```
+/// let primes = sync_collections::CoupledList::new();
+/// for prime in [5, 2, 3] {
+///     primes.insert(prime);
+/// }
+/// assert!(primes.contains(&3) && !primes.insert(3));
+/// assert_eq!(Vec::from_iter(primes), [2, 3, 5]);
+/// ```
+///
+/// Each node is as fair as a `Mutex`. Comparisons, and the closures of [`for_each`](Self::for_each)
+/// and [`retain`](Self::retain), run under a node's lock, and deadlock if they use the list.
+/// Destructors run under none.
+pub struct CoupledList<T> {
+    head: Link<T>,
+    run_length: usize,
+    /// Changed under the lock of the node concerned, so it never falls below zero.
+    len: CachePadded<AtomicUsize>,
+}
+
+type Link<T> = Arc<Mutex<RawMutex, Node<T>>>;
+type Held<T> = ArcMutexGuard<RawMutex, Node<T>>;
+
+struct Node<T> {
+    items: Vec<T>,
+    next: Option<Link<T>>,
+}
+
+impl<T> Node<T> {
+    fn link(items: Vec<T>, next: Option<Link<T>>) -> Link<T> {
+        Arc::new(Mutex::from_raw(RawMutex::new(), Self { items, next }))
+    }
+
+    fn lock_next(&self) -> Option<Held<T>> {
+        self.next.as_ref().map(Mutex::lock_arc)
+    }
+
+    /// Moves in the items of `next`, and unlinks it. Nobody waits for it, as they would hold `self`.
+    fn absorb(&mut self, mut next: Held<T>) {
+        self.items.append(&mut next.items);
+        self.next = next.next.take();
+    }
+
+    fn search<Q: Ord + ?Sized>(&self, key: &Q) -> Result<usize, usize>
+    where
+        T: Borrow<Q>,
+    {
+        self.items.binary_search_by(|item| item.borrow().cmp(key))
+    }
+}
+
+impl<T> CoupledList<T> {
+    /// An empty set with up to 256 items under each lock.
+    pub fn new() -> Self {
+        Self::with_run_length(256)
+    }
+
+    /// An empty set with up to `run_length` items under each lock. With 1 it is the textbook list,
+    /// which is slower than a list under one lock.
+    ///
+    /// # Panics
+    ///
+    /// If `run_length` is 0.
+    #[track_caller]
+    pub fn with_run_length(run_length: usize) -> Self {
+        assert!(run_length > 0, "a CoupledList's run length must be at least 1");
+        Self {
+            head: Node::link(Vec::new(), None),
+            run_length,
+            len: CachePadded::new(AtomicUsize::new(0)),
+        }
+    }
+
+    /// How many items there are at this moment.
+    pub fn len(&self) -> usize {
+        self.len.load(Relaxed)
+    }
+
+    /// Whether there are none at this moment.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// Adds `item`, and returns true, unless an equal one is there.
+    pub fn insert(&self, item: T) -> bool
+    where
+        T: Ord,
+    {
+        let mut node = self.find(&item);
+        let Err(index) = node.search(&item) else { return false };
+        node.items.insert(index, item);
+        self.len.fetch_add(1, Relaxed);
+        if node.items.len() > self.run_length {
+            let half = node.items.len() / 2;
+            node.next = Some(Node::link(node.items.split_off(half), node.next.take()));
+        }
+        true
+    }
+
+    /// Whether an item equal to `key` is there.
+    pub fn contains<Q: Ord + ?Sized>(&self, key: &Q) -> bool
+    where
+        T: Borrow<Q>,
+    {
+        self.find(key).search(key).is_ok()
+    }
+
+    /// Removes the item equal to `key`, and returns whether there was one.
+    pub fn remove<Q: Ord + ?Sized>(&self, key: &Q) -> bool
+    where
+        T: Borrow<Q>,
+    {
+        self.take(key).is_some()
+    }
+
+    /// Removes and returns the item equal to `key`.
+    pub fn take<Q: Ord + ?Sized>(&self, key: &Q) -> Option<T>
+    where
+        T: Borrow<Q>,
+    {
+        let mut node = self.find(key);
+        let index = node.search(key).ok()?;
+        let item = node.items.remove(index);
+        self.len.fetch_sub(1, Relaxed);
+        if node.items.len() <= self.run_length / 4
+            && let Some(next) = node.lock_next()
+            && node.items.len() + next.items.len() <= self.run_length
+        {
+            node.absorb(next);
+        }
+        Some(item)
+    }
+
+    /// Visits the items in order. It sees each that is there throughout the call.
+    pub fn for_each(&self, mut visit: impl FnMut(&T)) {
+        let mut held = Some(self.head.lock_arc());
+        while let Some(node) = held {
+            node.items.iter().for_each(&mut visit);
+            held = node.lock_next();
+        }
+    }
+
+    /// Visits the items as [`for_each`](Self::for_each) does, and removes those that `keep` refuses.
+    pub fn retain(&self, mut keep: impl FnMut(&T) -> bool) {
+        // Declared before the guards, so that it is dropped after them, also in a panic.
+        let mut removed = Vec::new();
+        let mut sift = |node: &mut Node<T>| {
+            for item in node.items.extract_if(.., |item| !keep(item)) {
+                self.len.fetch_sub(1, Relaxed);
+                removed.push(item);
+            }
+        };
+        let mut node = self.head.lock_arc();
+        sift(&mut node);
+        while let Some(mut next) = node.lock_next() {
+            sift(&mut next);
+            if node.items.len() + next.items.len() <= self.run_length {
+                node.absorb(next);
+            } else {
+                node = next;
+            }
+        }
+    }
+
+    /// Locks the node that `key` belongs to.
+    fn find<Q: Ord + ?Sized>(&self, key: &Q) -> Held<T>
+    where
+        T: Borrow<Q>,
+    {
+        let mut node = self.head.lock_arc();
+        while node.items.last().is_none_or(|last| last.borrow() < key) {
+            let Some(next) = node.lock_next() else { break };
+            node = next;
+        }
+        node
+    }
+
+    /// Empties the list one node at a time, so that nothing recurses.
+    fn take_all(&mut self) -> Vec<T> {
+        let mut head = self.head.lock();
+        while let Some(next) = head.lock_next() {
+            head.absorb(next);
+        }
+        mem::take(&mut head.items)
+    }
+}
+
+impl<T> Drop for CoupledList<T> {
+    fn drop(&mut self) {
+        // Every node is unlinked first, so an item that panics cannot start a recursion either.
+        let mut runs = Vec::new();
+        let mut link = Arc::get_mut(&mut self.head).and_then(|head| head.get_mut().next.take());
+        while let Some(node) = link.and_then(Arc::into_inner).map(Mutex::into_inner) {
+            runs.push(node.items);
+            link = node.next;
+        }
+    }
+}
+
+impl<T> Default for CoupledList<T> {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl<T: fmt::Debug> fmt::Debug for CoupledList<T> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut set = formatter.debug_set();
+        self.for_each(|item| _ = set.entry(item));
+        set.finish()
+    }
+}
+
+impl<T: Ord> Extend<T> for CoupledList<T> {
+    fn extend<I: IntoIterator<Item = T>>(&mut self, items: I) {
+        items.into_iter().for_each(|item| _ = self.insert(item));
+    }
+}
+
+impl<T: Ord> FromIterator<T> for CoupledList<T> {
+    fn from_iter<I: IntoIterator<Item = T>>(items: I) -> Self {
+        let mut items = Vec::from_iter(items);
+        items.sort();
+        items.dedup();
+        // From the largest down, every insertion is at the front.
+        let mut list = Self::new();
+        list.extend(items.into_iter().rev());
+        list
+    }
+}
+
+impl<T> IntoIterator for CoupledList<T> {
+    type Item = T;
+    type IntoIter = vec::IntoIter<T>;
+
+    fn into_iter(mut self) -> Self::IntoIter {
+        self.take_all().into_iter()
+    }
+}

@@ -1,0 +1,203 @@
+//! A key's place in the map, locked for writing.
+
+use std::{fmt, mem};
+
+use super::RefMut;
+use super::bucket::Writing;
+
+/// What [`BucketMap::entry`](super::BucketMap::entry) finds. It is a write guard.
+#[derive(Debug)]
+#[must_use = "the bucket is unlocked as soon as this is dropped"]
+pub enum Entry<'a, K, V> {
+    /// The key is there.
+    Occupied(OccupiedEntry<'a, K, V>),
+    /// The key is not there.
+    Vacant(VacantEntry<'a, K, V>),
+}
+
+/// An entry that is in the map.
+pub struct OccupiedEntry<'a, K, V> {
+    table: Writing<'a, K, V>,
+    index: usize,
+    /// The key that was asked for. It comes after `table` so that it is dropped unlocked.
+    asked: K,
+}
+
+/// A key that is not in the map.
+pub struct VacantEntry<'a, K, V> {
+    /// Has room for the entry.
+    table: Writing<'a, K, V>,
+    hash: u64,
+    key: K,
+}
+
+impl<'a, K, V> Entry<'a, K, V> {
+    #[inline]
+    pub(super) fn new(
+        key: K,
+        hash: u64,
+        mut table: Writing<'a, K, V>,
+        rehash: impl Fn(&(K, V)) -> u64,
+    ) -> Self
+    where
+        K: Eq,
+    {
+        match table.find_bucket_index(hash, |(other, _)| *other == key) {
+            Some(index) => Self::Occupied(OccupiedEntry { table, index, asked: key }),
+            None => {
+                table.make_room(rehash);
+                Self::Vacant(VacantEntry { table, hash, key })
+            }
+        }
+    }
+
+    /// The key.
+    pub fn key(&self) -> &K {
+        match self {
+            Self::Occupied(entry) => entry.key(),
+            Self::Vacant(entry) => entry.key(),
+        }
+    }
+
+    /// Gives back the key that was asked for.
+    pub fn into_key(self) -> K {
+        match self {
+            Self::Occupied(entry) => entry.into_key(),
+            Self::Vacant(entry) => entry.into_key(),
+        }
+    }
+
+    /// Calls `modify` on the value, if there is one.
+    pub fn and_modify(mut self, modify: impl FnOnce(&mut V)) -> Self {
+        if let Self::Occupied(entry) = &mut self {
+            modify(entry.get_mut());
+        }
+        self
+    }
+
+    /// The value, which is first set to the default if there is none.
+    pub fn or_default(self) -> RefMut<'a, K, V>
+    where
+        V: Default,
+    {
+        self.or_insert_with(V::default)
+    }
+
+    /// The value, which is first set to `value` if there is none.
+    pub fn or_insert(self, value: V) -> RefMut<'a, K, V> {
+        self.or_insert_with(|| value)
+    }
+
+    /// The value, which is first set to the result of `make` if there is none.
+    #[inline]
+    pub fn or_insert_with(self, make: impl FnOnce() -> V) -> RefMut<'a, K, V> {
+        match self {
+            Self::Occupied(entry) => entry.into_ref(),
+            Self::Vacant(entry) => entry.insert(make()),
+        }
+    }
+
+    /// Like [`or_insert_with`](Self::or_insert_with), but inserts nothing if `make` fails.
+    pub fn or_try_insert_with<E>(
+        self,
+        make: impl FnOnce() -> Result<V, E>,
+    ) -> Result<RefMut<'a, K, V>, E> {
+        match self {
+            Self::Occupied(entry) => Ok(entry.into_ref()),
+            Self::Vacant(entry) => Ok(entry.insert(make()?)),
+        }
+    }
+
+    /// Sets the value, whether or not there was one.
+    pub fn insert(self, value: V) -> RefMut<'a, K, V> {
+        match self {
+            Self::Occupied(mut entry) => {
+                entry.insert(value);
+                entry.into_ref()
+            }
+            Self::Vacant(entry) => entry.insert(value),
+        }
+    }
+}
+
+fn in_place<T>(entry: Option<T>) -> T {
+    entry.expect("an entry stays in place while its bucket is locked")
+}
+
+impl<'a, K, V> OccupiedEntry<'a, K, V> {
+    /// The key that is in the map.
+    pub fn key(&self) -> &K {
+        &in_place(self.table.get_bucket(self.index)).0
+    }
+
+    /// Gives back the key that was asked for.
+    pub fn into_key(self) -> K {
+        self.asked
+    }
+
+    /// The value.
+    pub fn get(&self) -> &V {
+        &in_place(self.table.get_bucket(self.index)).1
+    }
+
+    /// The value, for writing.
+    #[inline]
+    pub fn get_mut(&mut self) -> &mut V {
+        &mut in_place(self.table.get_bucket_mut(self.index)).1
+    }
+
+    /// Sets the value, and returns the old one.
+    #[inline]
+    pub fn insert(&mut self, value: V) -> V {
+        mem::replace(self.get_mut(), value)
+    }
+
+    /// A guard for the value.
+    #[inline]
+    pub fn into_ref(self) -> RefMut<'a, K, V> {
+        in_place(RefMut::pick(self.table, |table| table.get_bucket_mut(self.index)))
+    }
+
+    /// Removes the entry, and returns its value.
+    pub fn remove(self) -> V {
+        self.remove_entry().1
+    }
+
+    /// Removes the entry, and returns it.
+    pub fn remove_entry(mut self) -> (K, V) {
+        in_place(self.table.get_bucket_entry(self.index).ok()).remove().0
+    }
+}
+
+impl<'a, K, V> VacantEntry<'a, K, V> {
+    /// The key.
+    pub fn key(&self) -> &K {
+        &self.key
+    }
+
+    /// Gives the key back.
+    pub fn into_key(self) -> K {
+        self.key
+    }
+
+    /// Adds the entry, and returns a guard for it.
+    #[inline]
+    pub fn insert(self, value: V) -> RefMut<'a, K, V> {
+        let never_rehashes = |_: &(K, V)| unreachable!("room was made");
+        in_place(RefMut::pick(self.table, |table| {
+            Some(table.insert_unique(self.hash, (self.key, value), never_rehashes).into_mut())
+        }))
+    }
+}
+
+impl<K: fmt::Debug, V: fmt::Debug> fmt::Debug for OccupiedEntry<'_, K, V> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_tuple("OccupiedEntry").field(self.key()).field(self.get()).finish()
+    }
+}
+
+impl<K: fmt::Debug, V> fmt::Debug for VacantEntry<'_, K, V> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_tuple("VacantEntry").field(self.key()).finish()
+    }
+}

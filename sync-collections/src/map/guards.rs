@@ -1,0 +1,200 @@
+//! References to entries, which keep their bucket locked.
+//!
+//! Each holds a pointer to an entry beside the guard of its table. The table cannot change shape while
+//! that guard lives, and no two references that can write have the same entry.
+
+use std::fmt;
+use std::ops::{Deref, DerefMut};
+use std::ptr::NonNull;
+use std::rc::Rc;
+
+use super::bucket::{Reading, Table, Writing};
+
+macro_rules! entry_guard {
+    ($(#[$doc:meta])* $name:ident($guard:ty)) => {
+        $(#[$doc])*
+        #[must_use = "the bucket is unlocked as soon as this is dropped"]
+        pub struct $name<'a, K, V> {
+            entry: NonNull<(K, V)>,
+            #[allow(dead_code, reason = "kept for its drop")]
+            guard: $guard,
+        }
+
+        // SAFETY: a shared reference gives only `&K` and `&V`, and never touches the guard.
+        unsafe impl<K: Sync, V: Sync> Sync for $name<'_, K, V> {}
+
+        impl<'a, K, V> $name<'a, K, V> {
+            /// # Safety
+            ///
+            /// `entry` is in the table of `guard`. If this type can write, the pointer may, and no
+            /// other reference to that entry is in use.
+            #[inline]
+            pub(super) unsafe fn new(entry: NonNull<(K, V)>, guard: $guard) -> Self {
+                Self { entry, guard }
+            }
+
+            /// The key.
+            pub fn key(&self) -> &K {
+                self.pair().0
+            }
+
+            /// The value.
+            pub fn value(&self) -> &V {
+                self.pair().1
+            }
+
+            /// The key and the value.
+            #[inline]
+            pub fn pair(&self) -> (&K, &V) {
+                // SAFETY: the guard keeps the entry in place, and others from writing to it.
+                let (key, value) = unsafe { self.entry.as_ref() };
+                (key, value)
+            }
+        }
+
+        impl<K, V> Deref for $name<'_, K, V> {
+            type Target = V;
+
+            #[inline]
+            fn deref(&self) -> &V {
+                self.value()
+            }
+        }
+
+        impl<K: fmt::Debug, V: fmt::Debug> fmt::Debug for $name<'_, K, V> {
+            fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+                formatter.debug_tuple(stringify!($name)).field(self.key()).field(self.value()).finish()
+            }
+        }
+    };
+    ($(#[$doc:meta])* mut $name:ident($guard:ty)) => {
+        entry_guard!($(#[$doc])* $name($guard));
+
+        impl<K, V> $name<'_, K, V> {
+            /// The value, for writing.
+            pub fn value_mut(&mut self) -> &mut V {
+                self.pair_mut().1
+            }
+
+            /// The key, and the value for writing.
+            #[inline]
+            pub fn pair_mut(&mut self) -> (&K, &mut V) {
+                // SAFETY: the guard keeps the entry in place, and nothing else refers to it.
+                let (key, value) = unsafe { self.entry.as_mut() };
+                (key, value)
+            }
+        }
+
+        impl<K, V> DerefMut for $name<'_, K, V> {
+            #[inline]
+            fn deref_mut(&mut self) -> &mut V {
+                self.value_mut()
+            }
+        }
+    };
+}
+
+entry_guard! {
+    /// A read guard for one entry.
+    Ref(Reading<'a, K, V>)
+}
+
+entry_guard! {
+    /// A write guard for one entry.
+    mut RefMut(Writing<'a, K, V>)
+}
+
+entry_guard! {
+    /// A read guard for one entry, whose lock an iterator and its other items share.
+    RefMulti(Rc<Reading<'a, K, V>>)
+}
+
+entry_guard! {
+    /// A write guard for one entry, whose lock may be shared with guards for other entries.
+    mut RefMutMulti(Rc<Writing<'a, K, V>>)
+}
+
+impl<'a, K, V> Ref<'a, K, V> {
+    #[inline]
+    pub(super) fn find(
+        table: Reading<'a, K, V>,
+        hash: u64,
+        is_it: impl FnMut(&(K, V)) -> bool,
+    ) -> Option<Self> {
+        let entry = NonNull::from(table.find(hash, is_it)?);
+        // SAFETY: the entry was found in that table.
+        Some(unsafe { Self::new(entry, table) })
+    }
+}
+
+impl<'a, K, V> RefMut<'a, K, V> {
+    /// The entry that `pick` returns, if any.
+    #[inline]
+    pub(super) fn pick(
+        mut table: Writing<'a, K, V>,
+        pick: impl FnOnce(&mut Table<K, V>) -> Option<&mut (K, V)>,
+    ) -> Option<Self> {
+        let entry = NonNull::from(pick(&mut table)?);
+        // SAFETY: the entry is borrowed from that table, or else lives for ever.
+        Some(unsafe { Self::new(entry, table) })
+    }
+
+    /// Keeps reading the entry, with no writer in between.
+    pub fn downgrade(self) -> Ref<'a, K, V> {
+        // SAFETY: it is the same table, locked throughout.
+        unsafe { Ref::new(self.entry, self.guard.downgrade()) }
+    }
+}
+
+/// The result of a lookup that does not wait.
+#[derive(Debug)]
+#[must_use]
+pub enum TryResult<R> {
+    /// The key is there.
+    Present(R),
+    /// The key is not there.
+    Absent,
+    /// Its bucket is in use.
+    Locked,
+}
+
+impl<R> TryResult<R> {
+    /// `None` stands for a locked bucket.
+    pub(super) fn of(lookup: Option<Option<R>>) -> Self {
+        lookup.map_or(Self::Locked, |found| found.map_or(Self::Absent, Self::Present))
+    }
+
+    /// Whether the key is there.
+    pub fn is_present(&self) -> bool {
+        matches!(self, Self::Present(_))
+    }
+
+    /// Whether the key is known not to be there.
+    pub fn is_absent(&self) -> bool {
+        matches!(self, Self::Absent)
+    }
+
+    /// Whether its bucket was in use.
+    pub fn is_locked(&self) -> bool {
+        matches!(self, Self::Locked)
+    }
+
+    /// The guard, if there is one.
+    pub fn try_unwrap(self) -> Option<R> {
+        if let Self::Present(guard) = self { Some(guard) } else { None }
+    }
+
+    /// The guard.
+    ///
+    /// # Panics
+    ///
+    /// If there is none.
+    #[track_caller]
+    pub fn unwrap(self) -> R {
+        match self {
+            Self::Present(guard) => guard,
+            Self::Absent => panic!("the key is absent"),
+            Self::Locked => panic!("the key's bucket is locked"),
+        }
+    }
+}
