@@ -1,4 +1,5 @@
 mod barrier;
+mod collections;
 mod condvar;
 mod examples;
 mod exclusion;

@@ -6,10 +6,8 @@ use std::ptr;
 use std::sync::atomic::Ordering::{self, Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use loom::thread::ThreadId;
-
 use super::futex::Sleeper;
-use super::idle::{self, Parker};
+use super::idle::{self, Parker, ThreadId};
 use super::mishaps;
 use super::mutation::{self, Omission, weaken};
 
@@ -84,7 +82,7 @@ pub(super) struct Word {
 #[derive(Debug, Default)]
 pub(super) struct Notes {
     newest: u64,
-    last_writer: Option<ThreadId>,
+    last_writer: Option<Option<ThreadId>>,
     /// The thread behind the last access, if that was a load.
     last_reader: Option<ThreadId>,
     pollers: Vec<Arc<Parker>>,
@@ -111,9 +109,10 @@ impl Word {
     /// loom remembers only the last access to a word. If this thread loads and then writes, its load
     /// wipes out another thread's, and loom never tries the write first. An exchange in place of the
     /// load is tried both ways, and is the same where no stale value could have been read.
-    fn load_would_hide_a_race(&self, thread: ThreadId) -> bool {
+    fn load_would_hide_a_race(&self, thread: Option<ThreadId>) -> bool {
         let notes = self.notes();
-        notes.last_reader.is_some_and(|reader| reader != thread)
+        thread.is_some()
+            && notes.last_reader.is_some_and(|reader| Some(reader) != thread)
             && notes.last_writer.is_none_or(|writer| writer == thread)
     }
 
@@ -131,7 +130,7 @@ impl Word {
             idle::note_change();
             let mut notes = self.notes();
             notes.newest = new;
-            notes.last_writer = Some(loom::thread::current().id());
+            notes.last_writer = Some(idle::thread_id());
             notes.pollers.drain(..).for_each(|parker| parker.unpark());
         }
         old
@@ -190,7 +189,7 @@ impl<T: Bits> Atomic<T> {
 
     #[track_caller]
     pub fn load(&self, order: Ordering) -> T {
-        let thread = loom::thread::current().id();
+        let thread = idle::thread_id();
         let bits = if self.word.load_would_hide_a_race(thread) {
             let (Ok(bits) | Err(bits)) =
                 self.word.cell.compare_exchange(UNLIKELY, UNLIKELY, weaken(order), weaken(order));
@@ -202,7 +201,7 @@ impl<T: Bits> Atomic<T> {
             mishaps::count_one();
         }
         self.word.record(bits, |old| old);
-        self.word.notes().last_reader = Some(thread);
+        self.word.notes().last_reader = thread;
         T::from_bits(bits)
     }
 

@@ -46,6 +46,14 @@ loom::thread_local! {
     static ROUND: RefCell<Round> = RefCell::default();
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct ThreadId(loom::thread::ThreadId);
+
+/// `None` in a thread-local destructor, where loom's own answer is a panic.
+pub(super) fn thread_id() -> Option<ThreadId> {
+    ROUND.try_with(|_| ()).ok().map(|()| ThreadId(loom::thread::current().id()))
+}
+
 pub(super) fn note_read(word: &Arc<Word>, bits: u64) {
     // Thread-local destructors may use atomics after the round is gone.
     let _ = ROUND.try_with(|round| round.borrow_mut().reads.push((Arc::clone(word), bits)));

@@ -1,0 +1,50 @@
+use std::cell::RefCell;
+use std::thread;
+
+use sync_kit::Barrier;
+use sync_kit::collections::SloppyCounter;
+
+use crate::probes::OnDrop;
+use crate::support::{on_threads, panic_message, watched};
+
+#[test]
+fn more_threads_than_slots_lose_nothing() {
+    watched(|| {
+        let (counter, all_there) = (SloppyCounter::new(), Barrier::new(300));
+        on_threads(300, |_| {
+            (0..100).for_each(|_| counter.add(3));
+            all_there.wait();
+            counter.add(-1);
+        });
+        assert_eq!(counter.sum(), 300 * 299);
+    });
+}
+
+#[test]
+fn short_lived_threads_reuse_slots_and_their_destructors_count() {
+    watched(|| {
+        static COUNTER: SloppyCounter = SloppyCounter::with_threshold(i64::MAX);
+        thread_local!(static BEFORE: RefCell<Option<OnDrop>> = const { RefCell::new(None) });
+        thread_local!(static AFTER: RefCell<Option<OnDrop>> = const { RefCell::new(None) });
+        let add_on_exit = || Some(OnDrop(Box::new(|| COUNTER.add(1))));
+        for _ in 0..2_000 {
+            let work = move || {
+                BEFORE.set(add_on_exit());
+                COUNTER.add(1_000_000);
+                AFTER.set(add_on_exit());
+            };
+            thread::spawn(work).join().unwrap();
+        }
+        assert_eq!(COUNTER.sum(), 2_000 * 1_000_002);
+        // Only a thread without a slot adds to the global count. Another test may hog them for a while.
+        assert!(COUNTER.get() < 1_900 * 1_000_000);
+    });
+}
+
+#[test]
+fn it_wraps_and_refuses_a_threshold_below_one() {
+    let counter = SloppyCounter::new();
+    [5, i64::MAX, i64::MIN, i64::MIN].into_iter().for_each(|amount| counter.add(amount));
+    assert_eq!(counter.sum(), i64::MIN + 4);
+    assert!(panic_message(|| SloppyCounter::with_threshold(0)).contains("at least 1"));
+}

@@ -1,0 +1,153 @@
+use std::hash::BuildHasherDefault;
+use std::rc::Rc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::thread;
+use std::time::Duration;
+
+use sync_kit::collections::BucketMap;
+
+use crate::probes::{OnDrop, OneBucket, Touchy, with_fuse};
+use crate::support::{on_threads, panic_message, spawn_sleeper, watched};
+
+type Colliding<K, V> = BucketMap<K, V, BuildHasherDefault<OneBucket>>;
+
+#[test]
+fn entries_stay_visible_while_other_threads_grow_the_map() {
+    watched(|| {
+        let map = BucketMap::new();
+        on_threads(8, |index| {
+            for step in 0..5_000 {
+                assert_eq!(map.insert(format!("{index}/{step}"), step), None);
+                assert_eq!(
+                    map.get(format!("{index}/{}", step / 2).as_str()).as_deref(),
+                    Some(&(step / 2))
+                );
+                *map.entry("total".to_owned()).or_default() += 1;
+            }
+        });
+        assert_eq!((map.len(), *map.get("total").unwrap()), (40_001, 40_000));
+    });
+}
+
+#[test]
+fn a_second_read_passes_a_waiting_writer() {
+    watched(|| {
+        let map = Colliding::from_iter([(1, 1), (2, 2)]);
+        thread::scope(|scope| {
+            let first = map.get(&1).unwrap();
+            spawn_sleeper(scope, || map.insert(3, 3));
+            assert_eq!(*first + *map.get(&2).unwrap() + map.iter().count() + map.len(), 7);
+        });
+    });
+}
+
+#[test]
+fn overlapping_readers_do_not_starve_a_writer() {
+    watched(|| {
+        let (map, done) = (Colliding::from_iter([(0, 0)]), AtomicBool::new(false));
+        on_threads(7, |index| {
+            if index == 0 {
+                thread::sleep(Duration::from_millis(10));
+                (0..10).for_each(|_| *map.get_mut(&0).unwrap() += 1);
+                done.store(true, Relaxed);
+            }
+            while !done.load(Relaxed) {
+                let _reading = map.get(&0);
+                thread::sleep(Duration::from_millis(3));
+            }
+        });
+        assert_eq!(map.remove(&0), Some((0, 10)));
+    });
+}
+
+#[test]
+fn transfers_in_both_directions_neither_deadlock_nor_lose_anything() {
+    watched(|| {
+        let map: BucketMap<_, _> = (0..50).map(|key| (key, 0)).collect();
+        on_threads(6, |index| {
+            for step in 0..5_000 {
+                let from = step * (index + 1) % 50;
+                let [mut from, mut to] =
+                    map.get_pair_mut(&from, &((from + 1 + step % 49) % 50)).unwrap();
+                (*from, *to) = (*from - 1, *to + 1);
+            }
+        });
+        assert_eq!(map.iter().map(|entry| *entry).sum::<i32>(), 0);
+        assert!(panic_message(|| map.get_pair_mut(&1, &1)).contains("same key twice"));
+    });
+}
+
+#[test]
+fn the_try_forms_tell_locked_from_absent() {
+    watched(|| {
+        let map = Colliding::from_iter([(1, 1)]);
+        let writing = map.get_mut(&1).unwrap();
+        assert!(map.try_get(&2).is_locked() && map.try_entry(2).is_none());
+        let reading = writing.downgrade();
+        assert!(
+            map.try_get(&2).is_absent()
+                && map.try_get(&1).is_present()
+                && map.try_get_mut(&1).is_locked()
+        );
+        drop(reading);
+        assert_eq!(*map.try_get_mut(&1).unwrap(), 1);
+    });
+}
+
+#[cfg(debug_assertions)]
+#[test]
+fn a_call_that_could_deadlock_panics_whatever_the_keys() {
+    watched(|| {
+        let (map, other): (BucketMap<_, _>, _) =
+            ((0..100).map(|key| (key, key)).collect(), BucketMap::new());
+        for key in 1..20 {
+            let reading = map.get(&0);
+            assert!(panic_message(|| map.insert(key, 0)).contains("holds a read guard"));
+            other.insert(key, 0);
+            drop(reading);
+            let _writing = map.entry(0);
+            assert!(panic_message(|| map.get(&key).is_some()).contains("holds a write guard"));
+        }
+        assert!(
+            panic_message(|| map.retain(|key, _| map.contains_key(key))).contains("could deadlock")
+        );
+        assert!(map.into_iter().all(|(key, value)| key == value));
+    });
+}
+
+#[test]
+fn a_panic_in_hash_or_eq_loses_no_entry_even_among_removed_ones() {
+    watched(|| {
+        let make = || {
+            // Collisions make one long run, in which every removal leaves a marker that takes up room.
+            let map: Colliding<_, _> = (0..56).map(|key| (Touchy(key), ())).collect();
+            map.retain(|key, ()| key.0 < 8);
+            map
+        };
+        for calls in 0.. {
+            let map = make();
+            let panicked =
+                with_fuse(calls, || (100..103).for_each(|key| _ = map.insert(Touchy(key), ())));
+            assert!((0..8).all(|key| map.contains_key(&Touchy(key))), "{calls}");
+            if !panicked {
+                break;
+            }
+        }
+    });
+}
+
+#[test]
+fn a_destructor_may_use_the_map() {
+    watched(|| {
+        let map = Rc::new(Colliding::<u32, OnDrop>::default());
+        let value = || {
+            let map = Rc::downgrade(&map);
+            OnDrop(Box::new(move || map.upgrade().iter().for_each(|map| drop(map.get_mut(&0)))))
+        };
+        [1, 1, 2, 3].into_iter().for_each(|key| drop(map.insert(key, value())));
+        map.remove(&1);
+        map.retain(|&key, _| key == 3);
+        assert_eq!(map.len(), 1);
+        map.clear();
+    });
+}
