@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use sync_kit::collections::BucketMap;
 
-use crate::probes::{OnDrop, OneBucket, Touchy, with_fuse};
+use crate::probes::{OnDrop, OneBucket, Touchy, burn, with_fuse};
 use crate::support::{on_threads, panic_message, spawn_sleeper, watched};
 
 type Colliding<K, V> = BucketMap<K, V, BuildHasherDefault<OneBucket>>;
@@ -111,6 +111,10 @@ fn a_call_that_could_deadlock_panics_whatever_the_keys() {
         assert!(
             panic_message(|| map.retain(|key, _| map.contains_key(key))).contains("could deadlock")
         );
+        assert!(
+            panic_message(|| map.iter_mut().take(2).collect::<Vec<_>>().len())
+                .contains("this iterator")
+        );
         assert!(map.into_iter().all(|(key, value)| key == value));
     });
 }
@@ -150,4 +154,11 @@ fn a_destructor_may_use_the_map() {
         assert_eq!(map.len(), 1);
         map.clear();
     });
+}
+
+#[test]
+fn a_discarded_value_whose_destructor_panics_leaves_the_bucket_unlocked() {
+    let map = Colliding::from_iter([(1, OnDrop(Box::new(|| ())))]);
+    assert!(with_fuse(0, || drop(map.entry(1).or_insert(OnDrop(Box::new(burn))))));
+    assert!(map.try_get_mut(&1).is_present());
 }

@@ -36,7 +36,8 @@ pub use error::{PopError, PushError};
 ///
 /// Threads that wait for room, or for an item, are served in order, and nobody overtakes them. They
 /// wait for ever unless the other side acts or the queue is [closed](Self::close). Memory grows with
-/// the most items that have been queued at once.
+/// the most items that have been queued at once. There is no `Default`, as no capacity is right for
+/// all, and no `Extend`, which could not refuse.
 pub struct BoundedQueue<T> {
     state: Mutex<State<T>>,
     capacity: usize,

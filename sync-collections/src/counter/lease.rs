@@ -10,9 +10,11 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use sync_raw::shim::{self, atomic::AtomicBool};
 use sync_rwlock::slots::slots_per_core;
 
-/// Both are beyond every table, so that one comparison rules them out.
-const NOT_ASKED: usize = usize::MAX;
-const NONE: usize = usize::MAX - 1;
+// All are beyond every table, so that one comparison rules them out.
+const DUE_TO_ASK: usize = usize::MAX;
+/// Counts up to `DUE_TO_ASK`, so that a thread which found no number tries again later.
+const REFUSED: usize = DUE_TO_ASK - 4_096;
+const NONE: usize = REFUSED - 1;
 
 /// How many threads can have a number at once.
 pub(super) fn count() -> usize {
@@ -25,7 +27,7 @@ shim::lazy_static! {
 
 shim::thread_local! {
     /// Has no destructor, so it is quick to read and outlives `LEASE`.
-    static NUMBER: Cell<usize> = const { Cell::new(NOT_ASKED) };
+    static NUMBER: Cell<usize> = const { Cell::new(DUE_TO_ASK) };
 }
 
 shim::thread_local! {
@@ -51,13 +53,15 @@ pub(super) fn current() -> usize {
     NUMBER.try_with(Cell::get).unwrap_or(NONE)
 }
 
-/// Like [`current`], but tries for a number if this thread never has.
+/// Like [`current`], but tries for a number if it is time to.
 pub(super) fn current_or_new() -> usize {
-    if current() == NOT_ASKED {
-        let number = LEASE.try_with(take).ok().flatten().unwrap_or(NONE);
-        NUMBER.with(|own| own.set(number));
-    }
-    current()
+    let number = match current() {
+        DUE_TO_ASK => LEASE.try_with(take).map_or(NONE, |number| number.unwrap_or(REFUSED)),
+        waiting @ REFUSED.. => waiting + 1,
+        settled => return settled,
+    };
+    NUMBER.with(|own| own.set(number));
+    number
 }
 
 fn take(lease: &OnceCell<Lease>) -> Option<usize> {

@@ -74,7 +74,7 @@ impl SloppyCounter {
     }
 
     /// The global count, in one load. It is off by less than the threshold for each slot that has
-    /// been used, and so for each of the most threads that have been adding to counters at once.
+    /// been used. A thread has a slot from its first add, to any counter, until it ends.
     #[inline]
     pub fn get(&self) -> i64 {
         self.global.load(Relaxed)

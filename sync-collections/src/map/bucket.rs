@@ -35,13 +35,14 @@ impl<K, V> Bucket<K, V> {
     #[track_caller]
     pub(super) fn read(&self) -> Reading<'_, K, V> {
         held::check_may_wait(self.map, Access::Read);
-        // SAFETY: the raw lock is only asked a question.
-        let guard = if unsafe { self.table.raw() }.is_wanted_by_writer() && !held::holds_any() {
-            self.read_in_turn()
-        } else {
-            self.table.read()
-        };
+        let guard = if self.must_read_in_turn() { self.read_in_turn() } else { self.table.read() };
         Reading(guard, Held::new(self.map, Access::Read))
+    }
+
+    #[inline]
+    fn must_read_in_turn(&self) -> bool {
+        // SAFETY: the raw lock is only asked a question.
+        unsafe { self.table.raw() }.is_wanted_by_writer() && !held::holds_any()
     }
 
     /// An upgradable reader lines up with the writers.
@@ -52,6 +53,9 @@ impl<K, V> Bucket<K, V> {
 
     #[inline]
     pub(super) fn try_read(&self) -> Option<Reading<'_, K, V>> {
+        if self.must_read_in_turn() {
+            return None;
+        }
         Some(Reading(self.table.try_read()?, Held::new(self.map, Access::Read)))
     }
 

@@ -1,4 +1,7 @@
 //! A key's place in the map, locked for writing.
+//!
+//! Leftover arguments are dropped by hand, before a guard is returned: if their destructor panicked
+//! afterwards, Rust would leak the guard, and the bucket would stay locked.
 
 use std::{fmt, mem};
 
@@ -71,6 +74,8 @@ impl<'a, K, V> Entry<'a, K, V> {
     pub fn and_modify(mut self, modify: impl FnOnce(&mut V)) -> Self {
         if let Self::Occupied(entry) = &mut self {
             modify(entry.get_mut());
+        } else {
+            drop(modify);
         }
         self
     }
@@ -92,7 +97,10 @@ impl<'a, K, V> Entry<'a, K, V> {
     #[inline]
     pub fn or_insert_with(self, make: impl FnOnce() -> V) -> RefMut<'a, K, V> {
         match self {
-            Self::Occupied(entry) => entry.into_ref(),
+            Self::Occupied(entry) => {
+                drop(make);
+                entry.into_ref()
+            }
             Self::Vacant(entry) => entry.insert(make()),
         }
     }
@@ -103,7 +111,10 @@ impl<'a, K, V> Entry<'a, K, V> {
         make: impl FnOnce() -> Result<V, E>,
     ) -> Result<RefMut<'a, K, V>, E> {
         match self {
-            Self::Occupied(entry) => Ok(entry.into_ref()),
+            Self::Occupied(entry) => {
+                drop(make);
+                Ok(entry.into_ref())
+            }
             Self::Vacant(entry) => Ok(entry.insert(make()?)),
         }
     }
@@ -155,7 +166,9 @@ impl<'a, K, V> OccupiedEntry<'a, K, V> {
     /// A guard for the value.
     #[inline]
     pub fn into_ref(self) -> RefMut<'a, K, V> {
-        in_place(RefMut::pick(self.table, |table| table.get_bucket_mut(self.index)))
+        let Self { table, index, asked } = self;
+        drop(asked);
+        in_place(RefMut::pick(table, |table| table.get_bucket_mut(index)))
     }
 
     /// Removes the entry, and returns its value.

@@ -9,7 +9,7 @@ use super::bucket::{Bucket, Reading, Table, Writing};
 use super::{RefMulti, RefMutMulti};
 
 macro_rules! bucket_iterator {
-    ($(#[$doc:meta])* $name:ident -> $item:ident, $guard:ident, $lock:ident, $entries:expr) => {
+    ($(#[$doc:meta])* $name:ident -> $item:ident, $guard:ident, $lock:ident, $may_keep_items:literal, $entries:expr) => {
         $(#[$doc])*
         #[must_use = "iterators are lazy"]
         pub struct $name<'a, K, V> {
@@ -30,6 +30,11 @@ macro_rules! bucket_iterator {
 
             #[track_caller]
             fn next(&mut self) -> Option<Self::Item> {
+                debug_assert!(
+                    $may_keep_items || self.guard.as_ref().is_none_or(|guard| Rc::strong_count(guard) == 1),
+                    "this BucketMap call could deadlock: the thread holds a write guard from this \
+                     iterator; drop it before asking for the next"
+                );
                 loop {
                     if let (Some(entry), Some(guard)) = (self.entries.pop(), &self.guard) {
                         // SAFETY: the entry is from that guard's table, and is given out once.
@@ -56,12 +61,12 @@ macro_rules! bucket_iterator {
 
 bucket_iterator! {
     /// The iterator of [`BucketMap::iter`](super::BucketMap::iter). It is a read guard.
-    Iter -> RefMulti, Reading, read, |table, list| list.extend(table.iter().map(NonNull::from))
+    Iter -> RefMulti, Reading, read, true, |table, list| list.extend(table.iter().map(NonNull::from))
 }
 
 bucket_iterator! {
     /// The iterator of [`BucketMap::iter_mut`](super::BucketMap::iter_mut). It is a write guard.
-    IterMut -> RefMutMulti, Writing, write, |table, list| list.extend(table.iter_mut().map(NonNull::from))
+    IterMut -> RefMutMulti, Writing, write, false, |table, list| list.extend(table.iter_mut().map(NonNull::from))
 }
 
 /// The entries of a map that has been given up.

@@ -203,8 +203,10 @@ impl<K: Eq + Hash, V, S: BuildHasher> BucketMap<K, V, S> {
         K: Borrow<Q>,
     {
         let hash = self.hasher.hash_one(key);
-        if let Ok(entry) = self.bucket(hash).write().find_entry(hash, has_key(key)) {
-            super::whole::alter(entry, change);
+        let mut orphan = None;
+        let mut table = self.bucket(hash).write();
+        if let Ok(entry) = table.find_entry(hash, has_key(key)) {
+            super::whole::alter(entry, &mut orphan, change);
         }
     }
 

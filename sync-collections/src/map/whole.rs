@@ -7,10 +7,17 @@ use hashbrown::hash_table::OccupiedEntry;
 
 use super::{BucketMap, IntoIter, Iter, IterMut, RefMulti};
 
-pub(super) fn alter<K, V>(entry: OccupiedEntry<'_, (K, V)>, change: impl FnOnce(&K, V) -> V) {
+/// If `change` panics, the key is left in `orphan`, which must outlive the bucket's guard.
+pub(super) fn alter<K, V>(
+    entry: OccupiedEntry<'_, (K, V)>,
+    orphan: &mut Option<K>,
+    change: impl FnOnce(&K, V) -> V,
+) {
     let ((key, value), vacant) = entry.remove();
-    let value = change(&key, value);
-    vacant.insert((key, value));
+    let value = change(orphan.insert(key), value);
+    if let Some(key) = orphan.take() {
+        vacant.insert((key, value));
+    }
 }
 
 impl<K, V, S> BucketMap<K, V, S> {
@@ -64,11 +71,12 @@ impl<K, V, S> BucketMap<K, V, S> {
     /// Replaces each value with what `change` makes of it. If `change` panics, that entry is gone.
     #[track_caller]
     pub fn alter_all(&self, mut change: impl FnMut(&K, V) -> V) {
+        let mut orphan = None;
         for bucket in &self.buckets {
             let mut table = bucket.write();
             for index in 0..table.num_buckets() {
                 if let Ok(entry) = table.get_bucket_entry(index) {
-                    alter(entry, &mut change);
+                    alter(entry, &mut orphan, &mut change);
                 }
             }
         }
