@@ -24,7 +24,7 @@ pub const STD: Brand = brand("std", 0x4477aa);
 pub const PARKING_LOT: Brand = brand("parking_lot", 0x44aa99);
 /// The usync crate.
 pub const USYNC: Brand = brand("usync", 0xccaa44);
-/// The crossbeam-utils crate.
+/// The crossbeam crates.
 pub const CROSSBEAM: Brand = brand("crossbeam", 0x7755aa);
 /// The arc-swap crate.
 pub const ARC_SWAP: Brand = brand("arc-swap", 0x3399bb);
@@ -44,3 +44,17 @@ pub const MCS_BACKOFF: Brand = brand("mcslock back-off", 0xaa88cc);
 pub const MCS_YIELD: Brand = brand("mcslock yield", 0x336699);
 /// The mcslock crate, yielding with back-off.
 pub const MCS_YIELD_BACKOFF: Brand = brand("mcslock yield back-off", 0x444444);
+/// One atomic integer on a cache line of its own.
+pub const ATOMIC: Brand = brand("AtomicU64", 0x4477aa);
+/// The plain structure under one parking_lot mutex.
+pub const ONE_LOCK: Brand = brand("one lock", 0x44aa99);
+/// The flume crate.
+pub const FLUME: Brand = brand("flume", 0x66bbdd);
+/// The kanal crate.
+pub const KANAL: Brand = brand("kanal", 0x99aa55);
+/// The dashmap crate.
+pub const DASHMAP: Brand = brand("dashmap", 0x225588);
+/// The scc crate.
+pub const SCC: Brand = brand("scc", 0xaa88cc);
+/// The papaya crate.
+pub const PAPAYA: Brand = brand("papaya", 0xccaa44);

@@ -9,9 +9,12 @@
 
 pub mod args;
 pub mod brand;
+mod counts;
 pub mod groups;
 pub mod harness;
+mod keyed;
 pub mod locks;
+mod queues;
 mod reads;
 pub mod report;
 mod waits;

@@ -1,8 +1,12 @@
 //! What is measured against what.
 
+mod counter;
 mod fair;
+mod list;
+mod map;
 mod monitor;
 mod mutex;
+mod queues;
 mod readers;
 mod rwlock;
 mod spin;
@@ -19,4 +23,8 @@ pub const ALL: &[Group] = &[
     monitor::GROUP,
     rwlock::GROUP,
     readers::GROUP,
+    counter::GROUP,
+    list::GROUP,
+    queues::GROUP,
+    map::GROUP,
 ];

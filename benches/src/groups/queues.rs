@@ -1,0 +1,58 @@
+//! `TwoLockQueue` and `BoundedQueue` against other queues and channels.
+
+use std::{collections::VecDeque, time::Duration};
+
+use crossbeam_queue::SegQueue;
+use parking_lot::Mutex;
+use sync_kit::collections::{BoundedQueue, TwoLockQueue};
+
+use crate::{
+    args::Settings,
+    brand::{Brand, CROSSBEAM, FLUME, KANAL, ONE_LOCK, SYNC_KIT},
+    harness::plan::{Axis, Comparison, Contestant, Curve, Group, Plan},
+    queues::{Pipe, Throttled, pairs},
+};
+
+pub const GROUP: Group = Group { name: "queues", title: "The queues", plan };
+
+fn plan(settings: &Settings) -> Plan {
+    let window = Duration::from_millis(settings.mode.pick(50, 200));
+    let comparison = |name, curves| Comparison { name, operations: "items", window, curves };
+    let unbounded = vec![curve(
+        "unbounded",
+        "producers pause at a backlog of about 16,000 items",
+        vec![
+            enter(SYNC_KIT, Throttled::<TwoLockQueue<u64>>::default),
+            enter(CROSSBEAM, Throttled::<SegQueue<u64>>::default),
+            enter(ONE_LOCK, Throttled::<Mutex<VecDeque<u64>>>::default),
+        ],
+    )];
+    let bounded = vec![
+        curve("capacity-16", "room for 16 items", channels(16)),
+        curve("capacity-1024", "room for 1,024 items", channels(1_024)),
+    ];
+    Plan {
+        comparisons: vec![
+            comparison("TwoLockQueue", unbounded),
+            comparison("BoundedQueue", bounded),
+        ],
+        studies: Vec::new(),
+    }
+}
+
+fn curve(load: &'static str, caption: &'static str, contestants: Vec<Contestant>) -> Curve {
+    Curve { load, caption, axis: Axis { label: "pairs", points: vec![1, 4] }, contestants }
+}
+
+fn channels(capacity: usize) -> Vec<Contestant> {
+    vec![
+        enter(SYNC_KIT, move || BoundedQueue::new(capacity)),
+        enter(CROSSBEAM, move || crossbeam_channel::bounded(capacity)),
+        enter(FLUME, move || flume::bounded(capacity)),
+        enter(KANAL, move || kanal::bounded(capacity)),
+    ]
+}
+
+fn enter<P: Pipe>(brand: Brand, empty: impl Fn() -> P + 'static) -> Contestant {
+    Contestant::new(brand, move |count, trial| pairs::stream(empty(), count, trial))
+}

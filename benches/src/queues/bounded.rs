@@ -1,0 +1,40 @@
+//! The queues that wait by themselves.
+
+use sync_kit::collections::BoundedQueue;
+
+use super::Pipe;
+
+const OPEN: &str = "nothing closes the queue";
+
+impl Pipe for BoundedQueue<u64> {
+    #[inline]
+    fn send(&self, item: u64) {
+        self.push(item).expect(OPEN);
+    }
+
+    #[inline]
+    fn receive(&self) -> u64 {
+        self.pop().expect(OPEN)
+    }
+}
+
+/// For the two ends that a crate's `bounded` returns.
+macro_rules! channel {
+    ($peer:ident) => {
+        impl Pipe for ($peer::Sender<u64>, $peer::Receiver<u64>) {
+            #[inline]
+            fn send(&self, item: u64) {
+                self.0.send(item).expect(OPEN);
+            }
+
+            #[inline]
+            fn receive(&self) -> u64 {
+                self.1.recv().expect(OPEN)
+            }
+        }
+    };
+}
+
+channel!(crossbeam_channel);
+channel!(flume);
+channel!(kanal);
