@@ -13,6 +13,7 @@ use std::time::{Duration, Instant};
 use sync_futex::wait_queue::{End, Locked, Verdict, WaitQueue};
 use sync_futex::{Mutex, MutexGuard};
 use sync_raw::deadline::Deadline;
+use sync_raw::linger::linger_sparsely;
 use sync_raw::shim::Cell;
 
 pub use error::{PopError, PushError};
@@ -34,7 +35,7 @@ pub use error::{PopError, PushError};
 /// assert_eq!(total, 55);
 /// ```
 ///
-/// Threads that wait for room, or for an item, are served in order, and nobody overtakes them. They
+/// Threads that have waited 60 µs for room, or for an item, are served in order, and nobody overtakes them. They
 /// wait for ever unless the other side acts or the queue is [closed](Self::close). Memory grows with
 /// the most items that have been queued at once. There is no `Default`, as no capacity is right for
 /// all, and no `Extend`, which could not refuse.
@@ -49,6 +50,8 @@ struct State<T> {
     items: VecDeque<T>,
     is_closed: bool,
 }
+
+type Held<'a, T> = MutexGuard<'a, State<T>>;
 
 /// What a waiter holds out: a producer its item, a consumer an empty hand.
 struct Hand<T>(Cell<Option<T>>);
@@ -88,12 +91,7 @@ impl<T> Waiters<T> {
 
     /// Waits with `item` in hand, and returns what is in the hand at the end.
     #[cold]
-    fn wait(
-        &self,
-        state: MutexGuard<'_, State<T>>,
-        item: Option<T>,
-        deadline: Deadline,
-    ) -> (Ended, Option<T>) {
+    fn wait(&self, state: Held<'_, T>, item: Option<T>, deadline: Deadline) -> (Ended, Option<T>) {
         if deadline.has_passed() {
             return (Ended::ByDeadline, item);
         }
@@ -208,20 +206,90 @@ impl<T> BoundedQueue<T> {
         item: T,
         patience: impl FnOnce() -> Option<Deadline>,
     ) -> Result<(), PushError<T>> {
-        let mut state = self.state.lock();
+        let state = self.state.lock();
+        if self.can_push(&state) {
+            return self.push_now(state, item);
+        }
+        match patience() {
+            Some(deadline) => self.wait_to_push(state, item, deadline),
+            None => Err(PushError::Full(item)),
+        }
+    }
+
+    #[inline]
+    fn pop_or_wait(&self, patience: impl FnOnce() -> Option<Deadline>) -> Result<T, PopError> {
+        let state = self.state.lock();
+        if Self::can_pop(&state) {
+            return self.pop_now(state);
+        }
+        self.wait_to_pop(state, patience().ok_or(PopError::Empty)?)
+    }
+
+    /// Whether a push needs no waiting, be it to succeed or to fail.
+    #[inline]
+    fn can_push(&self, state: &State<T>) -> bool {
+        state.items.len() < self.capacity || state.is_closed
+    }
+
+    #[inline]
+    fn can_pop(state: &State<T>) -> bool {
+        !state.items.is_empty() || state.is_closed
+    }
+
+    #[inline]
+    fn push_now(&self, mut state: Held<'_, T>, item: T) -> Result<(), PushError<T>> {
         if state.is_closed {
             return Err(PushError::Closed(item));
         }
-        if state.items.len() < self.capacity {
-            let mut item = Some(item);
-            let served = self.consumers.serve(&mut item);
-            if let Some(item) = item {
-                state.items.push_back(item);
-            }
-            drop((state, served));
-            return Ok(());
+        let mut item = Some(item);
+        let served = self.consumers.serve(&mut item);
+        if let Some(item) = item {
+            state.items.push_back(item);
         }
-        let Some(deadline) = patience() else { return Err(PushError::Full(item)) };
+        drop((state, served));
+        Ok(())
+    }
+
+    #[inline]
+    fn pop_now(&self, mut state: Held<'_, T>) -> Result<T, PopError> {
+        let item = state.items.pop_front().ok_or(PopError::Closed)?;
+        let mut next = None;
+        let served = self.producers.serve(&mut next);
+        if let Some(next) = next {
+            state.items.push_back(next);
+        }
+        drop((state, served));
+        Ok(item)
+    }
+
+    /// Lets the other side work undisturbed for a moment. Joining the waiters at once would make it
+    /// serve them one item at a time.
+    fn pause<'a>(
+        &'a self,
+        state: Held<'a, T>,
+        deadline: Deadline,
+        is_ready: impl Fn(&State<T>) -> bool,
+    ) -> Held<'a, T> {
+        drop(state);
+        let mut ready = None;
+        linger_sparsely(deadline, || {
+            ready = Some(self.state.lock()).filter(|state| is_ready(state));
+            ready.is_some()
+        });
+        ready.unwrap_or_else(|| self.state.lock())
+    }
+
+    #[cold]
+    fn wait_to_push(
+        &self,
+        state: Held<'_, T>,
+        item: T,
+        deadline: Deadline,
+    ) -> Result<(), PushError<T>> {
+        let state = self.pause(state, deadline, |state| self.can_push(state));
+        if self.can_push(&state) {
+            return self.push_now(state, item);
+        }
         match self.producers.wait(state, Some(item), deadline) {
             (_, None) => Ok(()),
             (Ended::ByOther, Some(item)) => Err(PushError::Closed(item)),
@@ -229,22 +297,13 @@ impl<T> BoundedQueue<T> {
         }
     }
 
-    #[inline]
-    fn pop_or_wait(&self, patience: impl FnOnce() -> Option<Deadline>) -> Result<T, PopError> {
-        let mut state = self.state.lock();
-        if let Some(item) = state.items.pop_front() {
-            let mut next = None;
-            let served = self.producers.serve(&mut next);
-            if let Some(next) = next {
-                state.items.push_back(next);
-            }
-            drop((state, served));
-            return Ok(item);
+    #[cold]
+    fn wait_to_pop(&self, state: Held<'_, T>, deadline: Deadline) -> Result<T, PopError> {
+        let state = self.pause(state, deadline, Self::can_pop);
+        if Self::can_pop(&state) {
+            return self.pop_now(state);
         }
-        if state.is_closed {
-            return Err(PopError::Closed);
-        }
-        match self.consumers.wait(state, None, patience().ok_or(PopError::Empty)?) {
+        match self.consumers.wait(state, None, deadline) {
             (_, Some(item)) => Ok(item),
             (Ended::ByOther, None) => Err(PopError::Closed),
             (Ended::ByDeadline, None) => Err(PopError::Empty),

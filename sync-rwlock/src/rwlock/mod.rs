@@ -33,7 +33,8 @@ pub use raw::RawRwLock;
 /// - Once a reader has waited 1 ms, all waiting readers go in together as soon as the writer ahead
 ///   of them is done, before any other writer. A fair unlock lets them in however briefly they have
 ///   waited.
-/// - Writers and upgradable readers line up among themselves as for a `Mutex`.
+/// - Writers and upgradable readers line up among themselves as for a `Mutex`. Running threads
+///   may overtake the first in line for 30 µs.
 ///
 /// # Deadlocks
 ///

@@ -81,7 +81,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
         let take = |state| {
             // With no reader queued or admitted nobody needs `PHASE`, and `attempt` wants it clear.
             let state = if state == PHASE { 0 } else { state };
-            (mode.fits(state) && !has_line(state)).then_some(state | mode.bit())
+            (mode.fits(state) && state & HEAD == 0).then_some(state | mode.bit())
         };
         self.state.try_update(Acquire, Relaxed, take).is_ok()
     }

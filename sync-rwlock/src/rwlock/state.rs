@@ -6,7 +6,7 @@
 //! | `WRITER`         | a writer or an upgrade        | its holder                      | held exclusively |
 //! | `UPGRADABLE`     | an upgradable reader          | its holder                      | held for reading, and not counted above |
 //! | `UPGRADING`      | that holder                   | that holder                     | it waits for the readers to leave |
-//! | `HEAD`           | the holder of the gate        | that thread                     | it is the next to write or to be upgradable |
+//! | `HEAD`           | the holder of the gate        | that thread                     | it has polled in vain, so nobody may write or be upgradable before it |
 //! | waiting writers  | a writer                      | that writer                     | holds back new readers; stops counting when full |
 //! | queued readers   | a reader                      | that reader; a write unlock     | readers that an unlock may admit; stops counting when full |
 //! | `HUNGRY`         | a queued reader               | whoever empties the queue       | the next write unlock must admit them |
@@ -70,11 +70,6 @@ pub(super) fn readers(state: u64) -> u64 {
 #[inline]
 pub(super) fn is_held(state: u64) -> bool {
     state & (READERS | WRITER | UPGRADABLE) != 0
-}
-
-#[inline]
-pub(super) fn has_line(state: u64) -> bool {
-    state & (HEAD | WAITING_WRITERS) != 0
 }
 
 #[inline]

@@ -100,7 +100,7 @@ unsafe impl<const RECURSIVE: bool> lock_api::RawRwLock for RawRwLock<RECURSIVE> 
     }
 }
 
-// Nobody can overtake the head of the line, so only a write unlock has anything to add to be fair.
+// Nobody can overtake a head that sleeps, so only a write unlock has anything to add to be fair.
 unsafe impl<const RECURSIVE: bool> lock_api::RawRwLockFair for RawRwLock<RECURSIVE> {
     #[inline]
     unsafe fn unlock_shared_fair(&self, _: GuardState) {

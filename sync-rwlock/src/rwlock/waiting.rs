@@ -4,7 +4,6 @@
 //! enters itself in the state, polls for a while more, and sleeps. It takes the lock, or withdraws, in
 //! one exchange that also removes its entry, so a timeout cannot cross with anything.
 
-use std::mem;
 use std::sync::atomic::Ordering::{Acquire, Relaxed};
 use std::time::Duration;
 
@@ -110,10 +109,13 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
         if entry == 0 {
             entry = self.count_writer(mode);
         }
-        self.state.fetch_or(HEAD, Relaxed);
-        let holds = self.wait_as_head(deadline, entry + HEAD, HEAD_ASLEEP, |state| {
-            mode.fits(state).then_some(state | mode.bit())
-        });
+        let take = |state| mode.fits(state).then_some(state | mode.bit());
+        // Until `HEAD` is set, running threads may overtake. Otherwise one preempted holder would
+        // put every thread in the line, for good.
+        let holds = backoff::poll(POLL, deadline, || self.take_and_leave(entry, take).is_ok()) || {
+            self.state.fetch_or(HEAD, Relaxed);
+            self.sleep_until_taken(deadline, entry + HEAD, HEAD_ASLEEP, take)
+        };
         if RECURSIVE && holds && mode == Mode::Upgradable {
             // The lock is being read now, so readers may pass the waiting writers.
             self.transition(Relaxed, |state| state);
@@ -140,30 +142,26 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
         !deadline.has_passed()
             && abort_on_unwind(|| {
                 self.state.fetch_or(UPGRADING, Relaxed);
-                self.wait_as_head(deadline, UPGRADING, UPGRADER_ASLEEP, |state| {
-                    (readers(state) == 0).then_some(state ^ UPGRADABLE | WRITER)
-                })
+                let take = |state| (readers(state) == 0).then_some(state ^ UPGRADABLE | WRITER);
+                backoff::poll(POLL, deadline, || self.take_and_leave(UPGRADING, take).is_ok())
+                    || self.sleep_until_taken(deadline, UPGRADING, UPGRADER_ASLEEP, take)
             })
     }
 
+    fn take_and_leave(&self, entry: u64, take: impl Fn(u64) -> Option<u64>) -> Result<u64, u64> {
+        self.state.try_update(Acquire, Relaxed, |state| Some(take(state)? - entry))
+    }
+
     /// Waits until `take` yields a new state. Either way, `entry` is subtracted in the end.
-    fn wait_as_head(
+    fn sleep_until_taken(
         &self,
         deadline: Deadline,
         entry: u64,
         asleep: u64,
         take: impl Fn(u64) -> Option<u64>,
     ) -> bool {
-        let mut polling = POLL;
         loop {
-            backoff::poll(mem::take(&mut polling), deadline, || {
-                take(self.state.load(Relaxed)).is_some()
-            });
-            let Err(seen) =
-                self.state.try_update(Acquire, Relaxed, |state| Some(take(state)? - entry))
-            else {
-                return true;
-            };
+            let Err(seen) = self.take_and_leave(entry, &take) else { return true };
             if deadline.has_passed() {
                 self.transition(Relaxed, |state| withdraw(state, entry));
                 return false;
