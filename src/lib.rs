@@ -35,10 +35,12 @@ pub use sync_collections as collections;
 pub use sync_futex::{
     AnyCondvar, AnyGuard, ArcSemaphorePermit, Barrier, BarrierWaitResult, Condition, Condvar,
     FairMutex, FairMutexGuard, LockSet, MappedFairMutexGuard, MappedMutexGuard,
-    MappedReentrantMutexGuard, Monitor, MonitorGuard, Mutex, MutexGuard, Once, OnceState,
-    RawCondvar, RawFairMutex, RawMutex, RawThreadId, ReentrantMutex, ReentrantMutexGuard,
-    Semaphore, SemaphorePermit, WaitTimeoutResult, lock_all,
+    MappedReentrantMutexGuard, Monitor, MonitorGuard, Mutex, MutexGuard, Once, OnceState, PiMutex,
+    PiMutexGuard, RawCondvar, RawFairMutex, RawMutex, RawPiMutex, RawThreadId, ReentrantMutex,
+    ReentrantMutexGuard, Semaphore, SemaphorePermit, WaitTimeoutResult, lock_all,
 };
+#[doc(inline)]
+pub use sync_shared as shared;
 
 pub use sync_rwlock::{
     MappedRecursiveRwLockReadGuard, MappedRecursiveRwLockWriteGuard, MappedRwLockReadGuard,

@@ -10,6 +10,7 @@ mod lock_all;
 mod monitor;
 mod mutex;
 mod once;
+mod pi_mutex;
 mod reentrant;
 mod semaphore;
 #[doc(hidden)]
@@ -23,5 +24,6 @@ pub use lock_api::WaitTimeoutResult;
 pub use monitor::{Condition, Monitor, MonitorGuard};
 pub use mutex::{MappedMutexGuard, Mutex, MutexGuard, RawMutex};
 pub use once::{Once, OnceState};
+pub use pi_mutex::{PiMutex, PiMutexGuard, RawPiMutex};
 pub use reentrant::{MappedReentrantMutexGuard, RawThreadId, ReentrantMutex, ReentrantMutexGuard};
 pub use semaphore::{ArcSemaphorePermit, Semaphore, SemaphorePermit};

@@ -1,24 +1,41 @@
 //! Sleeping until a condition on other atomics comes true.
 //!
-//! | part      | changed by                         | meaning                                            |
-//! |-----------|------------------------------------|----------------------------------------------------|
-//! | `WANTED`  | set by a waiter, cleared by `fire` | somebody may sleep; a needless wake is the only cost |
-//! | the rest  | `fire`                             | counts firings, and wraps                          |
+//! | part     | changed by                         | meaning                                              |
+//! |----------|------------------------------------|------------------------------------------------------|
+//! | `WANTED` | set by a waiter, cleared by `fire` | somebody may sleep; a needless wake is the only cost |
+//! | the rest | `fire`                             | counts firings, and wraps                            |
+//!
+//! In shared memory this word is a stored format.
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::time::Duration;
 
 use crate::const_fn;
 use crate::deadline::Deadline;
-use crate::futex::{Class, Futex};
+use crate::futex::{Class, Futex, Lookout};
 use crate::linger::linger;
 
 const WANTED: u32 = 1;
 
+/// The longest that a process sleeps without looking, in case another died before it could wake it.
+const HEARTBEAT: Duration = Duration::from_millis(250);
+
 /// An event count: whoever makes a condition true fires it, and all who wait look again.
 #[derive(Debug)]
-pub struct Event(Futex);
+#[repr(transparent)]
+pub struct Event<const SHARED: bool = false>(Futex);
 
-impl Event {
+/// An [`Event`] between processes. It keeps nothing about a waiter that could be left behind.
+pub type SharedEvent = Event<true>;
+
+/// The firings that a waiter has accounted for.
+#[derive(Debug)]
+#[must_use]
+pub struct Ticket(u32);
+
+impl<const SHARED: bool> Event<SHARED> {
+    const CLASS: Class = if SHARED { Class::ANY_PROCESS } else { Class::ANY };
+
     const_fn! {
         #[allow(clippy::new_without_default, reason = "only ever built in constants")]
         pub const fn new() -> Self {
@@ -32,24 +49,37 @@ impl Event {
             return true;
         }
         loop {
-            // Acquire pairs with the Release in `fire`: either the condition is seen, or the firing
-            // comes later and finds `WANTED`.
-            let seen = self.0.fetch_or(WANTED, Acquire) | WANTED;
+            let ticket = self.prepare();
             if is_done() {
                 return true;
             }
             if deadline.has_passed() {
                 return false;
             }
-            self.0.wait(seen, Class::ANY, deadline);
+            self.sleep(ticket, deadline);
         }
+    }
+
+    /// Call before the last look at the condition.
+    pub fn prepare(&self) -> Ticket {
+        // Acquire pairs with the Release in `fire`: either the condition is seen, or the firing comes
+        // later and finds `WANTED`.
+        Ticket(self.0.fetch_or(WANTED, Acquire) | WANTED)
+    }
+
+    /// Sleeps unless the event has been fired since `ticket`. It may return early.
+    pub fn sleep(&self, ticket: Ticket, deadline: Deadline) {
+        let mut lookout = if SHARED { Lookout::after(HEARTBEAT) } else { Lookout::OFF_DUTY };
+        lookout
+            .wait(&self.0, ticket.0, Self::CLASS, deadline)
+            .unwrap_or_else(|refused| refused.raise());
     }
 
     /// Call after making a condition true.
     #[inline]
     pub fn fire(&self) {
         if self.0.update(Release, Relaxed, |seen| (seen | WANTED).wrapping_add(1)) & WANTED != 0 {
-            self.0.wake_all(Class::ANY);
+            self.0.wake_all(Self::CLASS);
         }
     }
 }

@@ -6,7 +6,8 @@ use std::num::NonZeroU32;
 use std::ops::Deref;
 use std::time::Duration;
 
-use rustix::io::Errno;
+pub use rustix::io::Errno;
+pub use rustix::thread::futex::OWNER_DIED;
 
 use crate::const_fn;
 use crate::deadline::Deadline;
@@ -55,19 +56,28 @@ impl Refused {
 
 /// Sorts the sleepers on one word, so that a wake can pick among them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Class(NonZeroU32);
+pub struct Class {
+    mask: NonZeroU32,
+    is_shared: bool,
+}
 
 impl Class {
-    /// Matches every class.
-    pub const ANY: Self = Self(NonZeroU32::MAX);
+    /// Matches every class within the process.
+    pub const ANY: Self = Self { mask: NonZeroU32::MAX, is_shared: false };
+    /// For a word in shared memory. It matches only itself.
+    pub const ANY_PROCESS: Self = Self { is_shared: true, ..Self::ANY };
 
     /// One of 32 classes that do not match each other.
     pub const fn nth(index: u32) -> Self {
-        Self(NonZeroU32::new(1 << index).expect("a shifted one is not zero"))
+        Self { mask: NonZeroU32::new(1 << index).expect("a shifted one is not zero"), ..Self::ANY }
     }
 
     pub(crate) const fn mask(self) -> NonZeroU32 {
-        self.0
+        self.mask
+    }
+
+    pub const fn is_shared(self) -> bool {
+        self.is_shared
     }
 }
 
@@ -184,6 +194,10 @@ impl Lookout {
     pub const LAST_LOOK: Duration = Duration::from_micros(1);
 
     const GROWTH: u32 = 8;
+
+    pub const fn after(limit: Duration) -> Self {
+        Self { limit: Some(limit) }
+    }
 
     /// [`Futex::wait`], cut short while on duty. It leaves the panic to the caller, who has a
     /// request to withdraw first.

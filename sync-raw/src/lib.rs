@@ -19,9 +19,12 @@ pub mod linger;
 #[doc(hidden)]
 pub mod shim;
 mod tas;
+mod timeout_result;
 mod unwind;
 
 pub use tas::{RawTasMutex, RawTtasMutex, TasMutex, TasMutexGuard, TtasMutex, TtasMutexGuard};
+#[doc(hidden)]
+pub use timeout_result::timeout_result;
 #[doc(hidden)]
 pub use unwind::abort_on_unwind;
 

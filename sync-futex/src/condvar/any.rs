@@ -3,11 +3,10 @@
 use std::time::{Duration, Instant};
 
 use lock_api::{RawCondvar as _, WaitTimeoutResult};
-use sync_raw::const_fn;
 use sync_raw::deadline::Deadline;
+use sync_raw::{const_fn, timeout_result};
 
 use super::RawCondvar;
-use super::timeout_result::timeout_result;
 
 /// A [`Condvar`](crate::Condvar), with all its promises, for the guard of any lock_api mutex or
 /// rwlock, from this crate or another.

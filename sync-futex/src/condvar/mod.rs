@@ -1,7 +1,6 @@
 //! Condition variables: a wait queue, joined before the lock is let go.
 
 mod any;
-mod timeout_result;
 
 use std::time::{Duration, Instant};
 

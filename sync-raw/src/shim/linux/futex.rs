@@ -1,4 +1,4 @@
-//! The futex system calls, on words private to the process.
+//! The futex system calls.
 
 use std::io;
 use std::ops::Deref;
@@ -21,12 +21,12 @@ pub(crate) fn wait(
 ) -> Result<Waited, Refused> {
     let remaining = deadline.instant().map(|end| end.saturating_duration_since(Instant::now()));
     let limit = remaining.into_iter().chain(recheck).min().and_then(from_now);
-    interpret(futex::wait_bitset(word, Flags::PRIVATE, expected, limit.as_ref(), class.mask()))
+    interpret(futex::wait_bitset(word, flags(class), expected, limit.as_ref(), class.mask()))
 }
 
 /// Returns how many threads were woken.
 pub(crate) fn wake(word: &AtomicU32, class: Class, at_most: u32) -> Result<usize, Refused> {
-    futex::wake_bitset(word, Flags::PRIVATE, at_most, class.mask())
+    futex::wake_bitset(word, flags(class), at_most, class.mask())
         .map_err(|errno| Refused { call: "FUTEX_WAKE_BITSET", errno })
 }
 
@@ -63,8 +63,12 @@ impl Waker {
 }
 
 /// The reading of the monotonic clock after `span`, or `None` if the clock never gets there.
-fn from_now(span: Duration) -> Option<Timespec> {
+pub(super) fn from_now(span: Duration) -> Option<Timespec> {
     clock_gettime(ClockId::Monotonic).checked_add(span.try_into().ok()?)
+}
+
+fn flags(class: Class) -> Flags {
+    if class.is_shared() { Flags::empty() } else { Flags::PRIVATE }
 }
 
 fn interpret(result: Result<(), Errno>) -> Result<Waited, Refused> {

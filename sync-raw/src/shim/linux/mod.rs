@@ -2,6 +2,7 @@
 
 mod cpus;
 pub(crate) mod futex;
+pub mod pi;
 
 use std::sync::atomic::{Ordering::SeqCst, compiler_fence};
 use std::time::Instant;

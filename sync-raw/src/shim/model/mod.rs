@@ -10,6 +10,7 @@ mod idle;
 mod locks;
 mod mishaps;
 mod mutation;
+pub mod pi;
 mod plan;
 
 use std::sync::atomic::Ordering::SeqCst;

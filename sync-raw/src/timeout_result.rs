@@ -1,11 +1,12 @@
-//! Makes a [`WaitTimeoutResult`], so that both condvars return the same type.
+//! Makes a [`WaitTimeoutResult`], so that all condvars return the same type.
 //!
 //! lock_api keeps its constructor private, and only a timed wait yields one. So this is a condvar
 //! whose wait does nothing but repeat its argument. It compiles to nothing.
 
 use lock_api::{GuardNoSend, WaitTimeoutResult};
 
-pub(super) fn timeout_result(timed_out: bool) -> WaitTimeoutResult {
+/// A result whose `timed_out()` is the argument.
+pub fn timeout_result(timed_out: bool) -> WaitTimeoutResult {
     let mutex = lock_api::Mutex::<Echo, ()>::new(());
     lock_api::Condvar::<Echo>::new().wait_until(&mut mutex.lock(), timed_out)
 }

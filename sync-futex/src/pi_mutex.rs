@@ -1,0 +1,212 @@
+//! A mutex on the kernel's priority-inheriting futex.
+//!
+//! The word is the kernel's: 0, or the holder's thread id with the kernel's flags. We only exchange 0
+//! for our id and back, and leave every other change to the kernel, which orders no memory.
+
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::time::{Duration, Instant};
+
+use lock_api::GuardNoSend;
+use sync_raw::deadline::Deadline;
+use sync_raw::futex::{Errno, OWNER_DIED};
+use sync_raw::shim::atomic::{AtomicBool, AtomicU32};
+use sync_raw::shim::{self, pi};
+use sync_raw::{backoff, const_fn, const_init};
+
+const FREE: u32 = 0;
+
+/// How long the kernel may call the word inconsistent while it passes a dead thread's lock on.
+const SETTLE: Duration = Duration::from_secs(1);
+
+/// A mutex whose holder runs at the priority of its most urgent waiter.
+///
+/// Use it where real-time threads share data with less urgent ones. With an ordinary mutex, a thread
+/// of middling priority can keep the holder off the CPU, and so the urgent thread waiting, for as long
+/// as it likes. Uncontended, it makes no system call. Contended, it is slower than
+/// [`Mutex`](crate::Mutex), since every hand-over goes through the kernel.
+///
+/// ```
+/// let setpoint = sync_futex::PiMutex::new(0.0);
+/// *setpoint.lock() = 21.5;
+/// ```
+///
+/// The kernel serves waiters by priority, and then by arrival, so a more urgent thread can starve a
+/// less urgent one. Guards never move between threads, whatever the features. Timed locks need
+/// Linux 5.14. After `fork`, a mutex that nobody held works in the child, provided that the fork
+/// ran libc's handlers.
+///
+/// # Panics
+///
+/// A lock that would wait panics instead:
+///
+/// - if the thread holds the mutex already, or the kernel finds a cycle of such mutexes;
+/// - if the holder ended with a leaked guard. The mutex then stays locked for good. Should the kernel
+///   have given the holder's id to a new thread, the panic comes only when that one ends;
+/// - if the kernel has no priority-inheriting futexes.
+///
+/// Where lock_api takes the lock again behind a live guard, as in `unlocked` or a wait on an
+/// [`AnyCondvar`](crate::AnyCondvar), it cannot unwind, and the process aborts. Dropping a guard that
+/// was inherited across `fork` panics.
+pub type PiMutex<T> = shim::Mutex<RawPiMutex, T>;
+
+/// Holds a [`PiMutex`] until it is dropped.
+pub type PiMutexGuard<'a, T> = lock_api::MutexGuard<'a, RawPiMutex, T>;
+
+/// The lock of a [`PiMutex`], without data.
+#[derive(Debug)]
+pub struct RawPiMutex {
+    word: AtomicU32,
+    /// Set for good by the waiter to whom the kernel gives a dead holder's lock. The lock guards it.
+    is_abandoned: AtomicBool,
+}
+
+impl RawPiMutex {
+    const_fn! {
+        const fn new() -> Self {
+            Self { word: AtomicU32::new(FREE), is_abandoned: AtomicBool::new(false) }
+        }
+    }
+
+    #[inline]
+    fn try_take(&self) -> bool {
+        // Acquire pairs with either Release in `release`.
+        self.word.compare_exchange(FREE, pi::thread_id(), Acquire, Relaxed).is_ok()
+    }
+
+    /// For a thread that has taken the word. Gives it back if the mutex is abandoned.
+    #[inline]
+    fn keep(&self) -> Option<GuardNoSend> {
+        if self.is_abandoned.load(Relaxed) {
+            self.release();
+            return None;
+        }
+        Some(GuardNoSend::new())
+    }
+
+    #[inline]
+    #[track_caller]
+    fn lock_until(&self, deadline: impl FnOnce() -> Deadline) -> Option<GuardNoSend> {
+        if !self.try_take() && !self.wait(deadline()) {
+            return None;
+        }
+        self.keep().or_else(|| abandoned())
+    }
+
+    #[cold]
+    #[track_caller]
+    fn wait(&self, deadline: Deadline) -> bool {
+        // Only a few looks: polling lends the holder no priority, and may keep it off this CPU.
+        if backoff::poll(Duration::ZERO, deadline, || {
+            self.word.load(Relaxed) == FREE && self.try_take()
+        }) {
+            return true;
+        }
+        let mut settled_by = None;
+        loop {
+            match pi::lock(&self.word, deadline) {
+                Ok(()) => break,
+                Err(Errno::TIMEDOUT) => return false,
+                Err(Errno::AGAIN | Errno::INTR) => {}
+                Err(Errno::INVAL)
+                    if !settled_by.get_or_insert_with(|| Deadline::after(SETTLE)).has_passed() =>
+                {
+                    std::thread::sleep(Duration::from_millis(1));
+                }
+                Err(Errno::SRCH) => abandoned(),
+                Err(Errno::DEADLK) => panic!(
+                    "deadlock: this thread holds the PiMutex, or one that its holder waits for"
+                ),
+                Err(Errno::NOSYS) => panic!(
+                    "this kernel lacks priority-inheriting futexes, or timed ones (Linux 5.14)"
+                ),
+                Err(errno) => panic!("futex(FUTEX_LOCK_PI) failed: {errno}"),
+            }
+        }
+        // Acquire pairs with either Release in `release`.
+        if self.word.load(Acquire) & OWNER_DIED != 0 {
+            self.is_abandoned.store(true, Relaxed);
+        }
+        true
+    }
+
+    #[inline]
+    fn release(&self) {
+        if self.word.compare_exchange(pi::thread_id(), FREE, Release, Relaxed).is_err() {
+            self.release_to_waiter();
+        }
+    }
+
+    #[cold]
+    fn release_to_waiter(&self) {
+        self.word.fetch_or(0, Release);
+        loop {
+            match pi::unlock(&self.word) {
+                Ok(()) => return,
+                Err(Errno::AGAIN) => {}
+                Err(Errno::PERM) => {
+                    panic!("a PiMutex was unlocked by a thread that does not hold it")
+                }
+                Err(errno) => panic!("futex(FUTEX_UNLOCK_PI) failed: {errno}"),
+            }
+        }
+    }
+}
+
+#[cold]
+#[track_caller]
+fn abandoned() -> ! {
+    panic!("the thread that held this PiMutex ended without unlocking it")
+}
+
+impl Default for RawPiMutex {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+// SAFETY: the holder is the thread whose id is in the word, and no guard is made for a mutex that
+// came from a dead one.
+unsafe impl lock_api::RawMutex for RawPiMutex {
+    const INIT: Self = const_init!(Self::new());
+    type Guard = GuardNoSend;
+
+    #[inline]
+    #[track_caller]
+    fn lock(&self) -> GuardNoSend {
+        self.lock_until(|| Deadline::NEVER);
+        GuardNoSend::new()
+    }
+
+    #[inline]
+    fn try_lock(&self) -> Option<GuardNoSend> {
+        if self.try_take() { self.keep() } else { None }
+    }
+
+    #[inline]
+    unsafe fn unlock(&self, _: GuardNoSend) {
+        self.release();
+    }
+
+    #[inline]
+    fn is_locked(&self) -> bool {
+        self.word.load(Relaxed) != FREE || self.is_abandoned.load(Relaxed)
+    }
+}
+
+// SAFETY: the timed forms acquire as `lock` does, and fail only once the deadline has passed.
+unsafe impl lock_api::RawMutexTimed for RawPiMutex {
+    type Duration = Duration;
+    type Instant = Instant;
+
+    #[inline]
+    #[track_caller]
+    fn try_lock_for(&self, timeout: Duration) -> Option<GuardNoSend> {
+        self.lock_until(|| Deadline::after(timeout))
+    }
+
+    #[inline]
+    #[track_caller]
+    fn try_lock_until(&self, deadline: Instant) -> Option<GuardNoSend> {
+        self.lock_until(|| Deadline::at(deadline))
+    }
+}

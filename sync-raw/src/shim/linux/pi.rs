@@ -1,0 +1,62 @@
+//! The priority-inheriting futex calls, and the thread id that they work with.
+
+use std::cell::Cell;
+use std::sync::atomic::{
+    AtomicBool, AtomicU32,
+    Ordering::{Acquire, Release},
+};
+use std::time::Instant;
+
+use rustix::io::Errno;
+use rustix::thread::futex::{self, Flags};
+
+use super::futex::from_now;
+use crate::deadline::Deadline;
+
+const UNKNOWN: u32 = 0;
+
+thread_local! {
+    static THREAD_ID: Cell<u32> = const { Cell::new(UNKNOWN) };
+}
+
+/// The kernel's id for this thread.
+#[inline]
+pub fn thread_id() -> u32 {
+    match THREAD_ID.get() {
+        UNKNOWN => ask_thread_id(),
+        id => id,
+    }
+}
+
+#[cold]
+fn ask_thread_id() -> u32 {
+    extern "C" fn forget_thread_id() {
+        THREAD_ID.set(UNKNOWN);
+    }
+
+    // A `Once` could be caught halfway by a fork. Registering twice does no harm.
+    static IS_REGISTERED: AtomicBool = AtomicBool::new(false);
+    // SAFETY: the handler only writes a thread-local that has no destructor.
+    let may_keep = IS_REGISTERED.load(Acquire)
+        || unsafe { libc::pthread_atfork(None, None, Some(forget_thread_id)) } == 0;
+    let id = rustix::thread::gettid().as_raw_nonzero().get().unsigned_abs();
+    if may_keep {
+        IS_REGISTERED.store(true, Release);
+        THREAD_ID.set(id);
+    }
+    id
+}
+
+/// On success the word holds this thread's id.
+pub fn lock(word: &AtomicU32, deadline: Deadline) -> Result<(), Errno> {
+    match deadline.instant().and_then(|end| from_now(end.saturating_duration_since(Instant::now())))
+    {
+        None => futex::lock_pi(word, Flags::PRIVATE, None),
+        // Only the second call, from Linux 5.14, follows the monotonic clock.
+        Some(limit) => futex::lock_pi2(word, Flags::PRIVATE, Some(&limit)),
+    }
+}
+
+pub fn unlock(word: &AtomicU32) -> Result<(), Errno> {
+    futex::unlock_pi(word, Flags::PRIVATE)
+}

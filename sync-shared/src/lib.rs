@@ -1,0 +1,45 @@
+//! Locks between processes that survive `kill -9`; part of [sync-kit](https://docs.rs/sync-kit).
+//!
+//! [`Mutex`], [`Condvar`], [`Semaphore`] and [`Mailbox`] are handles that own a mapping of shared
+//! memory. Each is made in one of these ways:
+//!
+//! | Function | Gives |
+//! | --- | --- |
+//! | `create` | a new object under a name, which only its user can open |
+//! | `create_with_mode` | the same, with other permissions |
+//! | `open` | an object that exists |
+//! | `open_or_create` | either; processes that race get the same one |
+//! | `anonymous` | an object without a name, which children inherit across `fork` |
+//!
+//! A name is that of a POSIX shared-memory object: one file name, with or without a leading slash. It
+//! lasts until `unlink` or a reboot. An object gets its name only once it is complete, so a creator
+//! that dies leaves nothing behind.
+//!
+//! Processes that share an object must trust each other, and share one PID namespace and one libc.
+
+mod condvar;
+mod error;
+#[doc(hidden)]
+pub mod header;
+mod mailbox;
+mod mapping;
+mod mutex;
+mod name;
+mod object;
+#[doc(hidden)]
+pub mod ring;
+mod robust;
+mod semaphore;
+
+pub use condvar::Condvar;
+pub use error::{Error, LockError, LockErrorKind};
+pub use mailbox::{Full, Mailbox};
+pub use mutex::{Mutex, MutexGuard, Recovery};
+pub use semaphore::{Semaphore, SemaphorePermit};
+
+/// Data that means the same in every process: any bytes are a value, and a value is only its bytes.
+///
+/// Derive zerocopy's `FromBytes` and `IntoBytes` to get it. Its destructor is never run.
+pub trait Plain: zerocopy::FromBytes + zerocopy::IntoBytes + Send {}
+
+impl<T: zerocopy::FromBytes + zerocopy::IntoBytes + Send> Plain for T {}

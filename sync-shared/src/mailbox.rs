@@ -1,0 +1,227 @@
+//! A ring of messages, with a robust lock on each end.
+
+use std::error;
+use std::fmt;
+use std::mem::ManuallyDrop;
+use std::time::{Duration, Instant};
+
+use sync_raw::deadline::Deadline;
+
+use crate::header::Kind;
+use crate::object::{Control, MaybeRecipe, Object, Recipe, constructors};
+use crate::ring::End;
+use crate::robust::{Attempt, Patience, Robust};
+use crate::{Error, Plain};
+
+/// A bounded first-in, first-out queue of messages between any number of processes.
+///
+/// ```
+/// let jobs = sync_shared::Mailbox::anonymous(16)?;
+/// jobs.send(7_u32);
+/// assert_eq!((jobs.recv(), jobs.try_recv()), (7, None));
+/// # Ok::<(), sync_shared::Error>(())
+/// ```
+///
+/// A process may be killed at any point. No message is then torn or delivered twice, and none whose
+/// send returned is lost, unless it dies with the process that received it. The others carry on, after
+/// at most a quarter of a second. Nothing tells them of the death, so use the timed forms where a peer
+/// may be gone for good. A process that is stopped in the middle of a copy holds up its own side.
+///
+/// Waiters compete for each message or free slot, in no particular order, and one can starve.
+pub struct Mailbox<T>(Object<State, T>);
+
+#[repr(C)]
+struct State {
+    senders: Side,
+    receivers: Side,
+}
+
+/// The lock is apart from the end, which the other side polls.
+#[repr(C, align(128))]
+struct Side {
+    lock: Line<Robust>,
+    end: End,
+}
+
+#[repr(C, align(64))]
+struct Line<T>(T);
+
+// SAFETY: it is atomics and libc mutexes, which are plain integers and pointers in cells. Nothing
+// reads the padding.
+unsafe impl Control for State {
+    const KIND: Kind = Kind::Mailbox;
+}
+
+impl Side {
+    /// Copies one message, if this side can advance.
+    fn step<R>(
+        &self,
+        other: &Self,
+        lead: u64,
+        deadline: Deadline,
+        copy: impl FnOnce(u64) -> R,
+    ) -> Option<R> {
+        if !self.end.can_advance(&other.end, lead) {
+            return None;
+        }
+        // SAFETY: the lock is let go below, and `copy` does not unwind.
+        match unsafe { self.lock.0.lock(Patience::Until(deadline)) } {
+            Attempt::Locked => {}
+            Attempt::Inherited => self.lock.0.mark_consistent(),
+            Attempt::Busy | Attempt::HeldByCaller => return None,
+        }
+        let result = self.end.advance(&other.end, lead, copy);
+        self.lock.0.unlock();
+        self.end.advanced.fire();
+        result
+    }
+
+    /// [`step`](Self::step), waiting for the other side as long as `patience` allows.
+    fn pass<R>(
+        &self,
+        other: &Self,
+        lead: u64,
+        patience: Patience,
+        copy: impl Fn(u64) -> R,
+    ) -> Option<R> {
+        let Patience::Until(deadline) = patience else {
+            return self.step(other, lead, Deadline::NEVER, copy);
+        };
+        let mut result = None;
+        let mut attempt = || {
+            result = self.step(other, lead, deadline, &copy);
+            result.is_some()
+        };
+        if !attempt() {
+            other.end.advanced.wait_until(deadline, attempt);
+        }
+        result
+    }
+}
+
+impl<T: Plain> Mailbox<T> {
+    constructors!(capacity: usize);
+
+    fn recipe(capacity: usize) -> MaybeRecipe<impl Fn(&Object<State, T>)> {
+        let fill = |object: &Object<State, T>| {
+            object.control().senders.lock.0.init();
+            object.control().receivers.lock.0.init();
+        };
+        Ok(Recipe { payload_count: capacity, fill })
+    }
+
+    /// Sends `message`, waiting for room.
+    pub fn send(&self, message: T) {
+        drop(self.put(message, Patience::Until(Deadline::NEVER)));
+    }
+
+    /// Sends `message` if there is room.
+    pub fn try_send(&self, message: T) -> Result<(), Full<T>> {
+        self.put(message, Patience::None)
+    }
+
+    /// Sends `message`, waiting up to `timeout` for room.
+    pub fn try_send_for(&self, message: T, timeout: Duration) -> Result<(), Full<T>> {
+        self.put(message, Patience::Until(Deadline::after(timeout)))
+    }
+
+    /// Sends `message`, waiting until `deadline` for room.
+    pub fn try_send_until(&self, message: T, deadline: Instant) -> Result<(), Full<T>> {
+        self.put(message, Patience::Until(Deadline::at(deadline)))
+    }
+
+    /// Takes the oldest message, waiting for one.
+    pub fn recv(&self) -> T {
+        self.take(Patience::Until(Deadline::NEVER))
+            .unwrap_or_else(|| unreachable!("there is no deadline"))
+    }
+
+    /// Takes the oldest message if there is one.
+    pub fn try_recv(&self) -> Option<T> {
+        self.take(Patience::None)
+    }
+
+    /// Takes the oldest message, waiting up to `timeout` for one.
+    pub fn try_recv_for(&self, timeout: Duration) -> Option<T> {
+        self.take(Patience::Until(Deadline::after(timeout)))
+    }
+
+    /// Takes the oldest message, waiting until `deadline` for one.
+    pub fn try_recv_until(&self, deadline: Instant) -> Option<T> {
+        self.take(Patience::Until(Deadline::at(deadline)))
+    }
+
+    fn put(&self, message: T, patience: Patience) -> Result<(), Full<T>> {
+        let State { senders, receivers } = self.0.control();
+        let message = ManuallyDrop::new(message);
+        // SAFETY: until the commit, the ring gives this slot to this thread alone.
+        let copy = |number| unsafe { self.slot(number).copy_from_nonoverlapping(&*message, 1) };
+        senders
+            .pass(receivers, self.capacity() as u64, patience, copy)
+            .ok_or_else(|| Full(ManuallyDrop::into_inner(message)))
+    }
+
+    fn take(&self, patience: Patience) -> Option<T> {
+        let State { senders, receivers } = self.0.control();
+        // SAFETY: as in `put`, and any bytes are a `T`.
+        receivers.pass(senders, 0, patience, |number| unsafe { self.slot(number).read() })
+    }
+
+    fn slot(&self, number: u64) -> *mut T {
+        self.0.payloads().wrapping_add((number % self.capacity() as u64) as usize)
+    }
+}
+
+impl<T> Mailbox<T> {
+    /// The most messages that fit.
+    pub fn capacity(&self) -> usize {
+        self.0.payload_count()
+    }
+
+    /// About how many messages there are at this moment.
+    pub fn len(&self) -> usize {
+        let State { senders, receivers } = self.0.control();
+        let received = receivers.end.count();
+        senders.end.count().wrapping_sub(received).min(self.capacity() as u64) as usize
+    }
+
+    /// Whether [`len`](Self::len) is 0.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+}
+
+impl<T> fmt::Debug for Mailbox<T> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter
+            .debug_struct("Mailbox")
+            .field("len", &self.len())
+            .field("capacity", &self.capacity())
+            .finish()
+    }
+}
+
+/// A message for which a [`Mailbox`] had no room.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Full<T>(T);
+
+impl<T> Full<T> {
+    /// The message that was not sent.
+    pub fn into_inner(self) -> T {
+        self.0
+    }
+}
+
+impl<T> fmt::Debug for Full<T> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str("Full(..)")
+    }
+}
+
+impl<T> fmt::Display for Full<T> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str("the mailbox is full")
+    }
+}
+
+impl<T> error::Error for Full<T> {}

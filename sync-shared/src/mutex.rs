@@ -1,0 +1,252 @@
+//! A mutex whose next holder learns that the last one died.
+//!
+//! | `health`  | set by                                          | the next locker gets |
+//! |-----------|-------------------------------------------------|----------------------|
+//! | `SOUND`   | `create`; `Recovery::repaired`                  | a guard              |
+//! | `DAMAGED` | a holder that panics; the heir of one that died | `OwnerDied`          |
+//! | `LOST`    | dropping a `Recovery`, final                    | `Unrecoverable`      |
+//!
+//! The lock orders every access to it.
+
+use std::marker::PhantomData;
+use std::mem::ManuallyDrop;
+use std::ops::{Deref, DerefMut};
+use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
+use std::time::{Duration, Instant};
+use std::{fmt, ptr, thread};
+
+use lock_api::GuardNoSend;
+use sync_raw::deadline::Deadline;
+
+use crate::header::Kind;
+use crate::object::{Control, MaybeRecipe, Object, Recipe, constructors};
+use crate::robust::{Attempt, Patience, Robust};
+use crate::{Error, LockError, Plain};
+
+const SOUND: u32 = 0;
+const DAMAGED: u32 = 1;
+const LOST: u32 = 2;
+
+/// A mutex in shared memory, with its data, that survives the death of its holder.
+///
+/// ```
+/// use sync_shared::{LockError, Mutex};
+///
+/// // Two accounts that always add up to 100.
+/// let accounts = Mutex::anonymous([100_u64, 0])?;
+/// let mut held = match accounts.lock() {
+///     Ok(guard) => guard,
+///     Err(LockError::OwnerDied(mut damaged)) => {
+///         damaged[1] = 100 - damaged[0];
+///         damaged.repaired()
+///     }
+///     Err(other) => return Err(other.into()),
+/// };
+/// held[0] -= 10;
+/// held[1] += 10;
+/// # Ok::<(), sync_shared::Error>(())
+/// ```
+///
+/// A holder dies when its process or its thread ends, or when it panics. The compiler may reorder or
+/// merge plain writes, so a repair that relies on their order needs `compiler_fence` between them.
+///
+/// It is libc's robust mutex underneath, so it is unfair, and a waiter can starve. A holder that is
+/// stopped, not dead, keeps the others waiting. If a guard is leaked, dropping the handle leaves the
+/// memory mapped. Do not use or drop a guard that was inherited across `fork`.
+pub struct Mutex<T>(Object<State, T>);
+
+#[repr(C)]
+struct State {
+    lock: Robust,
+    health: AtomicU32,
+    reserved: AtomicU32,
+    /// The address at which the holder has mapped this, or 0.
+    holder: AtomicU64,
+}
+
+// SAFETY: it is atomics and a libc mutex, which is plain integers and pointers in a cell.
+unsafe impl Control for State {
+    const KIND: Kind = Kind::Mutex;
+}
+
+impl State {
+    fn address(&self) -> u64 {
+        ptr::from_ref(self).addr() as u64
+    }
+}
+
+impl<T: Plain> Mutex<T> {
+    constructors!(value: T);
+
+    fn recipe(value: T) -> MaybeRecipe<impl Fn(&Object<State, T>)> {
+        let value = ManuallyDrop::new(value);
+        let fill = move |object: &Object<State, T>| {
+            object.control().lock.init();
+            // SAFETY: there is room for a `T`, and plain data is only its bytes.
+            unsafe { object.payloads().copy_from_nonoverlapping(&*value, 1) };
+        };
+        Ok(Recipe { payload_count: 1, fill })
+    }
+}
+
+impl<T> Mutex<T> {
+    /// Waits for the mutex.
+    #[inline]
+    pub fn lock(&self) -> Result<MutexGuard<'_, T>, LockError<'_, T>> {
+        self.acquire(Patience::Until(Deadline::NEVER))
+    }
+
+    /// Takes the mutex if that needs no waiting.
+    #[inline]
+    pub fn try_lock(&self) -> Result<MutexGuard<'_, T>, LockError<'_, T>> {
+        self.acquire(Patience::None)
+    }
+
+    /// Waits up to `timeout` for the mutex.
+    pub fn try_lock_for(&self, timeout: Duration) -> Result<MutexGuard<'_, T>, LockError<'_, T>> {
+        self.acquire(Patience::Until(Deadline::after(timeout)))
+    }
+
+    /// Waits until `deadline` for the mutex.
+    pub fn try_lock_until(&self, deadline: Instant) -> Result<MutexGuard<'_, T>, LockError<'_, T>> {
+        self.acquire(Patience::Until(Deadline::at(deadline)))
+    }
+
+    #[inline]
+    fn acquire(&self, patience: Patience) -> Result<MutexGuard<'_, T>, LockError<'_, T>> {
+        let state = self.0.control();
+        // SAFETY: `drop` leaves the memory mapped while `holder` says that this handle has the lock.
+        match (unsafe { state.lock.lock(patience) }, patience) {
+            (Attempt::Locked, _) => {}
+            (Attempt::Inherited, _) => {
+                // In this order, a death in between is reported again.
+                state.health.fetch_max(DAMAGED, Relaxed);
+                state.lock.mark_consistent();
+            }
+            (Attempt::HeldByCaller, _) => return Err(LockError::Deadlock),
+            (Attempt::Busy, Patience::None) => return Err(LockError::WouldBlock),
+            (Attempt::Busy, Patience::Until(_)) => return Err(LockError::TimedOut),
+        }
+        state.holder.store(state.address(), Relaxed);
+        let guard =
+            MutexGuard { mutex: self, was_panicking: thread::panicking(), marker: PhantomData };
+        match state.health.load(Relaxed) {
+            SOUND => Ok(guard),
+            DAMAGED => Err(LockError::OwnerDied(Recovery(guard))),
+            _ => Err(LockError::Unrecoverable),
+        }
+    }
+}
+
+impl<T> Drop for Mutex<T> {
+    fn drop(&mut self) {
+        // Unmapping a held lock would hide it, and the thread's other locks, from the kernel. Another
+        // process may hold it at the same address, and then this is a needless leak.
+        if self.0.control().holder.load(Relaxed) == self.0.control().address() {
+            self.0.mapping.leak();
+        }
+    }
+}
+
+impl<T> fmt::Debug for Mutex<T> {
+    /// Never locks: that could use up the news of a death.
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_struct("Mutex").finish_non_exhaustive()
+    }
+}
+
+/// Holds a shared [`Mutex`] until it is dropped. It cannot move to another thread.
+#[must_use = "the mutex is unlocked as soon as this is dropped"]
+pub struct MutexGuard<'a, T> {
+    pub(crate) mutex: &'a Mutex<T>,
+    /// A guard that was taken during a panic is not interrupted by it.
+    was_panicking: bool,
+    marker: PhantomData<(&'a mut T, GuardNoSend)>,
+}
+
+impl<T> MutexGuard<'_, T> {
+    fn state(&self) -> &State {
+        self.mutex.0.control()
+    }
+
+    #[inline]
+    fn is_interrupted(&self) -> bool {
+        thread::panicking() && !self.was_panicking
+    }
+}
+
+impl<T> Deref for MutexGuard<'_, T> {
+    type Target = T;
+
+    #[inline]
+    fn deref(&self) -> &T {
+        // SAFETY: the lock is held, and any bytes are a `T`, as only plain data gets a mutex.
+        unsafe { &*self.mutex.0.payloads() }
+    }
+}
+
+impl<T> DerefMut for MutexGuard<'_, T> {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut T {
+        // SAFETY: as in `deref`.
+        unsafe { &mut *self.mutex.0.payloads() }
+    }
+}
+
+impl<T> Drop for MutexGuard<'_, T> {
+    #[inline]
+    fn drop(&mut self) {
+        let state = self.state();
+        if self.is_interrupted() {
+            state.health.fetch_max(DAMAGED, Relaxed);
+        }
+        state.holder.store(0, Relaxed);
+        state.lock.unlock();
+    }
+}
+
+impl<T: fmt::Debug> fmt::Debug for MutexGuard<'_, T> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        T::fmt(self, formatter)
+    }
+}
+
+/// Holds a [`Mutex`] whose last holder died, and lends its data for repair.
+///
+/// Dropping it without calling [`repaired`](Self::repaired) makes the mutex unrecoverable. If its
+/// thread dies or panics instead, the next locker gets the same chance.
+#[derive(Debug)]
+#[must_use = "dropping this makes the mutex unrecoverable"]
+pub struct Recovery<'a, T>(MutexGuard<'a, T>);
+
+impl<'a, T> Recovery<'a, T> {
+    /// Declares the data sound, and goes on holding the mutex.
+    pub fn repaired(self) -> MutexGuard<'a, T> {
+        // A death after the next line is found by libc, so the repair need not be ordered before it.
+        self.0.state().health.store(SOUND, Relaxed);
+        // SAFETY: the guard is moved out of a value that is never dropped.
+        unsafe { ptr::read(&ManuallyDrop::new(self).0) }
+    }
+}
+
+impl<T> Deref for Recovery<'_, T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        &self.0
+    }
+}
+
+impl<T> DerefMut for Recovery<'_, T> {
+    fn deref_mut(&mut self) -> &mut T {
+        &mut self.0
+    }
+}
+
+impl<T> Drop for Recovery<'_, T> {
+    fn drop(&mut self) {
+        if !self.0.is_interrupted() {
+            self.0.state().health.store(LOST, Relaxed);
+        }
+    }
+}

@@ -1,0 +1,60 @@
+//! Names, and the files behind them.
+//!
+//! On Linux a POSIX shared-memory object is a file in one directory. Going there directly allows what
+//! `shm_open` does not: making a file without a name, and naming it in one step when it is complete.
+
+use std::os::fd::{AsRawFd, OwnedFd};
+
+use rustix::fs::{self, AtFlags, CWD, FallocateFlags, Mode, OFlags};
+use rustix::io::{Errno, retry_on_intr};
+
+use crate::Error;
+
+const DIRECTORY: &str = "/dev/shm";
+
+/// The path that a valid name stands for.
+pub(crate) struct Name(String);
+
+impl Name {
+    pub(crate) fn new(name: &str) -> Result<Self, Error> {
+        let name = name.strip_prefix('/').unwrap_or(name);
+        if matches!(name, "" | "." | "..") || name.len() > 255 || name.contains(['/', '\0']) {
+            return Err(Error::InvalidName);
+        }
+        Ok(Self(format!("{DIRECTORY}/{name}")))
+    }
+
+    pub(crate) fn open(&self) -> Result<OwnedFd, Error> {
+        let flags = OFlags::RDWR | OFlags::CLOEXEC | OFlags::NOFOLLOW | OFlags::NONBLOCK;
+        fs::open(&self.0, flags, Mode::empty()).map_err(not_found)
+    }
+
+    /// Gives this name to a file from [`nameless_file`].
+    pub(crate) fn give_to(&self, file: &OwnedFd) -> Result<(), Error> {
+        let link = format!("/proc/thread-self/fd/{}", file.as_raw_fd());
+        fs::linkat(CWD, link, CWD, &self.0, AtFlags::SYMLINK_FOLLOW).map_err(|errno| {
+            if errno == Errno::EXIST { Error::AlreadyExists } else { Error::of(errno) }
+        })
+    }
+
+    pub(crate) fn unlink(&self) -> Result<(), Error> {
+        fs::unlink(&self.0).map_err(not_found)
+    }
+}
+
+/// `length` zero bytes, all reserved, so that a full file system is an error now and not a `SIGBUS`
+/// later. The umask does not apply to `mode`.
+pub(crate) fn nameless_file(length: usize, mode: u32) -> Result<OwnedFd, Error> {
+    let make = || {
+        let file =
+            fs::open(DIRECTORY, OFlags::TMPFILE | OFlags::RDWR | OFlags::CLOEXEC, Mode::empty())?;
+        fs::fchmod(&file, Mode::from_raw_mode(mode & 0o777))?;
+        retry_on_intr(|| fs::fallocate(&file, FallocateFlags::empty(), 0, length as u64))?;
+        Ok(file)
+    };
+    make().map_err(Error::of)
+}
+
+fn not_found(errno: Errno) -> Error {
+    if errno == Errno::NOENT { Error::NotFound } else { Error::of(errno) }
+}
