@@ -86,6 +86,7 @@ fn the_other_locks_never_allocate() {
         assert_never_allocates(move || drop(linger(mutex.lock())));
     }
     check::<RawFairMutex>();
+    check::<RawPiMutex>();
     check::<spin::RawTasMutex>();
     check::<spin::RawTtasMutex>();
     check::<spin::RawTicketMutex>();

@@ -7,7 +7,7 @@
 mod support;
 
 use support::{kernel, panic_message};
-use sync_kit::Mutex;
+use sync_kit::{Mutex, PiMutex};
 
 #[test]
 fn a_refused_futex_call_panics_with_its_name_and_leaves_no_trace() {
@@ -17,6 +17,9 @@ fn a_refused_futex_call_panics_with_its_name_and_leaves_no_trace() {
         kernel::refuse(libc::SYS_futex);
         let mutex = Mutex::new(());
         let held = mutex.lock();
+        let pi = PiMutex::new(());
+        std::mem::forget(pi.lock());
+        assert!(panic_message(|| drop(pi.lock())).contains("lacks priority-inheriting futexes"));
         let message = panic_message(|| drop(mutex.lock()));
         // Were the waiter still counted, this would try to wake it, and panic too.
         drop(held);

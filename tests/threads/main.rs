@@ -10,6 +10,7 @@ mod lock_all;
 mod monitor;
 mod mutex;
 mod once;
+mod pi_mutex;
 mod rcu;
 mod reentrant;
 mod rwlock;

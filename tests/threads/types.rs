@@ -35,6 +35,7 @@ assert_exclusive_lock! {
     ReentrantMutex, ReentrantMutexGuard;
     ReentrantMutex, MappedReentrantMutexGuard;
     Monitor, MonitorGuard;
+    PiMutex, PiMutexGuard;
     TasMutex, TasMutexGuard;
     TtasMutex, TtasMutexGuard;
     TicketMutex, TicketMutexGuard;
@@ -74,3 +75,4 @@ assert_shared_lock! {
 }
 
 const _: () = assert!(size_of::<RwLock<()>>() == 16);
+assert_not_impl_any!(PiMutexGuard<'static, u8>: Send);

@@ -10,6 +10,7 @@ mod lock_all;
 mod monitor;
 mod mutex;
 mod once;
+mod processes;
 mod rcu;
 mod reentrant;
 mod rwlock;

@@ -1,0 +1,37 @@
+//! The protocols that are ours in `PiMutex` and in the shared mailbox. The kernel's and libc's parts
+//! are tested on the real thing.
+
+use std::rc::Rc;
+
+use sync_kit::shared::ring::End;
+use sync_raw::deadline::Deadline;
+
+use super::harness::{TWO_THREADS, Tally, check, spawn};
+
+mod pi_mutex {
+    crate::models::exclusion::lock_models!(sync_kit::RawPiMutex);
+}
+
+/// Passes one message at `own`, as a mailbox of one slot does.
+fn pass<R>(own: &End, other: &End, lead: u64, copy: impl Fn() -> R) -> R {
+    let mut result = None;
+    other.advanced.wait_until(Deadline::NEVER, || {
+        result = own.advance(other, lead, |_| copy());
+        result.is_some()
+    });
+    own.advanced.fire();
+    result.unwrap()
+}
+
+#[test]
+fn a_ring_of_one_slot_passes_two_messages_whole() {
+    check(TWO_THREADS, || {
+        let ring = Rc::new((End::new(), End::new(), Tally::default()));
+        let sender = spawn(&ring, |(sent, received, slot)| {
+            (0..2).for_each(|_| pass(sent, received, 1, || slot.add()))
+        });
+        let (sent, received, slot) = &*ring;
+        assert_eq!([(); 2].map(|()| pass(received, sent, 0, || slot.get())), [1, 2]);
+        sender.join();
+    });
+}

@@ -1,0 +1,11 @@
+//! Objects in shared memory, with real processes that are really killed.
+
+#![cfg(not(all(loom, feature = "loom")))]
+
+mod kills;
+mod mutex;
+mod objects;
+mod process;
+#[allow(dead_code, reason = "shared with the other test programs")]
+#[path = "../support/mod.rs"]
+mod support;
