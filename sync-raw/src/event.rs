@@ -18,7 +18,7 @@ use crate::linger::linger;
 const WANTED: u32 = 1;
 
 /// The longest that a process sleeps without looking, in case another died before it could wake it.
-const HEARTBEAT: Duration = Duration::from_millis(250);
+pub const HEARTBEAT: Duration = Duration::from_millis(250);
 
 /// An event count: whoever makes a condition true fires it, and all who wait look again.
 #[derive(Debug)]

@@ -26,8 +26,11 @@ pub enum Error {
     #[error("the shared object is half-made: it has no header")]
     HalfMade,
     /// The object was made by other software.
-    #[error("the shared object is foreign: it has the wrong magic number")]
+    #[error("the shared object is foreign: its header is not one of ours")]
     Foreign,
+    /// `open_or_create` found an object that another user made, and so can read and corrupt.
+    #[error("the shared object belongs to another user")]
+    OtherUser,
     /// The object is smaller than its header says.
     #[error("the shared object is too short")]
     TooShort,

@@ -123,6 +123,9 @@ impl Shape {
             Err(Error::WrongAbi)
         } else if (size, align) != (self.payload.size() as u64, self.payload.align() as u64) {
             Err(Error::WrongPayload { size, align })
+        } else if found.payload_count == 0 || found.payload_count > 1 && self.kind != Kind::Mailbox
+        {
+            Err(Error::Foreign)
         } else {
             let extent =
                 self.extent(usize::try_from(found.payload_count).map_err(|_| Error::TooShort)?)?;

@@ -6,6 +6,7 @@ use std::mem::ManuallyDrop;
 use std::time::{Duration, Instant};
 
 use sync_raw::deadline::Deadline;
+use sync_raw::event::HEARTBEAT;
 
 use crate::header::Kind;
 use crate::object::{Control, MaybeRecipe, Object, Recipe, constructors};
@@ -25,7 +26,8 @@ use crate::{Error, Plain};
 /// A process may be killed at any point. No message is then torn or delivered twice, and none whose
 /// send returned is lost, unless it dies with the process that received it. The others carry on, after
 /// at most a quarter of a second. Nothing tells them of the death, so use the timed forms where a peer
-/// may be gone for good. A process that is stopped in the middle of a copy holds up its own side.
+/// may be gone for good. A process that is stopped in the middle of a copy holds up its own side,
+/// and can make the try and timed forms a quarter of a second late.
 ///
 /// Waiters compete for each message or free slot, in no particular order, and one can starve.
 pub struct Mailbox<T>(Object<State, T>);
@@ -54,18 +56,18 @@ unsafe impl Control for State {
 
 impl Side {
     /// Copies one message, if this side can advance.
-    fn step<R>(
-        &self,
-        other: &Self,
-        lead: u64,
-        deadline: Deadline,
-        copy: impl FnOnce(u64) -> R,
-    ) -> Option<R> {
+    fn step<R>(&self, other: &Self, lead: u64, copy: impl FnOnce(u64) -> R) -> Option<R> {
         if !self.end.can_advance(&other.end, lead) {
             return None;
         }
         // SAFETY: the lock is let go below, and `copy` does not unwind.
-        match unsafe { self.lock.0.lock(Patience::Until(deadline)) } {
+        let lock = |patience| unsafe { self.lock.0.lock(patience) };
+        let attempt = match lock(Patience::None) {
+            // A peer in the middle of a copy is no reason to report the mailbox full or empty.
+            Attempt::Busy => lock(Patience::Until(Deadline::after(HEARTBEAT))),
+            attempt => attempt,
+        };
+        match attempt {
             Attempt::Locked => {}
             Attempt::Inherited => self.lock.0.mark_consistent(),
             Attempt::Busy | Attempt::HeldByCaller => return None,
@@ -85,11 +87,11 @@ impl Side {
         copy: impl Fn(u64) -> R,
     ) -> Option<R> {
         let Patience::Until(deadline) = patience else {
-            return self.step(other, lead, Deadline::NEVER, copy);
+            return self.step(other, lead, copy);
         };
         let mut result = None;
         let mut attempt = || {
-            result = self.step(other, lead, deadline, &copy);
+            result = self.step(other, lead, &copy);
             result.is_some()
         };
         if !attempt() {

@@ -5,6 +5,7 @@ use std::marker::PhantomData;
 use std::os::fd::OwnedFd;
 
 use rustix::fs::{self, FileType};
+use rustix::process::geteuid;
 use sync_raw::event::SharedEvent;
 
 use crate::Error;
@@ -59,10 +60,17 @@ impl<C: Control, T> Object<C, T> {
     }
 
     pub(crate) fn open(name: &str) -> Result<Self, Error> {
+        Self::open_if(name, |_| true)
+    }
+
+    fn open_if(name: &str, trusts: impl Fn(u32) -> bool) -> Result<Self, Error> {
         let file = Name::new(name)?.open()?;
         let status = fs::fstat(&file).map_err(Error::of)?;
         if FileType::from_raw_mode(status.st_mode) != FileType::RegularFile {
             return Err(Error::Foreign);
+        }
+        if !trusts(status.st_uid) {
+            return Err(Error::OtherUser);
         }
         let mut start = [0; size_of::<Header>()];
         let read = rustix::io::pread(&file, &mut start, 0).map_err(Error::of)?;
@@ -75,13 +83,16 @@ impl<C: Control, T> Object<C, T> {
         mode: u32,
         recipe: &Recipe<impl Fn(&Self)>,
     ) -> Result<Self, Error> {
+        let open = || Self::open_if(name, |owner| owner == geteuid().as_raw());
         loop {
-            match Self::open(name) {
+            match open() {
                 Err(Error::NotFound) => {}
                 opened => return opened,
             }
             match Self::create(name, mode, recipe) {
                 Err(Error::AlreadyExists) => {}
+                // The winner of a race may have taken the last of the memory.
+                Err(error @ Error::Io(_)) => return open().or(Err(error)),
                 created => return created,
             }
         }
@@ -138,6 +149,7 @@ macro_rules! constructors {
         }
 
         /// Opens the object that is under `name`, as it is, or else [creates](Self::create) it.
+        /// It refuses another user's object.
         pub fn open_or_create(name: &str $(, $argument: $type)?) -> Result<Self, Error> {
             Object::open_or_create(name, 0o600, &Self::recipe($($argument)?)?).map(Self)
         }

@@ -36,7 +36,7 @@ impl End {
     /// Whether this end is less than `lead` ahead of `other`. A sender's lead is the capacity, and a
     /// receiver's is 0.
     pub fn can_advance(&self, other: &Self, lead: u64) -> bool {
-        self.count.load(Relaxed) != other.count().wrapping_add(lead)
+        self.count() != other.count().wrapping_add(lead)
     }
 
     /// Calls `copy` with the number of the next message, if this end can advance, and commits.

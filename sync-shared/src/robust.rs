@@ -9,6 +9,7 @@ use std::mem::MaybeUninit;
 use std::time::Instant;
 
 use sync_raw::deadline::Deadline;
+use sync_raw::event::HEARTBEAT;
 
 #[repr(transparent)]
 pub(crate) struct Robust(UnsafeCell<libc::pthread_mutex_t>);
@@ -63,14 +64,10 @@ impl Robust {
     #[inline]
     pub(crate) unsafe fn lock(&self, patience: Patience) -> Attempt {
         // SAFETY: the mutex was set up when its object was made.
-        let status = unsafe {
-            match patience {
-                Patience::None => libc::pthread_mutex_trylock(self.0.get()),
-                Patience::Until(deadline) => match deadline.instant() {
-                    None => libc::pthread_mutex_lock(self.0.get()),
-                    Some(end) => self.lock_until(end),
-                },
-            }
+        let status = match (unsafe { libc::pthread_mutex_trylock(self.0.get()) }, patience) {
+            // SAFETY: the caller's promise is the same.
+            (libc::EBUSY, Patience::Until(deadline)) => unsafe { self.lock_until(deadline) },
+            (status, _) => status,
         };
         match status {
             0 => Attempt::Locked,
@@ -81,9 +78,11 @@ impl Robust {
         }
     }
 
-    /// Only glibc can wait on the monotonic clock. Elsewhere the wait is made of short ones, so that a
-    /// change of the wall clock cannot end it early.
-    unsafe fn lock_until(&self, end: Instant) -> libc::c_int {
+    /// The wait is made of short ones. A waiter that is killed just after its wake takes that wake
+    /// with it, and if another thread has had the lock meanwhile, nothing wakes the rest. Short waits
+    /// also blunt a change of the wall clock, which is all that libcs other than glibc can wait on.
+    #[cold]
+    unsafe fn lock_until(&self, deadline: Deadline) -> libc::c_int {
         use rustix::time::{ClockId, clock_gettime};
 
         #[cfg(target_env = "gnu")]
@@ -95,16 +94,11 @@ impl Robust {
             ) -> libc::c_int;
         }
 
-        let (clock, longest) = if cfg!(target_env = "gnu") {
-            (ClockId::Monotonic, 3_600)
-        } else {
-            (ClockId::Realtime, 1)
-        };
+        let clock = if cfg!(target_env = "gnu") { ClockId::Monotonic } else { ClockId::Realtime };
         loop {
-            let span = end
-                .saturating_duration_since(Instant::now())
-                .min(std::time::Duration::from_secs(longest));
-            let until = clock_gettime(clock) + span.try_into().expect("an hour fits");
+            let now = Instant::now();
+            let span = deadline.cap(now + HEARTBEAT).saturating_duration_since(now);
+            let until = clock_gettime(clock) + span.try_into().expect("a heartbeat fits");
             // SAFETY: zeroes are a valid `timespec`, and the caller vouches for the mutex.
             let status = unsafe {
                 let mut limit: libc::timespec = std::mem::zeroed();
@@ -114,7 +108,7 @@ impl Robust {
                     _ => { libc::pthread_mutex_timedlock(self.0.get(), &limit) }
                 }
             };
-            if status != libc::ETIMEDOUT || Instant::now() >= end {
+            if status != libc::ETIMEDOUT || deadline.has_passed() {
                 return status;
             }
         }

@@ -26,7 +26,8 @@ use crate::object::{Control, MaybeRecipe, Object, Recipe, constructors};
 /// # Ok::<(), sync_shared::Error>(())
 /// ```
 ///
-/// Waiters compete for each permit, in no particular order, and one can starve.
+/// Waiters compete for each permit, in no particular order, and one can starve. A permit that is
+/// inherited across `fork` goes back twice, unless one process forgets it.
 pub struct Semaphore(Object<State, ()>);
 
 #[repr(C)]

@@ -69,6 +69,7 @@ fn open_names_what_is_wrong_and_changes_nothing() {
         (with(12, 4), "another kind"),
         (with(16, 4), "size 4"),
         (with(24, 4), "alignment 4"),
+        (with(32, 2), "foreign"),
         (with(40, b'x'), "libc"),
     ];
     for (bytes, cause) in cases {
