@@ -30,6 +30,8 @@ pub const CROSSBEAM: Brand = brand("crossbeam", 0x7755aa);
 pub const ARC_SWAP: Brand = brand("arc-swap", 0x3399bb);
 /// The C library.
 pub const PTHREAD: Brand = brand("pthread", 0x888888);
+/// The kernel's pipes.
+pub const PIPE: Brand = brand("pipe", 0x4477aa);
 /// The std-semaphore crate, which is std's mutex and condvar.
 pub const STD_SEMAPHORE: Brand = brand("std-semaphore", 0x225588);
 /// The spin crate, spinning.

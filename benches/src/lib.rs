@@ -14,6 +14,7 @@ pub mod groups;
 pub mod harness;
 mod keyed;
 pub mod locks;
+mod processes;
 mod queues;
 mod reads;
 pub mod report;

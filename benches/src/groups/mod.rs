@@ -6,6 +6,7 @@ mod list;
 mod map;
 mod monitor;
 mod mutex;
+mod processes;
 mod queues;
 mod readers;
 mod rwlock;
@@ -27,4 +28,5 @@ pub const ALL: &[Group] = &[
     list::GROUP,
     queues::GROUP,
     map::GROUP,
+    processes::GROUP,
 ];

@@ -4,11 +4,13 @@ mod adapters;
 mod contention;
 pub(crate) mod load;
 mod pthread;
+mod shared;
 mod waiting;
 
 use std::time::Duration;
 
-pub use pthread::PthreadMutex;
+pub use pthread::{PthreadMutex, PthreadPiMutex, PthreadRobustMutex};
+pub use shared::SharedMutex;
 
 use crate::{
     args::Mode,
@@ -25,6 +27,7 @@ use load::Load;
 
 /// What the locks protect.
 #[derive(Debug, Default)]
+#[repr(C)]
 pub struct Data {
     visits: u64,
     state: u64,

@@ -1,12 +1,14 @@
-//! The C library's default mutex.
+//! The C library's mutexes.
 
-use std::cell::UnsafeCell;
+use std::{cell::UnsafeCell, mem::MaybeUninit};
 
 use super::{Data, Lock};
 
+type Setter = unsafe extern "C" fn(*mut libc::pthread_mutexattr_t, libc::c_int) -> libc::c_int;
+
 /// A `pthread_mutex_t` beside its data.
 ///
-/// In Linux's C libraries an unlocked default mutex owns nothing and holds no address, so it can
+/// In Linux's C libraries an unlocked mutex owns nothing and relies on no address, so it can
 /// be moved and need not be destroyed.
 #[derive(Debug)]
 pub struct PthreadMutex {
@@ -23,6 +25,29 @@ impl Default for PthreadMutex {
     }
 }
 
+impl PthreadMutex {
+    /// Applies each `pthread_mutexattr_set*` function with its value.
+    fn configured(settings: &[(Setter, libc::c_int)]) -> Self {
+        let mutex = Self::default();
+        let mut attributes = MaybeUninit::uninit();
+        let attributes = attributes.as_mut_ptr();
+        // SAFETY: the attributes are initialised first and destroyed last, and nobody uses the mutex yet.
+        unsafe {
+            assert_eq!(libc::pthread_mutexattr_init(attributes), 0, "pthread_mutexattr_init");
+            for &(set, value) in settings {
+                assert_eq!(set(attributes, value), 0, "a mutex attribute was refused");
+            }
+            assert_eq!(
+                libc::pthread_mutex_init(mutex.raw.get(), attributes),
+                0,
+                "pthread_mutex_init"
+            );
+            libc::pthread_mutexattr_destroy(attributes);
+        }
+        mutex
+    }
+}
+
 impl Lock for PthreadMutex {
     #[inline(always)]
     fn with<R>(&self, section: impl FnOnce(&mut Data) -> R) -> R {
@@ -35,4 +60,38 @@ impl Lock for PthreadMutex {
         unsafe { libc::pthread_mutex_unlock(self.raw.get()) };
         result
     }
+}
+
+/// Gives a set of attributes a type, since workloads make their locks by `Default`.
+macro_rules! configured_mutex {
+    ($(#[$doc:meta])* $name:ident: $($set:ident = $value:ident),+) => {
+        $(#[$doc])*
+        #[derive(Debug)]
+        pub struct $name(PthreadMutex);
+
+        impl Default for $name {
+            fn default() -> Self {
+                Self(PthreadMutex::configured(&[$((libc::$set, libc::$value)),+]))
+            }
+        }
+
+        impl Lock for $name {
+            #[inline(always)]
+            fn with<R>(&self, section: impl FnOnce(&mut Data) -> R) -> R {
+                self.0.with(section)
+            }
+        }
+    };
+}
+
+configured_mutex! {
+    /// The mutex that inherits priority.
+    PthreadPiMutex: pthread_mutexattr_setprotocol = PTHREAD_PRIO_INHERIT
+}
+
+configured_mutex! {
+    /// The robust, process-shared mutex. Its attributes choose libc's code, so it can be on the heap.
+    PthreadRobustMutex:
+        pthread_mutexattr_setrobust = PTHREAD_MUTEX_ROBUST,
+        pthread_mutexattr_setpshared = PTHREAD_PROCESS_SHARED
 }

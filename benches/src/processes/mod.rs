@@ -1,0 +1,7 @@
+//! Workloads that span processes.
+
+mod channel;
+mod child;
+pub mod round_trip;
+
+pub use channel::Pipe;
