@@ -18,7 +18,9 @@
 //! # Features
 //!
 //! - `arc_lock`: guards that own an `Arc` of their lock.
-//! - `send_guard`: guards may move between threads.
+//! - `deadlock_detection`, `lock_order`, `profile`: diagnostics, each with a module of its own. None
+//!   may be used inside a global allocator.
+//! - `send_guard`: guards may move between threads. Of the diagnostics, it allows only `profile`.
 //! - `serde`: locks are serialized as their data.
 //! - `owning_ref`: guards work with the crate of that name.
 //! - `nightly`: does nothing, but lets a manifest written for parking_lot build.
@@ -50,6 +52,16 @@ pub use sync_rwlock::{
     RwLockWriteGuard, ShardedReadState, ShardedRwLock, ShardedRwLockReadGuard,
     ShardedRwLockWriteGuard,
 };
+
+#[cfg(feature = "deadlock_detection")]
+#[doc(inline)]
+pub use sync_watch::deadlock;
+#[cfg(feature = "lock_order")]
+#[doc(inline)]
+pub use sync_watch::lock_order;
+#[cfg(feature = "profile")]
+#[doc(inline)]
+pub use sync_watch::profile;
 
 /// Constructors from before parking_lot's own were `const`.
 macro_rules! const_constructors {

@@ -1,6 +1,7 @@
 //! A global allocator built on our mutex, which also shows that no lock allocates.
 
 #![cfg(not(all(loom, feature = "loom")))]
+#![cfg(not(any(feature = "deadlock_detection", feature = "lock_order", feature = "profile")))]
 
 #[allow(dead_code, reason = "shared with the other test programs")]
 mod support;

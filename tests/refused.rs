@@ -2,6 +2,7 @@
 //! a `fork`, which could inherit the panic machinery's locks from another test's thread.
 
 #![cfg(not(all(loom, feature = "loom")))]
+#![cfg(not(any(feature = "deadlock_detection", feature = "lock_order", feature = "profile")))]
 
 #[allow(dead_code, reason = "shared with the other test programs")]
 mod support;

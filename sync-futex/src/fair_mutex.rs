@@ -6,12 +6,13 @@
 //! behind it takes it on behalf of the longest waiter.
 
 use std::mem;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use sync_raw::deadline::Deadline;
 use sync_raw::futex::Lookout;
 use sync_raw::latch::Latch;
-use sync_raw::{GuardState, abort_on_unwind, backoff, const_fn, const_init, shim};
+use sync_raw::watch::{Mode, Tag, Wait};
+use sync_raw::{GuardState, abort_on_unwind, backoff, const_fn, raw_mutex, shim};
 
 use crate::wait_queue::{End, WaitQueue};
 
@@ -51,12 +52,13 @@ pub type MappedFairMutexGuard<'a, T> = lock_api::MappedMutexGuard<'a, RawFairMut
 pub struct RawFairMutex {
     latch: Latch,
     waiters: WaitQueue<()>,
+    tag: Tag,
 }
 
 impl RawFairMutex {
     const_fn! {
         const fn new() -> Self {
-            Self { latch: Latch::new(), waiters: WaitQueue::new() }
+            Self { latch: Latch::new(), waiters: WaitQueue::new(), tag: Tag::new() }
         }
     }
 
@@ -66,12 +68,17 @@ impl RawFairMutex {
     }
 
     #[inline]
-    fn lock_until(&self, deadline: impl FnOnce() -> Deadline) -> Option<GuardState> {
-        (self.try_acquire() || self.acquire_contended(deadline())).then(GuardState::new)
+    fn attempt(&self) -> bool {
+        self.try_acquire()
+    }
+
+    #[inline]
+    fn is_held(&self) -> bool {
+        self.latch.is_held()
     }
 
     #[cold]
-    fn acquire_contended(&self, deadline: Deadline) -> bool {
+    fn wait(&self, deadline: Deadline) -> bool {
         self.poll(deadline)
             || self.let_queue_drain(deadline) && self.poll(deadline)
             || !deadline.has_passed() && self.wait_in_queue(deadline)
@@ -155,69 +162,26 @@ impl RawFairMutex {
     }
 }
 
-impl Default for RawFairMutex {
-    fn default() -> Self {
-        Self::new()
-    }
-}
-
-// SAFETY: the holder is whoever won the latch or, while the latch stays held, was signalled by the
-// previous holder. Both acquire what that holder released.
-unsafe impl lock_api::RawMutex for RawFairMutex {
-    const INIT: Self = const_init!(Self::new());
-    type Guard = GuardState;
-
-    #[inline]
-    fn lock(&self) -> GuardState {
-        if !self.try_acquire() {
-            self.acquire_contended(Deadline::NEVER);
-        }
-        GuardState::new()
-    }
-
-    #[inline]
-    fn try_lock(&self) -> Option<GuardState> {
-        self.try_acquire().then(GuardState::new)
-    }
-
-    #[inline]
-    unsafe fn unlock(&self, _: GuardState) {
-        self.release();
-    }
-
-    #[inline]
-    fn is_locked(&self) -> bool {
-        self.latch.is_held()
-    }
-}
+// The holder is whoever won the latch or, while the latch stays held, was signalled by the previous
+// holder. Both acquire what that holder released.
+raw_mutex!(unsafe RawFairMutex: GuardState, timed);
 
 // SAFETY: every unlock is fair, and `bump` holds the lock again on return.
 unsafe impl lock_api::RawMutexFair for RawFairMutex {
     #[inline]
     unsafe fn unlock_fair(&self, _: GuardState) {
+        self.tag.release(Mode::Exclusive);
         self.release();
     }
 
     #[inline]
     unsafe fn bump(&self, _: &mut GuardState) {
         if !self.waiters.is_empty() && self.hand_over() {
-            abort_on_unwind(|| self.wait_in_queue(Deadline::NEVER));
+            self.tag.release(Mode::Exclusive);
+            let rejoin = || self.wait_in_queue(Deadline::NEVER);
+            abort_on_unwind(|| {
+                self.tag.acquire(Mode::Exclusive, Wait::Unlimited, || false, rejoin)
+            });
         }
-    }
-}
-
-// SAFETY: the timed forms acquire as `lock` does, and fail only once the deadline has passed.
-unsafe impl lock_api::RawMutexTimed for RawFairMutex {
-    type Duration = Duration;
-    type Instant = Instant;
-
-    #[inline]
-    fn try_lock_for(&self, timeout: Duration) -> Option<GuardState> {
-        self.lock_until(|| Deadline::after(timeout))
-    }
-
-    #[inline]
-    fn try_lock_until(&self, deadline: Instant) -> Option<GuardState> {
-        self.lock_until(|| Deadline::at(deadline))
     }
 }

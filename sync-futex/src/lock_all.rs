@@ -5,6 +5,7 @@ use std::{array, ptr};
 
 use lock_api::{MutexGuard, RawMutex};
 use sync_raw::shim::Mutex;
+use sync_raw::watch::Together;
 
 /// Locks several mutexes, and returns their guards in the order that they were named in.
 ///
@@ -28,6 +29,8 @@ use sync_raw::shim::Mutex;
 /// If a mutex is named twice. Nothing has been locked at that point.
 #[track_caller]
 pub fn lock_all<S: LockSet>(mutexes: S) -> S::Guards {
+    // Mutexes can move between calls, so their order by address is none to remember.
+    let _together = Together::begin();
     mutexes.lock_all(sealed::Key)
 }
 

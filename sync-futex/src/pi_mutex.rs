@@ -4,14 +4,15 @@
 //! for our id and back, and leave every other change to the kernel, which orders no memory.
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use lock_api::GuardNoSend;
 use sync_raw::deadline::Deadline;
 use sync_raw::futex::{Errno, OWNER_DIED};
 use sync_raw::shim::atomic::{AtomicBool, AtomicU32};
 use sync_raw::shim::{self, pi};
-use sync_raw::{backoff, const_fn, const_init};
+use sync_raw::watch::Tag;
+use sync_raw::{backoff, const_fn, raw_mutex};
 
 const FREE: u32 = 0;
 
@@ -58,12 +59,13 @@ pub struct RawPiMutex {
     word: AtomicU32,
     /// Set for good by the waiter to whom the kernel gives a dead holder's lock. The lock guards it.
     is_abandoned: AtomicBool,
+    tag: Tag,
 }
 
 impl RawPiMutex {
     const_fn! {
         const fn new() -> Self {
-            Self { word: AtomicU32::new(FREE), is_abandoned: AtomicBool::new(false) }
+            Self { word: AtomicU32::new(FREE), is_abandoned: AtomicBool::new(false), tag: Tag::new() }
         }
     }
 
@@ -75,26 +77,35 @@ impl RawPiMutex {
 
     /// For a thread that has taken the word. Gives it back if the mutex is abandoned.
     #[inline]
-    fn keep(&self) -> Option<GuardNoSend> {
-        if self.is_abandoned.load(Relaxed) {
+    fn keep(&self) -> bool {
+        let is_abandoned = self.is_abandoned.load(Relaxed);
+        if is_abandoned {
             self.release();
-            return None;
         }
-        Some(GuardNoSend::new())
+        !is_abandoned
     }
 
     #[inline]
-    #[track_caller]
-    fn lock_until(&self, deadline: impl FnOnce() -> Deadline) -> Option<GuardNoSend> {
-        if !self.try_take() && !self.wait(deadline()) {
-            return None;
-        }
-        self.keep().or_else(|| abandoned())
+    fn attempt(&self) -> bool {
+        self.try_acquire()
+    }
+
+    #[inline]
+    fn try_acquire(&self) -> bool {
+        self.try_take() && self.keep()
+    }
+
+    #[inline]
+    fn is_held(&self) -> bool {
+        self.word.load(Relaxed) != FREE || self.is_abandoned.load(Relaxed)
     }
 
     #[cold]
-    #[track_caller]
     fn wait(&self, deadline: Deadline) -> bool {
+        self.wait_for_word(deadline) && (self.keep() || abandoned())
+    }
+
+    fn wait_for_word(&self, deadline: Deadline) -> bool {
         // Only a few looks: polling lends the holder no priority, and may keep it off this CPU.
         if backoff::poll(Duration::ZERO, deadline, || {
             self.word.load(Relaxed) == FREE && self.try_take()
@@ -158,55 +169,6 @@ fn abandoned() -> ! {
     panic!("the thread that held this PiMutex ended without unlocking it")
 }
 
-impl Default for RawPiMutex {
-    fn default() -> Self {
-        Self::new()
-    }
-}
-
-// SAFETY: the holder is the thread whose id is in the word, and no guard is made for a mutex that
-// came from a dead one.
-unsafe impl lock_api::RawMutex for RawPiMutex {
-    const INIT: Self = const_init!(Self::new());
-    type Guard = GuardNoSend;
-
-    #[inline]
-    #[track_caller]
-    fn lock(&self) -> GuardNoSend {
-        self.lock_until(|| Deadline::NEVER);
-        GuardNoSend::new()
-    }
-
-    #[inline]
-    fn try_lock(&self) -> Option<GuardNoSend> {
-        if self.try_take() { self.keep() } else { None }
-    }
-
-    #[inline]
-    unsafe fn unlock(&self, _: GuardNoSend) {
-        self.release();
-    }
-
-    #[inline]
-    fn is_locked(&self) -> bool {
-        self.word.load(Relaxed) != FREE || self.is_abandoned.load(Relaxed)
-    }
-}
-
-// SAFETY: the timed forms acquire as `lock` does, and fail only once the deadline has passed.
-unsafe impl lock_api::RawMutexTimed for RawPiMutex {
-    type Duration = Duration;
-    type Instant = Instant;
-
-    #[inline]
-    #[track_caller]
-    fn try_lock_for(&self, timeout: Duration) -> Option<GuardNoSend> {
-        self.lock_until(|| Deadline::after(timeout))
-    }
-
-    #[inline]
-    #[track_caller]
-    fn try_lock_until(&self, deadline: Instant) -> Option<GuardNoSend> {
-        self.lock_until(|| Deadline::at(deadline))
-    }
-}
+// The holder is the thread whose id is in the word, and no guard is made for a mutex that came from a
+// dead one.
+raw_mutex!(unsafe RawPiMutex: GuardNoSend, timed);

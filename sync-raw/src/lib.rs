@@ -10,6 +10,7 @@ pub mod backoff;
 pub mod deadline;
 #[doc(hidden)]
 pub mod event;
+mod exclusive;
 #[doc(hidden)]
 pub mod futex;
 #[doc(hidden)]
@@ -21,6 +22,8 @@ pub mod shim;
 mod tas;
 mod timeout_result;
 mod unwind;
+#[doc(hidden)]
+pub mod watch;
 
 pub use tas::{RawTasMutex, RawTtasMutex, TasMutex, TasMutexGuard, TtasMutex, TtasMutexGuard};
 #[doc(hidden)]

@@ -4,7 +4,8 @@ use std::time::Duration;
 
 use crate::deadline::Deadline;
 use crate::latch::Latch;
-use crate::{GuardState, const_fn, const_init, shim};
+use crate::watch::{self, Tag};
+use crate::{GuardState, const_fn, raw_mutex, shim};
 
 /// A holder that keeps the lock for longer than this has probably lost its CPU.
 const SPIN: Duration = Duration::from_micros(25);
@@ -33,50 +34,47 @@ macro_rules! test_and_set_lock {
 
         #[doc = concat!("The lock of a [`", stringify!($mutex), "`], without data.")]
         #[derive(Debug)]
-        pub struct $raw(Latch);
+        pub struct $raw {
+            latch: Latch,
+            tag: Tag,
+        }
 
         impl $raw {
             const_fn! {
                 const fn new() -> Self {
-                    Self(Latch::new())
+                    Self { latch: Latch::new(), tag: Tag::new() }
                 }
             }
+
+            #[inline]
+            fn attempt(&self) -> bool {
+                self.try_acquire()
+            }
+
+            #[inline]
+            fn try_acquire(&self) -> bool {
+                self.latch.try_acquire()
+            }
+
+            #[inline]
+            fn wait(&self, _: Deadline) -> bool {
+                spin(&self.latch, $attempt);
+                true
+            }
+
+            #[inline]
+            fn release(&self) {
+                self.latch.release();
+            }
+
+            #[inline]
+            fn is_held(&self) -> bool {
+                self.latch.is_held()
+            }
         }
 
-        impl Default for $raw {
-            fn default() -> Self {
-                Self::new()
-            }
-        }
-
-        // SAFETY: the latch admits one holder, acquiring on entry and releasing on exit.
-        unsafe impl lock_api::RawMutex for $raw {
-            const INIT: Self = const_init!(Self::new());
-            type Guard = GuardState;
-
-            #[inline]
-            fn lock(&self) -> GuardState {
-                if !self.0.try_acquire() {
-                    spin(&self.0, $attempt);
-                }
-                GuardState::new()
-            }
-
-            #[inline]
-            fn try_lock(&self) -> Option<GuardState> {
-                self.0.try_acquire().then(GuardState::new)
-            }
-
-            #[inline]
-            unsafe fn unlock(&self, _: GuardState) {
-                self.0.release();
-            }
-
-            #[inline]
-            fn is_locked(&self) -> bool {
-                self.0.is_held()
-            }
-        }
+        // The latch admits one holder, acquiring on entry and releasing on exit.
+        raw_mutex!(unsafe $raw: GuardState);
     };
 }
 
@@ -96,6 +94,7 @@ fn spin(latch: &Latch, attempt: impl Fn(&Latch) -> bool) {
     if latch.poll(SPIN, Deadline::NEVER, &attempt) {
         return;
     }
+    watch::about_to_block();
     while !attempt(latch) {
         shim::yield_now();
     }

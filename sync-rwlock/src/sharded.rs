@@ -7,18 +7,19 @@
 //! A slot is emptied by a plain store, so its reader can miss a writer that is falling asleep. That
 //! writer is a [`Lookout`].
 
+use std::cell::Cell;
 use std::fmt;
 use std::ptr::NonNull;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use std::time::{Duration, Instant};
 
-use lock_api::RawRwLock as _;
 use sync_raw::deadline::Deadline;
 use sync_raw::futex::{Class, Futex, Lookout};
 use sync_raw::shim::atomic::{AtomicU32, fence};
+use sync_raw::watch::Mode::{Exclusive, Shared};
 use sync_raw::{GuardState, abort_on_unwind, backoff, const_fn, const_init, shim};
 
-use crate::RawRwLock;
+use crate::rwlock::{Admit, Limit, Mode, RawRwLock};
 use crate::slots::{LateBox, Reach, Table, slots_per_core};
 
 const EMPTY: u32 = 0;
@@ -151,53 +152,61 @@ impl RawShardedRwLock {
     }
 
     #[inline]
-    #[track_caller]
-    fn read_or(
-        &self,
-        otherwise: impl FnOnce(&RawRwLock) -> Option<GuardState>,
-    ) -> Option<ShardedReadState> {
+    fn claim_slot(&self) -> Option<SlotPointer> {
         let slots = self.slots.get_or_fill(|| Table::new(slots_per_core(2), Slot::new));
-        if let Some(slot) = slots.claim(|| Reach::Everywhere, Slot::is_empty, Slot::claim) {
-            // Pairs with the fence in `exclude_slots`.
-            shim::fence_after_rmw();
-            if !self.shared.is_wanted_by_writer() {
-                return Some(ShardedReadState {
-                    slot: Some(SlotPointer(NonNull::from(slot))),
-                    marker: GuardState::new(),
-                });
-            }
+        let slot = slots.claim(|| Reach::Everywhere, Slot::is_empty, Slot::claim)?;
+        // Pairs with the fence in `scan`.
+        shim::fence_after_rmw();
+        if self.shared.is_wanted_by_writer() {
             slot.leave();
+            return None;
         }
-        self.read_shared(otherwise)
+        Some(SlotPointer(NonNull::from(slot)))
     }
 
-    #[cold]
-    fn read_shared(
-        &self,
-        read: impl FnOnce(&RawRwLock) -> Option<GuardState>,
-    ) -> Option<ShardedReadState> {
-        Some(ShardedReadState { slot: None, marker: read(&self.shared)? })
+    #[inline]
+    #[track_caller]
+    fn read_until(&self, limit: Limit) -> Option<ShardedReadState> {
+        let mut slot = None;
+        let at_once = || {
+            slot = self.claim_slot();
+            slot.is_some() || self.shared.attempt_read()
+        };
+        let holds = self
+            .shared
+            .tag
+            .acquire(Shared, limit.wait(), at_once, || self.shared.wait_to_read(limit.deadline()));
+        holds.then(|| ShardedReadState { slot, marker: GuardState::new() })
     }
 
-    fn write_until(&self, deadline: Deadline) -> Option<GuardState> {
-        self.exclude_slots(self.shared.write_until(|| deadline)?, |slot| {
-            slot.is_empty() || slot.wait_until_empty(deadline)
-        })
+    #[track_caller]
+    fn write_until(&self, limit: Limit) -> Option<GuardState> {
+        let has_shared = Cell::new(false);
+        let at_once = || {
+            has_shared.set(self.shared.attempt(Mode::Write));
+            has_shared.get() && self.scan(Slot::is_empty)
+        };
+        let waiting = || {
+            let deadline = limit.deadline();
+            (has_shared.get() || self.shared.wait_to_take(Mode::Write, deadline))
+                && self.exclude_slots(|slot| slot.is_empty() || slot.wait_until_empty(deadline))
+        };
+        self.shared.tag.acquire(Exclusive, limit.wait(), at_once, waiting).then(GuardState::new)
     }
 
     /// Keeps the write lock on `shared` if every slot `is_clear`, and else lets it go.
-    fn exclude_slots(
-        &self,
-        state: GuardState,
-        is_clear: impl Fn(&Slot) -> bool,
-    ) -> Option<GuardState> {
-        fence(SeqCst);
-        if self.all_slots(is_clear) {
-            return Some(state);
+    fn exclude_slots(&self, is_clear: impl Fn(&Slot) -> bool) -> bool {
+        let holds = self.scan(is_clear);
+        if !holds {
+            self.shared.end_write(0, Admit::IfHungry);
         }
-        // SAFETY: `state` is that of the write lock on `shared`.
-        unsafe { self.shared.unlock_exclusive(state) };
-        None
+        holds
+    }
+
+    /// For the writer of `shared`.
+    fn scan(&self, is_clear: impl Fn(&Slot) -> bool) -> bool {
+        fence(SeqCst);
+        self.all_slots(is_clear)
     }
 
     fn all_slots(&self, test: impl Fn(&Slot) -> bool) -> bool {
@@ -219,14 +228,17 @@ unsafe impl lock_api::RawRwLock for RawShardedRwLock {
     type ExclusiveGuard = GuardState;
 
     #[inline]
+    #[track_caller]
     fn lock_shared(&self) -> ShardedReadState {
-        self.read_or(|shared| Some(shared.lock_shared()))
-            .unwrap_or_else(|| unreachable!("it waits"))
+        self.read_until(Limit::None).unwrap_or_else(|| unreachable!("it waits"))
     }
 
     #[inline]
+    #[track_caller]
     fn try_lock_shared(&self) -> Option<ShardedReadState> {
-        self.read_or(RawRwLock::try_lock_shared)
+        let slot = self.claim_slot();
+        let holds = self.shared.tag.adopt(Shared, slot.is_some() || self.shared.try_read());
+        holds.then(|| ShardedReadState { slot, marker: GuardState::new() })
     }
 
     #[inline]
@@ -234,23 +246,28 @@ unsafe impl lock_api::RawRwLock for RawShardedRwLock {
         // SAFETY: the state is from this lock, whose slots live as long as it does.
         unsafe {
             match state.slot {
-                Some(SlotPointer(slot)) => slot.as_ref().leave(),
+                Some(SlotPointer(slot)) => {
+                    self.shared.tag.release(Shared);
+                    slot.as_ref().leave();
+                }
                 None => self.shared.unlock_shared(state.marker),
             }
         }
     }
 
+    #[track_caller]
     fn lock_exclusive(&self) -> GuardState {
-        self.write_until(Deadline::NEVER);
+        self.write_until(Limit::None);
         GuardState::new()
     }
 
+    #[track_caller]
     fn try_lock_exclusive(&self) -> Option<GuardState> {
         // Looking first spares the readers a writer that is bound to fail.
-        if !self.all_slots(Slot::is_empty) {
-            return None;
-        }
-        self.exclude_slots(self.shared.try_lock_exclusive()?, Slot::is_empty)
+        let holds = self.all_slots(Slot::is_empty)
+            && self.shared.try_take(Mode::Write)
+            && self.exclude_slots(Slot::is_empty);
+        self.shared.tag.adopt(Exclusive, holds).then(GuardState::new)
     }
 
     #[inline]
@@ -274,20 +291,24 @@ unsafe impl lock_api::RawRwLockTimed for RawShardedRwLock {
     type Instant = Instant;
 
     #[inline]
+    #[track_caller]
     fn try_lock_shared_for(&self, timeout: Duration) -> Option<ShardedReadState> {
-        self.read_or(|shared| shared.try_lock_shared_for(timeout))
+        self.read_until(Limit::For(timeout))
     }
 
     #[inline]
+    #[track_caller]
     fn try_lock_shared_until(&self, deadline: Instant) -> Option<ShardedReadState> {
-        self.read_or(|shared| shared.try_lock_shared_until(deadline))
+        self.read_until(Limit::Until(deadline))
     }
 
+    #[track_caller]
     fn try_lock_exclusive_for(&self, timeout: Duration) -> Option<GuardState> {
-        self.write_until(Deadline::after(timeout))
+        self.write_until(Limit::For(timeout))
     }
 
+    #[track_caller]
     fn try_lock_exclusive_until(&self, deadline: Instant) -> Option<GuardState> {
-        self.write_until(Deadline::at(deadline))
+        self.write_until(Limit::Until(deadline))
     }
 }

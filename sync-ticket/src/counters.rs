@@ -7,11 +7,13 @@
 //!
 //! Both wrap. That is harmless, as only their difference counts and fewer than 2^32 threads can wait.
 
+use std::cell::Cell;
 use std::fmt;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use sync_raw::const_fn;
 use sync_raw::shim::atomic::AtomicU32;
+use sync_raw::watch::{Mode, Tag, Wait};
 
 use crate::line::{self, Courtesy, Place, Switches};
 
@@ -19,12 +21,13 @@ pub(crate) struct Counters {
     next: AtomicU32,
     serving: AtomicU32,
     courtesy: Courtesy,
+    pub(crate) tag: Tag,
 }
 
 impl Counters {
     const_fn! {
         pub(crate) const fn starting_at(ticket: u32) -> Self {
-            Self { next: AtomicU32::new(ticket), serving: AtomicU32::new(ticket), courtesy: Courtesy::new() }
+            Self { next: AtomicU32::new(ticket), serving: AtomicU32::new(ticket), courtesy: Courtesy::new(), tag: Tag::new() }
         }
     }
 
@@ -35,13 +38,34 @@ impl Counters {
         self.next.load(Relaxed).wrapping_sub(serving)
     }
 
-    /// `earlier` is what it took the caller to get this far.
+    /// Takes the lock for a caller of `lock`.
+    #[inline]
+    #[track_caller]
+    pub(crate) fn lock(&self) {
+        let ticket = Cell::new(0);
+        let draw = || {
+            ticket.set(self.next.fetch_add(1, Relaxed));
+            self.places_ahead(ticket.get()) == 0
+        };
+        self.tag.acquire(Mode::Exclusive, Wait::Unlimited, draw, || {
+            self.redeem_later(ticket.get());
+            true
+        });
+    }
+
+    #[cold]
+    fn redeem_later(&self, ticket: u32) {
+        self.redeem(ticket, Switches::default());
+    }
+
+    /// Takes the lock without telling `tag`. `earlier` is what it took the caller to get this far.
     #[inline]
     pub(crate) fn acquire(&self, earlier: Switches) {
         self.redeem(self.next.fetch_add(1, Relaxed), earlier);
     }
 
     #[inline]
+    #[track_caller]
     pub(crate) fn try_acquire(&self) -> bool {
         let ticket = self.serving.load(Relaxed);
         let drawn =
@@ -51,12 +75,13 @@ impl Counters {
             // lines above. Then it is an ordinary place in the line, and has to be waited for.
             self.redeem(ticket, Switches::default());
         }
-        drawn
+        self.tag.adopt(Mode::Exclusive, drawn)
     }
 
     /// For the holder alone. `has_queue` tells whether others wait without a ticket.
     #[inline]
     pub(crate) fn release(&self, has_queue: impl Fn() -> bool) {
+        self.tag.release(Mode::Exclusive);
         let serve_next = || self.serving.store(self.serving.load(Relaxed).wrapping_add(1), Release);
         self.courtesy.unlock_with(serve_next, move || self.tickets_out() > 0 || has_queue());
     }

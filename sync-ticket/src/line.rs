@@ -51,6 +51,7 @@ pub(crate) fn wait_until(place: Place, mut is_done: impl FnMut() -> bool) -> Swi
     if backoff::poll(place.budget(), Deadline::NEVER, &mut is_done) {
         return Switches(0);
     }
+    sync_raw::watch::about_to_block();
     let before = shim::times_displaced();
     while !is_done() {
         shim::yield_now();

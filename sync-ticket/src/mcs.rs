@@ -14,6 +14,7 @@ use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
 use crossbeam_utils::CachePadded;
 use sync_raw::shim::atomic::{AtomicBool, AtomicPtr};
+use sync_raw::watch::{Mode, Wait};
 use sync_raw::{GuardState, const_fn, const_init, shim};
 
 use crate::counters::Counters;
@@ -127,16 +128,26 @@ unsafe impl lock_api::RawMutex for RawMcsMutex {
     type Guard = GuardState;
 
     #[inline]
+    #[track_caller]
     fn lock(&self) -> GuardState {
         if self.has_queue() || self.front.tickets_out() > 1 {
-            self.lock_through_queue();
+            self.front.tag.acquire(
+                Mode::Exclusive,
+                Wait::Unlimited,
+                || false,
+                || {
+                    self.lock_through_queue();
+                    true
+                },
+            );
         } else {
-            self.front.acquire(Switches::default());
+            self.front.lock();
         }
         GuardState::new()
     }
 
     #[inline]
+    #[track_caller]
     fn try_lock(&self) -> Option<GuardState> {
         (!self.has_queue() && self.front.try_acquire()).then(GuardState::new)
     }

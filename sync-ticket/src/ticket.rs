@@ -3,7 +3,6 @@
 use sync_raw::{GuardState, const_init, shim};
 
 use crate::counters::Counters;
-use crate::line::Switches;
 
 /// A spin lock that serves waiters strictly in order of arrival.
 ///
@@ -47,12 +46,14 @@ unsafe impl lock_api::RawMutex for RawTicketMutex {
     type Guard = GuardState;
 
     #[inline]
+    #[track_caller]
     fn lock(&self) -> GuardState {
-        self.0.acquire(Switches::default());
+        self.0.lock();
         GuardState::new()
     }
 
     #[inline]
+    #[track_caller]
     fn try_lock(&self) -> Option<GuardState> {
         self.0.try_acquire().then(GuardState::new)
     }

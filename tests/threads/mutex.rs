@@ -8,6 +8,7 @@ use crate::support::{kernel, spawn_sleeper, spawn_until, wait_for, watched};
 
 crate::exclusion::sleeping_lock_tests!(sync_kit::RawMutex);
 
+#[cfg(not(any(feature = "deadlock_detection", feature = "lock_order")))]
 #[test]
 fn it_takes_eight_bytes() {
     assert_eq!(size_of::<Mutex<()>>(), 8);

@@ -18,6 +18,7 @@ fn a_timeout_is_neither_cut_short_nor_restarted() {
     });
 }
 
+#[cfg(not(feature = "lock_order"))]
 #[test]
 fn relocking_panics_and_the_first_guard_stays_good() {
     watched(|| {
@@ -29,6 +30,7 @@ fn relocking_panics_and_the_first_guard_stays_good() {
     });
 }
 
+#[cfg(not(feature = "lock_order"))]
 #[test]
 fn a_cycle_panics_in_one_of_its_threads() {
     watched(|| {

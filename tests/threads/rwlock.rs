@@ -155,7 +155,7 @@ fn overlapping_readers_do_not_starve_a_writer<R: Lock>() {
 
 fn a_lock_with_leaked_guards_can_move_and_drop<R: Lock>() {
     let lock = lock_api::RwLock::<R, _>::new(vec![1]);
-    (0..1_000).for_each(|_| mem::forget(lock.read()));
+    (0..1_000).for_each(|_| mem::forget(lock.try_read().unwrap()));
     let moved = Box::new(lock);
     assert!(moved.try_write().is_none());
     assert_eq!(moved.into_inner(), [1]);
@@ -237,7 +237,7 @@ fn a_sharded_writer_sleeps_until_readers_beyond_the_slots_have_left_too() {
     watched(|| {
         let lock = ShardedRwLock::new(0);
         thread::scope(|scope| {
-            let mut guards: Vec<_> = (0..500).map(|_| lock.read()).collect();
+            let mut guards: Vec<_> = (0..500).map(|_| lock.try_read().unwrap()).collect();
             let (writer, id) =
                 support::spawn_until(scope, kernel::is_in_futex_wait, || *lock.write() += 1);
             guards.truncate(1);

@@ -50,6 +50,7 @@ assert_impl_all!(Once: Send, Sync, UnwindSafe, RefUnwindSafe);
 assert_impl_all!(Semaphore: Send, Sync, UnwindSafe, RefUnwindSafe);
 assert_impl_all!(SemaphorePermit<'static>: Send, Sync);
 assert_impl_all!(ArcSemaphorePermit: Send, Sync);
+#[cfg(not(any(feature = "deadlock_detection", feature = "lock_order")))]
 const _: () =
     assert!(size_of::<Condvar>() <= 16 && size_of::<AnyCondvar>() <= 16 && size_of::<Once>() == 4);
 
@@ -74,5 +75,6 @@ assert_shared_lock! {
     Rcu: RcuGuard;
 }
 
+#[cfg(not(any(feature = "deadlock_detection", feature = "lock_order")))]
 const _: () = assert!(size_of::<RwLock<()>>() == 16);
 assert_not_impl_any!(PiMutexGuard<'static, u8>: Send);

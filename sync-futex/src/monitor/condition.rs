@@ -4,6 +4,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use sync_raw::deadline::Deadline;
+use sync_raw::watch::Mode;
 use sync_raw::{abort_on_unwind, const_fn};
 
 use super::{Monitor, MonitorGuard};
@@ -86,6 +87,7 @@ impl Condition {
         if waiters.pick(|()| Verdict::TakeAndStop) == 0 {
             return false;
         }
+        monitor.gate.tag.release(Mode::Exclusive);
         // Unlocking `waiters` passes the monitor on, so this thread must be in `urgent` by then.
         abort_on_unwind(|| {
             monitor.urgent.lock().join(End::Back, (), |urgent, place| {
@@ -93,7 +95,7 @@ impl Condition {
                 place.wait(Deadline::NEVER).is_ok()
             })
         });
-        true
+        monitor.note_passed(true)
     }
 
     #[track_caller]
@@ -105,7 +107,7 @@ impl Condition {
             unsafe { monitor.leave() };
             place.wait(deadline).is_ok()
         });
-        if !was_signalled {
+        if !monitor.note_passed(was_signalled) {
             monitor.reenter();
         }
         was_signalled

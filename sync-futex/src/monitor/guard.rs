@@ -85,6 +85,7 @@ impl<'a, T> MonitorGuard<'a, T> {
                 unsafe { monitor.leave() };
                 place.wait(deadline).is_ok()
             });
+        monitor.note_passed(holds);
         watcher.resume_panic();
         holds
     }

@@ -19,6 +19,7 @@ use std::time::{Duration, Instant};
 use lock_api::{RawMutex as _, RawMutexTimed as _};
 use sync_raw::deadline::Deadline;
 use sync_raw::shim::Cell;
+use sync_raw::watch::{Mode, Wait};
 use sync_raw::{GuardState, abort_on_unwind, const_fn};
 
 use crate::RawMutex;
@@ -123,33 +124,39 @@ impl<T> Monitor<T> {
 
     /// Waits until the monitor is free.
     #[inline]
+    #[track_caller]
     pub fn enter(&self) -> MonitorGuard<'_, T> {
         self.admit(self.gate.lock())
     }
 
     /// Enters if that needs no waiting.
     #[inline]
+    #[track_caller]
     pub fn try_enter(&self) -> Option<MonitorGuard<'_, T>> {
         Some(self.admit(self.gate.try_lock()?))
     }
 
     /// Waits up to `timeout` for the monitor to be free.
+    #[track_caller]
     pub fn try_enter_for(&self, timeout: Duration) -> Option<MonitorGuard<'_, T>> {
         Some(self.admit(self.gate.try_lock_for(timeout)?))
     }
 
     /// Waits until `deadline` for the monitor to be free.
+    #[track_caller]
     pub fn try_enter_until(&self, deadline: Instant) -> Option<MonitorGuard<'_, T>> {
         Some(self.admit(self.gate.try_lock_until(deadline)?))
     }
 
     /// Waits until the monitor is free and `predicate` is true.
+    #[track_caller]
     pub fn enter_when(&self, predicate: impl FnMut(&T) -> bool + Send) -> MonitorGuard<'_, T> {
         self.enter_when_or(predicate, Deadline::NEVER)
             .unwrap_or_else(|| unreachable!("there is no deadline"))
     }
 
     /// [`enter_when`](Self::enter_when), giving up after `timeout`.
+    #[track_caller]
     pub fn try_enter_when_for(
         &self,
         predicate: impl FnMut(&T) -> bool + Send,
@@ -159,6 +166,7 @@ impl<T> Monitor<T> {
     }
 
     /// [`enter_when`](Self::enter_when), giving up at `deadline`.
+    #[track_caller]
     pub fn try_enter_when_until(
         &self,
         predicate: impl FnMut(&T) -> bool + Send,
@@ -167,20 +175,24 @@ impl<T> Monitor<T> {
         self.enter_when_or(predicate, Deadline::at(deadline))
     }
 
+    #[track_caller]
     fn enter_when_or(
         &self,
         mut predicate: impl FnMut(&T) -> bool + Send,
         deadline: Deadline,
     ) -> Option<MonitorGuard<'_, T>> {
+        let wait = if deadline == Deadline::NEVER { Wait::Unlimited } else { Wait::Timed };
+        self.gate.tag.check_order(Mode::Exclusive, wait);
         if let Some(guard) = self.try_enter() {
             return guard.keep_when(predicate, deadline);
         }
         let watching = self.watching.lock();
         if watching.is_empty() || !self.gate.is_locked() {
             drop(watching);
-            let guard = deadline
-                .instant()
-                .map_or_else(|| Some(self.enter()), |end| self.try_enter_until(end));
+            let guard = match deadline.instant() {
+                Some(end) => self.try_enter_until(end),
+                None => Some(self.enter()),
+            };
             return guard?.keep_when(predicate, deadline);
         }
         // Waiting at the gate, only to wait again inside, would double the wake-ups.
@@ -189,7 +201,7 @@ impl<T> Monitor<T> {
                 drop(queue);
                 place.wait(deadline).is_ok()
             });
-        let guard = holds.then(|| MonitorGuard::new(self, GuardState::new()));
+        let guard = self.note_passed(holds).then(|| MonitorGuard::new(self, GuardState::new()));
         watcher.resume_panic();
         guard
     }
@@ -213,17 +225,22 @@ impl<T> Monitor<T> {
     /// The caller holds the monitor, and uses no borrow of the data until it holds it again.
     #[inline]
     unsafe fn leave(&self) {
+        self.gate.tag.release(Mode::Exclusive);
         if self.urgent.signal_one() {
             return;
         }
-        // SAFETY: the caller's promise is the same.
-        unsafe {
-            if self.watching.is_empty() {
-                self.gate.unlock(GuardState::new());
-            } else {
-                abort_on_unwind(|| self.leave_to_watchers());
-            }
+        if self.watching.is_empty() {
+            self.gate.release();
+        } else {
+            // SAFETY: the caller's promise is the same.
+            abort_on_unwind(|| unsafe { self.leave_to_watchers() });
         }
+    }
+
+    /// Tells the diagnostics if the monitor has been passed to this thread, and returns `holds`.
+    #[track_caller]
+    fn note_passed(&self, holds: bool) -> bool {
+        self.gate.tag.adopt(Mode::Exclusive, holds)
     }
 
     /// # Safety
@@ -252,8 +269,7 @@ impl<T> Monitor<T> {
             }
         };
         if watching.pick(judge) == 0 {
-            // SAFETY: this thread holds the monitor, having passed it to nobody.
-            unsafe { self.gate.unlock(GuardState::new()) };
+            self.gate.release();
         }
     }
 }

@@ -5,12 +5,12 @@
 //! [`Lookout`](sync_raw::futex::Lookout) covers that.
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::time::{Duration, Instant};
 
 use sync_raw::deadline::Deadline;
 use sync_raw::futex::{Class, Futex};
 use sync_raw::latch::Latch;
-use sync_raw::{GuardState, const_fn, const_init, shim};
+use sync_raw::watch::{Mode, Tag};
+use sync_raw::{GuardState, const_fn, raw_mutex, shim};
 
 use super::queue::{GRANTED, HEIR_CLASS, WAKING, has_heir, has_waiters, is_granted, needs_wake};
 use super::waiter;
@@ -21,13 +21,15 @@ use super::waiter;
 pub struct RawMutex {
     pub(super) latch: Latch,
     pub(super) queue: Futex,
+    /// The methods of this type itself do not report to it, so other locks can be built on them.
+    pub(crate) tag: Tag,
 }
 
 impl RawMutex {
     const_fn! {
         #[doc(hidden)]
         pub const fn new() -> Self {
-            Self { latch: Latch::new(), queue: Futex::new(0) }
+            Self { latch: Latch::new(), queue: Futex::new(0), tag: Tag::new() }
         }
     }
 
@@ -40,8 +42,33 @@ impl RawMutex {
 
     #[doc(hidden)]
     #[inline]
-    pub fn lock_until(&self, deadline: impl FnOnce() -> Deadline) -> Option<GuardState> {
-        (self.latch.try_acquire() || waiter::acquire_until(self, deadline())).then(GuardState::new)
+    pub fn acquire_until(&self, deadline: Deadline) -> bool {
+        self.attempt() || self.wait(deadline)
+    }
+
+    #[inline]
+    fn attempt(&self) -> bool {
+        self.try_acquire()
+    }
+
+    #[inline]
+    fn try_acquire(&self) -> bool {
+        self.latch.try_acquire()
+    }
+
+    #[inline]
+    fn wait(&self, deadline: Deadline) -> bool {
+        if deadline != Deadline::NEVER {
+            return waiter::acquire_until(self, deadline);
+        }
+        // This call has no deadline to pass, which keeps the inlined `lock` small.
+        waiter::acquire(self);
+        true
+    }
+
+    #[inline]
+    fn is_held(&self) -> bool {
+        self.latch.is_held()
     }
 
     #[inline]
@@ -49,6 +76,15 @@ impl RawMutex {
         if !self.latch.try_acquire() {
             waiter::acquire(self);
         }
+    }
+
+    /// # Safety
+    ///
+    /// The caller holds the lock, from `acquire_until`.
+    #[doc(hidden)]
+    #[inline]
+    pub unsafe fn release_unwatched(&self) {
+        self.release();
     }
 
     #[inline]
@@ -114,44 +150,15 @@ impl RawMutex {
     }
 }
 
-impl Default for RawMutex {
-    fn default() -> Self {
-        Self::new()
-    }
-}
-
-// SAFETY: the holder is whoever won the latch or, while the latch stays held, cleared `GRANTED`.
-// Both are atomic steps that acquire what the previous holder released.
-unsafe impl lock_api::RawMutex for RawMutex {
-    const INIT: Self = const_init!(Self::new());
-    type Guard = GuardState;
-
-    #[inline]
-    fn lock(&self) -> GuardState {
-        self.acquire();
-        GuardState::new()
-    }
-
-    #[inline]
-    fn try_lock(&self) -> Option<GuardState> {
-        self.latch.try_acquire().then(GuardState::new)
-    }
-
-    #[inline]
-    unsafe fn unlock(&self, _: GuardState) {
-        self.release();
-    }
-
-    #[inline]
-    fn is_locked(&self) -> bool {
-        self.latch.is_held()
-    }
-}
+// The holder is whoever won the latch or, while the latch stays held, cleared `GRANTED`. Both are
+// atomic steps that acquire what the previous holder released.
+raw_mutex!(unsafe RawMutex: GuardState, timed);
 
 // SAFETY: a grant passes the lock to exactly one thread, and `bump` holds it again on return.
 unsafe impl lock_api::RawMutexFair for RawMutex {
     #[inline]
     unsafe fn unlock_fair(&self, _: GuardState) {
+        self.tag.release(Mode::Exclusive);
         if !(has_waiters(self.queue.load(Relaxed)) && self.grant_to_sleeper()) {
             self.release();
         }
@@ -163,24 +170,8 @@ unsafe impl lock_api::RawMutexFair for RawMutex {
             sync_raw::abort_on_unwind(|| {
                 // SAFETY: the caller holds the lock, and has it back before its guard is used.
                 unsafe { self.unlock_fair(GuardState::new()) };
-                waiter::acquire(self);
+                lock_api::RawMutex::lock(self)
             });
         }
-    }
-}
-
-// SAFETY: the timed forms acquire as `lock` does, and fail only once the deadline has passed.
-unsafe impl lock_api::RawMutexTimed for RawMutex {
-    type Duration = Duration;
-    type Instant = Instant;
-
-    #[inline]
-    fn try_lock_for(&self, timeout: Duration) -> Option<GuardState> {
-        self.lock_until(|| Deadline::after(timeout))
-    }
-
-    #[inline]
-    fn try_lock_until(&self, deadline: Instant) -> Option<GuardState> {
-        self.lock_until(|| Deadline::at(deadline))
     }
 }

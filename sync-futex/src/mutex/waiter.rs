@@ -74,7 +74,7 @@ impl<'a> Waiter<'a> {
     }
 
     fn wait(mut self) -> bool {
-        let RawMutex { latch, queue } = self.mutex;
+        let RawMutex { latch, queue, .. } = self.mutex;
         let mut polling = Lookout::LAST_LOOK;
         loop {
             let seen = queue.load(Relaxed);
@@ -191,7 +191,7 @@ impl<'a> Waiter<'a> {
 
     /// Polls for the latch after a wake. `WAKING` stays set meanwhile, so nobody else is woken.
     fn contend(&self) -> bool {
-        let RawMutex { latch, queue } = self.mutex;
+        let RawMutex { latch, queue, .. } = self.mutex;
         shim::polling_can_help(shim::now())
             && !is_granted(queue.load(Relaxed))
             && latch.poll(POLL, self.deadline, Latch::test_and_acquire)

@@ -7,7 +7,10 @@ mod waiting;
 
 use sync_raw::shim;
 
+pub(crate) use raw::Admit;
 pub use raw::RawRwLock;
+pub(crate) use state::Mode;
+pub(crate) use traits::Limit;
 
 /// A lock for many readers or one writer, which prefers writers and starves neither side.
 ///

@@ -5,6 +5,7 @@ use std::sync::atomic::Ordering::{self, Acquire, Relaxed, Release};
 
 use sync_futex::RawMutex;
 use sync_raw::futex::{Class, WideFutex};
+use sync_raw::watch::Tag;
 use sync_raw::{abort_on_unwind, const_fn};
 
 use super::state::*;
@@ -18,11 +19,13 @@ pub struct RawRwLock<const RECURSIVE: bool = false> {
     pub(super) state: WideFutex,
     /// Writers and upgradable readers line up on this, and let it go once they have the lock.
     pub(super) gate: RawMutex,
+    /// Only the lock_api methods report to it.
+    pub(crate) tag: Tag,
 }
 
 /// Which queued readers the end of a write lock admits.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Admit {
+pub(crate) enum Admit {
     IfHungry,
     Always,
 }
@@ -32,7 +35,7 @@ pub(super) enum Admit {
 impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     const_fn! {
         pub(crate) const fn new() -> Self {
-            Self { state: WideFutex::new(0), gate: RawMutex::new() }
+            Self { state: WideFutex::new(0), gate: RawMutex::new(), tag: Tag::new() }
         }
     }
 
@@ -50,7 +53,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
 
     /// Also fails if another thread changes the state at the same moment, or the count is full.
     #[inline]
-    pub(super) fn attempt_read(&self) -> bool {
+    pub(crate) fn attempt_read(&self) -> bool {
         let seen = self.state.load(Relaxed);
         !bars_readers::<RECURSIVE>(seen)
             && readers(seen) < MAX_READERS
@@ -59,7 +62,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
 
     #[inline]
     #[track_caller]
-    pub(super) fn try_read(&self) -> bool {
+    pub(crate) fn try_read(&self) -> bool {
         let enter = |state| {
             (!bars_readers::<RECURSIVE>(state) && readers(state) < MAX_READERS)
                 .then_some(state + ONE_READER)
@@ -72,12 +75,12 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
 
     /// Succeeds only on an idle lock, which saves a load.
     #[inline]
-    pub(super) fn attempt(&self, mode: Mode) -> bool {
+    pub(crate) fn attempt(&self, mode: Mode) -> bool {
         self.replace(0, mode.bit())
     }
 
     #[inline]
-    pub(super) fn try_take(&self, mode: Mode) -> bool {
+    pub(crate) fn try_take(&self, mode: Mode) -> bool {
         let take = |state| {
             // With no reader queued or admitted nobody needs `PHASE`, and `attempt` wants it clear.
             let state = if state == PHASE { 0 } else { state };
@@ -93,7 +96,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     }
 
     #[inline]
-    pub(super) fn end_read(&self) {
+    pub(crate) fn end_read(&self) {
         self.gate.latch().end_turn();
         let before = self.state.fetch_sub(ONE_READER, Release);
         if before & (HEAD_ASLEEP | UPGRADER_ASLEEP) != 0 && readers(before) == 1 {
@@ -108,7 +111,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
 
     /// Ends a write lock, keeping `kept`: nothing, `ONE_READER` or `UPGRADABLE`.
     #[inline]
-    pub(super) fn end_write(&self, kept: u64, admit: Admit) {
+    pub(crate) fn end_write(&self, kept: u64, admit: Admit) {
         self.gate.latch().end_turn();
         if self.state.compare_exchange(WRITER, kept, Release, Relaxed).is_err() {
             self.end_write_with_waiters(kept, admit);
@@ -191,7 +194,7 @@ mod tests {
 
     #[test]
     fn one_read_guard_too_many_panics_and_lets_no_writer_in() {
-        let raw = RawRwLock { state: WideFutex::new(MAX_READERS - 1), gate: RawMutex::new() };
+        let raw = RawRwLock { state: WideFutex::new(MAX_READERS - 1), ..RawRwLock::new() };
         let lock = RwLock::from_raw(raw, ());
         let last = lock.read();
         let attempts: [&dyn Fn(); 4] = [

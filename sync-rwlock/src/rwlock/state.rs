@@ -41,7 +41,7 @@ pub(super) const QUEUED_READERS: u64 = 0x7ff * ONE_QUEUED_READER;
 
 /// A way to hold the lock that only one thread can have.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Mode {
+pub(crate) enum Mode {
     Write,
     Upgradable,
 }

@@ -10,35 +10,85 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use sync_raw::deadline::Deadline;
+use sync_raw::watch::{self, Wait};
 use sync_raw::{GuardState, abort_on_unwind, const_init};
 
 use super::raw::{Admit, RawRwLock, too_many_readers};
 use super::state::*;
 
+/// When a call gives up. It is worked out only once there is a wait.
+#[derive(Clone, Copy)]
+pub(crate) enum Limit {
+    None,
+    For(Duration),
+    Until(Instant),
+}
+
+impl Limit {
+    #[inline]
+    pub(crate) fn deadline(self) -> Deadline {
+        match self {
+            Self::None => Deadline::NEVER,
+            Self::For(timeout) => Deadline::after(timeout),
+            Self::Until(deadline) => Deadline::at(deadline),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn wait(self) -> Wait {
+        if matches!(self, Self::None) { Wait::Unlimited } else { Wait::Timed }
+    }
+}
+
+impl Mode {
+    #[inline]
+    fn watched(self) -> watch::Mode {
+        match self {
+            Self::Write => watch::Mode::Exclusive,
+            Self::Upgradable => watch::Mode::Upgradable,
+        }
+    }
+}
+
 impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
+    const READ: watch::Mode = if RECURSIVE { watch::Mode::Recursive } else { watch::Mode::Shared };
+
     #[inline]
     #[track_caller]
-    pub(crate) fn read_until(&self, deadline: impl FnOnce() -> Deadline) -> Option<GuardState> {
-        (self.attempt_read() || self.wait_to_read(deadline())).then(GuardState::new)
+    fn read_until(&self, limit: Limit) -> Option<GuardState> {
+        self.tag
+            .acquire(
+                Self::READ,
+                limit.wait(),
+                || self.attempt_read(),
+                || self.wait_to_read(limit.deadline()),
+            )
+            .then(GuardState::new)
     }
 
     #[inline]
-    pub(crate) fn write_until(&self, deadline: impl FnOnce() -> Deadline) -> Option<GuardState> {
-        self.take_until(Mode::Write, deadline)
+    #[track_caller]
+    fn take_until(&self, mode: Mode, limit: Limit) -> Option<GuardState> {
+        self.tag
+            .acquire(
+                mode.watched(),
+                limit.wait(),
+                || self.attempt(mode),
+                || self.wait_to_take(mode, limit.deadline()),
+            )
+            .then(GuardState::new)
     }
 
     #[inline]
-    fn take_until(&self, mode: Mode, deadline: impl FnOnce() -> Deadline) -> Option<GuardState> {
-        (self.attempt(mode) || self.wait_to_take(mode, deadline())).then(GuardState::new)
-    }
-
-    #[inline]
-    fn upgrade_until(&self, deadline: impl FnOnce() -> Deadline) -> Result<GuardState, GuardState> {
-        if self.try_upgrade_now() || self.wait_to_upgrade(deadline()) {
-            Ok(GuardState::new())
-        } else {
-            Err(GuardState::new())
-        }
+    #[track_caller]
+    fn upgrade_until(&self, limit: Limit) -> Result<GuardState, GuardState> {
+        let holds = self.tag.acquire(
+            watch::Mode::Upgrade,
+            limit.wait(),
+            || self.try_upgrade_now(),
+            || self.wait_to_upgrade(limit.deadline()),
+        );
+        if holds { Ok(GuardState::new()) } else { Err(GuardState::new()) }
     }
 
     /// Runs `step_aside` if any of `waiters` is set.
@@ -58,34 +108,38 @@ unsafe impl<const RECURSIVE: bool> lock_api::RawRwLock for RawRwLock<RECURSIVE> 
     #[inline]
     #[track_caller]
     fn lock_shared(&self) -> GuardState {
-        self.read_until(|| Deadline::NEVER);
+        self.read_until(Limit::None);
         GuardState::new()
     }
 
     #[inline]
     #[track_caller]
     fn try_lock_shared(&self) -> Option<GuardState> {
-        self.try_read().then(GuardState::new)
+        self.tag.adopt(Self::READ, self.try_read()).then(GuardState::new)
     }
 
     #[inline]
     unsafe fn unlock_shared(&self, _: GuardState) {
+        self.tag.release(Self::READ);
         self.end_read();
     }
 
     #[inline]
+    #[track_caller]
     fn lock_exclusive(&self) -> GuardState {
-        self.write_until(|| Deadline::NEVER);
+        self.take_until(Mode::Write, Limit::None);
         GuardState::new()
     }
 
     #[inline]
+    #[track_caller]
     fn try_lock_exclusive(&self) -> Option<GuardState> {
-        self.try_take(Mode::Write).then(GuardState::new)
+        self.tag.adopt(watch::Mode::Exclusive, self.try_take(Mode::Write)).then(GuardState::new)
     }
 
     #[inline]
     unsafe fn unlock_exclusive(&self, _: GuardState) {
+        self.tag.release(watch::Mode::Exclusive);
         self.end_write(0, Admit::IfHungry);
     }
 
@@ -104,36 +158,43 @@ unsafe impl<const RECURSIVE: bool> lock_api::RawRwLock for RawRwLock<RECURSIVE> 
 unsafe impl<const RECURSIVE: bool> lock_api::RawRwLockFair for RawRwLock<RECURSIVE> {
     #[inline]
     unsafe fn unlock_shared_fair(&self, _: GuardState) {
+        self.tag.release(Self::READ);
         self.end_read();
     }
 
     #[inline]
     unsafe fn unlock_exclusive_fair(&self, _: GuardState) {
+        self.tag.release(watch::Mode::Exclusive);
         self.end_write(0, Admit::Always);
     }
 
     #[inline]
     unsafe fn bump_shared(&self, _: &mut GuardState) {
         self.bump_for(WAITING_WRITERS | UPGRADING, || {
+            self.tag.release(Self::READ);
             self.end_read();
-            self.read_until(|| Deadline::NEVER)
+            self.read_until(Limit::None)
         });
     }
 
     #[inline]
     unsafe fn bump_exclusive(&self, _: &mut GuardState) {
         self.bump_for(WAITING_WRITERS | HEAD | QUEUED_READERS, || {
+            self.tag.release(watch::Mode::Exclusive);
             self.end_write(0, Admit::Always);
-            self.write_until(|| Deadline::NEVER)
+            self.take_until(Mode::Write, Limit::None)
         });
     }
 }
 
 unsafe impl<const RECURSIVE: bool> lock_api::RawRwLockDowngrade for RawRwLock<RECURSIVE> {
     #[inline]
+    #[track_caller]
     unsafe fn downgrade(&self, _: GuardState) -> GuardState {
         // The next writer has to wait for this reader anyway.
+        self.tag.release(watch::Mode::Exclusive);
         self.end_write(ONE_READER, Admit::Always);
+        self.tag.adopt(Self::READ, true);
         GuardState::new()
     }
 }
@@ -145,23 +206,25 @@ unsafe impl<const RECURSIVE: bool> lock_api::RawRwLockTimed for RawRwLock<RECURS
     #[inline]
     #[track_caller]
     fn try_lock_shared_for(&self, timeout: Duration) -> Option<GuardState> {
-        self.read_until(|| Deadline::after(timeout))
+        self.read_until(Limit::For(timeout))
     }
 
     #[inline]
     #[track_caller]
     fn try_lock_shared_until(&self, deadline: Instant) -> Option<GuardState> {
-        self.read_until(|| Deadline::at(deadline))
+        self.read_until(Limit::Until(deadline))
     }
 
     #[inline]
+    #[track_caller]
     fn try_lock_exclusive_for(&self, timeout: Duration) -> Option<GuardState> {
-        self.write_until(|| Deadline::after(timeout))
+        self.take_until(Mode::Write, Limit::For(timeout))
     }
 
     #[inline]
+    #[track_caller]
     fn try_lock_exclusive_until(&self, deadline: Instant) -> Option<GuardState> {
-        self.write_until(|| Deadline::at(deadline))
+        self.take_until(Mode::Write, Limit::Until(deadline))
     }
 }
 
@@ -169,94 +232,116 @@ unsafe impl<const RECURSIVE: bool> lock_api::RawRwLockUpgrade for RawRwLock<RECU
     type UpgradableGuard = GuardState;
 
     #[inline]
+    #[track_caller]
     fn lock_upgradable(&self) -> GuardState {
-        self.take_until(Mode::Upgradable, || Deadline::NEVER);
+        self.take_until(Mode::Upgradable, Limit::None);
         GuardState::new()
     }
 
     #[inline]
+    #[track_caller]
     fn try_lock_upgradable(&self) -> Option<GuardState> {
-        self.try_take(Mode::Upgradable).then(GuardState::new)
+        self.tag
+            .adopt(watch::Mode::Upgradable, self.try_take(Mode::Upgradable))
+            .then(GuardState::new)
     }
 
     #[inline]
     unsafe fn unlock_upgradable(&self, _: GuardState) {
+        self.tag.release(watch::Mode::Upgradable);
         self.end_upgradable();
     }
 
     #[inline]
+    #[track_caller]
     unsafe fn upgrade(&self, _: GuardState) -> GuardState {
-        let (Ok(state) | Err(state)) = self.upgrade_until(|| Deadline::NEVER);
+        let (Ok(state) | Err(state)) = self.upgrade_until(Limit::None);
         state
     }
 
     #[inline]
+    #[track_caller]
     unsafe fn try_upgrade(&self, state: GuardState) -> Result<GuardState, GuardState> {
-        if self.try_upgrade_now() { Ok(state) } else { Err(state) }
+        if self.tag.adopt(watch::Mode::Upgrade, self.try_upgrade_now()) {
+            Ok(state)
+        } else {
+            Err(state)
+        }
     }
 }
 
 unsafe impl<const RECURSIVE: bool> lock_api::RawRwLockUpgradeFair for RawRwLock<RECURSIVE> {
     #[inline]
     unsafe fn unlock_upgradable_fair(&self, _: GuardState) {
+        self.tag.release(watch::Mode::Upgradable);
         self.end_upgradable();
     }
 
     #[inline]
     unsafe fn bump_upgradable(&self, _: &mut GuardState) {
         self.bump_for(WAITING_WRITERS | HEAD, || {
+            self.tag.release(watch::Mode::Upgradable);
             self.end_upgradable();
-            self.take_until(Mode::Upgradable, || Deadline::NEVER)
+            self.take_until(Mode::Upgradable, Limit::None)
         });
     }
 }
 
 unsafe impl<const RECURSIVE: bool> lock_api::RawRwLockUpgradeDowngrade for RawRwLock<RECURSIVE> {
     #[inline]
+    #[track_caller]
     unsafe fn downgrade_upgradable(&self, _: GuardState) -> GuardState {
         let count = |state| (readers(state) < MAX_READERS).then_some(state + ONE_READER);
         let is_counted = self.state.try_update(Relaxed, Relaxed, count).is_ok();
         // lock_api takes a call that panics to have let go.
+        self.tag.release(watch::Mode::Upgradable);
         self.end_upgradable();
-        if !is_counted {
+        if !self.tag.adopt(Self::READ, is_counted) {
             too_many_readers();
         }
         GuardState::new()
     }
 
     #[inline]
+    #[track_caller]
     unsafe fn downgrade_to_upgradable(&self, _: GuardState) -> GuardState {
+        self.tag.release(watch::Mode::Exclusive);
         self.end_write(UPGRADABLE, Admit::Always);
+        self.tag.adopt(watch::Mode::Upgradable, true);
         GuardState::new()
     }
 }
 
 unsafe impl<const RECURSIVE: bool> lock_api::RawRwLockUpgradeTimed for RawRwLock<RECURSIVE> {
     #[inline]
+    #[track_caller]
     fn try_lock_upgradable_for(&self, timeout: Duration) -> Option<GuardState> {
-        self.take_until(Mode::Upgradable, || Deadline::after(timeout))
+        self.take_until(Mode::Upgradable, Limit::For(timeout))
     }
 
     #[inline]
+    #[track_caller]
     fn try_lock_upgradable_until(&self, deadline: Instant) -> Option<GuardState> {
-        self.take_until(Mode::Upgradable, || Deadline::at(deadline))
+        self.take_until(Mode::Upgradable, Limit::Until(deadline))
     }
 
     #[inline]
+    #[track_caller]
     unsafe fn try_upgrade_for(
         &self,
         _: GuardState,
         timeout: Duration,
     ) -> Result<GuardState, GuardState> {
-        self.upgrade_until(|| Deadline::after(timeout))
+        self.upgrade_until(Limit::For(timeout))
     }
 
     #[inline]
+    #[track_caller]
     unsafe fn try_upgrade_until(
         &self,
         _: GuardState,
         deadline: Instant,
     ) -> Result<GuardState, GuardState> {
-        self.upgrade_until(|| Deadline::at(deadline))
+        self.upgrade_until(Limit::Until(deadline))
     }
 }

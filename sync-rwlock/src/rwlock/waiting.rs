@@ -7,7 +7,6 @@
 use std::sync::atomic::Ordering::{Acquire, Relaxed};
 use std::time::Duration;
 
-use lock_api::RawMutex as _;
 use sync_raw::deadline::Deadline;
 use sync_raw::{abort_on_unwind, backoff};
 
@@ -35,7 +34,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
 
     #[cold]
     #[track_caller]
-    pub(super) fn wait_to_read(&self, deadline: Deadline) -> bool {
+    pub(crate) fn wait_to_read(&self, deadline: Deadline) -> bool {
         if self.poll(POLL, deadline, || self.attempt_read()) {
             return true;
         }
@@ -93,7 +92,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     }
 
     #[cold]
-    pub(super) fn wait_to_take(&self, mode: Mode, deadline: Deadline) -> bool {
+    pub(crate) fn wait_to_take(&self, mode: Mode, deadline: Deadline) -> bool {
         if self.poll(QUIET_POLL, deadline, || self.try_take(mode)) || self.try_take(mode) {
             return true;
         }
@@ -102,10 +101,10 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
 
     fn line_up(&self, mode: Mode, deadline: Deadline) -> bool {
         let mut entry = self.count_writer(mode);
-        let Some(gate) = self.gate.lock_until(|| deadline) else {
+        if !self.gate.acquire_until(deadline) {
             self.transition(Relaxed, |state| withdraw(state, entry));
             return false;
-        };
+        }
         if entry == 0 {
             entry = self.count_writer(mode);
         }
@@ -121,7 +120,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
             self.transition(Relaxed, |state| state);
         }
         // SAFETY: this thread locked the gate above.
-        unsafe { self.gate.unlock(gate) };
+        unsafe { self.gate.release_unwatched() };
         holds
     }
 

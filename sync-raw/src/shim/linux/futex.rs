@@ -19,6 +19,7 @@ pub(crate) fn wait(
     deadline: Deadline,
     recheck: Option<Duration>,
 ) -> Result<Waited, Refused> {
+    crate::watch::about_to_block();
     let remaining = deadline.instant().map(|end| end.saturating_duration_since(Instant::now()));
     let limit = remaining.into_iter().chain(recheck).min().and_then(from_now);
     interpret(futex::wait_bitset(word, flags(class), expected, limit.as_ref(), class.mask()))

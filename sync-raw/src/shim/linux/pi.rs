@@ -49,6 +49,7 @@ fn ask_thread_id() -> u32 {
 
 /// On success the word holds this thread's id.
 pub fn lock(word: &AtomicU32, deadline: Deadline) -> Result<(), Errno> {
+    crate::watch::about_to_block();
     match deadline.instant().and_then(|end| from_now(end.saturating_duration_since(Instant::now())))
     {
         None => futex::lock_pi(word, Flags::PRIVATE, None),

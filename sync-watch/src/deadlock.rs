@@ -1,0 +1,161 @@
+//! Finds threads that are deadlocked now.
+//!
+//! ```no_run
+//! std::thread::spawn(|| loop {
+//!     std::thread::sleep(std::time::Duration::from_secs(10));
+//!     for thread in sync_watch::deadlock::check_deadlock().iter().flatten() {
+//!         eprintln!("{:?} is deadlocked at\n{:?}", thread.thread_name(), thread.backtrace());
+//!     }
+//! });
+//! ```
+
+use std::cell::Cell;
+use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::thread::{self, Thread, ThreadId};
+use std::time::Duration;
+
+use backtrace::Backtrace;
+use petgraph::algo::kosaraju_scc;
+use petgraph::graphmap::DiGraphMap;
+
+use crate::held::{self, Hold};
+use crate::hooks::Mode;
+
+/// A thread can have its lock, and not have said so yet. A real cycle is still there after this long.
+const SECOND_LOOK: Duration = Duration::from_millis(20);
+
+/// A thread in a deadlock.
+#[derive(Debug)]
+pub struct DeadlockedThread {
+    thread: Thread,
+    backtrace: Backtrace,
+}
+
+impl DeadlockedThread {
+    /// The thread's id.
+    pub fn thread_id(&self) -> ThreadId {
+        self.thread.id()
+    }
+
+    /// The thread's name, if it has one.
+    pub fn thread_name(&self) -> Option<&str> {
+        self.thread.name()
+    }
+
+    /// Where the thread is waiting.
+    pub fn backtrace(&self) -> &Backtrace {
+        &self.backtrace
+    }
+}
+
+/// Returns the deadlocks that no earlier call has, each as the threads that wait for each other.
+///
+/// Only waits for a lock, with no timeout, count. If it finds a cycle, the call takes 20 ms to make
+/// sure of it.
+pub fn check_deadlock() -> Vec<Vec<DeadlockedThread>> {
+    let suspects = cycles(&blocked());
+    if suspects.is_empty() {
+        return Vec::new();
+    }
+    thread::sleep(SECOND_LOOK);
+    let mut blocked = blocked();
+    let confirmed = cycles(&blocked).into_iter().filter(|cycle| {
+        suspects.iter().any(|earlier| earlier.iter().all(|wait| cycle.contains(wait)))
+    });
+    let take = |cycle: Vec<_>| {
+        cycle.iter().filter_map(|wait| blocked.remove(wait)).map(|waiter| waiter.report).collect()
+    };
+    let mut deadlocks: Vec<Vec<DeadlockedThread>> = confirmed.map(take).collect();
+    drop(blocked);
+    deadlocks.iter_mut().flatten().for_each(|thread| thread.backtrace.resolve());
+    deadlocks
+}
+
+/// Numbers one wait of one thread.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+struct WaitId(u64);
+
+/// Only blocked threads can be in a cycle, so only they publish what they hold.
+struct Waiter {
+    wants: Hold,
+    holds: Vec<Hold>,
+    report: DeadlockedThread,
+}
+
+impl Waiter {
+    fn waits_for(&self, other: &Self) -> bool {
+        use Mode::{Exclusive, Recursive, Shared, Upgradable, Upgrade};
+        let Hold { lock, mode, .. } = self.wants;
+        let is_in_the_way = |hold: &Hold| {
+            hold.lock == lock
+                && match mode {
+                    Exclusive => true,
+                    Shared | Recursive => hold.mode == Exclusive,
+                    Upgradable => matches!(hold.mode, Exclusive | Upgradable),
+                    Upgrade => matches!(hold.mode, Shared | Recursive),
+                }
+        };
+        let is_ahead = other.wants.lock == lock
+            && matches!((mode, other.wants.mode), (Shared | Upgradable, Exclusive | Upgrade));
+        is_ahead || other.holds.iter().any(is_in_the_way)
+    }
+}
+
+fn blocked() -> MutexGuard<'static, BTreeMap<WaitId, Waiter>> {
+    static BLOCKED: Mutex<BTreeMap<WaitId, Waiter>> = Mutex::new(BTreeMap::new());
+    BLOCKED.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+fn cycles(blocked: &BTreeMap<WaitId, Waiter>) -> Vec<Vec<WaitId>> {
+    let pairs = blocked.iter().flat_map(|one| blocked.iter().map(move |other| (one, other)));
+    let edges = pairs
+        .filter(|(one, other)| one.1.waits_for(other.1))
+        .map(|(one, other)| (*one.0, *other.0));
+    let graph = DiGraphMap::<WaitId, ()>::from_edges(edges);
+    let mut groups = kosaraju_scc(&graph);
+    groups.retain(|group| group.len() > 1 || graph.contains_edge(group[0], group[0]));
+    groups
+}
+
+#[derive(Clone, Copy)]
+enum State {
+    Running,
+    /// Still polling, which is too short and too common to publish.
+    Wanting(Hold),
+    Published(WaitId),
+}
+
+thread_local! {
+    static STATE: Cell<State> = const { Cell::new(State::Running) };
+}
+
+/// Lasts for one wait without a timeout.
+pub(crate) struct Intent(());
+
+impl Intent {
+    pub(crate) fn new(wants: Hold) -> Self {
+        STATE.set(State::Wanting(wants));
+        Self(())
+    }
+}
+
+impl Drop for Intent {
+    fn drop(&mut self) {
+        if let State::Published(wait) = STATE.replace(State::Running) {
+            blocked().remove(&wait);
+        }
+    }
+}
+
+pub(crate) fn publish() {
+    static NEXT: AtomicU64 = AtomicU64::new(0);
+    let State::Wanting(wants) = STATE.get() else { return };
+    let Some(holds) = held::with(|held| held.clone()) else { return };
+    let wait = WaitId(NEXT.fetch_add(1, Relaxed));
+    STATE.set(State::Published(wait));
+    let report =
+        DeadlockedThread { thread: thread::current(), backtrace: Backtrace::new_unresolved() };
+    blocked().insert(wait, Waiter { wants, holds, report });
+}

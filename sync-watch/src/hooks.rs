@@ -1,0 +1,125 @@
+//! What the locks report, and who is told.
+
+#[cfg(feature = "deadlock_detection")]
+use crate::deadlock;
+#[cfg(any(feature = "deadlock_detection", feature = "lock_order"))]
+use crate::held;
+#[cfg(feature = "lock_order")]
+use crate::lock_order;
+#[cfg(feature = "profile")]
+use crate::profile;
+
+/// A way to hold, or to ask for, a lock.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Mode {
+    Exclusive,
+    Shared,
+    /// Shared, and passes waiting writers.
+    Recursive,
+    Upgradable,
+    /// Exclusive, asked for by the upgradable holder.
+    Upgrade,
+}
+
+/// Whether a wait can last for ever.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Wait {
+    Unlimited,
+    Timed,
+}
+
+/// A lock's identity. It is kept inside the lock, since locks move and addresses are reused.
+#[derive(Debug)]
+pub struct Tag {
+    #[cfg(any(feature = "deadlock_detection", feature = "lock_order"))]
+    id: held::LateId,
+}
+
+#[allow(unused_variables, reason = "which are used depends on the features")]
+impl Tag {
+    #[allow(clippy::new_without_default, reason = "only ever built in constants")]
+    pub const fn new() -> Self {
+        Self {
+            #[cfg(any(feature = "deadlock_detection", feature = "lock_order"))]
+            id: held::LateId::new(),
+        }
+    }
+
+    /// Takes the lock by `at_once` or else by `waiting`, and returns whether either did.
+    #[inline]
+    #[track_caller]
+    pub fn acquire(
+        &self,
+        mode: Mode,
+        wait: Wait,
+        at_once: impl FnOnce() -> bool,
+        waiting: impl FnOnce() -> bool,
+    ) -> bool {
+        self.check_order(mode, wait);
+        self.adopt(mode, at_once() || self.wait(mode, wait, waiting))
+    }
+
+    /// Panics, or calls the handler, if waiting for this lock now could close a cycle.
+    #[inline]
+    #[track_caller]
+    pub fn check_order(&self, mode: Mode, wait: Wait) {
+        #[cfg(feature = "lock_order")]
+        if wait == Wait::Unlimited && mode != Mode::Upgrade {
+            lock_order::check(self.id.hold(mode));
+        }
+    }
+
+    #[cold]
+    #[track_caller]
+    fn wait(&self, mode: Mode, wait: Wait, waiting: impl FnOnce() -> bool) -> bool {
+        #[cfg(feature = "deadlock_detection")]
+        let _intent =
+            (wait == Wait::Unlimited).then_some(self.id.hold(mode)).map(deadlock::Intent::new);
+        #[cfg(feature = "profile")]
+        let _timer = profile::Timer::start();
+        waiting()
+    }
+
+    /// Notes a lock that came without a wait for it, if it `holds`. Returns `holds`.
+    #[inline]
+    #[track_caller]
+    pub fn adopt(&self, mode: Mode, holds: bool) -> bool {
+        #[cfg(any(feature = "deadlock_detection", feature = "lock_order"))]
+        if holds {
+            if mode == Mode::Upgrade {
+                self.release(Mode::Upgradable);
+            }
+            held::push(self.id.hold(if mode == Mode::Upgrade { Mode::Exclusive } else { mode }));
+        }
+        holds
+    }
+
+    #[inline]
+    pub fn release(&self, mode: Mode) {
+        #[cfg(any(feature = "deadlock_detection", feature = "lock_order"))]
+        held::remove(self.id.get(), mode);
+    }
+}
+
+/// Call before sleeping or yielding, in a wait of any kind.
+#[inline]
+pub fn about_to_block() {
+    #[cfg(feature = "deadlock_detection")]
+    deadlock::publish();
+}
+
+/// While this lives, the locks that the thread takes have no order among themselves.
+#[derive(Debug)]
+pub struct Together {
+    #[cfg(feature = "lock_order")]
+    _scope: lock_order::Unordered,
+}
+
+impl Together {
+    pub fn begin() -> Self {
+        Self {
+            #[cfg(feature = "lock_order")]
+            _scope: lock_order::Unordered::begin(),
+        }
+    }
+}

@@ -1,0 +1,18 @@
+//! Tells which locks of [sync-kit](https://docs.rs/sync-kit) can deadlock and which are slow. Turn it
+//! on through that crate's features.
+//!
+//! Everything here allocates and takes std's locks, so none of it works inside a global allocator, or
+//! in the child of a `fork` from a program with several threads.
+
+#[cfg(feature = "deadlock_detection")]
+pub mod deadlock;
+#[cfg(any(feature = "deadlock_detection", feature = "lock_order"))]
+mod held;
+#[doc(hidden)]
+pub mod hooks;
+#[cfg(feature = "lock_order")]
+pub mod lock_order;
+#[cfg(feature = "profile")]
+pub mod profile;
+#[cfg(any(feature = "lock_order", feature = "profile"))]
+mod site;

@@ -1,0 +1,191 @@
+//! Tells where threads wait for locks.
+//!
+//! ```
+//! sync_watch::profile::reset();
+//! // ... run the workload ...
+//! println!("{}", sync_watch::profile::report());
+//! ```
+//!
+//! An acquisition that gets its lock at the first attempt records nothing.
+
+use std::cmp::Reverse;
+use std::panic::Location;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+use std::{fmt, mem, ptr};
+
+use rustc_hash::FxHashMap;
+
+use crate::site;
+
+/// The waits since the program started, or since [`reset`]. Its `Display` is a table.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Report {
+    /// The costliest first.
+    pub sites: Vec<Site>,
+}
+
+/// The waits of one call in the program.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Site {
+    /// `None` gathers the calls that lock_api does not trace: reentrant locks, and the relock in
+    /// `unlocked` or a condvar wait. So do the locks inside the collections' slow paths.
+    pub location: Option<&'static Location<'static>>,
+    /// How many acquisitions had to wait, including those that timed out.
+    pub contended: u64,
+    /// The sum of their waits.
+    pub total: Duration,
+    /// The wait that 99% of them stayed within, rounded up by at most a quarter.
+    pub p99: Duration,
+    /// The longest wait.
+    pub worst: Duration,
+}
+
+/// Gathers the waits of all threads, living and ended.
+pub fn report() -> Report {
+    let mut by_site = FxHashMap::<_, Waits>::default();
+    let ledgers = lock(&LEDGERS);
+    for ledger in ledgers.iter() {
+        for (location, waits) in &*lock(ledger) {
+            by_site.entry(site::known(location)).or_default().merge(waits);
+        }
+    }
+    let mut sites: Vec<Site> =
+        by_site.iter().map(|(&location, waits)| waits.summary(location)).collect();
+    sites.sort_by_key(|site| Reverse(site.total));
+    Report { sites }
+}
+
+/// Forgets all waits so far.
+pub fn reset() {
+    lock(&LEDGERS).iter().for_each(|ledger| drop(mem::take(&mut *lock(ledger))));
+}
+
+impl fmt::Display for Report {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(
+            formatter,
+            "{:>10} {:>10} {:>10} {:>10}  site",
+            "contended", "total", "p99", "worst"
+        )?;
+        self.sites.iter().try_for_each(|Site { location, contended, total, p99, worst }| {
+            write!(
+                formatter,
+                "\n{contended:>10} {total:>10.1?} {p99:>10.1?} {worst:>10.1?}  {}",
+                site::describe(*location)
+            )
+        })
+    }
+}
+
+/// Four steps to each power of two of nanoseconds.
+const STEP_BITS: u32 = 2;
+const STEPS: usize = (u64::BITS << STEP_BITS) as usize;
+
+struct Waits {
+    counts: [u64; STEPS],
+    total: u64,
+    worst: u64,
+}
+
+impl Default for Waits {
+    fn default() -> Self {
+        Self { counts: [0; STEPS], total: 0, worst: 0 }
+    }
+}
+
+impl Waits {
+    fn record(&mut self, nanos: u64) {
+        let power = (nanos >> STEP_BITS).checked_ilog2().unwrap_or(0);
+        self.counts[((u64::from(power) << STEP_BITS) + (nanos >> power)) as usize] += 1;
+        self.total = self.total.saturating_add(nanos);
+        self.worst = self.worst.max(nanos);
+    }
+
+    /// The least wait that is beyond `step`.
+    fn end_of(step: usize) -> u64 {
+        let power = (step >> STEP_BITS).saturating_sub(1);
+        ((step - (power << STEP_BITS)) as u64 + 1).saturating_mul(1 << power)
+    }
+
+    fn merge(&mut self, other: &Self) {
+        self.counts.iter_mut().zip(other.counts).for_each(|(count, more)| *count += more);
+        self.total = self.total.saturating_add(other.total);
+        self.worst = self.worst.max(other.worst);
+    }
+
+    fn summary(&self, location: Option<&'static Location<'static>>) -> Site {
+        let contended: u64 = self.counts.iter().sum();
+        let mut within = 0;
+        let step = self.counts.iter().position(|count| {
+            within += count;
+            within >= contended - contended / 100
+        });
+        let p99 = step.map_or(0, Self::end_of).min(self.worst);
+        let [total, p99, worst] = [self.total, p99, self.worst].map(Duration::from_nanos);
+        Site { location, contended, total, p99, worst }
+    }
+}
+
+/// One thread's waits, so that recording shares no cache line. A thread waits at few sites.
+type Ledger = Arc<Mutex<Vec<(&'static Location<'static>, Box<Waits>)>>>;
+
+static LEDGERS: Mutex<Vec<Ledger>> = Mutex::new(Vec::new());
+
+thread_local! {
+    static OWN: Ledger = spare_ledger();
+}
+
+/// Takes over the ledger of a thread that has ended, if there is one, so that they stay few.
+fn spare_ledger() -> Ledger {
+    let mut ledgers = lock(&LEDGERS);
+    let spare = ledgers.iter().find(|ledger| Arc::strong_count(ledger) == 1).cloned();
+    spare.unwrap_or_else(|| Arc::clone(ledgers.push_mut(Ledger::default())))
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Records a wait when it is dropped.
+pub(crate) struct Timer(&'static Location<'static>, Instant);
+
+impl Timer {
+    #[inline]
+    #[track_caller]
+    pub(crate) fn start() -> Self {
+        Self(Location::caller(), Instant::now())
+    }
+}
+
+impl Drop for Timer {
+    fn drop(&mut self) {
+        let nanos = u64::try_from(self.1.elapsed().as_nanos()).unwrap_or(u64::MAX);
+        let record = |ledger: &Ledger| {
+            let mut ledger = lock(ledger);
+            match ledger.iter_mut().find(|(location, _)| ptr::eq(*location, self.0)) {
+                Some((_, waits)) => waits.record(nanos),
+                None => ledger.push_mut((self.0, Box::default())).1.record(nanos),
+            }
+        };
+        OWN.try_with(record).unwrap_or_else(|_| record(&spare_ledger()));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_p99_is_rounded_up_by_at_most_a_quarter() {
+        for usual in [0, 3, 9, 1_000, 123_456_789] {
+            let mut waits = Waits::default();
+            (0..99).for_each(|_| waits.record(usual));
+            waits.record(u64::MAX);
+            let p99 = waits.summary(None).p99.as_nanos() as u64;
+            assert!(usual <= p99 && p99 <= usual + usual / 4 + 1, "{usual}: {p99}");
+        }
+    }
+}

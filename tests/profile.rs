@@ -1,0 +1,38 @@
+//! One test, since the profile is that of the whole process.
+
+#![cfg(all(feature = "profile", not(all(loom, feature = "loom"))))]
+
+#[allow(dead_code, reason = "shared with the other test programs")]
+mod support;
+
+use std::thread;
+
+use support::{SHORT, on_threads, spawn_sleeper, watched};
+use sync_kit::{Mutex, ReentrantMutex, RwLock, profile};
+
+#[test]
+fn waits_are_counted_by_site_and_only_waits() {
+    watched(|| {
+        let (mutex, lock, reentrant) = (Mutex::new(()), RwLock::new(()), ReentrantMutex::new(()));
+        let held = (mutex.lock(), lock.write(), reentrant.lock());
+        assert!(profile::report().sites.is_empty());
+        let line = line!() + 1;
+        on_threads(3, |_| drop(mutex.try_lock_for(SHORT * 20)));
+        on_threads(1, |_| drop(lock.try_read_for(SHORT)));
+        thread::scope(|scope| {
+            spawn_sleeper(scope, || drop(reentrant.lock()));
+            drop(held);
+        });
+        let sites = profile::report().sites;
+        let mut counts: Vec<_> =
+            sites.iter().map(|site| (site.location.map(|at| at.line()), site.contended)).collect();
+        assert_eq!(counts[0], (Some(line), 3));
+        counts.sort();
+        assert_eq!(counts, [(None, 1), (Some(line), 3), (Some(line + 1), 1)]);
+        assert!(
+            sites[0].total >= SHORT * 60 && (SHORT * 20..=sites[0].worst).contains(&sites[0].p99)
+        );
+        profile::reset();
+        assert!(profile::report().sites.is_empty());
+    });
+}
