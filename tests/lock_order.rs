@@ -1,3 +1,5 @@
+//! What `lock_order` reports, and what it must not.
+
 #![cfg(all(feature = "lock_order", not(all(loom, feature = "loom"))))]
 
 #[allow(dead_code, reason = "shared with the other test programs")]
@@ -58,4 +60,14 @@ fn what_cannot_deadlock_raises_no_alarm() {
         drop((pair[0].lock(), pair[1].lock()));
         assert!(!pair[0].is_locked());
     });
+}
+
+#[test]
+fn recursive_reads_close_a_cycle_only_with_writers() {
+    let ([a, b], mutex) = ([(); 2].map(RecursiveRwLock::new), Mutex::new(()));
+    drop((a.read(), mutex.lock(), a.read()));
+    drop((mutex.lock(), a.read()));
+    drop((a.read(), b.read()));
+    drop((b.read(), a.read()));
+    assert!(panic_message(|| drop((b.write(), a.write()))).contains("form a cycle"));
 }

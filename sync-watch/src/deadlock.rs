@@ -98,7 +98,7 @@ impl Waiter {
                 }
         };
         let is_ahead = other.wants.lock == lock
-            && matches!((mode, other.wants.mode), (Shared | Upgradable, Exclusive | Upgrade));
+            && matches!((mode, other.wants.mode), (Shared, Exclusive | Upgrade));
         is_ahead || other.holds.iter().any(is_in_the_way)
     }
 }

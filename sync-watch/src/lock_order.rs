@@ -31,6 +31,25 @@ struct Step {
     wanted: Hold,
 }
 
+/// A lock, and whether it is held or wanted in a way that a recursive reader passes.
+type End = (LockId, bool);
+
+impl Step {
+    fn from(self) -> End {
+        (self.held.lock, matches!(self.held.mode, Mode::Recursive | Mode::Upgradable))
+    }
+
+    fn to(self) -> End {
+        (self.wanted.lock, self.wanted.mode == Mode::Recursive)
+    }
+}
+
+/// A recursive reader waits only for a writer that holds the lock, so no cycle runs through a lock that
+/// is read on both sides. Linux's lockdep has the same rule.
+fn blocks(held: End, wanted: End) -> bool {
+    held.0 == wanted.0 && !(held.1 && wanted.1)
+}
+
 impl fmt::Display for Violation {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.write_str(match self.cycle.len() {
@@ -67,8 +86,8 @@ pub fn set_handler(handler: impl Fn(&Violation) + Send + Sync + 'static) {
 
 #[derive(Default)]
 struct Node {
-    after: FxHashMap<LockId, Step>,
-    before: FxHashSet<LockId>,
+    after: FxHashMap<(End, End), Step>,
+    before: FxHashSet<(End, End)>,
 }
 
 type Graph = FxHashMap<LockId, Node>;
@@ -79,7 +98,7 @@ const RECENT_ORDERS: usize = 64;
 
 thread_local! {
     /// Orders that are in the graph. Ids are never reused, so an entry never turns wrong.
-    static RECENT: [Cell<(LockId, LockId)>; RECENT_ORDERS] = const { [const { Cell::new((LockId(0), LockId(0))) }; RECENT_ORDERS] };
+    static RECENT: [Cell<Option<(End, End)>>; RECENT_ORDERS] = const { [const { Cell::new(None) }; RECENT_ORDERS] };
     /// How many of the thread's oldest holds count as coming before a new one.
     static ORDERED: Cell<usize> = const { Cell::new(usize::MAX) };
 }
@@ -103,30 +122,35 @@ impl Drop for Unordered {
 #[inline]
 #[track_caller]
 pub(crate) fn check(wanted: Hold) {
+    let is_reread = |&held: &Hold| {
+        held.lock == wanted.lock && !blocks(Step { held, wanted }.from(), (wanted.lock, true))
+    };
+    if wanted.mode == Mode::Recursive && held::with(|held| held.iter().any(is_reread)) == Some(true)
+    {
+        return;
+    }
     // The list is not kept borrowed, since a handler may take locks.
     for index in 0..ORDERED.get() {
         let Some(held) = held::with(|held| held.get(index).copied()).flatten() else { return };
-        // A recursive reader waits only for a writer that holds the lock, so readers form no cycle.
-        let are_harmless = (held.mode, wanted.mode) == (Mode::Recursive, Mode::Recursive)
-            || held.lock == wanted.lock
-                && (held.mode, wanted.mode) == (Mode::Upgradable, Mode::Recursive);
-        if !are_harmless && !is_known(held.lock, wanted.lock) {
-            add(Step { held, wanted });
+        let step = Step { held, wanted };
+        if !is_known(step) {
+            add(step);
         }
     }
 }
 
 #[inline]
-fn is_known(first: LockId, second: LockId) -> bool {
+fn is_known(step: Step) -> bool {
+    let order = (step.from(), step.to());
     RECENT.with(|recent| {
-        let slot =
-            &recent[first.0.wrapping_mul(31).wrapping_add(second.0) as usize % RECENT_ORDERS];
-        slot.get() == (first, second) || {
+        let slot = &recent[step.held.lock.0.wrapping_mul(31).wrapping_add(step.wanted.lock.0)
+            as usize
+            % RECENT_ORDERS];
+        slot.get() == Some(order) || {
             let graph = GRAPH.read().unwrap_or_else(PoisonError::into_inner);
-            let is_known = graph.get(&first).is_some_and(|node| node.after.contains_key(&second));
-            if is_known {
-                slot.set((first, second));
-            }
+            let is_known =
+                graph.get(&step.held.lock).is_some_and(|node| node.after.contains_key(&order));
+            slot.set(is_known.then_some(order));
             is_known
         }
     })
@@ -137,10 +161,10 @@ fn is_known(first: LockId, second: LockId) -> bool {
 fn add(step: Step) {
     let handler = HANDLER.read().unwrap_or_else(PoisonError::into_inner).clone();
     let mut graph = GRAPH.write().unwrap_or_else(PoisonError::into_inner);
-    let way_back = path(&graph, step.wanted.lock, step.held.lock);
+    let way_back = path(&graph, step.to(), step.from());
     if way_back.is_none() || handler.is_some() {
-        graph.entry(step.held.lock).or_default().after.insert(step.wanted.lock, step);
-        graph.entry(step.wanted.lock).or_default().before.insert(step.held.lock);
+        graph.entry(step.held.lock).or_default().after.insert((step.from(), step.to()), step);
+        graph.entry(step.wanted.lock).or_default().before.insert((step.from(), step.to()));
     }
     drop(graph);
     if let Some(way_back) = way_back {
@@ -152,26 +176,28 @@ fn add(step: Step) {
     }
 }
 
-/// The fewest steps that lead from one lock to another.
-fn path(graph: &Graph, from: LockId, to: LockId) -> Option<VecDeque<Step>> {
-    let mut reached_by = FxHashMap::<LockId, Step>::default();
-    let mut frontier = VecDeque::from([from]);
-    loop {
-        let lock = frontier.pop_front()?;
-        if lock == to {
-            break;
+/// The fewest steps by which a wait for `wanted` can come to depend on `held`.
+fn path(graph: &Graph, wanted: End, held: End) -> Option<VecDeque<Step>> {
+    let mut reached_from = FxHashMap::<End, (End, Step)>::default();
+    let mut frontier = VecDeque::from([wanted]);
+    let mut end = loop {
+        let end = frontier.pop_front()?;
+        if blocks(held, end) {
+            break end;
         }
-        for (&next, &step) in graph.get(&lock).into_iter().flat_map(|node| &node.after) {
-            reached_by.entry(next).or_insert_with(|| {
-                frontier.push_back(next);
-                step
+        let steps = graph.get(&end.0).into_iter().flat_map(|node| node.after.values());
+        for &step in steps.filter(|step| blocks(step.from(), end)) {
+            reached_from.entry(step.to()).or_insert_with(|| {
+                frontier.push_back(step.to());
+                (end, step)
             });
         }
-    }
-    let (mut steps, mut lock) = (VecDeque::new(), to);
-    while lock != from {
-        steps.push_front(reached_by[&lock]);
-        lock = reached_by[&lock].held.lock;
+    };
+    let mut steps = VecDeque::new();
+    while end != wanted {
+        let (earlier, step) = reached_from[&end];
+        steps.push_front(step);
+        end = earlier;
     }
     Some(steps)
 }
@@ -182,10 +208,10 @@ pub(crate) fn forget(lock: LockId) {
     }
     let mut graph = GRAPH.write().unwrap_or_else(PoisonError::into_inner);
     let node = graph.remove(&lock).unwrap_or_default();
-    for neighbour in node.after.keys().chain(&node.before) {
-        if let Some(neighbour) = graph.get_mut(neighbour) {
-            neighbour.after.remove(&lock);
-            neighbour.before.remove(&lock);
+    for order @ ((first, _), (second, _)) in node.after.keys().chain(&node.before) {
+        if let Some(neighbour) = graph.get_mut(if *first == lock { second } else { first }) {
+            neighbour.after.remove(order);
+            neighbour.before.remove(order);
         }
     }
 }

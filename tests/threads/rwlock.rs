@@ -199,7 +199,7 @@ fn a_failed_upgrade_keeps_the_upgradable_lock_and_lets_readers_go_on() {
     watched(|| {
         let lock = RwLock::new(());
         let _reading = lock.read();
-        let kept = Upgradable::try_upgrade(lock.upgradable_read()).unwrap_err();
+        let kept = Upgradable::try_upgrade(lock.try_upgradable_read().unwrap()).unwrap_err();
         let kept = Upgradable::try_upgrade_for(kept, SHORT).unwrap_err();
         assert!(lock.try_read().is_some());
         support::assert_times_out(|timeout| lock.try_upgradable_read_for(timeout).is_some());
