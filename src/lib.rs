@@ -12,8 +12,16 @@
 //! assert_eq!(names.lock().len(), 2);
 //! ```
 //!
-//! Start with [`Mutex`]. No lock poisons, each has a `const fn new`, and each type's page states how
-//! fair it is. The locks are aliases of [`lock_api`]'s types, which list the methods.
+//! | To | Use |
+//! | --- | --- |
+//! | guard data | [`Mutex`]; [`FairMutex`], [`ReentrantMutex`], [`PiMutex`], [`spin`], [`lock_all`] |
+//! | read more than write | [`RwLock`], [`ShardedRwLock`], [`Rcu`] |
+//! | wait for other threads | [`Condvar`], [`Monitor`], [`Semaphore`], [`Barrier`], [`Once`] |
+//! | share a container | [`collections`] |
+//! | work across processes | [`shared`] |
+//!
+//! No lock poisons, and each type's page states how fair it is. The locks are aliases of
+//! [`lock_api`]'s types, which list the methods.
 //!
 //! # Features
 //!

@@ -76,7 +76,7 @@ fn a_destructor_may_use_the_list() {
             Item(
                 key,
                 OnDrop(Box::new(move || {
-                    list.upgrade().iter().for_each(|list| list.for_each(|_| ()))
+                    list.upgrade().iter().for_each(|list| list.for_each(|_| ()));
                 })),
             )
         };

@@ -44,7 +44,7 @@ fn a_mutex_never_gives_a_plain_guard_for_damaged_data() {
             advance(&mut mended(pair.lock()));
         };
         kill_often(work, |_| {
-            assert!(matches!(*mended(pair.lock()), [first, second] if first == second))
+            assert!(matches!(*mended(pair.lock()), [first, second] if first == second));
         });
         assert_ne!(pair.lock().unwrap()[0], 0);
     });
@@ -65,12 +65,12 @@ fn a_condvar_serves_the_survivor() {
         };
         let _survivor = Child::run(|| {
             loop {
-                take_turn(1)
+                take_turn(1);
             }
         });
         kill_often(
             |_| loop {
-                take_turn(0)
+                take_turn(0);
             },
             |_| (0..2).for_each(|_| take_turn(0)),
         );
@@ -84,7 +84,7 @@ fn a_semaphore_loses_at_most_the_permit_of_the_dead() {
         let semaphore = Semaphore::anonymous(1).unwrap();
         kill_often(
             |_| loop {
-                drop(semaphore.acquire())
+                drop(semaphore.acquire());
             },
             |_| {
                 let left = semaphore.available_permits();
@@ -120,11 +120,11 @@ fn a_killed_receiver_gets_no_message_twice_and_loses_at_most_one() {
     watched(|| {
         let (mailbox, received) =
             (Mailbox::anonymous(3).unwrap(), Mailbox::anonymous(100_000).unwrap());
-        let _sender = Child::run(|| (0_u64..).for_each(|number| mailbox.send([number; 64])));
+        let _sender = Child::run(|| (0..u64::MAX).for_each(|number| mailbox.send([number; 64])));
         let mut next = 0;
         kill_often(
             |_| loop {
-                received.send(mailbox.recv()[63])
+                received.send(mailbox.recv()[63]);
             },
             |_| {
                 while let Some(number) = received.try_recv() {

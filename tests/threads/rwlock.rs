@@ -168,7 +168,7 @@ fn a_recursive_read_passes_a_waiting_writer_and_a_waiting_upgrade() {
         thread::scope(|scope| {
             let outer = lock.read();
             spawn_sleeper(scope, || {
-                *lock_api::RwLockUpgradableReadGuard::upgrade(lock.upgradable_read()) += 1
+                *lock_api::RwLockUpgradableReadGuard::upgrade(lock.upgradable_read()) += 1;
             });
             spawn_sleeper(scope, || *lock.write() += 1);
             assert_eq!(*outer + *lock.read(), 0);
@@ -255,10 +255,10 @@ fn any_condvar_waits_with_read_and_write_guards() {
         let (stage, changed) = (RwLock::new(0), AnyCondvar::new());
         thread::scope(|scope| {
             spawn_sleeper(scope, || {
-                changed.wait_while(&mut stage.read(), |stage: &u32| *stage == 0)
+                changed.wait_while(&mut stage.read(), |stage: &u32| *stage == 0);
             });
             spawn_sleeper(scope, || {
-                changed.wait_while(&mut stage.write(), |stage: &mut u32| *stage == 0)
+                changed.wait_while(&mut stage.write(), |stage: &mut u32| *stage == 0);
             });
             *stage.write() = 1;
             assert_eq!(changed.notify_all(), 2);

@@ -70,7 +70,7 @@ fn any_condvar_loses_no_notify_with_a_foreign_lock() {
     check(TWO_THREADS, || {
         let shared = Rc::<(TtasMutex<Tally>, AnyCondvar)>::default();
         let waiter = spawn(&shared, |(mutex, condvar)| {
-            condvar.wait_while(&mut mutex.lock(), |tally| tally.get() == 0)
+            condvar.wait_while(&mut mutex.lock(), |tally| tally.get() == 0);
         });
         shared.0.lock().add();
         shared.1.notify_one();

@@ -36,10 +36,9 @@ thread_local! {
 
 /// What the examples build on, with the [`MISTAKE`] planted.
 mod sync {
-    use std::ops::{Deref, DerefMut};
     use std::sync::atomic::Ordering;
-    use std::{mem, thread};
 
+    pub use sync_kit::Mutex;
     use sync_kit::MutexGuard;
     pub use sync_raw::shim::{atomic::AtomicUsize, yield_now};
 
@@ -51,44 +50,6 @@ mod sync {
         }
     }
 
-    pub struct Mutex<T>(sync_kit::Mutex<T>);
-
-    impl<T> Mutex<T> {
-        pub fn new(value: T) -> Self {
-            Self(sync_kit::Mutex::new(value))
-        }
-
-        pub fn lock(&self) -> Guard<'_, T> {
-            Guard(Some(self.0.lock()))
-        }
-    }
-
-    /// Does not unlock in a panic. After a deadlock loom unwinds the waiters outside the model,
-    /// where touching an atomic would abort the tests.
-    pub struct Guard<'a, T>(Option<MutexGuard<'a, T>>);
-
-    impl<T> Deref for Guard<'_, T> {
-        type Target = T;
-
-        fn deref(&self) -> &T {
-            self.0.as_ref().unwrap()
-        }
-    }
-
-    impl<T> DerefMut for Guard<'_, T> {
-        fn deref_mut(&mut self) -> &mut T {
-            self.0.as_mut().unwrap()
-        }
-    }
-
-    impl<T> Drop for Guard<'_, T> {
-        fn drop(&mut self) {
-            if thread::panicking() {
-                mem::forget(self.0.take());
-            }
-        }
-    }
-
     pub struct Condvar(sync_kit::Condvar);
 
     impl Condvar {
@@ -96,8 +57,8 @@ mod sync {
             Self(sync_kit::Condvar::new())
         }
 
-        pub fn wait<T>(&self, guard: &mut Guard<'_, T>) {
-            self.0.wait(guard.0.as_mut().unwrap());
+        pub fn wait<T>(&self, guard: &mut MutexGuard<'_, T>) {
+            self.0.wait(guard);
         }
 
         pub fn notify_all(&self) {

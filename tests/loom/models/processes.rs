@@ -28,7 +28,7 @@ fn a_ring_of_one_slot_passes_two_messages_whole() {
     check(TWO_THREADS, || {
         let ring = Rc::new((End::new(), End::new(), Tally::default()));
         let sender = spawn(&ring, |(sent, received, slot)| {
-            (0..2).for_each(|_| pass(sent, received, 1, || slot.add()))
+            (0..2).for_each(|_| pass(sent, received, 1, || slot.add()));
         });
         let (sent, received, slot) = &*ring;
         assert_eq!([(); 2].map(|()| pass(received, sent, 0, || slot.get())), [1, 2]);

@@ -8,8 +8,8 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::futex::Sleeper;
 use super::idle::{self, Parker, ThreadId};
-use super::mishaps;
 use super::mutation::{self, Omission, weaken};
+use super::{aftermath, mishaps};
 
 pub type AtomicBool = Atomic<bool>;
 pub type AtomicU16 = Atomic<u16>;
@@ -21,7 +21,7 @@ pub type AtomicPtr<T> = Atomic<*mut T>;
 
 #[track_caller]
 pub fn fence(order: Ordering) {
-    if !mutation::omits(Omission::Fence) {
+    if !aftermath::has_begun() && !mutation::omits(Omission::Fence) {
         loom::sync::atomic::fence(order);
     }
 }
@@ -166,6 +166,9 @@ macro_rules! read_modify_write {
     ($($name:ident: $combine:expr;)*) => {$(
         #[track_caller]
         pub fn $name(&self, value: T, order: Ordering) -> T {
+            if aftermath::has_begun() {
+                return T::from_bits(0);
+            }
             let combine: fn(u64, u64) -> u64 = $combine;
             let old = self.word.cell.$name(value.to_bits(), weaken(order));
             T::from_bits(self.word.record(old, |old| combine(old, value.to_bits())))
@@ -189,6 +192,9 @@ impl<T: Bits> Atomic<T> {
 
     #[track_caller]
     pub fn load(&self, order: Ordering) -> T {
+        if aftermath::has_begun() {
+            return T::from_bits(0);
+        }
         let thread = idle::thread_id();
         let bits = if self.word.load_would_hide_a_race(thread) {
             let (Ok(bits) | Err(bits)) =
@@ -228,6 +234,9 @@ impl<T: Bits> Atomic<T> {
         success: Ordering,
         failure: Ordering,
     ) -> Result<T, T> {
+        if aftermath::has_begun() {
+            return Ok(current);
+        }
         match self.word.cell.compare_exchange(
             current.to_bits(),
             new.to_bits(),
@@ -248,7 +257,7 @@ impl<T: Bits> Atomic<T> {
     ) -> Result<T, T> {
         let mut seen = self.load(fetch);
         while let Some(new) = change(seen) {
-            if seen.to_bits() != self.word.newest() {
+            if seen.to_bits() != self.word.newest() && !aftermath::has_begun() {
                 // The exchange will correct a stale value, so this execution repeats the one in
                 // which the load was fresh.
                 loom::skip_branch();

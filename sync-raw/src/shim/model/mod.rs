@@ -3,6 +3,7 @@
 //! loom's threads are coroutines on one thread of the system, and they switch only at loom's own
 //! operations. So the bookkeeping here uses std's types, which add no ordering to the model.
 
+mod aftermath;
 pub mod atomic;
 mod clock;
 pub(crate) mod futex;
