@@ -1,5 +1,6 @@
 //! The moment at which a waiter gives up.
 
+use std::sync::LazyLock;
 use std::time::{Duration, Instant};
 
 use crate::shim;
@@ -15,6 +16,14 @@ impl Deadline {
     #[inline]
     pub const fn at(instant: Instant) -> Self {
         Self(Some(instant))
+    }
+
+    /// A deadline that has passed, which costs no reading of the clock.
+    #[inline]
+    pub fn past() -> Self {
+        static LONG_AGO: LazyLock<Instant> =
+            LazyLock::new(|| shim::now() - Duration::from_secs(1 << 30));
+        Self::at(*LONG_AGO)
     }
 
     /// A timeout too long for the clock never ends.

@@ -7,6 +7,8 @@
 #[doc(hidden)]
 pub mod backoff;
 #[doc(hidden)]
+pub mod bell;
+#[doc(hidden)]
 pub mod deadline;
 #[doc(hidden)]
 pub mod event;

@@ -43,37 +43,18 @@ thread_local! {
 /// Returns whether `is_done` came true. If not, it is time to sleep.
 #[inline]
 pub fn linger(deadline: Deadline, mut is_done: impl FnMut() -> bool) -> bool {
-    linger_after(Some(SPIN), deadline, &mut is_done)
-}
-
-/// [`linger`], for looks that get in the way of the thread that is waited for.
-#[inline]
-pub fn linger_sparsely(deadline: Deadline, mut is_done: impl FnMut() -> bool) -> bool {
-    linger_after(None, deadline, &mut is_done)
-}
-
-fn linger_after(
-    spin: Option<Duration>,
-    deadline: Deadline,
-    is_done: &mut dyn FnMut() -> bool,
-) -> bool {
     if shim::LOOKS_PER_CLOCK_READ == 0 {
         return false;
     }
     let mut record = RECORD.get();
-    let done = record.linger(spin, deadline, is_done);
+    let done = record.linger(deadline, &mut is_done);
     record.slept_at = (!done).then(shim::now);
     RECORD.set(record);
     done
 }
 
 impl Record {
-    fn linger(
-        &mut self,
-        spin: Option<Duration>,
-        deadline: Deadline,
-        is_done: &mut dyn FnMut() -> bool,
-    ) -> bool {
+    fn linger(&mut self, deadline: Deadline, is_done: &mut dyn FnMut() -> bool) -> bool {
         if self.slept_at.is_some_and(|then| shim::now() - then > IDLE) {
             return false;
         }
@@ -81,8 +62,8 @@ impl Record {
             self.skips_left -= 1;
             return false;
         }
-        let done = spin.is_some_and(|spin| backoff::poll(spin, deadline, &mut *is_done))
-            || self.yield_until(deadline, is_done);
+        let done =
+            backoff::poll(SPIN, deadline, &mut *is_done) || self.yield_until(deadline, is_done);
         self.skips = if done { 0 } else { MOST_SKIPS.min(self.skips * 2 + 1) };
         // One failure may be bad luck.
         self.skips_left = if self.skips > 1 { self.skips } else { 0 };

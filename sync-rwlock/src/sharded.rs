@@ -3,9 +3,6 @@
 //! Writers take an ordinary rwlock, and then wait for every slot to empty. A reader claims a slot and
 //! then checks that no writer holds or wants that rwlock; a full fence on each side makes one see the
 //! other. A reader that sees a writer, or finds no slot, reads through the rwlock instead.
-//!
-//! A slot is emptied by a plain store, so its reader can miss a writer that is falling asleep. That
-//! writer is a [`Lookout`].
 
 use std::cell::Cell;
 use std::fmt;
@@ -13,11 +10,11 @@ use std::ptr::NonNull;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use std::time::{Duration, Instant};
 
+use sync_raw::bell::Bell;
 use sync_raw::deadline::Deadline;
-use sync_raw::futex::{Class, Futex, Lookout};
 use sync_raw::shim::atomic::{AtomicU32, fence};
 use sync_raw::watch::Mode::{Exclusive, Shared};
-use sync_raw::{GuardState, abort_on_unwind, backoff, const_fn, const_init, shim};
+use sync_raw::{GuardState, backoff, const_fn, const_init, shim};
 
 use crate::rwlock::{Admit, Limit, Mode, RawRwLock};
 use crate::slots::{LateBox, Reach, Table, slots_per_core};
@@ -61,8 +58,8 @@ pub struct RawShardedRwLock {
 #[derive(Debug)]
 struct Slot {
     reader: AtomicU32,
-    /// `TAKEN` while the writer may be asleep, waiting for this slot.
-    writer: Futex,
+    /// The writer sleeps on this.
+    emptied: Bell,
 }
 
 /// Which slot, if any, a reader of a [`ShardedRwLock`] has.
@@ -86,7 +83,7 @@ unsafe impl Sync for SlotPointer {}
 
 impl Slot {
     fn new() -> Self {
-        Self { reader: AtomicU32::new(EMPTY), writer: Futex::new(EMPTY) }
+        Self { reader: AtomicU32::new(EMPTY), emptied: Bell::new() }
     }
 
     #[inline]
@@ -103,44 +100,13 @@ impl Slot {
     #[inline]
     fn leave(&self) {
         self.reader.store(EMPTY, Release);
-        // Pairs with the light fence in `wait_until_empty`.
-        shim::light_fence();
-        if self.writer.load(Relaxed) == TAKEN {
-            self.wake_writer();
-        }
-    }
-
-    #[cold]
-    fn wake_writer(&self) {
-        if self.writer.swap(EMPTY, Relaxed) == TAKEN {
-            abort_on_unwind(|| self.writer.wake_one(Class::ANY));
-        }
+        self.emptied.ring();
     }
 
     #[cold]
     fn wait_until_empty(&self, deadline: Deadline) -> bool {
-        if backoff::poll(POLL, deadline, || self.is_empty()) {
-            return true;
-        }
-        let mut lookout = Lookout::ON_DUTY;
-        let is_empty = loop {
-            if self.writer.swap(TAKEN, Relaxed) == EMPTY {
-                lookout = Lookout::ON_DUTY;
-            }
-            shim::light_fence();
-            let is_empty =
-                self.is_empty() || backoff::poll(Lookout::LAST_LOOK, deadline, || self.is_empty());
-            if is_empty || deadline.has_passed() {
-                break is_empty;
-            }
-            abort_on_unwind(|| {
-                lookout
-                    .wait(&self.writer, TAKEN, Class::ANY, deadline)
-                    .unwrap_or_else(|refused| refused.raise())
-            });
-        };
-        self.writer.store(EMPTY, Relaxed);
-        is_empty
+        backoff::poll(POLL, deadline, || self.is_empty())
+            || self.emptied.sleep_until(deadline, || self.is_empty())
     }
 }
 

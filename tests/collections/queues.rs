@@ -115,14 +115,17 @@ fn close_wakes_everybody_and_keeps_what_was_pushed() {
 }
 
 #[test]
-fn waiting_producers_are_served_in_order_and_not_overtaken() {
+fn a_try_does_not_wait_behind_a_thread_that_waits() {
     watched(|| {
-        let queue = &BoundedQueue::from_iter([0]);
+        let (full, empty) = (BoundedQueue::from_iter([0]), BoundedQueue::new(1));
         thread::scope(|scope| {
-            (1..=3).for_each(|item| _ = spawn_sleeper(scope, move || queue.push(item)));
-            for item in 0..3 {
-                assert_eq!((queue.pop(), queue.try_push(9)), (Some(item), Err(PushError::Full(9))));
-            }
+            spawn_sleeper(scope, || full.push(1));
+            spawn_sleeper(scope, || empty.pop());
+            assert_eq!(
+                (full.try_push(9), empty.try_pop()),
+                (Err(PushError::Full(9)), Err(PopError::Empty))
+            );
+            assert_eq!((full.pop(), full.pop(), empty.push(2)), (Some(0), Some(1), Ok(())));
         });
     });
 }

@@ -1,22 +1,19 @@
-//! The bounded buffer: a deque under a mutex, and a queue of waiters for each side.
-//!
-//! A waiter's operation is completed for it by the thread that makes it possible, so it never wakes to
-//! find that it has been overtaken. Producers wait only while the deque is full, and consumers only
-//! while it is empty. Both join their queues under the mutex.
+//! The bounded buffer: a ring of slots with a lock on each end, so that producers and consumers share
+//! only the counts and the slots.
 
 mod error;
+mod side;
 
-use std::collections::{VecDeque, vec_deque};
-use std::fmt;
+use std::mem::MaybeUninit;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
+use std::{fmt, iter, vec};
 
-use sync_futex::wait_queue::{End, Locked, Verdict, WaitQueue};
-use sync_futex::{Mutex, MutexGuard};
 use sync_raw::deadline::Deadline;
-use sync_raw::linger::linger_sparsely;
-use sync_raw::shim::Cell;
+use sync_raw::shim::{Cell, atomic::AtomicBool};
 
 pub use error::{PopError, PushError};
+use side::{Bound, Side};
 
 /// A first-in, first-out queue of limited size, for any number of producers and consumers.
 ///
@@ -35,74 +32,22 @@ pub use error::{PopError, PushError};
 /// assert_eq!(total, 55);
 /// ```
 ///
-/// Threads that have waited 60 µs for room, or for an item, are served in order, and nobody overtakes them. They
-/// wait for ever unless the other side acts or the queue is [closed](Self::close). Memory grows with
-/// the most items that have been queued at once. There is no `Default`, as no capacity is right for
-/// all, and no `Extend`, which could not refuse.
+/// Producers take turns as on a `Mutex`, and so do consumers, so none starves. They wait for ever
+/// unless the other side acts or the queue is [closed](Self::close). All the slots are allocated at
+/// the start. There is no `Default`, as no capacity is right for all, and no `Extend`, which could not
+/// refuse.
 pub struct BoundedQueue<T> {
-    state: Mutex<State<T>>,
-    capacity: usize,
-    producers: Waiters<T>,
-    consumers: Waiters<T>,
+    /// Those from the consumers' cursor to the producers' hold items.
+    slots: Box<[Cell<MaybeUninit<T>>]>,
+    /// A push that holds its end's lock may have missed this, but no later one has.
+    is_closed: AtomicBool,
+    producers: Side,
+    consumers: Side,
 }
 
-struct State<T> {
-    items: VecDeque<T>,
-    is_closed: bool,
-}
-
-type Held<'a, T> = MutexGuard<'a, State<T>>;
-
-/// What a waiter holds out: a producer its item, a consumer an empty hand.
-struct Hand<T>(Cell<Option<T>>);
-
-// SAFETY: a hand is reached only through a `BoundedQueue<T>`, whose mutex makes it `Send` and `Sync`
-// only if `T` is `Send`.
-unsafe impl<T> Send for Hand<T> {}
-
-struct Waiters<T>(WaitQueue<Hand<T>>);
-
-/// Dropping it wakes the waiter, which is best done after unlocking the state.
-type Served<'a, T> = Locked<'a, Hand<T>>;
-
-/// Whether a wait ended by another thread's doing.
-#[derive(PartialEq, Eq)]
-enum Ended {
-    ByOther,
-    ByDeadline,
-}
-
-impl<T> Waiters<T> {
-    /// Swaps `item` with the hand of the longest waiter, if there is one.
-    #[inline]
-    fn serve(&self, item: &mut Option<T>) -> Option<Served<'_, T>> {
-        if self.0.is_empty() { None } else { self.serve_longest(item) }
-    }
-
-    #[cold]
-    fn serve_longest(&self, item: &mut Option<T>) -> Option<Served<'_, T>> {
-        let mut waiters = self.0.lock();
-        let served = waiters.pick(|hand| {
-            *item = hand.0.replace(item.take());
-            Verdict::TakeAndStop
-        });
-        (served != 0).then_some(waiters)
-    }
-
-    /// Waits with `item` in hand, and returns what is in the hand at the end.
-    #[cold]
-    fn wait(&self, state: Held<'_, T>, item: Option<T>, deadline: Deadline) -> (Ended, Option<T>) {
-        if deadline.has_passed() {
-            return (Ended::ByDeadline, item);
-        }
-        let (ended, hand) =
-            self.0.lock().join(End::Back, Hand(Cell::new(item)), |waiters, place| {
-                drop((waiters, state));
-                place.wait(deadline).map_or(Ended::ByDeadline, |()| Ended::ByOther)
-            });
-        (ended, hand.0.into_inner())
-    }
-}
+// SAFETY: the counts give each slot to one end at a time, and its lock to one thread, which only moves
+// an item in or out.
+unsafe impl<T: Send> Sync for BoundedQueue<T> {}
 
 impl<T> BoundedQueue<T> {
     /// An empty queue with room for `capacity` items.
@@ -114,199 +59,152 @@ impl<T> BoundedQueue<T> {
     pub fn new(capacity: usize) -> Self {
         assert!(capacity > 0, "a BoundedQueue's capacity must be at least 1");
         Self {
-            state: Mutex::new(State { items: VecDeque::new(), is_closed: false }),
-            capacity,
-            producers: Waiters(WaitQueue::new()),
-            consumers: Waiters(WaitQueue::new()),
+            slots: (0..capacity).map(|_| Cell::new(MaybeUninit::uninit())).collect(),
+            is_closed: AtomicBool::new(false),
+            producers: Side::new(),
+            consumers: Side::new(),
         }
     }
 
     /// Adds `item`, waiting for room. It fails only if the queue is closed.
     #[inline]
     pub fn push(&self, item: T) -> Result<(), PushError<T>> {
-        self.push_or_wait(item, || Some(Deadline::NEVER))
+        self.push_or_wait(item, Deadline::NEVER)
     }
 
     /// Adds `item` if there is room.
     #[inline]
     pub fn try_push(&self, item: T) -> Result<(), PushError<T>> {
-        self.push_or_wait(item, || None)
+        self.push_or_wait(item, Deadline::past())
     }
 
     /// Adds `item`, waiting up to `timeout` for room.
     #[inline]
     pub fn try_push_for(&self, item: T, timeout: Duration) -> Result<(), PushError<T>> {
-        self.push_or_wait(item, || Some(Deadline::after(timeout)))
+        self.push_or_wait(item, Deadline::after(timeout))
     }
 
     /// Adds `item`, waiting until `deadline` for room.
     #[inline]
     pub fn try_push_until(&self, item: T, deadline: Instant) -> Result<(), PushError<T>> {
-        self.push_or_wait(item, || Some(Deadline::at(deadline)))
+        self.push_or_wait(item, Deadline::at(deadline))
     }
 
     /// Takes the oldest item, waiting for one. It gives `None` once the queue is closed and empty.
     #[inline]
     pub fn pop(&self) -> Option<T> {
-        self.pop_or_wait(|| Some(Deadline::NEVER)).ok()
+        self.pop_or_wait(Deadline::NEVER).ok()
     }
 
     /// Takes the oldest item if there is one.
     #[inline]
     pub fn try_pop(&self) -> Result<T, PopError> {
-        self.pop_or_wait(|| None)
+        self.pop_or_wait(Deadline::past())
     }
 
     /// Takes the oldest item, waiting up to `timeout` for one.
     #[inline]
     pub fn try_pop_for(&self, timeout: Duration) -> Result<T, PopError> {
-        self.pop_or_wait(|| Some(Deadline::after(timeout)))
+        self.pop_or_wait(Deadline::after(timeout))
     }
 
     /// Takes the oldest item, waiting until `deadline` for one.
     #[inline]
     pub fn try_pop_until(&self, deadline: Instant) -> Result<T, PopError> {
-        self.pop_or_wait(|| Some(Deadline::at(deadline)))
+        self.pop_or_wait(Deadline::at(deadline))
     }
 
     /// Refuses all further pushes, including those that are waiting, and wakes everybody. Items that
     /// are in the queue can still be popped.
     pub fn close(&self) {
-        let mut state = self.state.lock();
-        state.is_closed = true;
-        // Under the mutex, so that no pop takes a waiting producer's item after this.
-        self.producers.0.signal_all();
-        self.consumers.0.signal_all();
+        self.is_closed.store(true, Relaxed);
+        self.producers.rouse_other();
+        self.consumers.rouse_other();
+        self.let_last_push_end();
     }
 
     /// Whether [`close`](Self::close) has been called.
+    #[inline]
     pub fn is_closed(&self) -> bool {
-        self.state.lock().is_closed
+        self.is_closed.load(Relaxed)
     }
 
-    /// How many items there are at this moment.
+    /// About how many items there are. It is exact if no other thread is at work.
     pub fn len(&self) -> usize {
-        self.state.lock().items.len()
+        let popped = self.consumers.count();
+        self.capacity().min(self.producers.count().wrapping_sub(popped) as usize)
     }
 
-    /// Whether there are none at this moment.
+    /// Whether [`len`](Self::len) is 0.
     pub fn is_empty(&self) -> bool {
         self.len() == 0
     }
 
     /// The most items that fit.
+    #[inline]
     pub fn capacity(&self) -> usize {
-        self.capacity
+        self.slots.len()
     }
 
-    /// `patience` is `None` for a call that does not wait.
-    #[inline]
-    fn push_or_wait(
-        &self,
-        item: T,
-        patience: impl FnOnce() -> Option<Deadline>,
-    ) -> Result<(), PushError<T>> {
-        let state = self.state.lock();
-        if self.can_push(&state) {
-            return self.push_now(state, item);
-        }
-        match patience() {
-            Some(deadline) => self.wait_to_push(state, item, deadline),
-            None => Err(PushError::Full(item)),
-        }
+    /// For a thread that has seen the queue closed. After this no item is added.
+    fn let_last_push_end(&self) {
+        drop(self.producers.lock());
     }
 
     #[inline]
-    fn pop_or_wait(&self, patience: impl FnOnce() -> Option<Deadline>) -> Result<T, PopError> {
-        let state = self.state.lock();
-        if Self::can_pop(&state) {
-            return self.pop_now(state);
+    fn push_or_wait(&self, item: T, deadline: Deadline) -> Result<(), PushError<T>> {
+        let bound = Bound { other: &self.consumers, lead: self.capacity() as u64 };
+        let Some(mut cursor) =
+            self.producers.lock_unless_stuck(bound, deadline, || !self.is_closed())
+        else {
+            return Err(PushError::Full(item));
+        };
+        if !cursor.can_advance(bound) {
+            cursor.wait(bound, deadline, || self.is_closed());
         }
-        self.wait_to_pop(state, patience().ok_or(PopError::Empty)?)
-    }
-
-    /// Whether a push needs no waiting, be it to succeed or to fail.
-    #[inline]
-    fn can_push(&self, state: &State<T>) -> bool {
-        state.items.len() < self.capacity || state.is_closed
-    }
-
-    #[inline]
-    fn can_pop(state: &State<T>) -> bool {
-        !state.items.is_empty() || state.is_closed
-    }
-
-    #[inline]
-    fn push_now(&self, mut state: Held<'_, T>, item: T) -> Result<(), PushError<T>> {
-        if state.is_closed {
-            return Err(PushError::Closed(item));
+        // In this order, room that was made after the closing is not used.
+        match (cursor.can_advance(bound), self.is_closed()) {
+            (_, true) => return Err(PushError::Closed(item)),
+            (false, false) => return Err(PushError::Full(item)),
+            (true, false) => self.slots[cursor.index].set(MaybeUninit::new(item)),
         }
-        let mut item = Some(item);
-        let served = self.consumers.serve(&mut item);
-        if let Some(item) = item {
-            state.items.push_back(item);
-        }
-        drop((state, served));
+        self.producers.advance(cursor, self.capacity());
         Ok(())
     }
 
     #[inline]
-    fn pop_now(&self, mut state: Held<'_, T>) -> Result<T, PopError> {
-        let item = state.items.pop_front().ok_or(PopError::Closed)?;
-        let mut next = None;
-        let served = self.producers.serve(&mut next);
-        if let Some(next) = next {
-            state.items.push_back(next);
+    fn pop_or_wait(&self, deadline: Deadline) -> Result<T, PopError> {
+        let bound = Bound { other: &self.producers, lead: 0 };
+        let mut cursor = self
+            .consumers
+            .lock_unless_stuck(bound, deadline, || !self.is_closed())
+            .ok_or(PopError::Empty)?;
+        if !cursor.can_advance(bound) {
+            cursor.wait(bound, deadline, || self.is_closed());
+            let is_closed = self.is_closed();
+            if is_closed {
+                self.let_last_push_end();
+            }
+            if !cursor.can_advance(bound) {
+                return Err(if is_closed { PopError::Closed } else { PopError::Empty });
+            }
         }
-        drop((state, served));
+        // SAFETY: the producers' count says that the slot was filled, and the cursor passes it once.
+        let item = unsafe { self.slots[cursor.index].replace(MaybeUninit::uninit()).assume_init() };
+        self.consumers.advance(cursor, self.capacity());
         Ok(item)
     }
 
-    /// Lets the other side work undisturbed for a moment. Joining the waiters at once would make it
-    /// serve them one item at a time.
-    fn pause<'a>(
-        &'a self,
-        state: Held<'a, T>,
-        deadline: Deadline,
-        is_ready: impl Fn(&State<T>) -> bool,
-    ) -> Held<'a, T> {
-        drop(state);
-        let mut ready = None;
-        linger_sparsely(deadline, || {
-            ready = Some(self.state.lock()).filter(|state| is_ready(state));
-            ready.is_some()
-        });
-        ready.unwrap_or_else(|| self.state.lock())
+    fn take_all(&self) -> Vec<T> {
+        iter::from_fn(|| self.try_pop().ok()).collect()
     }
+}
 
-    #[cold]
-    fn wait_to_push(
-        &self,
-        state: Held<'_, T>,
-        item: T,
-        deadline: Deadline,
-    ) -> Result<(), PushError<T>> {
-        let state = self.pause(state, deadline, |state| self.can_push(state));
-        if self.can_push(&state) {
-            return self.push_now(state, item);
-        }
-        match self.producers.wait(state, Some(item), deadline) {
-            (_, None) => Ok(()),
-            (Ended::ByOther, Some(item)) => Err(PushError::Closed(item)),
-            (Ended::ByDeadline, Some(item)) => Err(PushError::Full(item)),
-        }
-    }
-
-    #[cold]
-    fn wait_to_pop(&self, state: Held<'_, T>, deadline: Deadline) -> Result<T, PopError> {
-        let state = self.pause(state, deadline, Self::can_pop);
-        if Self::can_pop(&state) {
-            return self.pop_now(state);
-        }
-        match self.consumers.wait(state, None, deadline) {
-            (_, Some(item)) => Ok(item),
-            (Ended::ByOther, None) => Err(PopError::Closed),
-            (Ended::ByDeadline, None) => Err(PopError::Empty),
+impl<T> Drop for BoundedQueue<T> {
+    fn drop(&mut self) {
+        // A `Vec` goes on with the rest if an item's destructor panics.
+        if std::mem::needs_drop::<T>() {
+            drop(self.take_all());
         }
     }
 }
@@ -316,7 +214,7 @@ impl<T> fmt::Debug for BoundedQueue<T> {
         formatter
             .debug_struct("BoundedQueue")
             .field("len", &self.len())
-            .field("capacity", &self.capacity)
+            .field("capacity", &self.capacity())
             .field("is_closed", &self.is_closed())
             .finish()
     }
@@ -325,18 +223,18 @@ impl<T> fmt::Debug for BoundedQueue<T> {
 /// A full queue, whose capacity is the number of items, or 1 if there are none.
 impl<T> FromIterator<T> for BoundedQueue<T> {
     fn from_iter<I: IntoIterator<Item = T>>(items: I) -> Self {
-        let items = VecDeque::from_iter(items);
-        let mut queue = Self::new(items.len().max(1));
-        queue.state.get_mut().items = items;
+        let items = Vec::from_iter(items);
+        let queue = Self::new(items.len().max(1));
+        items.into_iter().for_each(|item| drop(queue.push(item)));
         queue
     }
 }
 
 impl<T> IntoIterator for BoundedQueue<T> {
     type Item = T;
-    type IntoIter = vec_deque::IntoIter<T>;
+    type IntoIter = vec::IntoIter<T>;
 
     fn into_iter(self) -> Self::IntoIter {
-        self.state.into_inner().items.into_iter()
+        self.take_all().into_iter()
     }
 }

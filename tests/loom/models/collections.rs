@@ -114,3 +114,24 @@ fn two_map_reads_at_once_pass_a_writer_and_see_its_write_whole() {
         writer.join();
     });
 }
+
+#[test]
+fn a_push_that_races_close_reaches_the_waiting_consumer_or_is_refused() {
+    check(THREE_THREADS, || {
+        let queue = Rc::new(BoundedQueue::new(1));
+        let producer = spawn(&queue, |queue| queue.push(()).is_ok());
+        let consumer = spawn(&queue, BoundedQueue::pop);
+        queue.close();
+        assert_eq!(producer.join(), consumer.join().is_some());
+    });
+}
+
+#[test]
+fn close_wakes_a_producer() {
+    check(TWO_THREADS, || {
+        let queue = Rc::new(BoundedQueue::from_iter([1]));
+        let producer = spawn(&queue, |queue| queue.push(2).is_ok());
+        queue.close();
+        assert!(!producer.join());
+    });
+}
