@@ -130,13 +130,18 @@ impl RawShardedRwLock {
         Some(SlotPointer(NonNull::from(slot)))
     }
 
+    #[cold]
+    fn attempt_without_slot(&self) -> bool {
+        self.shared.attempt_read()
+    }
+
     #[inline]
     #[track_caller]
     fn read_until(&self, limit: Limit) -> Option<ShardedReadState> {
         let mut slot = None;
         let at_once = || {
             slot = self.claim_slot();
-            slot.is_some() || self.shared.attempt_read()
+            slot.is_some() || self.attempt_without_slot()
         };
         let holds = self
             .shared
