@@ -14,6 +14,7 @@ use sync_raw::bell::Bell;
 use sync_raw::deadline::Deadline;
 use sync_raw::shim::atomic::{AtomicU32, fence};
 use sync_raw::watch::Mode::{Exclusive, Shared};
+use sync_raw::watch::Wait;
 use sync_raw::{GuardState, backoff, const_fn, const_init, shim};
 
 use crate::rwlock::{Admit, Limit, Mode, RawRwLock};
@@ -65,6 +66,7 @@ struct Slot {
 /// Which slot, if any, a reader of a [`ShardedRwLock`] has.
 pub struct ShardedReadState {
     slot: Option<SlotPointer>,
+    #[expect(dead_code, reason = "it decides whether guards are `Send`")]
     marker: GuardState,
 }
 
@@ -104,6 +106,11 @@ impl Slot {
     }
 
     #[cold]
+    fn back_out(&self) {
+        self.leave();
+    }
+
+    #[cold]
     fn wait_until_empty(&self, deadline: Deadline) -> bool {
         backoff::poll(POLL, deadline, || self.is_empty())
             || self.emptied.sleep_until(deadline, || self.is_empty())
@@ -117,37 +124,55 @@ impl RawShardedRwLock {
         }
     }
 
+    /// Only the common case is here, so that a read is small enough to be inlined.
     #[inline]
-    fn claim_slot(&self) -> Option<SlotPointer> {
-        let slots = self.slots.get_or_fill(|| Table::new(slots_per_core(2), Slot::new));
-        let slot = slots.claim(|| Reach::Everywhere, Slot::is_empty, Slot::claim)?;
+    fn claim_usual_slot(&self) -> Option<SlotPointer> {
+        self.keep_unless_writer(self.slots.get()?.claim_usual(Slot::claim)?)
+    }
+
+    #[inline]
+    fn keep_unless_writer(&self, slot: &Slot) -> Option<SlotPointer> {
         // Pairs with the fence in `scan`.
         shim::fence_after_rmw();
         if self.shared.is_wanted_by_writer() {
-            slot.leave();
+            slot.back_out();
             return None;
         }
         Some(SlotPointer(NonNull::from(slot)))
     }
 
-    #[cold]
-    fn attempt_without_slot(&self) -> bool {
-        self.shared.attempt_read()
+    fn claim_any_slot(&self) -> Option<SlotPointer> {
+        if self.shared.is_wanted_by_writer() {
+            return None;
+        }
+        let slots = self.slots.get_or_fill(|| Table::new(slots_per_core(2), Slot::new));
+        self.keep_unless_writer(slots.claim(|| Reach::Everywhere, Slot::is_empty, Slot::claim)?)
     }
 
-    #[inline]
+    #[cold]
     #[track_caller]
     fn read_until(&self, limit: Limit) -> Option<ShardedReadState> {
         let mut slot = None;
         let at_once = || {
-            slot = self.claim_slot();
-            slot.is_some() || self.attempt_without_slot()
+            slot = self.claim_any_slot();
+            slot.is_some() || self.shared.attempt_read()
         };
         let holds = self
             .shared
             .tag
             .acquire(Shared, limit.wait(), at_once, || self.shared.wait_to_read(limit.deadline()));
         holds.then(|| ShardedReadState { slot, marker: GuardState::new() })
+    }
+
+    #[cold]
+    #[track_caller]
+    fn read_slowly(&self) -> Option<SlotPointer> {
+        self.read_until(Limit::None)?.slot
+    }
+
+    #[cold]
+    fn end_read_without_slot(&self) {
+        self.shared.end_read();
     }
 
     #[track_caller]
@@ -201,28 +226,28 @@ unsafe impl lock_api::RawRwLock for RawShardedRwLock {
     #[inline]
     #[track_caller]
     fn lock_shared(&self) -> ShardedReadState {
-        self.read_until(Limit::None).unwrap_or_else(|| unreachable!("it waits"))
+        self.shared.tag.check_order(Shared, Wait::Unlimited);
+        let slot = self.claim_usual_slot();
+        let slot =
+            if self.shared.tag.adopt(Shared, slot.is_some()) { slot } else { self.read_slowly() };
+        ShardedReadState { slot, marker: GuardState::new() }
     }
 
     #[inline]
     #[track_caller]
     fn try_lock_shared(&self) -> Option<ShardedReadState> {
-        let slot = self.claim_slot();
+        let slot = self.claim_any_slot();
         let holds = self.shared.tag.adopt(Shared, slot.is_some() || self.shared.try_read());
         holds.then(|| ShardedReadState { slot, marker: GuardState::new() })
     }
 
     #[inline]
     unsafe fn unlock_shared(&self, state: ShardedReadState) {
-        // SAFETY: the state is from this lock, whose slots live as long as it does.
-        unsafe {
-            match state.slot {
-                Some(SlotPointer(slot)) => {
-                    self.shared.tag.release(Shared);
-                    slot.as_ref().leave();
-                }
-                None => self.shared.unlock_shared(state.marker),
-            }
+        self.shared.tag.release(Shared);
+        match state.slot {
+            // SAFETY: the state is from this lock, whose slots live as long as it does.
+            Some(SlotPointer(slot)) => unsafe { slot.as_ref() }.leave(),
+            None => self.end_read_without_slot(),
         }
     }
 

@@ -72,24 +72,27 @@ impl<S> Table<S> {
         is_free: impl Fn(&S) -> bool,
         claim: impl Fn(&S) -> bool,
     ) -> Option<&S> {
+        self.claim_usual(&claim)
+            .or_else(|| self.claim_another(reach, move |slot| is_free(slot) && claim(slot)))
+    }
+
+    /// Offers only the slot that this thread had last.
+    #[inline]
+    pub fn claim_usual(&self, claim: impl Fn(&S) -> bool) -> Option<&S> {
         let hint = HINT.with(Cell::get);
-        if hint < self.used.load(Relaxed) {
-            // SAFETY: `used` never exceeds the length.
-            let usual = unsafe { self.slots.get_unchecked(hint) };
-            if claim(usual) {
-                return Some(usual);
-            }
-        }
-        self.claim_another(hint, reach, move |slot| is_free(slot) && claim(slot))
+        // SAFETY: `used` never exceeds the length.
+        let usual = (hint < self.used.load(Relaxed))
+            .then(|| unsafe { &**self.slots.get_unchecked(hint) })?;
+        claim(usual).then_some(usual)
     }
 
     #[cold]
     fn claim_another(
         &self,
-        hint: usize,
         reach: impl FnOnce() -> Reach,
         claim: impl Fn(&S) -> bool,
     ) -> Option<&S> {
+        let hint = HINT.with(Cell::get);
         // A hint stays within the slots in use until they are all taken, which keeps them few.
         let used = self.used.load(Relaxed).max(self.length().min(hint + 1));
         let start = hint % used;
