@@ -18,6 +18,7 @@ mod processes;
 mod queues;
 mod reads;
 pub mod report;
+mod server;
 mod waits;
 
 use std::{error::Error, path::Path, time::Instant};

@@ -7,6 +7,7 @@ mod map;
 mod monitor;
 mod mutex;
 mod processes;
+mod program;
 mod queues;
 mod readers;
 mod rwlock;
@@ -29,4 +30,5 @@ pub const ALL: &[Group] = &[
     queues::GROUP,
     map::GROUP,
     processes::GROUP,
+    program::GROUP,
 ];

@@ -5,3 +5,5 @@ mod child;
 pub mod round_trip;
 
 pub use channel::Pipe;
+
+pub use child::Child;
