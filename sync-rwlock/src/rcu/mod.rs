@@ -81,7 +81,7 @@ struct Retired<T>(*mut Version<T>);
 impl<T> Drop for Retired<T> {
     fn drop(&mut self) {
         // SAFETY: it came from `allocate`. It is dropped only when unread, or with the cell.
-        drop(unsafe { Box::from_raw(self.0) });
+        shim::free(unsafe { Box::from_raw(self.0) });
     }
 }
 

@@ -48,6 +48,12 @@ pub fn table_length(wanted: usize) -> usize {
     wanted
 }
 
+/// Drops a box whose address an algorithm compares with others.
+#[inline]
+pub fn free<T>(allocation: Box<T>) {
+    drop(allocation);
+}
+
 /// Marks the end of an atomic that other threads wrote to. loom checks that they are done with it.
 #[inline]
 pub fn assert_unshared<A>(_: &A) {}

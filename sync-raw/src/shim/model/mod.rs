@@ -61,6 +61,13 @@ pub fn table_length(_: usize) -> usize {
     1
 }
 
+/// Drops the value but leaks its memory. loom must be able to replay an execution exactly, and whether
+/// the allocator reuses an address differs from one to the next.
+pub fn free<T>(allocation: Box<T>) {
+    // SAFETY: the box owned the value, and is not used again.
+    unsafe { Box::into_raw(allocation).drop_in_place() };
+}
+
 /// loom reports a failure by panicking, so the panic must get through.
 pub(crate) fn abort() {}
 
