@@ -16,9 +16,6 @@ use sync_raw::{GuardState, abort_on_unwind, backoff, const_fn, raw_mutex, shim};
 
 use crate::wait_queue::{End, WaitQueue};
 
-/// About what it costs to sleep and be woken from another core.
-const POLL: Duration = Duration::from_micros(30);
-
 /// Long enough for a queue of some dozens of sleepers to be served.
 const DRAIN: Duration = Duration::from_millis(4);
 /// A queue that stands still for longer than a wake-up takes is waiting for real work.
@@ -87,7 +84,7 @@ impl RawFairMutex {
     /// Stops early if there is a queue.
     fn poll(&self, deadline: Deadline) -> bool {
         let mut holds = false;
-        self.latch.poll(POLL, deadline, |latch| {
+        self.latch.poll(backoff::POLL, deadline, |latch| {
             holds = !latch.is_held() && self.try_acquire();
             holds || !self.waiters.is_empty()
         });

@@ -9,6 +9,9 @@ use std::time::{Duration, Instant};
 use crate::deadline::Deadline;
 use crate::shim;
 
+/// How long a lock's waiter polls: about what it costs to sleep and be woken from another core.
+pub const POLL: Duration = Duration::from_micros(30);
+
 /// This many turns between two looks are a stream. With 2, threads that work for 150 ns between
 /// locks were taken for one, and lost a tenth of their speed.
 const STREAM: u16 = 4;

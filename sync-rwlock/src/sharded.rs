@@ -23,9 +23,6 @@ use crate::slots::{LateBox, Reach, Table, slots_per_core};
 const EMPTY: u32 = 0;
 const TAKEN: u32 = 1;
 
-/// About what it costs to sleep and be woken from another core.
-const POLL: Duration = Duration::from_micros(30);
-
 /// An [`RwLock`](crate::RwLock) whose readers scale: each writes only to a cache line of its own.
 ///
 /// A write has to look at every reader's line, so this is for data that is seldom written. The first
@@ -112,7 +109,7 @@ impl Slot {
 
     #[cold]
     fn wait_until_empty(&self, deadline: Deadline) -> bool {
-        backoff::poll(POLL, deadline, || self.is_empty())
+        backoff::poll(backoff::POLL, deadline, || self.is_empty())
             || self.emptied.sleep_until(deadline, || self.is_empty())
     }
 }

@@ -15,8 +15,6 @@ use super::queue::{
     GRANTED, HEIR, HEIR_CLASS, ONE_WAITER, OTHERS_CLASS, WAKING, has_heir, has_waiters, is_granted,
 };
 
-/// About what it costs to sleep and be woken from another core.
-const POLL: Duration = Duration::from_micros(30);
 /// How long a waiter lets others overtake it. A grant leaves the lock idle while the heir wakes, so
 /// this is ten such wake-ups.
 const PATIENCE: Duration = Duration::from_micros(500);
@@ -29,7 +27,7 @@ pub(super) fn acquire(mutex: &RawMutex) {
 /// Returns whether the caller holds the lock.
 #[cold]
 pub(super) fn acquire_until(mutex: &RawMutex, deadline: Deadline) -> bool {
-    mutex.latch.poll(POLL, deadline, Latch::test_and_acquire)
+    mutex.latch.poll(backoff::POLL, deadline, Latch::test_and_acquire)
         || !deadline.has_passed() && Waiter::join(mutex, deadline).wait()
 }
 
@@ -158,7 +156,7 @@ impl<'a> Waiter<'a> {
                 _ => Standing::Heir,
             };
             // A grant to an heir that is still awake leaves the lock idle for no time.
-            POLL
+            backoff::POLL
         } else {
             Lookout::LAST_LOOK
         }
@@ -194,6 +192,6 @@ impl<'a> Waiter<'a> {
         let RawMutex { latch, queue, .. } = self.mutex;
         shim::polling_can_help(shim::now())
             && !is_granted(queue.load(Relaxed))
-            && latch.poll(POLL, self.deadline, Latch::test_and_acquire)
+            && latch.poll(backoff::POLL, self.deadline, Latch::test_and_acquire)
     }
 }

@@ -15,8 +15,6 @@ use super::state::*;
 
 /// How long a writer polls before it holds back readers. Under readers that overlap it is wasted.
 const QUIET_POLL: Duration = Duration::from_micros(1);
-/// About what it costs to sleep and be woken from another core.
-const POLL: Duration = Duration::from_micros(30);
 /// How long a reader lets one writer follow another.
 const PATIENCE: Duration = Duration::from_millis(1);
 
@@ -35,7 +33,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     #[cold]
     #[track_caller]
     pub(crate) fn wait_to_read(&self, deadline: Deadline) -> bool {
-        if self.poll(POLL, deadline, || self.attempt_read()) {
+        if self.poll(backoff::POLL, deadline, || self.attempt_read()) {
             return true;
         }
         match abort_on_unwind(|| self.queue_to_read(deadline)) {
@@ -111,10 +109,12 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
         let take = |state| mode.fits(state).then_some(state | mode.bit());
         // Until `HEAD` is set, running threads may overtake. Otherwise one preempted holder would
         // put every thread in the line, for good.
-        let holds = backoff::poll(POLL, deadline, || self.take_and_leave(entry, take).is_ok()) || {
-            self.state.fetch_or(HEAD, Relaxed);
-            self.sleep_until_taken(deadline, entry + HEAD, HEAD_ASLEEP, take)
-        };
+        let holds =
+            backoff::poll(backoff::POLL, deadline, || self.take_and_leave(entry, take).is_ok())
+                || {
+                    self.state.fetch_or(HEAD, Relaxed);
+                    self.sleep_until_taken(deadline, entry + HEAD, HEAD_ASLEEP, take)
+                };
         if RECURSIVE && holds && mode == Mode::Upgradable {
             // The lock is being read now, so readers may pass the waiting writers.
             self.transition(Relaxed, |state| state);
@@ -142,8 +142,9 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
             && abort_on_unwind(|| {
                 self.state.fetch_or(UPGRADING, Relaxed);
                 let take = |state| (readers(state) == 0).then_some(state ^ UPGRADABLE | WRITER);
-                backoff::poll(POLL, deadline, || self.take_and_leave(UPGRADING, take).is_ok())
-                    || self.sleep_until_taken(deadline, UPGRADING, UPGRADER_ASLEEP, take)
+                backoff::poll(backoff::POLL, deadline, || {
+                    self.take_and_leave(UPGRADING, take).is_ok()
+                }) || self.sleep_until_taken(deadline, UPGRADING, UPGRADER_ASLEEP, take)
             })
     }
 
