@@ -3,15 +3,21 @@
 //! Only the items that these pages show are API. The hidden ones are lent to sibling crates and may
 //! change in any release.
 
+mod fencing;
+mod lease;
+mod own_slots;
 mod rcu;
 mod rwlock;
 mod sharded;
-#[doc(hidden)]
-pub mod slots;
+mod slots;
 
+#[doc(hidden)]
+pub use own_slots::OwnSlots;
 pub use rcu::{Rcu, RcuGuard};
 pub use rwlock::*;
 pub use sharded::{
     RawShardedRwLock, ShardedReadState, ShardedRwLock, ShardedRwLockReadGuard,
     ShardedRwLockWriteGuard,
 };
+#[doc(hidden)]
+pub use slots::slots_per_core;

@@ -1,22 +1,25 @@
 //! A reader-writer lock whose readers announce themselves in slots of their own.
 //!
 //! Writers take an ordinary rwlock, and then wait for every slot to empty. A reader claims a slot and
-//! then checks that no writer holds or wants that rwlock; a full fence on each side makes one see the
+//! then checks that no writer holds or wants that rwlock; [`Fencing`] makes one side see the
 //! other. A reader that sees a writer, or finds no slot, reads through the rwlock instead.
 
 use std::cell::Cell;
-use std::fmt;
 use std::ptr::NonNull;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::time::{Duration, Instant};
+use std::{fmt, hint};
 
 use sync_raw::bell::Bell;
 use sync_raw::deadline::Deadline;
-use sync_raw::shim::atomic::{AtomicU32, fence};
+use sync_raw::shim::atomic::AtomicU32;
 use sync_raw::watch::Mode::{Exclusive, Shared};
 use sync_raw::watch::Wait;
 use sync_raw::{GuardState, backoff, const_fn, const_init, shim};
 
+use crate::fencing::{Fencing, Streak};
+use crate::own_slots::OwnSlots;
 use crate::rwlock::{Admit, Limit, Mode, RawRwLock};
 use crate::slots::{LateBox, Reach, Table, slots_per_core};
 
@@ -25,9 +28,10 @@ const TAKEN: u32 = 1;
 
 /// An [`RwLock`](crate::RwLock) whose readers scale: each writes only to a cache line of its own.
 ///
-/// A write has to look at every reader's line, so this is for data that is seldom written. The first
-/// read allocates 128 bytes for each of two slots a core, and at least 4 KiB. Any number of threads may use the lock;
-/// readers that find no slot share a count.
+/// A write has to look at every reader's line, so this is for data that is seldom written. Any number
+/// of threads may use it. The first read allocates 128 bytes for each of two slots a core, and at
+/// least 4 KiB; more threads than slots, or a second guard on one thread, allocate as much again.
+/// Readers that find no slot share a count.
 ///
 /// ```
 /// static ROUTES: sync_rwlock::ShardedRwLock<Vec<&str>> = sync_rwlock::ShardedRwLock::new(Vec::new());
@@ -37,7 +41,10 @@ const TAKEN: u32 = 1;
 /// ```
 ///
 /// It is as fair as `RwLock`, and deadlocks and panics as that does. In particular **a second read on
-/// one thread can deadlock** behind a waiting writer; [`Rcu`](crate::Rcu) has no such trap.
+/// one thread can deadlock** behind a waiting writer; [`Rcu`](crate::Rcu) has no such trap. A
+/// `try_read` and a `try_write` at the same moment may both fail.
+///
+#[doc = crate::fencing::docs!()]
 pub type ShardedRwLock<T> = shim::RwLock<RawShardedRwLock, T>;
 
 /// Shares a [`ShardedRwLock`] until it is dropped.
@@ -50,7 +57,13 @@ pub type ShardedRwLockWriteGuard<'a, T> = lock_api::RwLockWriteGuard<'a, RawShar
 #[derive(Debug)]
 pub struct RawShardedRwLock {
     shared: RawRwLock,
-    slots: LateBox<Table<Slot>>,
+    /// A writer has seen every slot empty. The slots cannot tell, as readers that are about to back out
+    /// fill them for a moment. No access to the data depends on it.
+    is_written: AtomicBool,
+    fencing: Fencing,
+    own: OwnSlots<Slot>,
+    /// For a thread whose own slot is taken, or that has none.
+    spares: LateBox<Table<Slot>>,
 }
 
 #[derive(Debug)]
@@ -58,6 +71,7 @@ struct Slot {
     reader: AtomicU32,
     /// The writer sleeps on this.
     emptied: Bell,
+    streak: Streak,
 }
 
 /// Which slot, if any, a reader of a [`ShardedRwLock`] has.
@@ -82,7 +96,7 @@ unsafe impl Sync for SlotPointer {}
 
 impl Slot {
     fn new() -> Self {
-        Self { reader: AtomicU32::new(EMPTY), emptied: Bell::new() }
+        Self { reader: AtomicU32::new(EMPTY), emptied: Bell::new(), streak: Streak::default() }
     }
 
     #[inline]
@@ -92,8 +106,18 @@ impl Slot {
     }
 
     #[inline]
-    fn claim(&self) -> bool {
-        self.reader.compare_exchange(EMPTY, TAKEN, SeqCst, Relaxed).is_ok()
+    fn claim_own(&self) -> bool {
+        if !self.is_empty() {
+            hint::cold_path();
+            return false;
+        }
+        self.reader.store(TAKEN, Relaxed);
+        true
+    }
+
+    fn claim_spare(&self) -> bool {
+        // Acquire lets this reader's `leave` vouch for the last one's too.
+        self.reader.compare_exchange(EMPTY, TAKEN, Acquire, Relaxed).is_ok()
     }
 
     #[inline]
@@ -117,20 +141,19 @@ impl Slot {
 impl RawShardedRwLock {
     const_fn! {
         const fn new() -> Self {
-            Self { shared: RawRwLock::new(), slots: LateBox::new() }
+            Self { shared: RawRwLock::new(), is_written: AtomicBool::new(false), fencing: Fencing::new(), own: OwnSlots::new(), spares: LateBox::new() }
         }
     }
 
     /// Only the common case is here, so that a read is small enough to be inlined.
     #[inline]
     fn claim_usual_slot(&self) -> Option<SlotPointer> {
-        self.keep_unless_writer(self.slots.get()?.claim_usual(Slot::claim)?)
+        self.keep_unless_writer(self.own.get().filter(|own| own.claim_own())?)
     }
 
     #[inline]
     fn keep_unless_writer(&self, slot: &Slot) -> Option<SlotPointer> {
-        // Pairs with the fence in `scan`.
-        shim::fence_after_rmw();
+        self.fencing.after_mark(&slot.streak, || self.consider_excuse(slot));
         if self.shared.is_wanted_by_writer() {
             slot.back_out();
             return None;
@@ -142,8 +165,19 @@ impl RawShardedRwLock {
         if self.shared.is_wanted_by_writer() {
             return None;
         }
-        let slots = self.slots.get_or_fill(|| Table::new(slots_per_core(2), Slot::new));
-        self.keep_unless_writer(slots.claim(|| Reach::Everywhere, Slot::is_empty, Slot::claim)?)
+        let slot = self.own.get_or_lease(Slot::new).filter(|own| own.claim_own()).or_else(|| {
+            let spares = self.spares.get_or_fill(|| Table::new(slots_per_core(2), Slot::new));
+            spares.claim(|| Reach::Everywhere, Slot::is_empty, Slot::claim_spare)
+        });
+        self.keep_unless_writer(slot?)
+    }
+
+    #[cold]
+    fn consider_excuse(&self, slot: &Slot) {
+        if self.fencing.deserves_excuse(&slot.streak) && self.shared.attempt_read() {
+            self.fencing.excuse();
+            self.shared.end_read();
+        }
     }
 
     #[cold]
@@ -174,6 +208,10 @@ impl RawShardedRwLock {
 
     #[track_caller]
     fn write_until(&self, limit: Limit) -> Option<GuardState> {
+        if limit.deadline().has_passed() {
+            return lock_api::RawRwLock::try_lock_exclusive(self);
+        }
+        self.fencing.prepare_to_write();
         let has_shared = Cell::new(false);
         let at_once = || {
             has_shared.set(self.shared.attempt(Mode::Write));
@@ -196,14 +234,21 @@ impl RawShardedRwLock {
         holds
     }
 
-    /// For the writer of `shared`.
+    /// For the writer of `shared`, which it lets go if it panics.
     fn scan(&self, is_clear: impl Fn(&Slot) -> bool) -> bool {
-        fence(SeqCst);
-        self.all_slots(is_clear)
+        if let Err(unfenced) = self.fencing.end_excuse() {
+            self.shared.end_write(0, Admit::IfHungry);
+            unfenced.raise();
+        }
+        self.fencing.before_scan();
+        let holds = self.all_slots(is_clear);
+        self.is_written.store(holds, Relaxed);
+        holds
     }
 
     fn all_slots(&self, test: impl Fn(&Slot) -> bool) -> bool {
-        self.slots.get().is_none_or(|slots| slots.used().all(test))
+        self.own.used().all(&test)
+            && self.spares.get().is_none_or(|spares| spares.used().all(&test))
     }
 }
 
@@ -256,6 +301,7 @@ unsafe impl lock_api::RawRwLock for RawShardedRwLock {
 
     #[track_caller]
     fn try_lock_exclusive(&self) -> Option<GuardState> {
+        self.fencing.prepare_to_write();
         // Looking first spares the readers a writer that is bound to fail.
         let holds = self.all_slots(Slot::is_empty)
             && self.shared.try_take(Mode::Write)
@@ -265,6 +311,7 @@ unsafe impl lock_api::RawRwLock for RawShardedRwLock {
 
     #[inline]
     unsafe fn unlock_exclusive(&self, state: GuardState) {
+        self.is_written.store(false, Relaxed);
         // SAFETY: the write lock is that of `shared`.
         unsafe { self.shared.unlock_exclusive(state) };
     }
@@ -274,7 +321,7 @@ unsafe impl lock_api::RawRwLock for RawShardedRwLock {
     }
 
     fn is_locked_exclusive(&self) -> bool {
-        self.shared.is_locked_exclusive() && self.all_slots(Slot::is_empty)
+        self.is_written.load(Relaxed)
     }
 }
 

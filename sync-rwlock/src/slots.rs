@@ -1,4 +1,4 @@
-//! Tables in which each running thread can have a cache line to itself.
+//! Tables in which any thread can claim a cache line for a while.
 
 use std::cell::Cell;
 use std::ptr;
@@ -11,7 +11,7 @@ use sync_raw::{const_fn, shim};
 
 /// How far a thread looks when its usual slot is taken.
 #[derive(Clone, Copy, Debug)]
-pub enum Reach {
+pub(crate) enum Reach {
     Near,
     Everywhere,
 }
@@ -35,7 +35,7 @@ pub fn slots_per_core(count: usize) -> usize {
 
 /// Padded slots, a power of two of them.
 #[derive(Debug)]
-pub struct Table<S> {
+pub(crate) struct Table<S> {
     slots: Box<[CachePadded<S>]>,
     /// No slot beyond this many has ever been claimed. It rises before the claim, so whatever fence
     /// publishes a claim publishes this too.
@@ -46,7 +46,7 @@ impl<S> Table<S> {
     /// # Panics
     ///
     /// Unless `length` is a power of two.
-    pub fn new(length: usize, slot: impl Fn() -> S) -> Self {
+    pub(crate) fn new(length: usize, slot: impl Fn() -> S) -> Self {
         assert!(length.is_power_of_two());
         Self {
             slots: (0..length).map(|_| CachePadded::new(slot())).collect(),
@@ -54,36 +54,41 @@ impl<S> Table<S> {
         }
     }
 
-    pub fn length(&self) -> usize {
+    pub(crate) fn length(&self) -> usize {
         self.slots.len()
     }
 
     /// Every slot that may have been claimed.
-    pub fn used(&self) -> impl Iterator<Item = &S> {
+    pub(crate) fn used(&self) -> impl Iterator<Item = &S> {
         self.slots[..self.used.load(Relaxed)].iter().map(|slot| &**slot)
     }
 
     /// Offers slots to `claim`, and returns the one that it took. Others' slots are first read with
     /// `is_free`, which does not take their cache lines away.
     #[inline]
-    pub fn claim(
+    pub(crate) fn claim(
         &self,
         reach: impl FnOnce() -> Reach,
         is_free: impl Fn(&S) -> bool,
         claim: impl Fn(&S) -> bool,
     ) -> Option<&S> {
-        self.claim_usual(&claim)
+        self.get(HINT.with(Cell::get))
+            .filter(|usual| claim(usual))
             .or_else(|| self.claim_another(reach, move |slot| is_free(slot) && claim(slot)))
     }
 
-    /// Offers only the slot that this thread had last.
+    /// The slot at `index`, if it counts as used.
     #[inline]
-    pub fn claim_usual(&self, claim: impl Fn(&S) -> bool) -> Option<&S> {
-        let hint = HINT.with(Cell::get);
+    fn get(&self, index: usize) -> Option<&S> {
         // SAFETY: `used` never exceeds the length.
-        let usual = (hint < self.used.load(Relaxed))
-            .then(|| unsafe { &**self.slots.get_unchecked(hint) })?;
-        claim(usual).then_some(usual)
+        (index < self.used.load(Relaxed)).then(|| unsafe { &**self.slots.get_unchecked(index) })
+    }
+
+    /// The slot at `index`, which from now on counts as used.
+    fn open(&self, index: usize) -> Option<&S> {
+        let slot = self.slots.get(index)?;
+        let _ = self.used.try_update(Relaxed, Relaxed, |used| (used <= index).then_some(index + 1));
+        Some(slot)
     }
 
     #[cold]
@@ -105,12 +110,7 @@ impl<S> Table<S> {
             .chain(used..self.length())
             .chain((0..start).skip(WRAP))
             .take(steps)
-            .find(|&index| {
-                let _ = self
-                    .used
-                    .try_update(Relaxed, Relaxed, |used| (used <= index).then_some(index + 1));
-                claim(&self.slots[index])
-            })?;
+            .find(|&index| self.open(index).is_some_and(&claim))?;
         HINT.with(|hint| hint.set(found));
         Some(&self.slots[found])
     }
@@ -118,25 +118,24 @@ impl<S> Table<S> {
 
 /// A box that is filled on first use, by a race that nobody waits in.
 #[derive(Debug)]
-pub struct LateBox<T: Send + Sync>(AtomicPtr<CachePadded<T>>);
+pub(crate) struct LateBox<T: Send + Sync>(AtomicPtr<CachePadded<T>>);
 
 impl<T: Send + Sync> LateBox<T> {
     const_fn! {
-        #[allow(clippy::new_without_default, reason = "only ever built in constants")]
-        pub const fn new() -> Self {
+        pub(crate) const fn new() -> Self {
             Self(AtomicPtr::new(ptr::null_mut()))
         }
     }
 
     #[inline]
-    pub fn get(&self) -> Option<&T> {
+    pub(crate) fn get(&self) -> Option<&T> {
         // SAFETY: once set, the pointer is that of a box which lives as long as `self`. Acquire pairs
         // with the exchange in `fill`.
         unsafe { self.0.load(Acquire).as_ref().map(|padded| &**padded) }
     }
 
     #[inline]
-    pub fn get_or_fill(&self, make: impl FnOnce() -> T) -> &T {
+    pub(crate) fn get_or_fill(&self, make: impl FnOnce() -> T) -> &T {
         self.get().unwrap_or_else(|| self.fill(make))
     }
 

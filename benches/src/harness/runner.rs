@@ -135,8 +135,10 @@ impl Worker<'_> {
     #[inline(never)]
     fn drive<const TIMED: bool>(
         &self,
-        mut operation: impl FnMut(&mut Lap) -> ControlFlow<()>,
+        operation: impl FnMut(&mut Lap) -> ControlFlow<()>,
     ) -> Tally {
+        // As a local, what it captures can stay in registers.
+        let mut operation = std::convert::identity(operation);
         let mut tally = Tally::default();
         let (mut total, mut measured) = (0, 0);
         let shared_phase = &self.signals.phase;
@@ -181,6 +183,15 @@ impl Lap {
     #[inline]
     pub fn is_over(&self) -> bool {
         self.over
+    }
+
+    /// Runs `step` on a copy. A step that is not inlined would otherwise force the lap into memory,
+    /// at a cost to every other operation in the loop.
+    #[inline(always)]
+    pub fn apart(&mut self, step: impl FnOnce(&mut Self)) {
+        let mut copy = Self { ..*self };
+        step(&mut copy);
+        (self.began, self.wait) = (copy.began, copy.wait);
     }
 
     /// Call just before the step that may wait.

@@ -43,7 +43,7 @@ fn bare(shared: &impl Shared, mix: Mix, worker: Worker) -> (Tally, u64) {
         #[inline(always)]
         move |lap| {
             if mix.draws_write(&mut rng) {
-                write(shared, lap, || ());
+                lap.apart(|lap| write(shared, lap, || ()));
                 *count += 1;
             } else {
                 read(shared, lap, || ());

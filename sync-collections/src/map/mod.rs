@@ -10,7 +10,7 @@ mod whole;
 
 use std::hash::RandomState;
 
-use sync_rwlock::slots::slots_per_core;
+use sync_rwlock::slots_per_core;
 
 use bucket::Bucket;
 pub use entry::{Entry, OccupiedEntry, VacantEntry};

@@ -1,22 +1,23 @@
 //! Read-copy-update for one value.
 //!
 //! A reader publishes the address that it found, and then checks that it is still the current one. A
-//! writer replaces the value, and then frees the old ones whose addresses nobody has published. A full
-//! fence on each side makes one see the other.
+//! writer replaces the value, and then frees the old ones whose addresses nobody has published. [`Fencing`]
+//! makes one side see the other.
 
 mod hazards;
 
 use std::cell::RefCell;
-use std::fmt;
 use std::marker::PhantomData;
 use std::ops::Deref;
 use std::ptr::{self, NonNull};
-use std::sync::atomic::Ordering::{Acquire, Relaxed, SeqCst};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::{fmt, hint};
 
 use crossbeam_utils::CachePadded;
 use sync_futex::ReentrantMutex;
 use sync_raw::shim::{self, atomic::AtomicPtr};
 
+use crate::fencing::Fencing;
 use hazards::{Hazard, Hazards};
 
 /// A value that readers use without ever waiting, while writers replace it with new versions.
@@ -45,15 +46,19 @@ use hazards::{Hazard, Hazards};
 /// of its lock, or else with the cell. So there are never more old versions than there were guards
 /// at the last update. A guard that is stuck or leaked keeps its own version, and nothing else.
 ///
-/// The cell takes 128 bytes for each of two slots a core, and at least 4 KiB. If more guards than that are alive at once
-/// it adds slots, which it keeps, and which every update has to look at.
+/// The first read allocates 128 bytes for each of two slots a core, and at least 4 KiB. With more
+/// threads than slots, or several guards on one thread, the cell adds slots as needed. It keeps them,
+/// and every update has to look at them.
 ///
 /// # Fairness
 ///
 /// Writers take turns as on a `Mutex`, and never wait for readers. A reader starts again if an update
 /// lands in the nanoseconds between its two looks at the value.
+///
+#[doc = crate::fencing::docs!()]
 pub struct Rcu<T> {
     current: AtomicPtr<Version<T>>,
+    fencing: Fencing,
     hazards: Hazards,
     /// The writers' lock. It is reentrant only so that nesting is a panic and not a deadlock.
     retired: CachePadded<ReentrantMutex<RefCell<Vec<Retired<T>>>>>,
@@ -90,6 +95,7 @@ impl<T> Rcu<T> {
     pub fn new(value: T) -> Self {
         Self {
             current: AtomicPtr::new(Version::allocate(value)),
+            fencing: Fencing::new(),
             hazards: Hazards::new(),
             retired: CachePadded::new(ReentrantMutex::new(RefCell::default())),
             marker: PhantomData,
@@ -99,19 +105,47 @@ impl<T> Rcu<T> {
     /// The current version. It is never older than one that this thread has seen or stored.
     #[inline]
     pub fn read(&self) -> RcuGuard<'_, T> {
-        let mut address = self.current.load(Relaxed).addr();
-        let hazard = self.hazards.protect(address);
+        let address = self.current.load(Relaxed).addr();
+        let Some(hazard) = self.hazards.protect_in_own(address) else {
+            return self.read_slowly(self.hazards.protect(address));
+        };
+        self.confirm(address, hazard).unwrap_or_else(|| self.read_slowly(hazard))
+    }
+
+    #[cold]
+    fn read_slowly<'a>(&'a self, hazard: &'a Hazard) -> RcuGuard<'a, T> {
         loop {
-            // Acquire pairs with the swap in `update`. Use this pointer, not the first: the address
-            // may have been freed and reused in between.
-            let version = self.current.load(Acquire);
-            if version.addr() == address {
-                // SAFETY: `current` is never null.
-                let version = unsafe { NonNull::new_unchecked(version) };
-                return RcuGuard { version, hazard, marker: PhantomData };
-            }
-            address = version.addr();
+            let address = self.current.load(Relaxed).addr();
             hazard.replace(address);
+            if let Some(guard) = self.confirm(address, hazard) {
+                return guard;
+            }
+        }
+    }
+
+    /// A guard, if `address`, which is in `hazard`, is still the current one.
+    #[inline]
+    fn confirm<'a>(&'a self, address: usize, hazard: &'a Hazard) -> Option<RcuGuard<'a, T>> {
+        self.fencing.after_mark(&hazard.streak, || self.consider_excuse(hazard));
+        // Acquire pairs with the store in `update`. Use this pointer, not the first: the address may
+        // have been freed and reused in between.
+        // SAFETY: `current` is never null.
+        let version = unsafe { NonNull::new_unchecked(self.current.load(Acquire)) };
+        if version.addr().get() != address {
+            hint::cold_path();
+            return None;
+        }
+        Some(RcuGuard { version, hazard, marker: PhantomData })
+    }
+
+    #[cold]
+    fn consider_excuse(&self, hazard: &Hazard) {
+        // The borrow fails within this thread's own update.
+        if self.fencing.deserves_excuse(&hazard.streak)
+            && let Some(lock) = self.retired.try_lock()
+            && lock.try_borrow_mut().is_ok()
+        {
+            self.fencing.excuse();
         }
     }
 
@@ -133,14 +167,19 @@ impl<T> Rcu<T> {
     /// If `next` does, or if it updates the same cell. The cell is then unchanged.
     #[track_caller]
     pub fn update(&self, next: impl FnOnce(&T) -> T) {
+        self.fencing.prepare_to_write();
         let lock = self.retired.lock();
         let Ok(mut retired) = lock.try_borrow_mut() else {
             panic!("an Rcu was updated from within its own update");
         };
+        if let Err(unfenced) = self.fencing.end_excuse() {
+            unfenced.raise();
+        }
+        let old = self.current.load(Relaxed);
         // SAFETY: only writers free versions, and this is the only writer.
-        let new = Version::allocate(next(unsafe { &(*self.current.load(Relaxed)).0 }));
-        retired.push(Retired(self.current.swap(new, SeqCst)));
-        shim::fence_after_rmw();
+        self.current.store(Version::allocate(next(unsafe { &(*old).0 })), Release);
+        retired.push(Retired(old));
+        self.fencing.before_scan();
         let mut in_use: Vec<usize> = self.hazards.in_use().collect();
         in_use.sort_unstable();
         let mut unread = retired.extract_if(.., |old| in_use.binary_search(&old.0.addr()).is_err());
@@ -192,7 +231,7 @@ impl<T: fmt::Debug> fmt::Debug for Rcu<T> {
     }
 }
 
-/// Keeps one version of an [`Rcu`] alive until it is dropped.
+/// Keeps one version of an [`Rcu`] alive until it is dropped. It may move between threads.
 #[must_use = "the version may be dropped as soon as this is"]
 pub struct RcuGuard<'a, T> {
     /// Not a reference, since the version may be freed before `drop` returns.

@@ -1,6 +1,7 @@
 use std::rc::Rc;
 
 use sync_kit::Rcu;
+use sync_raw::shim::remote_fence;
 
 use super::harness::{THREE_THREADS, TWO_THREADS, Tally, check, spawn};
 
@@ -92,4 +93,47 @@ fn a_reader_that_starts_again_keeps_its_version_through_the_next_update() {
         (0..2).for_each(|_| increment(&cell));
         assert!(reader.join() <= 2);
     });
+}
+
+#[test]
+fn readers_that_leave_out_their_fences_see_live_versions() {
+    check(TWO_THREADS, || {
+        let _offer = remote_fence::offer();
+        let cell = Rc::new(Rcu::new(Version::new(0)));
+        let reader = spawn(&cell, |cell| [(); 2].map(|()| cell.read().number()));
+        increment(&cell);
+        assert!(reader.join().is_sorted());
+    });
+}
+
+#[test]
+fn a_reader_that_another_has_excused_sees_the_updates_before_that() {
+    check(THREE_THREADS, || {
+        let _offer = remote_fence::offer();
+        let cell = Rc::new(Rcu::new(Version::new(0)));
+        let eager = spawn(&cell, |cell| (0..2).for_each(|_| drop(cell.read())));
+        let other = spawn(&cell, |cell| cell.read().number());
+        increment(&cell);
+        eager.join();
+        other.join();
+    });
+}
+
+#[test]
+fn a_slot_that_another_thread_has_cleared_vouches_for_that_thread_too() {
+    // The first guard is in the thread's own slot, and the second in a spare.
+    for spared in [false, true] {
+        check(THREE_THREADS, move || {
+            let cell = Rc::new(Rcu::new(Version::new(0)));
+            let own = spared.then(|| cell.read());
+            // SAFETY: the cell outlives the thread that gets the guard.
+            let sent = unsafe { &*Rc::as_ptr(&cell) }.read();
+            let receiver = spawn(&cell, move |_| sent.number());
+            let writer = spawn(&cell, increment);
+            let again = cell.read();
+            drop((own, again));
+            writer.join();
+            receiver.join();
+        });
+    }
 }

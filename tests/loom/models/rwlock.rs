@@ -8,7 +8,7 @@ use lock_api::{
     RawRwLockTimed, RwLockReadGuard, RwLockUpgradableReadGuard as Upgradable, RwLockWriteGuard,
 };
 use sync_kit::{RawRwLock, RawRwLockRecursive, RawShardedRwLock};
-use sync_raw::shim::RwLock;
+use sync_raw::shim::{RwLock, remote_fence};
 
 use super::exclusion::TIMEOUT;
 use super::harness::{THREE_THREADS, TWO_THREADS, Tally, check, spawn};
@@ -206,4 +206,54 @@ fn a_recursive_read_never_waits_for_a_writer() {
     };
     race(read_twice, write);
     race(read_twice, timed_write);
+}
+
+#[test]
+fn a_recursive_reader_follows_an_upgradable_one_past_a_waiting_writer() {
+    check(THREE_THREADS, || {
+        let lock = Rc::<RwLock<RawRwLockRecursive, Tally>>::default();
+        let writing = lock.write();
+        let [writer, reader] = [spawn(&lock, write), spawn(&lock, read)];
+        drop(writing);
+        let upgradable = lock.upgradable_read();
+        reader.join();
+        drop(upgradable);
+        assert_settled(&lock, writer.join());
+    });
+}
+
+#[test]
+fn sharded_readers_that_leave_out_their_fences_exclude_every_writer() {
+    for writer in [write, timed_write, try_both] {
+        check(TWO_THREADS, move || {
+            let _offer = remote_fence::offer();
+            let lock = Rc::<RwLock<RawShardedRwLock, Tally>>::default();
+            let other = spawn(&lock, writer);
+            assert_settled(&lock, read(&lock) + read(&lock) + other.join());
+        });
+    }
+}
+
+#[test]
+fn a_sharded_lock_is_locked_exclusively_while_a_reader_backs_out() {
+    check(TWO_THREADS, || {
+        let lock = Rc::<RwLock<RawShardedRwLock, Tally>>::default();
+        let reader = spawn(&lock, |lock| read(lock) + read(lock));
+        let writing = lock.write();
+        assert!(lock.is_locked_exclusive());
+        drop(writing);
+        reader.join();
+    });
+}
+
+#[test]
+fn sharded_readers_that_follow_each_other_in_a_spare_slot_both_precede_a_writer() {
+    check(THREE_THREADS, || {
+        let lock = Rc::<RwLock<RawShardedRwLock, Tally>>::default();
+        // This takes the only lease.
+        read(&lock);
+        let readers = [(); 2].map(|()| spawn(&lock, read));
+        let added = write(&lock);
+        assert_settled(&lock, added + readers.map(|reader| reader.join()).iter().sum::<usize>());
+    });
 }

@@ -3,6 +3,7 @@
 mod cpus;
 pub(crate) mod futex;
 pub mod pi;
+pub mod remote_fence;
 
 use std::sync::atomic::{Ordering::SeqCst, compiler_fence};
 use std::time::Instant;
@@ -30,16 +31,6 @@ pub fn now() -> Instant {
 #[inline]
 pub fn light_fence() {
     compiler_fence(SeqCst);
-}
-
-/// A full fence, placed just after a `SeqCst` read-modify-write. On x86 that was one already.
-#[inline]
-pub fn fence_after_rmw() {
-    if cfg!(any(target_arch = "x86", target_arch = "x86_64")) {
-        compiler_fence(SeqCst);
-    } else {
-        atomic::fence(SeqCst);
-    }
 }
 
 /// The length of a table that is sized for the machine.

@@ -223,6 +223,7 @@ impl<T: Bits> Atomic<T> {
         fetch_add: u64::wrapping_add;
         fetch_sub: u64::wrapping_sub;
         fetch_and: |old, value| old & value;
+        fetch_max: u64::max;
         fetch_or: |old, value| old | value;
     }
 

@@ -13,6 +13,7 @@ mod mishaps;
 mod mutation;
 pub mod pi;
 mod plan;
+pub mod remote_fence;
 
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::Instant;
@@ -48,12 +49,6 @@ pub fn light_fence() {
     if Plan::fences() == Fences::Full {
         atomic::fence(SeqCst);
     }
-}
-
-/// loom takes a `SeqCst` read-modify-write for little more than `AcqRel`.
-#[track_caller]
-pub fn fence_after_rmw() {
-    atomic::fence(SeqCst);
 }
 
 /// So short that a few threads collide in it and overflow it, on any machine.

@@ -8,7 +8,8 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use sync_raw::shim::{self, atomic::AtomicBool};
-use sync_rwlock::slots::slots_per_core;
+
+use crate::slots::slots_per_core;
 
 // All are beyond every table, so that one comparison rules them out.
 const DUE_TO_ASK: usize = usize::MAX;
@@ -17,7 +18,7 @@ const REFUSED: usize = DUE_TO_ASK - 4_096;
 const NONE: usize = REFUSED - 1;
 
 /// How many threads can have a number at once.
-pub(super) fn count() -> usize {
+pub(crate) fn count() -> usize {
     slots_per_core(2)
 }
 
@@ -49,12 +50,12 @@ impl Drop for Lease {
 
 /// This thread's number, or one that is [`count`] or more.
 #[inline]
-pub(super) fn current() -> usize {
+pub(crate) fn current() -> usize {
     NUMBER.try_with(Cell::get).unwrap_or(NONE)
 }
 
 /// Like [`current`], but tries for a number if it is time to.
-pub(super) fn current_or_new() -> usize {
+pub(crate) fn current_or_new() -> usize {
     let number = match current() {
         DUE_TO_ASK => LEASE.try_with(take).map_or(NONE, |number| number.unwrap_or(REFUSED)),
         waiting @ REFUSED.. => waiting + 1,
@@ -65,7 +66,7 @@ pub(super) fn current_or_new() -> usize {
 }
 
 fn take(lease: &OnceCell<Lease>) -> Option<usize> {
-    // Anything that counts from within the allocations below goes without.
+    // Anything that asks from within the allocations below goes without.
     NUMBER.with(|own| own.set(NONE));
     let number = TAKEN
         .iter()

@@ -3,15 +3,13 @@
 //! Each slot is written only by the thread that has its number, so adding needs no atomic
 //! read-modify-write. What a thread leaves in its slot stays there for the next holder.
 
-mod lease;
-
 use std::fmt;
 use std::sync::atomic::Ordering::Relaxed;
 
 use crossbeam_utils::CachePadded;
 use sync_raw::const_fn;
 use sync_raw::shim::atomic::AtomicI64;
-use sync_rwlock::slots::LateBox;
+use sync_rwlock::OwnSlots;
 
 /// A count that threads add to without sharing a cache line.
 ///
@@ -38,7 +36,7 @@ use sync_rwlock::slots::LateBox;
 /// handler or from a global allocator.
 pub struct SloppyCounter {
     global: CachePadded<AtomicI64>,
-    locals: LateBox<Box<[CachePadded<AtomicI64>]>>,
+    locals: OwnSlots<AtomicI64>,
     threshold: u64,
 }
 
@@ -60,14 +58,14 @@ impl SloppyCounter {
         pub const fn with_threshold(threshold: i64) -> Self {
             assert!(threshold > 0, "a SloppyCounter's threshold must be at least 1");
             let threshold = threshold.unsigned_abs();
-            Self { global: CachePadded::new(AtomicI64::new(0)), locals: LateBox::new(), threshold }
+            Self { global: CachePadded::new(AtomicI64::new(0)), locals: OwnSlots::new(), threshold }
         }
     }
 
     /// Adds `amount`, which may be negative.
     #[inline]
     pub fn add(&self, amount: i64) {
-        match self.locals.get().and_then(|locals| locals.get(lease::current())) {
+        match self.locals.get() {
             Some(local) => self.add_to(local, amount),
             None => self.add_without_slot(amount),
         }
@@ -83,8 +81,7 @@ impl SloppyCounter {
     /// The global count and all local ones. It is exact if every add happened before this call. An
     /// add that is under way can throw it off by as much as it is moving.
     pub fn sum(&self) -> i64 {
-        let locals = self.locals.get().into_iter().flatten();
-        locals.fold(self.get(), |sum, local| sum.wrapping_add(local.load(Relaxed)))
+        self.locals.used().fold(self.get(), |sum, local| sum.wrapping_add(local.load(Relaxed)))
     }
 
     #[inline]
@@ -100,10 +97,7 @@ impl SloppyCounter {
 
     #[cold]
     fn add_without_slot(&self, amount: i64) {
-        let locals = self.locals.get_or_fill(|| {
-            (0..lease::count()).map(|_| CachePadded::new(AtomicI64::new(0))).collect()
-        });
-        match locals.get(lease::current_or_new()) {
+        match self.locals.get_or_lease(|| AtomicI64::new(0)) {
             Some(local) => self.add_to(local, amount),
             None => _ = self.global.fetch_add(amount, Relaxed),
         }
