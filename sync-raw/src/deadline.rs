@@ -48,6 +48,12 @@ impl Deadline {
         other.0.map_or(self, |end| Self::at(self.cap(end)))
     }
 
+    /// The later of the two.
+    #[inline]
+    pub fn max(self, other: Self) -> Self {
+        Self(self.0.zip(other.0).map(|(one, other)| one.max(other)))
+    }
+
     /// The earlier of this deadline and `instant`.
     #[inline]
     pub fn cap(self, instant: Instant) -> Instant {

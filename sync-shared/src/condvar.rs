@@ -15,7 +15,8 @@ use crate::{Error, LockError, MutexGuard};
 /// Lets a holder of a shared [`Mutex`](crate::Mutex) wait for another process to change the data.
 ///
 /// ```
-/// use sync_shared::{Condvar, Mutex};
+/// # mod sync_kit { pub use sync_shared as shared; }
+/// use sync_kit::shared::{Condvar, Mutex};
 ///
 /// let (ready, changed) = (Mutex::anonymous(0_u8)?, Condvar::anonymous()?);
 /// std::thread::scope(|scope| {
@@ -27,7 +28,7 @@ use crate::{Error, LockError, MutexGuard};
 ///     while *ready == 0 {
 ///         ready = changed.wait(ready)?;
 ///     }
-///     Ok::<(), sync_shared::Error>(())
+///     Ok::<(), sync_kit::shared::Error>(())
 /// })?;
 /// # Ok::<(), sync_shared::Error>(())
 /// ```
@@ -75,17 +76,14 @@ impl Condvar {
     /// Waits for as long as `condition` is true.
     pub fn wait_while<'a, T>(
         &self,
-        mut guard: MutexGuard<'a, T>,
-        mut condition: impl FnMut(&mut T) -> bool,
+        guard: MutexGuard<'a, T>,
+        condition: impl FnMut(&mut T) -> bool,
     ) -> Result<MutexGuard<'a, T>, LockError<'a, T>> {
-        while condition(&mut guard) {
-            guard = self.wait(guard)?;
-        }
-        Ok(guard)
+        Ok(self.wait_in_loop(guard, condition, Deadline::NEVER)?.0)
     }
 
-    /// [`wait`](Self::wait), which also says whether `timeout` has passed. A loop should use
-    /// [`wait_until`](Self::wait_until), or spurious returns will keep restarting the time.
+    /// [`wait`](Self::wait), which also says whether `timeout` has passed. In a loop, spurious
+    /// returns would keep restarting the time: use [`wait_while_for`](Self::wait_while_for).
     pub fn wait_for<'a, T>(&self, guard: MutexGuard<'a, T>, timeout: Duration) -> Timed<'a, T> {
         self.wait_once(guard, Deadline::after(timeout))
     }
@@ -93,6 +91,41 @@ impl Condvar {
     /// [`wait`](Self::wait), which also says whether `deadline` has passed.
     pub fn wait_until<'a, T>(&self, guard: MutexGuard<'a, T>, deadline: Instant) -> Timed<'a, T> {
         self.wait_once(guard, Deadline::at(deadline))
+    }
+
+    /// [`wait_while`](Self::wait_while), which times out if `condition` is still true after `timeout`.
+    pub fn wait_while_for<'a, T>(
+        &self,
+        guard: MutexGuard<'a, T>,
+        condition: impl FnMut(&mut T) -> bool,
+        timeout: Duration,
+    ) -> Timed<'a, T> {
+        self.wait_in_loop(guard, condition, Deadline::after(timeout))
+    }
+
+    /// [`wait_while`](Self::wait_while), which times out if `condition` is still true at `deadline`.
+    pub fn wait_while_until<'a, T>(
+        &self,
+        guard: MutexGuard<'a, T>,
+        condition: impl FnMut(&mut T) -> bool,
+        deadline: Instant,
+    ) -> Timed<'a, T> {
+        self.wait_in_loop(guard, condition, Deadline::at(deadline))
+    }
+
+    fn wait_in_loop<'a, T>(
+        &self,
+        mut guard: MutexGuard<'a, T>,
+        mut condition: impl FnMut(&mut T) -> bool,
+        deadline: Deadline,
+    ) -> Timed<'a, T> {
+        while condition(&mut guard) {
+            if deadline.has_passed() {
+                return Ok((guard, timeout_result(true)));
+            }
+            guard = self.wait_once(guard, deadline)?.0;
+        }
+        Ok((guard, timeout_result(false)))
     }
 
     fn wait_once<'a, T>(&self, guard: MutexGuard<'a, T>, deadline: Deadline) -> Timed<'a, T> {

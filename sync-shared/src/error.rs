@@ -4,7 +4,8 @@ use std::{error, fmt, io};
 
 use crate::Recovery;
 
-/// Why an object could not be made, opened, unlinked or locked. Nothing has been changed.
+/// Why an object could not be made, opened, unlinked or locked. Except for `Lock`, nothing has been
+/// changed.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -160,6 +161,7 @@ impl From<Error> for io::Error {
             Error::InvalidName | Error::InvalidSize(_) => io::ErrorKind::InvalidInput,
             Error::NotFound => io::ErrorKind::NotFound,
             Error::AlreadyExists => io::ErrorKind::AlreadyExists,
+            Error::OtherUser => io::ErrorKind::PermissionDenied,
             Error::Lock(LockErrorKind::Deadlock) => io::ErrorKind::Deadlock,
             Error::Lock(LockErrorKind::WouldBlock) => io::ErrorKind::WouldBlock,
             Error::Lock(LockErrorKind::TimedOut) => io::ErrorKind::TimedOut,

@@ -16,6 +16,8 @@
 //! that dies leaves nothing behind.
 //!
 //! Processes that share an object must trust each other, and share one PID namespace and one libc.
+//!
+//! Only the items that these pages show are API. The hidden ones may change in any release.
 
 mod condvar;
 mod error;
@@ -39,7 +41,22 @@ pub use semaphore::{Semaphore, SemaphorePermit};
 
 /// Data that means the same in every process: any bytes are a value, and a value is only its bytes.
 ///
-/// Derive zerocopy's `FromBytes` and `IntoBytes` to get it. Its destructor is never run.
+/// Integers and arrays of them are plain. For your own types, depend on zerocopy 0.8 with its feature
+/// `derive`. A value in shared memory is never dropped.
+///
+/// ```
+/// # mod sync_kit { pub use sync_shared as shared; }
+/// #[derive(zerocopy::FromBytes, zerocopy::IntoBytes)]
+/// #[repr(C)]
+/// struct Job {
+///     id: u32,
+///     tries: u32,
+/// }
+///
+/// let jobs = sync_kit::shared::Mailbox::anonymous(8)?;
+/// jobs.send(Job { id: 1, tries: 0 });
+/// # Ok::<(), sync_shared::Error>(())
+/// ```
 pub trait Plain: zerocopy::FromBytes + zerocopy::IntoBytes + Send {}
 
 impl<T: zerocopy::FromBytes + zerocopy::IntoBytes + Send> Plain for T {}

@@ -1,5 +1,6 @@
 //! A ring of messages, with a robust lock on each end.
 
+use std::cell::LazyCell;
 use std::error;
 use std::fmt;
 use std::mem::ManuallyDrop;
@@ -17,7 +18,8 @@ use crate::{Error, Plain};
 /// A bounded first-in, first-out queue of messages between any number of processes.
 ///
 /// ```
-/// let jobs = sync_shared::Mailbox::anonymous(16)?;
+/// # mod sync_kit { pub use sync_shared as shared; }
+/// let jobs = sync_kit::shared::Mailbox::anonymous(16)?;
 /// jobs.send(7_u32);
 /// assert_eq!((jobs.recv(), jobs.try_recv()), (7, None));
 /// # Ok::<(), sync_shared::Error>(())
@@ -55,17 +57,23 @@ unsafe impl Control for State {
 }
 
 impl Side {
-    /// Copies one message, if this side can advance.
-    fn step<R>(&self, other: &Self, lead: u64, copy: impl FnOnce(u64) -> R) -> Option<R> {
+    /// Copies one message, if this side can advance and its lock comes free before `limit`.
+    fn step<R>(
+        &self,
+        other: &Self,
+        lead: u64,
+        limit: impl FnOnce() -> Deadline,
+        copy: impl FnOnce(u64) -> R,
+    ) -> Option<R> {
         if !self.end.can_advance(&other.end, lead) {
             return None;
         }
         // SAFETY: the lock is let go below, and `copy` does not unwind.
-        let lock = |patience| unsafe { self.lock.0.lock(patience) };
-        let attempt = match lock(Patience::None) {
-            // A peer in the middle of a copy is no reason to report the mailbox full or empty.
-            Attempt::Busy => lock(Patience::Until(Deadline::after(HEARTBEAT))),
-            attempt => attempt,
+        let attempt = unsafe {
+            match self.lock.0.try_lock() {
+                Attempt::Busy => self.lock.0.lock_until(limit()),
+                attempt => attempt,
+            }
         };
         match attempt {
             Attempt::Locked => {}
@@ -86,12 +94,15 @@ impl Side {
         patience: Patience,
         copy: impl Fn(u64) -> R,
     ) -> Option<R> {
+        // A peer in the middle of a copy is no reason to report the mailbox full or empty. It gets one
+        // grace for the whole call.
+        let grace = LazyCell::new(|| Deadline::after(HEARTBEAT));
         let Patience::Until(deadline) = patience else {
-            return self.step(other, lead, copy);
+            return self.step(other, lead, || *grace, copy);
         };
         let mut result = None;
         let mut attempt = || {
-            result = self.step(other, lead, &copy);
+            result = self.step(other, lead, || deadline.max(*grace), &copy);
             result.is_some()
         };
         if !attempt() {
@@ -139,16 +150,19 @@ impl<T: Plain> Mailbox<T> {
     }
 
     /// Takes the oldest message if there is one.
+    #[must_use = "the message is lost if this is dropped"]
     pub fn try_recv(&self) -> Option<T> {
         self.take(Patience::None)
     }
 
     /// Takes the oldest message, waiting up to `timeout` for one.
+    #[must_use = "the message is lost if this is dropped"]
     pub fn try_recv_for(&self, timeout: Duration) -> Option<T> {
         self.take(Patience::Until(Deadline::after(timeout)))
     }
 
     /// Takes the oldest message, waiting until `deadline` for one.
+    #[must_use = "the message is lost if this is dropped"]
     pub fn try_recv_until(&self, deadline: Instant) -> Option<T> {
         self.take(Patience::Until(Deadline::at(deadline)))
     }

@@ -11,11 +11,13 @@
 use std::marker::PhantomData;
 use std::mem::ManuallyDrop;
 use std::ops::{Deref, DerefMut};
-use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
+use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::sync::atomic::{AtomicU16, AtomicU32, AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 use std::{fmt, ptr, thread};
 
 use lock_api::GuardNoSend;
+use sync_raw::backoff;
 use sync_raw::deadline::Deadline;
 
 use crate::header::Kind;
@@ -30,7 +32,8 @@ const LOST: u32 = 2;
 /// A mutex in shared memory, with its data, that survives the death of its holder.
 ///
 /// ```
-/// use sync_shared::{LockError, Mutex};
+/// # mod sync_kit { pub use sync_shared as shared; }
+/// use sync_kit::shared::{LockError, Mutex};
 ///
 /// // Two accounts that always add up to 100.
 /// let accounts = Mutex::anonymous([100_u64, 0])?;
@@ -63,7 +66,9 @@ pub struct Mutex<T>(Object<State, T>);
 struct State {
     lock: Robust,
     health: AtomicU32,
-    reserved: AtomicU32,
+    /// Counts unlocks and wraps. It is only a hint for pollers.
+    turn: AtomicU16,
+    reserved: AtomicU16,
     /// The address at which the holder has mapped this, or 0.
     holder: AtomicU64,
 }
@@ -76,6 +81,43 @@ unsafe impl Control for State {
 impl State {
     fn address(&self) -> u64 {
         ptr::from_ref(self).addr() as u64
+    }
+
+    /// # Safety
+    ///
+    /// As for [`Robust::try_lock`].
+    #[inline]
+    unsafe fn lock(&self, patience: Patience) -> Attempt {
+        // SAFETY: the caller's promise is the same.
+        unsafe {
+            match (self.lock.try_lock(), patience) {
+                (Attempt::Busy, Patience::Until(deadline)) => self.wait(deadline),
+                (attempt, _) => attempt,
+            }
+        }
+    }
+
+    /// libc would sleep at once.
+    ///
+    /// # Safety
+    ///
+    /// As for [`Robust::try_lock`].
+    #[cold]
+    unsafe fn wait(&self, deadline: Deadline) -> Attempt {
+        let mut attempt = Attempt::Busy;
+        let is_over = || {
+            if self.holder.load(Relaxed) == 0 {
+                // SAFETY: the caller's promise is the same.
+                attempt = unsafe { self.lock.try_lock() };
+            }
+            attempt != Attempt::Busy
+        };
+        if backoff::poll_beside_stream(backoff::POLL, deadline, || self.turn.load(Relaxed), is_over)
+        {
+            return attempt;
+        }
+        // SAFETY: the caller's promise is the same.
+        unsafe { self.lock.lock_until(deadline) }
     }
 }
 
@@ -95,6 +137,11 @@ impl<T: Plain> Mutex<T> {
 
 impl<T> Mutex<T> {
     /// Waits for the mutex.
+    ///
+    /// # Errors
+    ///
+    /// See [`LockError`]. Dropping `OwnerDied`, as `?` and `unwrap_or` do, makes the mutex
+    /// unrecoverable. The same goes for the other ways to lock.
     #[inline]
     pub fn lock(&self) -> Result<MutexGuard<'_, T>, LockError<'_, T>> {
         self.acquire(Patience::Until(Deadline::NEVER))
@@ -120,7 +167,7 @@ impl<T> Mutex<T> {
     fn acquire(&self, patience: Patience) -> Result<MutexGuard<'_, T>, LockError<'_, T>> {
         let state = self.0.control();
         // SAFETY: `drop` leaves the memory mapped while `holder` says that this handle has the lock.
-        match (unsafe { state.lock.lock(patience) }, patience) {
+        match (unsafe { state.lock(patience) }, patience) {
             (Attempt::Locked, _) => {}
             (Attempt::Inherited, _) => {
                 // In this order, a death in between is reported again.
@@ -151,6 +198,10 @@ impl<T> Drop for Mutex<T> {
         }
     }
 }
+
+// A panic is reported to the next holder.
+impl<T> UnwindSafe for Mutex<T> {}
+impl<T> RefUnwindSafe for Mutex<T> {}
 
 impl<T> fmt::Debug for Mutex<T> {
     /// Never locks: that could use up the news of a death.
@@ -204,12 +255,19 @@ impl<T> Drop for MutexGuard<'_, T> {
         if self.is_interrupted() {
             state.health.fetch_max(DAMAGED, Relaxed);
         }
+        state.turn.store(state.turn.load(Relaxed).wrapping_add(1), Relaxed);
         state.holder.store(0, Relaxed);
         state.lock.unlock();
     }
 }
 
 impl<T: fmt::Debug> fmt::Debug for MutexGuard<'_, T> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        T::fmt(self, formatter)
+    }
+}
+
+impl<T: fmt::Display> fmt::Display for MutexGuard<'_, T> {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         T::fmt(self, formatter)
     }

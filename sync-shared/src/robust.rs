@@ -6,8 +6,9 @@
 use std::cell::UnsafeCell;
 use std::io;
 use std::mem::MaybeUninit;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
+use rustix::time::{ClockId, clock_gettime};
 use sync_raw::deadline::Deadline;
 use sync_raw::event::HEARTBEAT;
 
@@ -30,6 +31,19 @@ pub(crate) enum Attempt {
     Inherited,
     HeldByCaller,
     Busy,
+}
+
+impl Attempt {
+    #[inline]
+    fn of(status: libc::c_int) -> Self {
+        match status {
+            0 => Self::Locked,
+            libc::EOWNERDEAD => Self::Inherited,
+            libc::EDEADLK => Self::HeldByCaller,
+            libc::EBUSY | libc::ETIMEDOUT => Self::Busy,
+            _ => failed("pthread_mutex_lock", status),
+        }
+    }
 }
 
 impl Robust {
@@ -62,54 +76,58 @@ impl Robust {
     /// If this takes the lock, the memory stays mapped until it is unlocked: the thread's list runs
     /// through it.
     #[inline]
-    pub(crate) unsafe fn lock(&self, patience: Patience) -> Attempt {
+    pub(crate) unsafe fn try_lock(&self) -> Attempt {
         // SAFETY: the mutex was set up when its object was made.
-        let status = match (unsafe { libc::pthread_mutex_trylock(self.0.get()) }, patience) {
-            // SAFETY: the caller's promise is the same.
-            (libc::EBUSY, Patience::Until(deadline)) => unsafe { self.lock_until(deadline) },
-            (status, _) => status,
-        };
-        match status {
-            0 => Attempt::Locked,
-            libc::EOWNERDEAD => Attempt::Inherited,
-            libc::EDEADLK => Attempt::HeldByCaller,
-            libc::EBUSY | libc::ETIMEDOUT => Attempt::Busy,
-            _ => failed("pthread_mutex_lock", status),
-        }
+        Attempt::of(unsafe { libc::pthread_mutex_trylock(self.0.get()) })
     }
 
     /// The wait is made of short ones. A waiter that is killed just after its wake takes that wake
     /// with it, and if another thread has had the lock meanwhile, nothing wakes the rest. Short waits
-    /// also blunt a change of the wall clock, which is all that libcs other than glibc can wait on.
+    /// also blunt a change of the wall clock, where that is all that libc can wait on.
+    ///
+    /// # Safety
+    ///
+    /// As for [`try_lock`](Self::try_lock).
     #[cold]
-    unsafe fn lock_until(&self, deadline: Deadline) -> libc::c_int {
-        use rustix::time::{ClockId, clock_gettime};
-
-        #[cfg(target_env = "gnu")]
-        unsafe extern "C" {
-            fn pthread_mutex_clocklock(
-                mutex: *mut libc::pthread_mutex_t,
-                clock: libc::clockid_t,
-                end: *const libc::timespec,
-            ) -> libc::c_int;
-        }
-
-        let clock = if cfg!(target_env = "gnu") { ClockId::Monotonic } else { ClockId::Realtime };
+    pub(crate) unsafe fn lock_until(&self, deadline: Deadline) -> Attempt {
         loop {
             let now = Instant::now();
             let span = deadline.cap(now + HEARTBEAT).saturating_duration_since(now);
-            let until = clock_gettime(clock) + span.try_into().expect("a heartbeat fits");
-            // SAFETY: zeroes are a valid `timespec`, and the caller vouches for the mutex.
-            let status = unsafe {
-                let mut limit: libc::timespec = std::mem::zeroed();
-                (limit.tv_sec, limit.tv_nsec) = (until.tv_sec as _, until.tv_nsec as _);
-                cfg_select! {
-                    target_env = "gnu" => { pthread_mutex_clocklock(self.0.get(), libc::CLOCK_MONOTONIC, &limit) }
-                    _ => { libc::pthread_mutex_timedlock(self.0.get(), &limit) }
+            // SAFETY: the caller's promise is the same.
+            unsafe {
+                match Attempt::of(self.lock_within(span)) {
+                    Attempt::Busy if !deadline.has_passed() => {}
+                    // A lock that times out leaves glibc's thread pointing at the mutex, and when the
+                    // thread ends the kernel may write to whatever is there by then. This clears that.
+                    Attempt::Busy => return self.try_lock(),
+                    attempt => return attempt,
                 }
-            };
-            if status != libc::ETIMEDOUT || deadline.has_passed() {
-                return status;
+            }
+        }
+    }
+
+    /// # Safety
+    ///
+    /// As for [`try_lock`](Self::try_lock).
+    unsafe fn lock_within(&self, span: Duration) -> libc::c_int {
+        cfg_select! {
+            // With 32 bits the call's name depends on the width of `time_t`, which only libc knows.
+            all(target_env = "gnu", target_pointer_width = "64") => {
+                unsafe extern "C" {
+                    fn pthread_mutex_clocklock(
+                        mutex: *mut libc::pthread_mutex_t,
+                        clock: libc::clockid_t,
+                        end: *const libc::timespec,
+                    ) -> libc::c_int;
+                }
+                let end = from_now(ClockId::Monotonic, span);
+                // SAFETY: the mutex was set up when its object was made.
+                unsafe { pthread_mutex_clocklock(self.0.get(), libc::CLOCK_MONOTONIC, &end) }
+            }
+            _ => {
+                let end = from_now(ClockId::Realtime, span);
+                // SAFETY: the mutex was set up when its object was made.
+                unsafe { libc::pthread_mutex_timedlock(self.0.get(), &end) }
             }
         }
     }
@@ -126,6 +144,14 @@ impl Robust {
         // SAFETY: the mutex is set up, and of the kind that checks its owner.
         unsafe { libc::pthread_mutex_unlock(self.0.get()) };
     }
+}
+
+fn from_now(clock: ClockId, span: Duration) -> libc::timespec {
+    let until = clock_gettime(clock) + span.try_into().expect("a heartbeat fits");
+    // SAFETY: zeroes are a valid `timespec`.
+    let mut end: libc::timespec = unsafe { std::mem::zeroed() };
+    (end.tv_sec, end.tv_nsec) = (until.tv_sec as _, until.tv_nsec as _);
+    end
 }
 
 fn expect(call: &str, status: libc::c_int) {

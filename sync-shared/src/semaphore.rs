@@ -18,7 +18,8 @@ use crate::object::{Control, MaybeRecipe, Object, Recipe, constructors};
 /// matters, use a [`Mutex`](crate::Mutex) for each resource.
 ///
 /// ```
-/// let seats = sync_shared::Semaphore::anonymous(1)?;
+/// # mod sync_kit { pub use sync_shared as shared; }
+/// let seats = sync_kit::shared::Semaphore::anonymous(1)?;
 /// let seat = seats.acquire();
 /// assert!(seats.try_acquire().is_none());
 /// drop(seat);
@@ -82,16 +83,19 @@ impl Semaphore {
     }
 
     /// Takes a permit if that needs no waiting.
+    #[must_use = "the permit goes back as soon as this is dropped"]
     pub fn try_acquire(&self) -> Option<SemaphorePermit<'_>> {
         self.take().then(|| SemaphorePermit(self))
     }
 
     /// Waits up to `timeout` for a permit.
+    #[must_use = "the permit goes back as soon as this is dropped"]
     pub fn try_acquire_for(&self, timeout: Duration) -> Option<SemaphorePermit<'_>> {
         self.wait(Deadline::after(timeout)).then(|| SemaphorePermit(self))
     }
 
     /// Waits until `deadline` for a permit.
+    #[must_use = "the permit goes back as soon as this is dropped"]
     pub fn try_acquire_until(&self, deadline: Instant) -> Option<SemaphorePermit<'_>> {
         self.wait(Deadline::at(deadline)).then(|| SemaphorePermit(self))
     }

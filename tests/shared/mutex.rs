@@ -1,5 +1,6 @@
-use std::time::Duration;
-use std::{mem, thread};
+use std::os::unix::fs::FileExt;
+use std::time::{Duration, Instant};
+use std::{fs, mem, thread};
 
 use static_assertions::{assert_impl_all, assert_not_impl_any};
 use sync_kit::shared::{
@@ -7,7 +8,7 @@ use sync_kit::shared::{
 };
 
 use crate::process::{Child, Scratch};
-use crate::support::{self, SHORT, on_threads, panic_message, watched};
+use crate::support::{self, SHORT, kernel, on_threads, panic_message, watched};
 
 assert_not_impl_any!(MutexGuard<'static, u8>: Send);
 assert_not_impl_any!(Recovery<'static, u8>: Send);
@@ -114,11 +115,48 @@ fn the_other_types_time_out_no_sooner_than_asked() {
             (Semaphore::anonymous(0).unwrap(), Mailbox::anonymous(1).unwrap());
         support::assert_times_out(|timeout| semaphore.try_acquire_for(timeout).is_some());
         support::assert_times_out(|timeout| mailbox.try_recv_for(timeout).is_some());
+        let (mutex, condvar) = (Mutex::anonymous(0_u8).unwrap(), Condvar::anonymous().unwrap());
+        support::assert_times_out(|timeout| {
+            !condvar.wait_while_for(mutex.lock().unwrap(), |_| true, timeout).unwrap().1.timed_out()
+        });
         mailbox.send(1_u8);
         support::assert_times_out(|timeout| mailbox.try_send_for(2, timeout).is_ok());
         assert_eq!((mailbox.try_send(2).unwrap_err().into_inner(), mailbox.len()), (2, 1));
         semaphore.add_permits(Semaphore::MAX_PERMITS);
         assert!(panic_message(|| semaphore.add_permits(1)).contains("MAX_PERMITS"));
         assert_eq!(semaphore.available_permits(), Semaphore::MAX_PERMITS);
+    });
+}
+
+/// The kernel takes a word that holds the id of a dying thread for that thread's lock.
+#[test]
+fn a_lock_that_timed_out_leaves_the_kernel_no_pointer_to_its_memory() {
+    let name = Scratch::new("pending");
+    let mutex = Mutex::create(&name.0, 0_u8).unwrap();
+    let _held = mutex.lock().unwrap();
+    let reuse_the_address = || {
+        assert_eq!(
+            refusal(Mutex::<u8>::open(&name.0).unwrap().try_lock_for(SHORT)),
+            Some(LockErrorKind::TimedOut)
+        );
+        let id = kernel::thread_id() as usize;
+        (id, Semaphore::anonymous(id).unwrap())
+    };
+    let (id, semaphore) = thread::scope(|scope| scope.spawn(reuse_the_address).join().unwrap());
+    assert_eq!(semaphore.available_permits(), id);
+}
+
+#[test]
+fn a_peer_that_is_stuck_in_a_copy_delays_a_timed_send_only_once() {
+    watched(|| {
+        let name = Scratch::new("stuck");
+        let mailbox = Mailbox::create(&name.0, 1).unwrap();
+        // The senders' lock, held by a thread that will never let go.
+        let file = fs::File::options().write(true).open(name.path()).unwrap();
+        let word = if cfg!(target_env = "musl") { 132 } else { 128 };
+        file.write_all_at(&std::process::id().to_ne_bytes(), word).unwrap();
+        let start = Instant::now();
+        assert!(mailbox.try_send_for(1_u8, SHORT).is_err());
+        assert!(start.elapsed() < Duration::from_secs(2));
     });
 }
