@@ -20,22 +20,21 @@
 //! | share a container | [`collections`] |
 //! | work across processes | [`shared`] |
 //!
-//! No lock poisons, and each type's page states how fair it is. The locks are aliases of
-//! [`lock_api`]'s types, which list the methods.
+//! Only [`Once`] and [`shared::Mutex`] remember a panic, and each type's page states how fair it is. The
+//! mutexes and rwlocks are aliases of [`lock_api`]'s types, which list the methods. Items that these
+//! pages hide are not API, and may change in any release.
 //!
 //! # Features
 //!
-//! - `arc_lock`: guards that own an `Arc` of their lock.
 //! - `deadlock_detection`, `lock_order`, `profile`: diagnostics, each with a module of its own. None
 //!   may be used inside a global allocator.
 //! - `send_guard`: guards may move between threads. Of the diagnostics, it allows only `profile`.
-//! - `serde`: locks are serialized as their data.
+//! - `serde`: the mutexes and rwlocks within a process are serialized as their data.
 //! - `owning_ref`: guards work with the crate of that name.
-//! - `nightly`: does nothing, but lets a manifest written for parking_lot build.
+//! - `arc_lock`, `nightly`: let a manifest written for parking_lot build. The `Arc` guards are always there.
 //! - `loom`: together with `--cfg loom`, runs the locks on loom's atomics.
 
 pub use lock_api;
-#[cfg(feature = "arc_lock")]
 pub use lock_api::{
     ArcMutexGuard, ArcReentrantMutexGuard, ArcRwLockReadGuard, ArcRwLockUpgradableReadGuard,
     ArcRwLockWriteGuard,

@@ -118,7 +118,7 @@ fn waiting_and_waking_never_allocate() {
         drop(lock_all([&other, &mutex]));
         let mut inside = monitor.enter();
         *inside += 1;
-        inside.wait_until_for(|count| count % 4 == 0, brief);
+        let _ = inside.wait_until_for(|count| count % 4 == 0, brief);
         condition.signal(&mut inside);
         condition.wait_for(&mut inside, brief);
     });

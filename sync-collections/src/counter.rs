@@ -16,8 +16,9 @@ use sync_rwlock::OwnSlots;
 /// Each thread keeps a local count, and moves it to the global one when it reaches a threshold.
 ///
 /// ```
+/// # mod sync_kit { pub use sync_collections as collections; }
 /// use std::thread;
-/// use sync_collections::SloppyCounter;
+/// use sync_kit::collections::SloppyCounter;
 ///
 /// static REQUESTS: SloppyCounter = SloppyCounter::new();
 ///

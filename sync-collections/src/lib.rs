@@ -10,12 +10,14 @@
 
 mod bounded;
 mod counter;
+mod into_iter;
 mod list;
 pub mod map;
 mod two_lock;
 
 pub use bounded::{BoundedQueue, PopError, PushError};
 pub use counter::SloppyCounter;
+pub use into_iter::IntoIter;
 pub use list::CoupledList;
 #[doc(inline)]
 pub use map::BucketMap;

@@ -8,7 +8,7 @@
 use std::borrow::Borrow;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::{fmt, mem, vec};
+use std::{fmt, mem};
 
 use crossbeam_utils::CachePadded;
 use lock_api::{ArcMutexGuard, Mutex};
@@ -22,7 +22,8 @@ use sync_raw::shim::atomic::AtomicUsize;
 /// few cores, a `BTreeSet` under one `Mutex` or `RwLock` is faster, and is the better pick.
 ///
 /// ```
-/// let primes = sync_collections::CoupledList::new();
+/// # mod sync_kit { pub use sync_collections as collections; }
+/// let primes = sync_kit::collections::CoupledList::new();
 /// for prime in [5, 2, 3] {
 ///     primes.insert(prime);
 /// }
@@ -253,9 +254,9 @@ impl<T: Ord> FromIterator<T> for CoupledList<T> {
 
 impl<T> IntoIterator for CoupledList<T> {
     type Item = T;
-    type IntoIter = vec::IntoIter<T>;
+    type IntoIter = crate::IntoIter<T>;
 
     fn into_iter(mut self) -> Self::IntoIter {
-        self.take_all().into_iter()
+        crate::IntoIter::new(self.take_all())
     }
 }

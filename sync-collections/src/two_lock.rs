@@ -11,7 +11,7 @@
 use std::mem::MaybeUninit;
 use std::ptr::NonNull;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::{fmt, iter, vec};
+use std::{fmt, iter};
 
 use crossbeam_utils::CachePadded;
 use sync_futex::Mutex;
@@ -23,7 +23,8 @@ use sync_raw::shim::{self, Cell, atomic::AtomicU64};
 /// [`BoundedQueue`](crate::BoundedQueue).
 ///
 /// ```
-/// let queue = sync_collections::TwoLockQueue::new();
+/// # mod sync_kit { pub use sync_collections as collections; }
+/// let queue = sync_kit::collections::TwoLockQueue::new();
 /// queue.push('a');
 /// queue.push('b');
 /// assert_eq!((queue.pop(), queue.len()), (Some('a'), 1));
@@ -201,9 +202,9 @@ impl<T> FromIterator<T> for TwoLockQueue<T> {
 
 impl<T> IntoIterator for TwoLockQueue<T> {
     type Item = T;
-    type IntoIter = vec::IntoIter<T>;
+    type IntoIter = crate::IntoIter<T>;
 
     fn into_iter(self) -> Self::IntoIter {
-        Vec::from_iter(iter::from_fn(|| self.pop())).into_iter()
+        crate::IntoIter::new(iter::from_fn(|| self.pop()).collect())
     }
 }

@@ -14,8 +14,9 @@ use sync_raw::shim::atomic::AtomicU64;
 /// Holds threads back until a given number have arrived, and can then be used again.
 ///
 /// ```
+/// # use sync_futex as sync_kit;
 /// use std::thread;
-/// use sync_futex::Barrier;
+/// use sync_kit::Barrier;
 ///
 /// let barrier = Barrier::new(3);
 /// let leaders = thread::scope(|scope| {

@@ -29,7 +29,8 @@ const STALL: Duration = Duration::from_micros(100);
 /// [`Mutex`](crate::Mutex), which starves nobody either, unless the order matters.
 ///
 /// ```
-/// let log = sync_futex::FairMutex::new(Vec::new());
+/// # use sync_futex as sync_kit;
+/// let log = sync_kit::FairMutex::new(Vec::new());
 /// log.lock().push("first");
 /// assert_eq!(log.into_inner(), ["first"]);
 /// ```

@@ -13,14 +13,13 @@ mod once;
 mod pi_mutex;
 mod reentrant;
 mod semaphore;
-#[doc(hidden)]
-pub mod wait_queue;
+mod wait_queue;
 
 pub use barrier::{Barrier, BarrierWaitResult};
 pub use condvar::{AnyCondvar, AnyGuard, Condvar, RawCondvar};
 pub use fair_mutex::{FairMutex, FairMutexGuard, MappedFairMutexGuard, RawFairMutex};
 pub use lock_all::{LockSet, lock_all};
-pub use lock_api::WaitTimeoutResult;
+pub use lock_api::{self, WaitTimeoutResult};
 pub use monitor::{Condition, Monitor, MonitorGuard};
 pub use mutex::{MappedMutexGuard, Mutex, MutexGuard, RawMutex};
 pub use once::{Once, OnceState};

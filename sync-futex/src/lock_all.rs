@@ -13,7 +13,8 @@ use sync_raw::watch::Together;
 /// them. A thread that already holds one of the mutexes, or takes them one by one, still can.
 ///
 /// ```
-/// use sync_futex::{Mutex, lock_all};
+/// # use sync_futex as sync_kit;
+/// use sync_kit::{Mutex, lock_all};
 ///
 /// let (from, to) = (Mutex::new(10), Mutex::new(0));
 /// let (mut from, mut to) = lock_all((&from, &to));
@@ -28,13 +29,14 @@ use sync_raw::watch::Together;
 ///
 /// If a mutex is named twice. Nothing has been locked at that point.
 #[track_caller]
+#[must_use = "the mutexes are unlocked as soon as this is dropped"]
 pub fn lock_all<S: LockSet>(mutexes: S) -> S::Guards {
     // Mutexes can move between calls, so their order by address is none to remember.
     let _together = Together::begin();
-    mutexes.lock_all(sealed::Key)
+    S::lock_all(mutexes, sealed::Key)
 }
 
-/// What [`lock_all`] takes. The mutexes can be any of lock_api's. The trait is sealed.
+/// What [`lock_all`] takes. Each mutex can be any `lock_api::Mutex`. The trait is sealed.
 ///
 /// | Argument | Result |
 /// | --- | --- |
@@ -46,7 +48,7 @@ pub trait LockSet {
     type Guards;
 
     #[doc(hidden)]
-    fn lock_all(self, _: sealed::Key) -> Self::Guards;
+    fn lock_all(set: Self, _: sealed::Key) -> Self::Guards;
 }
 
 mod sealed {
@@ -117,13 +119,13 @@ macro_rules! tuple {
             type Guards = ($($member::Guard,)*);
 
             #[track_caller]
-            fn lock_all(self, _: sealed::Key) -> Self::Guards {
-                let mut steps = [$((self.$index.address(), $index)),*];
+            fn lock_all(set: Self, _: sealed::Key) -> Self::Guards {
+                let mut steps = [$((set.$index.address(), $index)),*];
                 put_in_order(&mut steps);
                 let mut guards = ($(None::<$member::Guard>,)*);
                 for (_, index) in steps {
                     $(if index == $index {
-                        guards.$index = Some(self.$index.acquire());
+                        guards.$index = Some(set.$index.acquire());
                     })*
                 }
                 ($(taken(guards.$index),)*)
@@ -145,10 +147,10 @@ impl<M: Member, const N: usize> LockSet for [M; N] {
     type Guards = [M::Guard; N];
 
     #[track_caller]
-    fn lock_all(self, _: sealed::Key) -> Self::Guards {
-        let mut steps: [Step; N] = array::from_fn(|index| (self[index].address(), index));
+    fn lock_all(set: Self, _: sealed::Key) -> Self::Guards {
+        let mut steps: [Step; N] = array::from_fn(|index| (set[index].address(), index));
         let mut guards = [const { None }; N];
-        lock_each(&mut steps, |index| self[index], &mut guards);
+        lock_each(&mut steps, |index| set[index], &mut guards);
         guards.map(taken)
     }
 }
@@ -162,10 +164,10 @@ macro_rules! borrowed {
             type Guards = Vec<<&'s E as Member>::Guard>;
 
             #[track_caller]
-            fn lock_all(self, _: sealed::Key) -> Self::Guards {
-                let mut steps: Vec<Step> = self.iter().map(Member::address).zip(0..).collect();
-                let mut guards: Vec<_> = self.iter().map(|_| None).collect();
-                lock_each(&mut steps, |index| &self[index], &mut guards);
+            fn lock_all(set: Self, _: sealed::Key) -> Self::Guards {
+                let mut steps: Vec<Step> = set.iter().map(Member::address).zip(0..).collect();
+                let mut guards: Vec<_> = set.iter().map(|_| None).collect();
+                lock_each(&mut steps, |index| &set[index], &mut guards);
                 guards.into_iter().map(taken).collect()
             }
         }

@@ -24,7 +24,8 @@ const WANTED: u32 = 4;
 /// Runs an initialisation once, however many threads ask for it. It takes 4 bytes.
 ///
 /// ```
-/// use sync_futex::Once;
+/// # use sync_futex as sync_kit;
+/// use sync_kit::Once;
 ///
 /// static SET_UP: Once = Once::new();
 ///

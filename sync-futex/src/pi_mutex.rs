@@ -27,14 +27,15 @@ const SETTLE: Duration = Duration::from_secs(1);
 /// [`Mutex`](crate::Mutex), since every hand-over goes through the kernel.
 ///
 /// ```
-/// let setpoint = sync_futex::PiMutex::new(0.0);
+/// # use sync_futex as sync_kit;
+/// let setpoint = sync_kit::PiMutex::new(0.0);
 /// *setpoint.lock() = 21.5;
 /// ```
 ///
 /// The kernel serves waiters by priority, and then by arrival, so a more urgent thread can starve a
 /// less urgent one. Guards never move between threads, whatever the features. Timed locks need
 /// Linux 5.14. After `fork`, a mutex that nobody held works in the child, provided that the fork
-/// ran libc's handlers.
+/// ran libc's handlers, and that the process did not first use a `PiMutex` inside one.
 ///
 /// # Panics
 ///

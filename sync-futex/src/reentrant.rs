@@ -13,9 +13,10 @@ use crate::RawMutex;
 /// Several guards can be alive at once, so they lend only `&T`: put a `RefCell` or `Cell` inside.
 ///
 /// ```
+/// # use sync_futex as sync_kit;
 /// use std::cell::Cell;
 ///
-/// let depth = sync_futex::ReentrantMutex::new(Cell::new(0));
+/// let depth = sync_kit::ReentrantMutex::new(Cell::new(0));
 /// let outer = depth.lock();
 /// depth.lock().set(2);
 /// assert_eq!(outer.get(), 2);

@@ -27,6 +27,7 @@ mod unwind;
 #[doc(hidden)]
 pub mod watch;
 
+pub use lock_api;
 pub use tas::{RawTasMutex, RawTtasMutex, TasMutex, TasMutexGuard, TtasMutex, TtasMutexGuard};
 #[doc(hidden)]
 pub use timeout_result::timeout_result;

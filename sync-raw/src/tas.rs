@@ -23,7 +23,8 @@ macro_rules! test_and_set_lock {
         /// for ever.
         ///
         /// ```
-        #[doc = concat!("let hits = sync_raw::", stringify!($mutex), "::new(0);")]
+        /// # mod sync_kit { pub use sync_raw as spin; }
+        #[doc = concat!("let hits = sync_kit::spin::", stringify!($mutex), "::new(0);")]
         /// *hits.lock() += 1;
         /// assert_eq!(hits.into_inner(), 1);
         /// ```

@@ -11,6 +11,7 @@ mod rwlock;
 mod sharded;
 mod slots;
 
+pub use lock_api;
 #[doc(hidden)]
 pub use own_slots::OwnSlots;
 pub use rcu::{Rcu, RcuGuard};

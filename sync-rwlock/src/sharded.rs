@@ -34,7 +34,8 @@ const TAKEN: u32 = 1;
 /// Readers that find no slot share a count.
 ///
 /// ```
-/// static ROUTES: sync_rwlock::ShardedRwLock<Vec<&str>> = sync_rwlock::ShardedRwLock::new(Vec::new());
+/// # use sync_rwlock as sync_kit;
+/// static ROUTES: sync_kit::ShardedRwLock<Vec<&str>> = sync_kit::ShardedRwLock::new(Vec::new());
 ///
 /// ROUTES.write().push("/");
 /// assert_eq!(ROUTES.read().len(), 1);

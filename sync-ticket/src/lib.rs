@@ -5,5 +5,6 @@ mod line;
 mod mcs;
 mod ticket;
 
+pub use lock_api;
 pub use mcs::{McsMutex, McsMutexGuard, RawMcsMutex};
 pub use ticket::{RawTicketMutex, TicketMutex, TicketMutexGuard};

@@ -37,7 +37,8 @@ use crate::line::{self, Place, Switches};
 /// spins for ever.
 ///
 /// ```
-/// let log = sync_ticket::McsMutex::new(Vec::new());
+/// # mod sync_kit { pub use sync_ticket as spin; }
+/// let log = sync_kit::spin::McsMutex::new(Vec::new());
 /// log.lock().push("first");
 /// assert_eq!(log.into_inner(), ["first"]);
 /// ```

@@ -21,7 +21,8 @@ use crate::counters::Counters;
 /// spins for ever.
 ///
 /// ```
-/// let log = sync_ticket::TicketMutex::new(Vec::new());
+/// # mod sync_kit { pub use sync_ticket as spin; }
+/// let log = sync_kit::spin::TicketMutex::new(Vec::new());
 /// log.lock().push("first");
 /// assert_eq!(log.into_inner(), ["first"]);
 /// ```

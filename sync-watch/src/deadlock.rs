@@ -1,9 +1,10 @@
 //! Finds threads that are deadlocked now.
 //!
 //! ```no_run
+//! # use sync_watch as sync_kit;
 //! std::thread::spawn(|| loop {
 //!     std::thread::sleep(std::time::Duration::from_secs(10));
-//!     for thread in sync_watch::deadlock::check_deadlock().iter().flatten() {
+//!     for thread in sync_kit::deadlock::check_deadlock().iter().flatten() {
 //!         eprintln!("{:?} is deadlocked at\n{:?}", thread.thread_name(), thread.backtrace());
 //!     }
 //! });

@@ -3,6 +3,8 @@
 //!
 //! Everything here allocates and takes std's locks, so none of it works inside a global allocator, or
 //! in the child of a `fork` from a program with several threads.
+//!
+//! Only the items that these pages show are API. The hidden ones may change in any release.
 
 #[cfg(feature = "deadlock_detection")]
 pub mod deadlock;

@@ -1,9 +1,10 @@
 //! Tells where threads wait for locks.
 //!
 //! ```
-//! sync_watch::profile::reset();
+//! # use sync_watch as sync_kit;
+//! sync_kit::profile::reset();
 //! // ... run the workload ...
-//! println!("{}", sync_watch::profile::report());
+//! println!("{}", sync_kit::profile::report());
 //! ```
 //!
 //! An acquisition that gets its lock at the first attempt records nothing.

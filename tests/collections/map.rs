@@ -162,3 +162,16 @@ fn a_discarded_value_whose_destructor_panics_leaves_the_bucket_unlocked() {
     assert!(with_fuse(0, || drop(map.entry(1).or_insert(OnDrop(Box::new(burn))))));
     assert!(map.try_get_mut(&1).is_present());
 }
+
+#[test]
+fn a_mapped_guard_reaches_a_part_and_keeps_the_bucket_locked() {
+    let map = BucketMap::<_, _>::from_iter([(1, vec![10, 20, 30])]);
+    let whole = map.get_mut(&1).unwrap().try_map(|list| list.get_mut(3)).unwrap_err();
+    let mut tail = whole.map(|list| &mut list[1..]);
+    tail.reverse();
+    assert!(map.try_get(&1).is_locked());
+    drop(tail);
+    let last = map.get(&1).unwrap().map(|list| &list[2]);
+    assert!(map.try_get_mut(&1).is_locked());
+    assert_eq!(last.pair(), (&1, &20));
+}

@@ -108,7 +108,9 @@ fn a_timeout_is_neither_cut_short_nor_restarted() {
             monitor.try_enter_when_for(|()| false, timeout).is_some()
         });
         support::assert_times_out(|timeout| monitor.enter().wait_until_for(|()| false, timeout));
-        support::assert_times_out(|timeout| condition.wait_for(&mut monitor.enter(), timeout));
+        support::assert_times_out(|timeout| {
+            !condition.wait_for(&mut monitor.enter(), timeout).timed_out()
+        });
         let mut inside = monitor.try_enter_when_for(|()| true, Duration::MAX).unwrap();
         support::assert_times_out(|timeout| monitor.try_enter_for(timeout).is_some());
         assert!(!condition.signal(&mut inside));
@@ -135,7 +137,7 @@ fn a_signal_passes_the_monitor_at_once_and_the_signaller_beats_entrants() {
         thread::scope(|scope| {
             spawn_sleeper(scope, || {
                 let mut log = log.enter();
-                assert!(condition.wait_for(&mut log, LONG));
+                assert!(!condition.wait_for(&mut log, LONG).timed_out());
                 log.push("waiter");
             });
             let mut inside = log.enter();

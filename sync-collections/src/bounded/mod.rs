@@ -7,7 +7,7 @@ mod side;
 use std::mem::MaybeUninit;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
-use std::{fmt, iter, vec};
+use std::{fmt, iter};
 
 use sync_raw::deadline::Deadline;
 use sync_raw::shim::{Cell, atomic::AtomicBool};
@@ -18,8 +18,9 @@ use side::{Bound, Side};
 /// A first-in, first-out queue of limited size, for any number of producers and consumers.
 ///
 /// ```
+/// # mod sync_kit { pub use sync_collections as collections; }
 /// use std::thread;
-/// use sync_collections::BoundedQueue;
+/// use sync_kit::collections::BoundedQueue;
 ///
 /// let jobs = BoundedQueue::new(2);
 /// let total = thread::scope(|scope| {
@@ -232,9 +233,9 @@ impl<T> FromIterator<T> for BoundedQueue<T> {
 
 impl<T> IntoIterator for BoundedQueue<T> {
     type Item = T;
-    type IntoIter = vec::IntoIter<T>;
+    type IntoIter = crate::IntoIter<T>;
 
     fn into_iter(self) -> Self::IntoIter {
-        self.take_all().into_iter()
+        crate::IntoIter::new(self.take_all())
     }
 }

@@ -10,7 +10,6 @@ use super::bucket::Writing;
 
 /// What [`BucketMap::entry`](super::BucketMap::entry) finds. It is a write guard.
 #[derive(Debug)]
-#[must_use = "the bucket is unlocked as soon as this is dropped"]
 pub enum Entry<'a, K, V> {
     /// The key is there.
     Occupied(OccupiedEntry<'a, K, V>),

@@ -13,11 +13,10 @@ use super::bucket::{Reading, Table, Writing};
 macro_rules! entry_guard {
     ($(#[$doc:meta])* $name:ident($guard:ty)) => {
         $(#[$doc])*
-        #[must_use = "the bucket is unlocked as soon as this is dropped"]
         pub struct $name<'a, K, V> {
-            entry: NonNull<(K, V)>,
+            pub(super) entry: NonNull<(K, V)>,
             #[allow(dead_code, reason = "kept for its drop")]
-            guard: $guard,
+            pub(super) guard: $guard,
         }
 
         // SAFETY: a shared reference gives only `&K` and `&V`, and never touches the guard.
@@ -96,21 +95,25 @@ macro_rules! entry_guard {
 
 entry_guard! {
     /// A read guard for one entry.
+    #[must_use = "the bucket is unlocked as soon as this is dropped"]
     Ref(Reading<'a, K, V>)
 }
 
 entry_guard! {
     /// A write guard for one entry.
+    // Not `must_use`, as `map.entry(key).or_insert(value);` is a whole statement.
     mut RefMut(Writing<'a, K, V>)
 }
 
 entry_guard! {
     /// A read guard for one entry, whose lock an iterator and its other items share.
+    #[must_use = "the bucket is unlocked as soon as this is dropped"]
     RefMulti(Rc<Reading<'a, K, V>>)
 }
 
 entry_guard! {
     /// A write guard for one entry, whose lock may be shared with guards for other entries.
+    #[must_use = "the bucket is unlocked as soon as this is dropped"]
     mut RefMutMulti(Rc<Writing<'a, K, V>>)
 }
 

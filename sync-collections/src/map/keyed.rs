@@ -31,12 +31,14 @@ impl<K: Eq + Hash, V, S: BuildHasher> BucketMap<K, V, S> {
     /// Locks the place of `key` for writing.
     #[inline]
     #[track_caller]
+    #[must_use = "the bucket is unlocked as soon as this is dropped"]
     pub fn entry(&self, key: K) -> Entry<'_, K, V> {
         let hash = self.hasher.hash_one(&key);
         Entry::new(key, hash, self.bucket(hash).write(), self.rehash())
     }
 
     /// [`entry`](Self::entry), unless that needs waiting.
+    #[must_use = "the bucket is unlocked as soon as this is dropped"]
     pub fn try_entry(&self, key: K) -> Option<Entry<'_, K, V>> {
         let hash = self.hasher.hash_one(&key);
         let table = self.bucket(hash).try_write()?;
@@ -46,6 +48,7 @@ impl<K: Eq + Hash, V, S: BuildHasher> BucketMap<K, V, S> {
     /// A read guard for the entry of `key`.
     #[inline]
     #[track_caller]
+    #[must_use = "the bucket is unlocked as soon as this is dropped"]
     pub fn get<Q: Eq + Hash + ?Sized>(&self, key: &Q) -> Option<Ref<'_, K, V>>
     where
         K: Borrow<Q>,
@@ -68,6 +71,7 @@ impl<K: Eq + Hash, V, S: BuildHasher> BucketMap<K, V, S> {
     /// A write guard for the entry of `key`.
     #[inline]
     #[track_caller]
+    #[must_use = "the bucket is unlocked as soon as this is dropped"]
     pub fn get_mut<Q: Eq + Hash + ?Sized>(&self, key: &Q) -> Option<RefMut<'_, K, V>>
     where
         K: Borrow<Q>,
@@ -92,7 +96,8 @@ impl<K: Eq + Hash, V, S: BuildHasher> BucketMap<K, V, S> {
     /// while it holds the other, so it tries again for as long as the two are not free together.
     ///
     /// ```
-    /// let balances = sync_collections::BucketMap::<_, _>::from_iter([("ann", 10), ("bob", 0)]);
+    /// # mod sync_kit { pub use sync_collections as collections; }
+    /// let balances = sync_kit::collections::BucketMap::<_, _>::from_iter([("ann", 10), ("bob", 0)]);
     /// let [mut from, mut to] = balances.get_pair_mut("ann", "bob").unwrap();
     /// *from -= 3;
     /// *to += 3;
@@ -102,6 +107,7 @@ impl<K: Eq + Hash, V, S: BuildHasher> BucketMap<K, V, S> {
     ///
     /// If the two keys are equal.
     #[track_caller]
+    #[must_use = "the bucket is unlocked as soon as this is dropped"]
     pub fn get_pair_mut<Q: Eq + Hash + ?Sized>(
         &self,
         first: &Q,

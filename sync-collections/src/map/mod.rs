@@ -6,6 +6,7 @@ mod guards;
 mod held;
 mod iter;
 mod keyed;
+mod mapped;
 mod whole;
 
 use std::hash::RandomState;
@@ -17,6 +18,7 @@ pub use entry::{Entry, OccupiedEntry, VacantEntry};
 pub use guards::{Ref, RefMulti, RefMut, RefMutMulti, TryResult};
 use held::MapId;
 pub use iter::{IntoIter, Iter, IterMut};
+pub use mapped::{MappedRef, MappedRefMut};
 
 /// A hash map that threads share, with dashmap's method names.
 ///
@@ -24,8 +26,9 @@ pub use iter::{IntoIter, Iter, IterMut};
 /// by itself while the others stay in use.
 ///
 /// ```
+/// # mod sync_kit { pub use sync_collections as collections; }
 /// use std::thread;
-/// use sync_collections::BucketMap;
+/// use sync_kit::collections::BucketMap;
 ///
 /// let counts = BucketMap::new();
 /// thread::scope(|scope| {
@@ -57,6 +60,11 @@ pub use iter::{IntoIter, Iter, IterMut};
 /// entry that is there throughout, and may or may not see others.
 ///
 /// If `Hash`, `Eq` or a closure panics, no lock stays held and no other entry is lost.
+///
+/// # From dashmap
+///
+/// Guards are not `Send`, and iterators not `Clone`. There is no choice of the number of buckets, no
+/// raw API, and no `try_reserve`, `into_read_only`, `insert_entry` or `replace_entry`.
 pub struct BucketMap<K, V, S = RandomState> {
     /// A power of two of them.
     buckets: Box<[Bucket<K, V>]>,

@@ -12,8 +12,9 @@ use super::RawCondvar;
 /// rwlock, from this crate or another.
 ///
 /// ```
+/// # use sync_futex as sync_kit;
 /// use std::thread;
-/// use sync_futex::{AnyCondvar, FairMutex};
+/// use sync_kit::{AnyCondvar, FairMutex};
 ///
 /// let (jobs, added) = (FairMutex::new(Vec::new()), AnyCondvar::new());
 /// thread::scope(|scope| {
@@ -29,8 +30,9 @@ use super::RawCondvar;
 /// thread may hold the mutex several times over:
 ///
 /// ```compile_fail,E0277
-/// let mutex = sync_futex::ReentrantMutex::new(());
-/// sync_futex::AnyCondvar::new().wait(&mut mutex.lock());
+/// # use sync_futex as sync_kit;
+/// let mutex = sync_kit::ReentrantMutex::new(());
+/// sync_kit::AnyCondvar::new().wait(&mut mutex.lock());
 /// ```
 ///
 /// If the lock panics while it is released or taken again, the process aborts.
@@ -105,7 +107,7 @@ impl AnyCondvar {
     }
 
     fn wait_once<G: AnyGuard>(&self, guard: &mut G, deadline: Deadline) -> bool {
-        self.0.wait_with(deadline, |wait| guard.unlocked(wait, sealed::Key))
+        self.0.wait_with(deadline, |wait| G::unlocked(guard, wait, sealed::Key))
     }
 
     fn wait_in_loop<G: AnyGuard>(
@@ -115,7 +117,7 @@ impl AnyCondvar {
         deadline: Deadline,
     ) -> WaitTimeoutResult {
         let mut timed_out = false;
-        while condition(guard.access(sealed::Key)) {
+        while condition(G::access(guard, sealed::Key)) {
             if timed_out {
                 return timeout_result(true);
             }
@@ -143,11 +145,12 @@ type Access<'a, G> = <G as sealed::Lend<'a>>::Access;
 /// A guard that [`AnyCondvar`] can release and take again: the unmapped guard of a lock_api mutex or
 /// rwlock. The trait is sealed.
 pub trait AnyGuard: for<'a> sealed::Lend<'a> {
+    // As methods, these would hide those of the guarded data.
     #[doc(hidden)]
-    fn access(&mut self, _: sealed::Key) -> Access<'_, Self>;
+    fn access(guard: &mut Self, _: sealed::Key) -> Access<'_, Self>;
 
     #[doc(hidden)]
-    fn unlocked(&mut self, wait: &mut dyn FnMut(), _: sealed::Key);
+    fn unlocked(guard: &mut Self, wait: &mut dyn FnMut(), _: sealed::Key);
 }
 
 macro_rules! any_guard {
@@ -157,12 +160,12 @@ macro_rules! any_guard {
         }
 
         impl<R: lock_api::$raw, T: ?Sized> AnyGuard for lock_api::$guard<$($life,)? R, T> {
-            fn access(&mut self, _: sealed::Key) -> Access<'_, Self> {
-                self
+            fn access(guard: &mut Self, _: sealed::Key) -> Access<'_, Self> {
+                guard
             }
 
-            fn unlocked(&mut self, wait: &mut dyn FnMut(), _: sealed::Key) {
-                Self::unlocked(self, wait);
+            fn unlocked(guard: &mut Self, wait: &mut dyn FnMut(), _: sealed::Key) {
+                Self::unlocked(guard, wait);
             }
         }
     };
@@ -172,12 +175,7 @@ any_guard!(MutexGuard<'_>, RawMutex, mut);
 any_guard!(RwLockWriteGuard<'_>, RawRwLock, mut);
 any_guard!(RwLockReadGuard<'_>, RawRwLock);
 any_guard!(RwLockUpgradableReadGuard<'_>, RawRwLockUpgrade);
-#[cfg(feature = "arc_lock")]
-mod arc {
-    use super::{Access, AnyGuard, sealed};
-
-    any_guard!(ArcMutexGuard, RawMutex, mut);
-    any_guard!(ArcRwLockWriteGuard, RawRwLock, mut);
-    any_guard!(ArcRwLockReadGuard, RawRwLock);
-    any_guard!(ArcRwLockUpgradableReadGuard, RawRwLockUpgrade);
-}
+any_guard!(ArcMutexGuard, RawMutex, mut);
+any_guard!(ArcRwLockWriteGuard, RawRwLock, mut);
+any_guard!(ArcRwLockReadGuard, RawRwLock);
+any_guard!(ArcRwLockUpgradableReadGuard, RawRwLockUpgrade);

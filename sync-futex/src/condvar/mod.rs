@@ -22,8 +22,9 @@ pub use any::{AnyCondvar, AnyGuard};
 /// notifies at all.
 ///
 /// ```
+/// # use sync_futex as sync_kit;
 /// use std::thread;
-/// use sync_futex::{Condvar, Mutex};
+/// use sync_kit::{Condvar, Mutex};
 ///
 /// let (ready, changed) = (Mutex::new(false), Condvar::new());
 /// thread::scope(|scope| {

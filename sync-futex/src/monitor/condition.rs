@@ -3,9 +3,10 @@
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
+use lock_api::WaitTimeoutResult;
 use sync_raw::deadline::Deadline;
 use sync_raw::watch::Mode;
-use sync_raw::{abort_on_unwind, const_fn};
+use sync_raw::{abort_on_unwind, const_fn, timeout_result};
 
 use super::{Monitor, MonitorGuard};
 use crate::reentrant::fresh_id;
@@ -20,8 +21,9 @@ const UNBOUND: usize = 0;
 /// signaller gets the monitor back when it is next passed on, ahead of all who are not signallers.
 ///
 /// ```
+/// # use sync_futex as sync_kit;
 /// use std::thread;
-/// use sync_futex::{Condition, Monitor};
+/// use sync_kit::{Condition, Monitor};
 ///
 /// let (slot, filled) = (Monitor::new(None), Condition::new());
 /// thread::scope(|scope| {
@@ -62,17 +64,24 @@ impl Condition {
         self.wait_inner(guard, Deadline::NEVER);
     }
 
-    /// [`wait`](Self::wait), giving up after `timeout`. Either way it returns inside the monitor,
-    /// and says whether it was signalled.
+    /// [`wait`](Self::wait), giving up after `timeout`. Either way it returns inside the monitor.
     #[track_caller]
-    pub fn wait_for<T>(&self, guard: &mut MonitorGuard<'_, T>, timeout: Duration) -> bool {
-        self.wait_inner(guard, Deadline::after(timeout))
+    pub fn wait_for<T>(
+        &self,
+        guard: &mut MonitorGuard<'_, T>,
+        timeout: Duration,
+    ) -> WaitTimeoutResult {
+        timeout_result(!self.wait_inner(guard, Deadline::after(timeout)))
     }
 
     /// [`wait_for`](Self::wait_for), with a deadline.
     #[track_caller]
-    pub fn wait_until<T>(&self, guard: &mut MonitorGuard<'_, T>, deadline: Instant) -> bool {
-        self.wait_inner(guard, Deadline::at(deadline))
+    pub fn wait_until<T>(
+        &self,
+        guard: &mut MonitorGuard<'_, T>,
+        deadline: Instant,
+    ) -> WaitTimeoutResult {
+        timeout_result(!self.wait_inner(guard, Deadline::at(deadline)))
     }
 
     /// Passes the monitor to the longest waiter, and returns true once it has come back. With nobody

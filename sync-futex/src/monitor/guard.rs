@@ -33,6 +33,7 @@ impl<'a, T> MonitorGuard<'a, T> {
 
     /// [`wait_until`](Self::wait_until), giving up after `timeout`. Either way it returns inside the
     /// monitor, with the value of `predicate`.
+    #[must_use = "the predicate may be false"]
     pub fn wait_until_for(
         &mut self,
         predicate: impl FnMut(&T) -> bool + Send,
@@ -42,6 +43,7 @@ impl<'a, T> MonitorGuard<'a, T> {
     }
 
     /// [`wait_until_for`](Self::wait_until_for), with a deadline.
+    #[must_use = "the predicate may be false"]
     pub fn wait_until_deadline(
         &mut self,
         predicate: impl FnMut(&T) -> bool + Send,
@@ -118,6 +120,12 @@ impl<T> Drop for MonitorGuard<'_, T> {
 }
 
 impl<T: fmt::Debug> fmt::Debug for MonitorGuard<'_, T> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        T::fmt(self, formatter)
+    }
+}
+
+impl<T: fmt::Display> fmt::Display for MonitorGuard<'_, T> {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         T::fmt(self, formatter)
     }

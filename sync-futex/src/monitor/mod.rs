@@ -37,8 +37,9 @@ use watcher::Watcher;
 /// predicate is true when the wait returns, and nobody is woken in vain.
 ///
 /// ```
+/// # use sync_futex as sync_kit;
 /// use std::thread;
-/// use sync_futex::Monitor;
+/// use sync_kit::Monitor;
 ///
 /// let jobs = Monitor::new(Vec::new());
 /// thread::scope(|scope| {
@@ -60,8 +61,9 @@ use watcher::Watcher;
 /// panics, the panic is resumed in its own thread. It must be `Send`:
 ///
 /// ```compile_fail,E0277
+/// # use sync_futex as sync_kit;
 /// let limit = std::rc::Rc::new(1);
-/// sync_futex::Monitor::new(0).enter_when(move |count| *count < *limit);
+/// sync_kit::Monitor::new(0).enter_when(move |count| *count < *limit);
 /// ```
 ///
 /// # Fairness
@@ -77,7 +79,7 @@ use watcher::Watcher;
 /// monitor that it is on, so a thread that waits in an inner one keeps the outer one shut, perhaps
 /// against the only thread that could end its wait.
 ///
-/// If the kernel refuses a futex call, the process aborts.
+/// If the kernel refuses a futex call, the call panics or the process aborts.
 pub struct Monitor<T> {
     gate: RawMutex,
     urgent: WaitQueue<()>,
@@ -132,18 +134,21 @@ impl<T> Monitor<T> {
     /// Enters if that needs no waiting.
     #[inline]
     #[track_caller]
+    #[must_use = "the monitor is left as soon as this is dropped"]
     pub fn try_enter(&self) -> Option<MonitorGuard<'_, T>> {
         Some(self.admit(self.gate.try_lock()?))
     }
 
     /// Waits up to `timeout` for the monitor to be free.
     #[track_caller]
+    #[must_use = "the monitor is left as soon as this is dropped"]
     pub fn try_enter_for(&self, timeout: Duration) -> Option<MonitorGuard<'_, T>> {
         Some(self.admit(self.gate.try_lock_for(timeout)?))
     }
 
     /// Waits until `deadline` for the monitor to be free.
     #[track_caller]
+    #[must_use = "the monitor is left as soon as this is dropped"]
     pub fn try_enter_until(&self, deadline: Instant) -> Option<MonitorGuard<'_, T>> {
         Some(self.admit(self.gate.try_lock_until(deadline)?))
     }
@@ -155,8 +160,19 @@ impl<T> Monitor<T> {
             .unwrap_or_else(|| unreachable!("there is no deadline"))
     }
 
+    /// Enters if the monitor is free and `predicate` is true.
+    #[track_caller]
+    #[must_use = "the monitor is left as soon as this is dropped"]
+    pub fn try_enter_when(
+        &self,
+        predicate: impl FnOnce(&T) -> bool,
+    ) -> Option<MonitorGuard<'_, T>> {
+        self.try_enter().filter(|guard| predicate(guard))
+    }
+
     /// [`enter_when`](Self::enter_when), giving up after `timeout`.
     #[track_caller]
+    #[must_use = "the monitor is left as soon as this is dropped"]
     pub fn try_enter_when_for(
         &self,
         predicate: impl FnMut(&T) -> bool + Send,
@@ -167,6 +183,7 @@ impl<T> Monitor<T> {
 
     /// [`enter_when`](Self::enter_when), giving up at `deadline`.
     #[track_caller]
+    #[must_use = "the monitor is left as soon as this is dropped"]
     pub fn try_enter_when_until(
         &self,
         predicate: impl FnMut(&T) -> bool + Send,

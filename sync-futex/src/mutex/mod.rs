@@ -12,8 +12,9 @@ pub use raw::RawMutex;
 /// waiter that has run out of polling.
 ///
 /// ```
+/// # use sync_futex as sync_kit;
 /// use std::thread;
-/// use sync_futex::Mutex;
+/// use sync_kit::Mutex;
 ///
 /// static TOTAL: Mutex<u32> = Mutex::new(0);
 ///

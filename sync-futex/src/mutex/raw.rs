@@ -36,8 +36,14 @@ impl RawMutex {
     /// Lends the latch's count of turns to a lock that is built on this one.
     #[doc(hidden)]
     #[inline]
-    pub fn latch(&self) -> &Latch {
-        &self.latch
+    pub fn turn(&self) -> u16 {
+        self.latch.turn()
+    }
+
+    #[doc(hidden)]
+    #[inline]
+    pub fn end_turn(&self) {
+        self.latch.end_turn();
     }
 
     #[doc(hidden)]

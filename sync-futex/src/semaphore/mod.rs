@@ -19,7 +19,8 @@ use raw::{Order, RawSemaphore};
 /// permits and [`add_permits`](Self::add_permits).
 ///
 /// ```
-/// use sync_futex::Semaphore;
+/// # use sync_futex as sync_kit;
+/// use sync_kit::Semaphore;
 ///
 /// let connections = Semaphore::new(3);
 /// let pair = connections.acquire_many(2);
@@ -97,24 +98,28 @@ impl Semaphore {
 
     /// Takes a permit if that needs no waiting.
     #[inline]
+    #[must_use = "the permit goes back as soon as this is dropped"]
     pub fn try_acquire(&self) -> Option<SemaphorePermit<'_>> {
         self.try_acquire_many(1)
     }
 
     /// Takes `count` permits if that needs no waiting.
     #[inline]
+    #[must_use = "the permit goes back as soon as this is dropped"]
     pub fn try_acquire_many(&self, count: usize) -> Option<SemaphorePermit<'_>> {
         self.0.try_acquire(count).then(|| SemaphorePermit::new(self, count))
     }
 
     /// Waits up to `timeout` for a permit.
     #[inline]
+    #[must_use = "the permit goes back as soon as this is dropped"]
     pub fn try_acquire_for(&self, timeout: Duration) -> Option<SemaphorePermit<'_>> {
         self.try_acquire_many_for(1, timeout)
     }
 
     /// Waits until `deadline` for a permit.
     #[inline]
+    #[must_use = "the permit goes back as soon as this is dropped"]
     pub fn try_acquire_until(&self, deadline: Instant) -> Option<SemaphorePermit<'_>> {
         self.try_acquire_many_until(1, deadline)
     }
@@ -122,6 +127,7 @@ impl Semaphore {
     /// Waits up to `timeout` for `count` permits.
     #[inline]
     #[track_caller]
+    #[must_use = "the permit goes back as soon as this is dropped"]
     pub fn try_acquire_many_for(
         &self,
         count: usize,
@@ -135,6 +141,7 @@ impl Semaphore {
     /// Waits until `deadline` for `count` permits.
     #[inline]
     #[track_caller]
+    #[must_use = "the permit goes back as soon as this is dropped"]
     pub fn try_acquire_many_until(
         &self,
         count: usize,
@@ -157,17 +164,35 @@ impl Semaphore {
     }
 
     /// [`try_acquire`](Self::try_acquire), for a permit that borrows nothing.
+    #[must_use = "the permit goes back as soon as this is dropped"]
     pub fn try_acquire_arc(self: &Arc<Self>) -> Option<ArcSemaphorePermit> {
         self.try_acquire_many_arc(1)
     }
 
     /// [`try_acquire_many`](Self::try_acquire_many), for a permit that borrows nothing.
+    #[must_use = "the permit goes back as soon as this is dropped"]
     pub fn try_acquire_many_arc(self: &Arc<Self>, count: usize) -> Option<ArcSemaphorePermit> {
         Some(self.try_acquire_many(count)?.attach(self))
     }
 
+    /// [`try_acquire_for`](Self::try_acquire_for), for a permit that borrows nothing.
+    #[must_use = "the permit goes back as soon as this is dropped"]
+    pub fn try_acquire_arc_for(self: &Arc<Self>, timeout: Duration) -> Option<ArcSemaphorePermit> {
+        self.try_acquire_many_arc_for(1, timeout)
+    }
+
+    /// [`try_acquire_until`](Self::try_acquire_until), for a permit that borrows nothing.
+    #[must_use = "the permit goes back as soon as this is dropped"]
+    pub fn try_acquire_arc_until(
+        self: &Arc<Self>,
+        deadline: Instant,
+    ) -> Option<ArcSemaphorePermit> {
+        self.try_acquire_many_arc_until(1, deadline)
+    }
+
     /// [`try_acquire_many_for`](Self::try_acquire_many_for), for a permit that borrows nothing.
     #[track_caller]
+    #[must_use = "the permit goes back as soon as this is dropped"]
     pub fn try_acquire_many_arc_for(
         self: &Arc<Self>,
         count: usize,
@@ -178,6 +203,7 @@ impl Semaphore {
 
     /// [`try_acquire_many_until`](Self::try_acquire_many_until), for a permit that borrows nothing.
     #[track_caller]
+    #[must_use = "the permit goes back as soon as this is dropped"]
     pub fn try_acquire_many_arc_until(
         self: &Arc<Self>,
         count: usize,

@@ -94,7 +94,6 @@ impl<P: Send> fmt::Debug for WaitQueue<P> {
 }
 
 /// A locked queue. Dropping it unlocks, and then signals the waiters that were picked.
-#[expect(missing_debug_implementations, reason = "plumbing")]
 pub struct Locked<'a, P> {
     queue: &'a WaitQueue<P>,
     head: Option<NonNull<Node<P>>>,
@@ -217,7 +216,6 @@ impl<P> Drop for Locked<'_, P> {
 }
 
 /// A waiter's hold on its own node.
-#[expect(missing_debug_implementations, reason = "plumbing")]
 pub struct Place<'a, P> {
     queue: &'a WaitQueue<P>,
     node: &'a Node<P>,

@@ -26,7 +26,8 @@ use hazards::{Hazard, Hazards};
 /// may update while it does; each guard goes on showing the version that it found.
 ///
 /// ```
-/// let limits = sync_rwlock::Rcu::new(vec![10]);
+/// # use sync_rwlock as sync_kit;
+/// let limits = sync_kit::Rcu::new(vec![10]);
 /// let before = limits.read();
 /// limits.update(|old| [&old[..], &[20]].concat());
 /// assert_eq!((before.len(), limits.read().len()), (1, 2));
@@ -35,7 +36,8 @@ use hazards::{Hazard, Hazards};
 /// The cell can be written, so it is not covariant:
 ///
 /// ```compile_fail
-/// fn shorten<'a>(cell: &'a sync_rwlock::Rcu<&'static str>) -> &'a sync_rwlock::Rcu<&'a str> {
+/// # use sync_rwlock as sync_kit;
+/// fn shorten<'a>(cell: &'a sync_kit::Rcu<&'static str>) -> &'a sync_kit::Rcu<&'a str> {
 ///     cell
 /// }
 /// ```
@@ -263,6 +265,12 @@ impl<T> Drop for RcuGuard<'_, T> {
 }
 
 impl<T: fmt::Debug> fmt::Debug for RcuGuard<'_, T> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        T::fmt(self, formatter)
+    }
+}
+
+impl<T: fmt::Display> fmt::Display for RcuGuard<'_, T> {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         T::fmt(self, formatter)
     }

@@ -19,7 +19,8 @@ pub(crate) use traits::Limit;
 /// [`Rcu`](crate::Rcu).
 ///
 /// ```
-/// use sync_rwlock::{RwLock, RwLockUpgradableReadGuard};
+/// # use sync_rwlock as sync_kit;
+/// use sync_kit::{RwLock, RwLockUpgradableReadGuard};
 ///
 /// let names = RwLock::new(vec!["ada"]);
 /// assert_eq!(names.read().len(), 1);
@@ -57,7 +58,8 @@ pub type RwLock<T> = shim::RwLock<RawRwLock, T>;
 /// readers can starve writers.
 ///
 /// ```
-/// let lock = sync_rwlock::RecursiveRwLock::new(1);
+/// # use sync_rwlock as sync_kit;
+/// let lock = sync_kit::RecursiveRwLock::new(1);
 /// let outer = lock.read();
 /// assert_eq!(*outer + *lock.read(), 2);
 /// ```

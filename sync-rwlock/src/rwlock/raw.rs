@@ -97,7 +97,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
 
     #[inline]
     pub(crate) fn end_read(&self) {
-        self.gate.latch().end_turn();
+        self.gate.end_turn();
         let before = self.state.fetch_sub(ONE_READER, Release);
         if before & (HEAD_ASLEEP | UPGRADER_ASLEEP) != 0 && readers(before) == 1 {
             self.wake_heads();
@@ -112,7 +112,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     /// Ends a write lock, keeping `kept`: nothing, `ONE_READER` or `UPGRADABLE`.
     #[inline]
     pub(crate) fn end_write(&self, kept: u64, admit: Admit) {
-        self.gate.latch().end_turn();
+        self.gate.end_turn();
         if self.state.compare_exchange(WRITER, kept, Release, Relaxed).is_err() {
             self.end_write_with_waiters(kept, admit);
         }

@@ -27,7 +27,7 @@ enum Read {
 
 impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     fn poll(&self, budget: Duration, deadline: Deadline, attempt: impl FnMut() -> bool) -> bool {
-        backoff::poll_beside_stream(budget, deadline, || self.gate.latch().turn(), attempt)
+        backoff::poll_beside_stream(budget, deadline, || self.gate.turn(), attempt)
     }
 
     #[cold]

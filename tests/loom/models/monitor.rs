@@ -94,7 +94,7 @@ fn a_signal_racing_a_timeout_reports_what_the_waiter_does() {
             tally.add();
             passed
         });
-        let was_signalled = shared.1.wait_for(&mut inside, TIMEOUT);
+        let was_signalled = !shared.1.wait_for(&mut inside, TIMEOUT).timed_out();
         inside.add();
         drop(inside);
         assert_eq!(signaller.join(), was_signalled);

@@ -31,6 +31,12 @@ macro_rules! wrap_lock {
             }
         }
 
+        impl<$($part: $bound + Default,)* T> From<T> for $name<$($part,)* T> {
+            fn from(value: T) -> Self {
+                Self::new(value)
+            }
+        }
+
         impl<$($part: $bound,)* T: ?Sized> Deref for $name<$($part,)* T> {
             type Target = lock_api::$name<$($part,)* T>;
 

@@ -1,0 +1,30 @@
+//! What is left in a queue or a list that has been given up.
+
+use std::iter::FusedIterator;
+use std::vec;
+
+/// The items of a queue, oldest first, or of a list, lowest first.
+#[derive(Debug)]
+pub struct IntoIter<T>(vec::IntoIter<T>);
+
+impl<T> IntoIter<T> {
+    pub(crate) fn new(items: Vec<T>) -> Self {
+        Self(items.into_iter())
+    }
+}
+
+impl<T> Iterator for IntoIter<T> {
+    type Item = T;
+
+    fn next(&mut self) -> Option<T> {
+        self.0.next()
+    }
+
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        self.0.size_hint()
+    }
+}
+
+impl<T> ExactSizeIterator for IntoIter<T> {}
+
+impl<T> FusedIterator for IntoIter<T> {}
