@@ -73,10 +73,18 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
         }
     }
 
-    /// Succeeds only on an idle lock, which saves a load.
+    /// Succeeds only on an idle lock. Guessing that nobody waits saves a load.
     #[inline]
     pub(crate) fn attempt(&self, mode: Mode) -> bool {
-        self.replace(0, mode.bit())
+        let guess = self.state.compare_exchange(0, mode.bit(), Acquire, Relaxed);
+        guess.map_or_else(|seen| self.overtake(seen, mode), |_| true)
+    }
+
+    /// With more threads than CPUs somebody is nearly always in line, and polling first would halve
+    /// the speed of the rest.
+    #[cold]
+    fn overtake(&self, seen: u64, mode: Mode) -> bool {
+        !is_held(seen) && self.try_take(mode)
     }
 
     #[inline]
@@ -86,7 +94,12 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
             let state = if state == PHASE { 0 } else { state };
             (mode.fits(state) && state & HEAD == 0).then_some(state | mode.bit())
         };
-        self.state.try_update(Acquire, Relaxed, take).is_ok()
+        let Ok(before) = self.state.try_update(Acquire, Relaxed, take) else { return false };
+        if RECURSIVE && mode == Mode::Upgradable && before & READERS_ASLEEP != 0 {
+            // The lock is being read now, so readers may pass the waiting writers.
+            self.wake_those_freed();
+        }
+        true
     }
 
     #[inline]
@@ -100,12 +113,12 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
         self.gate.end_turn();
         let before = self.state.fetch_sub(ONE_READER, Release);
         if before & (HEAD_ASLEEP | UPGRADER_ASLEEP) != 0 && readers(before) == 1 {
-            self.wake_heads();
+            self.wake_those_freed();
         }
     }
 
     #[cold]
-    fn wake_heads(&self) {
+    pub(super) fn wake_those_freed(&self) {
         self.transition(Relaxed, |state| state);
     }
 
@@ -187,10 +200,27 @@ impl<const RECURSIVE: bool> fmt::Debug for RawRwLock<RECURSIVE> {
 #[cfg(test)]
 mod tests {
     use std::panic::{AssertUnwindSafe, catch_unwind};
+    use std::thread;
     use std::time::Duration;
 
     use super::*;
-    use crate::{RwLock, RwLockUpgradableReadGuard};
+    use crate::{RecursiveRwLock, RwLock, RwLockUpgradableReadGuard};
+
+    #[test]
+    fn an_upgradable_reader_that_overtakes_a_writer_wakes_recursive_readers() {
+        let raw = RawRwLock { state: WideFutex::new(ONE_WAITING_WRITER), ..RawRwLock::new() };
+        let lock = RecursiveRwLock::from_raw(raw, ());
+        let state = &unsafe { lock.raw() }.state;
+        thread::scope(|scope| {
+            let reader = scope.spawn(|| lock.try_read_for(Duration::from_secs(10)).is_some());
+            while state.load(Relaxed) & HUNGRY == 0 {
+                thread::yield_now();
+            }
+            let _upgradable = lock.upgradable_read();
+            assert_eq!(state.load(Relaxed) & READERS_ASLEEP, 0);
+            assert!(reader.join().unwrap());
+        });
+    }
 
     #[test]
     fn one_read_guard_too_many_panics_and_lets_no_writer_in() {

@@ -116,8 +116,8 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
                     self.sleep_until_taken(deadline, entry + HEAD, HEAD_ASLEEP, take)
                 };
         if RECURSIVE && holds && mode == Mode::Upgradable {
-            // The lock is being read now, so readers may pass the waiting writers.
-            self.transition(Relaxed, |state| state);
+            // As in `try_take`.
+            self.wake_those_freed();
         }
         // SAFETY: this thread locked the gate above.
         unsafe { self.gate.release_unwatched() };
