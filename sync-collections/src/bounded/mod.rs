@@ -34,9 +34,12 @@ use side::{Bound, Side};
 /// ```
 ///
 /// Producers take turns as on a `Mutex`, and so do consumers, so none starves. They wait for ever
-/// unless the other side acts or the queue is [closed](Self::close). All the slots are allocated at
-/// the start. There is no `Default`, as no capacity is right for all, and no `Extend`, which could not
-/// refuse.
+/// unless the other side acts or the queue is [closed](Self::close). A `try_` call fails only if the
+/// queue really is full, empty or closed, so it may wait beyond its limit for a thread that was
+/// descheduled in the middle of an operation.
+///
+/// All the slots are allocated at the start. There is no `Default`, as no capacity is right for all,
+/// and no `Extend`, which could not refuse.
 pub struct BoundedQueue<T> {
     /// Those from the consumers' cursor to the producers' hold items.
     slots: Box<[Cell<MaybeUninit<T>>]>,
@@ -155,10 +158,10 @@ impl<T> BoundedQueue<T> {
     #[inline]
     fn push_or_wait(&self, item: T, deadline: Deadline) -> Result<(), PushError<T>> {
         let bound = Bound { other: &self.consumers, lead: self.capacity() as u64 };
-        let Some(mut cursor) =
-            self.producers.lock_unless_stuck(bound, deadline, || !self.is_closed())
-        else {
-            return Err(PushError::Full(item));
+        let is_futile = || self.producers.is_stuck(bound) || self.is_closed();
+        let Some(mut cursor) = self.producers.lock_unless(deadline, is_futile) else {
+            let refusal = if self.is_closed() { PushError::Closed } else { PushError::Full };
+            return Err(refusal(item));
         };
         if !cursor.can_advance(bound) {
             cursor.wait(bound, deadline, || self.is_closed());
@@ -176,10 +179,8 @@ impl<T> BoundedQueue<T> {
     #[inline]
     fn pop_or_wait(&self, deadline: Deadline) -> Result<T, PopError> {
         let bound = Bound { other: &self.producers, lead: 0 };
-        let mut cursor = self
-            .consumers
-            .lock_unless_stuck(bound, deadline, || !self.is_closed())
-            .ok_or(PopError::Empty)?;
+        let is_futile = || self.consumers.is_stuck(bound) && !self.is_closed();
+        let mut cursor = self.consumers.lock_unless(deadline, is_futile).ok_or(PopError::Empty)?;
         if !cursor.can_advance(bound) {
             cursor.wait(bound, deadline, || self.is_closed());
             let is_closed = self.is_closed();
@@ -237,5 +238,18 @@ impl<T> IntoIterator for BoundedQueue<T> {
 
     fn into_iter(self) -> Self::IntoIter {
         crate::IntoIter::new(self.take_all())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_closed_queue_refuses_without_waiting_for_the_producer_ahead() {
+        let queue = BoundedQueue::new(1);
+        queue.close();
+        let _ahead = queue.producers.lock();
+        assert_eq!(queue.try_push(1), Err(PushError::Closed(1)));
     }
 }

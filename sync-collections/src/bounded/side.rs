@@ -9,6 +9,7 @@
 //! A thread that must wait for the other end keeps its own locked. So each end has one waiter, and
 //! the mutex lines up the rest.
 
+use std::ops::RangeInclusive;
 use std::sync::atomic::Ordering::{Acquire, Release};
 use std::time::Duration;
 
@@ -19,8 +20,9 @@ use sync_raw::deadline::Deadline;
 use sync_raw::linger::linger;
 use sync_raw::shim::{self, atomic::AtomicU64};
 
-/// How long a call that may not wait gives the holder before it looks at the counts again.
-const MOMENT: Duration = Duration::from_micros(100);
+/// How long a call that may not wait gives the holder before it looks at the counts again. It doubles
+/// until it outlasts the mutex's patience, or the caller could be overtaken for ever.
+const MOMENTS: RangeInclusive<Duration> = Duration::from_micros(100)..=Duration::from_millis(2);
 /// Pauses between looks at the other end. Each look costs that end a cache miss.
 const SPACING: usize = 4;
 
@@ -97,19 +99,25 @@ impl Side {
         self.cursor.lock()
     }
 
-    /// Gives up at `deadline`, but only if `may_give_up` and this end could not advance: a
-    /// holder that is merely busy is no reason to call the queue full or empty.
+    /// Whether this end could not advance, whoever held it.
+    pub(super) fn is_stuck(&self, bound: Bound<'_>) -> bool {
+        self.count() == bound.limit()
+    }
+
+    /// Gives up at `deadline`, but only if `is_futile`: a holder that is merely busy is no reason to
+    /// call the queue full or empty.
     #[inline]
-    pub(super) fn lock_unless_stuck(
+    pub(super) fn lock_unless(
         &self,
-        bound: Bound<'_>,
         deadline: Deadline,
-        may_give_up: impl Fn() -> bool,
+        is_futile: impl Fn() -> bool,
     ) -> Option<MutexGuard<'_, Cursor>> {
         let Some(end) = deadline.instant() else { return Some(self.lock()) };
         let mut cursor = self.cursor.try_lock_until(end);
-        while cursor.is_none() && !(self.count() == bound.limit() && may_give_up()) {
-            cursor = self.cursor.try_lock_for(MOMENT);
+        let (mut moment, longest) = MOMENTS.into_inner();
+        while cursor.is_none() && !is_futile() {
+            cursor = self.cursor.try_lock_for(moment);
+            moment = longest.min(2 * moment);
         }
         cursor
     }

@@ -2,7 +2,9 @@
 
 use std::rc::Rc;
 
-use sync_kit::collections::{BoundedQueue, BucketMap, CoupledList, SloppyCounter, TwoLockQueue};
+use sync_kit::collections::{
+    BoundedQueue, BucketMap, CoupledList, PushError, SloppyCounter, TwoLockQueue,
+};
 
 use super::exclusion::TIMEOUT;
 use super::harness::{THREE_THREADS, TWO_THREADS, Tally, check, spawn};
@@ -133,5 +135,29 @@ fn close_wakes_a_producer() {
         let producer = spawn(&queue, |queue| queue.push(2).is_ok());
         queue.close();
         assert!(!producer.join());
+    });
+}
+
+#[test]
+fn a_try_behind_a_waiting_consumer_takes_the_item_or_leaves_it_to_that_one() {
+    check(TWO_THREADS, || {
+        let queue = Rc::new(BoundedQueue::new(1));
+        let consumer = spawn(&queue, BoundedQueue::pop);
+        queue.push(()).unwrap();
+        let tried = queue.try_pop().ok();
+        queue.close();
+        assert_ne!(consumer.join(), tried);
+    });
+}
+
+#[test]
+fn a_timed_push_behind_a_waiting_producer_finds_the_queue_full_and_then_closed() {
+    check(TWO_THREADS, || {
+        let queue = Rc::new(BoundedQueue::from_iter([1]));
+        let producer = spawn(&queue, |queue| queue.push(2));
+        assert_eq!(queue.try_push_for(3, TIMEOUT), Err(PushError::Full(3)));
+        queue.close();
+        assert_eq!(queue.try_push(4), Err(PushError::Closed(4)));
+        assert_eq!(producer.join(), Err(PushError::Closed(2)));
     });
 }
