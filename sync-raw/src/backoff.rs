@@ -4,6 +4,7 @@
 //! CPU they are cut to a few looks, and under loom to none.
 
 use std::iter;
+use std::ops::RangeInclusive;
 use std::time::{Duration, Instant};
 
 use crate::deadline::Deadline;
@@ -18,6 +19,10 @@ const STREAM: u16 = 4;
 /// The times between looks at a stream. In all, from 12 to 20 µs measured alike.
 const STAND_BACK: [Duration; 4] =
     [Duration::ZERO, Duration::from_micros(1), Duration::from_micros(4), Duration::from_micros(12)];
+/// A poller that has seen the lock go to others this often is in a crowd.
+const CROWD: u32 = 4;
+/// The time between its looks, which doubles with each further loss.
+const CROWD_GAPS: RangeInclusive<Duration> = Duration::from_nanos(250)..=Duration::from_micros(4);
 
 /// Returns whether `is_done` came true within about `budget`, and before `deadline`.
 ///
@@ -44,7 +49,8 @@ pub fn poll(budget: Duration, deadline: Deadline, mut is_done: impl FnMut() -> b
 ///
 /// Moving a lock and its data to another core costs more than a short critical section. So a poller
 /// that sees the lock change hands faster than it looks stands back, once, and lets that stream run
-/// from its own cache.
+/// from its own cache. One that keeps losing looks ever more rarely, so that an unlock does not cost a
+/// cache miss for every core that waits.
 #[inline]
 pub fn poll_beside_stream(
     budget: Duration,
@@ -54,6 +60,7 @@ pub fn poll_beside_stream(
 ) -> bool {
     let mut last_turn = None;
     let mut may_stand_back = true;
+    let mut crowd = Crowd { losses: 0, gap: *CROWD_GAPS.start(), budget };
     poll(budget, deadline, || {
         let now = turn();
         let Some(before) = last_turn.replace(now) else { return false };
@@ -61,8 +68,32 @@ pub fn poll_beside_stream(
             may_stand_back = false;
             stand_back(deadline, &turn);
         }
-        attempt()
+        let is_won = attempt();
+        if !is_won && now != before {
+            crowd.give_way(deadline);
+        }
+        is_won
     })
+}
+
+/// A poller's record of the turns that went to others.
+struct Crowd {
+    losses: u32,
+    gap: Duration,
+    /// What is left for gaps.
+    budget: Duration,
+}
+
+impl Crowd {
+    fn give_way(&mut self, deadline: Deadline) {
+        self.losses += 1;
+        if self.losses >= CROWD
+            && let Some(left) = self.budget.checked_sub(self.gap)
+        {
+            poll(self.gap, deadline, || false);
+            (self.budget, self.gap) = (left, (2 * self.gap).min(*CROWD_GAPS.end()));
+        }
+    }
 }
 
 /// Yields until `is_done` or `deadline`, and returns which came first.
@@ -93,4 +124,24 @@ fn stand_back(deadline: Deadline, turn: &dyn Fn() -> u16) {
 
 fn end_of(budget: Duration, deadline: Deadline, now: Instant) -> Instant {
     if shim::polling_can_help(now) { deadline.cap(now + budget) } else { now }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::cell::Cell;
+
+    use super::*;
+
+    #[test]
+    fn a_poller_that_loses_every_turn_looks_once_in_microseconds() {
+        let looks = Cell::new(0_u16);
+        let lose = || looks.replace(looks.get() + 1) == u16::MAX;
+        assert!(!poll_beside_stream(
+            Duration::from_millis(1),
+            Deadline::NEVER,
+            || looks.get(),
+            lose
+        ));
+        assert!(looks.get() < 300, "{looks:?}");
+    }
 }

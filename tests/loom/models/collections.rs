@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use sync_kit::collections::{
-    BoundedQueue, BucketMap, CoupledList, PushError, SloppyCounter, TwoLockQueue,
+    BoundedQueue, BucketMap, CoupledList, PopError, PushError, SloppyCounter, TwoLockQueue,
 };
 
 use super::exclusion::TIMEOUT;
@@ -143,6 +143,7 @@ fn a_try_behind_a_waiting_consumer_takes_the_item_or_leaves_it_to_that_one() {
     check(TWO_THREADS, || {
         let queue = Rc::new(BoundedQueue::new(1));
         let consumer = spawn(&queue, BoundedQueue::pop);
+        assert_eq!(queue.try_pop(), Err(PopError::Empty));
         queue.push(()).unwrap();
         let tried = queue.try_pop().ok();
         queue.close();
