@@ -19,6 +19,10 @@ const STREAM: u16 = 4;
 /// The times between looks at a stream. In all, from 12 to 20 µs measured alike.
 const STAND_BACK: [Duration; 4] =
     [Duration::ZERO, Duration::from_micros(1), Duration::from_micros(4), Duration::from_micros(12)];
+/// How long a poller keeps a lock that it took from a stream, so that the stream fails an attempt and
+/// stands back in its turn. Between distant cores the line otherwise tends to move while the lock is
+/// free, and two threads pass it to and fro without ever noticing each other.
+const TAKE_OVER: Duration = Duration::from_nanos(250);
 /// A poller that has seen the lock go to others this often is in a crowd.
 const CROWD: u32 = 4;
 /// The time between its looks, which doubles with each further loss.
@@ -69,7 +73,9 @@ pub fn poll_beside_stream(
             stand_back(deadline, &turn);
         }
         let is_won = attempt();
-        if !is_won && now != before {
+        if is_won && !may_stand_back {
+            poll(TAKE_OVER, deadline, || false);
+        } else if !is_won && now != before {
             crowd.give_way(deadline);
         }
         is_won
