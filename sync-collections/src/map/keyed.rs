@@ -6,6 +6,8 @@ use std::mem;
 use std::ptr::{self, NonNull};
 use std::rc::Rc;
 
+use hashbrown::hash_table::Entry::{Occupied, Vacant};
+
 use super::bucket::{Bucket, Writing};
 use super::{BucketMap, Entry, Ref, RefMut, RefMutMulti, TryResult};
 
@@ -19,10 +21,14 @@ impl<K: Eq + Hash, V, S: BuildHasher> BucketMap<K, V, S> {
     #[inline]
     #[track_caller]
     pub fn insert(&self, key: K, value: V) -> Option<V> {
-        match self.entry(key) {
-            Entry::Occupied(mut entry) => Some(entry.insert(value)),
-            Entry::Vacant(entry) => {
-                drop(entry.insert(value));
+        let hash = self.hasher.hash_one(&key);
+        let mut table = self.bucket(hash).write();
+        // With room made beforehand, one probe finds the entry or its place.
+        table.make_room(self.rehash());
+        match table.entry(hash, has_key(&key), self.rehash()) {
+            Occupied(entry) => Some(mem::replace(&mut entry.into_mut().1, value)),
+            Vacant(entry) => {
+                entry.insert((key, value));
                 None
             }
         }
