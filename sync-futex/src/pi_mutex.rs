@@ -24,7 +24,9 @@ const SETTLE: Duration = Duration::from_secs(1);
 /// Use it where real-time threads share data with less urgent ones. With an ordinary mutex, a thread
 /// of middling priority can keep the holder off the CPU, and so the urgent thread waiting, for as long
 /// as it likes. Uncontended, it makes no system call. Contended, it is slower than
-/// [`Mutex`](crate::Mutex), since every hand-over goes through the kernel.
+/// [`Mutex`](crate::Mutex), since every hand-over to a sleeper goes through the kernel. A real-time
+/// thread sleeps almost at once. Others first poll for 30 µs, even while they run at a priority that
+/// they have inherited through another `PiMutex`.
 ///
 /// ```
 /// # use sync_futex as sync_kit;
@@ -107,10 +109,12 @@ impl RawPiMutex {
     }
 
     fn wait_for_word(&self, deadline: Deadline) -> bool {
-        // Only a few looks: polling lends the holder no priority, and may keep it off this CPU.
-        if backoff::poll(Duration::ZERO, deadline, || {
-            self.word.load(Relaxed) == FREE && self.try_take()
-        }) {
+        let poll = |budget| {
+            backoff::poll(budget, deadline, || self.word.load(Relaxed) == FREE && self.try_take())
+        };
+        // An urgent thread makes only a few looks: polling lends the holder no priority, and may keep
+        // it off this CPU.
+        if poll(Duration::ZERO) || pi::has_ordinary_policy() && poll(backoff::POLL) {
             return true;
         }
         let mut settled_by = None;

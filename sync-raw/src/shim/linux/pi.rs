@@ -47,6 +47,15 @@ fn ask_thread_id() -> u32 {
     id
 }
 
+/// Whether the kernel says that this thread was given no real-time or deadline policy.
+pub fn has_ordinary_policy() -> bool {
+    // musl's wrapper always fails.
+    // SAFETY: the call takes no pointer.
+    let policy = unsafe { libc::syscall(libc::SYS_sched_getscheduler, 0) } as libc::c_int;
+    let policy = policy & !libc::SCHED_RESET_ON_FORK;
+    matches!(policy, libc::SCHED_OTHER | libc::SCHED_BATCH | libc::SCHED_IDLE)
+}
+
 /// On success the word holds this thread's id.
 pub fn lock(word: &AtomicU32, deadline: Deadline) -> Result<(), Errno> {
     crate::watch::about_to_block();
@@ -60,4 +69,23 @@ pub fn lock(word: &AtomicU32, deadline: Deadline) -> Result<(), Errno> {
 
 pub fn unlock(word: &AtomicU32) -> Result<(), Errno> {
     futex::unlock_pi(word, Flags::PRIVATE)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_thread_is_ordinary_unless_it_was_made_real_time() {
+        let ask = || {
+            assert!(has_ordinary_policy());
+            let mut parameters: libc::sched_param = unsafe { std::mem::zeroed() };
+            parameters.sched_priority = 1;
+            let status = unsafe {
+                libc::pthread_setschedparam(libc::pthread_self(), libc::SCHED_FIFO, &parameters)
+            };
+            assert_eq!(has_ordinary_policy(), status != 0);
+        };
+        std::thread::spawn(ask).join().unwrap();
+    }
 }

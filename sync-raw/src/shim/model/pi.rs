@@ -15,6 +15,10 @@ pub fn thread_id() -> u32 {
     1 + name.chars().find_map(|digit| digit.to_digit(10)).unwrap_or_default()
 }
 
+pub fn has_ordinary_policy() -> bool {
+    true
+}
+
 pub fn lock(word: &AtomicU32, deadline: Deadline) -> Result<(), Errno> {
     loop {
         let seen = word
