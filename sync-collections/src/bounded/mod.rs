@@ -3,6 +3,7 @@
 
 mod error;
 mod side;
+mod slip;
 
 use std::mem::MaybeUninit;
 use std::sync::atomic::Ordering::Relaxed;
@@ -163,7 +164,7 @@ impl<T> BoundedQueue<T> {
             let refusal = if self.is_closed() { PushError::Closed } else { PushError::Full };
             return Err(refusal(item));
         };
-        if !cursor.can_advance(bound) {
+        if !cursor.can_follow(bound, self.capacity(), deadline) {
             cursor.wait(bound, deadline, || self.is_closed());
         }
         // In this order, room that was made after the closing is not used.
@@ -181,7 +182,7 @@ impl<T> BoundedQueue<T> {
         let bound = Bound { other: &self.producers, lead: 0 };
         let is_futile = || self.consumers.is_stuck(bound) && !self.is_closed();
         let mut cursor = self.consumers.lock_unless(deadline, is_futile).ok_or(PopError::Empty)?;
-        if !cursor.can_advance(bound) {
+        if !cursor.can_follow(bound, self.capacity(), deadline) {
             cursor.wait(bound, deadline, || self.is_closed());
             let is_closed = self.is_closed();
             if is_closed {

@@ -20,6 +20,8 @@ use sync_raw::deadline::Deadline;
 use sync_raw::linger::linger;
 use sync_raw::shim::{self, atomic::AtomicU64};
 
+use super::slip::Slip;
+
 /// How long a call that may not wait gives the holder before it looks at the counts again. It doubles
 /// until it outlasts the mutex's patience, or the caller could be overtaken for ever.
 const MOMENTS: RangeInclusive<Duration> = Duration::from_micros(100)..=Duration::from_millis(2);
@@ -41,6 +43,7 @@ pub(super) struct Cursor {
     pub(super) index: usize,
     count: u64,
     limit: u64,
+    slip: Slip,
 }
 
 /// The other end, and how far this one may run ahead of it: the capacity, or for consumers not at all.
@@ -62,6 +65,21 @@ impl Cursor {
     pub(super) fn can_advance(&mut self, bound: Bound<'_>) -> bool {
         if self.count == self.limit {
             self.limit = bound.limit();
+        }
+        self.count != self.limit
+    }
+
+    /// [`can_advance`](Self::can_advance), which may first let the other end get further ahead.
+    #[inline]
+    pub(super) fn can_follow(
+        &mut self,
+        bound: Bound<'_>,
+        capacity: usize,
+        deadline: Deadline,
+    ) -> bool {
+        if self.count == self.limit {
+            let ahead = || bound.limit().wrapping_sub(self.count);
+            self.limit = self.count.wrapping_add(self.slip.measure(capacity, deadline, ahead));
         }
         self.count != self.limit
     }
