@@ -1,8 +1,12 @@
 //! The operations of the mutexes, the rwlocks and `Rcu`.
 
+use std::cell::RefCell;
+
 use sync_kit::lock_api::{MutexGuard, RwLockUpgradableReadGuard as Upgradable, RwLockWriteGuard};
 use sync_kit::spin::{McsMutex, TasMutex, TicketMutex, TtasMutex};
-use sync_kit::{FairMutex, Mutex, PiMutex, Rcu, RecursiveRwLock, RwLock, ShardedRwLock};
+use sync_kit::{
+    FairMutex, Mutex, PiMutex, Rcu, RecursiveRwLock, ReentrantMutex, RwLock, ShardedRwLock,
+};
 
 use crate::dice::Dice;
 use crate::ledger::{Ledger, Tally};
@@ -103,20 +107,54 @@ group! { graded |lock, tally, dice|
     RwLockWriteGuard::downgrade_to_upgradable(lock.write()).read(dice);
 }
 
+/// Sometimes reads so often in a row that readers leave their fences to the next writer.
+fn read_at_length(dice: &mut Dice, count: impl Fn() -> u64) {
+    let reads = if dice.below(16) == 0 { 10_000 } else { 1 };
+    assert!((0..reads).map(|_| count()).is_sorted(), "a version went back");
+}
+
+group! { at_length |lock, tally, dice|
+    read_at_length(dice, || lock.read().count());
+}
+
+fn reentrant() -> Guarded<ReentrantMutex<RefCell<Ledger>>> {
+    Guarded {
+        lock: ReentrantMutex::default(),
+        tally: Tally::default(),
+        operations: vec![
+            |lock, tally, dice| {
+                let outer = lock.lock();
+                lock.try_lock().expect("it is this thread's").borrow_mut().write(tally, dice);
+                outer.borrow().read(dice);
+            },
+            |lock, tally, dice| {
+                if let Some(_outer) = lock.try_lock_for(dice.timeout()) {
+                    lock.lock().borrow_mut().write(tally, dice);
+                }
+            },
+        ],
+        peek: |lock| Some(lock.try_lock()?.borrow().clone()),
+    }
+}
+
 fn rcu() -> Guarded<Rcu<Ledger>> {
     Guarded {
         lock: Rcu::new(Ledger::default()),
         tally: Tally::default(),
-        operations: vec![|cell, _, dice| cell.read().read(dice), |cell, tally, dice| {
-            let before = cell.read();
-            cell.update(|old| {
-                let mut new = old.clone();
-                new.write(tally, dice);
-                new
-            });
-            assert!(before.count() < cell.read().count(), "a version went back");
-            before.read(dice);
-        }],
+        operations: vec![
+            |cell, _, dice| cell.read().read(dice),
+            |cell, _, dice| read_at_length(dice, || cell.read().count()),
+            |cell, tally, dice| {
+                let before = cell.read();
+                cell.update(|old| {
+                    let mut new = old.clone();
+                    new.write(tally, dice);
+                    new
+                });
+                assert!(before.count() < cell.read().count(), "a version went back");
+                before.read(dice);
+            },
+        ],
         peek: |cell| Some(Ledger::clone(&cell.read())),
     }
 }
@@ -132,7 +170,8 @@ pub fn subjects() -> Vec<Box<dyn Subject>> {
         subject!(McsMutex, try_lock: exclusive),
         subject!(RwLock, try_write: shared, graded),
         subject!(RecursiveRwLock, try_write: shared, graded),
-        subject!(ShardedRwLock, try_write: shared),
+        subject!(ShardedRwLock, try_write: shared, at_length),
+        Box::new(reentrant()),
         Box::new(rcu()),
     ]
 }

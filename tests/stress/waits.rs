@@ -1,10 +1,10 @@
-//! The condvar, the monitor and the semaphore, each lending out a pool of tokens.
+//! The condvars, the monitor and the semaphore, each lending out a pool of tokens.
 //!
 //! A borrower always gives back, so a wait that never ends is a lost wake-up.
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use sync_kit::{Condvar, Monitor, Mutex, Semaphore};
+use sync_kit::{AnyCondvar, Condition, Condvar, FairMutex, Monitor, Mutex, Semaphore};
 
 use crate::dice::Dice;
 use crate::mix::Subject;
@@ -37,37 +37,72 @@ impl<L> Pool<L> {
     }
 }
 
-impl Subject for Pool<(Mutex<usize>, Condvar)> {
+macro_rules! lend_by_condvar {
+    ($mutex:ident, $condvar:ident) => {
+        impl Subject for Pool<($mutex<usize>, $condvar)> {
+            fn step(&self, dice: &mut Dice) {
+                let (mutex, returned) = &self.lender;
+                let mut free = mutex.lock();
+                // All want the whole pool, so that waking any one waiter is enough.
+                while *free < TOKENS {
+                    if dice.below(2) == 0 {
+                        returned.wait(&mut free);
+                    } else if returned.wait_for(&mut free, dice.timeout()).timed_out() {
+                        return;
+                    }
+                }
+                *free -= TOKENS;
+                drop(free);
+                let (wakes_all, stays_locked) = (dice.below(4) == 0, dice.below(2) == 0);
+                let _give_back = OnDrop(|| {
+                    let mut free = mutex.lock();
+                    *free += TOKENS;
+                    let _kept = stays_locked.then_some(free);
+                    if wakes_all {
+                        returned.notify_all();
+                    } else {
+                        returned.notify_one();
+                    }
+                });
+                self.hold(TOKENS, dice);
+            }
+
+            fn audit(&self) {
+                assert_eq!(self.lender.0.try_lock().as_deref(), Some(&TOKENS));
+                assert!(!self.lender.1.notify_one(), "a waiter is left over");
+            }
+        }
+    };
+}
+
+lend_by_condvar!(Mutex, Condvar);
+lend_by_condvar!(FairMutex, AnyCondvar);
+
+impl Subject for Pool<(Monitor<usize>, Condition)> {
     fn step(&self, dice: &mut Dice) {
-        let (mutex, returned) = &self.lender;
-        let mut free = mutex.lock();
-        // All want the whole pool, so that waking any one waiter is enough.
-        while *free < TOKENS {
+        let (monitor, returned) = &self.lender;
+        let mut free = monitor.enter();
+        // No loop: nobody comes between a signal and its waiter.
+        if *free == 0 {
             if dice.below(2) == 0 {
                 returned.wait(&mut free);
             } else if returned.wait_for(&mut free, dice.timeout()).timed_out() {
                 return;
             }
         }
-        *free -= TOKENS;
+        *free = free.checked_sub(1).expect("another thread took the token");
         drop(free);
-        let (wakes_all, stays_locked) = (dice.below(4) == 0, dice.below(2) == 0);
         let _give_back = OnDrop(|| {
-            let mut free = mutex.lock();
-            *free += TOKENS;
-            let _kept = stays_locked.then_some(free);
-            if wakes_all {
-                returned.notify_all();
-            } else {
-                returned.notify_one();
-            }
+            let mut free = monitor.enter();
+            *free += 1;
+            returned.signal(&mut free);
         });
-        self.hold(TOKENS, dice);
+        self.hold(1, dice);
     }
 
     fn audit(&self) {
-        assert_eq!(self.lender.0.try_lock().as_deref(), Some(&TOKENS));
-        assert!(!self.lender.1.notify_one(), "a waiter is left over");
+        let mut free = self.lender.0.try_enter().expect("somebody is still inside");
+        assert_eq!((*free, self.lender.1.signal(&mut free)), (TOKENS, false));
     }
 }
 
@@ -124,7 +159,9 @@ impl Subject for Pool<Semaphore> {
 pub fn subjects() -> Vec<Box<dyn Subject>> {
     vec![
         Pool::new((Mutex::new(TOKENS), Condvar::new())),
+        Pool::new((FairMutex::new(TOKENS), AnyCondvar::new())),
         Pool::new(Monitor::new(TOKENS)),
+        Pool::new((Monitor::new(TOKENS), Condition::new())),
         Pool::new(Semaphore::new(TOKENS)),
         Pool::new(Semaphore::new_fair(TOKENS)),
     ]

@@ -162,3 +162,11 @@ fn a_condition_follows_its_monitor_when_it_moves_and_refuses_another() {
         assert!(second.try_enter().is_some());
     });
 }
+
+#[test]
+fn a_try_enters_only_a_free_monitor_whose_predicate_is_true() {
+    let monitor = Monitor::new(1);
+    assert!(monitor.try_enter_when(|&count| count == 2).is_none());
+    let inside = monitor.try_enter_when(|&count| count == 1);
+    assert!(inside.is_some() && monitor.try_enter_when(|_| true).is_none());
+}

@@ -142,7 +142,15 @@ fn an_arc_permit_goes_back_from_another_thread_unless_forgotten() {
         let permit = semaphore.acquire_many_arc(2);
         semaphore.try_acquire_arc().unwrap().forget();
         assert!(semaphore.try_acquire_many_arc_for(1, SHORT).is_none());
+        assert!(semaphore.try_acquire_arc_for(SHORT).is_none());
+        assert!(semaphore.try_acquire_arc_until(std::time::Instant::now()).is_none());
         thread::spawn(move || drop(permit)).join().unwrap();
+        let timed = [
+            semaphore.try_acquire_arc_for(SHORT),
+            semaphore.try_acquire_arc_until(std::time::Instant::now()),
+        ];
+        assert!(timed.iter().all(Option::is_some) && semaphore.available_permits() == 0);
+        drop(timed);
         assert_eq!((semaphore.available_permits(), Arc::strong_count(&semaphore)), (2, 1));
     });
 }

@@ -18,7 +18,7 @@ use std::time::{Duration, Instant};
 
 use lock_api::{RawMutex as _, RawMutexTimed as _};
 use sync_raw::deadline::Deadline;
-use sync_raw::shim::Cell;
+use sync_raw::shim::{self, Cell};
 use sync_raw::watch::{Mode, Wait};
 use sync_raw::{GuardState, abort_on_unwind, const_fn};
 
@@ -97,7 +97,7 @@ pub struct Monitor<T> {
 unsafe impl<T: Send> Sync for Monitor<T> {}
 
 /// After this many passes in a row, a starving entrant goes ahead of the waiters.
-const MOST_PASSES: u64 = 64;
+const MOST_PASSES: u64 = shim::long_run(64);
 
 impl<T> Monitor<T> {
     const_fn! {

@@ -115,3 +115,24 @@ fn a_thread_that_joins_the_watchers_from_outside_is_not_overlooked() {
         second.join();
     });
 }
+
+#[test]
+fn an_entrant_that_breaks_a_run_of_passes_hands_the_monitor_back_to_the_watchers() {
+    check(THREE_THREADS, || {
+        let shared = Rc::<Shared>::default();
+        let mut inside = shared.0.enter();
+        let partner = spawn(&shared, |(monitor, _)| {
+            let mut tally = monitor.enter();
+            tally.add();
+            tally.wait_until(|tally| tally.get() == 2);
+            tally.add();
+        });
+        inside.wait_until(|tally| tally.get() == 1);
+        let entrant = spawn(&shared, |(monitor, _)| monitor.enter().get());
+        inside.add();
+        drop(inside);
+        partner.join();
+        assert!(entrant.join() >= 2);
+        assert_eq!(total(&shared), 3);
+    });
+}

@@ -222,16 +222,28 @@ fn a_recursive_reader_follows_an_upgradable_one_past_a_waiting_writer() {
     });
 }
 
+fn unfenced_readers_exclude(writer: fn(&RwLock<RawShardedRwLock, Tally>) -> usize) {
+    check(TWO_THREADS, move || {
+        let _offer = remote_fence::offer();
+        let lock = Rc::<RwLock<RawShardedRwLock, Tally>>::default();
+        let other = spawn(&lock, writer);
+        assert_settled(&lock, read(&lock) + read(&lock) + other.join());
+    });
+}
+
 #[test]
-fn sharded_readers_that_leave_out_their_fences_exclude_every_writer() {
-    for writer in [write, timed_write, try_both] {
-        check(TWO_THREADS, move || {
-            let _offer = remote_fence::offer();
-            let lock = Rc::<RwLock<RawShardedRwLock, Tally>>::default();
-            let other = spawn(&lock, writer);
-            assert_settled(&lock, read(&lock) + read(&lock) + other.join());
-        });
-    }
+fn sharded_readers_that_leave_out_their_fences_exclude_a_writer() {
+    unfenced_readers_exclude(write);
+}
+
+#[test]
+fn sharded_readers_that_leave_out_their_fences_exclude_a_timed_writer() {
+    unfenced_readers_exclude(timed_write);
+}
+
+#[test]
+fn sharded_readers_that_leave_out_their_fences_exclude_a_try() {
+    unfenced_readers_exclude(try_both);
 }
 
 #[test]

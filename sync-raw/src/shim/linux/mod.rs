@@ -39,6 +39,11 @@ pub fn table_length(wanted: usize) -> usize {
     wanted
 }
 
+/// A number of repetitions after which an algorithm changes its ways.
+pub const fn long_run(wanted: u64) -> u64 {
+    wanted
+}
+
 /// Drops a box whose address an algorithm compares with others.
 #[inline]
 pub fn free<T>(allocation: Box<T>) {

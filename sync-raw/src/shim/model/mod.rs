@@ -56,6 +56,11 @@ pub fn table_length(_: usize) -> usize {
     1
 }
 
+/// So few that a model gets there, and sees what comes before as well.
+pub const fn long_run(_: u64) -> u64 {
+    2
+}
+
 /// Drops the value but leaks its memory. loom must be able to replay an execution exactly, and whether
 /// the allocator reuses an address differs from one to the next.
 pub fn free<T>(allocation: Box<T>) {
