@@ -4,21 +4,28 @@
 //! readers, and the next writer then has the kernel fence every thread and ends the excuse. So writers
 //! interrupt other cores only after readers have saved about as much as that costs.
 //!
-//! | field        | written by                                   | meaning                         |
-//! |--------------|----------------------------------------------|---------------------------------|
-//! | `is_excused` | a reader that keeps writers out; a writer    | readers leave their fence out   |
-//! | `writes`     | each writer                                  | counts and wraps; only a hint   |
+//! | `mode`    | set by                                | meaning                                  |
+//! |-----------|---------------------------------------|------------------------------------------|
+//! | `FENCED`  | a writer that has shown itself        | readers execute their fence              |
+//! | `EXCUSED` | a reader, from `FENCED`               | readers leave it out                     |
+//! | `WRITING` | a writer that has yet to show itself  | as `FENCED`, and nobody can excuse them  |
 //!
-//! A reader looks at `is_excused` after making its mark. If it still finds it set, it made the mark
-//! before the kernel's fence, so the writer that cleared it and all later ones see the mark.
+//! A reader looks at `mode` after making its mark. If it finds an excuse that a writer then ends, it
+//! made the mark before the kernel's fence, so that writer and all later ones see the mark. If it finds
+//! one that was given after a write, it sees that write.
 
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
 use sync_raw::const_fn;
 use sync_raw::futex::Errno;
-use sync_raw::shim::atomic::{AtomicBool, fence};
+use sync_raw::shim::atomic::{AtomicU16, fence};
 use sync_raw::shim::remote_fence;
+
+const FENCED: u16 = 0;
+const EXCUSED: u16 = 1;
+/// A writer that panics leaves this until the next write, which only costs speed.
+const WRITING: u16 = 2;
 
 /// What users of a type that has a [`Fencing`] need to know.
 macro_rules! docs {
@@ -30,16 +37,18 @@ instructions. The next write makes up for that with one `membarrier`, which inte
 runs this process. The first such write in a process, even a `try_` one, also registers with the
 kernel, which can take tens of milliseconds.
 
-Where `membarrier` is refused, reads keep their atomic instruction. If the refusal begins only after
-they have stopped, that one write moves its thread across all CPUs instead. If `sched_setaffinity` is
-refused too, writes panic and change nothing."
+A reader first asks whether `membarrier` is offered, so a seccomp filter must not kill for that call.
+Where it is refused, reads keep their atomic instruction. If only the writer's thread is refused, or
+only after reads have dropped it, that one write moves its thread across all CPUs instead, and waits
+for its turn on each. If `sched_setaffinity` is refused too, writes panic and change nothing."
     };
 }
 pub(crate) use docs;
 
 #[derive(Debug)]
 pub(crate) struct Fencing {
-    is_excused: AtomicBool,
+    mode: AtomicU16,
+    /// Counts and wraps. It is only a hint.
     writes: AtomicU32,
 }
 
@@ -65,17 +74,16 @@ impl Unfenced {
 impl Fencing {
     const_fn! {
         pub(crate) const fn new() -> Self {
-            Self { is_excused: AtomicBool::new(false), writes: AtomicU32::new(0) }
+            Self { mode: AtomicU16::new(FENCED), writes: AtomicU32::new(0) }
         }
     }
 
-    /// For a reader that has made its mark. It may call `on_long_streak`, which should ask
-    /// [`deserves_excuse`](Self::deserves_excuse).
+    /// For a reader that has made its mark.
     #[inline]
-    pub(crate) fn after_mark(&self, streak: &Streak, on_long_streak: impl FnOnce()) {
+    pub(crate) fn after_mark(&self, streak: &Streak) {
         remote_fence::expect();
-        // Acquire pairs with the Release in `excuse`: no fence shows this reader the earlier writes.
-        if !self.is_excused.load(Acquire) {
+        // Acquire pairs with either Release below: no fence shows this reader the earlier writes.
+        if self.mode.load(Acquire) != EXCUSED {
             // Not rare, but beside the fence a jump costs little.
             std::hint::cold_path();
             // Pairs with the fence in `before_scan`.
@@ -83,26 +91,25 @@ impl Fencing {
             let fences = streak.fences.load(Relaxed).wrapping_add(1);
             streak.fences.store(fences, Relaxed);
             if fences.is_multiple_of(remote_fence::break_even()) {
-                on_long_streak();
+                self.end_streak(streak);
             }
         }
     }
 
-    /// Whether `streak` met no write. It starts the next.
-    pub(crate) fn deserves_excuse(&self, streak: &Streak) -> bool {
+    /// Excuses all readers if `streak` met no write, and starts the next.
+    #[cold]
+    fn end_streak(&self, streak: &Streak) {
         let writes = self.writes.load(Relaxed);
-        streak.writes_at_start.swap(writes, Relaxed) == writes && remote_fence::is_offered()
-    }
-
-    /// For a thread that keeps writers out.
-    pub(crate) fn excuse(&self) {
-        self.is_excused.store(true, Release);
+        if streak.writes_at_start.swap(writes, Relaxed) == writes && remote_fence::is_offered() {
+            // An exchange passes on what the writer released.
+            let _ = self.mode.compare_exchange(FENCED, EXCUSED, Relaxed, Relaxed);
+        }
     }
 
     /// For a writer, before it keeps anybody waiting.
     #[inline]
     pub(crate) fn prepare_to_write(&self) {
-        if self.is_excused.load(Relaxed) {
+        if self.mode.load(Relaxed) == EXCUSED {
             remote_fence::prepare();
         }
     }
@@ -111,9 +118,11 @@ impl Fencing {
     #[inline]
     pub(crate) fn end_excuse(&self) -> Result<(), Unfenced> {
         self.writes.store(self.writes.load(Relaxed).wrapping_add(1), Relaxed);
-        if self.is_excused.load(Relaxed) {
-            self.is_excused.store(false, Relaxed);
-            remote_fence::impose().map_err(Unfenced).inspect_err(|_| self.excuse())?;
+        if self.mode.swap(WRITING, Relaxed) == EXCUSED
+            && let Err(errno) = remote_fence::impose()
+        {
+            self.mode.store(EXCUSED, Release);
+            return Err(Unfenced(errno));
         }
         Ok(())
     }
@@ -121,6 +130,7 @@ impl Fencing {
     /// For a writer that has ended the excuse and shown itself, and will now look at the marks.
     #[inline]
     pub(crate) fn before_scan(&self) {
+        self.mode.store(FENCED, Release);
         fence(SeqCst);
     }
 }

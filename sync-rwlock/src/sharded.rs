@@ -154,7 +154,7 @@ impl RawShardedRwLock {
 
     #[inline]
     fn keep_unless_writer(&self, slot: &Slot) -> Option<SlotPointer> {
-        self.fencing.after_mark(&slot.streak, || self.consider_excuse(slot));
+        self.fencing.after_mark(&slot.streak);
         if self.shared.is_wanted_by_writer() {
             slot.back_out();
             return None;
@@ -171,14 +171,6 @@ impl RawShardedRwLock {
             spares.claim(|| Reach::Everywhere, Slot::is_empty, Slot::claim_spare)
         });
         self.keep_unless_writer(slot?)
-    }
-
-    #[cold]
-    fn consider_excuse(&self, slot: &Slot) {
-        if self.fencing.deserves_excuse(&slot.streak) && self.shared.attempt_read() {
-            self.fencing.excuse();
-            self.shared.end_read();
-        }
     }
 
     #[cold]

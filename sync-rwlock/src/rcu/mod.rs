@@ -20,7 +20,7 @@ use sync_raw::shim::{self, atomic::AtomicPtr};
 use crate::fencing::Fencing;
 use hazards::{Hazard, Hazards};
 
-/// A value that readers use without ever waiting, while writers replace it with new versions.
+/// A value that readers use without waiting for writers, which replace it with new versions.
 ///
 /// A read writes to no cache line that other threads use. A thread may hold any number of guards, and
 /// may update while it does; each guard goes on showing the version that it found.
@@ -128,7 +128,7 @@ impl<T> Rcu<T> {
     /// A guard, if `address`, which is in `hazard`, is still the current one.
     #[inline]
     fn confirm<'a>(&'a self, address: usize, hazard: &'a Hazard) -> Option<RcuGuard<'a, T>> {
-        self.fencing.after_mark(&hazard.streak, || self.consider_excuse(hazard));
+        self.fencing.after_mark(&hazard.streak);
         // Acquire pairs with the store in `update`. Use this pointer, not the first: the address may
         // have been freed and reused in between.
         // SAFETY: `current` is never null.
@@ -138,17 +138,6 @@ impl<T> Rcu<T> {
             return None;
         }
         Some(RcuGuard { version, hazard, marker: PhantomData })
-    }
-
-    #[cold]
-    fn consider_excuse(&self, hazard: &Hazard) {
-        // The borrow fails within this thread's own update.
-        if self.fencing.deserves_excuse(&hazard.streak)
-            && let Some(lock) = self.retired.try_lock()
-            && lock.try_borrow_mut().is_ok()
-        {
-            self.fencing.excuse();
-        }
     }
 
     /// Makes `value` the current version.

@@ -96,6 +96,18 @@ fn a_reader_that_starts_again_keeps_its_version_through_the_next_update() {
 }
 
 #[test]
+fn an_excuse_that_is_given_during_updates_keeps_versions_alive() {
+    check(TWO_THREADS, || {
+        let _offer = remote_fence::offer();
+        let cell = Rc::new(Rcu::new(Version::new(0)));
+        let reader = spawn(&cell, |cell| [(); 3].map(|()| cell.read().number()));
+        increment(&cell);
+        increment(&cell);
+        assert!(reader.join().is_sorted());
+    });
+}
+
+#[test]
 fn readers_that_leave_out_their_fences_see_live_versions() {
     check(TWO_THREADS, || {
         let _offer = remote_fence::offer();
