@@ -24,6 +24,9 @@
 //! mutexes and rwlocks are aliases of [`lock_api`]'s types, which list the methods. Items that these
 //! pages hide are not API, and may change in any release.
 //!
+//! Some types keep records for each thread. So, [`shared`] aside, do not pass an object between
+//! separately linked copies of this crate, such as a program's and its plugin's.
+//!
 //! # Features
 //!
 //! - `deadlock_detection`, `lock_order`, `profile`: diagnostics, each with a module of its own. None

@@ -55,7 +55,8 @@ const LOST: u32 = 2;
 ///
 /// It is libc's robust mutex underneath, so it is unfair, and a waiter can starve. A holder that is
 /// stopped, not dead, keeps the others waiting. If a guard is leaked, dropping the handle leaves the
-/// memory mapped. Do not use or drop a guard that was inherited across `fork`.
+/// memory mapped. Do not use or drop a guard that was inherited across `fork`. Except with 64-bit
+/// glibc, a waiter sleeps by the wall clock, so setting that back delays a timeout by as much.
 ///
 /// The compiler cannot stop one misuse: leaking a guard with `Box::leak`, and keeping a reference to
 /// the data after the guard's thread has ended. That end frees the mutex, so the reference would alias

@@ -82,8 +82,7 @@ impl Robust {
     }
 
     /// The wait is made of short ones. A waiter that is killed just after its wake takes that wake
-    /// with it, and if another thread has had the lock meanwhile, nothing wakes the rest. Short waits
-    /// also blunt a change of the wall clock, where that is all that libc can wait on.
+    /// with it, and if another thread has had the lock meanwhile, nothing wakes the rest.
     ///
     /// # Safety
     ///

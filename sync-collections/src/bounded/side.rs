@@ -9,7 +9,6 @@
 //! A thread that must wait for the other end keeps its own locked. So each end has one waiter, and
 //! the mutex lines up the rest.
 
-use std::ops::RangeInclusive;
 use std::sync::atomic::Ordering::{Acquire, Release};
 use std::time::Duration;
 
@@ -22,9 +21,9 @@ use sync_raw::shim::{self, atomic::AtomicU64};
 
 use super::slip::Slip;
 
-/// How long a call that may not wait gives the holder before it looks at the counts again. It doubles
-/// until it outlasts the mutex's patience, or the caller could be overtaken for ever.
-const MOMENTS: RangeInclusive<Duration> = Duration::from_micros(100)..=Duration::from_millis(2);
+/// How long a call that may not wait first gives the holder before it looks at the counts again. It
+/// doubles each time: a caller that kept leaving the mutex's line could be overtaken for ever.
+const MOMENT: Duration = Duration::from_micros(100);
 /// Pauses between looks at the other end. Each look costs that end a cache miss.
 const SPACING: usize = 4;
 
@@ -132,10 +131,10 @@ impl Side {
     ) -> Option<MutexGuard<'_, Cursor>> {
         let Some(end) = deadline.instant() else { return Some(self.lock()) };
         let mut cursor = self.cursor.try_lock_until(end);
-        let (mut moment, longest) = MOMENTS.into_inner();
+        let mut moment = MOMENT;
         while cursor.is_none() && !is_futile() {
             cursor = self.cursor.try_lock_for(moment);
-            moment = longest.min(2 * moment);
+            moment = moment.saturating_mul(2);
         }
         cursor
     }

@@ -67,7 +67,8 @@ fn visit_every_cpu() -> Result<(), Errno> {
     let visited = (0..CpuSet::MAX_CPU).try_for_each(|cpu| {
         let mut only = CpuSet::new();
         only.set(cpu);
-        // `EINVAL` is for a CPU that is absent or not this process's. None of `home` is either.
+        // `EINVAL` is for a CPU that is absent or outside this thread's cpuset. None of `home` is
+        // either. A reader in another cpuset has only the length of this loop to drain its stores.
         sched_setaffinity(None, &only).or_else(|errno| {
             if errno == Errno::INVAL && !home.is_set(cpu) { Ok(()) } else { Err(errno) }
         })
