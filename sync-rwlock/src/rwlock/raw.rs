@@ -210,6 +210,7 @@ mod tests {
     fn an_upgradable_reader_that_overtakes_a_writer_wakes_recursive_readers() {
         let raw = RawRwLock { state: WideFutex::new(ONE_WAITING_WRITER), ..RawRwLock::new() };
         let lock = RecursiveRwLock::from_raw(raw, ());
+        // SAFETY: nothing is unlocked through the raw lock.
         let state = &unsafe { lock.raw() }.state;
         thread::scope(|scope| {
             let reader = scope.spawn(|| lock.try_read_for(Duration::from_secs(10)).is_some());

@@ -79,8 +79,10 @@ mod tests {
     fn a_thread_is_ordinary_unless_it_was_made_real_time() {
         let ask = || {
             assert!(has_ordinary_policy());
+            // SAFETY: it is plain integers.
             let mut parameters: libc::sched_param = unsafe { std::mem::zeroed() };
             parameters.sched_priority = 1;
+            // SAFETY: the thread is this one, and `parameters` outlives the call.
             let status = unsafe {
                 libc::pthread_setschedparam(libc::pthread_self(), libc::SCHED_FIFO, &parameters)
             };
