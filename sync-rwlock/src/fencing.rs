@@ -39,8 +39,9 @@ kernel, which can take tens of milliseconds.
 
 A reader first asks whether `membarrier` is offered, so a seccomp filter must not kill for that call.
 Where it is refused, reads keep their atomic instruction. If only the writer's thread is refused, or
-only after reads have dropped it, that one write moves its thread across all CPUs instead, and waits
-for its turn on each. If `sched_setaffinity` is refused too, writes panic and change nothing."
+only after reads have dropped it, that one write moves its thread across the CPUs of its cpuset instead,
+and waits for its turn on each; that fences no reader in another cpuset. If `sched_setaffinity` is
+refused too, writes panic and change nothing."
     };
 }
 pub(crate) use docs;

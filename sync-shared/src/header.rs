@@ -9,7 +9,7 @@ use crate::Error;
 const MAGIC: [u8; 8] = *b"sync-kit";
 const VERSION: u32 = 1;
 
-/// The body starts here, unless the payload needs more alignment.
+/// The body starts here.
 const HEADER_SPACE: usize = 128;
 /// A mapping is aligned to a page, and no page is smaller.
 const MOST_ALIGNMENT: usize = 4_096;
