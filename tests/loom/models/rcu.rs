@@ -1,7 +1,7 @@
 use std::rc::Rc;
 
 use sync_kit::Rcu;
-use sync_raw::shim::remote_fence;
+use sync_raw::shim::{self, remote_fence};
 
 use super::harness::{THREE_THREADS, TWO_THREADS, Tally, check, spawn};
 
@@ -75,6 +75,17 @@ fn two_readers_race_to_add_a_table() {
 }
 
 #[test]
+fn two_first_readers_race_to_allocate_their_own_slots() {
+    check(THREE_THREADS, || {
+        let _wide = shim::widen_tables();
+        let cell = Rc::new(Rcu::new(Version::new(0)));
+        let readers = [(); 2].map(|()| spawn(&cell, |cell| cell.read().number()));
+        increment(&cell);
+        assert!(readers.map(|reader| reader.join()).iter().all(|&number| number <= 1));
+    });
+}
+
+#[test]
 fn concurrent_updates_lose_nothing() {
     check(TWO_THREADS, || {
         let cell = Rc::new(Rcu::new(Version::new(0)));
@@ -134,8 +145,10 @@ fn a_reader_that_another_has_excused_sees_the_updates_before_that() {
 #[test]
 fn a_slot_that_another_thread_has_cleared_vouches_for_that_thread_too() {
     // The first guard is in the thread's own slot, and the second in a spare.
-    for spared in [false, true] {
+    for (spared, excused) in [(false, false), (false, true), (true, false), (true, true)] {
         check(THREE_THREADS, move || {
+            // A reader's own fence would acquire for its claim.
+            let _offer = excused.then(remote_fence::offer);
             let cell = Rc::new(Rcu::new(Version::new(0)));
             let own = spared.then(|| cell.read());
             // SAFETY: the cell outlives the thread that gets the guard.

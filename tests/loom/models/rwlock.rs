@@ -258,14 +258,25 @@ fn a_sharded_lock_is_locked_exclusively_while_a_reader_backs_out() {
     });
 }
 
+fn two_readers_follow_each_other_in_a_spare_slot() {
+    let lock = Rc::<RwLock<RawShardedRwLock, Tally>>::default();
+    // This takes the only lease.
+    read(&lock);
+    let readers = [(); 2].map(|()| spawn(&lock, read));
+    let added = write(&lock);
+    assert_settled(&lock, added + readers.map(|reader| reader.join()).iter().sum::<usize>());
+}
+
 #[test]
 fn sharded_readers_that_follow_each_other_in_a_spare_slot_both_precede_a_writer() {
+    check(THREE_THREADS, two_readers_follow_each_other_in_a_spare_slot);
+}
+
+/// Here no fence acquires for the second reader's claim.
+#[test]
+fn sharded_readers_that_leave_out_their_fences_in_a_spare_slot_both_precede_a_writer() {
     check(THREE_THREADS, || {
-        let lock = Rc::<RwLock<RawShardedRwLock, Tally>>::default();
-        // This takes the only lease.
-        read(&lock);
-        let readers = [(); 2].map(|()| spawn(&lock, read));
-        let added = write(&lock);
-        assert_settled(&lock, added + readers.map(|reader| reader.join()).iter().sum::<usize>());
+        let _offer = remote_fence::offer();
+        two_readers_follow_each_other_in_a_spare_slot();
     });
 }
