@@ -117,8 +117,9 @@ impl Slot {
     }
 
     fn claim_spare(&self) -> bool {
-        // Acquire lets this reader's `leave` vouch for the last one's too.
-        self.reader.compare_exchange(EMPTY, TAKEN, Acquire, Relaxed).is_ok()
+        // This reader's `leave` must vouch for the last one's too. The fence in `after_mark`, or the
+        // kernel's in its place, comes between and acquires for it.
+        self.reader.compare_exchange(EMPTY, TAKEN, Relaxed, Relaxed).is_ok()
     }
 
     #[inline]

@@ -1,9 +1,9 @@
 use std::rc::Rc;
 
 use sync_kit::Rcu;
-use sync_raw::shim::{self, remote_fence};
+use sync_raw::shim::{Variant, remote_fence};
 
-use super::harness::{THREE_THREADS, TWO_THREADS, Tally, check, spawn};
+use super::harness::{THREE_THREADS, TWO_THREADS, Tally, Task, check, spawn};
 
 /// Its cell is written when it is made and when it is dropped, so loom fails any read that is not
 /// ordered between the two.
@@ -77,7 +77,7 @@ fn two_readers_race_to_add_a_table() {
 #[test]
 fn two_first_readers_race_to_allocate_their_own_slots() {
     check(THREE_THREADS, || {
-        let _wide = shim::widen_tables();
+        let _wide = Variant::WideTables.choose();
         let cell = Rc::new(Rcu::new(Version::new(0)));
         let readers = [(); 2].map(|()| spawn(&cell, |cell| cell.read().number()));
         increment(&cell);
@@ -143,22 +143,42 @@ fn a_reader_that_another_has_excused_sees_the_updates_before_that() {
 }
 
 #[test]
-fn a_slot_that_another_thread_has_cleared_vouches_for_that_thread_too() {
-    // The first guard is in the thread's own slot, and the second in a spare.
-    for (spared, excused) in [(false, false), (false, true), (true, false), (true, true)] {
+fn an_own_slot_that_another_thread_has_cleared_vouches_for_that_thread_too() {
+    for excused in [false, true] {
         check(THREE_THREADS, move || {
-            // A reader's own fence would acquire for its claim.
+            let _plain = Variant::PlainStores.choose();
             let _offer = excused.then(remote_fence::offer);
             let cell = Rc::new(Rcu::new(Version::new(0)));
-            let own = spared.then(|| cell.read());
-            // SAFETY: the cell outlives the thread that gets the guard.
-            let sent = unsafe { &*Rc::as_ptr(&cell) }.read();
-            let receiver = spawn(&cell, move |_| sent.number());
+            let receiver = send_a_guard(&cell);
             let writer = spawn(&cell, increment);
-            let again = cell.read();
-            drop((own, again));
+            drop(cell.read());
             writer.join();
             receiver.join();
         });
     }
+}
+
+#[test]
+fn a_spare_slot_that_another_thread_has_cleared_vouches_for_that_thread_too() {
+    for excused in [false, true] {
+        check(THREE_THREADS, move || {
+            let _plain = Variant::PlainStores.choose();
+            let _offer = excused.then(remote_fence::offer);
+            let cell = Rc::new(Rcu::new(Version::new(0)));
+            // This takes the only lease and fills its slot, so the other guards need spares.
+            let own = cell.read();
+            let receiver = send_a_guard(&cell);
+            drop(own);
+            let follower = spawn(&cell, |cell| drop(cell.read()));
+            increment(&cell);
+            follower.join();
+            receiver.join();
+        });
+    }
+}
+
+fn send_a_guard(cell: &Rc<Rcu<Version>>) -> Task<usize> {
+    // SAFETY: the thread that gets the guard keeps the cell alive.
+    let sent = unsafe { &*Rc::as_ptr(cell) }.read();
+    spawn(cell, move |_| sent.number())
 }

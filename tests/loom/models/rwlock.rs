@@ -8,7 +8,7 @@ use lock_api::{
     RawRwLockTimed, RwLockReadGuard, RwLockUpgradableReadGuard as Upgradable, RwLockWriteGuard,
 };
 use sync_kit::{RawRwLock, RawRwLockRecursive, RawShardedRwLock};
-use sync_raw::shim::{RwLock, remote_fence};
+use sync_raw::shim::{RwLock, Variant, remote_fence};
 
 use super::exclusion::TIMEOUT;
 use super::harness::{THREE_THREADS, TWO_THREADS, Tally, check, spawn};
@@ -259,6 +259,7 @@ fn a_sharded_lock_is_locked_exclusively_while_a_reader_backs_out() {
 }
 
 fn two_readers_follow_each_other_in_a_spare_slot() {
+    let _plain = Variant::PlainStores.choose();
     let lock = Rc::<RwLock<RawShardedRwLock, Tally>>::default();
     // This takes the only lease.
     read(&lock);
@@ -272,7 +273,6 @@ fn sharded_readers_that_follow_each_other_in_a_spare_slot_both_precede_a_writer(
     check(THREE_THREADS, two_readers_follow_each_other_in_a_spare_slot);
 }
 
-/// Here no fence acquires for the second reader's claim.
 #[test]
 fn sharded_readers_that_leave_out_their_fences_in_a_spare_slot_both_precede_a_writer() {
     check(THREE_THREADS, || {

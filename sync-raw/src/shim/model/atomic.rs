@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use super::futex::Sleeper;
 use super::idle::{self, Parker, ThreadId};
 use super::mutation::{self, Omission, weaken};
-use super::{aftermath, mishaps};
+use super::{Variant, aftermath, mishaps};
 
 pub type AtomicBool = Atomic<bool>;
 pub type AtomicU16 = Atomic<u16>;
@@ -212,10 +212,15 @@ impl<T: Bits> Atomic<T> {
     }
 
     /// loom leaves a plain store unordered against a concurrent swap, and then lets a later swap
-    /// read either. No machine does that, so the store is modelled as a swap.
+    /// read either. No machine does that, so as a rule the store is modelled as a swap.
     #[track_caller]
     pub fn store(&self, value: T, order: Ordering) {
-        self.swap(value, order);
+        if Variant::PlainStores.is_chosen() && !aftermath::has_begun() {
+            self.word.cell.store(value.to_bits(), weaken(order));
+            self.word.record(self.word.newest(), |_| value.to_bits());
+        } else {
+            self.swap(value, order);
+        }
     }
 
     read_modify_write! {

@@ -14,7 +14,7 @@ mod mutation;
 pub mod pi;
 mod plan;
 pub mod remote_fence;
-mod tables;
+mod variant;
 
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::Instant;
@@ -31,7 +31,7 @@ pub use crate::model_thread_local as thread_local;
 pub use loom::hint::spin_loop;
 pub use mishaps::allow_mishaps;
 pub use plan::{Fences, Pace, Plan, Plans, WakeOrder};
-pub use tables::{WideTables, table_length, widen_tables};
+pub use variant::{Choice, Variant};
 
 // A poll that fails changes nothing, so the look before it shows all that more would.
 pub(crate) const LOOKS_PER_CLOCK_READ: usize = 0;
@@ -51,6 +51,11 @@ pub fn light_fence() {
     if Plan::fences() == Fences::Full {
         atomic::fence(SeqCst);
     }
+}
+
+/// So short that a few threads collide in it and overflow it, on any machine.
+pub fn table_length(_: usize) -> usize {
+    if Variant::WideTables.is_chosen() { 2 } else { 1 }
 }
 
 /// So few that a model gets there, and sees what comes before as well.

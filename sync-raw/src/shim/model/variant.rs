@@ -1,0 +1,41 @@
+//! Ways in which one model may ask for a different machine.
+
+use std::cell::Cell;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Variant {
+    /// Tables have room for two threads, not one.
+    WideTables,
+    /// A store is loom's own, not a swap, so it does not pass on what earlier writes released. loom
+    /// may then fail a correct model in which a store races with another write.
+    PlainStores,
+}
+
+thread_local! {
+    static CHOSEN: Cell<Option<Variant>> = const { Cell::new(None) };
+}
+
+/// Keeps a [`Variant`] in force. Make it first, so that it outlives all that the model makes.
+#[derive(Debug)]
+#[must_use]
+pub struct Choice(());
+
+impl Variant {
+    /// # Panics
+    ///
+    /// If a variant is in force already.
+    pub fn choose(self) -> Choice {
+        assert_eq!(CHOSEN.replace(Some(self)), None, "a model has one variant at most");
+        Choice(())
+    }
+
+    pub(super) fn is_chosen(self) -> bool {
+        CHOSEN.get() == Some(self)
+    }
+}
+
+impl Drop for Choice {
+    fn drop(&mut self) {
+        CHOSEN.take();
+    }
+}
