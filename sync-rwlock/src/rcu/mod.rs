@@ -78,7 +78,7 @@ struct Version<T>(T, #[expect(dead_code, reason = "only its size matters")] u8);
 
 impl<T> Version<T> {
     fn allocate(value: T) -> *mut Self {
-        Box::into_raw(Box::new(Self(value, 0)))
+        Box::into_raw(shim::allocate(Self(value, 0)))
     }
 }
 

@@ -107,6 +107,17 @@ fn a_reader_that_starts_again_keeps_its_version_through_the_next_update() {
 }
 
 #[test]
+fn a_reader_whose_address_was_freed_and_reused_sees_the_new_version_whole() {
+    check(TWO_THREADS, || {
+        let _reuse = Variant::ReusedAddresses.choose();
+        let cell = Rc::new(Rcu::new(Version::new(0)));
+        let reader = spawn(&cell, |cell| cell.read().number());
+        (0..2).for_each(|_| increment(&cell));
+        assert!(reader.join() <= 2);
+    });
+}
+
+#[test]
 fn an_excuse_that_is_given_during_updates_keeps_versions_alive() {
     check(TWO_THREADS, || {
         let _offer = remote_fence::offer();

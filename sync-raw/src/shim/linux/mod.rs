@@ -44,7 +44,13 @@ pub const fn long_run(wanted: u64) -> u64 {
     wanted
 }
 
-/// Drops a box whose address an algorithm compares with others.
+/// Makes a box whose address an algorithm compares with others.
+#[inline]
+pub fn allocate<T>(value: T) -> Box<T> {
+    Box::new(value)
+}
+
+/// Drops a box from [`allocate`].
 #[inline]
 pub fn free<T>(allocation: Box<T>) {
     drop(allocation);

@@ -7,6 +7,7 @@ mod aftermath;
 pub mod atomic;
 mod clock;
 pub(crate) mod futex;
+mod heap;
 mod idle;
 mod locks;
 mod mishaps;
@@ -21,6 +22,7 @@ use std::time::Instant;
 
 pub use atomic::assert_unshared;
 pub use clock::now;
+pub use heap::{allocate, free};
 pub use idle::yield_now;
 pub use locks::{Condvar, Mutex, ReentrantMutex, RwLock};
 pub use loom;
@@ -61,13 +63,6 @@ pub fn table_length(_: usize) -> usize {
 /// So few that a model gets there, and sees what comes before as well.
 pub const fn long_run(_: u64) -> u64 {
     2
-}
-
-/// Drops the value but leaks its memory. loom must be able to replay an execution exactly, and whether
-/// the allocator reuses an address differs from one to the next.
-pub fn free<T>(allocation: Box<T>) {
-    // SAFETY: the box owned the value, and is not used again.
-    unsafe { Box::into_raw(allocation).drop_in_place() };
 }
 
 /// loom reports a failure by panicking, so the panic must get through.

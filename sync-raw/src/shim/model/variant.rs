@@ -2,6 +2,8 @@
 
 use std::cell::Cell;
 
+use super::heap;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Variant {
     /// Tables have room for two threads, not one.
@@ -9,6 +11,8 @@ pub enum Variant {
     /// A store is loom's own, not a swap, so it does not pass on what earlier writes released. loom
     /// may then fail a correct model in which a store races with another write.
     PlainStores,
+    /// An allocation gets the address that was freed last.
+    ReusedAddresses,
 }
 
 thread_local! {
@@ -37,5 +41,6 @@ impl Variant {
 impl Drop for Choice {
     fn drop(&mut self) {
         CHOSEN.take();
+        heap::forget_freed();
     }
 }
