@@ -306,6 +306,9 @@ unsafe impl lock_api::RawRwLock for RawShardedRwLock {
     #[inline]
     unsafe fn unlock_exclusive(&self, state: GuardState) {
         self.is_written.store(false, Relaxed);
+        // Reads in slots count no turns, so a write counts twice, or pollers would seldom notice a
+        // stream. Four times would cost threads that work between locks a tenth of their speed.
+        self.shared.count_turn();
         // SAFETY: the write lock is that of `shared`.
         unsafe { self.shared.unlock_exclusive(state) };
     }

@@ -6,7 +6,7 @@ use crate::{
     harness::plan::{Group, Plan},
     reads::{
         Data, Entry, PLAIN_RWLOCKS, comparison,
-        mix::{NO_WRITES, ONE_IN_1_000, ONE_IN_100_000, PERCENT_10},
+        mix::{NO_WRITES, ONE_IN_1_000, ONE_IN_100_000, PERCENT_10, PERCENT_12_WORKING},
     },
 };
 
@@ -19,10 +19,11 @@ fn plan(settings: &Settings) -> Plan {
     let arc_swap = [Entry::of::<arc_swap::ArcSwap<Data>>(ARC_SWAP)];
     let rwlocks = [PLAIN_RWLOCKS, &crossbeam].concat();
     let seldom = [NO_WRITES, ONE_IN_100_000, ONE_IN_1_000];
+    let often = [PERCENT_10, PERCENT_12_WORKING];
     Plan {
         comparisons: vec![
             comparison("ShardedRwLock", sharded, &rwlocks, &seldom, settings),
-            comparison("ShardedRwLock under writes", sharded, &crossbeam, &[PERCENT_10], settings),
+            comparison("ShardedRwLock under writes", sharded, &crossbeam, &often, settings),
             comparison("Rcu", rcu, &arc_swap, &seldom, settings),
         ],
         studies: Vec::new(),

@@ -108,9 +108,15 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
         self.state.try_update(Acquire, Relaxed, upgrade).is_ok()
     }
 
+    /// Shows pollers that the lock is changing hands. Nothing but speed depends on it.
+    #[inline]
+    pub(crate) fn count_turn(&self) {
+        self.gate.end_turn();
+    }
+
     #[inline]
     pub(crate) fn end_read(&self) {
-        self.gate.end_turn();
+        self.count_turn();
         let before = self.state.fetch_sub(ONE_READER, Release);
         if before & (HEAD_ASLEEP | UPGRADER_ASLEEP) != 0 && readers(before) == 1 {
             self.wake_those_freed();
@@ -125,7 +131,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     /// Ends a write lock, keeping `kept`: nothing, `ONE_READER` or `UPGRADABLE`.
     #[inline]
     pub(crate) fn end_write(&self, kept: u64, admit: Admit) {
-        self.gate.end_turn();
+        self.count_turn();
         if self.state.compare_exchange(WRITER, kept, Release, Relaxed).is_err() {
             self.end_write_with_waiters(kept, admit);
         }
