@@ -3,45 +3,18 @@
 #![cfg(not(all(loom, feature = "loom")))]
 #![cfg(not(any(feature = "deadlock_detection", feature = "lock_order", feature = "profile")))]
 
+#[path = "support/counting.rs"]
+mod counting;
 #[allow(dead_code, reason = "shared with the other test programs")]
 mod support;
 
-use std::alloc::{GlobalAlloc, Layout, System};
-use std::cell::Cell;
 use std::hint::black_box;
 use std::thread;
 use std::time::Duration;
 
+use counting::{ALLOCATOR, OWN_ALLOCATIONS};
 use support::{on_threads, watched};
 use sync_kit::*;
-
-struct Counting(Mutex<usize>);
-
-thread_local!(static OWN_ALLOCATIONS: Cell<usize> = const { Cell::new(0) });
-
-// SAFETY: every call is passed on to the system's allocator.
-unsafe impl GlobalAlloc for Counting {
-    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        OWN_ALLOCATIONS.set(OWN_ALLOCATIONS.get() + 1);
-        let mut total = self.0.lock();
-        *total += 1;
-        if total.is_multiple_of(1_000) {
-            // Long enough for the others to fall asleep, and to starve.
-            thread::sleep(Duration::from_millis(1));
-        }
-        // SAFETY: the caller's promise is the same.
-        unsafe { System.alloc(layout) }
-    }
-
-    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
-        let _held = self.0.lock();
-        // SAFETY: the caller's promise is the same.
-        unsafe { System.dealloc(pointer, layout) }
-    }
-}
-
-#[global_allocator]
-static ALLOCATOR: Counting = Counting(Mutex::new(0));
 
 /// Runs `work` on several fresh threads at once, many times each.
 fn assert_never_allocates(work: impl Fn() + Send + Sync + 'static) {

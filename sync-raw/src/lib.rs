@@ -9,6 +9,8 @@ pub mod backoff;
 #[doc(hidden)]
 pub mod bell;
 #[doc(hidden)]
+pub mod clock;
+#[doc(hidden)]
 pub mod deadline;
 #[doc(hidden)]
 pub mod event;

@@ -8,7 +8,7 @@ use std::io;
 use std::mem::MaybeUninit;
 use std::time::{Duration, Instant};
 
-use rustix::time::{ClockId, clock_gettime};
+use sync_raw::clock::Clock;
 use sync_raw::deadline::Deadline;
 use sync_raw::event::HEARTBEAT;
 
@@ -119,12 +119,12 @@ impl Robust {
                         end: *const libc::timespec,
                     ) -> libc::c_int;
                 }
-                let end = from_now(ClockId::Monotonic, span);
+                let end = from_now(Clock::Monotonic, span);
                 // SAFETY: the mutex was set up when its object was made.
                 unsafe { pthread_mutex_clocklock(self.0.get(), libc::CLOCK_MONOTONIC, &end) }
             }
             _ => {
-                let end = from_now(ClockId::Realtime, span);
+                let end = from_now(Clock::Realtime, span);
                 // SAFETY: the mutex was set up when its object was made.
                 unsafe { libc::pthread_mutex_timedlock(self.0.get(), &end) }
             }
@@ -145,8 +145,8 @@ impl Robust {
     }
 }
 
-fn from_now(clock: ClockId, span: Duration) -> libc::timespec {
-    let until = clock_gettime(clock) + span.try_into().expect("a heartbeat fits");
+fn from_now(clock: Clock, span: Duration) -> libc::timespec {
+    let until = clock.after(span).expect("a heartbeat fits");
     // SAFETY: zeroes are a valid `timespec`.
     let mut end: libc::timespec = unsafe { std::mem::zeroed() };
     (end.tv_sec, end.tv_nsec) = (until.tv_sec as _, until.tv_nsec as _);

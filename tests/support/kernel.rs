@@ -4,7 +4,7 @@ use std::fs;
 use std::sync::Once;
 use std::time::Duration;
 
-use rustix::thread::{CpuSet, gettid, sched_getcpu, sched_setaffinity};
+use rustix::thread::{CpuSet, gettid, sched_setaffinity};
 
 pub fn thread_id() -> i32 {
     gettid().as_raw_nonzero().get()
@@ -34,7 +34,8 @@ pub fn cpu_time(thread: i32) -> Duration {
 /// Confines this thread, and those that it spawns, to the CPU that it is on.
 pub fn stay_on_one_cpu() {
     let mut cpus = CpuSet::new();
-    cpus.set(sched_getcpu());
+    // SAFETY: the call takes no pointer. rustix's form of it crashes under valgrind.
+    cpus.set(unsafe { libc::sched_getcpu() }.try_into().unwrap());
     sched_setaffinity(None, &cpus).unwrap();
 }
 

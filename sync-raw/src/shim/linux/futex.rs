@@ -6,9 +6,9 @@ use std::sync::atomic::{AtomicU32, AtomicU64};
 use std::time::{Duration, Instant};
 
 use rustix::io::Errno;
-use rustix::thread::futex::{self, Flags, Timespec};
-use rustix::time::{ClockId, clock_gettime};
+use rustix::thread::futex::{self, Flags};
 
+use crate::clock::Clock;
 use crate::deadline::Deadline;
 use crate::futex::{Class, Refused, Waited};
 
@@ -21,7 +21,8 @@ pub(crate) fn wait(
 ) -> Result<Waited, Refused> {
     crate::watch::about_to_block();
     let remaining = deadline.instant().map(|end| end.saturating_duration_since(Instant::now()));
-    let limit = remaining.into_iter().chain(recheck).min().and_then(from_now);
+    let limit =
+        remaining.into_iter().chain(recheck).min().and_then(|span| Clock::Monotonic.after(span));
     interpret(futex::wait_bitset(word, flags(class), expected, limit.as_ref(), class.mask()))
 }
 
@@ -63,11 +64,6 @@ impl Waker {
     }
 }
 
-/// The reading of the monotonic clock after `span`, or `None` if the clock never gets there.
-pub(super) fn from_now(span: Duration) -> Option<Timespec> {
-    clock_gettime(ClockId::Monotonic).checked_add(span.try_into().ok()?)
-}
-
 fn flags(class: Class) -> Flags {
     if class.is_shared() { Flags::empty() } else { Flags::PRIVATE }
 }
@@ -78,17 +74,5 @@ fn interpret(result: Result<(), Errno>) -> Result<Waited, Refused> {
         Err(Errno::TIMEDOUT) => Ok(Waited::TimedOut),
         Err(Errno::AGAIN | Errno::INTR) => Ok(Waited::Interrupted),
         Err(errno) => Err(Refused { call: "FUTEX_WAIT_BITSET", errno }),
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_span_beyond_the_clock_is_no_limit() {
-        assert!(from_now(Duration::MAX).is_none());
-        assert!(from_now(Duration::from_secs(i64::MAX as u64)).is_none());
-        assert!(from_now(Duration::from_secs(1)).is_some());
     }
 }

@@ -10,7 +10,7 @@ use std::time::Instant;
 use rustix::io::Errno;
 use rustix::thread::futex::{self, Flags};
 
-use super::futex::from_now;
+use crate::clock::Clock;
 use crate::deadline::Deadline;
 
 const UNKNOWN: u32 = 0;
@@ -59,8 +59,8 @@ pub fn has_ordinary_policy() -> bool {
 /// On success the word holds this thread's id.
 pub fn lock(word: &AtomicU32, deadline: Deadline) -> Result<(), Errno> {
     crate::watch::about_to_block();
-    match deadline.instant().and_then(|end| from_now(end.saturating_duration_since(Instant::now())))
-    {
+    let remaining = deadline.instant().map(|end| end.saturating_duration_since(Instant::now()));
+    match remaining.and_then(|span| Clock::Monotonic.after(span)) {
         None => futex::lock_pi(word, Flags::PRIVATE, None),
         // Only the second call, from Linux 5.14, follows the monotonic clock.
         Some(limit) => futex::lock_pi2(word, Flags::PRIVATE, Some(&limit)),

@@ -1,0 +1,58 @@
+//! Timeouts in the absolute form that the kernel and libc take.
+//!
+//! The clock is read through libc. rustix's own search for the vDSO allocates before Linux 6.4, which
+//! a global allocator built on our locks cannot survive, and it crashes under valgrind 3.19.
+
+use std::mem::MaybeUninit;
+use std::time::Duration;
+
+use rustix::thread::futex::Timespec;
+
+#[derive(Clone, Copy, Debug)]
+pub enum Clock {
+    Monotonic,
+    Realtime,
+}
+
+impl Clock {
+    /// The reading after `span`, or `None` if the clock never gets there.
+    pub fn after(self, span: Duration) -> Option<Timespec> {
+        self.read().checked_add(span.try_into().ok()?)
+    }
+
+    fn read(self) -> Timespec {
+        let id = match self {
+            Self::Monotonic => libc::CLOCK_MONOTONIC,
+            Self::Realtime => libc::CLOCK_REALTIME,
+        };
+        let mut now = MaybeUninit::<libc::timespec>::zeroed();
+        // SAFETY: the pointer is to a whole `timespec`.
+        let status = unsafe { libc::clock_gettime(id, now.as_mut_ptr()) };
+        assert!(status == 0, "clock_gettime failed");
+        // SAFETY: it began as zeroes, which are a valid `timespec`.
+        let now = unsafe { now.assume_init() };
+        Timespec { tv_sec: now.tv_sec as _, tv_nsec: now.tv_nsec as _ }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::SystemTime;
+
+    use super::*;
+
+    #[test]
+    fn a_span_beyond_the_clock_is_no_limit() {
+        assert!(Clock::Monotonic.after(Duration::MAX).is_none());
+        assert!(Clock::Monotonic.after(Duration::from_secs(i64::MAX as u64)).is_none());
+        assert!(Clock::Monotonic.after(Duration::from_secs(1)).is_some());
+    }
+
+    #[test]
+    fn real_time_counts_from_the_epoch() {
+        let hour = Duration::from_secs(3_600);
+        let end = Duration::try_from(Clock::Realtime.after(hour).unwrap()).unwrap();
+        let expected = SystemTime::UNIX_EPOCH.elapsed().unwrap() + hour;
+        assert!(end.abs_diff(expected) < Duration::from_secs(60));
+    }
+}
