@@ -35,9 +35,10 @@ const SETTLE: Duration = Duration::from_secs(1);
 /// ```
 ///
 /// The kernel serves waiters by priority, and then by arrival, so a more urgent thread can starve a
-/// less urgent one. Guards never move between threads, whatever the features. Timed locks need
-/// Linux 5.14. After `fork`, a mutex that nobody held works in the child, provided that the fork
-/// ran libc's handlers, and that the process did not first use a `PiMutex` inside one.
+/// less urgent one. Guards never move between threads, whatever the features. Before Linux 5.14,
+/// setting the system's clock back lengthens a timed lock. After `fork`, a mutex that nobody held
+/// works in the child, provided that the fork ran libc's handlers, and that the process did not first
+/// use a `PiMutex` inside one.
 ///
 /// # Panics
 ///
@@ -132,9 +133,7 @@ impl RawPiMutex {
                 Err(Errno::DEADLK) => panic!(
                     "deadlock: this thread holds the PiMutex, or one that its holder waits for"
                 ),
-                Err(Errno::NOSYS) => panic!(
-                    "this kernel lacks priority-inheriting futexes, or timed ones (Linux 5.14)"
-                ),
+                Err(Errno::NOSYS) => panic!("this kernel lacks priority-inheriting futexes"),
                 Err(errno) => panic!("futex(FUTEX_LOCK_PI) failed: {errno}"),
             }
         }

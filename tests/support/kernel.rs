@@ -56,10 +56,25 @@ pub fn interrupt(thread: i32) {
 
 /// Makes a system call fail with `ENOSYS`, for this thread and those that it spawns.
 pub fn refuse(call: libc::c_long) {
+    refuse_masked(call, 0, 0);
+}
+
+/// The same for one futex operation.
+pub fn refuse_futex(operation: i32) {
+    refuse_masked(libc::SYS_futex, libc::FUTEX_CMD_MASK as u32, operation as u32);
+}
+
+/// Refuses the calls whose second argument, under `mask`, is `value`.
+fn refuse_masked(call: libc::c_long, mask: u32, value: u32) {
+    let second = std::mem::offset_of!(libc::seccomp_data, args) as u32 + 8;
+    let low_half = second + if cfg!(target_endian = "big") { 4 } else { 0 };
     let step = |code: u32, jf, k| libc::sock_filter { code: code as u16, jt: 0, jf, k };
     let mut program = [
         step(libc::BPF_LD | libc::BPF_W | libc::BPF_ABS, 0, 0),
-        step(libc::BPF_JMP | libc::BPF_JEQ | libc::BPF_K, 1, call as u32),
+        step(libc::BPF_JMP | libc::BPF_JEQ | libc::BPF_K, 4, call as u32),
+        step(libc::BPF_LD | libc::BPF_W | libc::BPF_ABS, 0, low_half),
+        step(libc::BPF_ALU | libc::BPF_AND | libc::BPF_K, 0, mask),
+        step(libc::BPF_JMP | libc::BPF_JEQ | libc::BPF_K, 1, value),
         step(libc::BPF_RET, 0, libc::SECCOMP_RET_ERRNO | libc::ENOSYS as u32),
         step(libc::BPF_RET, 0, libc::SECCOMP_RET_ALLOW),
     ];

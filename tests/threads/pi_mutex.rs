@@ -1,4 +1,4 @@
-use std::time::Duration;
+use std::time::{Duration, Instant};
 use std::{mem, thread};
 
 use sync_kit::{Barrier, PiMutex};
@@ -19,6 +19,25 @@ fn a_timeout_is_neither_cut_short_nor_restarted() {
 }
 
 #[cfg(not(feature = "lock_order"))]
+#[test]
+fn timeouts_work_before_linux_5_14() {
+    watched(|| {
+        kernel::refuse_futex(libc::FUTEX_LOCK_PI2);
+        let mutex = PiMutex::new(());
+        let held = mutex.lock();
+        on_threads(1, |_| {
+            let start = Instant::now();
+            assert!(mutex.try_lock_for(SHORT).is_none());
+            assert!(start.elapsed() >= SHORT);
+        });
+        thread::scope(|scope| {
+            scope.spawn(|| assert!(mutex.try_lock_for(Duration::from_secs(3_600)).is_some()));
+            thread::sleep(SHORT);
+            drop(held);
+        });
+    });
+}
+
 #[test]
 fn relocking_panics_and_the_first_guard_stays_good() {
     watched(|| {

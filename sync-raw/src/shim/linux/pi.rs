@@ -59,11 +59,19 @@ pub fn has_ordinary_policy() -> bool {
 /// On success the word holds this thread's id.
 pub fn lock(word: &AtomicU32, deadline: Deadline) -> Result<(), Errno> {
     crate::watch::about_to_block();
-    let remaining = deadline.instant().map(|end| end.saturating_duration_since(Instant::now()));
-    match remaining.and_then(|span| Clock::Monotonic.after(span)) {
-        None => futex::lock_pi(word, Flags::PRIVATE, None),
-        // Only the second call, from Linux 5.14, follows the monotonic clock.
-        Some(limit) => futex::lock_pi2(word, Flags::PRIVATE, Some(&limit)),
+    let limit =
+        |clock: Clock| clock.after(deadline.instant()?.saturating_duration_since(Instant::now()));
+    let Some(monotonic) = limit(Clock::Monotonic) else {
+        return futex::lock_pi(word, Flags::PRIVATE, None);
+    };
+    match futex::lock_pi2(word, Flags::PRIVATE, Some(&monotonic)) {
+        Err(Errno::NOSYS) => {}
+        result => return result,
+    }
+    // Before Linux 5.14 the limit can only follow the real-time clock, which may be set forward.
+    match futex::lock_pi(word, Flags::PRIVATE, limit(Clock::Realtime).as_ref()) {
+        Err(Errno::TIMEDOUT) if !deadline.has_passed() => Err(Errno::AGAIN),
+        result => result,
     }
 }
 
