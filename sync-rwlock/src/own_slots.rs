@@ -48,7 +48,8 @@ impl<S: Send + Sync> OwnSlots<S> {
         let number = lease::current_or_new();
         if (self.used_count()..lease::count()).contains(&number) {
             self.allocate(new_slot);
-            self.used.fetch_max(number + 1, Release);
+            // ThreadSanitizer cannot see a `fetch_max`, and would report races.
+            self.used.update(Release, Relaxed, |used| used.max(number + 1));
         }
         self.get()
     }
