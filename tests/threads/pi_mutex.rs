@@ -18,7 +18,6 @@ fn a_timeout_is_neither_cut_short_nor_restarted() {
     });
 }
 
-#[cfg(not(feature = "lock_order"))]
 #[test]
 fn timeouts_work_before_linux_5_14() {
     watched(|| {
@@ -38,6 +37,7 @@ fn timeouts_work_before_linux_5_14() {
     });
 }
 
+#[cfg(not(feature = "lock_order"))]
 #[test]
 fn relocking_panics_and_the_first_guard_stays_good() {
     watched(|| {
