@@ -1,6 +1,5 @@
 //! The moment at which a waiter gives up.
 
-use std::sync::LazyLock;
 use std::time::{Duration, Instant};
 
 use crate::shim;
@@ -18,12 +17,12 @@ impl Deadline {
         Self(Some(instant))
     }
 
-    /// A deadline that has passed, which costs no reading of the clock.
+    /// A deadline that has passed, which costs each thread one reading of the clock.
     #[inline]
     pub fn past() -> Self {
-        static LONG_AGO: LazyLock<Instant> =
-            LazyLock::new(|| shim::now() - Duration::from_secs(1 << 30));
-        Self::at(*LONG_AGO)
+        // A static would need a lock, which the child of a `fork` could inherit.
+        thread_local!(static LONG_AGO: Instant = shim::now() - Duration::from_secs(1 << 30));
+        Self::at(LONG_AGO.with(|instant| *instant))
     }
 
     /// A timeout too long for the clock never ends.

@@ -31,7 +31,7 @@ const TAKEN: u32 = 1;
 /// A write has to look at every reader's line, so this is for data that is seldom written. Any number
 /// of threads may use it. The first read allocates 128 bytes for each of two slots a core, and at
 /// least 4 KiB; more threads than slots, or a second guard on one thread, allocate as much again.
-/// Readers that find no slot share a count.
+/// Readers that find no slot share a count. Do not use it from a global allocator.
 ///
 /// ```
 /// # use sync_rwlock as sync_kit;

@@ -1,11 +1,12 @@
 //! Tables in which any thread can claim a cache line for a while.
 
 use std::cell::Cell;
-use std::ptr;
-use std::sync::LazyLock;
+use std::num::NonZero;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
+use std::{ptr, thread};
 
 use crossbeam_utils::CachePadded;
+use once_cell::race::OnceNonZeroUsize;
 use sync_raw::shim::atomic::{AtomicPtr, AtomicUsize};
 use sync_raw::{const_fn, shim};
 
@@ -29,8 +30,10 @@ shim::thread_local! {
 /// `count` slots for each core, rounded up to a power of two. Preempted threads keep their slots, so
 /// there are never fewer than 32.
 pub fn slots_per_core(count: usize) -> usize {
-    static CORES: LazyLock<usize> = LazyLock::new(num_cpus::get);
-    shim::table_length((count * *CORES).max(32).next_power_of_two())
+    static CORES: OnceNonZeroUsize = OnceNonZeroUsize::new();
+    let cores =
+        CORES.get_or_init(|| thread::available_parallelism().unwrap_or(NonZero::<usize>::MIN));
+    shim::table_length((count * cores.get()).max(32).next_power_of_two())
 }
 
 /// Padded slots, a power of two of them.

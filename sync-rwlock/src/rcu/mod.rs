@@ -50,7 +50,7 @@ use hazards::{Hazard, Hazards};
 ///
 /// The first read allocates 128 bytes for each of two slots a core, and at least 4 KiB. With more
 /// threads than slots, or several guards on one thread, the cell adds slots as needed. It keeps them,
-/// and every update has to look at them.
+/// and every update has to look at them. Do not use it from a global allocator.
 ///
 /// # Fairness
 ///

@@ -29,7 +29,7 @@ pub fn polling_can_help(now: Instant) -> bool {
     }
 }
 
-/// Asks the kernel directly, because std and num_cpus allocate to find out.
+/// Asks the kernel directly, because std allocates to find out.
 #[cold]
 fn has_second_cpu() -> bool {
     match sched_getaffinity(None) {

@@ -2,6 +2,7 @@
 
 mod cpus;
 pub(crate) mod futex;
+mod lazy;
 pub mod pi;
 pub mod remote_fence;
 
@@ -10,6 +11,7 @@ use std::time::Instant;
 
 pub use crate::real_lazy_static as lazy_static;
 pub use cpus::{polling_can_help, times_displaced};
+pub use lazy::Lazy;
 pub use lock_api::{Condvar, Mutex, ReentrantMutex, RwLock};
 pub use std::cell::Cell;
 pub use std::hint::spin_loop;
@@ -75,14 +77,5 @@ macro_rules! const_fn {
 macro_rules! const_init {
     ($value:expr) => {
         $value
-    };
-}
-
-/// A static that is built on first use; under loom, anew for each execution.
-#[doc(hidden)]
-#[macro_export]
-macro_rules! real_lazy_static {
-    (static ref $name:ident: $type:ty = $value:expr;) => {
-        static $name: ::std::sync::LazyLock<$type> = ::std::sync::LazyLock::new(|| $value);
     };
 }
