@@ -73,6 +73,26 @@ pub use sync_watch::lock_order;
 #[doc(inline)]
 pub use sync_watch::profile;
 
+#[cfg(all(feature = "profile", not(all(loom, feature = "loom"))))]
+mod traced_condvar;
+
+/// What the packages that stand in for other libraries borrow.
+#[doc(hidden)]
+pub mod compat {
+    pub use sync_raw::GuardState;
+    pub use sync_raw::deadline::Deadline;
+    pub use sync_raw::watch::{OnBehalf, Wait};
+
+    cfg_select! {
+        all(feature = "profile", not(all(loom, feature = "loom"))) => {
+            pub use crate::traced_condvar::TracedCondvar as Condvar;
+        }
+        _ => {
+            pub use crate::Condvar;
+        }
+    }
+}
+
 /// Constructors from before parking_lot's own were `const`.
 macro_rules! const_constructors {
     ($($name:ident -> $lock:ident;)*) => {$(

@@ -7,8 +7,8 @@ mod support;
 
 use std::thread;
 
-use support::{SHORT, on_threads, spawn_sleeper, watched};
-use sync_kit::{Mutex, ReentrantMutex, RwLock, profile};
+use support::{SHORT, on_threads, spawn_sleeper, wait_for, watched};
+use sync_kit::{AnyCondvar, Mutex, ReentrantMutex, RwLock, profile};
 
 #[test]
 fn waits_are_counted_by_site_and_only_waits() {
@@ -34,5 +34,19 @@ fn waits_are_counted_by_site_and_only_waits() {
         );
         profile::reset();
         assert!(profile::report().sites.is_empty());
+
+        let (condvar, mut guard) = (AnyCondvar::new(), mutex.lock());
+        let line = line!() + 7;
+        thread::scope(|scope| {
+            spawn_sleeper(scope, || {
+                let _held = mutex.lock();
+                wait_for(|| condvar.notify_one());
+                thread::sleep(SHORT * 10);
+            });
+            condvar.wait(&mut guard);
+        });
+        let lines: Vec<_> =
+            profile::report().sites.iter().map(|site| site.location.map(|at| at.line())).collect();
+        assert!(lines.contains(&Some(line)) && !lines.contains(&None), "{lines:?}");
     });
 }

@@ -8,10 +8,10 @@ compile_error!(
 
 cfg_select! {
     all(any(feature = "deadlock_detection", feature = "lock_order", feature = "profile"), not(all(loom, feature = "loom"))) => {
-        pub use sync_watch::hooks::{Mode, Tag, Together, Wait, about_to_block};
+        pub use sync_watch::hooks::{Mode, OnBehalf, Tag, Together, Wait, about_to_block};
     }
     _ => {
-        pub use nothing::{Mode, Tag, Together, Wait, about_to_block};
+        pub use nothing::{Mode, OnBehalf, Tag, Together, Wait, about_to_block};
     }
 }
 
@@ -56,6 +56,11 @@ mod nothing {
         pub fn check_order(&self, _: Mode, _: Wait) {}
 
         #[inline(always)]
+        pub fn wait(&self, _: Mode, _: Wait, waiting: impl FnOnce() -> bool) -> bool {
+            waiting()
+        }
+
+        #[inline(always)]
         pub fn adopt(&self, _: Mode, holds: bool) -> bool {
             holds
         }
@@ -66,6 +71,16 @@ mod nothing {
 
     #[inline(always)]
     pub fn about_to_block() {}
+
+    #[derive(Debug)]
+    pub struct OnBehalf;
+
+    impl OnBehalf {
+        #[inline(always)]
+        pub fn of_caller() -> Self {
+            Self
+        }
+    }
 
     #[derive(Debug)]
     pub struct Together;

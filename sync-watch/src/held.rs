@@ -1,6 +1,7 @@
 //! The locks that the calling thread holds.
 
 use std::cell::RefCell;
+#[cfg(feature = "lock_order")]
 use std::panic::Location;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
@@ -46,12 +47,11 @@ impl LateId {
     #[inline]
     #[track_caller]
     pub(crate) fn hold(&self, mode: Mode) -> Hold {
-        let _site = Location::caller();
         Hold {
             lock: self.get(),
             mode,
             #[cfg(feature = "lock_order")]
-            site: _site,
+            site: crate::site::caller(),
         }
     }
 }

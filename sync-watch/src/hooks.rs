@@ -69,9 +69,10 @@ impl Tag {
         }
     }
 
+    /// Runs `waiting` as a wait for this lock.
     #[cold]
     #[track_caller]
-    fn wait(&self, mode: Mode, wait: Wait, waiting: impl FnOnce() -> bool) -> bool {
+    pub fn wait(&self, mode: Mode, wait: Wait, waiting: impl FnOnce() -> bool) -> bool {
         #[cfg(feature = "deadlock_detection")]
         let _intent =
             (wait == Wait::Unlimited).then_some(self.id.hold(mode)).map(deadlock::Intent::new);
@@ -120,6 +121,25 @@ impl Together {
         Self {
             #[cfg(feature = "lock_order")]
             _scope: lock_order::Unordered::begin(),
+        }
+    }
+}
+
+/// While this lives, a lock that is taken again for the caller, as after a condvar wait, counts to the
+/// caller's line.
+#[derive(Debug)]
+pub struct OnBehalf {
+    #[cfg(any(feature = "lock_order", feature = "profile"))]
+    _scope: crate::site::Fallback,
+}
+
+impl OnBehalf {
+    #[inline]
+    #[track_caller]
+    pub fn of_caller() -> Self {
+        Self {
+            #[cfg(any(feature = "lock_order", feature = "profile"))]
+            _scope: crate::site::Fallback::begin(),
         }
     }
 }

@@ -3,7 +3,7 @@
 //! Each time a thread waits, with no timeout, for one lock while it holds another, that order is
 //! remembered for as long as both locks exist. An acquisition that would close a cycle panics before
 //! it blocks, with the source line of every acquisition in the cycle. So does taking a lock that the
-//! thread holds, unless both are reads of a `RecursiveRwLock`.
+//! thread holds, unless it is a recursive read of a lock that the thread is reading.
 
 use std::cell::Cell;
 use std::collections::VecDeque;
@@ -36,7 +36,10 @@ type End = (LockId, bool);
 
 impl Step {
     fn from(self) -> End {
-        (self.held.lock, matches!(self.held.mode, Mode::Recursive | Mode::Upgradable))
+        (
+            self.held.lock,
+            matches!(self.held.mode, Mode::Shared | Mode::Recursive | Mode::Upgradable),
+        )
     }
 
     fn to(self) -> End {

@@ -32,7 +32,7 @@ pub struct Report {
 #[non_exhaustive]
 pub struct Site {
     /// `None` gathers the calls that lock_api does not trace: reentrant locks, and the relock in
-    /// `unlocked` or a condvar wait. So do the locks inside the collections' slow paths.
+    /// `unlocked` or a wait on `sync_kit::Condvar`. So do the locks inside the collections' slow paths.
     pub location: Option<&'static Location<'static>>,
     /// How many acquisitions had to wait, including those that timed out.
     pub contended: u64,
@@ -157,7 +157,7 @@ impl Timer {
     #[inline]
     #[track_caller]
     pub(crate) fn start() -> Self {
-        Self(Location::caller(), Instant::now())
+        Self(site::caller(), Instant::now())
     }
 }
 

@@ -1,6 +1,36 @@
 //! Where in the program a lock was taken.
 
+use std::cell::Cell;
 use std::panic::Location;
+
+thread_local! {
+    static ON_BEHALF_OF: Cell<Option<&'static Location<'static>>> = const { Cell::new(None) };
+}
+
+/// While this lives, an acquisition with no known site of its own counts to the line that made this.
+#[derive(Debug)]
+pub(crate) struct Fallback(Option<&'static Location<'static>>);
+
+impl Fallback {
+    #[track_caller]
+    pub(crate) fn begin() -> Self {
+        Self(ON_BEHALF_OF.replace(Some(caller())))
+    }
+}
+
+impl Drop for Fallback {
+    fn drop(&mut self) {
+        ON_BEHALF_OF.set(self.0);
+    }
+}
+
+/// The line that an acquisition counts to.
+#[inline]
+#[track_caller]
+pub(crate) fn caller() -> &'static Location<'static> {
+    let own = Location::caller();
+    ON_BEHALF_OF.get().map_or(own, |fallback| known(own).unwrap_or(fallback))
+}
 
 /// `None` if the call came from inside a lock library, which does not say who called it.
 pub(crate) fn known(site: &'static Location<'static>) -> Option<&'static Location<'static>> {

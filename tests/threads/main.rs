@@ -4,6 +4,7 @@
 
 mod barrier;
 mod condvar;
+mod constructors;
 mod exclusion;
 mod fair_mutex;
 mod lock_all;

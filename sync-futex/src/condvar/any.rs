@@ -4,6 +4,7 @@ use std::time::{Duration, Instant};
 
 use lock_api::{RawCondvar as _, WaitTimeoutResult};
 use sync_raw::deadline::Deadline;
+use sync_raw::watch::OnBehalf;
 use sync_raw::{const_fn, timeout_result};
 
 use super::RawCondvar;
@@ -60,22 +61,26 @@ impl AnyCondvar {
     }
 
     /// Releases the lock, waits for a notify, and takes the lock again.
+    #[track_caller]
     pub fn wait<G: AnyGuard>(&self, guard: &mut G) {
         self.wait_once(guard, Deadline::NEVER);
     }
 
     /// Like [`wait`](Self::wait), but stops waiting for a notify after `timeout`.
+    #[track_caller]
     pub fn wait_for<G: AnyGuard>(&self, guard: &mut G, timeout: Duration) -> WaitTimeoutResult {
         timeout_result(self.wait_once(guard, Deadline::after(timeout)))
     }
 
     /// Like [`wait`](Self::wait), but stops waiting for a notify at `deadline`.
+    #[track_caller]
     pub fn wait_until<G: AnyGuard>(&self, guard: &mut G, deadline: Instant) -> WaitTimeoutResult {
         timeout_result(self.wait_once(guard, Deadline::at(deadline)))
     }
 
     /// Waits for as long as `condition` is true. It gets `&mut T` from an exclusive guard, and `&T`
     /// from a shared one.
+    #[track_caller]
     pub fn wait_while<G: AnyGuard>(
         &self,
         guard: &mut G,
@@ -86,6 +91,7 @@ impl AnyCondvar {
 
     /// Like [`wait_while`](Self::wait_while), but times out if `condition` is still true after
     /// `timeout`.
+    #[track_caller]
     pub fn wait_while_for<G: AnyGuard>(
         &self,
         guard: &mut G,
@@ -97,6 +103,7 @@ impl AnyCondvar {
 
     /// Like [`wait_while`](Self::wait_while), but times out if `condition` is still true at
     /// `deadline`.
+    #[track_caller]
     pub fn wait_while_until<G: AnyGuard>(
         &self,
         guard: &mut G,
@@ -106,10 +113,13 @@ impl AnyCondvar {
         self.wait_in_loop(guard, condition, Deadline::at(deadline))
     }
 
+    #[track_caller]
     fn wait_once<G: AnyGuard>(&self, guard: &mut G, deadline: Deadline) -> bool {
+        let _site = OnBehalf::of_caller();
         self.0.wait_with(deadline, |wait| G::unlocked(guard, wait, sealed::Key))
     }
 
+    #[track_caller]
     fn wait_in_loop<G: AnyGuard>(
         &self,
         guard: &mut G,

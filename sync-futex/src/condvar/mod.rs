@@ -2,14 +2,16 @@
 
 mod any;
 
+use std::ptr;
 use std::time::{Duration, Instant};
 
 use lock_api::RawMutex as _;
 use sync_raw::deadline::Deadline;
+use sync_raw::watch::OnBehalf;
 use sync_raw::{GuardState, abort_on_unwind, const_fn, const_init, shim};
 
 use crate::RawMutex;
-use crate::wait_queue::{End, WaitQueue};
+use crate::wait_queue::{End, Locked, WaitQueue};
 
 pub use any::{AnyCondvar, AnyGuard};
 
@@ -44,7 +46,19 @@ pub type Condvar = shim::Condvar<RawCondvar>;
 /// The queue of a [`Condvar`].
 #[derive(Debug)]
 pub struct RawCondvar {
-    waiters: WaitQueue<()>,
+    waiters: WaitQueue<Released>,
+}
+
+/// The address of the mutex that a waiter has let go, if it is a [`RawMutex`].
+#[derive(Clone, Copy, PartialEq, Eq)]
+struct Released(Option<usize>);
+
+impl Released {
+    const FOREIGN: Self = Self(None);
+
+    fn of(mutex: &RawMutex) -> Self {
+        Self(Some(ptr::from_ref(mutex).addr()))
+    }
 }
 
 impl RawCondvar {
@@ -57,28 +71,65 @@ impl RawCondvar {
     /// `unlocked` must call its argument once, with the caller's lock released. Returns whether the
     /// deadline came before a notify.
     fn wait_with(&self, deadline: Deadline, unlocked: impl FnOnce(&mut dyn FnMut())) -> bool {
-        let (timed_out, ()) = self.waiters.lock().join(End::Back, (), |queue, place| {
-            drop(queue);
-            let mut timed_out = false;
-            unlocked(&mut || timed_out = place.wait(deadline).is_err());
-            timed_out
-        });
-        timed_out
+        wait_in(self.waiters.lock(), Released::FOREIGN, deadline, unlocked)
     }
 
     /// # Safety
     ///
     /// The caller holds `mutex`.
     unsafe fn wait_until(&self, mutex: &RawMutex, deadline: Deadline) -> bool {
-        abort_on_unwind(|| {
-            self.wait_with(deadline, |wait| {
-                // SAFETY: the caller holds the mutex, and has it back before its guard is used.
-                unsafe { mutex.unlock(GuardState::new()) };
-                wait();
-                mutex.lock();
-            })
-        })
+        // SAFETY: the caller's promise is the same.
+        unsafe { wait_on_mutex(abort_on_unwind(|| self.waiters.lock()), mutex, deadline) }
     }
+
+    /// A wait as parking_lot 0.12 has it. Returns whether the deadline came before a notify.
+    ///
+    /// # Panics
+    ///
+    /// With `mutex` still held, if another thread is waiting with a different one.
+    ///
+    /// # Safety
+    ///
+    /// The caller holds `mutex`.
+    #[doc(hidden)]
+    #[track_caller]
+    pub unsafe fn wait_with_sole_mutex(&self, mutex: &RawMutex, deadline: Deadline) -> bool {
+        let _site = OnBehalf::of_caller();
+        let queue = self.waiters.lock();
+        if queue.front().is_some_and(|&other| other != Released::of(mutex)) {
+            drop(queue);
+            panic!("attempted to use a condition variable with more than one mutex");
+        }
+        // SAFETY: the caller's promise is the same.
+        unsafe { wait_on_mutex(queue, mutex, deadline) }
+    }
+}
+
+/// # Safety
+///
+/// The caller holds `mutex`.
+unsafe fn wait_on_mutex(queue: Locked<'_, Released>, mutex: &RawMutex, deadline: Deadline) -> bool {
+    wait_in(queue, Released::of(mutex), deadline, |wait| {
+        // SAFETY: the caller holds the mutex, and has it back before its guard is used.
+        unsafe { mutex.unlock(GuardState::new()) };
+        wait();
+        mutex.lock();
+    })
+}
+
+fn wait_in(
+    queue: Locked<'_, Released>,
+    released: Released,
+    deadline: Deadline,
+    unlocked: impl FnOnce(&mut dyn FnMut()),
+) -> bool {
+    let (timed_out, _) = queue.join(End::Back, released, |queue, place| {
+        drop(queue);
+        let mut timed_out = false;
+        unlocked(&mut || timed_out = place.wait(deadline).is_err());
+        timed_out
+    });
+    timed_out
 }
 
 impl Default for RawCondvar {

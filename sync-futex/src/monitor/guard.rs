@@ -27,6 +27,7 @@ impl<'a, T> MonitorGuard<'a, T> {
 
     /// Returns with `predicate` true, letting other threads in for as long as it is not.
     #[inline]
+    #[track_caller]
     pub fn wait_until(&mut self, predicate: impl FnMut(&T) -> bool + Send) {
         self.wait(predicate, Deadline::NEVER);
     }
@@ -34,6 +35,7 @@ impl<'a, T> MonitorGuard<'a, T> {
     /// [`wait_until`](Self::wait_until), giving up after `timeout`. Either way it returns inside the
     /// monitor, with the value of `predicate`.
     #[must_use = "the predicate may be false"]
+    #[track_caller]
     pub fn wait_until_for(
         &mut self,
         predicate: impl FnMut(&T) -> bool + Send,
@@ -44,6 +46,7 @@ impl<'a, T> MonitorGuard<'a, T> {
 
     /// [`wait_until_for`](Self::wait_until_for), with a deadline.
     #[must_use = "the predicate may be false"]
+    #[track_caller]
     pub fn wait_until_deadline(
         &mut self,
         predicate: impl FnMut(&T) -> bool + Send,
@@ -53,6 +56,7 @@ impl<'a, T> MonitorGuard<'a, T> {
     }
 
     #[inline]
+    #[track_caller]
     fn wait(&mut self, mut predicate: impl FnMut(&T) -> bool + Send, deadline: Deadline) -> bool {
         predicate(self) || self.watch(&mut predicate, deadline) || {
             self.monitor.reenter();

@@ -19,7 +19,7 @@ use std::time::{Duration, Instant};
 use lock_api::{RawMutex as _, RawMutexTimed as _};
 use sync_raw::deadline::Deadline;
 use sync_raw::shim::{self, Cell};
-use sync_raw::watch::{Mode, Wait};
+use sync_raw::watch::{Mode, OnBehalf, Wait};
 use sync_raw::{GuardState, abort_on_unwind, const_fn};
 
 use crate::RawMutex;
@@ -230,7 +230,9 @@ impl<T> Monitor<T> {
     }
 
     /// Comes back through the gate, for a waiter that timed out behind a live guard.
+    #[track_caller]
     fn reenter(&self) {
+        let _site = OnBehalf::of_caller();
         abort_on_unwind(|| self.gate.lock());
         self.passes.set(0);
     }

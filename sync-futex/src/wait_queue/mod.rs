@@ -128,6 +128,11 @@ impl<'a, P> Locked<'a, P> {
         self.head.is_none()
     }
 
+    /// What the longest waiter brought.
+    pub fn front(&self) -> Option<&P> {
+        Some(&self.node(self.head?).payload)
+    }
+
     /// Shows `judge` the waiters, longest first, and returns how many it took.
     pub fn pick(&mut self, mut judge: impl FnMut(&P) -> Verdict) -> usize {
         let Some(mut current) = self.head else { return 0 };

@@ -63,8 +63,14 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     #[inline]
     #[track_caller]
     pub(crate) fn try_read(&self) -> bool {
+        self.try_read_as::<RECURSIVE>()
+    }
+
+    #[inline]
+    #[track_caller]
+    pub(super) fn try_read_as<const PASSING: bool>(&self) -> bool {
         let enter = |state| {
-            (!bars_readers::<RECURSIVE>(state) && readers(state) < MAX_READERS)
+            (!bars_readers::<PASSING>(state) && readers(state) < MAX_READERS)
                 .then_some(state + ONE_READER)
         };
         match self.state.try_update(Acquire, Relaxed, enter) {

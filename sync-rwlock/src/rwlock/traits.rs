@@ -100,6 +100,26 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     }
 }
 
+/// The reads that parking_lot 0.12 calls recursive. They end as plain ones do.
+#[doc(hidden)]
+impl RawRwLock {
+    #[inline]
+    #[track_caller]
+    pub fn try_lock_shared_recursive(&self) -> bool {
+        self.tag.adopt(Self::READ, self.try_read_as::<true>())
+    }
+
+    /// A thread that finds nobody reading is not reading itself, and so can wait like any reader.
+    #[inline]
+    #[track_caller]
+    pub fn lock_shared_recursive(&self, wait: Wait, deadline: impl FnOnce() -> Deadline) -> bool {
+        self.tag.check_order(watch::Mode::Recursive, wait);
+        let holds = self.try_read_as::<true>()
+            || self.tag.wait(Self::READ, wait, || self.wait_to_read(deadline()));
+        self.tag.adopt(Self::READ, holds)
+    }
+}
+
 unsafe impl<const RECURSIVE: bool> lock_api::RawRwLock for RawRwLock<RECURSIVE> {
     const INIT: Self = const_init!(Self::new());
     type SharedGuard = GuardState;

@@ -1,7 +1,6 @@
-//! Names and uses every export of parking_lot 0.13, and the `const_*` functions of 0.12.
+//! Names and uses every export of parking_lot 0.13.
 
 mod condvar;
-mod constructors;
 mod features;
 mod mutexes;
 mod once;

@@ -1,6 +1,6 @@
 //! The constructors that programs written for 0.12 call.
 
-use parking_lot::{
+use sync_kit::{
     FairMutex, Mutex, ReentrantMutex, RwLock, const_fair_mutex, const_mutex, const_reentrant_mutex,
     const_rwlock,
 };

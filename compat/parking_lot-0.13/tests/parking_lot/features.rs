@@ -72,3 +72,12 @@ assert_send_only_with_send_guard! {
 }
 
 static_assertions::assert_not_impl_any!(ReentrantMutexGuard<'static, u8>: Send);
+
+#[cfg(feature = "deadlock_detection")]
+#[test]
+fn a_thread_that_locks_twice_is_reported() {
+    static MUTEX: Mutex<()> = Mutex::new(());
+    let stuck = std::thread::spawn(|| drop((MUTEX.lock(), MUTEX.lock())));
+    let cycles = std::iter::repeat_with(deadlock::check_deadlock).find(|found| !found.is_empty());
+    assert_eq!(cycles.unwrap()[0][0].thread_id(), stuck.thread().id());
+}

@@ -1,0 +1,84 @@
+//! Runs tokio and r2d2 on whatever `parking_lot` is, and checks what the profile says about them.
+
+use std::convert::Infallible;
+use std::thread;
+use std::time::Duration;
+
+const TASKS: usize = 8;
+const HOLD: Duration = Duration::from_millis(100);
+
+/// Its connections count their uses.
+struct Numbers;
+
+impl r2d2::ManageConnection for Numbers {
+    type Connection = usize;
+    type Error = Infallible;
+
+    fn connect(&self) -> Result<usize, Infallible> {
+        Ok(0)
+    }
+
+    fn is_valid(&self, _: &mut usize) -> Result<(), Infallible> {
+        Ok(())
+    }
+
+    fn has_broken(&self, _: &mut usize) -> bool {
+        false
+    }
+}
+
+fn share_a_pool() {
+    const USES: usize = 20_000;
+    let runtime = tokio::runtime::Builder::new_multi_thread().build().expect("no runtime");
+    let pool = r2d2::Pool::builder().max_size(1).build(Numbers).expect("no pool");
+    let tasks = [(); TASKS].map(|()| {
+        let pool = pool.clone();
+        runtime.spawn_blocking(move || (0..USES).for_each(|_| *pool.get().expect("timed out") += 1))
+    });
+    for task in tasks {
+        runtime.block_on(task).expect("a task failed");
+    }
+    assert_eq!(*pool.get().expect("timed out"), TASKS * USES);
+}
+
+/// Times out of a wait while another thread has the mutex. Evaluates to the line of the call.
+macro_rules! relock_late {
+    ($library:ident) => {{
+        let (mutex, condvar) = ($library::Mutex::new(false), $library::Condvar::new());
+        let mut guard = mutex.lock();
+        thread::scope(|scope| {
+            scope.spawn(|| {
+                let mut has_come = mutex.lock();
+                *has_come = true;
+                thread::sleep(HOLD);
+            });
+            while !*guard {
+                condvar.wait_for(&mut guard, HOLD / 10);
+            }
+        });
+        line!()
+    }};
+}
+
+fn main() {
+    share_a_pool();
+    let old_wait = relock_late!(parking_lot);
+    let new_wait = relock_late!(parking_lot_0_13);
+    println!("waited at lines {old_wait} and {new_wait}");
+    #[cfg(feature = "report")]
+    check_the_profile([old_wait, new_wait]);
+}
+
+#[cfg(feature = "report")]
+fn check_the_profile(waits: [u32; 2]) {
+    let report = sync_kit::profile::report();
+    println!("{report}");
+    let sites: Vec<_> = (report.sites.iter())
+        .map(|site| (site.location.expect("a site is unknown"), site.total))
+        .collect();
+    assert!(sites.iter().any(|(at, _)| at.file().contains("r2d2-")), "r2d2 is missing");
+    for line in waits {
+        let is_it = |at: &std::panic::Location| (at.file(), at.line()) == (file!(), line);
+        assert!(sites.iter().any(|(at, total)| is_it(at) && *total > HOLD / 4), "no line {line}");
+    }
+}

@@ -1,0 +1,69 @@
+//! A [`Condvar`](crate::Condvar) whose waits tell the profile who called them, which lock_api's do not.
+
+use std::fmt;
+use std::ops::Deref;
+use std::time::{Duration, Instant};
+
+use lock_api::WaitTimeoutResult;
+use sync_raw::watch::OnBehalf;
+
+use crate::{MutexGuard, RawCondvar};
+
+/// Has the methods of lock_api's condvar, and dereferences to one.
+#[derive(Default)]
+pub struct TracedCondvar(lock_api::Condvar<RawCondvar>);
+
+macro_rules! traced {
+    ($($wait:ident$(<$test:ident>)?($($argument:ident: $type:ty),*) $(-> $result:ty)?;)*) => {$(
+        /// As on lock_api's condvar.
+        #[track_caller]
+        pub fn $wait<T: ?Sized $(, $test: FnMut(&mut T) -> bool)?>(
+            &self,
+            guard: &mut MutexGuard<'_, T>,
+            $($argument: $type),*
+        ) $(-> $result)? {
+            let _site = OnBehalf::of_caller();
+            self.0.$wait(guard, $($argument),*)
+        }
+    )*};
+}
+
+impl TracedCondvar {
+    /// A condition variable that nobody waits on.
+    pub const fn new() -> Self {
+        Self(lock_api::Condvar::new())
+    }
+
+    /// Wakes the longest waiter, and returns whether there was one.
+    pub fn notify_one(&self) -> bool {
+        self.0.notify_one()
+    }
+
+    /// Wakes every waiter, and returns how many there were.
+    pub fn notify_all(&self) -> usize {
+        self.0.notify_all()
+    }
+
+    traced! {
+        wait();
+        wait_for(timeout: Duration) -> WaitTimeoutResult;
+        wait_until(deadline: Instant) -> WaitTimeoutResult;
+        wait_while<F>(condition: F);
+        wait_while_for<F>(condition: F, timeout: Duration) -> WaitTimeoutResult;
+        wait_while_until<F>(condition: F, deadline: Instant) -> WaitTimeoutResult;
+    }
+}
+
+impl Deref for TracedCondvar {
+    type Target = lock_api::Condvar<RawCondvar>;
+
+    fn deref(&self) -> &Self::Target {
+        &self.0
+    }
+}
+
+impl fmt::Debug for TracedCondvar {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(formatter)
+    }
+}
