@@ -1,6 +1,6 @@
 //! The command line.
 
-use std::num::NonZeroUsize;
+use std::{num::NonZeroUsize, path::PathBuf};
 
 /// How much time a run may take.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -36,6 +36,8 @@ pub enum Request {
 pub struct Settings {
     /// How much time the run may take.
     pub mode: Mode,
+    /// Cargo's target directory.
+    pub target: PathBuf,
     groups: Vec<String>,
     loads: Vec<String>,
     threads: Vec<usize>,

@@ -9,11 +9,14 @@
 
 pub mod args;
 pub mod brand;
+mod containers;
 mod counts;
+mod dependents;
 pub mod groups;
 pub mod harness;
 mod keyed;
 pub mod locks;
+mod part_load;
 mod processes;
 mod queues;
 mod reads;
@@ -30,13 +33,14 @@ use report::{machine, page, summary};
 /// Does what the command line `args` asks, and leaves the report under `target/scaling`.
 pub fn run(args: &[String], target: &Path) -> Result<(), Box<dyn Error>> {
     let names: Vec<_> = groups::ALL.iter().map(|group| group.name).collect();
-    let settings = match args::parse(args, &names)? {
+    let mut settings = match args::parse(args, &names)? {
         Request::Run(settings) => settings,
         Request::Help => {
             println!("{}", args::usage(&names));
             return Ok(());
         }
     };
+    settings.target = target.to_owned();
     let mut plans: Vec<_> = groups::ALL
         .iter()
         .filter(|group| settings.wants_group(group.name))
@@ -50,8 +54,9 @@ pub fn run(args: &[String], target: &Path) -> Result<(), Box<dyn Error>> {
 
     // A few cells must not take the place of a whole group's results.
     let root = target.join(if settings.is_narrowed() { "scaling/narrowed" } else { "scaling" });
-    for (group, plan) in plans {
-        println!("\n== {} ==", group.title);
+    let count = plans.len();
+    for ((group, plan), number) in plans.into_iter().zip(1..) {
+        println!("\n== [{number}/{count}] {} ==", group.title);
         let start = Instant::now();
         let findings = carry_out(&plan, &settings);
         let conditions = format!(
@@ -66,6 +71,7 @@ pub fn run(args: &[String], target: &Path) -> Result<(), Box<dyn Error>> {
         page::write_index(&root, &names)?;
     }
     println!("\nPlots and CSV: {}", root.join(page::INDEX).display());
+    print!("\n{}", page::overview(&root, &names)?.to_text());
     Ok(())
 }
 

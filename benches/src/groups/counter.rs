@@ -9,15 +9,20 @@ use crate::{
     args::Settings,
     brand::{ATOMIC, ONE_LOCK, SYNC_KIT},
     counts::{adding::contend, lag},
-    harness::plan::{Axis, Comparison, Contestant, Curve, Group, Plan},
+    harness::plan::{Axis, Comparison, Contestant, Curve, Group, Plan, Regime},
 };
 
 pub const GROUP: Group = Group { name: "counter", title: "The sloppy counter", plan };
 
 fn plan(settings: &Settings) -> Plan {
     let window = Duration::from_millis(settings.mode.pick(30, 200));
-    let comparison =
-        |name, curve| Comparison { name, operations: "adds", window, curves: vec![curve] };
+    let comparison = |name, curve| Comparison {
+        name,
+        operations: "adds",
+        regime: Regime::FlatOut,
+        window,
+        curves: vec![curve],
+    };
     let thresholds: Vec<_> = (0..=10).map(|power| 1 << power).collect();
     let by_threads = Curve {
         load: "adds",

@@ -8,7 +8,7 @@ use sync_kit::collections::CoupledList;
 use crate::{
     args::Settings,
     brand::{ONE_LOCK, SYNC_KIT},
-    harness::plan::{Axis, Comparison, Curve, Group, Plan},
+    harness::plan::{Axis, Comparison, Curve, Group, Plan, Regime},
     keyed::{Keyed, SortedList, churn::Stocked},
 };
 
@@ -42,5 +42,11 @@ fn against<Peer: Keyed + Default>(
         Curve { load, caption, axis: Axis::threads_at(settings, &[1, 2]), contestants }
     });
     let window = Duration::from_millis(settings.mode.pick(40, 200));
-    Comparison { name, operations: "operations", window, curves: curves.into() }
+    Comparison {
+        name,
+        operations: "operations",
+        regime: Regime::FlatOut,
+        window,
+        curves: curves.into(),
+    }
 }

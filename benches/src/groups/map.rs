@@ -9,7 +9,7 @@ use sync_kit::collections::BucketMap;
 use crate::{
     args::Settings,
     brand::{Brand, DASHMAP, ONE_LOCK, PAPAYA, SCC, SYNC_KIT},
-    harness::plan::{Axis, Comparison, Contestant, Curve, Group, Plan},
+    harness::plan::{Axis, Comparison, Contestant, Curve, Group, Plan, Regime},
     keyed::{
         Keyed,
         churn::Stocked,
@@ -83,6 +83,7 @@ fn plan(settings: &Settings) -> Plan {
         comparisons: vec![Comparison {
             name: "BucketMap",
             operations: "operations",
+            regime: Regime::FlatOut,
             window,
             curves,
         }],

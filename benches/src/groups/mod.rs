@@ -1,6 +1,7 @@
 //! What is measured against what.
 
 mod counter;
+mod dependents;
 mod fair;
 mod list;
 mod map;
@@ -18,6 +19,7 @@ use crate::harness::plan::Group;
 
 /// Every group, in the order of the report.
 pub const ALL: &[Group] = &[
+    dependents::GROUP,
     mutex::GROUP,
     spin::GROUP,
     fair::GROUP,

@@ -5,7 +5,7 @@ use std::time::Duration;
 use crate::{
     args::Settings,
     brand,
-    harness::plan::{Axis, Comparison, Contestant, Curve, Group, Plan},
+    harness::plan::{Axis, Comparison, Contestant, Curve, Group, Plan, Regime},
     waits::{region, turns},
 };
 
@@ -25,6 +25,7 @@ fn plan(settings: &Settings) -> Plan {
     let comparison = Comparison {
         name: "Monitor",
         operations: "turns",
+        regime: Regime::FlatOut,
         window: Duration::from_millis(settings.mode.pick(40, 200)),
         curves: vec![curve],
     };

@@ -7,7 +7,7 @@ use sync_kit::{PiMutex, shared::Mailbox};
 use crate::{
     args::Settings,
     brand::{PIPE, PTHREAD, SYNC_KIT},
-    harness::plan::{Axis, Comparison, Contestant, Curve, Group, Plan},
+    harness::plan::{Axis, Comparison, Contestant, Curve, Group, Plan, Regime},
     locks::{Data, Entry, Field, PthreadPiMutex, PthreadRobustMutex, SharedMutex},
     processes::{Pipe, round_trip},
 };
@@ -38,6 +38,7 @@ fn mailbox(settings: &Settings) -> Comparison {
     Comparison {
         name: "Mailbox",
         operations: "round trips",
+        regime: Regime::FlatOut,
         window: Duration::from_millis(settings.mode.pick(100, 500)),
         curves: vec![curve],
     }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use crate::{
     args::Settings,
     brand,
-    harness::plan::{Axis, Comparison, Contestant, Curve, Group, Plan},
+    harness::plan::{Axis, Comparison, Contestant, Curve, Group, Plan, Regime},
     reads::Data,
     server::{self, Machine},
     waits::region,
@@ -36,6 +36,7 @@ fn plan(settings: &Settings) -> Plan {
     let comparison = Comparison {
         name: "Server",
         operations: "requests",
+        regime: Regime::FlatOut,
         window: Duration::from_millis(settings.mode.pick(80, 400)),
         curves: vec![
             curve("alone", "as many clients as workers", Machine::Quiet),

@@ -8,16 +8,23 @@ use sync_kit::collections::{BoundedQueue, TwoLockQueue};
 
 use crate::{
     args::Settings,
-    brand::{Brand, CROSSBEAM, FLUME, KANAL, ONE_LOCK, SYNC_KIT},
-    harness::plan::{Axis, Comparison, Contestant, Curve, Group, Plan},
-    queues::{Pipe, Throttled, pairs},
+    brand::{Brand, CROSSBEAM, FLUME, KANAL, ONE_LOCK, STD, SYNC_KIT},
+    harness::plan::{Axis, Comparison, Contestant, Curve, Group, Plan, Regime},
+    part_load::{self, ByPipe, trickle},
+    queues::{Pipe, StdChannel, Throttled, pairs},
 };
 
 pub const GROUP: Group = Group { name: "queues", title: "The queues", plan };
 
 fn plan(settings: &Settings) -> Plan {
     let window = Duration::from_millis(settings.mode.pick(50, 200));
-    let comparison = |name, curves| Comparison { name, operations: "items", window, curves };
+    let comparison = |name, curves| Comparison {
+        name,
+        operations: "items",
+        regime: Regime::FlatOut,
+        window,
+        curves,
+    };
     let unbounded = vec![curve(
         "unbounded",
         "producers pause at a backlog of about 16,000 items",
@@ -35,6 +42,7 @@ fn plan(settings: &Settings) -> Plan {
         comparisons: vec![
             comparison("TwoLockQueue", unbounded),
             comparison("BoundedQueue", bounded),
+            part_load::comparison([("paced-queue", "room for 1,024 jobs", paced(1_024))], settings),
         ],
         studies: Vec::new(),
     }
@@ -55,4 +63,17 @@ fn channels(capacity: usize) -> Vec<Contestant> {
 
 fn enter<P: Pipe>(brand: Brand, empty: impl Fn() -> P + 'static) -> Contestant {
     Contestant::new(brand, move |count, trial| pairs::stream(empty(), count, trial))
+}
+
+fn paced(capacity: usize) -> Vec<Contestant> {
+    fn enter<P: Pipe>(brand: Brand, empty: impl Fn() -> P + 'static) -> Contestant {
+        Contestant::new(brand, move |micros, trial| trickle(ByPipe(empty()), micros, trial))
+    }
+    vec![
+        enter(SYNC_KIT, move || BoundedQueue::new(capacity)),
+        enter(STD, move || StdChannel::new(capacity)),
+        enter(CROSSBEAM, move || crossbeam_channel::bounded(capacity)),
+        enter(FLUME, move || flume::bounded(capacity)),
+        enter(KANAL, move || kanal::bounded(capacity)),
+    ]
 }

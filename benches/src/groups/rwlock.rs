@@ -3,6 +3,7 @@
 use crate::{
     args::Settings,
     brand::{PARKING_LOT, STD, SYNC_KIT, USYNC},
+    containers::{self, Contents},
     harness::plan::{Group, Plan},
     reads::{
         self, Data, Entry, PLAIN_RWLOCKS,
@@ -13,9 +14,25 @@ use crate::{
 
 pub const GROUP: Group = Group { name: "rwlock", title: "The reader-writer lock", plan };
 
+const CONTAINERS: [containers::Load; 7] = [
+    ("hash/0%", "a HashMap, no writes", Contents::Table(0)),
+    ("hash/10%", "a HashMap, 10% writes", Contents::Table(10)),
+    ("btree/2%", "a BTreeMap, 2% writes", Contents::Tree(2)),
+    ("btree/50%", "a BTreeMap, 50% writes", Contents::Tree(50)),
+    ("free-list", "a free list of buffers", Contents::FreeList),
+    ("objects/2%", "4,096 locked objects, 2% writes", Contents::Objects(2)),
+    ("objects/50%", "4,096 locked objects, 50% writes", Contents::Objects(50)),
+];
+
 fn plan(settings: &Settings) -> Plan {
     let ours = Entry::of::<sync_kit::RwLock<Data>>(SYNC_KIT);
     let mixes = [NO_WRITES, PERCENT_1, PERCENT_12, PERCENT_50, PERCENT_12_WORKING];
+    let families = [
+        containers::Entry::of::<sync_kit::RwLock<()>>(SYNC_KIT),
+        containers::Entry::of::<std::sync::RwLock<()>>(STD),
+        containers::Entry::of::<parking_lot::RwLock<()>>(PARKING_LOT),
+        containers::Entry::of::<usync::RwLock<()>>(USYNC),
+    ];
     let subjects: [(_, Measure); _] = [
         ("sync-kit RwLock", waits::<sync_kit::RwLock<Data>>),
         ("sync-kit ShardedRwLock", waits::<sync_kit::ShardedRwLock<Data>>),
@@ -24,7 +41,10 @@ fn plan(settings: &Settings) -> Plan {
         (USYNC.name, waits::<usync::RwLock<Data>>),
     ];
     Plan {
-        comparisons: vec![reads::comparison("RwLock", ours, PLAIN_RWLOCKS, &mixes, settings)],
+        comparisons: vec![
+            reads::comparison("RwLock", ours, PLAIN_RWLOCKS, &mixes, settings),
+            containers::comparison("RwLock around containers", &families, &CONTAINERS, settings),
+        ],
         studies: vec![waiting::study(settings.mode, subjects.into())],
     }
 }

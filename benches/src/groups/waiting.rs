@@ -7,13 +7,17 @@ use crate::{
     brand::{PARKING_LOT, PTHREAD, STD, STD_SEMAPHORE, SYNC_KIT, USYNC},
     harness::{
         affinity::Pinned,
-        plan::{Axis, Comparison, Contestant, Curve, Group, Plan},
+        plan::{Axis, Comparison, Contestant, Curve, Group, Plan, Regime},
+        sample::{Sample, Trial},
     },
+    part_load::{self, ByBarrier, ByRegion, BySemaphore, trickle},
     waits::{
+        barrier::Barrier,
         fast_paths, idle, ping_pong, pool,
         pthread::{PthreadBarrier, PthreadSemaphore},
-        region, rounds,
-        semaphore::Counter,
+        region::{self, Region},
+        rounds,
+        semaphore::{Counter, Semaphore},
         turns,
     },
 };
@@ -35,7 +39,13 @@ macro_rules! semaphores {
 fn plan(settings: &Settings) -> Plan {
     let mode = settings.mode;
     let window = Duration::from_millis(mode.pick(30, 200));
-    let comparison = |name, curves| Comparison { name, operations: "operations", window, curves };
+    let comparison = |name, curves| Comparison {
+        name,
+        operations: "operations",
+        regime: Regime::FlatOut,
+        window,
+        curves,
+    };
     let idlers: [(_, idle::Measure); _] = [
         (SYNC_KIT, idle::cpu_per_job::<region::SyncKit<_>>),
         (STD, idle::cpu_per_job::<region::Std<_>>),
@@ -45,9 +55,41 @@ fn plan(settings: &Settings) -> Plan {
         comparisons: vec![
             comparison("Waiting", curves(settings).into()),
             comparison("One CPU", curves(settings).map(against_std_on_one_cpu).into()),
+            at_part_load(settings),
         ],
         studies: vec![idle::study(mode, idlers.into()), fast_paths::study(mode)],
     }
+}
+
+fn at_part_load(settings: &Settings) -> Comparison {
+    fn region<R: Region<u32>>(micros: usize, trial: Trial) -> Sample {
+        trickle(ByRegion(R::new(0)), micros, trial)
+    }
+    fn semaphore<S: Semaphore>(micros: usize, trial: Trial) -> Sample {
+        trickle(BySemaphore(S::new(0)), micros, trial)
+    }
+    fn barrier<B: Barrier>(micros: usize, trial: Trial) -> Sample {
+        trickle(ByBarrier(B::new(2)), micros, trial)
+    }
+    let regions = |ours: fn(usize, Trial) -> Sample| {
+        vec![
+            Contestant::new(SYNC_KIT, ours),
+            Contestant::new(STD, region::<region::Std<_>>),
+            Contestant::new(PARKING_LOT, region::<region::ParkingLot<_>>),
+        ]
+    };
+    let barriers = vec![
+        Contestant::new(SYNC_KIT, barrier::<sync_kit::Barrier>),
+        Contestant::new(STD, barrier::<std::sync::Barrier>),
+        Contestant::new(PTHREAD, barrier::<PthreadBarrier>),
+    ];
+    let loads = [
+        ("paced-condvar", "jobs through a condvar", regions(region::<region::SyncKit<_>>)),
+        ("paced-monitor", "jobs through a monitor", regions(region::<sync_kit::Monitor<_>>)),
+        ("paced-semaphore", "jobs through a semaphore", semaphores!(semaphore)),
+        ("paced-barrier", "jobs through a barrier", barriers),
+    ];
+    part_load::comparison(loads, settings)
 }
 
 fn curves(settings: &Settings) -> [Curve; 5] {

@@ -2,7 +2,7 @@
 
 use super::{
     outcome::{Cell, ComparisonOutcome, CurveOutcome, Record},
-    plan::{Comparison, Curve},
+    plan::{Comparison, Curve, Regime},
     progress,
     sample::{Pass, Trial},
 };
@@ -21,6 +21,7 @@ pub fn run(comparison: &Comparison, settings: &Settings) -> ComparisonOutcome {
     ComparisonOutcome {
         name: comparison.name,
         operations: comparison.operations,
+        regime: comparison.regime,
         curves: curves.collect(),
     }
 }
@@ -53,9 +54,14 @@ fn run_curve(comparison: &Comparison, curve: &Curve, settings: &Settings) -> Cur
             order.rotate_left(1);
         }
         for &who in &order {
-            records[who].waits = turn(who, Pass::Waits, 0).waits();
+            let Record { rounds, waits, .. } = &mut records[who];
+            match comparison.regime {
+                Regime::FlatOut => *waits = turn(who, Pass::Waits, 0).waits(),
+                Regime::FixedWork => {}
+                Regime::PartLoad => rounds.iter().for_each(|round| waits.merge(&round.waits())),
+            }
         }
-        cells.push(Cell { x, records });
+        cells.push(Cell { x, regime: comparison.regime, records });
     }
     CurveOutcome { load: curve.load, caption: curve.caption, axis: curve.axis.label, cells }
 }

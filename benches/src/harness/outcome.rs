@@ -1,6 +1,6 @@
 //! What was measured, and the ratios that follow from it.
 
-use super::{histogram::Histogram, sample::Sample, stats::median};
+use super::{histogram::Histogram, plan::Regime, sample::Sample, stats::median};
 use crate::brand::Brand;
 
 /// The results of a comparison.
@@ -10,6 +10,8 @@ pub struct ComparisonOutcome {
     pub name: &'static str,
     /// What was counted, in the plural.
     pub operations: &'static str,
+    /// How hard the contestants were driven.
+    pub regime: Regime,
     /// One for each load.
     pub curves: Vec<CurveOutcome>,
 }
@@ -39,6 +41,8 @@ pub struct CurveOutcome {
 pub struct Cell {
     /// The point.
     pub x: usize,
+    /// That of its comparison.
+    pub regime: Regime,
     /// Ours first, then the peers, in the same order in each cell of a curve.
     pub records: Vec<Record>,
 }
@@ -49,23 +53,38 @@ impl Cell {
         &self.records[0]
     }
 
-    /// The peer with the highest median throughput.
+    /// The peer with the highest median throughput or, at part load, the least CPU time.
     ///
     /// # Panics
     /// If there is no peer.
     pub fn best_peer(&self) -> &Record {
-        let rate = |record: &Record| record.throughput().unwrap_or(0.0);
+        let merit = |record: &Record| match self.regime {
+            Regime::FlatOut | Regime::FixedWork => record.throughput().unwrap_or(0.0),
+            Regime::PartLoad => record.median(Sample::cpu_per_operation).map_or(0.0, f64::recip),
+        };
         self.records[1..]
             .iter()
-            .max_by(|a, b| rate(a).total_cmp(&rate(b)))
+            .max_by(|a, b| merit(a).total_cmp(&merit(b)))
             .expect("a curve needs a peer")
     }
 
-    /// Our throughput over the best peer's. It is taken round by round, so that the machine's
-    /// drift cancels.
+    /// Our speed over the best peer's.
     pub fn ratio(&self) -> f64 {
+        match self.regime {
+            Regime::FlatOut | Regime::FixedWork => self.ratio_of(Sample::throughput),
+            Regime::PartLoad => self.ratio_of(Sample::median_wait).recip(),
+        }
+    }
+
+    /// Our CPU time for an operation over the best peer's.
+    pub fn cpu_ratio(&self) -> f64 {
+        self.ratio_of(Sample::cpu_per_operation)
+    }
+
+    /// It is taken round by round, so that the machine's drift cancels.
+    fn ratio_of(&self, figure: fn(&Sample) -> f64) -> f64 {
         let rounds = self.ours().rounds.iter().zip(&self.best_peer().rounds);
-        median(rounds.map(|(ours, peer)| ours.throughput() / peer.throughput()))
+        median(rounds.map(|(ours, peer)| figure(ours) / figure(peer)))
     }
 }
 
@@ -107,7 +126,7 @@ pub(crate) mod fixtures {
     pub fn record(brand: Brand, rates: &[u64]) -> Record {
         let second = Duration::from_secs(1);
         let round = |&measured| Sample {
-            tallies: vec![Tally { measured, ..Tally::default() }],
+            tallies: vec![Tally { measured, total: measured, cpu: second, ..Tally::default() }],
             window: second,
             warm_up: Duration::ZERO,
             drain: Duration::ZERO,
@@ -119,6 +138,7 @@ pub(crate) mod fixtures {
     pub fn comparison() -> ComparisonOutcome {
         let cell = |x, ours| Cell {
             x,
+            regime: Regime::FlatOut,
             records: vec![
                 record(brand::SYNC_KIT, &[ours]),
                 record(brand::STD, &[100]),
@@ -127,7 +147,7 @@ pub(crate) mod fixtures {
         };
         let cells = vec![cell(1, 800), cell(2, 50)];
         let curves = vec![CurveOutcome { load: "a/b", caption: "a and b", axis: "threads", cells }];
-        ComparisonOutcome { name: "Lock", operations: "locks", curves }
+        ComparisonOutcome { name: "Lock", operations: "locks", regime: Regime::FlatOut, curves }
     }
 }
 
@@ -143,8 +163,21 @@ mod tests {
             record(USYNC, &[5, 900, 5]),
             record(STD, &[10, 60, 40]),
         ];
-        let cell = Cell { x: 1, records };
+        let cell = Cell { x: 1, regime: Regime::FlatOut, records };
         assert_eq!(cell.best_peer().brand, STD);
-        assert_eq!(cell.ratio(), 2.0);
+        assert_eq!((cell.ratio(), cell.cpu_ratio()), (2.0, 0.5));
+    }
+
+    #[test]
+    fn at_part_load_the_best_peer_is_the_thriftiest_and_speed_is_a_short_delay() {
+        let record = |brand, cpu, delay| {
+            let mut record = record(brand, &[10]);
+            record.rounds[0].tallies[0].cpu *= cpu;
+            record.rounds[0].tallies[0].waits.record(std::time::Duration::from_nanos(delay));
+            record
+        };
+        let records = vec![record(SYNC_KIT, 6, 5), record(USYNC, 3, 1), record(STD, 2, 20)];
+        let cell = Cell { x: 1, regime: Regime::PartLoad, records };
+        assert_eq!((cell.best_peer().brand, cell.ratio(), cell.cpu_ratio()), (STD, 4.0, 3.0));
     }
 }

@@ -53,10 +53,24 @@ pub struct Comparison {
     pub name: &'static str,
     /// What is counted, in the plural.
     pub operations: &'static str,
-    /// The length of a turn.
+    /// How hard the contestants are driven.
+    pub regime: Regime,
+    /// The length of a turn, unless its work is fixed.
     pub window: Duration,
     /// One for each load.
     pub curves: Vec<Curve>,
+}
+
+/// How hard the contestants are driven, which decides what they are judged by.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Regime {
+    /// As fast as they can go, for a window of time.
+    FlatOut,
+    /// As fast as they can go, until the work is done. No waits are timed.
+    FixedWork,
+    /// At a set rate, which all keep up with. Speed is the inverse of a job's median delay, and the
+    /// best peer is the one that takes the least CPU time.
+    PartLoad,
 }
 
 /// One load, measured at each point of an axis.

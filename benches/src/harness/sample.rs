@@ -74,8 +74,21 @@ impl Sample {
 
     /// CPU time per second of real time.
     pub fn busy_cores(&self) -> f64 {
-        let cpu: Duration = self.tallies.iter().map(|tally| tally.cpu).sum();
-        cpu.div_duration_f64(self.warm_up + self.window + self.drain)
+        self.cpu().div_duration_f64(self.warm_up + self.window + self.drain)
+    }
+
+    /// In nanoseconds.
+    pub fn cpu_per_operation(&self) -> f64 {
+        self.cpu().as_nanos() as f64 / self.total().max(1) as f64
+    }
+
+    fn cpu(&self) -> Duration {
+        self.tallies.iter().map(|tally| tally.cpu).sum()
+    }
+
+    /// In nanoseconds, and never zero.
+    pub fn median_wait(&self) -> f64 {
+        self.waits().quantile(0.5).unwrap_or(0.0).max(1.0)
     }
 
     /// The waits of all threads together.

@@ -17,7 +17,7 @@ use crate::{
     brand::{Brand, SYNC_KIT},
     harness::{
         latency::{self, Timed},
-        plan::{Axis, Comparison, Contestant, Curve, Study},
+        plan::{Axis, Comparison, Contestant, Curve, Regime, Study},
         progress,
         sample::{Sample, Trial},
     },
@@ -91,6 +91,7 @@ impl Field {
         Comparison {
             name: self.name,
             operations: "locks",
+            regime: Regime::FlatOut,
             window,
             curves: load::ALL.iter().map(curve).collect(),
         }

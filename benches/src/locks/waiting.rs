@@ -3,7 +3,7 @@
 //! The greedy threads stop when the window closes, so a starved waiter ends its wait then. A wait
 //! as long as the window therefore means "at least".
 
-use std::{sync::Barrier, thread, time::Duration};
+use std::{hint::black_box, sync::Barrier, thread, time::Duration};
 
 use crossbeam_utils::CachePadded;
 
@@ -22,14 +22,16 @@ use crate::{
 };
 
 pub const TITLE: &str = "Waiting: beside a thread that holds for 200 µs and relocks at once; \
-    among 8 such threads with 100 µs holds; CPU of 8 waiters during a 300 ms hold";
+    among 8 such threads with 100 µs holds; every 30 µs beside a thread with empty holds; \
+    CPU of 8 waiters during a 300 ms hold";
 
-pub const COLUMNS: [(&str, Unit); 6] = [
+pub const COLUMNS: [(&str, Unit); 7] = [
     ("contestant", Unit::Plain),
     ("beside one: median", Unit::Nanos),
     ("beside one: p99", Unit::Nanos),
     ("beside one: worst", Unit::Nanos),
     ("among 8: worst", Unit::Nanos),
+    ("every 30 µs: p99", Unit::Nanos),
     ("CPU of 8 waiters", Unit::Nanos),
 ];
 
@@ -48,6 +50,7 @@ pub fn measure<L: Lock>(mode: Mode) -> Figures {
         beside.quantile(0.99),
         beside.quantile(1.0),
         among.quantile(1.0),
+        beside_empty_holds::<L>(window / 2).tallies[1].waits.quantile(0.99),
         Some(cpu_during_a_long_hold::<L>().as_nanos() as f64),
     ]
 }
@@ -60,6 +63,20 @@ fn beside_a_greedy_thread<L: Lock>(window: Duration) -> Sample {
             thread::sleep(Duration::from_micros(300));
             visit(lock, lap, |_| ());
         }),
+    })
+}
+
+fn beside_empty_holds<L: Lock>(window: Duration) -> Sample {
+    timed_turn::<L>(2, window, |lock, worker| match worker.index {
+        // This one's waits are not timed: reading the clock would leave the lock free.
+        0 => worker.repeat(|_| lock.with(|data| data.visits += 1)),
+        _ => {
+            let (pace, mut state) = (Pace::get(), 1);
+            worker.repeat(|lap| {
+                state = black_box(pace.work(state, 30_000));
+                visit(lock, lap, |_| ());
+            })
+        }
     })
 }
 

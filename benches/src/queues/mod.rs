@@ -4,6 +4,7 @@ mod bounded;
 pub mod pairs;
 mod unbounded;
 
+pub use bounded::StdChannel;
 pub use unbounded::Throttled;
 
 /// A first-in, first-out queue whose ends both wait.

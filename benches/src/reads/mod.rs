@@ -14,7 +14,7 @@ use crate::{
     args::Settings,
     brand::{Brand, PARKING_LOT, STD, USYNC},
     harness::{
-        plan::{Axis, Comparison, Contestant, Curve},
+        plan::{Axis, Comparison, Contestant, Curve, Regime},
         sample::{Sample, Trial},
     },
 };
@@ -63,6 +63,7 @@ pub fn comparison(
     Comparison {
         name,
         operations: "operations",
+        regime: Regime::FlatOut,
         window: Duration::from_millis(settings.mode.pick(40, 200)),
         curves: mixes.iter().map(curve).collect(),
     }

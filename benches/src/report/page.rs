@@ -11,13 +11,15 @@ use std::{
 use super::{
     metric::{self, Metric},
     plot, summary,
-    table::{Table, escape},
+    table::{Table, Unit, Value, escape},
 };
 use crate::harness::{outcome::ComparisonOutcome, plan::Group};
 
 /// The file to open.
 pub const INDEX: &str = "index.html";
 const SECTION: &str = "section.html";
+/// A line for each comparison, with tabs between its name and its [figures](summary::figures).
+const FIGURES: &str = "overview.tsv";
 
 /// All that a group measured.
 #[derive(Debug, Default)]
@@ -42,28 +44,61 @@ pub fn write_section(
         escape(group.title),
         escape(conditions)
     );
+    let mut figures = String::new();
     for comparison in &findings.comparisons {
         html += &folder.comparison(comparison)?;
+        let numbers = summary::figures(comparison).map(|number| number.to_string());
+        figures += &format!("{}\t{}\n", comparison.name, numbers.join("\t"));
     }
+    fs::write(folder.path.join(FIGURES), figures)?;
     for (name, table) in &findings.tables {
         html += &folder.table(name, table)?;
     }
     Ok(fs::write(folder.path.join(SECTION), html)?)
 }
 
-/// Joins the sections of those `groups` that have ever run.
-pub fn write_index(root: &Path, groups: &[&str]) -> io::Result<()> {
-    let (mut links, mut sections) = (String::new(), String::new());
+/// A row for each comparison of those `groups` that have ever run.
+pub fn overview(root: &Path, groups: &[&str]) -> io::Result<Table> {
+    let ratios = ["speed: mean", "worst cell", "CPU time: mean", "worst cell"];
+    let mut table = Table::new(
+        "Against the best peer of each cell. Higher speed and lower CPU time are better.",
+        [("group", Unit::Plain), ("what", Unit::Plain)]
+            .into_iter()
+            .chain(ratios.map(|name| (name, Unit::Ratio))),
+    );
     for group in groups {
-        if let Some(section) = if_present(fs::read_to_string(root.join(group).join(SECTION)))? {
-            links += &format!("<a href=\"#{group}\">{group}</a> ");
-            sections += &section;
+        let figures = if_present(fs::read_to_string(root.join(group).join(FIGURES)))?;
+        for line in figures.unwrap_or_default().lines() {
+            let mut fields = line.split('\t');
+            let name = fields.next().unwrap_or_default();
+            let labels = [
+                Value::Link(group.to_string(), group.to_string()),
+                Value::Link(name.into(), anchor(group, name)),
+            ];
+            let numbers = ratios.map(|_| fields.next().and_then(|field| field.parse().ok()).into());
+            table.push(labels.into_iter().chain(numbers));
         }
     }
-    fs::write(
-        root.join(INDEX),
-        format!("{}<nav>{links}</nav>\n{sections}", include_str!("head.html")),
-    )
+    Ok(table)
+}
+
+/// Joins the sections of those `groups` that have ever run, under their overview.
+pub fn write_index(root: &Path, groups: &[&str]) -> io::Result<()> {
+    let mut html =
+        include_str!("head.html").replace("<!-- overview -->", &overview(root, groups)?.to_html());
+    for group in groups {
+        html +=
+            &if_present(fs::read_to_string(root.join(group).join(SECTION)))?.unwrap_or_default();
+    }
+    fs::write(root.join(INDEX), html)
+}
+
+fn slug(title: &str) -> String {
+    title.to_lowercase().replace(|c: char| !c.is_ascii_alphanumeric(), "-")
+}
+
+fn anchor(group: &str, comparison: &str) -> String {
+    slug(&format!("{group} {comparison}"))
 }
 
 fn if_present<T>(result: io::Result<T>) -> io::Result<Option<T>> {
@@ -89,8 +124,7 @@ impl Folder {
 
     /// Returns the file's address as seen from the index.
     fn save(&self, title: &str, extension: &str, contents: &str) -> io::Result<String> {
-        let stem = title.to_lowercase().replace(|c: char| !c.is_ascii_alphanumeric(), "-");
-        let file = format!("{stem}.{extension}");
+        let file = format!("{}.{extension}", slug(title));
         fs::write(self.path.join(&file), contents)?;
         Ok(format!("{}/{file}", self.name))
     }
@@ -118,10 +152,11 @@ impl Folder {
         let folded = |title: &str, body: String| {
             format!("<details><summary>{}</summary>\n{body}</details>\n", escape(title))
         };
-        let mut html = format!("<h3>{}</h3>\n", escape(&summary::verdict(comparison)));
-        html += &self.plots(comparison, metric::THROUGHPUT)?;
-        for metric in metric::OTHERS {
-            html += &folded(metric.name, self.plots(comparison, metric)?);
+        let (id, verdict) = (anchor(self.name, comparison.name), summary::verdict(comparison));
+        let mut html = format!("<h3 id=\"{id}\">{}</h3>\n", escape(&verdict));
+        for (index, &metric) in metric::of(comparison.regime).iter().enumerate() {
+            let plots = self.plots(comparison, metric)?;
+            html += &if index == 0 { plots } else { folded(metric.name, plots) };
         }
         for (title, table) in
             [("ratios", summary::ratios(comparison)), ("all figures", summary::details(comparison))]
@@ -156,6 +191,12 @@ mod tests {
         );
         let plot = format!("{}/lock-a-b-throughput.svg", second.name);
         assert!(page.contains(&plot) && root.join(plot).exists());
+        let (overview, sections) = page.split_once("<h2").unwrap();
+        for group in [first, second] {
+            let row = format!("#{}-lock\">Lock</a></td><td>2.00x</td><td>0.50x</td>", group.name);
+            assert!(overview.contains(&row), "{overview}");
+            assert!(sections.contains(&format!("id=\"{}-lock\"", group.name)));
+        }
         fs::remove_dir_all(root).unwrap();
     }
 }

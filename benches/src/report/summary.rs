@@ -1,10 +1,16 @@
 //! The tables of a comparison, and its verdict.
 
+use std::convert::identity;
+
 use super::{
-    metric::{OTHERS, THROUGHPUT},
+    metric::{self, CPU_PER_OPERATION, MEDIAN_WAIT, THROUGHPUT, WALL_TIME},
     table::{Table, Unit, Value},
 };
-use crate::harness::{outcome::ComparisonOutcome, stats::geometric_mean};
+use crate::harness::{
+    outcome::{Cell, ComparisonOutcome},
+    plan::Regime,
+    stats::geometric_mean,
+};
 
 /// The columns that say which cell a row is about.
 fn cell_columns(outcome: &ComparisonOutcome) -> [(&'static str, Unit); 2] {
@@ -15,15 +21,23 @@ fn cell_columns(outcome: &ComparisonOutcome) -> [(&'static str, Unit); 2] {
 
 /// A row for each cell: ours beside the best peer.
 pub fn ratios(outcome: &ComparisonOutcome) -> Table {
+    let (what, speed) = match outcome.regime {
+        Regime::FlatOut => (format!("{} per second", outcome.operations), THROUGHPUT),
+        Regime::FixedWork => ("time for a fixed amount of work".into(), WALL_TIME),
+        Regime::PartLoad => ("a job's median delay".into(), MEDIAN_WAIT),
+    };
     let title = format!(
-        "{}: {} per second, against the best peer of each cell",
-        outcome.name, outcome.operations
+        "{}: {what}, and CPU time for each operation, against the best peer of each cell",
+        outcome.name
     );
     let columns = [
-        ("ours", Unit::Rate),
+        ("ours", speed.unit),
         ("best peer", Unit::Plain),
-        ("theirs", Unit::Rate),
+        ("theirs", speed.unit),
         ("ratio", Unit::Ratio),
+        ("our CPU", Unit::Nanos),
+        ("their CPU", Unit::Nanos),
+        ("CPU ratio", Unit::Ratio),
     ];
     let mut table = Table::new(title, cell_columns(outcome).into_iter().chain(columns));
     for (curve, cell) in outcome.cells() {
@@ -31,10 +45,13 @@ pub fn ratios(outcome: &ComparisonOutcome) -> Table {
         table.push([
             Value::text(curve.load),
             Value::text(&cell.x),
-            cell.ours().throughput().into(),
+            (speed.of)(cell.ours()).into(),
             Value::text(peer.brand.name),
-            peer.throughput().into(),
-            cell.ratio().into(),
+            (speed.of)(peer).into(),
+            if speed.unit == Unit::Nanos { cell.ratio().recip() } else { cell.ratio() }.into(),
+            (CPU_PER_OPERATION.of)(cell.ours()).into(),
+            (CPU_PER_OPERATION.of)(peer).into(),
+            cell.cpu_ratio().into(),
         ]);
     }
     table
@@ -42,7 +59,7 @@ pub fn ratios(outcome: &ComparisonOutcome) -> Table {
 
 /// A row for each contestant in each cell, with every figure.
 pub fn details(outcome: &ComparisonOutcome) -> Table {
-    let metrics = || [THROUGHPUT].into_iter().chain(OTHERS);
+    let metrics = || metric::of(outcome.regime).iter();
     let columns = cell_columns(outcome)
         .into_iter()
         .chain([("contestant", Unit::Plain), ("rounds", Unit::Plain)])
@@ -63,17 +80,37 @@ pub fn details(outcome: &ComparisonOutcome) -> Table {
     table
 }
 
+/// The geometric mean and the worst cell of speed, and then of CPU time.
+pub fn figures(outcome: &ComparisonOutcome) -> [f64; 4] {
+    let each = |ratio: fn(&Cell) -> f64| outcome.cells().map(move |(_, cell)| ratio(cell));
+    [
+        geometric_mean(each(Cell::ratio)),
+        each(Cell::ratio).fold(f64::NAN, f64::min),
+        geometric_mean(each(Cell::cpu_ratio)),
+        each(Cell::cpu_ratio).fold(f64::NAN, f64::max),
+    ]
+}
+
 /// The geometric mean of the ratios, and the worst cell.
 pub fn verdict(outcome: &ComparisonOutcome) -> String {
-    let worst = outcome.cells().min_by(|(_, a), (_, b)| a.ratio().total_cmp(&b.ratio()));
+    let cost = |cell: &Cell| match outcome.regime {
+        Regime::FlatOut | Regime::FixedWork => cell.ratio().recip(),
+        Regime::PartLoad => cell.cpu_ratio(),
+    };
+    let (measure, shown): (_, fn(f64) -> f64) = match outcome.regime {
+        Regime::FlatOut => ("", f64::recip),
+        Regime::FixedWork => ("'s time", identity),
+        Regime::PartLoad => ("'s CPU time", identity),
+    };
+    let worst = outcome.cells().max_by(|(_, a), (_, b)| cost(a).total_cmp(&cost(b)));
     let Some((curve, cell)) = worst else {
         return format!("{}: no cells", outcome.name);
     };
     format!(
-        "{}: geometric mean {} the best peer; worst cell {} ({}, {} = {}, against {})",
+        "{}: geometric mean {} the best peer{measure}; worst cell {} ({}, {} = {}, against {})",
         outcome.name,
-        Unit::Ratio.show(geometric_mean(outcome.cells().map(|(_, cell)| cell.ratio()))),
-        Unit::Ratio.show(cell.ratio()),
+        Unit::Ratio.show(shown(geometric_mean(outcome.cells().map(|(_, cell)| cost(cell))))),
+        Unit::Ratio.show(shown(cost(cell))),
         curve.load,
         curve.axis,
         cell.x,

@@ -60,6 +60,8 @@ fn scaled(mut number: f64, suffixes: [&str; 4]) -> String {
 pub enum Value {
     /// A name.
     Text(String),
+    /// A name, and the place on the page that it leads to.
+    Link(String, String),
     /// A figure in its column's unit.
     Number(f64),
     /// Not measured.
@@ -122,7 +124,7 @@ impl Table {
     ) -> Vec<Vec<String>> {
         let header = self.columns.iter().map(|(name, unit)| format!("{name}{}", suffix(*unit)));
         let field = |(value, &(_, unit)): (&Value, &(String, Unit))| match value {
-            Value::Text(text) => text.clone(),
+            Value::Text(text) | Value::Link(text, _) => text.clone(),
             Value::Number(value) => number(unit, *value),
             Value::Missing => missing.into(),
         };
@@ -157,9 +159,16 @@ impl Table {
     pub fn to_html(&self) -> String {
         let mut html = format!("<table><caption>{}</caption>\n", escape(&self.title));
         for (index, line) in self.readable_lines().iter().enumerate() {
-            let tag = if index == 0 { "th" } else { "td" };
+            let row = index.checked_sub(1).map(|index| &self.rows[index]);
+            let field = |(column, field): (usize, &String)| match row.map(|row| &row[column]) {
+                None => format!("<th>{}</th>", escape(field)),
+                Some(Value::Link(_, id)) => {
+                    format!("<td><a href=\"#{}\">{}</a></td>", escape(id), escape(field))
+                }
+                Some(_) => format!("<td>{}</td>", escape(field)),
+            };
             html += "<tr>";
-            html.extend(line.iter().map(|field| format!("<{tag}>{}</{tag}>", escape(field))));
+            html.extend(line.iter().enumerate().map(field));
             html += "</tr>\n";
         }
         html + "</table>\n"
