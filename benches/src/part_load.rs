@@ -1,8 +1,12 @@
 //! One consumer that keeps up with a steady trickle of jobs, and so mostly waits.
 
 use std::{
-    hint,
-    sync::atomic::{AtomicU64, Ordering::Relaxed},
+    any::type_name_of_val,
+    hint, process,
+    sync::{
+        atomic::{AtomicU64, Ordering::Relaxed},
+        mpsc,
+    },
     thread,
     time::{Duration, Instant},
 };
@@ -22,6 +26,7 @@ use crate::{
 };
 
 const INTERVALS_IN_MICROS: [usize; 5] = [15, 30, 50, 200, 1_000];
+const PATIENCE: Duration = Duration::from_secs(60);
 
 /// A way to tell a consumer of a job.
 pub trait Feed: Sync {
@@ -135,9 +140,18 @@ pub fn trickle(feed: impl Feed, micros: usize, trial: Trial) -> Sample {
         let tally = Tally { measured: jobs, total: jobs, cpu: thread_cpu_time() - before, ..tally };
         (tally, began.elapsed())
     };
+    // Once the consumer has failed or lost a wake-up, the threads cannot be joined.
     let (tally, window) = thread::scope(|scope| {
+        let (report, reports) = mpsc::channel();
         scope.spawn(produce);
-        scope.spawn(consume).join().expect("the consumer failed")
+        scope.spawn(move || report.send(consume()));
+        reports.recv_timeout(trial.window + PATIENCE).unwrap_or_else(|error| {
+            eprintln!(
+                "error: the consumer on {} did not finish: {error}",
+                type_name_of_val(&*feed)
+            );
+            process::exit(1)
+        })
     });
     Sample { tallies: vec![tally], warm_up: Duration::ZERO, window, drain: Duration::ZERO }
 }
