@@ -5,27 +5,25 @@
 //! joining. Every waiter is therefore a [`Lookout`], and whoever finds the latch free with a queue
 //! behind it takes it on behalf of the longest waiter.
 
-use std::mem;
-use std::time::Duration;
+use std::{iter, mem};
 
 use sync_raw::deadline::Deadline;
 use sync_raw::futex::Lookout;
 use sync_raw::latch::Latch;
+use sync_raw::wait::{self, times};
 use sync_raw::watch::{Mode, Tag, Wait};
-use sync_raw::{GuardState, abort_on_unwind, backoff, const_fn, raw_mutex, shim};
+use sync_raw::{GuardState, abort_on_unwind, const_fn, raw_mutex, shim};
 
-use crate::wait_queue::{End, WaitQueue};
-
-/// Long enough for a queue of some dozens of sleepers to be served.
-const DRAIN: Duration = Duration::from_millis(4);
-/// A queue that stands still for longer than a wake-up takes is waiting for real work.
-const STALL: Duration = Duration::from_micros(100);
+use crate::wait_queue::{Baton, Claim, End, Passed, Place, WaitQueue};
 
 /// A mutex whose every unlock hands it to the longest waiter in its queue.
 ///
-/// From the moment a thread joins the queue, nobody who joins later gets in before it. Until then it
-/// can be overtaken: it first polls for some tens of microseconds, or for up to 4 ms while a queue
-/// is being served quickly. A hand-over leaves the lock idle while the next thread wakes, so prefer
+/// From the moment a thread joins the queue, nobody who joins later gets in before it, unless it is
+/// away when its turn comes: an unlock waits 0.25 ms for a thread that is paused in a signal handler,
+/// say, which then goes first when it is back. Before it joins, a thread can be overtaken: it spins for
+/// some microseconds, or yields for up to 4 ms while a queue is being served quickly.
+///
+/// A hand-over leaves the lock idle while the next thread wakes, so prefer
 /// [`Mutex`](crate::Mutex), which starves nobody either, unless the order matters.
 ///
 /// ```
@@ -49,14 +47,15 @@ pub type MappedFairMutexGuard<'a, T> = lock_api::MappedMutexGuard<'a, RawFairMut
 #[derive(Debug)]
 pub struct RawFairMutex {
     latch: Latch,
-    waiters: WaitQueue<()>,
+    baton: Baton,
+    waiters: WaitQueue<Claim>,
     tag: Tag,
 }
 
 impl RawFairMutex {
     const_fn! {
         const fn new() -> Self {
-            Self { latch: Latch::new(), waiters: WaitQueue::new(), tag: Tag::new() }
+            Self { latch: Latch::new(), baton: Baton::new(), waiters: WaitQueue::new(), tag: Tag::new() }
         }
     }
 
@@ -77,15 +76,15 @@ impl RawFairMutex {
 
     #[cold]
     fn wait(&self, deadline: Deadline) -> bool {
-        self.poll(deadline)
-            || self.let_queue_drain(deadline) && self.poll(deadline)
+        self.spin(deadline)
+            || self.let_queue_drain(deadline) && self.spin(deadline)
             || !deadline.has_passed() && self.wait_in_queue(deadline)
     }
 
     /// Stops early if there is a queue.
-    fn poll(&self, deadline: Deadline) -> bool {
+    fn spin(&self, deadline: Deadline) -> bool {
         let mut holds = false;
-        self.latch.poll(backoff::POLL, deadline, |latch| {
+        self.latch.spin(deadline, |latch| {
             holds = !latch.is_held() && self.try_acquire();
             holds || !self.waiters.is_empty()
         });
@@ -97,36 +96,46 @@ impl RawFairMutex {
     /// One preempted holder puts every thread in the queue. If each then rejoined at once it would
     /// never empty, and every lock would cost a context switch.
     fn let_queue_drain(&self, deadline: Deadline) -> bool {
-        let end = Deadline::at(deadline.cap(shim::now() + DRAIN));
+        let end = Deadline::at(deadline.cap(shim::now() + times::DRAIN));
         let (mut turn, mut stalls_at) = (None, Deadline::NEVER);
-        backoff::yield_until(end, || {
+        wait::yield_until(end, || {
             let now = Some(self.latch.turn());
             if mem::replace(&mut turn, now) != now {
-                stalls_at = Deadline::after(STALL);
+                stalls_at = Deadline::after(times::STALL);
             }
             self.waiters.is_empty() || stalls_at.has_passed()
         }) && self.waiters.is_empty()
     }
 
     fn wait_in_queue(&self, deadline: Deadline) -> bool {
-        let (holds, ()) = self.waiters.lock().join(End::Back, (), |queue, place| {
-            drop(queue);
-            let mut lookout = Lookout::ON_DUTY;
-            // Pairs with the light fence in `free_and_find_waiters`: either that unlock sees this
-            // waiter, or this waiter sees the latch free.
-            shim::light_fence();
-            backoff::poll(Lookout::LAST_LOOK, deadline, || !self.latch.is_held());
-            loop {
-                self.serve_late_arrivals();
-                if deadline.has_passed() {
-                    return place.cancel().is_ok();
-                }
-                if place.wait_on_lookout(deadline, &mut lookout) {
-                    return true;
-                }
+        let mut end = End::Back;
+        loop {
+            let (is_picked, claim) = self.waiters.lock().join(end, Claim::new(), |queue, place| {
+                drop(queue);
+                self.await_signal(place, deadline)
+            });
+            if !is_picked || self.baton.collect(&claim) {
+                return is_picked;
             }
-        });
-        holds
+            end = End::Front;
+        }
+    }
+
+    fn await_signal(&self, place: &mut Place<'_, Claim>, deadline: Deadline) -> bool {
+        let mut lookout = Lookout::ON_DUTY;
+        // Pairs with the light fence in `free_and_find_waiters`: either that unlock sees this waiter,
+        // or this waiter sees the latch free.
+        shim::light_fence();
+        wait::spin(times::LAST_LOOK, deadline, || !self.latch.is_held());
+        loop {
+            self.serve_late_arrivals();
+            if deadline.has_passed() {
+                return place.cancel().is_ok();
+            }
+            if place.wait_on_lookout(deadline, &mut lookout) {
+                return true;
+            }
+        }
     }
 
     #[inline]
@@ -152,16 +161,17 @@ impl RawFairMutex {
         while self.latch.try_acquire() && !self.hand_over() && self.free_and_find_waiters() {}
     }
 
-    /// Returns false, with the lock held, if every waiter has given up.
+    /// Returns false, with the lock held, if every waiter has given up or stays away.
     #[cold]
     fn hand_over(&self) -> bool {
         self.latch.end_turn();
-        abort_on_unwind(|| self.waiters.signal_one())
+        let pass = || self.baton.pass(self.waiters.lock(), |claim| Some(claim)).ok();
+        abort_on_unwind(|| iter::from_fn(pass).any(|passed| passed == Passed::ToWaiter))
     }
 }
 
 // The holder is whoever won the latch or, while the latch stays held, was signalled by the previous
-// holder. Both acquire what that holder released.
+// holder and took the baton. Both acquire what that holder released.
 raw_mutex!(unsafe RawFairMutex: GuardState, timed);
 
 // SAFETY: every unlock is fair, and `bump` holds the lock again on return.

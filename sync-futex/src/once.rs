@@ -13,7 +13,7 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use sync_raw::const_fn;
 use sync_raw::deadline::Deadline;
-use sync_raw::futex::{Class, Futex};
+use sync_raw::futex::Futex;
 
 const NEW: u32 = 0;
 const RUNNING: u32 = 1;
@@ -199,7 +199,7 @@ impl Once {
                 }
                 _ => {
                     if self.0.compare_exchange(word, word | WANTED, Relaxed, Relaxed).is_ok() {
-                        self.0.wait(word | WANTED, Class::ANY, Deadline::NEVER);
+                        self.0.wait(word | WANTED, Deadline::NEVER);
                     }
                 }
             }
@@ -216,7 +216,7 @@ struct Run<'a> {
 impl Drop for Run<'_> {
     fn drop(&mut self) {
         if self.word.swap(self.outcome, Release) & WANTED != 0 {
-            self.word.wake_all(Class::ANY);
+            self.word.wake_all();
         }
     }
 }

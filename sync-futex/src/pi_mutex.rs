@@ -12,7 +12,7 @@ use sync_raw::futex::{Errno, OWNER_DIED};
 use sync_raw::shim::atomic::{AtomicBool, AtomicU32};
 use sync_raw::shim::{self, pi};
 use sync_raw::watch::Tag;
-use sync_raw::{backoff, const_fn, raw_mutex};
+use sync_raw::{const_fn, raw_mutex, wait};
 
 const FREE: u32 = 0;
 
@@ -110,12 +110,12 @@ impl RawPiMutex {
     }
 
     fn wait_for_word(&self, deadline: Deadline) -> bool {
-        let poll = |budget| {
-            backoff::poll(budget, deadline, || self.word.load(Relaxed) == FREE && self.try_take())
-        };
-        // An urgent thread makes only a few looks: polling lends the holder no priority, and may keep
+        let attempt = || self.word.load(Relaxed) == FREE && self.try_take();
+        // An urgent thread makes only a few looks: spinning lends the holder no priority, and may keep
         // it off this CPU.
-        if poll(Duration::ZERO) || pi::has_ordinary_policy() && poll(backoff::POLL) {
+        if wait::spin(Duration::ZERO, deadline, attempt)
+            || pi::has_ordinary_policy() && wait::spin(wait::times::REPLY, deadline, attempt)
+        {
             return true;
         }
         let mut settled_by = None;

@@ -6,8 +6,9 @@
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use crate::deadline::Deadline;
-use crate::futex::{Class, Futex, Lookout};
-use crate::{abort_on_unwind, backoff, const_fn, shim};
+use crate::futex::{Futex, Lookout, Scope};
+use crate::wait::{self, times};
+use crate::{abort_on_unwind, const_fn, shim};
 
 const QUIET: u32 = 0;
 const WANTED: u32 = 1;
@@ -39,7 +40,7 @@ impl Bell {
     pub fn ring_surely(&self) {
         // Release pairs with the Acquire in `sleep_until`.
         if self.0.swap(QUIET, Release) == WANTED {
-            abort_on_unwind(|| self.0.wake_one(Class::ANY));
+            abort_on_unwind(|| self.0.wake_one());
         }
     }
 
@@ -52,13 +53,13 @@ impl Bell {
                 lookout = Lookout::ON_DUTY;
             }
             shim::light_fence();
-            let done = is_done() || backoff::poll(Lookout::LAST_LOOK, deadline, &is_done);
+            let done = is_done() || wait::spin(times::LAST_LOOK, deadline, &is_done);
             if done || deadline.has_passed() {
                 break done;
             }
             let wait = || {
                 lookout
-                    .wait(&self.0, WANTED, Class::ANY, deadline)
+                    .wait(&self.0, WANTED, Scope::Process, deadline)
                     .unwrap_or_else(|refused| refused.raise())
             };
             abort_on_unwind(wait);

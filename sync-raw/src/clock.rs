@@ -20,7 +20,7 @@ impl Clock {
         self.read().checked_add(span.try_into().ok()?)
     }
 
-    fn read(self) -> Timespec {
+    pub(crate) fn read(self) -> Timespec {
         let id = match self {
             Self::Monotonic => libc::CLOCK_MONOTONIC,
             Self::Realtime => libc::CLOCK_REALTIME,

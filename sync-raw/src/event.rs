@@ -12,8 +12,8 @@ use std::time::Duration;
 
 use crate::const_fn;
 use crate::deadline::Deadline;
-use crate::futex::{Class, Futex, Lookout};
-use crate::linger::linger;
+use crate::futex::{Futex, Lookout, Scope};
+use crate::wait;
 
 const WANTED: u32 = 1;
 
@@ -34,7 +34,7 @@ pub type SharedEvent = Event<true>;
 pub struct Ticket(u32);
 
 impl<const SHARED: bool> Event<SHARED> {
-    const CLASS: Class = if SHARED { Class::ANY_PROCESS } else { Class::ANY };
+    const SCOPE: Scope = if SHARED { Scope::Machine } else { Scope::Process };
 
     const_fn! {
         #[allow(clippy::new_without_default, reason = "only ever built in constants")]
@@ -45,7 +45,7 @@ impl<const SHARED: bool> Event<SHARED> {
 
     /// Returns false if the deadline came first.
     pub fn wait_until(&self, deadline: Deadline, mut is_done: impl FnMut() -> bool) -> bool {
-        if linger(deadline, &mut is_done) {
+        if wait::for_event(deadline, &mut is_done) {
             return true;
         }
         loop {
@@ -71,7 +71,7 @@ impl<const SHARED: bool> Event<SHARED> {
     pub fn sleep(&self, ticket: Ticket, deadline: Deadline) {
         let mut lookout = if SHARED { Lookout::after(HEARTBEAT) } else { Lookout::OFF_DUTY };
         lookout
-            .wait(&self.0, ticket.0, Self::CLASS, deadline)
+            .wait(&self.0, ticket.0, Self::SCOPE, deadline)
             .unwrap_or_else(|refused| refused.raise());
     }
 
@@ -79,7 +79,8 @@ impl<const SHARED: bool> Event<SHARED> {
     #[inline]
     pub fn fire(&self) {
         if self.0.update(Release, Relaxed, |seen| (seen | WANTED).wrapping_add(1)) & WANTED != 0 {
-            self.0.wake_all(Self::CLASS);
+            self.0.try_wake_all(Self::SCOPE).unwrap_or_else(|refused| refused.raise());
+            wait::expect_reply();
         }
     }
 }

@@ -2,7 +2,6 @@
 //!
 //! Sleeping and waking order no memory: take that from the atomic operations on the word.
 
-use std::num::NonZeroU32;
 use std::ops::Deref;
 use std::time::Duration;
 
@@ -13,6 +12,7 @@ use crate::const_fn;
 use crate::deadline::Deadline;
 use crate::shim::atomic::{AtomicU32, AtomicU64};
 use crate::shim::futex as sys;
+use crate::wait::times;
 
 /// The kernel reads a wake count as signed: `u32::MAX` would wake one.
 const ALL: u32 = i32::MAX.unsigned_abs();
@@ -54,31 +54,12 @@ impl Refused {
     }
 }
 
-/// Sorts the sleepers on one word, so that a wake can pick among them.
+/// Who can sleep on a word. Sleepers and wakers must agree.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Class {
-    mask: NonZeroU32,
-    is_shared: bool,
-}
-
-impl Class {
-    /// Matches every class within the process.
-    pub const ANY: Self = Self { mask: NonZeroU32::MAX, is_shared: false };
-    /// For a word in shared memory. It matches only itself.
-    pub const ANY_PROCESS: Self = Self { is_shared: true, ..Self::ANY };
-
-    /// One of 32 classes that do not match each other.
-    pub const fn nth(index: u32) -> Self {
-        Self { mask: NonZeroU32::new(1 << index).expect("a shifted one is not zero"), ..Self::ANY }
-    }
-
-    pub(crate) const fn mask(self) -> NonZeroU32 {
-        self.mask
-    }
-
-    pub const fn is_shared(self) -> bool {
-        self.is_shared
-    }
+pub enum Scope {
+    Process,
+    /// The word is in shared memory.
+    Machine,
 }
 
 impl Futex {
@@ -89,27 +70,32 @@ impl Futex {
     }
 
     /// Sleeps if the word holds `expected`; comparing and falling asleep are one step.
-    pub fn wait(&self, expected: u32, class: Class, deadline: Deadline) -> Waited {
-        sys::wait(&self.0, expected, class, deadline, None)
+    pub fn wait(&self, expected: u32, deadline: Deadline) -> Waited {
+        sys::wait(&self.0, expected, Scope::Process, deadline, None)
             .unwrap_or_else(|refused| refused.raise())
     }
 
     /// Returns whether anybody was asleep. Which sleeper wakes is the kernel's choice.
     #[cfg_attr(loom, track_caller)]
-    pub fn wake_one(&self, class: Class) -> bool {
-        self.try_wake_one(class).unwrap_or_else(|refused| refused.raise())
+    pub fn wake_one(&self) -> bool {
+        self.try_wake_one().unwrap_or_else(|refused| refused.raise())
     }
 
     /// [`wake_one`](Self::wake_one), for a caller that has something to undo before it panics.
     #[cfg_attr(loom, track_caller)]
-    pub fn try_wake_one(&self, class: Class) -> Result<bool, Refused> {
-        Ok(sys::wake(&self.0, class, 1)? != 0)
+    pub fn try_wake_one(&self) -> Result<bool, Refused> {
+        Ok(sys::wake(&self.0, Scope::Process, 1)? != 0)
     }
 
     /// Returns how many were asleep.
     #[cfg_attr(loom, track_caller)]
-    pub fn wake_all(&self, class: Class) -> usize {
-        sys::wake(&self.0, class, ALL).unwrap_or_else(|refused| refused.raise())
+    pub fn wake_all(&self) -> usize {
+        self.try_wake_all(Scope::Process).unwrap_or_else(|refused| refused.raise())
+    }
+
+    #[cfg_attr(loom, track_caller)]
+    pub fn try_wake_all(&self, scope: Scope) -> Result<usize, Refused> {
+        sys::wake(&self.0, scope, ALL)
     }
 }
 
@@ -124,9 +110,10 @@ impl Waker {
         Self(sys::Waker::new(&futex.0))
     }
 
+    /// Returns whether it was asleep.
     #[cfg_attr(loom, track_caller)]
-    pub fn wake(self) {
-        self.0.wake().unwrap_or_else(|refused| refused.raise());
+    pub fn wake(self) -> bool {
+        self.0.wake().unwrap_or_else(|refused| refused.raise())
     }
 }
 
@@ -150,15 +137,17 @@ impl WideFutex {
         }
     }
 
-    pub fn wait(&self, expected: u64, class: Class, deadline: Deadline) {
+    pub fn wait(&self, expected: u64, deadline: Deadline) {
         let upper = (expected >> u32::BITS) as u32;
-        sys::wait(&sys::upper_half(&self.0), upper, class, deadline, None)
+        sys::wait(&sys::upper_half(&self.0), upper, Scope::Process, deadline, None)
             .unwrap_or_else(|refused| refused.raise());
     }
 
+    /// Returns how many were asleep.
     #[cfg_attr(loom, track_caller)]
-    pub fn wake_all(&self, class: Class) {
-        sys::wake(&sys::upper_half(&self.0), class, ALL).unwrap_or_else(|refused| refused.raise());
+    pub fn wake_all(&self) -> usize {
+        sys::wake(&sys::upper_half(&self.0), Scope::Process, ALL)
+            .unwrap_or_else(|refused| refused.raise())
     }
 }
 
@@ -185,15 +174,7 @@ pub struct Lookout {
 
 impl Lookout {
     pub const OFF_DUTY: Self = Self { limit: None };
-    /// The first limit lies beyond the next scheduler tick on common kernels, so that setting it
-    /// seldom reprograms the hardware timer.
-    pub const ON_DUTY: Self = Self { limit: Some(Duration::from_millis(8)) };
-
-    /// How long to poll on going on duty: enough for an unlock that overlooked the waiter to become
-    /// visible to it, which leaves the timer next to nothing to do.
-    pub const LAST_LOOK: Duration = Duration::from_micros(1);
-
-    const GROWTH: u32 = 8;
+    pub const ON_DUTY: Self = Self::after(times::RECHECK);
 
     pub const fn after(limit: Duration) -> Self {
         Self { limit: Some(limit) }
@@ -205,12 +186,12 @@ impl Lookout {
         &mut self,
         futex: &Futex,
         expected: u32,
-        class: Class,
+        scope: Scope,
         deadline: Deadline,
     ) -> Result<Waited, Refused> {
-        let waited = sys::wait(&futex.0, expected, class, deadline, self.limit)?;
+        let waited = sys::wait(&futex.0, expected, scope, deadline, self.limit)?;
         if waited == Waited::TimedOut {
-            self.limit = self.limit.map(|limit| limit.saturating_mul(Self::GROWTH));
+            self.limit = self.limit.map(|limit| limit.saturating_mul(times::RECHECK_GROWTH));
         }
         Ok(waited)
     }

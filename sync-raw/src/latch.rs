@@ -1,4 +1,4 @@
-//! A lock flag that is cheap to release, and the way to poll for it.
+//! A lock flag that is cheap to release, and the way to spin for it.
 //!
 //! | field  | written by                     | meaning                                         |
 //! |--------|--------------------------------|-------------------------------------------------|
@@ -7,29 +7,27 @@
 
 use std::fmt;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::time::Duration;
 
-use crate::backoff;
-use crate::const_fn;
 use crate::deadline::Deadline;
 use crate::shim::atomic::AtomicU16;
+use crate::{const_fn, wait};
 
 const FREE: u16 = 0;
 const HELD: u16 = 1;
 
-/// The part that the test-and-set locks and the sleeping mutex have in common.
+/// The part that the test-and-set locks and the fair mutex have in common.
 #[repr(C, align(4))]
 pub struct Latch {
     held: AtomicU16,
     /// Nothing depends on its value, so loom need not explore it.
-    turn: std::sync::atomic::AtomicU16,
+    turn: std::sync::atomic::AtomicU8,
 }
 
 impl Latch {
     const_fn! {
         #[allow(clippy::new_without_default, reason = "only ever built in constants")]
         pub const fn new() -> Self {
-            Self { held: AtomicU16::new(FREE), turn: std::sync::atomic::AtomicU16::new(0) }
+            Self { held: AtomicU16::new(FREE), turn: std::sync::atomic::AtomicU8::new(0) }
         }
     }
 
@@ -65,19 +63,14 @@ impl Latch {
 
     /// Changes whenever the lock changes hands.
     #[inline]
-    pub fn turn(&self) -> u16 {
+    pub fn turn(&self) -> u8 {
         self.turn.load(Relaxed)
     }
 
-    /// Repeats `attempt` until `budget` is spent, standing back if the lock is in a stream.
+    /// Repeats `attempt` for as long as that is likely to pay.
     #[inline]
-    pub fn poll(
-        &self,
-        budget: Duration,
-        deadline: Deadline,
-        mut attempt: impl FnMut(&Self) -> bool,
-    ) -> bool {
-        backoff::poll_beside_stream(budget, deadline, || self.turn(), || attempt(self))
+    pub fn spin(&self, deadline: Deadline, mut attempt: impl FnMut(&Self) -> bool) -> bool {
+        wait::for_busy_lock(deadline, || self.turn(), || attempt(self))
     }
 }
 

@@ -5,8 +5,6 @@
 //! change in any release.
 
 #[doc(hidden)]
-pub mod backoff;
-#[doc(hidden)]
 pub mod bell;
 #[doc(hidden)]
 pub mod clock;
@@ -20,12 +18,12 @@ pub mod futex;
 #[doc(hidden)]
 pub mod latch;
 #[doc(hidden)]
-pub mod linger;
-#[doc(hidden)]
 pub mod shim;
 mod tas;
 mod timeout_result;
 mod unwind;
+#[doc(hidden)]
+pub mod wait;
 #[doc(hidden)]
 pub mod watch;
 

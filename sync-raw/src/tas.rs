@@ -1,20 +1,15 @@
 //! The test-and-set locks: a [`Latch`], tried until it is won.
 
-use std::time::Duration;
-
 use crate::deadline::Deadline;
 use crate::latch::Latch;
 use crate::watch::{self, Tag};
 use crate::{GuardState, const_fn, raw_mutex, shim};
 
-/// A holder that keeps the lock for longer than this has probably lost its CPU.
-const SPIN: Duration = Duration::from_micros(25);
-
 macro_rules! test_and_set_lock {
     ($(#[$doc:meta])* $mutex:ident, $guard:ident, $raw:ident, $attempt:path) => {
         $(#[$doc])*
         ///
-        /// It is unfair, and a waiter can starve. After 25 µs a waiter yields its CPU between
+        /// It is unfair, and a waiter can starve. After some microseconds a waiter yields its CPU between
         /// attempts. It never sleeps.
         ///
         /// Do not use a spin lock if the holder can block or be preempted for long, or among
@@ -92,7 +87,7 @@ test_and_set_lock! {
 
 #[cold]
 fn spin(latch: &Latch, attempt: impl Fn(&Latch) -> bool) {
-    if latch.poll(SPIN, Deadline::NEVER, &attempt) {
+    if latch.spin(Deadline::NEVER, &attempt) {
         return;
     }
     watch::about_to_block();

@@ -8,10 +8,10 @@ compile_error!(
 
 cfg_select! {
     all(any(feature = "deadlock_detection", feature = "lock_order", feature = "profile"), not(all(loom, feature = "loom"))) => {
-        pub use sync_watch::hooks::{Mode, OnBehalf, Tag, Together, Wait, about_to_block};
+        pub use sync_watch::hooks::{Began, MAY_DEFER_WAKES, Mode, OnBehalf, Tag, Together, Wait, about_to_block};
     }
     _ => {
-        pub use nothing::{Mode, OnBehalf, Tag, Together, Wait, about_to_block};
+        pub use nothing::{Began, MAY_DEFER_WAKES, Mode, OnBehalf, Tag, Together, Wait, about_to_block};
     }
 }
 
@@ -71,6 +71,21 @@ mod nothing {
 
     #[inline(always)]
     pub fn about_to_block() {}
+
+    pub const MAY_DEFER_WAKES: bool = true;
+
+    #[derive(Clone, Copy, Debug)]
+    pub struct Began;
+
+    impl Began {
+        #[inline(always)]
+        pub fn now() -> Self {
+            Self
+        }
+
+        #[inline(always)]
+        pub fn end(self) {}
+    }
 
     #[derive(Debug)]
     pub struct OnBehalf;

@@ -16,11 +16,11 @@ use sync_raw::deadline::Deadline;
 use sync_raw::shim::atomic::AtomicU32;
 use sync_raw::watch::Mode::{Exclusive, Shared};
 use sync_raw::watch::Wait;
-use sync_raw::{GuardState, backoff, const_fn, const_init, shim};
+use sync_raw::{GuardState, const_fn, const_init, shim, wait};
 
 use crate::fencing::{Fencing, Streak};
 use crate::own_slots::OwnSlots;
-use crate::rwlock::{Admit, Limit, Mode, RawRwLock};
+use crate::rwlock::{Fairness, Limit, Mode, RawRwLock};
 use crate::slots::{LateBox, Reach, Table, slots_per_core};
 
 const EMPTY: u32 = 0;
@@ -135,7 +135,7 @@ impl Slot {
 
     #[cold]
     fn wait_until_empty(&self, deadline: Deadline) -> bool {
-        backoff::poll(backoff::POLL, deadline, || self.is_empty())
+        wait::for_lock(deadline, || self.is_empty())
             || self.emptied.sleep_until(deadline, || self.is_empty())
     }
 }
@@ -223,7 +223,7 @@ impl RawShardedRwLock {
     fn exclude_slots(&self, is_clear: impl Fn(&Slot) -> bool) -> bool {
         let holds = self.scan(is_clear);
         if !holds {
-            self.shared.end_write(0, Admit::IfHungry);
+            self.shared.end_write(0, Fairness::Eventual);
         }
         holds
     }
@@ -231,7 +231,7 @@ impl RawShardedRwLock {
     /// For the writer of `shared`, which it lets go if it panics.
     fn scan(&self, is_clear: impl Fn(&Slot) -> bool) -> bool {
         if let Err(unfenced) = self.fencing.end_excuse() {
-            self.shared.end_write(0, Admit::IfHungry);
+            self.shared.end_write(0, Fairness::Eventual);
             unfenced.raise();
         }
         self.fencing.before_scan();
@@ -306,9 +306,6 @@ unsafe impl lock_api::RawRwLock for RawShardedRwLock {
     #[inline]
     unsafe fn unlock_exclusive(&self, state: GuardState) {
         self.is_written.store(false, Relaxed);
-        // Reads in slots count no turns, so a write counts twice, or pollers would seldom notice a
-        // stream. Four times would cost threads that work between locks a tenth of their speed.
-        self.shared.count_turn();
         // SAFETY: the write lock is that of `shared`.
         unsafe { self.shared.unlock_exclusive(state) };
     }

@@ -17,8 +17,8 @@ use std::time::{Duration, Instant};
 use std::{fmt, ptr, thread};
 
 use lock_api::GuardNoSend;
-use sync_raw::backoff;
 use sync_raw::deadline::Deadline;
+use sync_raw::wait;
 
 use crate::header::Kind;
 use crate::object::{Control, MaybeRecipe, Object, Recipe, constructors};
@@ -113,8 +113,7 @@ impl State {
             }
             attempt != Attempt::Busy
         };
-        if backoff::poll_beside_stream(backoff::POLL, deadline, || self.turn.load(Relaxed), is_over)
-        {
+        if wait::for_busy_lock(deadline, || self.turn.load(Relaxed) as u8, is_over) {
             return attempt;
         }
         // SAFETY: the caller's promise is the same.

@@ -8,11 +8,11 @@
 
 use std::ops::Add;
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::Duration;
 
+use sync_raw::const_fn;
 use sync_raw::deadline::Deadline;
 use sync_raw::shim::{self, atomic::AtomicU32};
-use sync_raw::{backoff, const_fn};
+use sync_raw::wait::{self, times};
 
 /// Where a waiter stands, which decides how long it polls before it yields.
 #[derive(Clone, Copy)]
@@ -21,15 +21,6 @@ pub(crate) enum Place {
     Next,
     /// A yield costs the lock nothing, and may let a thread further ahead run.
     Behind,
-}
-
-impl Place {
-    const fn budget(self) -> Duration {
-        match self {
-            Self::Next => Duration::from_micros(5),
-            Self::Behind => Duration::from_nanos(500),
-        }
-    }
 }
 
 /// How often a waiter gave its CPU to another thread.
@@ -45,18 +36,23 @@ impl Add for Switches {
     }
 }
 
-/// Polls, then yields, until `is_done`.
+/// Spins, then yields, until `is_done`.
 #[inline]
 pub(crate) fn wait_until(place: Place, mut is_done: impl FnMut() -> bool) -> Switches {
-    if backoff::poll(place.budget(), Deadline::NEVER, &mut is_done) {
-        return Switches(0);
+    let is_soon_done = match place {
+        Place::Next => wait::for_lock(Deadline::NEVER, &mut is_done),
+        Place::Behind => wait::spin(times::FAR_BACK_SPIN, Deadline::NEVER, &mut is_done),
+    };
+    let mut switches = Switches(0);
+    if !is_soon_done {
+        sync_raw::watch::about_to_block();
+        while !is_done() {
+            let before = shim::now();
+            shim::yield_now();
+            switches = switches + Switches((shim::now() - before > times::YIELD).into());
+        }
     }
-    sync_raw::watch::about_to_block();
-    let before = shim::times_displaced();
-    while !is_done() {
-        shim::yield_now();
-    }
-    Switches(shim::times_displaced().wrapping_sub(before))
+    switches
 }
 
 /// How many times the holder may yield after its unlock. The lock orders every access.

@@ -77,7 +77,7 @@ impl Tag {
         let _intent =
             (wait == Wait::Unlimited).then_some(self.id.hold(mode)).map(deadlock::Intent::new);
         #[cfg(feature = "profile")]
-        let _timer = profile::Timer::start();
+        let _timer = profile::Timer::since(std::time::Instant::now());
         waiting()
     }
 
@@ -141,5 +141,34 @@ impl OnBehalf {
             #[cfg(any(feature = "lock_order", feature = "profile"))]
             _scope: crate::site::Fallback::begin(),
         }
+    }
+}
+
+/// Whether a thread may be left asleep, with no wait of its own, until a lock is let go. Deadlock
+/// detection would not know what it waits for.
+pub const MAY_DEFER_WAKES: bool = !cfg!(feature = "deadlock_detection");
+
+/// The start of a wait for a lock, noted by another thread than the one that waits.
+#[derive(Clone, Copy, Debug)]
+pub struct Began {
+    #[cfg(feature = "profile")]
+    at: std::time::Instant,
+}
+
+impl Began {
+    #[inline]
+    pub fn now() -> Self {
+        Self {
+            #[cfg(feature = "profile")]
+            at: std::time::Instant::now(),
+        }
+    }
+
+    /// For the thread that waited.
+    #[inline]
+    #[track_caller]
+    pub fn end(self) {
+        #[cfg(feature = "profile")]
+        drop(profile::Timer::since(self.at));
     }
 }

@@ -156,8 +156,8 @@ pub(crate) struct Timer(&'static Location<'static>, Instant);
 impl Timer {
     #[inline]
     #[track_caller]
-    pub(crate) fn start() -> Self {
-        Self(site::caller(), Instant::now())
+    pub(crate) fn since(start: Instant) -> Self {
+        Self(site::caller(), start)
     }
 }
 

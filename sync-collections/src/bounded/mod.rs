@@ -123,8 +123,8 @@ impl<T> BoundedQueue<T> {
     /// are in the queue can still be popped.
     pub fn close(&self) {
         self.is_closed.store(true, Relaxed);
-        self.producers.rouse_other();
-        self.consumers.rouse_other();
+        self.producers.release_other(&self.consumers);
+        self.consumers.release_other(&self.producers);
         self.let_last_push_end();
     }
 
@@ -158,32 +158,32 @@ impl<T> BoundedQueue<T> {
 
     #[inline]
     fn push_or_wait(&self, item: T, deadline: Deadline) -> Result<(), PushError<T>> {
-        let bound = Bound { other: &self.consumers, lead: self.capacity() as u64 };
+        let (capacity, is_closed) = (self.capacity(), &self.is_closed);
+        let bound = Bound { other: &self.consumers, lead: capacity as u64, is_closed };
         let is_futile = || self.producers.is_stuck(bound) || self.is_closed();
-        let Some(mut cursor) = self.producers.lock_unless(deadline, is_futile) else {
+        let Some(mut cursor) = self.producers.lock_when_ready(bound, capacity, deadline, is_futile)
+        else {
             let refusal = if self.is_closed() { PushError::Closed } else { PushError::Full };
             return Err(refusal(item));
         };
-        if !cursor.can_follow(bound, self.capacity(), deadline) {
-            cursor.wait(bound, deadline, || self.is_closed());
-        }
         // In this order, room that was made after the closing is not used.
         match (cursor.can_advance(bound), self.is_closed()) {
             (_, true) => return Err(PushError::Closed(item)),
             (false, false) => return Err(PushError::Full(item)),
             (true, false) => self.slots[cursor.index].set(MaybeUninit::new(item)),
         }
-        self.producers.advance(cursor, self.capacity());
+        cursor.advance(bound, capacity);
         Ok(())
     }
 
     #[inline]
     fn pop_or_wait(&self, deadline: Deadline) -> Result<T, PopError> {
-        let bound = Bound { other: &self.producers, lead: 0 };
+        let bound = Bound { other: &self.producers, lead: 0, is_closed: &self.is_closed };
         let is_futile = || self.consumers.is_stuck(bound) && !self.is_closed();
-        let mut cursor = self.consumers.lock_unless(deadline, is_futile).ok_or(PopError::Empty)?;
-        if !cursor.can_follow(bound, self.capacity(), deadline) {
-            cursor.wait(bound, deadline, || self.is_closed());
+        let mut cursor =
+            (self.consumers.lock_when_ready(bound, self.capacity(), deadline, is_futile))
+                .ok_or(PopError::Empty)?;
+        if !cursor.can_advance(bound) {
             let is_closed = self.is_closed();
             if is_closed {
                 self.let_last_push_end();
@@ -194,7 +194,7 @@ impl<T> BoundedQueue<T> {
         }
         // SAFETY: the producers' count says that the slot was filled, and the cursor passes it once.
         let item = unsafe { self.slots[cursor.index].replace(MaybeUninit::uninit()).assume_init() };
-        self.consumers.advance(cursor, self.capacity());
+        cursor.advance(bound, self.capacity());
         Ok(item)
     }
 

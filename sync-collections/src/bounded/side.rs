@@ -4,37 +4,48 @@
 //! |----------|----------------------|----------------------------------------------------------|
 //! | `cursor` | its holder           | the next slot, and how far this end last knew it may go  |
 //! | `count`  | that holder          | so many items have passed, and their slots are done with |
-//! | `moved`  | that holder rings it | the other end's holder sleeps on it                      |
+//! | `has_parked_other` | the other end's holder; cleared by anybody | that end's line is locked, and belongs to whoever clears this |
 //!
-//! A thread that must wait for the other end keeps its own locked. So each end has one waiter, and
-//! the mutex lines up the rest.
+//! A thread that must wait for the other end parks its own [`Line`], and queues for it like the rest.
+//! The other end releases it on its next move.
 
-use std::sync::atomic::Ordering::{Acquire, Release};
-use std::time::Duration;
+use std::cell::{LazyCell, UnsafeCell};
+use std::mem;
+use std::ops::{Deref, DerefMut};
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
 use crossbeam_utils::CachePadded;
-use sync_futex::{Mutex, MutexGuard};
-use sync_raw::bell::Bell;
+use sync_futex::{Line, Woke};
 use sync_raw::deadline::Deadline;
-use sync_raw::linger::linger;
-use sync_raw::shim::{self, atomic::AtomicU64};
+use sync_raw::shim::atomic::{AtomicBool, AtomicU64};
+use sync_raw::wait::{self, times};
+use sync_raw::{abort_on_unwind, shim};
 
 use super::slip::Slip;
 
-/// How long a call that may not wait first gives the holder before it looks at the counts again. It
-/// doubles each time: a caller that kept leaving the mutex's line could be overtaken for ever.
-const MOMENT: Duration = Duration::from_micros(100);
 /// Pauses between looks at the other end. Each look costs that end a cache miss.
 const SPACING: usize = 4;
 
 pub(super) struct Side {
-    cursor: CachePadded<Mutex<Cursor>>,
+    own: CachePadded<Own>,
     progress: CachePadded<Progress>,
+}
+
+#[derive(Default)]
+struct Own {
+    line: Line,
+    cursor: UnsafeCell<Cursor>,
 }
 
 struct Progress {
     count: AtomicU64,
-    moved: Bell,
+    has_parked_other: AtomicBool,
+}
+
+/// Holds an end's line.
+pub(super) struct Held<'a> {
+    side: &'a Side,
+    has_waited: bool,
 }
 
 #[derive(Default)]
@@ -50,9 +61,20 @@ pub(super) struct Cursor {
 pub(super) struct Bound<'a> {
     pub(super) other: &'a Side,
     pub(super) lead: u64,
+    pub(super) is_closed: &'a AtomicBool,
 }
 
 impl Bound<'_> {
+    #[inline]
+    fn is_closed(self) -> bool {
+        self.is_closed.load(Relaxed)
+    }
+
+    /// Whether a wait for an end that is at `count` is over.
+    fn is_over(self, count: u64) -> bool {
+        self.limit() != count || self.is_closed()
+    }
+
     #[inline]
     fn limit(self) -> u64 {
         self.other.count().wrapping_add(self.lead)
@@ -70,39 +92,111 @@ impl Cursor {
 
     /// [`can_advance`](Self::can_advance), which may first let the other end get further ahead.
     #[inline]
-    pub(super) fn can_follow(
-        &mut self,
-        bound: Bound<'_>,
-        capacity: usize,
-        deadline: Deadline,
-    ) -> bool {
+    fn can_follow(&mut self, bound: Bound<'_>, capacity: usize, deadline: Deadline) -> bool {
         if self.count == self.limit {
             let ahead = || bound.limit().wrapping_sub(self.count);
             self.limit = self.count.wrapping_add(self.slip.measure(capacity, deadline, ahead));
         }
         self.count != self.limit
     }
+}
 
-    /// Waits until this end can advance, or `is_closed`, or the deadline.
+impl Deref for Held<'_> {
+    type Target = Cursor;
+
+    #[inline]
+    fn deref(&self) -> &Cursor {
+        // SAFETY: the line guards the cursor.
+        unsafe { &*self.side.own.cursor.get() }
+    }
+}
+
+impl DerefMut for Held<'_> {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut Cursor {
+        // SAFETY: the line guards the cursor.
+        unsafe { &mut *self.side.own.cursor.get() }
+    }
+}
+
+impl Drop for Held<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        // SAFETY: this stands for the hold, and ends here.
+        unsafe { self.side.own.line.release() };
+    }
+}
+
+/// What became of a line that its holder meant to park.
+enum Parking<'a> {
+    /// The other end will release it.
+    Sure,
+    /// The other end may have overlooked it, in the middle of a move.
+    Unsure,
+    /// There is no need to wait after all.
+    Needless(Held<'a>),
+}
+
+impl<'a> Held<'a> {
+    /// Publishes that the slot at the cursor is done with.
+    #[inline]
+    pub(super) fn advance(mut self, bound: Bound<'a>, capacity: usize) {
+        let side = self.side;
+        self.index = if self.index + 1 == capacity { 0 } else { self.index + 1 };
+        self.count = self.count.wrapping_add(1);
+        side.progress.count.store(self.count, Release);
+        if self.has_waited {
+            self.leave_after_waiting(bound);
+        } else {
+            drop(self);
+        }
+        // Pairs with the light fence in `park`.
+        shim::light_fence();
+        if side.progress.has_parked_other.load(Relaxed) {
+            side.release_other(bound.other);
+        }
+    }
+
+    /// Waking the next waiter, only for it to find nothing and park the line, would double the wakes.
     #[cold]
-    pub(super) fn wait(&self, bound: Bound<'_>, deadline: Deadline, is_closed: impl Fn() -> bool) {
-        let is_over = || bound.limit() != self.count || is_closed();
-        let is_over_soon = || {
-            (0..SPACING).for_each(|_| shim::spin_loop());
-            is_over()
-        };
-        if !deadline.has_passed() && !linger(deadline, is_over_soon) {
-            bound.other.progress.moved.sleep_until(deadline, is_over);
+    fn leave_after_waiting(mut self, bound: Bound<'a>) {
+        let line = &self.side.own.line;
+        if !line.has_waiters() {
+            line.expect_no_sleepers();
+        } else if !self.can_advance(bound)
+            && let Some(_other) = bound.other.try_lock()
+        {
+            self.park(bound);
+        }
+    }
+
+    /// It is sure only if the caller holds the other end, whose later holders then see the flag.
+    fn park(self, bound: Bound<'a>) -> Option<Self> {
+        let (side, count) = (self.side, self.count);
+        side.own.line.expect_sleepers();
+        mem::forget(self);
+        // Both pair with the exchange in `take_parked`: the line passes one way, and a closing the other.
+        bound.other.progress.has_parked_other.swap(true, AcqRel);
+        // Pairs with the light fence in `advance`.
+        shim::light_fence();
+        if bound.is_over(count) { side.take_parked(bound.other) } else { None }
+    }
+
+    fn park_to_wait(self, bound: Bound<'a>) -> Parking<'a> {
+        let other = bound.other.try_lock();
+        match (self.park(bound), other) {
+            (Some(held), _) => Parking::Needless(held),
+            (None, Some(_)) => Parking::Sure,
+            (None, None) => Parking::Unsure,
         }
     }
 }
 
 impl Side {
     pub(super) fn new() -> Self {
-        Self {
-            cursor: CachePadded::default(),
-            progress: CachePadded::new(Progress { count: AtomicU64::new(0), moved: Bell::new() }),
-        }
+        let progress =
+            Progress { count: AtomicU64::new(0), has_parked_other: AtomicBool::new(false) };
+        Self { own: CachePadded::default(), progress: CachePadded::new(progress) }
     }
 
     #[inline]
@@ -112,8 +206,100 @@ impl Side {
     }
 
     #[inline]
-    pub(super) fn lock(&self) -> MutexGuard<'_, Cursor> {
-        self.cursor.lock()
+    fn try_lock(&self) -> Option<Held<'_>> {
+        self.own.line.try_acquire().then(|| Held { side: self, has_waited: false })
+    }
+
+    /// For an end that nobody will park any more.
+    pub(super) fn lock(&self) -> Held<'_> {
+        let sleep = || self.sleep_until(Deadline::NEVER, Deadline::after(times::PATIENCE));
+        self.try_lock().or_else(sleep).expect("there is no deadline")
+    }
+
+    fn sleep_until(&self, deadline: Deadline, starves_at: Deadline) -> Option<Held<'_>> {
+        let holds = self.own.line.sleep_until(deadline, starves_at);
+        holds.then(|| Held { side: self, has_waited: true })
+    }
+
+    /// Takes this end once it can advance, or the queue is closed, or the deadline has passed. In the
+    /// last case it may give `None` instead, if `is_futile`: a holder that is merely busy is no reason to
+    /// call the queue full or empty.
+    #[inline]
+    pub(super) fn lock_when_ready<'a>(
+        &'a self,
+        bound: Bound<'a>,
+        capacity: usize,
+        deadline: Deadline,
+        is_futile: impl Fn() -> bool,
+    ) -> Option<Held<'a>> {
+        let mut held = self.try_lock();
+        if held.as_mut().is_some_and(|held| held.can_follow(bound, capacity, deadline)) {
+            return held;
+        }
+        self.wait(held, bound, deadline, &is_futile)
+    }
+
+    #[cold]
+    fn wait<'a>(
+        &'a self,
+        mut held: Option<Held<'a>>,
+        bound: Bound<'a>,
+        deadline: Deadline,
+        is_futile: &dyn Fn() -> bool,
+    ) -> Option<Held<'a>> {
+        let starvation = LazyCell::new(|| Deadline::after(times::PATIENCE));
+        let mut may_spin = true;
+        loop {
+            let mut own = match held.take().or_else(|| self.spin_for_line(bound, deadline)) {
+                Some(own) => own,
+                None => self.queue_for_line(deadline, *starvation, is_futile)?,
+            };
+            if own.can_advance(bound) || bound.is_closed() || deadline.has_passed() {
+                return Some(own);
+            }
+            if may_spin {
+                let count = own.count;
+                held = Some(own);
+                // The line is let go only if there is to be a spin, in which this thread may yield.
+                let is_over = || {
+                    held = None;
+                    (0..SPACING).for_each(|_| shim::spin_loop());
+                    bound.is_over(count)
+                };
+                may_spin = wait::for_event(deadline, is_over) && !starvation.has_passed();
+                held = held.or_else(|| self.try_lock());
+                continue;
+            }
+            let limit = match own.park_to_wait(bound) {
+                Parking::Needless(own) => {
+                    held = Some(own);
+                    continue;
+                }
+                Parking::Sure => deadline,
+                Parking::Unsure => deadline.min(Deadline::after(times::RECHECK)),
+            };
+            held = self.sleep_until(limit, *starvation).or_else(|| self.take_parked(bound.other));
+        }
+    }
+
+    fn spin_for_line(&self, bound: Bound<'_>, deadline: Deadline) -> Option<Held<'_>> {
+        let is_parked = bound.other.progress.has_parked_other.load(Relaxed);
+        (!is_parked && self.own.line.spin(deadline)).then(|| Held { side: self, has_waited: false })
+    }
+
+    fn queue_for_line(
+        &self,
+        deadline: Deadline,
+        starves_at: Deadline,
+        is_futile: &dyn Fn() -> bool,
+    ) -> Option<Held<'_>> {
+        let mut held = self.try_lock().or_else(|| self.sleep_until(deadline, starves_at));
+        let mut moment = times::RECHECK;
+        while held.is_none() && !is_futile() {
+            held = self.sleep_until(Deadline::after(moment), starves_at);
+            moment = moment.saturating_mul(2);
+        }
+        held
     }
 
     /// Whether this end could not advance, whoever held it.
@@ -121,36 +307,20 @@ impl Side {
         self.count() == bound.limit()
     }
 
-    /// Gives up at `deadline`, but only if `is_futile`: a holder that is merely busy is no reason to
-    /// call the queue full or empty.
-    #[inline]
-    pub(super) fn lock_unless(
-        &self,
-        deadline: Deadline,
-        is_futile: impl Fn() -> bool,
-    ) -> Option<MutexGuard<'_, Cursor>> {
-        let Some(end) = deadline.instant() else { return Some(self.lock()) };
-        let mut cursor = self.cursor.try_lock_until(end);
-        let mut moment = MOMENT;
-        while cursor.is_none() && !is_futile() {
-            cursor = self.cursor.try_lock_for(moment);
-            moment = moment.saturating_mul(2);
+    fn take_parked(&self, other: &Self) -> Option<Held<'_>> {
+        // Both pair with the exchange in `park`.
+        let holds = other.progress.has_parked_other.swap(false, AcqRel);
+        holds.then(|| Held { side: self, has_waited: true })
+    }
+
+    /// Makes the other end's waiters look again.
+    #[cold]
+    pub(super) fn release_other(&self, other: &Self) {
+        let Some(held) = other.take_parked(self) else { return };
+        mem::forget(held);
+        // SAFETY: this thread has taken over the parked line.
+        if abort_on_unwind(|| unsafe { other.own.line.release() }) == Woke::Sleeper {
+            wait::expect_reply();
         }
-        cursor
-    }
-
-    /// Publishes that the slot at the cursor is done with.
-    #[inline]
-    pub(super) fn advance(&self, mut cursor: MutexGuard<'_, Cursor>, capacity: usize) {
-        cursor.index = if cursor.index + 1 == capacity { 0 } else { cursor.index + 1 };
-        cursor.count = cursor.count.wrapping_add(1);
-        self.progress.count.store(cursor.count, Release);
-        drop(cursor);
-        self.progress.moved.ring();
-    }
-
-    /// Makes the other end's waiter look again.
-    pub(super) fn rouse_other(&self) {
-        self.progress.moved.ring_surely();
     }
 }

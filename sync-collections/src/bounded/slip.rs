@@ -3,29 +3,23 @@
 //! An end that follows close behind the other takes that one's count, and the slots that it is writing,
 //! out of its cache for every item, and the two slow each other into lockstep. After a pause they work
 //! on different lines for a while. A pause gains nothing if the other end is slow or idle, so it is
-//! tried ever more rarely while it fails.
+//! tried only rarely while it fails.
 
 use std::time::Duration;
 
-use sync_raw::backoff;
 use sync_raw::deadline::Deadline;
+use sync_raw::wait::times::{SLIP, SLIP_ALLOWANCE};
+use sync_raw::wait::{self, Account};
 
-const PAUSE: Duration = Duration::from_nanos(800);
 /// An end is close if it can go on for fewer slots than this, and than this share of the ring. In a
 /// small ring the other end would run into this one during the pause.
 const CLOSE: u64 = 32;
 /// A pause has paid if the other end moved on by so many slots.
 const GAIN: u64 = 8;
-/// Pauses that fail thus cost an operation a nanosecond.
-const MOST_SKIPS: u16 = 1023;
 
 /// One end's record of its pauses.
 #[derive(Default)]
-pub(super) struct Slip {
-    /// How many chances to pause the last failure skipped, and how many of them are left.
-    skips: u16,
-    skips_left: u16,
-}
+pub(super) struct Slip(Account);
 
 impl Slip {
     /// Returns how many slots are `ahead`, perhaps after a pause.
@@ -39,14 +33,12 @@ impl Slip {
         if !(1..CLOSE.min(capacity as u64 / CLOSE)).contains(&before) {
             return before;
         }
-        if self.skips_left > 0 || deadline.has_passed() {
-            self.skips_left = self.skips_left.checked_sub(1).unwrap_or(MOST_SKIPS);
+        if !self.0.permits(SLIP_ALLOWANCE) || deadline.has_passed() {
             return before;
         }
-        backoff::poll(PAUSE, deadline, || false);
+        wait::pause(SLIP, deadline);
         let after = ahead();
-        self.skips = if after >= before + GAIN { 0 } else { MOST_SKIPS.min(2 * self.skips + 1) };
-        self.skips_left = self.skips;
+        self.0.book(if after >= before + GAIN { 2 * SLIP } else { Duration::ZERO }, SLIP);
         after
     }
 }
@@ -70,7 +62,7 @@ mod tests {
     #[test]
     fn only_a_call_that_may_wait_on_a_large_and_busy_ring_keeps_pausing() {
         assert_eq!(pauses(1024, Deadline::NEVER, GAIN), 10_000);
-        assert_eq!(pauses(1024, Deadline::NEVER, 1), 18);
+        assert_eq!(pauses(1024, Deadline::NEVER, 1), 13);
         assert_eq!(pauses(16, Deadline::NEVER, GAIN), 0);
         assert_eq!(pauses(1024, Deadline::past(), GAIN), 0);
     }

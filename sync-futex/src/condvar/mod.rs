@@ -2,16 +2,17 @@
 
 mod any;
 
-use std::ptr;
+use std::ptr::NonNull;
 use std::time::{Duration, Instant};
 
 use lock_api::RawMutex as _;
 use sync_raw::deadline::Deadline;
-use sync_raw::watch::OnBehalf;
+use sync_raw::shim::Cell;
+use sync_raw::watch::{Began, OnBehalf};
 use sync_raw::{GuardState, abort_on_unwind, const_fn, const_init, shim};
 
 use crate::RawMutex;
-use crate::wait_queue::{End, Locked, WaitQueue};
+use crate::wait_queue::{End, Locked, Picked, Verdict, WaitQueue};
 
 pub use any::{AnyCondvar, AnyGuard};
 
@@ -38,7 +39,8 @@ pub use any::{AnyCondvar, AnyGuard};
 /// });
 /// ```
 ///
-/// A waiter polls for up to 60 µs before it sleeps, unless its recent waits were longer than that.
+/// A waiter spins for some microseconds before it sleeps, unless that has not been paying. A notify
+/// with the mutex held costs no more than one after the unlock, to which its wake is put off.
 /// One condvar may be used with several mutexes. If the kernel refuses a futex call, the process
 /// aborts.
 pub type Condvar = shim::Condvar<RawCondvar>;
@@ -46,19 +48,26 @@ pub type Condvar = shim::Condvar<RawCondvar>;
 /// The queue of a [`Condvar`].
 #[derive(Debug)]
 pub struct RawCondvar {
-    waiters: WaitQueue<Released>,
+    waiters: WaitQueue<Sleeper>,
 }
 
-/// The address of the mutex that a waiter has let go, if it is a [`RawMutex`].
+pub(crate) struct Sleeper {
+    /// The lock that it has let go, if that is a [`RawMutex`]. Its wait borrows it.
+    mutex: Option<NonNull<RawMutex>>,
+    /// When a notify counted it and left it in the queue, for the unlock of `mutex` to wake.
+    notified: Cell<Option<Began>>,
+}
+
+// SAFETY: the pointer stands for a `&RawMutex`.
+unsafe impl Send for Sleeper {}
+
+/// Waiters that are woken when this is dropped.
+pub(crate) type Notified = Picked<Sleeper>;
+
 #[derive(Clone, Copy, PartialEq, Eq)]
-struct Released(Option<usize>);
-
-impl Released {
-    const FOREIGN: Self = Self(None);
-
-    fn of(mutex: &RawMutex) -> Self {
-        Self(Some(ptr::from_ref(mutex).addr()))
-    }
+enum Notify {
+    One,
+    All,
 }
 
 impl RawCondvar {
@@ -71,7 +80,7 @@ impl RawCondvar {
     /// `unlocked` must call its argument once, with the caller's lock released. Returns whether the
     /// deadline came before a notify.
     fn wait_with(&self, deadline: Deadline, unlocked: impl FnOnce(&mut dyn FnMut())) -> bool {
-        wait_in(self.waiters.lock(), Released::FOREIGN, deadline, unlocked)
+        wait_in(self.waiters.lock(), None, deadline, unlocked)
     }
 
     /// # Safety
@@ -79,7 +88,7 @@ impl RawCondvar {
     /// The caller holds `mutex`.
     unsafe fn wait_until(&self, mutex: &RawMutex, deadline: Deadline) -> bool {
         // SAFETY: the caller's promise is the same.
-        unsafe { wait_on_mutex(abort_on_unwind(|| self.waiters.lock()), mutex, deadline) }
+        unsafe { self.wait_on_mutex(abort_on_unwind(|| self.waiters.lock()), mutex, deadline) }
     }
 
     /// A wait as parking_lot 0.12 has it. Returns whether the deadline came before a notify.
@@ -95,41 +104,99 @@ impl RawCondvar {
     #[track_caller]
     pub unsafe fn wait_with_sole_mutex(&self, mutex: &RawMutex, deadline: Deadline) -> bool {
         let _site = OnBehalf::of_caller();
-        let queue = self.waiters.lock();
-        if queue.front().is_some_and(|&other| other != Released::of(mutex)) {
+        let (mut queue, mut is_sole) = (self.waiters.lock(), true);
+        queue.pick(|other| {
+            if other.notified.get().is_some() {
+                return Verdict::Skip;
+            }
+            is_sole = other.mutex == Some(mutex.into());
+            Verdict::Stop
+        });
+        if !is_sole {
             drop(queue);
             panic!("attempted to use a condition variable with more than one mutex");
         }
         // SAFETY: the caller's promise is the same.
-        unsafe { wait_on_mutex(queue, mutex, deadline) }
+        unsafe { self.wait_on_mutex(queue, mutex, deadline) }
+    }
+
+    /// # Safety
+    ///
+    /// The caller holds `mutex`.
+    unsafe fn wait_on_mutex(
+        &self,
+        queue: Locked<'_, Sleeper>,
+        mutex: &RawMutex,
+        deadline: Deadline,
+    ) -> bool {
+        mutex.expect_sleepers();
+        let timed_out = wait_in(queue, Some(mutex.into()), deadline, |wait| {
+            // SAFETY: the caller holds the mutex, and has it back before its guard is used.
+            unsafe { mutex.unlock(GuardState::new()) };
+            wait();
+            mutex.lock();
+        });
+        if self.waiters.is_empty() {
+            mutex.expect_no_sleepers();
+        }
+        timed_out
+    }
+
+    #[inline(never)]
+    fn notify(&self, whom: Notify) -> usize {
+        let mut count = 0;
+        self.waiters.lock().pick(|sleeper| {
+            if sleeper.notified.get().is_some() {
+                return Verdict::Skip;
+            }
+            count += 1;
+            // SAFETY: the sleeper is in the locked queue, so its wait still borrows its mutex and this
+            // condvar, and will lock the one before it returns.
+            let is_deferred =
+                sleeper.mutex.is_some_and(|mutex| unsafe { mutex.as_ref().defer_wakes_of(self) });
+            sleeper.notified.set(is_deferred.then(Began::now));
+            match (is_deferred, whom) {
+                (true, Notify::One) => Verdict::Stop,
+                (true, Notify::All) => Verdict::Skip,
+                (false, Notify::One) => Verdict::TakeAndStop,
+                (false, Notify::All) => Verdict::Take,
+            }
+        });
+        count
+    }
+
+    /// Adds those whose wakes were left to the unlock of `mutex`. They are the longest waiters, but for
+    /// others that have been notified.
+    pub(crate) fn take_notified(&self, mutex: &RawMutex, notified: &mut Notified) {
+        let mut queue = abort_on_unwind(|| self.waiters.lock());
+        queue.pick(|sleeper| match sleeper.notified.get() {
+            None => Verdict::Stop,
+            Some(_) if sleeper.mutex == Some(mutex.into()) => Verdict::Take,
+            Some(_) => Verdict::Skip,
+        });
+        notified.append(queue.unlock());
     }
 }
 
-/// # Safety
-///
-/// The caller holds `mutex`.
-unsafe fn wait_on_mutex(queue: Locked<'_, Released>, mutex: &RawMutex, deadline: Deadline) -> bool {
-    wait_in(queue, Released::of(mutex), deadline, |wait| {
-        // SAFETY: the caller holds the mutex, and has it back before its guard is used.
-        unsafe { mutex.unlock(GuardState::new()) };
-        wait();
-        mutex.lock();
-    })
-}
-
 fn wait_in(
-    queue: Locked<'_, Released>,
-    released: Released,
+    queue: Locked<'_, Sleeper>,
+    mutex: Option<NonNull<RawMutex>>,
     deadline: Deadline,
     unlocked: impl FnOnce(&mut dyn FnMut()),
 ) -> bool {
-    let (timed_out, _) = queue.join(End::Back, released, |queue, place| {
+    let sleeper = Sleeper { mutex, notified: Cell::new(None) };
+    let (has_left, sleeper) = queue.join(End::Back, sleeper, |queue, place| {
         drop(queue);
-        let mut timed_out = false;
-        unlocked(&mut || timed_out = place.wait(deadline).is_err());
-        timed_out
+        let mut has_left = false;
+        unlocked(&mut || has_left = place.wait(deadline).is_err());
+        has_left
     });
-    timed_out
+    // From its notify on, it was waiting for the mutex.
+    let notified = sleeper.notified.get();
+    if let Some(began) = notified {
+        began.end();
+    }
+    has_left && notified.is_none()
 }
 
 impl Default for RawCondvar {
@@ -151,12 +218,12 @@ unsafe impl lock_api::RawCondvar for RawCondvar {
 
     #[inline]
     fn notify_one(&self) -> bool {
-        self.waiters.signal_one()
+        !self.waiters.is_empty() && self.notify(Notify::One) != 0
     }
 
     #[inline]
     fn notify_all(&self) -> usize {
-        self.waiters.signal_all()
+        if self.waiters.is_empty() { 0 } else { self.notify(Notify::All) }
     }
 }
 

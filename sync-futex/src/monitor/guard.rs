@@ -8,8 +8,7 @@ use std::{fmt, mem};
 use sync_raw::GuardState;
 use sync_raw::deadline::Deadline;
 
-use super::{Monitor, Watcher};
-use crate::wait_queue::End;
+use super::{Monitor, Watched};
 
 /// Holds a [`Monitor`] until it is dropped.
 #[must_use = "the monitor is left as soon as this is dropped"]
@@ -84,16 +83,24 @@ impl<'a, T> MonitorGuard<'a, T> {
         deadline: Deadline,
     ) -> bool {
         let monitor = self.monitor;
-        let (holds, watcher) =
-            monitor.watching.lock().join(End::Back, Watcher::new(predicate), |queue, place| {
-                drop(queue);
-                // SAFETY: this guard holds the monitor, and is borrowed mutably.
-                unsafe { monitor.leave() };
-                place.wait(deadline).is_ok()
-            });
-        monitor.note_passed(holds);
-        watcher.resume_panic();
-        holds
+        loop {
+            // SAFETY: this guard holds the monitor, and is borrowed mutably.
+            let leave = || unsafe { monitor.leave() };
+            match monitor.watch(monitor.watching.lock(), predicate, deadline, leave) {
+                Watched::Passed(watcher) => {
+                    watcher.resume_panic();
+                    return true;
+                }
+                Watched::TimedOut => return false,
+                Watched::CameLate(watcher) => {
+                    monitor.reenter();
+                    watcher.resume_panic();
+                    if predicate(self) {
+                        return true;
+                    }
+                }
+            }
+        }
     }
 }
 

@@ -23,7 +23,7 @@ use sync_raw::watch::{Mode, OnBehalf, Wait};
 use sync_raw::{GuardState, abort_on_unwind, const_fn};
 
 use crate::RawMutex;
-use crate::wait_queue::{End, Verdict, WaitQueue};
+use crate::wait_queue::{Baton, End, Locked, Passed, WaitQueue};
 
 pub use condition::Condition;
 pub use guard::MonitorGuard;
@@ -84,6 +84,7 @@ pub struct Monitor<T> {
     gate: RawMutex,
     urgent: WaitQueue<()>,
     watching: WaitQueue<Watcher<T>>,
+    baton: Baton,
     // The rest belongs to the holder.
     /// Exits since a thread last came through the gate.
     passes: Cell<u64>,
@@ -96,6 +97,15 @@ pub struct Monitor<T> {
 // last. Predicates run on the holder's thread.
 unsafe impl<T: Send> Sync for Monitor<T> {}
 
+/// How a wait for a predicate ended. A watcher may bring back the predicate's panic.
+enum Watched<T> {
+    /// Inside the monitor.
+    Passed(Watcher<T>),
+    TimedOut,
+    /// Outside: it was away when it was passed the monitor.
+    CameLate(Watcher<T>),
+}
+
 /// After this many passes in a row, a starving entrant goes ahead of the waiters.
 const MOST_PASSES: u64 = shim::long_run(64);
 
@@ -107,6 +117,7 @@ impl<T> Monitor<T> {
                 gate: RawMutex::new(),
                 urgent: WaitQueue::new(),
                 watching: WaitQueue::new(),
+                baton: Baton::new(),
                 passes: Cell::new(0),
                 id: Cell::new(None),
                 data: UnsafeCell::new(value),
@@ -204,23 +215,49 @@ impl<T> Monitor<T> {
             return guard.keep_when(predicate, deadline);
         }
         let watching = self.watching.lock();
-        if watching.is_empty() || !self.gate.is_locked() {
+        if watching.is_empty() || !self.gate.is_owned() {
             drop(watching);
-            let guard = match deadline.instant() {
-                Some(end) => self.try_enter_until(end),
-                None => Some(self.enter()),
-            };
-            return guard?.keep_when(predicate, deadline);
+        } else {
+            // Waiting at the gate, only to wait again inside, would double the wake-ups.
+            match self.watch(watching, &mut predicate, deadline, || ()) {
+                Watched::Passed(watcher) => {
+                    let guard = MonitorGuard::new(self, GuardState::new());
+                    watcher.resume_panic();
+                    return Some(guard);
+                }
+                Watched::TimedOut => return None,
+                Watched::CameLate(watcher) => watcher.resume_panic(),
+            }
         }
-        // Waiting at the gate, only to wait again inside, would double the wake-ups.
-        let (holds, watcher) =
-            watching.join(End::Back, Watcher::new(&mut predicate), |queue, place| {
+        let guard = match deadline.instant() {
+            Some(end) => self.try_enter_until(end),
+            None => Some(self.enter()),
+        };
+        guard?.keep_when(predicate, deadline)
+    }
+
+    /// Joins `watching`, calls `joined`, and waits to be passed the monitor.
+    #[track_caller]
+    fn watch(
+        &self,
+        watching: Locked<'_, Watcher<T>>,
+        predicate: &mut (impl FnMut(&T) -> bool + Send),
+        deadline: Deadline,
+        joined: impl FnOnce(),
+    ) -> Watched<T> {
+        let (is_picked, watcher) =
+            watching.join(End::Back, Watcher::new(predicate), |queue, place| {
                 drop(queue);
+                joined();
                 place.wait(deadline).is_ok()
             });
-        let guard = self.note_passed(holds).then(|| MonitorGuard::new(self, GuardState::new()));
-        watcher.resume_panic();
-        guard
+        if !is_picked {
+            Watched::TimedOut
+        } else if self.note_passed(self.baton.collect(&watcher.claim)) {
+            Watched::Passed(watcher)
+        } else {
+            Watched::CameLate(watcher)
+        }
     }
 
     #[inline]
@@ -271,23 +308,21 @@ impl<T> Monitor<T> {
         self.passes.set(passes);
         // Watchers could pass the monitor among themselves for ever. An entrant that is let in tests
         // their predicates as it leaves.
-        if passes >= MOST_PASSES && self.gate.grant_to_heir() {
+        if passes >= MOST_PASSES && self.gate.hand_to_heir() {
             return;
         }
         if passes.is_multiple_of(MOST_PASSES) {
             // The gate is not being unlocked, so nothing else rouses an entrant to become its heir.
             self.gate.wake_a_waiter();
         }
-        let mut watching = self.watching.lock();
-        let judge = |watcher: &Watcher<T>| {
-            // SAFETY: this thread holds the monitor, and has locked the queue that the watcher is in.
-            if unsafe { watcher.is_due(&*self.data.get()) } {
-                Verdict::TakeAndStop
-            } else {
-                Verdict::Skip
-            }
-        };
-        if watching.pick(judge) == 0 {
+        let mut pass = Ok(Passed::TakenBack);
+        while let Ok(Passed::TakenBack) = pass {
+            pass = self.baton.pass(self.watching.lock(), |watcher| {
+                // SAFETY: this thread holds the monitor, and has locked the queue that the watcher is in.
+                unsafe { watcher.is_due(&*self.data.get()) }.then_some(&watcher.claim)
+            });
+        }
+        if let Err(_watching) = pass {
             self.gate.release();
         }
     }

@@ -5,12 +5,15 @@ use std::cell::Cell;
 use std::panic::{self, AssertUnwindSafe};
 use std::ptr::NonNull;
 
+use crate::wait_queue::Claim;
+
 type Panic = Box<dyn Any + Send>;
 
 pub(super) struct Watcher<T> {
     predicate: NonNull<()>,
     call: unsafe fn(NonNull<()>, &T) -> bool,
     panic: Cell<Option<Panic>>,
+    pub(super) claim: Claim,
 }
 
 // SAFETY: the predicate is `Send`, and no `T` is kept.
@@ -26,6 +29,7 @@ impl<T> Watcher<T> {
             predicate: NonNull::from(predicate).cast(),
             call: call::<T, F>,
             panic: Cell::new(None),
+            claim: Claim::new(),
         }
     }
 

@@ -1,10 +1,16 @@
 //! The everyday mutex: its typed face, and what it promises.
 
+mod deferred;
+mod line;
 mod queue;
 mod raw;
+mod unlock;
 mod waiter;
+mod word;
 
+pub use line::Line;
 pub use raw::RawMutex;
+pub use unlock::Woke;
 
 /// A mutual-exclusion lock that polls briefly, then sleeps, and starves nobody.
 ///

@@ -1,25 +1,27 @@
-//! The mutex's futex word. It changes only on slow paths, so a sleeper's compare seldom fails.
+//! The word on which the mutex's waiters sleep. It changes only on slow paths, so a sleeper's compare
+//! seldom fails.
 //!
-//! | part      | set by                     | cleared by                                   | meaning |
-//! |-----------|----------------------------|----------------------------------------------|---------|
-//! | count     | a waiter that joins        | that waiter, as it leaves                    | exactly how many wait, asleep or not |
-//! | `WAKING`  | whoever is about to wake   | any waiter that acquires or is about to sleep | a waiter will look at the lock without a further wake; clearing it early costs a needless wake |
-//! | `HEIR`    | a starving waiter          | that waiter, as it leaves                    | unlock must grant the lock, not free it |
-//! | `GRANTED` | the holder                 | the new holder                               | the latch stays held, and belongs to whoever clears this: the heir if there is one, else a waiter that has been woken |
+//! | part     | set by                   | cleared by                                    | meaning |
+//! |----------|--------------------------|-----------------------------------------------|---------|
+//! | count    | a waiter that joins      | that waiter, as it leaves                     | how many wait, asleep or not; in the child of a `fork`, too many |
+//! | `WAKING` | whoever is about to wake | any waiter that leaves or is about to sleep   | a waiter will look at the lock without a further wake; clearing it early costs a needless wake |
+//! | `HEIR`   | a starving waiter        | the unlock that answers it; the last to leave | unlock must offer the lock, not free it; whoever asked may have gone |
+//! | `SLOW`   | the same, with `HEIR`    | the same                                      | the offer needs a long grace |
 //!
 //! Nobody sleeps on a value with `WAKING` set. So a wake that finds nobody asleep is not lost: the
 //! waiters are still on their way to the kernel, which will turn them back.
+//!
+//! No flag names a waiter, so one that cannot run keeps nothing from the others.
 
-use sync_raw::futex::Class;
+use sync_raw::wait::grace::Grace;
 
-/// The heir sleeps in this class, so that a grant can wake it alone.
-pub(super) const HEIR_CLASS: Class = Class::nth(0);
-pub(super) const OTHERS_CLASS: Class = Class::nth(1);
+use super::word::FENCED;
 
-pub(super) const HEIR: u32 = 1;
-pub(super) const GRANTED: u32 = 1 << 1;
-/// The count has 29 bits, and Linux allows 2^22 threads.
-pub(super) const ONE_WAITER: u32 = 1 << 2;
+pub(super) const SLOW: u32 = 1;
+/// The same bit as the lock word's, so that unlock tests for both at once.
+pub(super) const HEIR: u32 = FENCED;
+/// The count has 28 bits, and Linux allows 2^22 threads.
+pub(super) const ONE_WAITER: u32 = HEIR << 1;
 /// The sign bit, so that [`needs_wake`] is one comparison.
 pub(super) const WAKING: u32 = 1 << 31;
 
@@ -33,13 +35,17 @@ pub(super) fn has_heir(queue: u32) -> bool {
     queue & HEIR != 0
 }
 
-#[inline]
-pub(super) fn is_granted(queue: u32) -> bool {
-    queue & GRANTED != 0
+pub(super) fn grace(queue: u32) -> Grace {
+    if queue & SLOW == 0 { Grace::Short } else { Grace::Long }
 }
 
 /// Somebody waits, and nobody is on the way.
 #[inline]
 pub(super) fn needs_wake(queue: u32) -> bool {
     queue.cast_signed() >= ONE_WAITER.cast_signed()
+}
+
+pub(super) fn without_one_waiter(queue: u32) -> u32 {
+    let queue = (queue & !WAKING) - ONE_WAITER;
+    if has_waiters(queue) { queue } else { 0 }
 }

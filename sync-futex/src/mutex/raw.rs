@@ -1,25 +1,25 @@
-//! The mutex's fast paths, and everything that its holder does.
+//! The mutex's fast paths, and its face for lock_api.
 //!
-//! Locking is one compare-and-swap on the latch, and unlocking a plain store. Without a fence after
+//! Locking is one test-and-set on the lock word, and unlocking a plain store. Without a fence after
 //! that store, unlock can miss a waiter's latest write to `queue`; the waiter's
 //! [`Lookout`](sync_raw::futex::Lookout) covers that.
 
+use std::fmt;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use sync_raw::deadline::Deadline;
-use sync_raw::futex::{Class, Futex};
-use sync_raw::latch::Latch;
+use sync_raw::futex::Futex;
 use sync_raw::watch::{Mode, Tag};
 use sync_raw::{GuardState, const_fn, raw_mutex, shim};
 
-use super::queue::{GRANTED, HEIR_CLASS, WAKING, has_heir, has_waiters, is_granted, needs_wake};
-use super::waiter;
+use super::queue::{HEIR, has_heir, has_waiters, needs_wake};
+use super::word::{self, FENCED, HELD, Leave, OFFERED, PLAIN, end_of_offer, is_offered};
+use super::{Woke, waiter};
 
 /// The lock of a [`Mutex`](crate::Mutex), without data.
-#[derive(Debug)]
 #[repr(C)]
 pub struct RawMutex {
-    pub(super) latch: Latch,
+    pub(super) word: Futex,
     pub(super) queue: Futex,
     /// The methods of this type itself do not report to it, so other locks can be built on them.
     pub(crate) tag: Tag,
@@ -29,37 +29,36 @@ impl RawMutex {
     const_fn! {
         #[doc(hidden)]
         pub const fn new() -> Self {
-            Self { latch: Latch::new(), queue: Futex::new(0), tag: Tag::new() }
+            Self { word: Futex::new(0), queue: Futex::new(0), tag: Tag::new() }
         }
     }
 
-    /// Lends the latch's count of turns to a lock that is built on this one.
-    #[doc(hidden)]
     #[inline]
-    pub fn turn(&self) -> u16 {
-        self.latch.turn()
-    }
-
-    #[doc(hidden)]
-    #[inline]
-    pub fn end_turn(&self) {
-        self.latch.end_turn();
-    }
-
-    #[doc(hidden)]
-    #[inline]
-    pub fn acquire_until(&self, deadline: Deadline) -> bool {
-        self.attempt() || self.wait(deadline)
+    pub(super) fn attempt(&self) -> bool {
+        // Acquire pairs with the Release of every unlock.
+        self.word.fetch_or(HELD, Acquire) & HELD == 0
     }
 
     #[inline]
-    fn attempt(&self) -> bool {
-        self.try_acquire()
+    pub(super) fn try_acquire(&self) -> bool {
+        self.attempt() || self.take_lapsed_offer()
     }
 
     #[inline]
-    fn try_acquire(&self) -> bool {
-        self.latch.try_acquire()
+    pub(super) fn take_lapsed_offer(&self) -> bool {
+        let word = self.word.load(Relaxed);
+        is_offered(word) && self.has_lapsed(word) && self.take_offer(word)
+    }
+
+    /// Whether anybody may take the offer in `word`.
+    #[cold]
+    fn has_lapsed(&self, word: u32) -> bool {
+        !self.has_waiters() || end_of_offer(word).is_none()
+    }
+
+    pub(super) fn take_offer(&self, word: u32) -> bool {
+        // Acquire pairs with the Release in `leave`.
+        self.word.compare_exchange(word, word & PLAIN, Acquire, Relaxed).is_ok()
     }
 
     #[inline]
@@ -74,105 +73,76 @@ impl RawMutex {
 
     #[inline]
     fn is_held(&self) -> bool {
-        self.latch.is_held()
+        let word = self.word.load(Relaxed);
+        word & HELD != 0 && !(is_offered(word) && self.has_lapsed(word))
+    }
+
+    /// Whether a thread holds it. One that is on offer may never be taken.
+    pub(crate) fn is_owned(&self) -> bool {
+        self.word.load(Relaxed) & (HELD | OFFERED) == HELD
+    }
+
+    #[inline]
+    pub(super) fn has_waiters(&self) -> bool {
+        has_waiters(self.queue.load(Relaxed))
     }
 
     #[inline]
     pub(crate) fn acquire(&self) {
-        if !self.latch.try_acquire() {
+        if !self.attempt() {
             waiter::acquire(self);
         }
     }
 
-    /// # Safety
-    ///
-    /// The caller holds the lock, from `acquire_until`.
-    #[doc(hidden)]
     #[inline]
-    pub unsafe fn release_unwatched(&self) {
-        self.release();
-    }
-
-    #[inline]
-    pub(crate) fn release(&self) {
-        if has_heir(self.queue.load(Relaxed)) && self.grant_to_heir() {
-            return;
+    pub(crate) fn release(&self) -> Woke {
+        const { assert!(FENCED == HEIR) };
+        let word = shim::load_own(&self.word);
+        if (word | self.queue.load(Relaxed)) & FENCED != 0 {
+            return self.release_slowly();
         }
-        self.latch.release();
+        self.word.store(word::left(word, Leave::Free), Release);
         // Pairs with the light fence in `Waiter::wait`.
         shim::light_fence();
-        if needs_wake(self.queue.load(Relaxed)) {
-            self.wake_a_waiter();
-        }
+        self.see_to(self.queue.load(Relaxed))
     }
 
-    /// Sends a waiter to look at the lock, unless one is on the way.
-    #[cold]
-    pub(crate) fn wake_a_waiter(&self) {
-        let claim = |queue| needs_wake(queue).then_some(queue | WAKING);
-        if self.queue.try_update(Relaxed, Relaxed, claim).is_ok()
-            && let Err(refused) = self.queue.try_wake_one(Class::ANY)
-        {
-            // Let the next unlock try again.
-            self.queue.fetch_and(!WAKING, Relaxed);
-            refused.raise();
+    /// For a thread that has freed the lock, and then read `queue`.
+    #[inline]
+    pub(super) fn see_to(&self, queue: u32) -> Woke {
+        if queue != 0 && (needs_wake(queue) || has_heir(queue)) {
+            self.see_to_waiters(queue)
+        } else {
+            Woke::NoNeed
         }
-    }
-
-    /// Returns false, with the lock held, if there is no heir.
-    #[cold]
-    pub(crate) fn grant_to_heir(&self) -> bool {
-        let granted = self.grant_if(has_heir).is_some();
-        if granted {
-            self.queue.wake_one(HEIR_CLASS);
-        }
-        granted
-    }
-
-    /// Returns false, with the lock held, if nobody was asleep.
-    #[cold]
-    fn grant_to_sleeper(&self) -> bool {
-        match self.grant_if(has_waiters) {
-            None => false,
-            Some(queue) if has_heir(queue) => {
-                self.queue.wake_one(HEIR_CLASS);
-                true
-            }
-            // If the wake fails or finds nobody, no waiter is bound to take the grant, so take it back. It
-            // may by then be a later holder's grant, hence the Acquire.
-            Some(_) => {
-                self.queue.try_wake_one(Class::ANY).is_ok_and(|found| found)
-                    || !is_granted(self.queue.fetch_and(!GRANTED, Acquire))
-            }
-        }
-    }
-
-    /// Returns the queue as it was when the grant was made.
-    fn grant_if(&self, wanted: fn(u32) -> bool) -> Option<u32> {
-        // Release pairs with the Acquire of whoever clears `GRANTED`.
-        self.queue
-            .try_update(Release, Relaxed, |queue| wanted(queue).then_some(queue | GRANTED))
-            .ok()
     }
 }
 
-// The holder is whoever won the latch or, while the latch stays held, cleared `GRANTED`. Both are
-// atomic steps that acquire what the previous holder released.
+impl fmt::Debug for RawMutex {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter
+            .debug_struct("RawMutex")
+            .field("is_held", &self.is_held())
+            .field("queue", &self.queue)
+            .finish()
+    }
+}
+
+// The holder is whoever set `HELD` or, while that stays set, cleared `OFFERED`. Both are atomic steps
+// that acquire what the previous holder released.
 raw_mutex!(unsafe RawMutex: GuardState, timed);
 
-// SAFETY: a grant passes the lock to exactly one thread, and `bump` holds it again on return.
+// SAFETY: an offer passes the lock to exactly one thread, and `bump` holds it again on return.
 unsafe impl lock_api::RawMutexFair for RawMutex {
     #[inline]
     unsafe fn unlock_fair(&self, _: GuardState) {
         self.tag.release(Mode::Exclusive);
-        if !(has_waiters(self.queue.load(Relaxed)) && self.grant_to_sleeper()) {
-            self.release();
-        }
+        self.release_fairly();
     }
 
     #[inline]
     unsafe fn bump(&self, _: &mut GuardState) {
-        if has_waiters(self.queue.load(Relaxed)) {
+        if self.has_waiters() {
             sync_raw::abort_on_unwind(|| {
                 // SAFETY: the caller holds the lock, and has it back before its guard is used.
                 unsafe { self.unlock_fair(GuardState::new()) };

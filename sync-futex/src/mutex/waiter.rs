@@ -1,23 +1,16 @@
-//! What a thread does when it finds the mutex taken: poll, then join the queue and sleep.
+//! What a thread does when it finds the mutex taken: spin, then join the queue and sleep.
 
 use std::mem;
-use std::sync::atomic::Ordering::{Acquire, Relaxed};
-use std::time::Duration;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, SeqCst};
 
-use sync_raw::backoff;
 use sync_raw::deadline::Deadline;
-use sync_raw::futex::{Lookout, Refused, Waited};
-use sync_raw::latch::Latch;
-use sync_raw::shim;
+use sync_raw::futex::{Lookout, Refused, Scope, Waited};
+use sync_raw::shim::{self, atomic::fence};
+use sync_raw::wait::{self, grace::Grace, times};
 
 use super::RawMutex;
-use super::queue::{
-    GRANTED, HEIR, HEIR_CLASS, ONE_WAITER, OTHERS_CLASS, WAKING, has_heir, has_waiters, is_granted,
-};
-
-/// How long a waiter lets others overtake it. A grant leaves the lock idle while the heir wakes, so
-/// this is ten such wake-ups.
-const PATIENCE: Duration = Duration::from_micros(500);
+use super::queue::{HEIR, ONE_WAITER, SLOW, WAKING, has_heir, has_waiters, without_one_waiter};
+use super::word::{FENCED, HELD, end_of_offer, is_offered, turn};
 
 #[cold]
 pub(super) fn acquire(mutex: &RawMutex) {
@@ -27,18 +20,30 @@ pub(super) fn acquire(mutex: &RawMutex) {
 /// Returns whether the caller holds the lock.
 #[cold]
 pub(super) fn acquire_until(mutex: &RawMutex, deadline: Deadline) -> bool {
-    mutex.latch.poll(backoff::POLL, deadline, Latch::test_and_acquire)
-        || !deadline.has_passed() && Waiter::join(mutex, deadline).wait()
+    spin(mutex, deadline) || sleep_until(mutex, deadline, Deadline::after(times::PATIENCE))
 }
 
-/// What a waiter may do with a grant.
+/// The part of a wait that leaves no trace.
+#[inline]
+pub(super) fn spin(mutex: &RawMutex, deadline: Deadline) -> bool {
+    let look = || mutex.word.load(Relaxed);
+    wait::for_busy_lock(deadline, || turn(look()), || look() & HELD == 0 && mutex.attempt())
+}
+
+/// The rest of a wait, in which the caller asks for a hand-off once `starves_at` has passed.
+pub(super) fn sleep_until(mutex: &RawMutex, deadline: Deadline, starves_at: Deadline) -> bool {
+    mutex.take_lapsed_offer()
+        || !deadline.has_passed() && Waiter::join(mutex, deadline, starves_at).wait()
+}
+
+/// What a waiter may do with an offer.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Standing {
-    /// May take none: it could be the very thread that made the grant.
-    Newcomer,
-    /// Has been woken, so may take a grant that is not for an heir.
+    /// Must let it lapse: this could be the very thread that made it.
+    Unwoken,
+    /// Its last sleep ended in a wake, so it may take one.
     Woken,
-    /// Set `HEIR` after a wake, so every grant is its own.
+    /// Has asked for one after a wake, and sleeps on the lock word.
     Heir,
     /// The same, but roused by a signal or a timer, and so perhaps ahead of older sleepers.
     UnwokenHeir,
@@ -56,120 +61,135 @@ struct Waiter<'a> {
     deadline: Deadline,
     starves_at: Deadline,
     standing: Standing,
+    /// How many offers have gone to others since this waiter became an heir.
+    losses: u32,
+    /// Whether it has changed what an unlock should do since it last slept.
+    has_asked: bool,
     lookout: Lookout,
 }
 
 impl<'a> Waiter<'a> {
-    fn join(mutex: &'a RawMutex, deadline: Deadline) -> Self {
-        let is_first = !has_waiters(mutex.queue.fetch_add(ONE_WAITER, Relaxed));
+    fn join(mutex: &'a RawMutex, deadline: Deadline, starves_at: Deadline) -> Self {
         Self {
             mutex,
             deadline,
-            starves_at: Deadline::after(PATIENCE),
-            standing: Standing::Newcomer,
-            lookout: if is_first { Lookout::ON_DUTY } else { Lookout::OFF_DUTY },
+            starves_at,
+            standing: Standing::Unwoken,
+            losses: 0,
+            has_asked: !has_waiters(mutex.queue.fetch_add(ONE_WAITER, Relaxed)),
+            lookout: Lookout::OFF_DUTY,
         }
     }
 
     fn wait(mut self) -> bool {
-        let RawMutex { latch, queue, .. } = self.mutex;
-        let mut polling = Lookout::LAST_LOOK;
+        let RawMutex { word, queue, .. } = self.mutex;
         loop {
             let seen = queue.load(Relaxed);
-            if self.may_take_grant(seen) || self.deadline.has_passed() {
-                match self.try_leave_without_latch(seen) {
-                    Some(holds) => return holds,
+            // Pairs with the light fence in `release`: either that unlock sees the queue as in
+            // `seen`, or this thread sees the lock free.
+            shim::light_fence();
+            // Acquire pairs with the Release of every unlock.
+            let held = word.fetch_or(HELD, Acquire);
+            if held & HELD == 0 {
+                break;
+            }
+            let mut limit = self.deadline;
+            if is_offered(held) {
+                match end_of_offer(held).filter(|_| self.standing == Standing::Unwoken) {
+                    Some(end) => limit = limit.min(end),
+                    None if self.mutex.take_offer(held) => break,
                     None => continue,
                 }
             }
-            // Pairs with the light fence in `release`: either that unlock sees the queue as in
-            // `seen`, or this thread sees the latch free.
-            shim::light_fence();
-            if latch.try_acquire() {
-                break;
+            if self.deadline.has_passed() {
+                self.give_up();
+                return false;
             }
-            let wanted = self.request(seen);
+            let wanted = self.request(seen, held);
             if wanted != seen {
                 if queue.compare_exchange(seen, wanted, Relaxed, Relaxed).is_ok() {
-                    polling = self.note_request(seen, wanted);
+                    self.note_request(seen, wanted);
                 }
-                continue;
-            }
-            let has_news = || queue.load(Relaxed) != seen || !latch.is_held();
-            if !backoff::poll(mem::take(&mut polling), self.deadline, has_news)
-                && self.sleep(seen) == Waited::Woken
+            } else if self.is_all_quiet(seen, held)
+                && self.sleep(seen, held, limit) == Waited::Woken
                 && self.contend()
             {
                 break;
             }
         }
         // Relaxed will do: this thread's own unlock is the next to read the queue.
-        queue.update(Relaxed, Relaxed, |queue| self.without_me(queue));
+        queue.update(Relaxed, Relaxed, without_one_waiter);
+        if self.standing == Standing::UnwokenHeir {
+            // Unlock wakes no one else while there is an heir, so threads that signals keep rousing
+            // could pass the lock among themselves for ever. Let the oldest sleeper ask next.
+            sync_raw::abort_on_unwind(|| self.mutex.wake_a_waiter());
+        }
         true
     }
 
-    fn may_take_grant(&self, queue: u32) -> bool {
-        is_granted(queue)
-            && match self.standing {
-                Standing::Newcomer => false,
-                Standing::Woken => !has_heir(queue),
-                Standing::Heir | Standing::UnwokenHeir => true,
-            }
-    }
-
-    /// Leaves with the grant if there is one for this waiter, and else with nothing. Returns `None`
-    /// if the queue is no longer `seen`, so that a grant and a timeout cannot cross.
-    fn try_leave_without_latch(&self, seen: u32) -> Option<bool> {
-        let holds = self.may_take_grant(seen);
-        let left = self.without_me(if holds { seen & !GRANTED } else { seen });
-        // Acquire pairs with the Release in `grant_if`.
-        self.mutex.queue.compare_exchange(seen, left, Acquire, Relaxed).ok()?;
-        if !holds {
-            // This thread may have used up a wake, or been the lookout. Whoever wakes takes over.
-            self.mutex.wake_a_waiter();
-        } else if self.standing == Standing::UnwokenHeir {
-            // Unlock wakes no one else while there is an heir, so threads that signals keep rousing
-            // could pass the lock among themselves for ever. Let the oldest sleeper claim next.
-            sync_raw::abort_on_unwind(|| self.mutex.wake_a_waiter());
-        }
-        Some(holds)
-    }
-
-    fn without_me(&self, queue: u32) -> u32 {
-        let mine = if self.standing.is_heir() { HEIR | WAKING } else { WAKING };
-        (queue & !mine) - ONE_WAITER
+    fn give_up(&self) {
+        self.mutex.queue.update(Relaxed, Relaxed, without_one_waiter);
+        // This thread may have used up a wake, or been the lookout. Whoever wakes takes over.
+        self.mutex.wake_a_waiter();
     }
 
     /// The value of the queue that this waiter is content to sleep on.
-    fn request(&self, queue: u32) -> u32 {
-        // An heir that appeared during a grant would take it from a waiter that was woken for it.
-        let claims = !is_granted(queue) && self.starves_at.has_passed();
-        queue & !WAKING | if claims { HEIR } else { 0 }
+    fn request(&self, queue: u32, word: u32) -> u32 {
+        // A new heir would take an offer from the waiter that it was made for.
+        let is_new_heir = || !has_heir(queue) && !is_offered(word) && self.starves_at.has_passed();
+        let asks = match Grace::after(self.losses) {
+            Grace::Long => HEIR | SLOW,
+            Grace::Short if self.standing.is_heir() || is_new_heir() => HEIR,
+            Grace::Short => 0,
+        };
+        queue & !WAKING | asks
     }
 
-    /// Takes on what follows from changing the queue. Returns how long to poll before sleeping.
-    fn note_request(&mut self, before: u32, after: u32) -> Duration {
-        self.lookout = Lookout::ON_DUTY;
+    fn note_request(&mut self, before: u32, after: u32) {
+        self.has_asked = true;
         if has_heir(after) && !has_heir(before) {
-            self.standing = match self.standing {
-                Standing::Newcomer => Standing::UnwokenHeir,
-                _ => Standing::Heir,
-            };
-            // A grant to an heir that is still awake leaves the lock idle for no time.
-            backoff::POLL
-        } else {
-            Lookout::LAST_LOOK
+            match self.standing {
+                Standing::Unwoken => self.standing = Standing::UnwokenHeir,
+                Standing::Woken => self.standing = Standing::Heir,
+                Standing::Heir | Standing::UnwokenHeir => self.losses += 1,
+            }
         }
     }
 
-    fn sleep(&mut self, seen: u32) -> Waited {
-        let class = if self.standing.is_heir() { HEIR_CLASS } else { OTHERS_CLASS };
-        let waited = self
-            .lookout
-            .wait(&self.mutex.queue, seen, class, self.deadline)
+    /// Makes sure that a request will be seen, or goes on duty. Returns whether to sleep now.
+    fn is_all_quiet(&mut self, seen: u32, held: u32) -> bool {
+        let RawMutex { word, queue, .. } = self.mutex;
+        let has_news = || queue.load(Relaxed) != seen || word.load(Relaxed) != held;
+        if mem::take(&mut self.has_asked) {
+            if held & FENCED != 0 {
+                // Pairs with the exchange in `leave`, and the fence in `expect_no_sleepers`: either this
+                // hold's unlock sees the request, or this thread sees that the hold is over.
+                fence(SeqCst);
+                self.has_asked = word.load(Relaxed) != held;
+                if self.has_asked {
+                    return false;
+                }
+                self.lookout = Lookout::OFF_DUTY;
+            } else {
+                self.lookout = Lookout::ON_DUTY;
+                if wait::spin(times::LAST_LOOK, self.deadline, has_news) {
+                    return false;
+                }
+            }
+        }
+        // The kernel compares only the lock word for an heir. If its request still stands, the answer
+        // will change that word after `held` was read.
+        !self.standing.is_heir() || queue.load(Relaxed) == seen
+    }
+
+    fn sleep(&mut self, seen: u32, held: u32, limit: Deadline) -> Waited {
+        let RawMutex { word, queue, .. } = self.mutex;
+        let (futex, expected) = if self.standing.is_heir() { (word, held) } else { (queue, seen) };
+        let waited = (self.lookout.wait(futex, expected, Scope::Process, limit))
             .unwrap_or_else(|refused| self.abandon(refused));
-        if waited == Waited::Woken && self.standing == Standing::Newcomer {
-            self.standing = Standing::Woken;
+        if !self.standing.is_heir() {
+            self.standing =
+                if waited == Waited::Woken { Standing::Woken } else { Standing::Unwoken };
         }
         waited
     }
@@ -177,21 +197,19 @@ impl<'a> Waiter<'a> {
     /// Panics, leaving the mutex as if this waiter had never come.
     #[cold]
     fn abandon(&self, refused: Refused) -> ! {
-        loop {
-            match self.try_leave_without_latch(self.mutex.queue.load(Relaxed)) {
-                None => continue,
-                Some(true) => self.mutex.release(),
-                Some(false) => {}
-            }
-            refused.raise();
-        }
+        self.give_up();
+        refused.raise();
     }
 
-    /// Polls for the latch after a wake. `WAKING` stays set meanwhile, so nobody else is woken.
+    /// Spins after a wake. `WAKING` stays set meanwhile, so nobody else is woken.
     fn contend(&self) -> bool {
-        let RawMutex { latch, queue, .. } = self.mutex;
-        shim::polling_can_help(shim::now())
-            && !is_granted(queue.load(Relaxed))
-            && latch.poll(backoff::POLL, self.deadline, Latch::test_and_acquire)
+        let look = || self.mutex.word.load(Relaxed);
+        let mut holds = false;
+        wait::for_lock(self.deadline, || {
+            let word = look();
+            holds = word & HELD == 0 && self.mutex.attempt();
+            holds || is_offered(word)
+        });
+        holds
     }
 }

@@ -37,6 +37,10 @@ use raw::{Order, RawSemaphore};
 /// wants. With [`new_fair`](Self::new_fair) they always are, and even `try_acquire` fails while
 /// anybody waits.
 ///
+/// Permits are not kept for a waiter that stays away, as in a signal handler, for more than 0.25 ms.
+/// Under `new` the same goes for one that the scheduler is slow to run, until that has happened to it
+/// several times.
+///
 /// # Deadlocks
 ///
 /// A thread that holds permits and waits for more can wait for ever: behind a waiter that needs the

@@ -3,22 +3,26 @@
 //! | part       | changed by              | meaning                                                 |
 //! |------------|-------------------------|---------------------------------------------------------|
 //! | count      | anybody                 | permits that are free                                   |
-//! | turn       | every release           | wraps; only a hint, for noticing a stream               |
+//! | turn       | every release           | wraps; only a hint, for backing off                     |
 //! | `QUEUED`   | `settle`, queue locked  | a release must call `settle`                            |
-//! | `RESERVED` | `settle`, queue locked  | free permits are kept for the head: only `settle` takes |
+//! | `RESERVED` | `settle`, queue locked  | free permits are kept for the head, who takes them with the queue locked |
 //!
-//! A waiter that *insists* is given its permits in the queue. Any other is only roused, to compete
-//! with running threads, and goes back to the front if it loses.
+//! Permits stay in the count until a running thread takes them, so a waiter that cannot run holds none.
+//! A waiter that *insists* is *called* once its permits are there, and they are kept for it until the
+//! call lapses. Any other is only roused, to compete with running threads. Either goes back to the front
+//! if it loses.
 
+use std::panic::RefUnwindSafe;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::time::Duration;
 
+use sync_raw::const_fn;
 use sync_raw::deadline::Deadline;
-use sync_raw::linger::linger;
+use sync_raw::futex::Lookout;
 use sync_raw::shim::{Cell, atomic::AtomicU64};
-use sync_raw::{backoff, const_fn};
+use sync_raw::wait::grace::{self, Grace};
+use sync_raw::wait::{self, times};
 
-use crate::wait_queue::{End, Locked, Verdict, WaitQueue};
+use crate::wait_queue::{Delivery, End, Locked, Place, Verdict, WaitQueue};
 
 const QUEUED: u64 = 1;
 const RESERVED: u64 = 1 << 1;
@@ -44,9 +48,6 @@ fn after_barging(state: u64, count: usize) -> Option<u64> {
     (state & RESERVED == 0 && free(state) >= count).then(|| state - bits(count))
 }
 
-/// How long a waiter lets others overtake it; the same as for the mutex.
-const PATIENCE: Duration = Duration::from_micros(500);
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Order {
     Barging,
@@ -59,13 +60,32 @@ struct Request {
     /// `Front` for a waiter that was roused and lost.
     end: End,
     insists: Cell<bool>,
+    grace: Grace,
 }
 
-#[derive(Debug)]
 pub(super) struct RawSemaphore {
     state: AtomicU64,
     waiters: WaitQueue<Request>,
+    call: Call,
     order: Order,
+}
+
+/// The call that is open, if any. It changes only with the queue locked.
+struct Call {
+    end: std::cell::Cell<Option<Deadline>>,
+    /// Counts the calls that have ended. Outside the lock it is only a hint.
+    ended: std::sync::atomic::AtomicU32,
+}
+
+// SAFETY: the cell is used only with the queue locked.
+unsafe impl Sync for Call {}
+impl RefUnwindSafe for Call {}
+
+impl Call {
+    /// Returns whether one was open.
+    fn close(&self, _: &Locked<'_, Request>) -> bool {
+        self.end.take().inspect(|_| _ = self.ended.fetch_add(1, Relaxed)).is_some()
+    }
 }
 
 impl RawSemaphore {
@@ -73,7 +93,8 @@ impl RawSemaphore {
         #[track_caller]
         pub(super) const fn new(permits: usize, order: Order) -> Self {
             assert!(permits <= MAX_PERMITS, "a semaphore cannot hold more than MAX_PERMITS");
-            Self { state: AtomicU64::new(bits(permits)), waiters: WaitQueue::new(), order }
+            let call = Call { end: std::cell::Cell::new(None), ended: std::sync::atomic::AtomicU32::new(0) };
+            Self { state: AtomicU64::new(bits(permits)), waiters: WaitQueue::new(), call, order }
         }
     }
 
@@ -84,9 +105,23 @@ impl RawSemaphore {
 
     #[inline]
     pub(super) fn try_acquire(&self, count: usize) -> bool {
+        match self.barge(count) {
+            Err(state) if free(state) >= count && self.order == Order::Barging => {
+                // The call that the permits are kept for may have lapsed.
+                self.lock_and_settle();
+                self.barge(count).is_ok()
+            }
+            result => result.is_ok(),
+        }
+    }
+
+    #[inline]
+    fn barge(&self, count: usize) -> Result<u64, u64> {
+        if count == 0 {
+            return Ok(0);
+        }
         // Acquire pairs with the Release in `release`.
-        count == 0
-            || self.state.try_update(Acquire, Relaxed, |state| after_barging(state, count)).is_ok()
+        self.state.try_update(Acquire, Relaxed, |state| after_barging(state, count))
     }
 
     /// Also fails if another thread changes the state at the same moment.
@@ -119,35 +154,33 @@ impl RawSemaphore {
     #[track_caller]
     fn acquire_contended(&self, count: usize, deadline: Deadline) -> bool {
         assert!(count <= MAX_PERMITS, "no semaphore can ever have more than MAX_PERMITS to give");
-        let turn = || (self.state.load(Relaxed) / ONE_TURN) as u16;
-        if backoff::poll_beside_stream(Duration::ZERO, deadline, turn, || self.attempt(count))
-            || self.try_acquire(count)
+        let turn = || (self.state.load(Relaxed) / ONE_TURN) as u8;
+        if wait::after_collision(deadline, turn, || self.attempt(count)) || self.try_acquire(count)
         {
             return true;
         }
-        let starves_at = Deadline::after(PATIENCE);
-        let compete =
-            || self.order == Order::Barging && linger(deadline, || self.try_acquire(count));
+        let barge = || self.barge(count).is_ok();
+        let compete = || self.order == Order::Barging && wait::for_event(deadline, barge);
         if compete() {
             return true;
         }
-        let mut end = End::Back;
+        let starves_at = Deadline::after(times::PATIENCE);
+        let (mut end, mut losses) = (End::Back, 0);
         while !deadline.has_passed() {
             let insists = Cell::new(
                 self.order == Order::Strict || end == End::Front && starves_at.has_passed(),
             );
-            let request = Request { count, starves_at, end, insists };
-            let (was_picked, request) = self.waiters.lock().join(end, request, |queue, place| {
-                self.settle(queue);
-                place.wait(deadline).map_err(|queue| self.settle(queue)).is_ok()
-            });
+            let request = Request { count, starves_at, end, insists, grace: Grace::after(losses) };
+            let (was_picked, request) = (self.waiters.lock())
+                .join(end, request, |queue, place| self.await_signal(queue, place, deadline));
             if !was_picked {
                 return false;
             }
-            if request.insists.get() || self.try_acquire(count) || compete() {
+            let was_called = request.insists.get();
+            if was_called && self.answer_call(count) || barge() || compete() {
                 return true;
             }
-            end = End::Front;
+            (end, losses) = (End::Front, losses + u32::from(was_called));
         }
         if end == End::Front {
             // The permits that this thread was roused for may suit the next.
@@ -156,20 +189,72 @@ impl RawSemaphore {
         false
     }
 
-    #[cold]
-    fn lock_and_settle(&self) {
-        self.settle(self.waiters.lock());
+    /// For a thread that has just joined `queue`. Returns false if it left again at the deadline.
+    fn await_signal(
+        &self,
+        queue: Locked<'_, Request>,
+        place: &mut Place<'_, Request>,
+        deadline: Deadline,
+    ) -> bool {
+        let mut end_of_call = self.settle(queue);
+        while !place.wait_on_lookout(deadline.min(end_of_call), &mut { Lookout::OFF_DUTY }) {
+            if deadline.has_passed() {
+                return place.cancel().map_err(|queue| self.settle(queue)).is_ok();
+            }
+            end_of_call = self.lock_and_settle();
+        }
+        true
     }
 
-    /// Serves waiters from the head for as long as the permits last, and brings the flags up to date.
-    fn settle(&self, mut queue: Locked<'_, Request>) {
+    /// If this thread's own call has lapsed, it may answer a later one, whose waiter is younger.
+    fn answer_call(&self, count: usize) -> bool {
+        let queue = self.waiters.lock();
+        let take = |state| (free(state) >= count).then(|| state - bits(count));
+        // Acquire pairs with the Release in `release`.
+        let holds = self.call.end.get().is_some()
+            && self.state.try_update(Acquire, Relaxed, take).is_ok()
+            && self.call.close(&queue);
+        if holds {
+            self.settle(queue);
+        }
+        holds
+    }
+
+    #[cold]
+    fn lock_and_settle(&self) -> Deadline {
+        self.settle(self.waiters.lock())
+    }
+
+    /// Signals the waiters that can go on, and passes over those that turn out not to be there. Returns
+    /// when the open call lapses, if there is one.
+    fn settle<'a>(&'a self, mut queue: Locked<'a, Request>) -> Deadline {
+        loop {
+            if self.call.end.get().is_none_or(|end| end.has_passed() && self.call.close(&queue)) {
+                self.pick(&mut queue);
+            }
+            let (end, ended) = (self.call.end.get(), self.call.ended.load(Relaxed));
+            if queue.unlock().signal() == Delivery::Made {
+                return end.unwrap_or(Deadline::NEVER);
+            }
+            let is_answered = || self.call.ended.load(Relaxed) != ended;
+            let is_missed = end.is_some() && !grace::await_answer(is_answered);
+            queue = self.waiters.lock();
+            if is_missed && !is_answered() {
+                self.call.close(&queue);
+            }
+        }
+    }
+
+    /// Picks waiters from the head for as long as the permits last, up to one that insists, and brings
+    /// the flags up to date.
+    fn pick(&self, queue: &mut Locked<'_, Request>) {
         // Permits for which a waiter has been roused.
         let mut promised = 0;
         loop {
             let seen = self.state.load(Relaxed);
             // Every verdict holds only if the state is still `seen`: a release in between may not
-            // have found `QUEUED`. Acquire pairs with the Release in `release`.
-            let replace = |new| self.state.compare_exchange(seen, new, Acquire, Relaxed).is_ok();
+            // have found `QUEUED`.
+            let replace = |new| self.state.compare_exchange(seen, new, Relaxed, Relaxed).is_ok();
             let mut is_settled = queue.is_empty() && replace(seen & !FLAGS);
             queue.pick(|head| {
                 let fits = free(seen).saturating_sub(promised) >= head.count;
@@ -181,7 +266,12 @@ impl RawSemaphore {
                     head.insists.set(true);
                 }
                 match (head.insists.get(), fits) {
-                    (true, true) if replace(seen - bits(head.count)) => {
+                    (true, true) if replace(seen | QUEUED | RESERVED) => {
+                        self.call.end.set(Some(match self.order {
+                            Order::Barging => Deadline::after(head.grace.length()),
+                            Order::Strict => Deadline::NEVER,
+                        }));
+                        is_settled = true;
                         return Verdict::TakeAndStop;
                     }
                     (true, true) => {}

@@ -5,13 +5,15 @@
 //! it, and signals it after unlocking the queue; or its waiter *cancels* it. The lock decides which,
 //! so a timeout never swallows a signal.
 
+mod baton;
 mod node;
+mod picked;
 
-use std::fmt;
 use std::marker::PhantomData;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::ptr::{self, NonNull};
 use std::sync::atomic::Ordering::Relaxed;
+use std::{fmt, mem};
 
 use sync_raw::deadline::Deadline;
 use sync_raw::futex::Lookout;
@@ -19,7 +21,10 @@ use sync_raw::shim::atomic::AtomicPtr;
 use sync_raw::{abort_on_unwind, const_fn};
 
 use crate::RawMutex;
+pub use baton::{Baton, Claim, Passed};
+pub use node::Delivery;
 use node::Node;
+pub use picked::Picked;
 
 /// Each waiter brings a `P`, which those who pick waiters can read, and write through cells.
 pub struct WaitQueue<P> {
@@ -66,24 +71,18 @@ impl<P: Send> WaitQueue<P> {
     #[inline]
     pub fn lock(&self) -> Locked<'_, P> {
         self.lock.acquire();
-        Locked { queue: self, head: NonNull::new(self.head.load(Relaxed)), picked: None }
+        Locked { queue: self, head: NonNull::new(self.head.load(Relaxed)), picked: Picked::none() }
     }
 
     /// Signals the longest waiter, if there is one.
     #[inline]
     pub fn signal_one(&self) -> bool {
-        !self.is_empty() && self.signal(Verdict::TakeAndStop) != 0
-    }
-
-    /// Signals every waiter, and returns how many.
-    #[inline]
-    pub fn signal_all(&self) -> usize {
-        if self.is_empty() { 0 } else { self.signal(Verdict::Take) }
+        !self.is_empty() && self.signal_longest()
     }
 
     #[inline(never)]
-    fn signal(&self, verdict: Verdict) -> usize {
-        self.lock().pick(|_| verdict)
+    fn signal_longest(&self) -> bool {
+        self.lock().pick(|_| Verdict::TakeAndStop) != 0
     }
 }
 
@@ -97,8 +96,7 @@ impl<P: Send> fmt::Debug for WaitQueue<P> {
 pub struct Locked<'a, P> {
     queue: &'a WaitQueue<P>,
     head: Option<NonNull<Node<P>>>,
-    /// The first and the last of a chain through `next`.
-    picked: Option<[NonNull<Node<P>>; 2]>,
+    picked: Picked<P>,
 }
 
 impl<'a, P> Locked<'a, P> {
@@ -128,9 +126,9 @@ impl<'a, P> Locked<'a, P> {
         self.head.is_none()
     }
 
-    /// What the longest waiter brought.
-    pub fn front(&self) -> Option<&P> {
-        Some(&self.node(self.head?).payload)
+    /// Unlocks, and leaves the signals to the caller.
+    pub fn unlock(mut self) -> Picked<P> {
+        mem::replace(&mut self.picked, Picked::none())
     }
 
     /// Shows `judge` the waiters, longest first, and returns how many it took.
@@ -143,7 +141,8 @@ impl<'a, P> Locked<'a, P> {
             let verdict = judge(&self.node(current).payload);
             if matches!(verdict, Verdict::Take | Verdict::TakeAndStop) {
                 self.unlink(current);
-                self.add_to_picked(current);
+                // SAFETY: it has just been unlinked.
+                unsafe { self.picked.push(current) };
                 taken += 1;
             }
             if current == last || matches!(verdict, Verdict::Stop | Verdict::TakeAndStop) {
@@ -153,10 +152,10 @@ impl<'a, P> Locked<'a, P> {
         }
     }
 
-    /// For pointers that come from the ring or from `picked`.
+    /// For pointers that come from the ring.
     fn node(&self, pointer: NonNull<Node<P>>) -> &Node<P> {
         // SAFETY: a waiter stays until it has cancelled, which takes the lock, or has been
-        // signalled, which is the last that `self` does with its node.
+        // signalled, which comes after the unlock.
         unsafe { pointer.as_ref() }
     }
 
@@ -193,30 +192,11 @@ impl<'a, P> Locked<'a, P> {
             self.set_head((next != old).then_some(next));
         }
     }
-
-    fn add_to_picked(&mut self, node: NonNull<Node<P>>) {
-        let [first, last] = self.picked.unwrap_or([node, node]);
-        self.node(last).next.set(node);
-        self.picked = Some([first, node]);
-    }
 }
 
 impl<P> Drop for Locked<'_, P> {
     fn drop(&mut self) {
-        // A panic halfway would leave picked waiters unsignalled for ever.
-        abort_on_unwind(|| {
-            self.queue.lock.release();
-            let Some([mut current, last]) = self.picked else { return };
-            loop {
-                let next = self.node(current).next.get();
-                // SAFETY: `pick` unlinked the node, and it is in the chain once.
-                unsafe { Node::signal(current) };
-                if current == last {
-                    return;
-                }
-                current = next;
-            }
-        });
+        abort_on_unwind(|| self.queue.lock.release());
     }
 }
 

@@ -2,7 +2,7 @@
 //!
 //! | state     | set by                 | meaning                                              |
 //! |-----------|------------------------|------------------------------------------------------|
-//! | `AWAKE`   | `new`                  | a signal needs no system call                        |
+//! | `AWAKE`   | `new`; the waiter      | a signal needs no system call                        |
 //! | `ASLEEP`  | the waiter             | it may be in the kernel                              |
 //! | `SIGNALLED` | whoever unlinked it, final | the node is the waiter's alone, and may vanish |
 
@@ -10,13 +10,23 @@ use std::ptr::NonNull;
 use std::sync::atomic::Ordering::{Acquire, Release};
 
 use sync_raw::deadline::Deadline;
-use sync_raw::futex::{Class, Futex, Lookout, Waited, Waker};
-use sync_raw::linger::linger;
+use sync_raw::futex::{Futex, Lookout, Scope, Waited, Waker};
 use sync_raw::shim::{self, Cell};
+use sync_raw::wait;
 
 const AWAKE: u32 = 0;
 const ASLEEP: u32 = 1;
 const SIGNALLED: u32 = 2;
+
+/// What became of a signal.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Delivery {
+    /// The waiter was spinning, or has been woken.
+    Made,
+    /// The waiter had gone to sleep, but the kernel did not have it. It is on its way in or out, or in
+    /// a signal handler, or was left behind by a `fork`.
+    InDoubt,
+}
 
 /// The queue's lock guards the cells while the node is queued; after that they belong to whoever
 /// unlinked it, until the signal.
@@ -46,7 +56,7 @@ impl<P> Node<P> {
 
     /// Returns false if the deadline, or the lookout's limit, came before the signal.
     pub(super) fn wait(&self, deadline: Deadline, lookout: &mut Lookout) -> bool {
-        if linger(deadline, || self.is_signalled()) {
+        if wait::for_event(deadline, || self.is_signalled()) {
             return true;
         }
         // Acquire pairs with the Release in `signal`.
@@ -55,7 +65,7 @@ impl<P> Node<P> {
         }
         while !deadline.has_passed() {
             let waited = lookout
-                .wait(&self.state, ASLEEP, Class::ANY, deadline)
+                .wait(&self.state, ASLEEP, Scope::Process, deadline)
                 .unwrap_or_else(|refused| refused.raise());
             if self.is_signalled() {
                 return true;
@@ -64,19 +74,22 @@ impl<P> Node<P> {
                 break;
             }
         }
-        false
+        // It may signal itself from here, and must not then be taken for absent.
+        self.state.compare_exchange(ASLEEP, AWAKE, Acquire, Acquire).is_err()
     }
 
     /// # Safety
     ///
     /// The caller has unlinked the node, has not signalled it, and does not touch it again.
-    pub(super) unsafe fn signal(node: NonNull<Self>) {
+    pub(super) unsafe fn signal(node: NonNull<Self>) -> Delivery {
         // SAFETY: the waiter stays until the swap below, which is the last use of this reference.
         let state = unsafe { &(*node.as_ptr()).state };
         let waker = Waker::new(state);
-        if state.swap(SIGNALLED, Release) == ASLEEP {
-            waker.wake();
+        if state.swap(SIGNALLED, Release) != ASLEEP {
+            return Delivery::Made;
         }
+        wait::expect_reply();
+        if waker.wake() { Delivery::Made } else { Delivery::InDoubt }
     }
 
     pub(super) fn into_payload(self) -> P {

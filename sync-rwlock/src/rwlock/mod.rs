@@ -1,13 +1,15 @@
 //! The reader-writer locks' typed faces, and what they promise.
 
 mod raw;
+mod reader;
 mod state;
 mod traits;
-mod waiting;
+mod waking;
+mod writer;
 
 use sync_raw::shim;
 
-pub(crate) use raw::Admit;
+pub(crate) use raw::Fairness;
 pub use raw::RawRwLock;
 pub(crate) use state::Mode;
 pub(crate) use traits::Limit;
@@ -34,11 +36,13 @@ pub(crate) use traits::Limit;
 /// # Fairness
 ///
 /// - A writer that has waited for a few microseconds holds back new readers, and so does an upgrade.
-/// - Once a reader has waited 1 ms, all waiting readers go in together as soon as the writer ahead
+///   No writer does so while there is an upgradable guard, which it must wait for anyway.
+/// - Once a reader has waited 0.5 ms, all waiting readers go in together as soon as the writer ahead
 ///   of them is done, before any other writer. A fair unlock lets them in however briefly they have
 ///   waited.
-/// - Writers and upgradable readers line up among themselves as for a `Mutex`. Running threads
-///   may overtake the first in line for 30 µs.
+/// - Writers and upgradable readers line up among themselves as for a `Mutex`.
+/// - A free lock is kept for a waiter for 0.25 ms. One that is slower to come, because it is paused or
+///   has a low priority, is passed over, and gets longer once that has happened several times.
 ///
 /// # Deadlocks
 ///

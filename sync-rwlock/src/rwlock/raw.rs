@@ -1,186 +1,172 @@
 //! The rwlock's fast paths, and every way of letting go.
 
 use std::fmt;
-use std::sync::atomic::Ordering::{self, Acquire, Relaxed, Release};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use sync_futex::RawMutex;
-use sync_raw::futex::{Class, WideFutex};
+use sync_futex::Line;
+use sync_raw::const_fn;
+use sync_raw::futex::WideFutex;
+use sync_raw::wait::grace::Grace;
 use sync_raw::watch::Tag;
-use sync_raw::{abort_on_unwind, const_fn};
 
 use super::state::*;
-
-pub(super) const READER_CLASS: Class = Class::nth(0);
-pub(super) const HEAD_CLASS: Class = Class::nth(1);
 
 /// The lock of an [`RwLock`](crate::RwLock) or, if `RECURSIVE`, of a
 /// [`RecursiveRwLock`](crate::RecursiveRwLock), without data.
 pub struct RawRwLock<const RECURSIVE: bool = false> {
     pub(super) state: WideFutex,
-    /// Writers and upgradable readers line up on this, and let it go once they have the lock.
-    pub(super) gate: RawMutex,
+    /// Writers and upgradable readers queue for this. Whoever gets it parks it.
+    pub(super) gate: Line,
     /// Only the lock_api methods report to it.
     pub(crate) tag: Tag,
 }
 
-/// Which queued readers the end of a write lock admits.
+/// What a thread that lets go owes to those who wait.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Admit {
-    IfHungry,
-    Always,
+pub(crate) enum Fairness {
+    /// They go first if they are starving.
+    Eventual,
+    /// They go first.
+    Now,
 }
 
 // Every write to `state` is a read-modify-write, so an Acquire that takes the lock pairs with the
 // Release of every holder that has left.
 impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
+    pub(super) const KIND: Read = if RECURSIVE { Read::Recursive } else { Read::Plain };
+
     const_fn! {
         pub(crate) const fn new() -> Self {
-            Self { state: WideFutex::new(0), gate: RawMutex::new(), tag: Tag::new() }
+            Self { state: WideFutex::new(0), gate: Line::new(), tag: Tag::new() }
         }
     }
 
-    /// Whether a writer holds the lock or waits for it. If not, all earlier writes are visible.
+    /// Whether a writer holds the lock or holds back readers. If not, all earlier writes are visible.
     #[doc(hidden)]
     #[inline]
     pub fn is_wanted_by_writer(&self) -> bool {
-        bars_readers::<false>(self.state.load(Acquire))
+        let seen = self.state.load(Acquire);
+        Read::Plain.is_barred(seen) && (!is_free_for_writers(seen) || self.is_still_wanted())
     }
 
-    #[inline]
-    pub(super) fn replace(&self, seen: u64, new: u64) -> bool {
-        self.state.compare_exchange(seen, new, Acquire, Relaxed).is_ok()
+    #[cold]
+    fn is_still_wanted(&self) -> bool {
+        self.review_turn();
+        Read::Plain.is_barred(self.state.load(Acquire))
     }
 
-    /// Also fails if another thread changes the state at the same moment, or the count is full.
+    /// Fails if anybody writes or waits to, or the count is full.
     #[inline]
     pub(crate) fn attempt_read(&self) -> bool {
-        let seen = self.state.load(Relaxed);
-        !bars_readers::<RECURSIVE>(seen)
-            && readers(seen) < MAX_READERS
-            && self.replace(seen, seen + ONE_READER)
+        // A load first would fetch the cache line twice: to share it, and then to own it.
+        let mut seen = 0;
+        while seen & (WRITER | WAITING_WRITERS) == 0 && readers(seen) < MAX_READERS {
+            match self.state.compare_exchange(seen, seen + ONE_READER, Acquire, Relaxed) {
+                Ok(_) => return true,
+                Err(newer) => seen = newer,
+            }
+        }
+        false
+    }
+
+    /// Enters if a read of that `kind` is not barred, and else returns the state.
+    #[inline]
+    pub(super) fn enter_unless_barred(&self, kind: Read) -> Result<u64, u64> {
+        self.state.try_update(Acquire, Relaxed, |state| {
+            (!kind.is_barred(state) && readers(state) < MAX_READERS).then_some(state + ONE_READER)
+        })
     }
 
     #[inline]
     #[track_caller]
     pub(crate) fn try_read(&self) -> bool {
-        self.try_read_as::<RECURSIVE>()
+        self.attempt_read() || self.try_read_as(Self::KIND)
     }
 
-    #[inline]
     #[track_caller]
-    pub(super) fn try_read_as<const PASSING: bool>(&self) -> bool {
-        let enter = |state| {
-            (!bars_readers::<PASSING>(state) && readers(state) < MAX_READERS)
-                .then_some(state + ONE_READER)
-        };
-        match self.state.try_update(Acquire, Relaxed, enter) {
+    pub(super) fn try_read_as(&self, kind: Read) -> bool {
+        match self.enter_unless_barred(kind) {
             Err(state) if readers(state) == MAX_READERS => too_many_readers(),
+            Err(state) if is_free_for_writers(state) => {
+                self.review_turn();
+                self.enter_unless_barred(kind).is_ok()
+            }
             result => result.is_ok(),
         }
     }
 
-    /// Succeeds only on an idle lock. Guessing that nobody waits saves a load.
+    /// Guessing that the lock is idle saves a load.
     #[inline]
     pub(crate) fn attempt(&self, mode: Mode) -> bool {
-        let guess = self.state.compare_exchange(0, mode.bit(), Acquire, Relaxed);
-        guess.map_or_else(|seen| self.overtake(seen, mode), |_| true)
-    }
-
-    /// With more threads than CPUs somebody is nearly always in line, and polling first would halve
-    /// the speed of the rest.
-    #[cold]
-    fn overtake(&self, seen: u64, mode: Mode) -> bool {
-        !is_held(seen) && self.try_take(mode)
-    }
-
-    #[inline]
-    pub(crate) fn try_take(&self, mode: Mode) -> bool {
-        let take = |state| {
-            // With no reader queued or admitted nobody needs `PHASE`, and `attempt` wants it clear.
-            let state = if state == PHASE { 0 } else { state };
-            (mode.fits(state) && state & HEAD == 0).then_some(state | mode.bit())
-        };
-        let Ok(before) = self.state.try_update(Acquire, Relaxed, take) else { return false };
-        if RECURSIVE && mode == Mode::Upgradable && before & READERS_ASLEEP != 0 {
-            // The lock is being read now, so readers may pass the waiting writers.
-            self.wake_those_freed();
-        }
-        true
+        self.state.compare_exchange(0, mode.bit(), Acquire, Relaxed).is_ok()
     }
 
     #[inline]
     pub(super) fn try_upgrade_now(&self) -> bool {
-        let upgrade = |state| (readers(state) == 0).then_some(state ^ UPGRADABLE | WRITER);
+        let upgrade = |state| {
+            let state = if turn(state) == Turn::Readers { lapsing(state) } else { state };
+            may_upgrade(state).then(|| tidied(state ^ UPGRADABLE | WRITER))
+        };
         self.state.try_update(Acquire, Relaxed, upgrade).is_ok()
-    }
-
-    /// Shows pollers that the lock is changing hands. Nothing but speed depends on it.
-    #[inline]
-    pub(crate) fn count_turn(&self) {
-        self.gate.end_turn();
     }
 
     #[inline]
     pub(crate) fn end_read(&self) {
-        self.count_turn();
         let before = self.state.fetch_sub(ONE_READER, Release);
-        if before & (HEAD_ASLEEP | UPGRADER_ASLEEP) != 0 && readers(before) == 1 {
-            self.wake_those_freed();
+        if before & (WAITING_WRITERS | UPGRADER_ASLEEP) != 0 && readers(before) == 1 {
+            self.call_writers();
         }
     }
 
     #[cold]
-    pub(super) fn wake_those_freed(&self) {
-        self.transition(Relaxed, |state| state);
+    fn call_writers(&self) {
+        self.transition(Relaxed, Fairness::Eventual, calling_writers);
+    }
+
+    /// Ends a read so that a waiting writer goes next, however slow it is to wake.
+    pub(super) fn end_read_fairly(&self) {
+        self.let_go(Fairness::Now, |state| state - ONE_READER);
     }
 
     /// Ends a write lock, keeping `kept`: nothing, `ONE_READER` or `UPGRADABLE`.
     #[inline]
-    pub(crate) fn end_write(&self, kept: u64, admit: Admit) {
-        self.count_turn();
+    pub(crate) fn end_write(&self, kept: u64, fairness: Fairness) {
         if self.state.compare_exchange(WRITER, kept, Release, Relaxed).is_err() {
-            self.end_write_with_waiters(kept, admit);
+            self.end_write_with_waiters(kept, fairness);
         }
     }
 
     #[cold]
-    fn end_write_with_waiters(&self, kept: u64, admit: Admit) {
-        self.transition(Release, |state| {
+    fn end_write_with_waiters(&self, kept: u64, fairness: Fairness) {
+        // Reading the clock at every unlock would halve the speed of a thread that relocks while the
+        // next writer is on its way. A reader that finds the turn unstarted starts it.
+        let is_worth_a_stamp = fairness == Fairness::Now || self.gate.needs_wake();
+        self.transition(Release, fairness, |state| {
             let state = (state & !WRITER) + kept;
-            if admit == Admit::Always || state & HUNGRY != 0 {
-                admit_queued_readers(state)
-            } else {
-                state
-            }
+            let state = match fairness {
+                Fairness::Now => asking_for(calling_readers(state, Grace::Long), Grace::Long),
+                // After a downgrade the next writer has to wait for a reader anyway.
+                Fairness::Eventual if kept != 0 || state & HUNGRY != 0 => {
+                    calling_readers(state, Grace::Short)
+                }
+                Fairness::Eventual => state,
+            };
+            if is_worth_a_stamp { calling_writers(state) } else { state }
         });
     }
 
     /// Ends an upgradable lock.
     #[inline]
-    pub(super) fn end_upgradable(&self) {
-        self.transition(Release, |state| state & !UPGRADABLE);
+    pub(super) fn end_upgradable(&self, fairness: Fairness) {
+        if self.state.compare_exchange(UPGRADABLE, 0, Release, Relaxed).is_err() {
+            self.let_go(fairness, |state| state & !UPGRADABLE);
+        }
     }
 
-    /// Makes a change that may let sleepers go on, and wakes those whom it does.
-    pub(super) fn transition(&self, order: Ordering, change: impl Fn(u64) -> u64) {
-        let outcome = |old: u64| {
-            let new = change(old);
-            let frees_readers = !bars_readers::<RECURSIVE>(new)
-                || is_open_to_queue(new)
-                || (old ^ new) & PHASE != 0;
-            let frees_heads = new & WRITER == 0;
-            let woken = if frees_readers { READERS_ASLEEP } else { 0 }
-                | if frees_heads { HEAD_ASLEEP | UPGRADER_ASLEEP } else { 0 };
-            (new & !woken, new & woken)
-        };
-        let (_, woken) = outcome(self.state.update(order, Relaxed, |old| outcome(old).0));
-        abort_on_unwind(|| {
-            if woken & (HEAD_ASLEEP | UPGRADER_ASLEEP) != 0 {
-                self.state.wake_all(HEAD_CLASS);
-            }
-            if woken & READERS_ASLEEP != 0 {
-                self.state.wake_all(READER_CLASS);
-            }
+    fn let_go(&self, fairness: Fairness, change: fn(u64) -> u64) {
+        let grace = if fairness == Fairness::Now { Grace::Long } else { Grace::Short };
+        self.transition(Release, fairness, |state| {
+            calling_writers(asking_for(change(state), grace))
         });
     }
 }
@@ -203,7 +189,7 @@ impl<const RECURSIVE: bool> fmt::Debug for RawRwLock<RECURSIVE> {
         formatter
             .debug_struct("RawRwLock")
             .field("readers", &readers(state))
-            .field("flags", &format_args!("{:#x}", (state & !PHASE) >> u32::BITS))
+            .field("flags", &format_args!("{:#x}", state & !MAX_READERS))
             .field("gate", &self.gate)
             .finish()
     }
@@ -220,15 +206,16 @@ mod tests {
 
     #[test]
     fn an_upgradable_reader_that_overtakes_a_writer_wakes_recursive_readers() {
-        let raw = RawRwLock { state: WideFutex::new(ONE_WAITING_WRITER), ..RawRwLock::new() };
-        let lock = RecursiveRwLock::from_raw(raw, ());
-        // SAFETY: nothing is unlocked through the raw lock.
+        let state = WideFutex::new(ONE_WAITING_WRITER + WRITER);
+        let lock = RecursiveRwLock::from_raw(RawRwLock { state, ..RawRwLock::new() }, ());
+        // SAFETY: the raw lock only gives up the write that it was made with.
         let state = &unsafe { lock.raw() }.state;
         thread::scope(|scope| {
             let reader = scope.spawn(|| lock.try_read_for(Duration::from_secs(10)).is_some());
             while state.load(Relaxed) & HUNGRY == 0 {
                 thread::yield_now();
             }
+            state.fetch_and(!WRITER, Relaxed);
             let _upgradable = lock.upgradable_read();
             assert_eq!(state.load(Relaxed) & READERS_ASLEEP, 0);
             assert!(reader.join().unwrap());

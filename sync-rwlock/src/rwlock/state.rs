@@ -1,43 +1,56 @@
-//! The rwlock's word. Sleepers compare its upper half, which is everything but the reader count.
+//! The rwlock's word. Readers and the upgrader sleep on its upper half; the rest queue for the gate.
 //!
-//! | part             | set by                        | cleared by                      | meaning |
-//! |------------------|-------------------------------|---------------------------------|---------|
-//! | readers          | a reader; a write unlock      | each reader                     | plain readers that hold the lock, or have been admitted |
-//! | `WRITER`         | a writer or an upgrade        | its holder                      | held exclusively |
-//! | `UPGRADABLE`     | an upgradable reader          | its holder                      | held for reading, and not counted above |
-//! | `UPGRADING`      | that holder                   | that holder                     | it waits for the readers to leave |
-//! | `HEAD`           | the holder of the gate        | that thread                     | it has polled in vain, so nobody may write or be upgradable before it |
-//! | waiting writers  | a writer                      | that writer                     | holds back new readers; stops counting when full |
-//! | queued readers   | a reader                      | that reader; a write unlock     | readers that an unlock may admit; stops counting when full |
-//! | `HUNGRY`         | a queued reader               | whoever empties the queue       | the next write unlock must admit them |
-//! | `OPEN`           | a writer that gives up        | whoever empties the queue       | hungry readers go in as if that writer had been and gone |
-//! | `PHASE`          | flips on each admission       |                                 | tells a queued reader that it is in; it cannot flip back before that reader leaves |
-//! | `READERS_ASLEEP` | a reader                      | whoever then wakes them all     | may be set with nobody asleep |
-//! | `HEAD_ASLEEP`    | the head                      | whoever then wakes it           | the same |
-//! | `UPGRADER_ASLEEP`| the upgrader                  | whoever then wakes it           | the same |
+//! | part              | set by                    | cleared by                  | meaning |
+//! |-------------------|---------------------------|-----------------------------|---------|
+//! | readers           | a reader                  | that reader                 | plain readers that hold the lock |
+//! | `WRITER`          | a writer or an upgrade    | its holder                  | held exclusively |
+//! | `UPGRADABLE`      | an upgradable reader      | its holder                  | held for reading, and not counted above |
+//! | `UPGRADING`       | that holder               | that holder                 | it waits, as a writer, for the readers to leave |
+//! | `PARKED`          | the holder of the gate    | whoever then releases it    | the gate stays locked until its waiters can go on |
+//! | `LINE`            | the holder of the gate    | one with nobody behind it   | nobody may bypass the gate; it may be stale |
+//! | waiting writers   | a writer                  | that writer                 | holds back new readers; stops counting when full |
+//! | waiting readers   | a reader                  | that reader                 | those that a turn is for; stops counting when full |
+//! | `HUNGRY`          | a waiting reader          | their turn; the last of them | the next write unlock must give them a turn |
+//! | `READERS_ASLEEP`  | a reader                  | whoever then wakes them all | may be set with nobody asleep |
+//! | `UPGRADER_ASLEEP` | the upgrader              | whoever then wakes it       | the same |
+//! | [`Turn`], stamp   | whoever lets go           | whoever uses it or sees it lapse | whom the lock is kept for, and until when |
+//!
+//! Only the first three parts make the lock safe, and a thread sets those only for itself. The rest
+//! decide who goes first, and whatever they keep for a waiter lapses.
 //!
 //! Sleepers that share a flag must wait for the same thing. Otherwise one could set it anew, and the
 //! other, just woken for a change in the reader count, would find the upper half as before and sleep.
 
+use std::time::Duration;
+
+use sync_raw::deadline::Deadline;
+use sync_raw::wait::grace::{Grace, Stamp};
+
 pub(super) const ONE_READER: u64 = 1;
 pub(super) const MAX_READERS: u64 = (1 << 26) - 1;
-const READERS: u64 = u32::MAX as u64;
 
-pub(super) const WRITER: u64 = 1 << 32;
-pub(super) const UPGRADABLE: u64 = 1 << 33;
-pub(super) const UPGRADING: u64 = 1 << 34;
-pub(super) const HEAD: u64 = 1 << 35;
-pub(super) const HUNGRY: u64 = 1 << 36;
-pub(super) const PHASE: u64 = 1 << 37;
-pub(super) const READERS_ASLEEP: u64 = 1 << 38;
-pub(super) const HEAD_ASLEEP: u64 = 1 << 39;
-pub(super) const UPGRADER_ASLEEP: u64 = 1 << 40;
-pub(super) const OPEN: u64 = 1 << 41;
+pub(super) const PARKED: u64 = 1 << 26;
+pub(super) const LINE: u64 = 1 << 27;
 
-pub(super) const ONE_WAITING_WRITER: u64 = 1 << 42;
-pub(super) const WAITING_WRITERS: u64 = 0x7ff * ONE_WAITING_WRITER;
-pub(super) const ONE_QUEUED_READER: u64 = 1 << 53;
-pub(super) const QUEUED_READERS: u64 = 0x7ff * ONE_QUEUED_READER;
+type TurnStamp = Stamp<10>;
+const STAMP_SHIFT: u32 = 28;
+const STAMP: u64 = (TurnStamp::MASK as u64) << STAMP_SHIFT;
+/// Outside a turn, this asks that the next have a long grace.
+const SLOW: u64 = (TurnStamp::LONG as u64) << STAMP_SHIFT;
+const TURN_SHIFT: u32 = 38;
+const TURN: u64 = 0b11 << TURN_SHIFT;
+
+pub(super) const WRITER: u64 = 1 << 40;
+pub(super) const UPGRADABLE: u64 = 1 << 41;
+pub(super) const UPGRADING: u64 = 1 << 42;
+pub(super) const HUNGRY: u64 = 1 << 43;
+pub(super) const READERS_ASLEEP: u64 = 1 << 44;
+pub(super) const UPGRADER_ASLEEP: u64 = 1 << 45;
+
+pub(super) const ONE_WAITING_WRITER: u64 = 1 << 46;
+pub(super) const WAITING_WRITERS: u64 = 0x1ff * ONE_WAITING_WRITER;
+pub(super) const ONE_WAITING_READER: u64 = 1 << 55;
+pub(super) const WAITING_READERS: u64 = 0x1ff * ONE_WAITING_READER;
 
 /// A way to hold the lock that only one thread can have.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -55,51 +68,154 @@ impl Mode {
         }
     }
 
-    /// Whether the holders leave room for it.
+    /// Whether the holders leave room for it, and it is not the readers' turn.
     #[inline]
     pub(super) fn fits(self, state: u64) -> bool {
-        state & (WRITER | UPGRADABLE) == 0 && (self == Self::Upgradable || readers(state) == 0)
+        state & (WRITER | UPGRADABLE) == 0
+            && (self == Self::Upgradable || readers(state) == 0)
+            && turn(state) != Turn::Readers
+    }
+}
+
+/// Whether a read waits behind writers while the lock is being read.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Read {
+    Plain,
+    Recursive,
+}
+
+impl Read {
+    #[inline]
+    pub(super) fn is_barred(self, state: u64) -> bool {
+        // No writer can enter beside an upgradable holder, who may be the caller.
+        let may_pass = || {
+            state & (UPGRADABLE | UPGRADING) == UPGRADABLE
+                || self == Self::Recursive && readers(state) != 0
+                || turn(state) == Turn::Readers
+        };
+        state & (WRITER | WAITING_WRITERS) != 0
+            && (state & WRITER != 0 || has_writers_waiting(state) && !may_pass())
+    }
+}
+
+/// Whom the lock is kept for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Turn {
+    Nobody,
+    /// It is free for a waiting writer.
+    Writers,
+    /// Readers go in, and nobody else, until all that were waiting have.
+    Readers,
+    /// The writers' turn has lapsed. They hold back no reader until one of them shows itself.
+    Forfeited,
+}
+
+#[inline]
+pub(super) fn turn(state: u64) -> Turn {
+    [Turn::Nobody, Turn::Writers, Turn::Readers, Turn::Forfeited]
+        [(state >> TURN_SHIFT) as usize % 4]
+}
+
+/// With no stamp.
+pub(super) fn with_turn(state: u64, turn: Turn) -> u64 {
+    state & !(TURN | STAMP) | (turn as u64) << TURN_SHIFT
+}
+
+pub(super) fn with_turn_from_now(state: u64, turn: Turn, grace: Grace) -> u64 {
+    with_turn(state, turn) | u64::from(TurnStamp::now(grace).to_bits()) << STAMP_SHIFT
+}
+
+pub(super) fn with_short_grace(state: u64) -> u64 {
+    if state & SLOW == 0 { state } else { with_turn_from_now(state, turn(state), Grace::Short) }
+}
+
+/// Asks for that `grace` in the next turn, unless one is running.
+pub(super) fn asking_for(state: u64, grace: Grace) -> u64 {
+    if grace == Grace::Long && turn(state) == Turn::Nobody { state | SLOW } else { state }
+}
+
+fn stamp(state: u64) -> TurnStamp {
+    TurnStamp::from_bits((state >> STAMP_SHIFT) as u32)
+}
+
+/// When that turn lapses, which is never if it is not running.
+pub(super) fn end_of(whose: Turn, state: u64) -> Deadline {
+    if turn(state) == whose {
+        stamp(state).end().unwrap_or_else(|| Deadline::after(Duration::ZERO))
+    } else {
+        Deadline::NEVER
     }
 }
 
 #[inline]
 pub(super) fn readers(state: u64) -> u64 {
-    state & READERS
+    state & MAX_READERS
+}
+
+pub(super) fn waiting_readers(state: u64) -> usize {
+    (state / ONE_WAITING_READER) as usize
 }
 
 #[inline]
 pub(super) fn is_held(state: u64) -> bool {
-    state & (READERS | WRITER | UPGRADABLE) != 0
+    state & (MAX_READERS | WRITER | UPGRADABLE) != 0
 }
 
 #[inline]
-pub(super) fn bars_readers<const RECURSIVE: bool>(state: u64) -> bool {
-    // The caller of a recursive read may be one of the readers, or the upgradable one if that is not
-    // waiting to upgrade.
-    let may_be_reading = readers(state) != 0 || state & (UPGRADABLE | UPGRADING) == UPGRADABLE;
-    state & (WRITER | UPGRADING | WAITING_WRITERS) != 0 && !(RECURSIVE && may_be_reading)
+pub(super) fn has_writers_waiting(state: u64) -> bool {
+    state & WAITING_WRITERS != 0 && turn(state) != Turn::Forfeited
 }
 
-pub(super) fn is_open_to_queue(state: u64) -> bool {
-    state & (OPEN | WRITER) == OPEN
+/// Whether a waiting writer, or the upgrader, could go in.
+pub(super) fn is_free_for_writers(state: u64) -> bool {
+    state & (MAX_READERS | WRITER) == 0 && state & (UPGRADABLE | UPGRADING) != UPGRADABLE
 }
 
-/// Removes the `entry` of a waiter that gives up. Were hungry readers left to wait for the next
-/// writer, a stream of those that give up would keep them out of a lock that nobody writes.
-pub(super) fn withdraw(state: u64, entry: u64) -> u64 {
-    let state = state - entry;
-    if state & (HUNGRY | WRITER) == HUNGRY { state | OPEN } else { state }
+#[inline]
+pub(super) fn may_upgrade(state: u64) -> bool {
+    readers(state) == 0 && turn(state) != Turn::Readers
 }
 
-/// Turns the queued readers into holders, as a write lock ends.
-pub(super) fn admit_queued_readers(state: u64) -> u64 {
-    match (state & QUEUED_READERS) / ONE_QUEUED_READER {
-        0 => state,
-        queued => (state & !(QUEUED_READERS | HUNGRY | OPEN) ^ PHASE) + queued * ONE_READER,
+/// Whether those who queue for the gate could go on. An upgradable reader does not pass a writer.
+pub(super) fn opens_gate(state: u64) -> bool {
+    if has_writers_waiting(state) { Mode::Write } else { Mode::Upgradable }.fits(state)
+}
+
+/// Starts the writers' turn, if it is due.
+pub(super) fn calling_writers(state: u64) -> u64 {
+    if turn(state) == Turn::Nobody && has_writers_waiting(state) && is_free_for_writers(state) {
+        with_turn_from_now(state, Turn::Writers, stamp(state).grace())
+    } else {
+        state
     }
 }
 
-pub(super) fn without_queued_reader(state: u64) -> u64 {
-    let state = state - ONE_QUEUED_READER;
-    if state & QUEUED_READERS == 0 { state & !(HUNGRY | OPEN) } else { state }
+/// Starts the readers' turn, if any is asleep.
+pub(super) fn calling_readers(state: u64, grace: Grace) -> u64 {
+    if state & READERS_ASLEEP == 0 || turn(state) == Turn::Readers {
+        return state;
+    }
+    let grace = if state & (TURN | SLOW) == SLOW { Grace::Long } else { grace };
+    with_turn_from_now(state & !HUNGRY, Turn::Readers, grace)
+}
+
+/// Drops what is kept for waiters who have gone, or have had their turn.
+pub(super) fn tidied(state: u64) -> u64 {
+    let state = if state & WAITING_READERS == 0 { state & !HUNGRY } else { state };
+    let is_over = match turn(state) {
+        Turn::Nobody => state & (WAITING_READERS | WAITING_WRITERS) == 0,
+        Turn::Writers => state & WAITING_WRITERS == 0 || !is_free_for_writers(state),
+        Turn::Readers => state & WAITING_READERS == 0,
+        Turn::Forfeited => state & WAITING_WRITERS == 0,
+    };
+    if is_over { with_turn(state, Turn::Nobody) } else { state }
+}
+
+/// Ends a turn that has lapsed.
+pub(super) fn lapsing(state: u64) -> u64 {
+    match turn(state) {
+        Turn::Writers if stamp(state).end().is_none() => with_turn(state, Turn::Forfeited),
+        Turn::Readers if stamp(state).end().is_none() => with_turn(state, Turn::Nobody),
+        _ => state,
+    }
 }

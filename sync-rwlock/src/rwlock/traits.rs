@@ -1,7 +1,7 @@
 //! The rwlock as lock_api sees it.
 //!
 //! SAFETY, for every `impl` here: the lock is taken only by an exchange, with Acquire, on a state in
-//! which the holders leave room, or by admission when a write lock ends. It is let go with Release.
+//! which the holders leave room. It is let go with Release.
 //! Upgrades and downgrades are one exchange. Timed forms fail only after their deadline.
 
 #![expect(clippy::undocumented_unsafe_blocks, reason = "one argument above covers them all")]
@@ -13,7 +13,7 @@ use sync_raw::deadline::Deadline;
 use sync_raw::watch::{self, Wait};
 use sync_raw::{GuardState, abort_on_unwind, const_init};
 
-use super::raw::{Admit, RawRwLock, too_many_readers};
+use super::raw::{Fairness, RawRwLock, too_many_readers};
 use super::state::*;
 
 /// When a call gives up. It is worked out only once there is a wait.
@@ -106,16 +106,17 @@ impl RawRwLock {
     #[inline]
     #[track_caller]
     pub fn try_lock_shared_recursive(&self) -> bool {
-        self.tag.adopt(Self::READ, self.try_read_as::<true>())
+        self.tag.adopt(Self::READ, self.try_read_as(Read::Recursive))
     }
 
-    /// A thread that finds nobody reading is not reading itself, and so can wait like any reader.
     #[inline]
     #[track_caller]
     pub fn lock_shared_recursive(&self, wait: Wait, deadline: impl FnOnce() -> Deadline) -> bool {
         self.tag.check_order(watch::Mode::Recursive, wait);
-        let holds = self.try_read_as::<true>()
-            || self.tag.wait(Self::READ, wait, || self.wait_to_read(deadline()));
+        let holds = self.try_read_as(Read::Recursive)
+            || self
+                .tag
+                .wait(Self::READ, wait, || self.wait_to_read_as(Read::Recursive, deadline()));
         self.tag.adopt(Self::READ, holds)
     }
 }
@@ -160,7 +161,7 @@ unsafe impl<const RECURSIVE: bool> lock_api::RawRwLock for RawRwLock<RECURSIVE> 
     #[inline]
     unsafe fn unlock_exclusive(&self, _: GuardState) {
         self.tag.release(watch::Mode::Exclusive);
-        self.end_write(0, Admit::IfHungry);
+        self.end_write(0, Fairness::Eventual);
     }
 
     #[inline]
@@ -174,34 +175,33 @@ unsafe impl<const RECURSIVE: bool> lock_api::RawRwLock for RawRwLock<RECURSIVE> 
     }
 }
 
-// Nobody can overtake a head that sleeps, so only a write unlock has anything to add to be fair.
 unsafe impl<const RECURSIVE: bool> lock_api::RawRwLockFair for RawRwLock<RECURSIVE> {
     #[inline]
     unsafe fn unlock_shared_fair(&self, _: GuardState) {
         self.tag.release(Self::READ);
-        self.end_read();
+        self.end_read_fairly();
     }
 
     #[inline]
     unsafe fn unlock_exclusive_fair(&self, _: GuardState) {
         self.tag.release(watch::Mode::Exclusive);
-        self.end_write(0, Admit::Always);
+        self.end_write(0, Fairness::Now);
     }
 
     #[inline]
     unsafe fn bump_shared(&self, _: &mut GuardState) {
         self.bump_for(WAITING_WRITERS | UPGRADING, || {
             self.tag.release(Self::READ);
-            self.end_read();
+            self.end_read_fairly();
             self.read_until(Limit::None)
         });
     }
 
     #[inline]
     unsafe fn bump_exclusive(&self, _: &mut GuardState) {
-        self.bump_for(WAITING_WRITERS | HEAD | QUEUED_READERS, || {
+        self.bump_for(WAITING_WRITERS | PARKED | WAITING_READERS, || {
             self.tag.release(watch::Mode::Exclusive);
-            self.end_write(0, Admit::Always);
+            self.end_write(0, Fairness::Now);
             self.take_until(Mode::Write, Limit::None)
         });
     }
@@ -211,9 +211,8 @@ unsafe impl<const RECURSIVE: bool> lock_api::RawRwLockDowngrade for RawRwLock<RE
     #[inline]
     #[track_caller]
     unsafe fn downgrade(&self, _: GuardState) -> GuardState {
-        // The next writer has to wait for this reader anyway.
         self.tag.release(watch::Mode::Exclusive);
-        self.end_write(ONE_READER, Admit::Always);
+        self.end_write(ONE_READER, Fairness::Eventual);
         self.tag.adopt(Self::READ, true);
         GuardState::new()
     }
@@ -269,7 +268,7 @@ unsafe impl<const RECURSIVE: bool> lock_api::RawRwLockUpgrade for RawRwLock<RECU
     #[inline]
     unsafe fn unlock_upgradable(&self, _: GuardState) {
         self.tag.release(watch::Mode::Upgradable);
-        self.end_upgradable();
+        self.end_upgradable(Fairness::Eventual);
     }
 
     #[inline]
@@ -294,14 +293,14 @@ unsafe impl<const RECURSIVE: bool> lock_api::RawRwLockUpgradeFair for RawRwLock<
     #[inline]
     unsafe fn unlock_upgradable_fair(&self, _: GuardState) {
         self.tag.release(watch::Mode::Upgradable);
-        self.end_upgradable();
+        self.end_upgradable(Fairness::Now);
     }
 
     #[inline]
     unsafe fn bump_upgradable(&self, _: &mut GuardState) {
-        self.bump_for(WAITING_WRITERS | HEAD, || {
+        self.bump_for(WAITING_WRITERS | PARKED, || {
             self.tag.release(watch::Mode::Upgradable);
-            self.end_upgradable();
+            self.end_upgradable(Fairness::Now);
             self.take_until(Mode::Upgradable, Limit::None)
         });
     }
@@ -315,7 +314,7 @@ unsafe impl<const RECURSIVE: bool> lock_api::RawRwLockUpgradeDowngrade for RawRw
         let is_counted = self.state.try_update(Relaxed, Relaxed, count).is_ok();
         // lock_api takes a call that panics to have let go.
         self.tag.release(watch::Mode::Upgradable);
-        self.end_upgradable();
+        self.end_upgradable(Fairness::Eventual);
         if !self.tag.adopt(Self::READ, is_counted) {
             too_many_readers();
         }
@@ -326,7 +325,7 @@ unsafe impl<const RECURSIVE: bool> lock_api::RawRwLockUpgradeDowngrade for RawRw
     #[track_caller]
     unsafe fn downgrade_to_upgradable(&self, _: GuardState) -> GuardState {
         self.tag.release(watch::Mode::Exclusive);
-        self.end_write(UPGRADABLE, Admit::Always);
+        self.end_write(UPGRADABLE, Fairness::Eventual);
         self.tag.adopt(watch::Mode::Upgradable, true);
         GuardState::new()
     }

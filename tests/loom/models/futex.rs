@@ -5,7 +5,7 @@ use std::sync::Mutex;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use sync_raw::deadline::Deadline;
-use sync_raw::futex::{Class, Futex, Waited};
+use sync_raw::futex::{Futex, Waited};
 use sync_raw::shim;
 
 use super::exclusion::TIMEOUT;
@@ -27,9 +27,9 @@ fn outcomes<T: PartialEq + Send + 'static>(model: fn() -> T) -> Vec<T> {
 /// The wait's result, and whether the wake found a sleeper.
 fn race_wait_and_wake(deadline: Deadline) -> (Waited, bool) {
     let futex = Rc::new(Futex::new(0));
-    let sleeper = spawn(&futex, move |futex| futex.wait(0, Class::ANY, deadline));
+    let sleeper = spawn(&futex, move |futex| futex.wait(0, deadline));
     futex.store(1, Relaxed);
-    let found = futex.wake_one(Class::ANY);
+    let found = futex.wake_one();
     (sleeper.join(), found)
 }
 
@@ -54,11 +54,11 @@ fn a_wake_can_pick_either_sleeper() {
             let order = Rc::clone(&order);
             spawn(&futex, move |futex| {
                 order.borrow_mut().push(index);
-                futex.wait(0, Class::ANY, Deadline::after(TIMEOUT))
+                futex.wait(0, Deadline::after(TIMEOUT))
             })
         });
         loom::thread::yield_now();
-        futex.wake_one(Class::ANY);
+        futex.wake_one();
         let results = sleepers.map(|sleeper| sleeper.join());
         order.take().iter().position(|&index| results[index] == Waited::Woken)
     });
@@ -71,13 +71,13 @@ fn a_wake_orders_no_memory() {
     check(TWO_THREADS, || {
         let shared = Rc::new((Futex::new(0), Tally::default()));
         let sleeper = spawn(&shared, |(futex, tally)| {
-            if futex.wait(0, Class::ANY, Deadline::after(TIMEOUT)) == Waited::Woken {
+            if futex.wait(0, Deadline::after(TIMEOUT)) == Waited::Woken {
                 tally.get();
             }
         });
         shared.0.load(Relaxed);
         shared.1.add();
-        shared.0.wake_one(Class::ANY);
+        shared.0.wake_one();
         sleeper.join();
     });
 }
@@ -98,7 +98,7 @@ fn open_without_a_wake(wait: fn(&Futex)) {
 #[test]
 #[should_panic(expected = "deadlock")]
 fn a_missing_wake_is_a_deadlock() {
-    open_without_a_wake(|futex| _ = futex.wait(0, Class::ANY, Deadline::NEVER));
+    open_without_a_wake(|futex| _ = futex.wait(0, Deadline::NEVER));
 }
 
 #[test]

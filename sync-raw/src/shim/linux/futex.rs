@@ -1,6 +1,7 @@
 //! The futex system calls.
 
 use std::io;
+use std::num::NonZeroU32;
 use std::ops::Deref;
 use std::sync::atomic::{AtomicU32, AtomicU64};
 use std::time::{Duration, Instant};
@@ -10,12 +11,12 @@ use rustix::thread::futex::{self, Flags};
 
 use crate::clock::Clock;
 use crate::deadline::Deadline;
-use crate::futex::{Class, Refused, Waited};
+use crate::futex::{Refused, Scope, Waited};
 
 pub(crate) fn wait(
     word: &AtomicU32,
     expected: u32,
-    class: Class,
+    scope: Scope,
     deadline: Deadline,
     recheck: Option<Duration>,
 ) -> Result<Waited, Refused> {
@@ -23,13 +24,12 @@ pub(crate) fn wait(
     let remaining = deadline.instant().map(|end| end.saturating_duration_since(Instant::now()));
     let limit =
         remaining.into_iter().chain(recheck).min().and_then(|span| Clock::Monotonic.after(span));
-    interpret(futex::wait_bitset(word, flags(class), expected, limit.as_ref(), class.mask()))
+    interpret(futex::wait_bitset(word, flags(scope), expected, limit.as_ref(), NonZeroU32::MAX))
 }
 
 /// Returns how many threads were woken.
-pub(crate) fn wake(word: &AtomicU32, class: Class, at_most: u32) -> Result<usize, Refused> {
-    futex::wake_bitset(word, flags(class), at_most, class.mask())
-        .map_err(|errno| Refused { call: "FUTEX_WAKE_BITSET", errno })
+pub(crate) fn wake(word: &AtomicU32, scope: Scope, at_most: u32) -> Result<usize, Refused> {
+    futex::wake(word, flags(scope), at_most).map_err(|errno| Refused { call: "FUTEX_WAKE", errno })
 }
 
 /// The upper half of `word`, for the calls above and nothing else.
@@ -50,22 +50,26 @@ impl Waker {
     }
 
     /// rustix would want a reference to the word.
-    pub(crate) fn wake(self) -> Result<(), Refused> {
+    pub(crate) fn wake(self) -> Result<bool, Refused> {
         let operation = libc::FUTEX_WAKE | libc::FUTEX_PRIVATE_FLAG;
         // SAFETY: a private wake uses the address as a key, and never reads it.
-        if unsafe { libc::syscall(libc::SYS_futex, self.0, operation, 1) } >= 0 {
-            return Ok(());
+        let woken = unsafe { libc::syscall(libc::SYS_futex, self.0, operation, 1) };
+        if woken >= 0 {
+            return Ok(woken > 0);
         }
         match Errno::from_io_error(&io::Error::last_os_error()) {
             // The address has been reused for a priority-inheriting futex.
-            Some(Errno::INVAL) | None => Ok(()),
+            Some(Errno::INVAL) | None => Ok(false),
             Some(errno) => Err(Refused { call: "FUTEX_WAKE", errno }),
         }
     }
 }
 
-fn flags(class: Class) -> Flags {
-    if class.is_shared() { Flags::empty() } else { Flags::PRIVATE }
+fn flags(scope: Scope) -> Flags {
+    match scope {
+        Scope::Process => Flags::PRIVATE,
+        Scope::Machine => Flags::empty(),
+    }
 }
 
 fn interpret(result: Result<(), Errno>) -> Result<Waited, Refused> {

@@ -1,6 +1,5 @@
 //! The real machine.
 
-mod cpus;
 pub(crate) mod futex;
 mod lazy;
 pub mod pi;
@@ -10,7 +9,6 @@ use std::sync::atomic::{Ordering::SeqCst, compiler_fence};
 use std::time::Instant;
 
 pub use crate::real_lazy_static as lazy_static;
-pub use cpus::{polling_can_help, times_displaced};
 pub use lazy::Lazy;
 pub use lock_api::{Condvar, Mutex, ReentrantMutex, RwLock};
 pub use std::cell::Cell;
@@ -27,6 +25,27 @@ pub(crate) const LOOKS_PER_CLOCK_READ: usize = 8;
 pub fn now() -> Instant {
     Instant::now()
 }
+
+/// The same clock, as a number that every copy of this crate agrees on.
+#[inline]
+pub fn nanos() -> u64 {
+    let now = crate::clock::Clock::Monotonic.read();
+    now.tv_sec.cast_unsigned() * 1_000_000_000 + now.tv_nsec as u64
+}
+
+/// Reads a word that only this thread can change at present. loom need not try other orders.
+#[inline]
+pub fn load_own(word: &atomic::AtomicU32) -> u32 {
+    word.load(atomic::Ordering::Relaxed)
+}
+
+/// For an exchange that releases, and that no load with [`AFTER_FENCING`] may pass.
+pub const FENCING_RELEASE: atomic::Ordering = SeqCst;
+pub const AFTER_FENCING: atomic::Ordering = SeqCst;
+
+/// Stands between those two, which need nothing more. loom does not know that, and gets a fence.
+#[inline]
+pub fn implied_fence() {}
 
 /// Stands between a store and a load where the protocol wants a full fence and a
 /// [`Lookout`](crate::futex::Lookout) makes up for the lack of one.

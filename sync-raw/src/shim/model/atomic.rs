@@ -155,6 +155,10 @@ impl<T: Bits + fmt::Debug> fmt::Debug for Atomic<T> {
     }
 }
 
+pub fn load_own(atomic: &AtomicU32) -> u32 {
+    if aftermath::has_begun() { 0 } else { u32::from_bits(atomic.word.newest()) }
+}
+
 /// Fails the model unless every write to `atomic` happened before this call.
 #[track_caller]
 pub fn assert_unshared<T>(atomic: &Atomic<T>) {

@@ -22,6 +22,10 @@ pub fn now() -> Instant {
     NOW.with(Cell::get)
 }
 
+pub fn nanos() -> u64 {
+    (now() - *START).as_nanos() as u64
+}
+
 pub(super) fn reach(deadline: Deadline) {
     if let Some(end) = deadline.instant() {
         NOW.with(|clock| clock.set(clock.get().max(end)));

@@ -18,11 +18,10 @@ use super::idle::{self, Parker};
 use super::mutation::{self, Omission};
 use super::{Fences, Plan, WakeOrder, clock, mishaps};
 use crate::deadline::Deadline;
-use crate::futex::{Class, Refused, Waited};
+use crate::futex::{Refused, Scope, Waited};
 
 #[derive(Debug)]
 pub(super) struct Sleeper {
-    class: Class,
     is_woken: AtomicBool,
     blocker: Blocker,
 }
@@ -92,7 +91,7 @@ impl Blocker {
 pub(crate) fn wait(
     atomic: &AtomicU32,
     expected: u32,
-    class: Class,
+    _: Scope,
     deadline: Deadline,
     recheck: Option<Duration>,
 ) -> Result<Waited, Refused> {
@@ -101,7 +100,7 @@ pub(crate) fn wait(
         return Ok(Waited::Interrupted);
     }
     let blocker = Blocker::choose(deadline, recheck);
-    let sleeper = Arc::new(Sleeper { class, is_woken: AtomicBool::new(false), blocker });
+    let sleeper = Arc::new(Sleeper { is_woken: AtomicBool::new(false), blocker });
     word.notes().sleepers.push(Arc::clone(&sleeper));
     sleeper.blocker.block();
     // Leaving the list races with a wake, and loom reorders only what touches the same word.
@@ -116,8 +115,8 @@ pub(crate) fn wait(
 
 /// Returns how many threads were woken.
 #[track_caller]
-pub(crate) fn wake(atomic: &AtomicU32, class: Class, at_most: u32) -> Result<usize, Refused> {
-    wake_word(&atomic.word, class, at_most)
+pub(crate) fn wake(atomic: &AtomicU32, _: Scope, at_most: u32) -> Result<usize, Refused> {
+    wake_word(&atomic.word, at_most)
 }
 
 pub(crate) fn upper_half(word: &AtomicU64) -> Box<AtomicU32> {
@@ -134,28 +133,22 @@ impl Waker {
     }
 
     #[track_caller]
-    pub(crate) fn wake(self) -> Result<(), Refused> {
-        wake_word(&self.0, Class::ANY, 1).map(drop)
+    pub(crate) fn wake(self) -> Result<bool, Refused> {
+        wake_word(&self.0, 1).map(|woken| woken > 0)
     }
 }
 
 #[track_caller]
-fn wake_word(word: &Arc<Word>, class: Class, at_most: u32) -> Result<usize, Refused> {
+fn wake_word(word: &Arc<Word>, at_most: u32) -> Result<usize, Refused> {
     if mutation::omits(Omission::Wake) {
         return Ok(at_most as usize);
     }
     word.touch();
-    let matches = |sleeper: &mut Arc<Sleeper>| sleeper.class.mask().get() & class.mask().get() != 0;
     let mut notes = word.notes();
-    let candidates = notes.sleepers.iter_mut().map(matches).filter(|&is| is).count();
-    let spared = candidates.saturating_sub(at_most as usize);
+    let spared = notes.sleepers.len().saturating_sub(at_most as usize);
     let skipped = if spared > 0 && Plan::wake_order() == WakeOrder::Newest { spared } else { 0 };
-    let chosen = skipped..skipped + candidates - spared;
-    let mut ranks = 0..;
-    let is_chosen = |sleeper: &mut _| {
-        matches(sleeper) && ranks.next().is_some_and(|rank| chosen.contains(&rank))
-    };
-    let woken: Vec<_> = notes.sleepers.extract_if(.., is_chosen).collect();
+    let chosen = skipped..skipped + notes.sleepers.len() - spared;
+    let woken: Vec<_> = notes.sleepers.drain(chosen).collect();
     // Unblocking may switch threads, and to the others the wake must be one step.
     drop(notes);
     woken.iter().for_each(|sleeper| sleeper.is_woken.store(true, Relaxed));

@@ -17,11 +17,10 @@ mod plan;
 pub mod remote_fence;
 mod variant;
 
-use std::sync::atomic::Ordering::SeqCst;
-use std::time::Instant;
+use std::sync::atomic::Ordering::{self, SeqCst};
 
-pub use atomic::assert_unshared;
-pub use clock::now;
+pub use atomic::{assert_unshared, load_own};
+pub use clock::{nanos, now};
 pub use heap::{allocate, free};
 pub use idle::yield_now;
 pub use locks::{Condvar, Mutex, ReentrantMutex, RwLock};
@@ -38,13 +37,12 @@ pub use variant::{Choice, Variant};
 // A poll that fails changes nothing, so the look before it shows all that more would.
 pub(crate) const LOOKS_PER_CLOCK_READ: usize = 0;
 
-pub fn polling_can_help(_: Instant) -> bool {
-    false
-}
+pub const FENCING_RELEASE: Ordering = Ordering::Release;
+pub const AFTER_FENCING: Ordering = Ordering::Relaxed;
 
-/// Every thread has a CPU: loom tries all schedules anyway.
-pub fn times_displaced() -> u32 {
-    0
+#[track_caller]
+pub fn implied_fence() {
+    atomic::fence(SeqCst);
 }
 
 /// A full fence or none, as the [`Plan`] says.

@@ -1,0 +1,91 @@
+//! Puts a condvar's wakes off until the mutex is unlocked (wait morphing).
+//!
+//! A thread that is woken while the notifier holds the mutex can only wait for it, often on the CPU
+//! that the notifier needs. So the notifier leaves it asleep in the condvar, and notes in the lock word
+//! where that condvar is. The word has room only for its distance from the mutex. One that is too far
+//! away, or a second one during the same hold, wakes at once.
+
+use std::ptr;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
+
+use sync_raw::shim::{self, atomic::fence};
+use sync_raw::watch::MAY_DEFER_WAKES;
+
+use super::RawMutex;
+use super::word::{DEFERRED, FENCED, HELD, OFFERED, PAYLOAD_BITS, PLAIN, payload, with_payload};
+use crate::RawCondvar;
+use crate::condvar::Notified;
+
+/// Distances count in steps of this many bytes, which reaches 2 MiB either way.
+const STEP: isize = 4;
+const BIAS: isize = 1 << (PAYLOAD_BITS - 1);
+
+impl RawMutex {
+    /// For the holder. Makes unlocks fenced, which lets wakes be deferred and spares waiters their timer.
+    #[inline]
+    pub(crate) fn expect_sleepers(&self) {
+        if shim::load_own(&self.word) & FENCED == 0 {
+            self.word.fetch_or(FENCED, Relaxed);
+        }
+    }
+
+    /// For the holder. Makes unlocks plain stores again, unless somebody is relying on the fence.
+    #[inline]
+    pub(crate) fn expect_no_sleepers(&self) {
+        let word = shim::load_own(&self.word);
+        if word & (FENCED | DEFERRED) == FENCED
+            && !self.has_waiters()
+            && self.word.compare_exchange(word, word & !FENCED, Relaxed, Relaxed).is_ok()
+        {
+            // Pairs with the fence in `Waiter::is_all_quiet`.
+            fence(SeqCst);
+            if self.has_waiters() {
+                self.expect_sleepers();
+            }
+        }
+    }
+
+    /// Returns whether the present holder's unlock will wake those that `condvar` marks as notified.
+    ///
+    /// # Safety
+    ///
+    /// The caller has locked the condvar's queue, and a thread in it will lock this mutex before it lets
+    /// go of the condvar.
+    pub(crate) unsafe fn defer_wakes_of(&self, condvar: &RawCondvar) -> bool {
+        const {
+            assert!(
+                align_of::<Self>() >= STEP as usize && align_of::<RawCondvar>() >= STEP as usize
+            );
+        };
+        let bytes = ptr::from_ref(condvar).expose_provenance().wrapping_sub(self.address());
+        let link = bytes.cast_signed() / STEP + BIAS;
+        if !MAY_DEFER_WAKES || !(0..2 * BIAS).contains(&link) {
+            return false;
+        }
+        let link = link as u32;
+        let defer = |word| {
+            (word & (HELD | OFFERED | FENCED | DEFERRED) == HELD | FENCED)
+                .then(|| with_payload(word, DEFERRED, link))
+        };
+        // A link that is there already is still to be followed, since that takes the queue's lock.
+        // Release pairs with the Acquire in `collect_notified`.
+        let deferred = self.word.try_update(Release, Relaxed, defer);
+        deferred.map_or_else(|word| word & DEFERRED != 0 && payload(word) == link, |_| true)
+    }
+
+    /// For the holder, with `DEFERRED` set. Returns the lock word without it.
+    #[inline(never)]
+    pub(super) fn collect_notified(&self, notified: &mut Notified) -> u32 {
+        let word = self.word.fetch_and(PLAIN, Acquire);
+        let address = self.address().wrapping_add_signed((payload(word) as isize - BIAS) * STEP);
+        // SAFETY: a thread that borrows the condvar has yet to lock this mutex, which has been held
+        // since `defer_wakes_of` exposed that address.
+        let condvar = unsafe { &*ptr::with_exposed_provenance::<RawCondvar>(address) };
+        condvar.take_notified(self, notified);
+        word & PLAIN
+    }
+
+    fn address(&self) -> usize {
+        ptr::from_ref(self).addr()
+    }
+}

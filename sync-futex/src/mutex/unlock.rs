@@ -1,0 +1,115 @@
+//! What an unlock does for those who wait.
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use sync_raw::futex::Scope;
+use sync_raw::shim;
+
+use super::RawMutex;
+use super::queue::{self, HEIR, SLOW, WAKING, has_heir, needs_wake};
+use super::word::{self, DEFERRED, Leave};
+use crate::condvar::Notified;
+
+/// Whom an unlock woke.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Woke {
+    /// Nobody waits, or one who does has been woken before.
+    NoNeed,
+    /// One who was asleep.
+    Sleeper,
+    /// The waiters are on their way to sleep, or cannot run.
+    Nobody,
+}
+
+impl RawMutex {
+    /// For a lock that is fenced, or has an heir.
+    #[inline(never)]
+    pub(super) fn release_slowly(&self) -> Woke {
+        let Some(queue) = self.answer_heir() else {
+            let (_, _notified) = self.leave(Leave::Free);
+            return self.see_to(self.queue.load(shim::AFTER_FENCING));
+        };
+        let (_, _notified) = self.leave(Leave::Offered(queue::grace(queue)));
+        // If the heir is not there, another waiter takes the offer, or sees it lapse.
+        if self.word.wake_all() > 0 { Woke::Sleeper } else { self.wake_a_waiter() }
+    }
+
+    #[inline]
+    pub(super) fn release_fairly(&self) -> Woke {
+        if self.has_waiters() && self.hand_to_sleeper() { Woke::Sleeper } else { self.release() }
+    }
+
+    /// [`hand_to_sleeper`](Self::hand_to_sleeper), if one is starving.
+    pub(crate) fn hand_to_heir(&self) -> bool {
+        has_heir(self.queue.load(Relaxed)) && self.hand_to_sleeper()
+    }
+
+    /// Returns false, with the lock held, if nobody was asleep. So a waiter that is paused, or was left
+    /// behind by a `fork`, is never handed the lock for good.
+    #[cold]
+    fn hand_to_sleeper(&self) -> bool {
+        let had_heir = self.answer_heir().is_some();
+        let (offer, _notified) = self.leave(Leave::Firm);
+        let is_found = had_heir
+            && self.word.try_wake_all(Scope::Process).is_ok_and(|woken| woken > 0)
+            || self.queue.try_wake_one().is_ok_and(|is_found| is_found);
+        // The offer may by now be a later holder's, which does no harm.
+        is_found || !self.take_offer(offer)
+    }
+
+    /// For the holder, who must then change the lock word and wake those who sleep on it.
+    fn answer_heir(&self) -> Option<u32> {
+        let answer = |queue| has_heir(queue).then_some(queue & !(HEIR | SLOW));
+        self.queue.try_update(Relaxed, Relaxed, answer).ok()
+    }
+
+    /// Lets go of the lock, with a fence. Returns the new word, and the condvar waiters that dropping it
+    /// wakes.
+    #[inline]
+    fn leave(&self, leave: Leave) -> (u32, Notified) {
+        let mut notified = Notified::none();
+        let mut seen = shim::load_own(&self.word);
+        loop {
+            if seen & DEFERRED != 0 {
+                seen = self.collect_notified(&mut notified);
+            }
+            let new = word::left(seen, leave);
+            // This and the next load of `queue` pair with the fence in `Waiter::is_all_quiet`.
+            match self.word.compare_exchange(seen, new, shim::FENCING_RELEASE, Relaxed) {
+                Ok(_) => {
+                    shim::implied_fence();
+                    return (new, notified);
+                }
+                Err(newer) => seen = newer,
+            }
+        }
+    }
+
+    #[cold]
+    pub(super) fn see_to_waiters(&self, queue: u32) -> Woke {
+        if !has_heir(queue) {
+            return self.wake_a_waiter();
+        }
+        // The heir asked during the unlock, and only a holder may answer it. If another thread gets the
+        // lock first, that is its job.
+        if self.attempt() { self.release_slowly() } else { Woke::NoNeed }
+    }
+
+    /// Sends a waiter to look at the lock, unless one is on the way.
+    #[cold]
+    pub(crate) fn wake_a_waiter(&self) -> Woke {
+        let claim = |queue| needs_wake(queue).then_some(queue | WAKING);
+        if self.queue.try_update(Relaxed, shim::AFTER_FENCING, claim).is_err() {
+            return Woke::NoNeed;
+        }
+        match self.queue.try_wake_one() {
+            Ok(true) => Woke::Sleeper,
+            Ok(false) => Woke::Nobody,
+            Err(refused) => {
+                // Let the next unlock try again.
+                self.queue.fetch_and(!WAKING, Relaxed);
+                refused.raise()
+            }
+        }
+    }
+}

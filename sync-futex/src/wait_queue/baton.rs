@@ -1,0 +1,69 @@
+//! Passes a lock down a queue, and takes it back from a waiter that is not there.
+//!
+//! The word counts offers: it is odd while one is open, and whoever makes it even again holds the lock.
+//! It would take 2^31 hand-offs during one preemption for a number to be mistaken.
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use sync_raw::const_fn;
+use sync_raw::shim::{Cell, atomic::AtomicU32};
+use sync_raw::wait::grace;
+
+use super::{Delivery, Locked, Verdict};
+
+#[derive(Debug)]
+pub struct Baton(AtomicU32);
+
+/// The offer, if any, that a waiter was picked for. It brings this into the queue.
+pub struct Claim(Cell<u32>);
+
+impl Claim {
+    pub fn new() -> Self {
+        Self(Cell::new(0))
+    }
+}
+
+/// What became of a lock that was to be passed on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Passed {
+    ToWaiter,
+    /// The waiter did not come, and has left the queue. The caller holds the lock again.
+    TakenBack,
+}
+
+impl Baton {
+    const_fn! {
+        pub const fn new() -> Self {
+            Self(AtomicU32::new(0))
+        }
+    }
+
+    /// For the holder. Offers the lock to the first waiter that `choose` gives a claim for. If there is
+    /// none, returns the queue still locked.
+    pub fn pass<'a, P>(
+        &self,
+        mut queue: Locked<'a, P>,
+        mut choose: impl FnMut(&P) -> Option<&Claim>,
+    ) -> Result<Passed, Locked<'a, P>> {
+        let mut offer = None;
+        queue.pick(|waiter| {
+            let Some(claim) = choose(waiter) else { return Verdict::Skip };
+            // The signal orders this for the waiter.
+            claim.0.set(*offer.insert(self.0.fetch_add(1, Relaxed).wrapping_add(1)));
+            Verdict::TakeAndStop
+        });
+        let Some(offer) = offer else { return Err(queue) };
+        let is_missed = queue.unlock().signal() == Delivery::InDoubt
+            && !grace::await_answer(|| self.0.load(Relaxed) != offer);
+        Ok(if is_missed && self.take(offer) { Passed::TakenBack } else { Passed::ToWaiter })
+    }
+
+    /// For a waiter that has been picked. Returns false if it came too late.
+    pub fn collect(&self, claim: &Claim) -> bool {
+        self.take(claim.0.get())
+    }
+
+    fn take(&self, offer: u32) -> bool {
+        self.0.compare_exchange(offer, offer.wrapping_add(1), Relaxed, Relaxed).is_ok()
+    }
+}

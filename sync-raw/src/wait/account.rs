@@ -1,0 +1,61 @@
+//! Finds out by trying whether a way of spinning pays.
+
+use std::time::Duration;
+
+use super::times::SAVINGS;
+
+/// The time that a way of spinning has saved, less what it has wasted.
+///
+/// It is used only while the balance is not negative, and each chance to use it adds a small allowance.
+/// So however the waits fall, it loses at most that allowance for each, on average.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Account {
+    nanos: i32,
+}
+
+impl Account {
+    pub const EMPTY: Self = Self { nanos: 0 };
+
+    /// Whether to spin this time.
+    #[inline]
+    pub fn permits(&mut self, allowance: Duration) -> bool {
+        if self.nanos < 0 {
+            self.book(allowance, Duration::ZERO);
+        }
+        self.nanos >= 0
+    }
+
+    #[inline]
+    pub fn book(&mut self, saved: Duration, spent: Duration) {
+        let nanos = |time: Duration| time.min(SAVINGS).as_nanos() as i32;
+        self.nanos = nanos(SAVINGS).min(self.nanos + nanos(saved) - nanos(spent));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::times::{ALLOWANCE, SLEEP};
+    use super::*;
+
+    /// How many of 1,600 waits spin, if each spin takes and saves so much.
+    fn spins(account: &mut Account, saved: Duration, spent: Duration) -> usize {
+        let spins =
+            |_: &u32| account.permits(ALLOWANCE).then(|| account.book(saved, spent)).is_some();
+        (0..1_600).filter(spins).count()
+    }
+
+    #[test]
+    fn a_spin_that_loses_is_tried_only_as_often_as_the_allowance_covers() {
+        let mut account = Account::EMPTY;
+        assert_eq!(spins(&mut account, Duration::ZERO, ALLOWANCE * 16), 100);
+        assert_eq!(spins(&mut account, SLEEP, SLEEP + ALLOWANCE * 16), 100);
+    }
+
+    #[test]
+    fn a_spin_that_pays_again_is_soon_always_used_and_cannot_save_up_without_limit() {
+        let mut account = Account::EMPTY;
+        spins(&mut account, Duration::ZERO, SLEEP);
+        assert!(spins(&mut account, SLEEP, Duration::ZERO) > 1_580);
+        assert!(spins(&mut account, Duration::ZERO, SAVINGS) < 10);
+    }
+}

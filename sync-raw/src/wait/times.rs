@@ -1,0 +1,62 @@
+//! Every tuned time of the in-process types. `docs/architecture.md` has them as a table, with what each
+//! was measured against.
+
+use std::time::Duration;
+
+const fn nanos(count: u64) -> Duration {
+    Duration::from_nanos(count)
+}
+
+const fn micros(count: u64) -> Duration {
+    Duration::from_micros(count)
+}
+
+/// The CPU time that a sleep costs. A spin may take this long, and one that succeeds has saved it.
+pub const SLEEP: Duration = micros(4);
+/// What each wait may waste, on average, in finding out whether a way of spinning pays again.
+pub const ALLOWANCE: Duration = nanos(250);
+/// The most that a run of good spins can put by for a run of bad ones.
+pub const SAVINGS: Duration = micros(64);
+/// The spin for an event that a thread on another core is about to cause.
+pub const BRIEF_SPIN: Duration = nanos(800);
+/// The wait for an answer from a thread that has just been woken, and must first get a CPU.
+pub const REPLY: Duration = micros(30);
+/// The CPU time of a yield. One that takes longer has let another thread run.
+pub const YIELD: Duration = micros(2);
+/// A yield that takes this long has given a whole time slice to other work, which a woken sleeper
+/// would have preempted. It is also the shortest ban on yielding.
+pub const LOST_SLICE: Duration = micros(700);
+/// The longest ban on yielding.
+pub const LONGEST_BAN: Duration = micros(250_000);
+
+/// A thread that finds locks taken this often is fighting over one.
+pub const FIGHT: Duration = micros(5);
+/// The pauses of a thread that backs off.
+pub const BACK_OFF: [Duration; 4] = [Duration::ZERO, micros(1), micros(4), micros(12)];
+/// The spin of a waiter that is not next in a line, and so delays nobody by yielding.
+pub const FAR_BACK_SPIN: Duration = nanos(500);
+/// The spin of a writer before it holds back readers.
+pub const QUIET_SPIN: Duration = micros(1);
+/// The pause that lets one end of a busy ring get ahead of the other.
+pub const SLIP: Duration = nanos(800);
+/// The [`ALLOWANCE`] of that pause, for which every operation is a chance.
+pub const SLIP_ALLOWANCE: Duration = nanos(1);
+
+/// The spin for an unlock that may have overlooked this waiter.
+pub const LAST_LOOK: Duration = nanos(500);
+/// The first sleep of a waiter that may have been overlooked all the same.
+pub const RECHECK: Duration = micros(150);
+/// Each later sleep is this many times as long, so that an idle program stays idle.
+pub const RECHECK_GROWTH: u32 = 256;
+
+/// How long a waiter lets others overtake it before it asks for a hand-off.
+pub const PATIENCE: Duration = micros(500);
+/// How long a lock is kept for a waiter that has been called.
+pub const GRACE: Duration = micros(256);
+/// The same, for one that keeps coming too late, or that the program asked to be fair to.
+pub const LONG_GRACE: Duration = micros(128_000);
+
+/// How long a thread stays out of a `FairMutex`'s queue while that is being served.
+pub const DRAIN: Duration = micros(4_000);
+/// A queue that stands still for this long is waiting for real work.
+pub const STALL: Duration = micros(100);

@@ -1,0 +1,203 @@
+//! What a writer, an upgradable reader or an upgrade does when it cannot have the rwlock at once.
+//!
+//! It first spins without saying so, which leaves a run of short sections undisturbed. Then a writer
+//! counts itself, which holds back readers, and queues for the gate. Whoever gets the gate parks it, in
+//! the exchange that takes the lock if there is room, so nobody sleeps with anything in hand.
+
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
+
+use sync_raw::abort_on_unwind;
+use sync_raw::deadline::Deadline;
+use sync_raw::wait::{self, grace::Grace, times};
+
+use super::raw::{Fairness, RawRwLock};
+use super::state::*;
+
+/// One waiter's mark on the state.
+#[derive(Clone, Copy, Default)]
+struct Entry {
+    /// What it has added.
+    added: u64,
+    /// The count of waiting writers whose turn had lapsed when it came.
+    absent: u64,
+    /// How often it has found that its own turn had lapsed.
+    losses: u32,
+}
+
+impl Entry {
+    /// Holds back readers, again or for the first time.
+    fn show(&mut self, mut state: u64) -> u64 {
+        if turn(state) == Turn::Forfeited {
+            match self.added {
+                0 => self.absent = state & WAITING_WRITERS,
+                _ => self.losses += 1,
+            }
+            state = with_turn(state, Turn::Nobody);
+        }
+        if self.added == 0 && state & WAITING_WRITERS != WAITING_WRITERS {
+            self.added = ONE_WAITING_WRITER;
+            state += ONE_WAITING_WRITER;
+        }
+        asking_for(state, Grace::after(self.losses))
+    }
+
+    /// Writers that a `fork` left behind would otherwise get a new turn after each live one.
+    fn remove(self, state: u64) -> u64 {
+        let state = state - self.added;
+        let is_as_before = (1..=self.absent).contains(&(state & WAITING_WRITERS));
+        if is_as_before && turn(state) != Turn::Readers {
+            with_turn(state, Turn::Forfeited)
+        } else {
+            state
+        }
+    }
+}
+
+impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
+    #[inline]
+    pub(crate) fn try_take(&self, mode: Mode) -> bool {
+        self.attempt(mode) || self.try_take_slowly(mode)
+    }
+
+    #[cold]
+    fn try_take_slowly(&self, mode: Mode) -> bool {
+        if turn(self.state.load(Relaxed)) == Turn::Readers {
+            self.review_turn();
+        }
+        self.overtake(mode)
+    }
+
+    /// Takes the lock if there is room and the gate, should anybody queue for it, is free.
+    fn overtake(&self, mode: Mode) -> bool {
+        let bypass = |state| {
+            (mode.fits(state) && state & (PARKED | LINE) == 0 && !has_writers_waiting(state))
+                .then_some(state | mode.bit())
+        };
+        match self.state.try_update(Acquire, Relaxed, bypass) {
+            Ok(_) => true,
+            Err(state) => {
+                mode.fits(state) && self.gate.try_acquire() && self.park_gate(mode, None).is_ok()
+            }
+        }
+    }
+
+    /// For the holder of the gate. Takes the lock, or else stays on as `waiter` and returns the state.
+    fn park_gate(&self, mode: Mode, waiter: Option<&mut Entry>) -> Result<(), u64> {
+        self.gate.expect_sleepers();
+        let line = if self.gate.has_waiters() { LINE } else { 0 };
+        let (before, mut after, mut holds) = (waiter.as_deref().copied(), Entry::default(), false);
+        let park = |state| {
+            after = before.unwrap_or_default();
+            holds = mode.fits(state);
+            PARKED
+                | match before {
+                    _ if holds => after.remove(state) & !LINE | line | mode.bit(),
+                    Some(_) if mode == Mode::Write => after.show(state),
+                    Some(_) => state | LINE,
+                    None => state,
+                }
+        };
+        // Acquire pairs with the Release of every holder that has left, and Release with the Acquire in
+        // `release_gate`.
+        let state = self.transition(AcqRel, Fairness::Eventual, park);
+        if let Some(waiter) = waiter {
+            *waiter = after;
+        }
+        if holds { Ok(()) } else { Err(state) }
+    }
+
+    #[cold]
+    pub(crate) fn wait_to_take(&self, mode: Mode, deadline: Deadline) -> bool {
+        if wait::spin(times::QUIET_SPIN, deadline, || self.overtake(mode))
+            || self.try_take_slowly(mode)
+        {
+            return true;
+        }
+        !deadline.has_passed() && abort_on_unwind(|| self.line_up(mode, deadline))
+    }
+
+    fn line_up(&self, mode: Mode, deadline: Deadline) -> bool {
+        let (starves_at, mut entry) = (Deadline::after(times::PATIENCE), Entry::default());
+        let mut state = match mode {
+            Mode::Write => self.show(&mut entry, 0),
+            Mode::Upgradable => self.state.load(Relaxed),
+        };
+        loop {
+            let limit = deadline.min(end_of(Turn::Readers, state));
+            let gate = &self.gate;
+            if gate.try_acquire() || gate.spin(limit) || gate.sleep_until(limit, starves_at) {
+                match self.park_gate(mode, Some(&mut entry)) {
+                    Ok(()) => return true,
+                    Err(newer) => state = newer,
+                }
+            }
+            if deadline.has_passed() {
+                self.withdraw(entry, 0);
+                return false;
+            }
+            if limit.has_passed() {
+                state = self.review_turn();
+            }
+        }
+    }
+
+    /// Makes a writer's entry count, and sets `flags`.
+    fn show(&self, entry: &mut Entry, flags: u64) -> u64 {
+        let before = *entry;
+        self.transition(Relaxed, Fairness::Eventual, |state| {
+            *entry = before;
+            entry.show(state) | flags
+        })
+    }
+
+    /// Were hungry readers left to wait for the next writer, a run of those that give up would keep
+    /// them out of a lock that nobody writes.
+    fn withdraw(&self, entry: Entry, flags: u64) {
+        let state = self.transition(Relaxed, Fairness::Eventual, |state| {
+            let state = entry.remove(state) & !flags;
+            if state & (HUNGRY | WRITER) == HUNGRY && entry.added != 0 {
+                calling_readers(state, Grace::Short)
+            } else {
+                state
+            }
+        });
+        // This thread may have been the one to time a turn, or the one that was woken for it.
+        if matches!(turn(state), Turn::Readers | Turn::Writers) {
+            self.have_turn_timed();
+        }
+    }
+
+    #[cold]
+    pub(super) fn wait_to_upgrade(&self, deadline: Deadline) -> bool {
+        !deadline.has_passed() && abort_on_unwind(|| self.outlast_readers(deadline))
+    }
+
+    fn outlast_readers(&self, deadline: Deadline) -> bool {
+        let mut entry = Entry::default();
+        self.show(&mut entry, UPGRADING);
+        let upgrade = |entry: Entry| {
+            let take = |state| {
+                may_upgrade(state).then(|| entry.remove(state) ^ (UPGRADABLE | UPGRADING) | WRITER)
+            };
+            // Acquire pairs with the Release of every reader that has left.
+            self.try_transition(Acquire, Fairness::Eventual, take).is_ok()
+        };
+        if wait::for_lock(deadline, || upgrade(entry)) {
+            return true;
+        }
+        while !upgrade(entry) {
+            if deadline.has_passed() {
+                self.withdraw(entry, UPGRADING);
+                return false;
+            }
+            let state = self.show(&mut entry, UPGRADER_ASLEEP);
+            if state & UPGRADER_ASLEEP != 0 {
+                self.state.wait(state, deadline.min(end_of(Turn::Readers, state)));
+            }
+            if turn(state) == Turn::Readers {
+                self.review_turn();
+            }
+        }
+        true
+    }
+}
