@@ -1,4 +1,4 @@
-//! Wakes one known waiter, at the cost of a load when it is not asleep.
+//! Has a thread do a favour for a sleeper, at the cost of a load when there is none.
 //!
 //! The ringer makes a condition true with a plain store, so it can miss a waiter that is just falling
 //! asleep. The waiter is a [`Lookout`].
@@ -13,7 +13,7 @@ use crate::{abort_on_unwind, const_fn, shim};
 const QUIET: u32 = 0;
 const WANTED: u32 = 1;
 
-/// Any thread may ring, but only one at a time may wait.
+/// Any thread may ring. A new wait may begin once the last one's favour has been done.
 #[derive(Debug)]
 pub struct Bell(Futex);
 
@@ -25,46 +25,49 @@ impl Bell {
         }
     }
 
-    /// Call after making the condition true.
+    /// Call after making the condition true. `favour` is that of [`sleep_until`](Self::sleep_until).
     #[inline]
-    pub fn ring(&self) {
+    pub fn ring(&self, favour: impl FnOnce()) {
         // Pairs with the light fence in `sleep_until`.
         shim::light_fence();
         if self.0.load(Relaxed) == WANTED {
-            self.ring_surely();
+            self.answer(favour);
         }
     }
 
-    /// [`ring`](Self::ring), at the cost of an exchange, which never misses the waiter.
     #[cold]
-    pub fn ring_surely(&self) {
-        // Release pairs with the Acquire in `sleep_until`.
-        if self.0.swap(QUIET, Release) == WANTED {
-            abort_on_unwind(|| self.0.wake_one());
+    fn answer(&self, favour: impl FnOnce()) {
+        // Acquire pairs with the Release in `sleep_until`.
+        if self.0.swap(QUIET, Acquire) == WANTED {
+            abort_on_unwind(|| {
+                favour();
+                self.0.wake_all()
+            });
         }
     }
 
-    /// Returns false if the deadline came first.
+    /// Waits for a ring, `is_done` or the deadline. Either the ringer or this thread does `favour`, once,
+    /// so that it is done even if this thread cannot run.
     #[cold]
-    pub fn sleep_until(&self, deadline: Deadline, is_done: impl Fn() -> bool) -> bool {
+    pub fn sleep_until(
+        &self,
+        deadline: Deadline,
+        is_done: impl Fn() -> bool,
+        favour: impl FnOnce(),
+    ) {
+        self.0.swap(WANTED, Release);
+        shim::light_fence();
         let mut lookout = Lookout::ON_DUTY;
-        let done = loop {
-            if self.0.swap(WANTED, Acquire) == QUIET {
-                lookout = Lookout::ON_DUTY;
+        wait::spin(times::LAST_LOOK, deadline, &is_done);
+        while !is_done() && !deadline.has_passed() {
+            abort_on_unwind(|| {
+                let waited = lookout.wait(&self.0, WANTED, Scope::Process, deadline);
+                waited.unwrap_or_else(|refused| refused.raise())
+            });
+            if self.0.load(Relaxed) == QUIET {
+                return;
             }
-            shim::light_fence();
-            let done = is_done() || wait::spin(times::LAST_LOOK, deadline, &is_done);
-            if done || deadline.has_passed() {
-                break done;
-            }
-            let wait = || {
-                lookout
-                    .wait(&self.0, WANTED, Scope::Process, deadline)
-                    .unwrap_or_else(|refused| refused.raise())
-            };
-            abort_on_unwind(wait);
-        };
-        self.0.swap(QUIET, Relaxed);
-        done
+        }
+        self.answer(favour);
     }
 }

@@ -70,7 +70,7 @@ pub struct RawShardedRwLock {
 #[derive(Debug)]
 struct Slot {
     reader: AtomicU32,
-    /// The writer sleeps on this.
+    /// A writer that sleeps on this has counted the reader in `shared`, and asks it to undo that.
     emptied: Bell,
     streak: Streak,
 }
@@ -123,20 +123,14 @@ impl Slot {
     }
 
     #[inline]
-    fn leave(&self) {
+    fn leave(&self, shared: &RawRwLock) {
         self.reader.store(EMPTY, Release);
-        self.emptied.ring();
+        self.emptied.ring(|| shared.end_read());
     }
 
     #[cold]
-    fn back_out(&self) {
-        self.leave();
-    }
-
-    #[cold]
-    fn wait_until_empty(&self, deadline: Deadline) -> bool {
-        wait::for_lock(deadline, || self.is_empty())
-            || self.emptied.sleep_until(deadline, || self.is_empty())
+    fn back_out(&self, shared: &RawRwLock) {
+        self.leave(shared);
     }
 }
 
@@ -157,7 +151,7 @@ impl RawShardedRwLock {
     fn keep_unless_writer(&self, slot: &Slot) -> Option<SlotPointer> {
         self.fencing.after_mark(&slot.streak);
         if self.shared.is_wanted_by_writer() {
-            slot.back_out();
+            slot.back_out(&self.shared);
             return None;
         }
         Some(SlotPointer(NonNull::from(slot)))
@@ -214,14 +208,37 @@ impl RawShardedRwLock {
         let waiting = || {
             let deadline = limit.deadline();
             (has_shared.get() || self.shared.wait_to_take(Mode::Write, deadline))
-                && self.exclude_slots(|slot| slot.is_empty() || slot.wait_until_empty(deadline))
+                && self.outlast_slots(deadline)
         };
         self.shared.tag.acquire(Exclusive, limit.wait(), at_once, waiting).then(GuardState::new)
     }
 
-    /// Keeps the write lock on `shared` if every slot `is_clear`, and else lets it go.
-    fn exclude_slots(&self, is_clear: impl Fn(&Slot) -> bool) -> bool {
-        let holds = self.scan(is_clear);
+    /// Keeps the write lock on `shared` if every slot empties in time. It does not sleep with that lock,
+    /// which would keep everybody out whenever it could not run.
+    fn outlast_slots(&self, deadline: Deadline) -> bool {
+        let (busy, mut rounds) = (Cell::new(None), 0);
+        let is_clear = |slot| {
+            busy.set(Some(slot));
+            Slot::is_empty(slot) || wait::for_lock(deadline, || slot.is_empty())
+        };
+        while !self.scan(is_clear) {
+            let Some(slot) = busy.get().filter(|_| !deadline.has_passed()) else {
+                self.shared.end_write(0, Fairness::Eventual);
+                return false;
+            };
+            let end_read = || self.shared.end_read();
+            let sleep = || slot.emptied.sleep_until(deadline, || slot.is_empty(), end_read);
+            if !self.shared.write_after(rounds, deadline, sleep) {
+                return false;
+            }
+            rounds += 1;
+        }
+        true
+    }
+
+    /// Keeps the write lock on `shared` if every slot is empty, and else lets it go.
+    fn exclude_slots(&self) -> bool {
+        let holds = self.scan(Slot::is_empty);
         if !holds {
             self.shared.end_write(0, Fairness::Eventual);
         }
@@ -229,7 +246,7 @@ impl RawShardedRwLock {
     }
 
     /// For the writer of `shared`, which it lets go if it panics.
-    fn scan(&self, is_clear: impl Fn(&Slot) -> bool) -> bool {
+    fn scan<'a>(&'a self, is_clear: impl Fn(&'a Slot) -> bool) -> bool {
         if let Err(unfenced) = self.fencing.end_excuse() {
             self.shared.end_write(0, Fairness::Eventual);
             unfenced.raise();
@@ -240,7 +257,7 @@ impl RawShardedRwLock {
         holds
     }
 
-    fn all_slots(&self, test: impl Fn(&Slot) -> bool) -> bool {
+    fn all_slots<'a>(&'a self, test: impl Fn(&'a Slot) -> bool) -> bool {
         self.own.used().all(&test)
             && self.spares.get().is_none_or(|spares| spares.used().all(&test))
     }
@@ -282,7 +299,7 @@ unsafe impl lock_api::RawRwLock for RawShardedRwLock {
         self.shared.tag.release(Shared);
         match state.slot {
             // SAFETY: the state is from this lock, whose slots live as long as it does.
-            Some(SlotPointer(slot)) => unsafe { slot.as_ref() }.leave(),
+            Some(SlotPointer(slot)) => unsafe { slot.as_ref() }.leave(&self.shared),
             None => self.end_read_without_slot(),
         }
     }
@@ -299,7 +316,7 @@ unsafe impl lock_api::RawRwLock for RawShardedRwLock {
         // Looking first spares the readers a writer that is bound to fail.
         let holds = self.all_slots(Slot::is_empty)
             && self.shared.try_take(Mode::Write)
-            && self.exclude_slots(Slot::is_empty);
+            && self.exclude_slots();
         self.shared.tag.adopt(Exclusive, holds).then(GuardState::new)
     }
 

@@ -1,7 +1,12 @@
 //! The awkward places that the kernel can put a thread in.
 
 use std::fs;
-use std::sync::Once;
+use std::io::Read;
+use std::net::Shutdown;
+use std::os::fd::IntoRawFd;
+use std::os::unix::net::UnixStream;
+use std::sync::atomic::{AtomicI32, Ordering::SeqCst};
+use std::sync::{Mutex, Once};
 use std::time::Duration;
 
 use rustix::thread::{CpuSet, gettid, sched_setaffinity};
@@ -54,6 +59,67 @@ pub fn interrupt(thread: i32) {
     unsafe { libc::syscall(libc::SYS_tgkill, libc::getpid(), thread, libc::SIGUSR1) };
 }
 
+/// Keeps a thread inside a signal handler until dropped.
+pub struct Paused(UnixStream);
+
+/// Returns once `thread` is in the handler, which reads from a socket until that is closed.
+pub fn pause(thread: i32) -> Paused {
+    static SOCKET: AtomicI32 = AtomicI32::new(-1);
+    static ONE_AT_A_TIME: Mutex<()> = Mutex::new(());
+
+    extern "C" fn stay(_: i32) {
+        let (socket, mut byte) = (SOCKET.load(SeqCst), 0_u8);
+        // SAFETY: the socket is this handler's, the buffer is one byte, and all three calls may be made
+        // in a handler.
+        unsafe {
+            libc::write(socket, (&raw const byte).cast(), 1);
+            libc::read(socket, (&raw mut byte).cast(), 1);
+            libc::close(socket);
+        }
+    }
+
+    let _turn = ONE_AT_A_TIME.lock().unwrap();
+    let (mut near, far) = UnixStream::pair().unwrap();
+    SOCKET.store(far.into_raw_fd(), SeqCst);
+    // SAFETY: the signal stays within this process, which handles it.
+    unsafe {
+        libc::signal(libc::SIGUSR2, stay as *const () as usize);
+        libc::syscall(libc::SYS_tgkill, libc::getpid(), thread, libc::SIGUSR2);
+    }
+    near.read_exact(&mut [0]).unwrap();
+    Paused(near)
+}
+
+impl Drop for Paused {
+    fn drop(&mut self) {
+        // Closing would not do: the child of another test's `fork` may have the socket open too.
+        self.0.shutdown(Shutdown::Both).unwrap();
+    }
+}
+
+/// How often a thread has gone to sleep.
+#[allow(dead_code, reason = "its test is left out under one feature")]
+pub fn sleeps(thread: i32) -> u64 {
+    let status = task_file(thread, "status");
+    let count = status.lines().find_map(|line| line.strip_prefix("voluntary_ctxt_switches:"));
+    count.unwrap().trim().parse().unwrap()
+}
+
+/// Kills the process for any call but these, and for any futex operation that std's locks do not make.
+/// It holds for this thread and those that it spawns.
+#[allow(dead_code, reason = "for a test program of its own")]
+pub fn allow_only(calls: &[libc::c_long]) {
+    let operations = [libc::FUTEX_WAIT, libc::FUTEX_WAKE, libc::FUTEX_WAIT_BITSET];
+    let allow_if = |value| [jump_unless(value, 1), answer(libc::SECCOMP_RET_ALLOW)];
+    let mut program = vec![load(0)];
+    program.extend(calls.iter().flat_map(|&call| allow_if(call as u32)));
+    program.extend([jump_unless(libc::SYS_futex as u32, 7), load(SECOND_ARGUMENT)]);
+    program
+        .extend(operations.map(|op| (op | libc::FUTEX_PRIVATE_FLAG) as u32).map(allow_if).concat());
+    program.push(answer(libc::SECCOMP_RET_KILL_PROCESS));
+    install(&mut program);
+}
+
 /// Makes a system call fail with `ENOSYS`, for this thread and those that it spawns.
 pub fn refuse(call: libc::c_long) {
     refuse_masked(call, 0, 0);
@@ -66,18 +132,38 @@ pub fn refuse_futex(operation: i32) {
 
 /// Refuses the calls whose second argument, under `mask`, is `value`.
 fn refuse_masked(call: libc::c_long, mask: u32, value: u32) {
-    let second = std::mem::offset_of!(libc::seccomp_data, args) as u32 + 8;
-    let low_half = second + if cfg!(target_endian = "big") { 4 } else { 0 };
-    let step = |code: u32, jf, k| libc::sock_filter { code: code as u16, jt: 0, jf, k };
-    let mut program = [
-        step(libc::BPF_LD | libc::BPF_W | libc::BPF_ABS, 0, 0),
-        step(libc::BPF_JMP | libc::BPF_JEQ | libc::BPF_K, 4, call as u32),
-        step(libc::BPF_LD | libc::BPF_W | libc::BPF_ABS, 0, low_half),
+    install(&mut [
+        load(0),
+        jump_unless(call as u32, 4),
+        load(SECOND_ARGUMENT),
         step(libc::BPF_ALU | libc::BPF_AND | libc::BPF_K, 0, mask),
-        step(libc::BPF_JMP | libc::BPF_JEQ | libc::BPF_K, 1, value),
-        step(libc::BPF_RET, 0, libc::SECCOMP_RET_ERRNO | libc::ENOSYS as u32),
-        step(libc::BPF_RET, 0, libc::SECCOMP_RET_ALLOW),
-    ];
+        jump_unless(value, 1),
+        answer(libc::SECCOMP_RET_ERRNO | libc::ENOSYS as u32),
+        answer(libc::SECCOMP_RET_ALLOW),
+    ]);
+}
+
+/// Its low half.
+const SECOND_ARGUMENT: u32 = std::mem::offset_of!(libc::seccomp_data, args) as u32
+    + if cfg!(target_endian = "big") { 12 } else { 8 };
+
+fn step(code: u32, jf: u8, k: u32) -> libc::sock_filter {
+    libc::sock_filter { code: code as u16, jt: 0, jf, k }
+}
+
+fn load(offset: u32) -> libc::sock_filter {
+    step(libc::BPF_LD | libc::BPF_W | libc::BPF_ABS, 0, offset)
+}
+
+fn jump_unless(value: u32, over: u8) -> libc::sock_filter {
+    step(libc::BPF_JMP | libc::BPF_JEQ | libc::BPF_K, over, value)
+}
+
+fn answer(action: u32) -> libc::sock_filter {
+    step(libc::BPF_RET, 0, action)
+}
+
+fn install(program: &mut [libc::sock_filter]) {
     let filter = libc::sock_fprog { len: program.len() as u16, filter: program.as_mut_ptr() };
     rustix::thread::set_no_new_privs(true).unwrap();
     // SAFETY: the kernel copies the program, which outlives the call.

@@ -140,3 +140,61 @@ fn threads_take_turns_by_broadcast_on_one_cpu() {
         assert_eq!(turn.into_inner(), 1_600);
     });
 }
+
+/// Deadlock detection must see the waiter wait for the mutex, so it wakes at once.
+#[cfg(not(feature = "deadlock_detection"))]
+#[test]
+fn a_notify_with_the_mutex_held_wakes_nobody_before_the_unlock() {
+    watched(|| {
+        for is_fair in [false, true] {
+            let (mutex, condvar) = &(Mutex::new(()), Condvar::new());
+            thread::scope(|scope| {
+                let wait = || condvar.wait(&mut mutex.lock());
+                let ids =
+                    [(); 3].map(|()| support::spawn_until(scope, kernel::is_in_futex_wait, wait).1);
+                thread::sleep(SHORT);
+                let (held, before) = (mutex.lock(), ids.map(kernel::sleeps));
+                let counts = (condvar.notify_one(), condvar.notify_all(), condvar.notify_one());
+                thread::sleep(SHORT);
+                let after = ids.map(kernel::sleeps);
+                if is_fair {
+                    sync_kit::MutexGuard::unlock_fair(held);
+                } else {
+                    drop(held);
+                }
+                assert_eq!((counts, after), ((true, 2, false), before));
+            });
+        }
+    });
+}
+
+#[test]
+fn a_waiter_that_is_notified_in_time_does_not_time_out_while_the_mutex_stays_held() {
+    watched(|| {
+        let (mutex, condvar) = &(Mutex::new(()), Condvar::new());
+        thread::scope(|scope| {
+            let waiter = spawn_sleeper(scope, || condvar.wait_for(&mut mutex.lock(), SHORT * 10));
+            let held = mutex.lock();
+            let is_counted = condvar.notify_one();
+            thread::sleep(SHORT * 15);
+            drop(held);
+            assert_eq!(waiter.join().unwrap().timed_out(), !is_counted);
+        });
+    });
+}
+
+#[test]
+fn notifies_of_several_condvars_near_and_far_during_one_hold_all_arrive() {
+    static FAR: Condvar = Condvar::new();
+    watched(|| {
+        let (mutex, near) = &(Mutex::new(()), [Condvar::new(), Condvar::new()]);
+        thread::scope(|scope| {
+            let condvars = [&FAR, &near[0], &near[1]];
+            for condvar in condvars {
+                spawn_sleeper(scope, || condvar.wait(&mut mutex.lock()));
+            }
+            let _held = mutex.lock();
+            assert_eq!(condvars.map(Condvar::notify_one), [true; 3]);
+        });
+    });
+}

@@ -2,6 +2,7 @@
 
 #![cfg(not(all(loom, feature = "loom")))]
 
+mod absent;
 mod barrier;
 mod condvar;
 mod constructors;

@@ -265,3 +265,41 @@ fn any_condvar_waits_with_read_and_write_guards() {
         });
     });
 }
+
+/// The lock-order check takes every second read for a risk.
+#[cfg(not(feature = "lock_order"))]
+#[test]
+fn the_holder_of_an_upgradable_guard_reads_past_a_waiting_writer() {
+    watched(|| {
+        let lock = RwLock::new(0);
+        thread::scope(|scope| {
+            let _upgradable = lock.upgradable_read();
+            spawn_sleeper(scope, || *lock.write() += 1);
+            assert_eq!(*lock.read(), 0);
+        });
+    });
+}
+
+#[test]
+fn waiters_beyond_the_counts_get_in_after_the_counted_ones_have_given_up() {
+    watched(|| {
+        let lock = RwLock::new(0);
+        thread::scope(|scope| {
+            let writing = lock.write();
+            let end = Instant::now() + Duration::from_secs(3);
+            let lock = &lock;
+            let attempt = move |index| match index % 2 {
+                0 => lock.try_read_until(end).is_some(),
+                _ => lock.try_write_until(end).is_some(),
+            };
+            let hasty: Vec<_> =
+                (0..1_100).map(|index| scope.spawn(move || attempt(index))).collect();
+            thread::sleep(SHORT * 10);
+            spawn_sleeper(scope, || drop(lock.read()));
+            spawn_sleeper(scope, || *lock.write() += 1);
+            assert!(hasty.into_iter().all(|hasty| !hasty.join().unwrap()));
+            drop(writing);
+        });
+        assert_eq!(lock.into_inner(), 1);
+    });
+}

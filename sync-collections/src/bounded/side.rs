@@ -127,16 +127,6 @@ impl Drop for Held<'_> {
     }
 }
 
-/// What became of a line that its holder meant to park.
-enum Parking<'a> {
-    /// The other end will release it.
-    Sure,
-    /// The other end may have overlooked it, in the middle of a move.
-    Unsure,
-    /// There is no need to wait after all.
-    Needless(Held<'a>),
-}
-
 impl<'a> Held<'a> {
     /// Publishes that the slot at the cursor is done with.
     #[inline]
@@ -170,7 +160,8 @@ impl<'a> Held<'a> {
         }
     }
 
-    /// It is sure only if the caller holds the other end, whose later holders then see the flag.
+    /// Returns the line if there is no need to wait after all. The other end is sure to see the flag only
+    /// if the caller holds that end too.
     fn park(self, bound: Bound<'a>) -> Option<Self> {
         let (side, count) = (self.side, self.count);
         side.own.line.expect_sleepers();
@@ -182,13 +173,21 @@ impl<'a> Held<'a> {
         if bound.is_over(count) { side.take_parked(bound.other) } else { None }
     }
 
-    fn park_to_wait(self, bound: Bound<'a>) -> Parking<'a> {
-        let other = bound.other.try_lock();
-        match (self.park(bound), other) {
-            (Some(held), _) => Parking::Needless(held),
-            (None, Some(_)) => Parking::Sure,
-            (None, None) => Parking::Unsure,
+    /// Returns the line, unless another thread has it when the time is up.
+    fn park_and_sleep(
+        self,
+        bound: Bound<'a>,
+        deadline: Deadline,
+        starves_at: Deadline,
+    ) -> Option<Self> {
+        let (side, other) = (self.side, bound.other.try_lock());
+        if let Some(kept) = self.park(bound) {
+            return Some(kept);
         }
+        // An end that is in the middle of a move may overlook the flag.
+        let recheck = other.map_or_else(|| Deadline::after(times::RECHECK), |_| Deadline::NEVER);
+        side.sleep_until(deadline.min(recheck), starves_at)
+            .or_else(|| side.take_parked(bound.other))
     }
 }
 
@@ -239,10 +238,11 @@ impl Side {
         self.wait(held, bound, deadline, &is_futile)
     }
 
+    /// `stuck` is the end, if the caller has it and has found that it cannot advance.
     #[cold]
     fn wait<'a>(
         &'a self,
-        mut held: Option<Held<'a>>,
+        mut stuck: Option<Held<'a>>,
         bound: Bound<'a>,
         deadline: Deadline,
         is_futile: &dyn Fn() -> bool,
@@ -250,53 +250,52 @@ impl Side {
         let starvation = LazyCell::new(|| Deadline::after(times::PATIENCE));
         let mut may_spin = true;
         loop {
-            let mut own = match held.take().or_else(|| self.spin_for_line(bound, deadline)) {
-                Some(own) => own,
-                None => self.queue_for_line(deadline, *starvation, is_futile)?,
-            };
-            if own.can_advance(bound) || bound.is_closed() || deadline.has_passed() {
-                return Some(own);
-            }
-            if may_spin {
-                let count = own.count;
-                held = Some(own);
-                // The line is let go only if there is to be a spin, in which this thread may yield.
-                let is_over = || {
-                    held = None;
-                    (0..SPACING).for_each(|_| shim::spin_loop());
-                    bound.is_over(count)
-                };
-                may_spin = wait::for_event(deadline, is_over) && !starvation.has_passed();
-                held = held.or_else(|| self.try_lock());
-                continue;
-            }
-            let limit = match own.park_to_wait(bound) {
-                Parking::Needless(own) => {
-                    held = Some(own);
-                    continue;
+            let held = match stuck {
+                Some(own) if deadline.has_passed() => return Some(own),
+                Some(own) => {
+                    let (count, mut own) = (own.count, Some(own));
+                    // The line is let go only if there is to be a spin, in which this thread may yield.
+                    let is_over = || {
+                        own = None;
+                        (0..SPACING).for_each(|_| shim::spin_loop());
+                        bound.is_over(count)
+                    };
+                    may_spin =
+                        may_spin && wait::for_event(deadline, is_over) && !starvation.has_passed();
+                    match own {
+                        Some(own) => own.park_and_sleep(bound, deadline, *starvation),
+                        None => self.try_lock(),
+                    }
                 }
-                Parking::Sure => deadline,
-                Parking::Unsure => deadline.min(Deadline::after(times::RECHECK)),
+                None => None,
             };
-            held = self.sleep_until(limit, *starvation).or_else(|| self.take_parked(bound.other));
+            let mut held = (held.or_else(|| self.spin_for_line(bound, deadline)))
+                .or_else(|| self.queue_for_line(bound, deadline, *starvation, is_futile))?;
+            if held.can_advance(bound) || bound.is_closed() {
+                return Some(held);
+            }
+            stuck = Some(held);
         }
     }
 
     fn spin_for_line(&self, bound: Bound<'_>, deadline: Deadline) -> Option<Held<'_>> {
-        let is_parked = bound.other.progress.has_parked_other.load(Relaxed);
-        (!is_parked && self.own.line.spin(deadline)).then(|| Held { side: self, has_waited: false })
+        let is_parked = || bound.other.progress.has_parked_other.load(Relaxed);
+        let holds = self.own.line.spin_unless(deadline, is_parked);
+        holds.then(|| Held { side: self, has_waited: false })
     }
 
     fn queue_for_line(
         &self,
+        bound: Bound<'_>,
         deadline: Deadline,
         starves_at: Deadline,
         is_futile: &dyn Fn() -> bool,
     ) -> Option<Held<'_>> {
-        let mut held = self.try_lock().or_else(|| self.sleep_until(deadline, starves_at));
+        let mut held = self.sleep_until(deadline, starves_at);
         let mut moment = times::RECHECK;
         while held.is_none() && !is_futile() {
-            held = self.sleep_until(Deadline::after(moment), starves_at);
+            held = (self.take_parked(bound.other))
+                .or_else(|| self.sleep_until(Deadline::after(moment), starves_at));
             moment = moment.saturating_mul(2);
         }
         held

@@ -30,10 +30,10 @@ impl Line {
         self.0.try_acquire()
     }
 
-    /// The start of a wait for a line that a running thread holds.
+    /// The start of a wait, which ends early if the line `is_parked`.
     #[inline]
-    pub fn spin(&self, deadline: Deadline) -> bool {
-        waiter::spin(&self.0, deadline)
+    pub fn spin_unless(&self, deadline: Deadline, is_parked: impl Fn() -> bool) -> bool {
+        waiter::spin(&self.0, deadline, is_parked)
     }
 
     /// Returns whether the caller holds the line. It asks for a hand-off once `starves_at` has passed.

@@ -45,6 +45,11 @@ pub(super) fn needs_wake(queue: u32) -> bool {
     queue.cast_signed() >= ONE_WAITER.cast_signed()
 }
 
+/// For a waiter: whether no other is counted.
+pub(super) fn is_alone(queue: u32) -> bool {
+    without_one_waiter(queue) == 0
+}
+
 pub(super) fn without_one_waiter(queue: u32) -> u32 {
     let queue = (queue & !WAKING) - ONE_WAITER;
     if has_waiters(queue) { queue } else { 0 }

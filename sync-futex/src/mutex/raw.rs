@@ -45,7 +45,7 @@ impl RawMutex {
     }
 
     #[inline]
-    pub(super) fn take_lapsed_offer(&self) -> bool {
+    fn take_lapsed_offer(&self) -> bool {
         let word = self.word.load(Relaxed);
         is_offered(word) && self.has_lapsed(word) && self.take_offer(word)
     }

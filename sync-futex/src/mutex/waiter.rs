@@ -9,7 +9,9 @@ use sync_raw::shim::{self, atomic::fence};
 use sync_raw::wait::{self, grace::Grace, times};
 
 use super::RawMutex;
-use super::queue::{HEIR, ONE_WAITER, SLOW, WAKING, has_heir, has_waiters, without_one_waiter};
+use super::queue::{
+    HEIR, ONE_WAITER, SLOW, WAKING, has_heir, has_waiters, is_alone, without_one_waiter,
+};
 use super::word::{FENCED, HELD, end_of_offer, is_offered, turn};
 
 #[cold]
@@ -20,20 +22,28 @@ pub(super) fn acquire(mutex: &RawMutex) {
 /// Returns whether the caller holds the lock.
 #[cold]
 pub(super) fn acquire_until(mutex: &RawMutex, deadline: Deadline) -> bool {
-    spin(mutex, deadline) || sleep_until(mutex, deadline, Deadline::after(times::PATIENCE))
+    spin(mutex, deadline, || false)
+        || sleep_until(mutex, deadline, Deadline::after(times::PATIENCE))
 }
 
 /// The part of a wait that leaves no trace.
 #[inline]
-pub(super) fn spin(mutex: &RawMutex, deadline: Deadline) -> bool {
-    let look = || mutex.word.load(Relaxed);
-    wait::for_busy_lock(deadline, || turn(look()), || look() & HELD == 0 && mutex.attempt())
+pub(super) fn spin(mutex: &RawMutex, deadline: Deadline, is_futile: impl Fn() -> bool) -> bool {
+    let (look, mut holds) = (|| mutex.word.load(Relaxed), false);
+    let is_over = || {
+        holds = look() & HELD == 0 && mutex.attempt();
+        holds || is_futile()
+    };
+    wait::for_busy_lock(deadline, || turn(look()), is_over);
+    holds
 }
 
 /// The rest of a wait, in which the caller asks for a hand-off once `starves_at` has passed.
 pub(super) fn sleep_until(mutex: &RawMutex, deadline: Deadline, starves_at: Deadline) -> bool {
-    mutex.take_lapsed_offer()
-        || !deadline.has_passed() && Waiter::join(mutex, deadline, starves_at).wait()
+    if deadline.has_passed() {
+        return mutex.try_acquire();
+    }
+    Waiter::join(mutex, deadline, starves_at).wait()
 }
 
 /// What a waiter may do with an offer.
@@ -95,7 +105,8 @@ impl<'a> Waiter<'a> {
             }
             let mut limit = self.deadline;
             if is_offered(held) {
-                match end_of_offer(held).filter(|_| self.standing == Standing::Unwoken) {
+                let is_anothers = self.standing == Standing::Unwoken && !is_alone(seen);
+                match end_of_offer(held).filter(|_| is_anothers) {
                     Some(end) => limit = limit.min(end),
                     None if self.mutex.take_offer(held) => break,
                     None => continue,

@@ -3,6 +3,7 @@
 //! The word counts offers: it is odd while one is open, and whoever makes it even again holds the lock.
 //! It would take 2^31 hand-offs during one preemption for a number to be mistaken.
 
+use std::fmt;
 use std::sync::atomic::Ordering::Relaxed;
 
 use sync_raw::const_fn;
@@ -11,7 +12,6 @@ use sync_raw::wait::grace;
 
 use super::{Delivery, Locked, Verdict};
 
-#[derive(Debug)]
 pub struct Baton(AtomicU32);
 
 /// The offer, if any, that a waiter was picked for. It brings this into the queue.
@@ -65,5 +65,11 @@ impl Baton {
 
     fn take(&self, offer: u32) -> bool {
         self.0.compare_exchange(offer, offer.wrapping_add(1), Relaxed, Relaxed).is_ok()
+    }
+}
+
+impl fmt::Debug for Baton {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(if self.0.load(Relaxed) % 2 == 1 { "on offer" } else { "in hand" })
     }
 }

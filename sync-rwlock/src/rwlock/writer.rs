@@ -117,15 +117,50 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     }
 
     fn line_up(&self, mode: Mode, deadline: Deadline) -> bool {
-        let (starves_at, mut entry) = (Deadline::after(times::PATIENCE), Entry::default());
-        let mut state = match mode {
+        let mut entry = Entry::default();
+        let state = match mode {
             Mode::Write => self.show(&mut entry, 0),
             Mode::Upgradable => self.state.load(Relaxed),
         };
+        self.queue_for_gate(mode, entry, state, deadline)
+    }
+
+    /// For the writer, which has found a reader that is not counted in the state. It counts that one and
+    /// goes back to waiting, for the time of `sleep`, which must see that the read is ended. Returns
+    /// whether it is the writer again.
+    pub(crate) fn write_after(
+        &self,
+        losses: u32,
+        deadline: Deadline,
+        sleep: impl FnOnce(),
+    ) -> bool {
+        abort_on_unwind(|| {
+            let mut entry = Entry::default();
+            // It has written nothing, and the read-modify-write passes on what earlier writers released.
+            self.transition(Relaxed, Fairness::Eventual, |state| {
+                entry = Entry { losses, ..Entry::default() };
+                entry.show(state - WRITER + ONE_READER)
+            });
+            sleep();
+            self.queue_for_gate(Mode::Write, entry, self.state.load(Relaxed), deadline)
+        })
+    }
+
+    fn queue_for_gate(
+        &self,
+        mode: Mode,
+        mut entry: Entry,
+        mut state: u64,
+        deadline: Deadline,
+    ) -> bool {
+        let starves_at = Deadline::after(times::PATIENCE);
         loop {
             let limit = deadline.min(end_of(Turn::Readers, state));
             let gate = &self.gate;
-            if gate.try_acquire() || gate.spin(limit) || gate.sleep_until(limit, starves_at) {
+            if gate.try_acquire()
+                || gate.spin_unless(limit, || false)
+                || gate.sleep_until(limit, starves_at)
+            {
                 match self.park_gate(mode, Some(&mut entry)) {
                     Ok(()) => return true,
                     Err(newer) => state = newer,

@@ -1,9 +1,10 @@
 //! loom's atomics, with the bookkeeping that the futex model and waiting loops need.
 
+use std::convert::identity;
 use std::fmt;
 use std::marker::PhantomData;
 use std::ptr;
-use std::sync::atomic::Ordering::{self, Relaxed};
+use std::sync::atomic::Ordering::{self, Acquire, Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::futex::Sleeper;
@@ -233,7 +234,24 @@ impl<T: Bits> Atomic<T> {
         fetch_sub: u64::wrapping_sub;
         fetch_and: |old, value| old & value;
         fetch_max: u64::max;
-        fetch_or: |old, value| old | value;
+    }
+
+    /// One that changes and releases nothing, like a failed test-and-set, leaves no copy of the value
+    /// for stale reads to pick.
+    #[track_caller]
+    pub fn fetch_or(&self, value: T, order: Ordering) -> T {
+        if aftermath::has_begun() {
+            return T::from_bits(0);
+        }
+        let (bits, order, cell) = (value.to_bits(), weaken(order), &self.word.cell);
+        let seems_idle = matches!(order, Relaxed | Acquire) && self.word.newest() & bits == bits;
+        let old = seems_idle
+            .then(|| {
+                cell.compare_exchange(UNLIKELY, UNLIKELY, order, order).unwrap_or_else(identity)
+            })
+            .filter(|old| old & bits == bits)
+            .unwrap_or_else(|| cell.fetch_or(bits, order));
+        T::from_bits(self.word.record(old, |old| old | bits))
     }
 
     #[track_caller]

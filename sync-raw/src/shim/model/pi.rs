@@ -8,7 +8,7 @@ use rustix::thread::futex::WAITERS;
 use super::atomic::AtomicU32;
 use super::futex;
 use crate::deadline::Deadline;
-use crate::futex::Class;
+use crate::futex::Scope;
 
 pub fn thread_id() -> u32 {
     let name = format!("{:?}", loom::thread::current().id());
@@ -30,7 +30,7 @@ pub fn lock(word: &AtomicU32, deadline: Deadline) -> Result<(), Errno> {
         } else if deadline.has_passed() {
             return Err(Errno::TIMEDOUT);
         }
-        futex::wait(word, seen | WAITERS, Class::ANY, deadline, None)
+        futex::wait(word, seen | WAITERS, Scope::Process, deadline, None)
             .map_err(|refused| refused.errno)?;
     }
 }
@@ -38,5 +38,5 @@ pub fn lock(word: &AtomicU32, deadline: Deadline) -> Result<(), Errno> {
 #[track_caller]
 pub fn unlock(word: &AtomicU32) -> Result<(), Errno> {
     word.store(0, Relaxed);
-    futex::wake(word, Class::ANY, u32::MAX).map(drop).map_err(|refused| refused.errno)
+    futex::wake(word, Scope::Process, u32::MAX).map(drop).map_err(|refused| refused.errno)
 }
