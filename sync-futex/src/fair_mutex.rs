@@ -99,7 +99,7 @@ impl RawFairMutex {
         let end = Deadline::at(deadline.cap(shim::now() + times::DRAIN));
         let (mut turn, mut stalls_at) = (None, Deadline::NEVER);
         wait::yield_until(end, || {
-            let now = Some(self.latch.turn());
+            let now = Some(self.baton.turn());
             if mem::replace(&mut turn, now) != now {
                 stalls_at = Deadline::after(times::STALL);
             }
@@ -164,7 +164,6 @@ impl RawFairMutex {
     /// Returns false, with the lock held, if every waiter has given up or stays away.
     #[cold]
     fn hand_over(&self) -> bool {
-        self.latch.end_turn();
         let pass = || self.baton.pass(self.waiters.lock(), |claim| Some(claim)).ok();
         abort_on_unwind(|| iter::from_fn(pass).any(|passed| passed == Passed::ToWaiter))
     }

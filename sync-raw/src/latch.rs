@@ -20,14 +20,14 @@ const HELD: u16 = 1;
 pub struct Latch {
     held: AtomicU16,
     /// Nothing depends on its value, so loom need not explore it.
-    turn: std::sync::atomic::AtomicU8,
+    turn: std::sync::atomic::AtomicU16,
 }
 
 impl Latch {
     const_fn! {
         #[allow(clippy::new_without_default, reason = "only ever built in constants")]
         pub const fn new() -> Self {
-            Self { held: AtomicU16::new(FREE), turn: std::sync::atomic::AtomicU8::new(0) }
+            Self { held: AtomicU16::new(FREE), turn: std::sync::atomic::AtomicU16::new(0) }
         }
     }
 
@@ -51,26 +51,14 @@ impl Latch {
     /// For the holder alone.
     #[inline]
     pub fn release(&self) {
-        self.end_turn();
+        self.turn.store(self.turn.load(Relaxed).wrapping_add(1), Relaxed);
         self.held.store(FREE, Release);
-    }
-
-    /// Counts a turn that ends without a release. If several threads count at once, some are lost.
-    #[inline]
-    pub fn end_turn(&self) {
-        self.turn.store(self.turn().wrapping_add(1), Relaxed);
-    }
-
-    /// Changes whenever the lock changes hands.
-    #[inline]
-    pub fn turn(&self) -> u8 {
-        self.turn.load(Relaxed)
     }
 
     /// Repeats `attempt` for as long as that is likely to pay.
     #[inline]
     pub fn spin(&self, deadline: Deadline, mut attempt: impl FnMut(&Self) -> bool) -> bool {
-        wait::for_busy_lock(deadline, || self.turn(), || attempt(self))
+        wait::for_busy_lock(deadline, || self.turn.load(Relaxed) as u8, |_| attempt(self))
     }
 }
 

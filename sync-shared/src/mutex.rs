@@ -106,7 +106,7 @@ impl State {
     #[cold]
     unsafe fn wait(&self, deadline: Deadline) -> Attempt {
         let mut attempt = Attempt::Busy;
-        let is_over = || {
+        let is_over = |_| {
             if self.holder.load(Relaxed) == 0 {
                 // SAFETY: the caller's promise is the same.
                 attempt = unsafe { self.lock.try_lock() };

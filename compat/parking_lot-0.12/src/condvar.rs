@@ -35,7 +35,8 @@ impl Condvar {
         Self(RawCondvar::INIT)
     }
 
-    /// Wakes the longest waiter, and returns whether there was one.
+    /// Wakes one waiter, and returns whether there was one. That is the longest, unless one that has just
+    /// come is still spinning; the longest is passed over at most 15 times.
     #[inline]
     pub fn notify_one(&self) -> bool {
         self.0.notify_one()

@@ -13,6 +13,7 @@ use std::cell::{LazyCell, UnsafeCell};
 use std::mem;
 use std::ops::{Deref, DerefMut};
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
+use std::time::Duration;
 
 use crossbeam_utils::CachePadded;
 use sync_futex::{Line, Woke};
@@ -127,6 +128,11 @@ impl Drop for Held<'_> {
     }
 }
 
+/// Ends after `span`, which is twice as long the next time.
+fn doubling(span: &mut Duration) -> Deadline {
+    Deadline::after(mem::replace(span, span.saturating_mul(2)))
+}
+
 impl<'a> Held<'a> {
     /// Publishes that the slot at the cursor is done with.
     #[inline]
@@ -150,10 +156,8 @@ impl<'a> Held<'a> {
     /// Waking the next waiter, only for it to find nothing and park the line, would double the wakes.
     #[cold]
     fn leave_after_waiting(mut self, bound: Bound<'a>) {
-        let line = &self.side.own.line;
-        if !line.has_waiters() {
-            line.expect_no_sleepers();
-        } else if !self.can_advance(bound)
+        if self.side.own.line.has_waiters()
+            && !self.can_advance(bound)
             && let Some(_other) = bound.other.try_lock()
         {
             self.park(bound);
@@ -179,15 +183,15 @@ impl<'a> Held<'a> {
         bound: Bound<'a>,
         deadline: Deadline,
         starves_at: Deadline,
+        recheck: &mut Duration,
     ) -> Option<Self> {
         let (side, other) = (self.side, bound.other.try_lock());
         if let Some(kept) = self.park(bound) {
             return Some(kept);
         }
         // An end that is in the middle of a move may overlook the flag.
-        let recheck = other.map_or_else(|| Deadline::after(times::RECHECK), |_| Deadline::NEVER);
-        side.sleep_until(deadline.min(recheck), starves_at)
-            .or_else(|| side.take_parked(bound.other))
+        let limit = other.map_or_else(|| deadline.min(doubling(recheck)), |_| deadline);
+        side.sleep_until(limit, starves_at).or_else(|| side.take_parked(bound.other))
     }
 }
 
@@ -248,7 +252,7 @@ impl Side {
         is_futile: &dyn Fn() -> bool,
     ) -> Option<Held<'a>> {
         let starvation = LazyCell::new(|| Deadline::after(times::PATIENCE));
-        let mut may_spin = true;
+        let (mut may_spin, mut recheck) = (true, times::RECHECK);
         loop {
             let held = match stuck {
                 Some(own) if deadline.has_passed() => return Some(own),
@@ -263,7 +267,7 @@ impl Side {
                     may_spin =
                         may_spin && wait::for_event(deadline, is_over) && !starvation.has_passed();
                     match own {
-                        Some(own) => own.park_and_sleep(bound, deadline, *starvation),
+                        Some(own) => own.park_and_sleep(bound, deadline, *starvation, &mut recheck),
                         None => self.try_lock(),
                     }
                 }
@@ -295,8 +299,7 @@ impl Side {
         let mut moment = times::RECHECK;
         while held.is_none() && !is_futile() {
             held = (self.take_parked(bound.other))
-                .or_else(|| self.sleep_until(Deadline::after(moment), starves_at));
-            moment = moment.saturating_mul(2);
+                .or_else(|| self.sleep_until(doubling(&mut moment), starves_at));
         }
         held
     }

@@ -38,7 +38,8 @@ impl Slip {
         }
         wait::pause(SLIP, deadline);
         let after = ahead();
-        self.0.book(if after >= before + GAIN { 2 * SLIP } else { Duration::ZERO }, SLIP);
+        self.0 =
+            self.0.booked(if after >= before + GAIN { 2 * SLIP } else { Duration::ZERO }, SLIP);
         after
     }
 }

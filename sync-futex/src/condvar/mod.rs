@@ -56,6 +56,8 @@ pub(crate) struct Sleeper {
     mutex: Option<NonNull<RawMutex>>,
     /// When a notify counted it and left it in the queue, for the unlock of `mutex` to wake.
     notified: Cell<Option<Began>>,
+    /// How many more times a `notify_one` may go to a younger waiter that is still awake.
+    may_be_passed: Cell<u8>,
 }
 
 // SAFETY: the pointer stands for a `&RawMutex`.
@@ -63,6 +65,36 @@ unsafe impl Send for Sleeper {}
 
 /// Waiters that are woken when this is dropped.
 pub(crate) type Notified = Picked<Sleeper>;
+
+/// Whom `notify_one` picks.
+#[derive(Clone, Copy)]
+enum Order {
+    Oldest,
+    /// The youngest, if that saves a wake. In a pool of threads, one then does the work while the rest
+    /// sleep on.
+    AwakeFirst,
+}
+
+/// How often the oldest waiter can be passed over, which leaves a sixteenth of the wakes.
+const MOST_PASSES: u8 = shim::long_run(15) as u8;
+
+impl Sleeper {
+    fn new(mutex: Option<&RawMutex>, order: Order) -> Self {
+        let passes = match order {
+            Order::Oldest => 0,
+            Order::AwakeFirst => MOST_PASSES,
+        };
+        Self {
+            mutex: mutex.map(NonNull::from),
+            notified: Cell::new(None),
+            may_be_passed: Cell::new(passes),
+        }
+    }
+
+    fn can_be_passed(&self) -> bool {
+        self.notified.get().is_none() && self.may_be_passed.get() > 0
+    }
+}
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Notify {
@@ -80,7 +112,7 @@ impl RawCondvar {
     /// `unlocked` must call its argument once, with the caller's lock released. Returns whether the
     /// deadline came before a notify.
     fn wait_with(&self, deadline: Deadline, unlocked: impl FnOnce(&mut dyn FnMut())) -> bool {
-        wait_in(self.waiters.lock(), None, deadline, unlocked)
+        wait_in(self.waiters.lock(), Sleeper::new(None, Order::Oldest), deadline, unlocked)
     }
 
     /// # Safety
@@ -88,10 +120,17 @@ impl RawCondvar {
     /// The caller holds `mutex`.
     unsafe fn wait_until(&self, mutex: &RawMutex, deadline: Deadline) -> bool {
         // SAFETY: the caller's promise is the same.
-        unsafe { self.wait_on_mutex(abort_on_unwind(|| self.waiters.lock()), mutex, deadline) }
+        unsafe {
+            self.wait_on_mutex(
+                abort_on_unwind(|| self.waiters.lock()),
+                mutex,
+                Order::Oldest,
+                deadline,
+            )
+        }
     }
 
-    /// A wait as parking_lot 0.12 has it. Returns whether the deadline came before a notify.
+    /// A wait as parking_lot 0.12 has it, which promises no order. Returns whether the deadline came before a notify.
     ///
     /// # Panics
     ///
@@ -117,7 +156,7 @@ impl RawCondvar {
             panic!("attempted to use a condition variable with more than one mutex");
         }
         // SAFETY: the caller's promise is the same.
-        unsafe { self.wait_on_mutex(queue, mutex, deadline) }
+        unsafe { self.wait_on_mutex(queue, mutex, Order::AwakeFirst, deadline) }
     }
 
     /// # Safety
@@ -127,25 +166,27 @@ impl RawCondvar {
         &self,
         queue: Locked<'_, Sleeper>,
         mutex: &RawMutex,
+        order: Order,
         deadline: Deadline,
     ) -> bool {
         mutex.expect_sleepers();
-        let timed_out = wait_in(queue, Some(mutex.into()), deadline, |wait| {
+        wait_in(queue, Sleeper::new(Some(mutex), order), deadline, |wait| {
             // SAFETY: the caller holds the mutex, and has it back before its guard is used.
             unsafe { mutex.unlock(GuardState::new()) };
             wait();
             mutex.lock();
-        });
-        if self.waiters.is_empty() {
-            mutex.expect_no_sleepers();
-        }
-        timed_out
+        })
     }
 
     #[inline(never)]
     fn notify(&self, whom: Notify) -> usize {
-        let mut count = 0;
-        self.waiters.lock().pick(|sleeper| {
+        let (mut queue, mut count) = (self.waiters.lock(), 0);
+        if whom == Notify::One
+            && let Some(passed) = queue.let_awake_waiter_pass(Sleeper::can_be_passed)
+        {
+            passed.may_be_passed.set(passed.may_be_passed.get() - 1);
+        }
+        queue.pick(|sleeper| {
             if sleeper.notified.get().is_some() {
                 return Verdict::Skip;
             }
@@ -180,11 +221,10 @@ impl RawCondvar {
 
 fn wait_in(
     queue: Locked<'_, Sleeper>,
-    mutex: Option<NonNull<RawMutex>>,
+    sleeper: Sleeper,
     deadline: Deadline,
     unlocked: impl FnOnce(&mut dyn FnMut()),
 ) -> bool {
-    let sleeper = Sleeper { mutex, notified: Cell::new(None) };
     let (has_left, sleeper) = queue.join(End::Back, sleeper, |queue, place| {
         drop(queue);
         let mut has_left = false;

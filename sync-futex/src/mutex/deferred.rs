@@ -6,43 +6,33 @@
 //! away, or a second one during the same hold, wakes at once.
 
 use std::ptr;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use sync_raw::shim::{self, atomic::fence};
 use sync_raw::watch::MAY_DEFER_WAKES;
 
 use super::RawMutex;
-use super::word::{DEFERRED, FENCED, HELD, OFFERED, PAYLOAD_BITS, PLAIN, payload, with_payload};
+use super::word::{
+    DEFERRED, HELD, OFFERED, PAYLOAD_BITS, PLAIN, fully_fenced, is_fenced, payload, with_payload,
+};
 use crate::RawCondvar;
 use crate::condvar::Notified;
 
-/// Distances count in steps of this many bytes, which reaches 2 MiB either way.
+/// Distances count in steps of this many bytes, which reaches 1 MiB either way.
 const STEP: isize = 4;
 const BIAS: isize = 1 << (PAYLOAD_BITS - 1);
 
 impl RawMutex {
-    /// For the holder. Makes unlocks fenced, which lets wakes be deferred and spares waiters their timer.
+    /// For the holder. Fences the next unlocks, which lets wakes be deferred and spares sleepers their
+    /// timer.
     #[inline]
     pub(crate) fn expect_sleepers(&self) {
-        if shim::load_own(&self.word) & FENCED == 0 {
-            self.word.fetch_or(FENCED, Relaxed);
-        }
+        self.word.update(Relaxed, Relaxed, fully_fenced);
     }
 
-    /// For the holder. Makes unlocks plain stores again, unless somebody is relying on the fence.
+    /// For the holder.
     #[inline]
-    pub(crate) fn expect_no_sleepers(&self) {
-        let word = shim::load_own(&self.word);
-        if word & (FENCED | DEFERRED) == FENCED
-            && !self.has_waiters()
-            && self.word.compare_exchange(word, word & !FENCED, Relaxed, Relaxed).is_ok()
-        {
-            // Pairs with the fence in `Waiter::is_all_quiet`.
-            fence(SeqCst);
-            if self.has_waiters() {
-                self.expect_sleepers();
-            }
-        }
+    pub(super) fn has_deferred_wakes(&self) -> bool {
+        self.word.load(Relaxed) & DEFERRED != 0
     }
 
     /// Returns whether the present holder's unlock will wake those that `condvar` marks as notified.
@@ -64,7 +54,7 @@ impl RawMutex {
         }
         let link = link as u32;
         let defer = |word| {
-            (word & (HELD | OFFERED | FENCED | DEFERRED) == HELD | FENCED)
+            (word & (HELD | OFFERED | DEFERRED) == HELD && is_fenced(word))
                 .then(|| with_payload(word, DEFERRED, link))
         };
         // A link that is there already is still to be followed, since that takes the queue's lock.

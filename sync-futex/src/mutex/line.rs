@@ -48,12 +48,6 @@ impl Line {
         self.0.expect_sleepers();
     }
 
-    /// For the holder. Makes releasing a plain store again.
-    #[inline]
-    pub fn expect_no_sleepers(&self) {
-        self.0.expect_no_sleepers();
-    }
-
     /// # Safety
     ///
     /// The caller holds the line, or has taken over a parked one.

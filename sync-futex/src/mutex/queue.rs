@@ -15,12 +15,9 @@
 
 use sync_raw::wait::grace::Grace;
 
-use super::word::FENCED;
-
 pub(super) const SLOW: u32 = 1;
-/// The same bit as the lock word's, so that unlock tests for both at once.
-pub(super) const HEIR: u32 = FENCED;
-/// The count has 28 bits, and Linux allows 2^22 threads.
+pub(super) const HEIR: u32 = 1 << 1;
+/// The count has 29 bits, and Linux allows 2^22 threads.
 pub(super) const ONE_WAITER: u32 = HEIR << 1;
 /// The sign bit, so that [`needs_wake`] is one comparison.
 pub(super) const WAKING: u32 = 1 << 31;

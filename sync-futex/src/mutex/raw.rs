@@ -12,8 +12,8 @@ use sync_raw::futex::Futex;
 use sync_raw::watch::{Mode, Tag};
 use sync_raw::{GuardState, const_fn, raw_mutex, shim};
 
-use super::queue::{HEIR, has_heir, has_waiters, needs_wake};
-use super::word::{self, FENCED, HELD, Leave, OFFERED, PLAIN, end_of_offer, is_offered};
+use super::queue::{has_heir, has_waiters, needs_wake};
+use super::word::{FREE, HELD, OFFERED, PLAIN, end_of_offer, is_offered};
 use super::{Woke, waiter};
 
 /// The lock of a [`Mutex`](crate::Mutex), without data.
@@ -96,12 +96,16 @@ impl RawMutex {
 
     #[inline]
     pub(crate) fn release(&self) -> Woke {
-        const { assert!(FENCED == HEIR) };
-        let word = shim::load_own(&self.word);
-        if (word | self.queue.load(Relaxed)) & FENCED != 0 {
+        // The value that is stored must not depend on a load: on a Zen 3 that doubles the cost of a lock.
+        if shim::load_own(&self.word) != HELD || has_heir(self.queue.load(Relaxed)) {
             return self.release_slowly();
         }
-        self.word.store(word::left(word, Leave::Free), Release);
+        self.free_unfenced(FREE)
+    }
+
+    #[inline]
+    pub(super) fn free_unfenced(&self, free: u32) -> Woke {
+        self.word.store(free, Release);
         // Pairs with the light fence in `Waiter::wait`.
         shim::light_fence();
         self.see_to(self.queue.load(Relaxed))
@@ -142,7 +146,7 @@ unsafe impl lock_api::RawMutexFair for RawMutex {
 
     #[inline]
     unsafe fn bump(&self, _: &mut GuardState) {
-        if self.has_waiters() {
+        if self.has_waiters() || self.has_deferred_wakes() {
             sync_raw::abort_on_unwind(|| {
                 // SAFETY: the caller holds the lock, and has it back before its guard is used.
                 unsafe { self.unlock_fair(GuardState::new()) };

@@ -4,10 +4,11 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use sync_raw::futex::Scope;
 use sync_raw::shim;
+use sync_raw::wait::grace::Grace;
 
 use super::RawMutex;
 use super::queue::{self, HEIR, SLOW, WAKING, has_heir, needs_wake};
-use super::word::{self, DEFERRED, Leave};
+use super::word::{self, DEFERRED, HELD};
 use crate::condvar::Notified;
 
 /// Whom an unlock woke.
@@ -22,14 +23,29 @@ pub enum Woke {
 }
 
 impl RawMutex {
-    /// For a lock that is fenced, or has an heir.
+    /// For a lock that is contended, or has an heir.
     #[inline(never)]
     pub(super) fn release_slowly(&self) -> Woke {
+        let word = shim::load_own(&self.word);
+        if word::is_fenced(word) || has_heir(self.queue.load(Relaxed)) {
+            self.release_with_fence()
+        } else {
+            self.free_unfenced(word::freed(word))
+        }
+    }
+
+    #[inline(never)]
+    fn release_with_fence(&self) -> Woke {
         let Some(queue) = self.answer_heir() else {
-            let (_, _notified) = self.leave(Leave::Free);
+            let (_, _notified) = self.leave(None);
             return self.see_to(self.queue.load(shim::AFTER_FENCING));
         };
-        let (_, _notified) = self.leave(Leave::Offered(queue::grace(queue)));
+        let (_, _notified) = self.leave(Some(queue::grace(queue)));
+        self.call_heir()
+    }
+
+    /// For a thread that has put the lock on offer.
+    fn call_heir(&self) -> Woke {
         // If the heir is not there, another waiter takes the offer, or sees it lapse.
         if self.word.wake_all() > 0 { Woke::Sleeper } else { self.wake_a_waiter() }
     }
@@ -45,11 +61,11 @@ impl RawMutex {
     }
 
     /// Returns false, with the lock held, if nobody was asleep. So a waiter that is paused, or was left
-    /// behind by a `fork`, is never handed the lock for good.
+    /// behind by a `fork`, is not waited for.
     #[cold]
     fn hand_to_sleeper(&self) -> bool {
         let had_heir = self.answer_heir().is_some();
-        let (offer, _notified) = self.leave(Leave::Firm);
+        let (offer, _notified) = self.leave(Some(Grace::Long));
         let is_found = had_heir
             && self.word.try_wake_all(Scope::Process).is_ok_and(|woken| woken > 0)
             || self.queue.try_wake_one().is_ok_and(|is_found| is_found);
@@ -63,17 +79,17 @@ impl RawMutex {
         self.queue.try_update(Relaxed, Relaxed, answer).ok()
     }
 
-    /// Lets go of the lock, with a fence. Returns the new word, and the condvar waiters that dropping it
+    /// Lets go of the lock with a fence, and offers it if there is a `grace`. Returns the new word, and the condvar waiters that dropping it
     /// wakes.
     #[inline]
-    fn leave(&self, leave: Leave) -> (u32, Notified) {
+    fn leave(&self, grace: Option<Grace>) -> (u32, Notified) {
         let mut notified = Notified::none();
         let mut seen = shim::load_own(&self.word);
         loop {
             if seen & DEFERRED != 0 {
                 seen = self.collect_notified(&mut notified);
             }
-            let new = word::left(seen, leave);
+            let new = grace.into_iter().fold(word::freed(seen), word::offered);
             // This and the next load of `queue` pair with the fence in `Waiter::is_all_quiet`.
             match self.word.compare_exchange(seen, new, shim::FENCING_RELEASE, Relaxed) {
                 Ok(_) => {
@@ -90,9 +106,14 @@ impl RawMutex {
         if !has_heir(queue) {
             return self.wake_a_waiter();
         }
-        // The heir asked during the unlock, and only a holder may answer it. If another thread gets the
-        // lock first, that is its job.
-        if self.attempt() { self.release_slowly() } else { Woke::NoNeed }
+        // The heir asked during the unlock. If another thread gets the lock first, that one answers it.
+        let offer = |word| (word & HELD == 0).then(|| word::offered(word, queue::grace(queue)));
+        // An exchange passes on what the unlock released.
+        if self.word.try_update(Relaxed, Relaxed, offer).is_ok() {
+            self.call_heir()
+        } else {
+            Woke::NoNeed
+        }
     }
 
     /// Sends a waiter to look at the lock, unless one is on the way.

@@ -4,15 +4,15 @@ use std::mem;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, SeqCst};
 
 use sync_raw::deadline::Deadline;
-use sync_raw::futex::{Lookout, Refused, Scope, Waited};
+use sync_raw::futex::{Futex, Lookout, Refused, Scope, Waited};
 use sync_raw::shim::{self, atomic::fence};
-use sync_raw::wait::{self, grace::Grace, times};
+use sync_raw::wait::{self, Approach, grace::Grace, times};
 
 use super::RawMutex;
 use super::queue::{
     HEIR, ONE_WAITER, SLOW, WAKING, has_heir, has_waiters, is_alone, without_one_waiter,
 };
-use super::word::{FENCED, HELD, end_of_offer, is_offered, turn};
+use super::word::{HELD, WATCHED, contended, end_of_offer, is_fenced, is_offered, turn};
 
 #[cold]
 pub(super) fn acquire(mutex: &RawMutex) {
@@ -30,8 +30,16 @@ pub(super) fn acquire_until(mutex: &RawMutex, deadline: Deadline) -> bool {
 #[inline]
 pub(super) fn spin(mutex: &RawMutex, deadline: Deadline, is_futile: impl Fn() -> bool) -> bool {
     let (look, mut holds) = (|| mutex.word.load(Relaxed), false);
-    let is_over = || {
-        holds = look() & HELD == 0 && mutex.attempt();
+    let take = |free| {
+        // Acquire pairs with the Release of every unlock.
+        free & HELD == 0
+            && mutex.word.compare_exchange(free, contended(free), Acquire, Relaxed).is_ok()
+    };
+    let is_over = |approach| {
+        holds = match approach {
+            Approach::Eager => mutex.attempt(),
+            Approach::Polite => take(look()),
+        };
         holds || is_futile()
     };
     wait::for_busy_lock(deadline, || turn(look()), is_over);
@@ -128,6 +136,9 @@ impl<'a> Waiter<'a> {
                 break;
             }
         }
+        if self.standing != Standing::Unwoken {
+            self.mutex.expect_sleepers();
+        }
         // Relaxed will do: this thread's own unlock is the next to read the queue.
         queue.update(Relaxed, Relaxed, without_one_waiter);
         if self.standing == Standing::UnwokenHeir {
@@ -170,39 +181,57 @@ impl<'a> Waiter<'a> {
     /// Makes sure that a request will be seen, or goes on duty. Returns whether to sleep now.
     fn is_all_quiet(&mut self, seen: u32, held: u32) -> bool {
         let RawMutex { word, queue, .. } = self.mutex;
-        let has_news = || queue.load(Relaxed) != seen || word.load(Relaxed) != held;
-        if mem::take(&mut self.has_asked) {
-            if held & FENCED != 0 {
-                // Pairs with the exchange in `leave`, and the fence in `expect_no_sleepers`: either this
-                // hold's unlock sees the request, or this thread sees that the hold is over.
-                fence(SeqCst);
-                self.has_asked = word.load(Relaxed) != held;
-                if self.has_asked {
-                    return false;
-                }
-                self.lookout = Lookout::OFF_DUTY;
-            } else {
-                self.lookout = Lookout::ON_DUTY;
-                if wait::spin(times::LAST_LOOK, self.deadline, has_news) {
-                    return false;
-                }
-            }
+        if !mem::take(&mut self.has_asked) {
+            return true;
         }
-        // The kernel compares only the lock word for an heir. If its request still stands, the answer
-        // will change that word after `held` was read.
-        !self.standing.is_heir() || queue.load(Relaxed) == seen
+        if is_fenced(held) {
+            // Pairs with the exchange in `leave`: either that unlock sees the request, or this thread
+            // sees it.
+            fence(SeqCst);
+            self.lookout = Lookout::OFF_DUTY;
+            self.has_asked = word.load(Relaxed) != held;
+            return !self.has_asked;
+        }
+        self.lookout = Lookout::ON_DUTY;
+        let has_news = || queue.load(Relaxed) != seen || word.load(Relaxed) != held;
+        !wait::spin(times::LAST_LOOK, self.deadline, has_news)
     }
 
     fn sleep(&mut self, seen: u32, held: u32, limit: Deadline) -> Waited {
         let RawMutex { word, queue, .. } = self.mutex;
-        let (futex, expected) = if self.standing.is_heir() { (word, held) } else { (queue, seen) };
-        let waited = (self.lookout.wait(futex, expected, Scope::Process, limit))
-            .unwrap_or_else(|refused| self.abandon(refused));
-        if !self.standing.is_heir() {
-            self.standing =
-                if waited == Waited::Woken { Standing::Woken } else { Standing::Unwoken };
+        if self.standing.is_heir() {
+            let is_watching = self.watch(held);
+            return if is_watching {
+                self.sleep_on(word, held | WATCHED, limit)
+            } else {
+                Waited::Interrupted
+            };
         }
+        let waited = self.sleep_on(queue, seen, limit);
+        self.standing = if waited == Waited::Woken { Standing::Woken } else { Standing::Unwoken };
         waited
+    }
+
+    /// The kernel compares only the lock word for an heir. Returns whether its request stands with that
+    /// word marked, so that the answer will change the word.
+    fn watch(&self, held: u32) -> bool {
+        let RawMutex { word, queue, .. } = self.mutex;
+        // Acquire pairs with the Release of an unlock that has answered the request.
+        if word.compare_exchange(held, held | WATCHED, Acquire, Relaxed).is_err() {
+            return false;
+        }
+        let stands = has_heir(queue.load(Relaxed));
+        if !stands {
+            // Another heir, whose request has been answered too, may be relying on this mark.
+            word.fetch_and(!WATCHED, Relaxed);
+            sync_raw::abort_on_unwind(|| word.wake_all());
+        }
+        stands
+    }
+
+    fn sleep_on(&mut self, futex: &Futex, expected: u32, limit: Deadline) -> Waited {
+        (self.lookout.wait(futex, expected, Scope::Process, limit))
+            .unwrap_or_else(|refused| self.abandon(refused))
     }
 
     /// Panics, leaving the mutex as if this waiter had never come.

@@ -1,47 +1,36 @@
 //! The mutex's lock word. A starving waiter sleeps on it.
 //!
-//! | part       | set by                    | cleared by           | meaning |
-//! |------------|---------------------------|----------------------|---------|
-//! | `HELD`     | whoever acquires          | unlock               | held, or on offer |
-//! | `OFFERED`  | unlock                    | the next holder      | kept for a waiter that has been woken, until the payload's stamp lapses |
-//! | `FENCED`   | a holder                  | a holder             | sleepers are expected, so unlock is an exchange and overlooks nobody |
-//! | `DEFERRED` | a notifier, if `FENCED`   | the holder           | the payload leads to a condvar whose notified waiters the unlock must wake |
-//! | turn       | unlock                    |                      | counts unlocks and wraps, so that a sleeper's compare fails after one |
+//! | part       | set by                  | cleared by           | meaning |
+//! |------------|-------------------------|----------------------|---------|
+//! | `HELD`     | whoever acquires        | unlock               | held, or on offer |
+//! | `OFFERED`  | unlock                  | the next holder      | kept for a waiter that has been woken, until the payload's stamp lapses |
+//! | `WATCHED`  | an heir about to sleep  | unlock; any heir     | makes the value that it sleeps on differ from that of any later hold |
+//! | `DEFERRED` | a notifier, if `FENCED` | the holder           | the payload leads to a condvar whose notified waiters the unlock must wake |
+//! | `FENCED`   | a holder                | the count's end      | sleepers are expected, so an unlock is an exchange, which overlooks nobody |
+//! | count      | a holder that had to wait | unlocks, one by one | the lock is contended, and spinners can see how fast it changes hands |
 //!
-//! While `HELD` is the only flag, nobody but the holder changes the word, so a plain store can free it.
+//! Unless the word is `FENCED`, a plain store frees it. That can wipe out a `WATCHED`, which does no harm.
 
 use sync_raw::deadline::Deadline;
+use sync_raw::shim;
 use sync_raw::wait::grace::{Grace, Stamp};
 
+pub(super) const FREE: u32 = 0;
 pub(super) const HELD: u32 = 1;
 pub(super) const OFFERED: u32 = 1 << 1;
-pub(super) const FENCED: u32 = 1 << 2;
+pub(super) const WATCHED: u32 = 1 << 2;
 pub(super) const DEFERRED: u32 = 1 << 3;
+pub(super) const FENCED: u32 = 1 << 4;
 
-const PAYLOAD_SHIFT: u32 = 4;
-pub(super) const PAYLOAD_BITS: u32 = 20;
+const PAYLOAD_SHIFT: u32 = 5;
+pub(super) const PAYLOAD_BITS: u32 = 19;
 const PAYLOAD: u32 = ((1 << PAYLOAD_BITS) - 1) << PAYLOAD_SHIFT;
-const TURN_SHIFT: u32 = PAYLOAD_SHIFT + PAYLOAD_BITS;
-pub(super) const ONE_TURN: u32 = 1 << TURN_SHIFT;
+const ONE_UNLOCK: u32 = 1 << (PAYLOAD_SHIFT + PAYLOAD_BITS);
+/// So many fences cost less than the timer of one sleeper that could be overlooked.
+const FULL_COUNT: u32 = ONE_UNLOCK * shim::long_run(255) as u32;
 
-/// An offer's payload is this, or else a stamp.
-const FIRM: u32 = 1 << (PAYLOAD_BITS - 1);
-type OfferStamp = Stamp<{ PAYLOAD_BITS - 1 }>;
-
-/// How an unlock leaves the lock.
-#[derive(Clone, Copy)]
-pub(super) enum Leave {
-    Free,
-    /// On offer for so long.
-    Offered(Grace),
-    /// On offer until a waiter takes it.
-    Firm,
-}
-
-#[inline]
-pub(super) fn turn(word: u32) -> u8 {
-    (word >> TURN_SHIFT) as u8
-}
+/// Without an offer or a deferred wake.
+pub(super) const PLAIN: u32 = !(OFFERED | DEFERRED | PAYLOAD);
 
 pub(super) fn payload(word: u32) -> u32 {
     (word & PAYLOAD) >> PAYLOAD_SHIFT
@@ -51,18 +40,39 @@ pub(super) fn with_payload(word: u32, flag: u32, payload: u32) -> u32 {
     word | flag | (payload << PAYLOAD_SHIFT) & PAYLOAD
 }
 
-/// Without an offer or a deferred wake.
-pub(super) const PLAIN: u32 = !(OFFERED | DEFERRED | PAYLOAD);
-
-/// The word after an unlock. `word` is held and plain.
 #[inline]
-pub(super) fn left(word: u32, leave: Leave) -> u32 {
-    let word = word.wrapping_add(ONE_TURN);
-    match leave {
-        Leave::Free => word - HELD,
-        Leave::Offered(grace) => with_payload(word, OFFERED, OfferStamp::now(grace).to_bits()),
-        Leave::Firm => with_payload(word, OFFERED, FIRM),
+pub(super) fn is_fenced(word: u32) -> bool {
+    word & FENCED != 0
+}
+
+pub(super) fn fully_fenced(word: u32) -> u32 {
+    (word % ONE_UNLOCK) | FENCED | FULL_COUNT
+}
+
+/// The word after a spinner has taken the lock. Spinners do not keep a lock fenced.
+#[inline]
+pub(super) fn contended(free: u32) -> u32 {
+    HELD | if is_fenced(free) { free } else { FULL_COUNT }
+}
+
+/// Goes up with each counted unlock, and at least flickers with the others.
+#[inline]
+pub(super) fn turn(word: u32) -> u8 {
+    ((word & HELD) as u8).wrapping_sub((word / ONE_UNLOCK) as u8)
+}
+
+/// The word after an unlock that frees the lock.
+#[inline]
+pub(super) fn freed(word: u32) -> u32 {
+    match word / ONE_UNLOCK {
+        0 | 1 => FREE,
+        count => ((count - 1) * ONE_UNLOCK) | word & FENCED,
     }
+}
+
+/// `free` is a word without `HELD`.
+pub(super) fn offered(free: u32, grace: Grace) -> u32 {
+    with_payload(free, HELD | OFFERED, Stamp::<PAYLOAD_BITS>::now(grace).to_bits())
 }
 
 #[inline]
@@ -72,8 +82,5 @@ pub(super) fn is_offered(word: u32) -> bool {
 
 /// When the offer in `word` lapses, unless it has.
 pub(super) fn end_of_offer(word: u32) -> Option<Deadline> {
-    match payload(word) {
-        FIRM => Some(Deadline::NEVER),
-        bits => OfferStamp::from_bits(bits).end(),
-    }
+    Stamp::<PAYLOAD_BITS>::from_bits(payload(word)).end()
 }

@@ -155,7 +155,7 @@ impl RawSemaphore {
     fn acquire_contended(&self, count: usize, deadline: Deadline) -> bool {
         assert!(count <= MAX_PERMITS, "no semaphore can ever have more than MAX_PERMITS to give");
         let turn = || (self.state.load(Relaxed) / ONE_TURN) as u8;
-        if wait::after_collision(deadline, turn, || self.attempt(count)) || self.try_acquire(count)
+        if wait::after_collision(deadline, turn, |_| self.attempt(count)) || self.try_acquire(count)
         {
             return true;
         }

@@ -63,6 +63,11 @@ impl Baton {
         self.take(claim.0.get())
     }
 
+    /// Changes whenever the lock is passed on.
+    pub fn turn(&self) -> u32 {
+        self.0.load(Relaxed)
+    }
+
     fn take(&self, offer: u32) -> bool {
         self.0.compare_exchange(offer, offer.wrapping_add(1), Relaxed, Relaxed).is_ok()
     }

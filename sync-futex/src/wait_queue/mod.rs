@@ -131,6 +131,18 @@ impl<'a, P> Locked<'a, P> {
         mem::replace(&mut self.picked, Picked::none())
     }
 
+    /// Moves the last waiter to the front, if it is awake and the first is asleep and `may_be_passed`.
+    /// Returns the one that was first.
+    pub fn let_awake_waiter_pass(&mut self, may_be_passed: impl FnOnce(&P) -> bool) -> Option<&P> {
+        let first = self.head.filter(|&first| may_be_passed(&self.node(first).payload))?;
+        let last = self.node(first).previous.get();
+        if self.node(first).is_awake() || !self.node(last).is_awake() {
+            return None;
+        }
+        self.set_head(Some(last));
+        Some(&self.node(first).payload)
+    }
+
     /// Shows `judge` the waiters, longest first, and returns how many it took.
     pub fn pick(&mut self, mut judge: impl FnMut(&P) -> Verdict) -> usize {
         let Some(mut current) = self.head else { return 0 };

@@ -7,7 +7,7 @@
 //! | `SIGNALLED` | whoever unlinked it, final | the node is the waiter's alone, and may vanish |
 
 use std::ptr::NonNull;
-use std::sync::atomic::Ordering::{Acquire, Release};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use sync_raw::deadline::Deadline;
 use sync_raw::futex::{Futex, Lookout, Scope, Waited, Waker};
@@ -47,6 +47,11 @@ impl<P> Node<P> {
             next: Cell::new(NonNull::dangling()),
             payload,
         }
+    }
+
+    /// Only a hint.
+    pub(super) fn is_awake(&self) -> bool {
+        self.state.load(Relaxed) == AWAKE
     }
 
     fn is_signalled(&self) -> bool {

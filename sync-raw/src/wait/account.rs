@@ -1,8 +1,11 @@
 //! Finds out by trying whether a way of spinning pays.
 
+use std::cell::Cell;
+use std::thread::LocalKey;
 use std::time::Duration;
 
-use super::times::SAVINGS;
+use super::times::{ALLOWANCE, SAVINGS};
+use crate::shim;
 
 /// The time that a way of spinning has saved, less what it has wasted.
 ///
@@ -16,31 +19,51 @@ pub struct Account {
 impl Account {
     pub const EMPTY: Self = Self { nanos: 0 };
 
+    /// Runs `wait` if this thread's `account` permits. It returns whether it saved the cost of a `sleep`,
+    /// and the CPU time that it took.
+    #[inline]
+    pub(super) fn try_on(
+        account: &'static LocalKey<Cell<Self>>,
+        sleep: Duration,
+        wait: impl FnOnce() -> (bool, Duration),
+    ) -> bool {
+        let mut balance = account.get();
+        let is_done = shim::LOOKS_PER_CLOCK_READ != 0 && balance.permits(ALLOWANCE) && {
+            let (is_done, spent) = wait();
+            balance = balance.booked(if is_done { sleep } else { Duration::ZERO }, spent);
+            is_done
+        };
+        account.set(balance);
+        is_done
+    }
+
     /// Whether to spin this time.
     #[inline]
     pub fn permits(&mut self, allowance: Duration) -> bool {
         if self.nanos < 0 {
-            self.book(allowance, Duration::ZERO);
+            *self = self.booked(allowance, Duration::ZERO);
         }
         self.nanos >= 0
     }
 
     #[inline]
-    pub fn book(&mut self, saved: Duration, spent: Duration) {
+    #[must_use]
+    pub fn booked(self, saved: Duration, spent: Duration) -> Self {
         let nanos = |time: Duration| time.min(SAVINGS).as_nanos() as i32;
-        self.nanos = nanos(SAVINGS).min(self.nanos + nanos(saved) - nanos(spent));
+        Self { nanos: nanos(SAVINGS).min(self.nanos + nanos(saved) - nanos(spent)) }
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use super::super::times::{ALLOWANCE, SLEEP};
+    use super::super::times::SLEEP;
     use super::*;
 
     /// How many of 1,600 waits spin, if each spin takes and saves so much.
     fn spins(account: &mut Account, saved: Duration, spent: Duration) -> usize {
-        let spins =
-            |_: &u32| account.permits(ALLOWANCE).then(|| account.book(saved, spent)).is_some();
+        let spins = |_: &u32| {
+            account.permits(ALLOWANCE).then(|| *account = account.booked(saved, spent)).is_some()
+        };
         (0..1_600).filter(spins).count()
     }
 
@@ -55,7 +78,7 @@ mod tests {
     fn a_spin_that_pays_again_is_soon_always_used_and_cannot_save_up_without_limit() {
         let mut account = Account::EMPTY;
         spins(&mut account, Duration::ZERO, SLEEP);
-        assert!(spins(&mut account, SLEEP, Duration::ZERO) > 1_580);
+        assert!(spins(&mut account, SLEEP, Duration::ZERO) > 1_570);
         assert!(spins(&mut account, Duration::ZERO, SAVINGS) < 10);
     }
 }

@@ -1,32 +1,19 @@
 //! Spinning and yielding for an event, which may be seconds away.
 
 use std::cell::Cell;
-use std::time::{Duration, Instant};
 
 use super::account::Account;
-use super::spin::timed;
-use super::times::{ALLOWANCE, BRIEF_SPIN, LONGEST_BAN, LOST_SLICE, REPLY, SLEEP, YIELD};
+use super::times::{BRIEF_SPIN, REPLY, SLEEP};
+use super::{spin, yielding};
 use crate::deadline::Deadline;
-use crate::shim;
-
-/// How one thread's waits have gone.
-#[derive(Clone, Copy)]
-struct Record {
-    spinning: Account,
-    yielding: Account,
-    /// In place of `yielding`, after waking another thread. It is apart so that two threads that have
-    /// been waking each other are both willing to spin as soon as one of them finds the other awake.
-    replies: Account,
-    /// The end and the length of the last ban on yielding.
-    ban: Option<(Instant, Duration)>,
-}
 
 thread_local! {
     // Constant and without destructors, so they are usable in allocators and in other destructors.
-    static RECORD: Cell<Record> = const {
-        let empty = Account::EMPTY;
-        Cell::new(Record { spinning: empty, yielding: empty, replies: empty, ban: None })
-    };
+    static SPINNING: Cell<Account> = const { Cell::new(Account::EMPTY) };
+    static YIELDING: Cell<Account> = const { Cell::new(Account::EMPTY) };
+    /// In place of `YIELDING`, after waking another thread. It is apart so that two threads that have
+    /// been waking each other are both willing to wait as soon as one of them finds the other awake.
+    static REPLIES: Cell<Account> = const { Cell::new(Account::EMPTY) };
     static EXPECTS_REPLY: Cell<bool> = const { Cell::new(false) };
 }
 
@@ -39,57 +26,10 @@ pub fn expect_reply() {
 /// Returns whether `is_done` came true. If not, it is time to sleep.
 #[inline]
 pub fn for_event(deadline: Deadline, mut is_done: impl FnMut() -> bool) -> bool {
-    if shim::LOOKS_PER_CLOCK_READ == 0 {
-        return false;
-    }
-    let (mut record, expects_reply) = (RECORD.get(), EXPECTS_REPLY.take());
-    let Record { spinning, yielding, replies, ban } = &mut record;
-    let (patient, budget) = if expects_reply { (replies, REPLY) } else { (yielding, SLEEP) };
-    let is_done = try_on(spinning, || timed(BRIEF_SPIN, deadline, &mut is_done))
-        || try_on(patient, || yield_for(budget, deadline, ban, &mut is_done));
-    RECORD.set(record);
-    is_done
-}
-
-/// `wait` returns whether it saved a sleep, and the CPU time that it took.
-#[inline]
-fn try_on(account: &mut Account, wait: impl FnOnce() -> (bool, Duration)) -> bool {
-    account.permits(ALLOWANCE) && {
-        let (is_done, spent) = wait();
-        account.book(if is_done { SLEEP } else { Duration::ZERO }, spent);
-        is_done
-    }
-}
-
-/// Yielding lets the awaited thread run if it shares this CPU. The time that others run is no cost.
-fn yield_for(
-    budget: Duration,
-    deadline: Deadline,
-    ban: &mut Option<(Instant, Duration)>,
-    is_done: &mut dyn FnMut() -> bool,
-) -> (bool, Duration) {
-    let (mut now, mut spent) = (shim::now(), Duration::ZERO);
-    while spent < budget
-        && ban.is_none_or(|(end, _)| now >= end)
-        && deadline.instant().is_none_or(|end| now < end)
-    {
-        shim::yield_now();
-        let before = std::mem::replace(&mut now, shim::now());
-        spent += YIELD.min(now - before);
-        if now - before > LOST_SLICE {
-            // One lost slice may be the hypervisor's doing, so a ban starts short. It grows while
-            // slices are lost again soon after each ban.
-            let length = match *ban {
-                Some((end, length)) if before < end + length * 2 => LONGEST_BAN.min(length * 4),
-                _ => LOST_SLICE,
-            };
-            *ban = Some((now + length, length));
-        }
-        if is_done() {
-            return (true, spent);
-        }
-    }
-    (false, spent)
+    let (account, budget) =
+        if EXPECTS_REPLY.take() { (&REPLIES, REPLY) } else { (&YIELDING, SLEEP) };
+    Account::try_on(&SPINNING, SLEEP, || spin::timed(BRIEF_SPIN, deadline, &mut is_done))
+        || Account::try_on(account, SLEEP, || yielding::timed(budget, deadline, &mut is_done))
 }
 
 #[cfg(test)]

@@ -1,39 +1,56 @@
 //! Spinning for a lock, whose holder is usually running and soon done.
+//!
+//! Moving a lock and its data to another core costs more than a short critical section. So of two
+//! threads that both want it all the time, one backs off, and the other runs from its own cache. A
+//! thread that comes only now and then never does.
 
 use std::cell::Cell;
 use std::time::{Duration, Instant};
 
 use super::account::Account;
-use super::spin::{glance, pause, timed};
-use super::times::{ALLOWANCE, BACK_OFF, FIGHT, SLEEP};
+use super::spin::{self, glance, pause};
+use super::times::{AFTER_BACK_OFF, BACK_OFF, BRIEF_SPIN, FIGHT, LOCK_SLEEP, TAKE_OVER};
+use super::yielding;
 use crate::deadline::Deadline;
 use crate::shim;
 
 /// A lock that changes hands this often between two looks is busy. With 2, threads that work for
 /// 150 ns between locks backed off, and lost a tenth of their speed.
-const BUSY: u8 = 4;
+const BUSY: i8 = 4;
+/// So is one that has gone to others this often during one wait.
+const LOSSES: u8 = 3;
+
+/// How a thread goes for a lock that it has found taken.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Approach {
+    /// It comes rarely, and takes the cache line at each attempt.
+    Eager,
+    /// It leaves the line shared until the lock looks free.
+    Polite,
+}
 
 thread_local! {
     // Constant and without destructors, so they are usable in allocators and in other destructors.
     static ACCOUNT: Cell<Account> = const { Cell::new(Account::EMPTY) };
-    /// When this thread last met a busy lock.
-    static LAST_FIGHT: Cell<Option<Instant>> = const { Cell::new(None) };
+    /// If this thread finds a lock taken before then, it is in a fight.
+    static FIGHT_ENDS: Cell<Option<Instant>> = const { Cell::new(None) };
 }
 
 /// Returns whether `attempt` succeeded. If not, it is time to sleep.
 #[inline]
 pub fn for_lock(deadline: Deadline, mut attempt: impl FnMut() -> bool) -> bool {
-    glance(&mut attempt) || spin_if_it_pays(deadline, attempt)
+    booked(glance(&mut attempt)) || while_it_pays(deadline, &mut attempt)
 }
 
-/// [`for_lock`], for one with a wrapping count of its `turn`s.
+/// [`for_lock`], which backs off from a fight. `turn` is a wrapping count of the lock's holders.
 #[inline]
 pub fn for_busy_lock(
     deadline: Deadline,
     turn: impl Fn() -> u8,
-    attempt: impl FnMut() -> bool,
+    attempt: impl FnMut(Approach) -> bool,
 ) -> bool {
-    for_lock(deadline, backing_off(deadline, turn, attempt))
+    Collision::begin(deadline, turn, attempt)
+        .is_some_and(|mut collision| for_lock(deadline, || collision.look()))
 }
 
 /// The start of [`for_busy_lock`], for a thread that may only have collided with another.
@@ -41,59 +58,136 @@ pub fn for_busy_lock(
 pub fn after_collision(
     deadline: Deadline,
     turn: impl Fn() -> u8,
-    attempt: impl FnMut() -> bool,
+    attempt: impl FnMut(Approach) -> bool,
 ) -> bool {
-    glance(backing_off(deadline, turn, attempt))
+    Collision::begin(deadline, turn, attempt)
+        .is_some_and(|mut collision| glance(|| collision.look()))
 }
 
+/// Notes that the first few looks have saved a sleep, if they have.
 #[inline]
-fn spin_if_it_pays(deadline: Deadline, attempt: impl FnMut() -> bool) -> bool {
-    let mut account = ACCOUNT.get();
-    let is_won = account.permits(ALLOWANCE) && {
-        let (is_won, spent) = timed(SLEEP, deadline, attempt);
-        account.book(if is_won { SLEEP } else { Duration::ZERO }, spent);
-        is_won
-    };
-    ACCOUNT.set(account);
+fn booked(is_won: bool) -> bool {
+    if is_won {
+        ACCOUNT.set(ACCOUNT.get().booked(LOCK_SLEEP, Duration::ZERO));
+    }
     is_won
 }
 
-/// Moving a lock and its data to another core costs more than a short critical section. So of two
-/// threads that both want it all the time, one backs off, and the other runs from its own cache. A
-/// thread that comes only now and then never does.
-#[inline]
-fn backing_off(
-    deadline: Deadline,
-    turn: impl Fn() -> u8,
-    mut attempt: impl FnMut() -> bool,
-) -> impl FnMut() -> bool {
-    let (mut last_turn, mut has_decided) = (None, false);
-    move || {
-        let now = turn();
-        let Some(before) = last_turn.replace(now) else { return false };
-        if !has_decided && now.wrapping_sub(before) >= BUSY {
-            has_decided = true;
-            back_off_from_a_fight(deadline, &turn);
+/// A yield lets a holder on this CPU go on, and spaces out the looks at one on another.
+fn while_it_pays(deadline: Deadline, attempt: &mut dyn FnMut() -> bool) -> bool {
+    Account::try_on(&ACCOUNT, LOCK_SLEEP, || {
+        match spin::timed(BRIEF_SPIN, deadline, &mut *attempt) {
+            (false, spun) => {
+                let (is_won, yielded) = yielding::timed(LOCK_SLEEP - spun, deadline, attempt);
+                (is_won, spun + yielded)
+            }
+            won => won,
         }
-        attempt()
+    })
+}
+
+/// One wait for a lock that may be busy.
+struct Collision<Turn, Attempt> {
+    deadline: Deadline,
+    turn: Turn,
+    attempt: Attempt,
+    tactic: Tactic,
+}
+
+#[derive(Clone, Copy)]
+enum Tactic {
+    /// Not in a fight, and has so many eager attempts left.
+    Visit(usize),
+    /// In a fight, and has yet to look.
+    Engage,
+    /// In a fight, and watches how fast the lock changes hands.
+    Watch { last_turn: u8, losses: u8 },
+    /// Has nothing left to decide.
+    Persist,
+}
+
+impl<Turn: Fn() -> u8, Attempt: FnMut(Approach) -> bool> Collision<Turn, Attempt> {
+    /// Under loom there is no spinning.
+    #[inline]
+    fn begin(deadline: Deadline, turn: Turn, attempt: Attempt) -> Option<Self> {
+        (shim::LOOKS_PER_CLOCK_READ != 0).then(|| {
+            let (now, end) = (shim::now(), FIGHT_ENDS.get());
+            FIGHT_ENDS.set(end.max(Some(now + FIGHT)));
+            let tactic = if Some(now) < end {
+                Tactic::Engage
+            } else {
+                Tactic::Visit(shim::LOOKS_PER_CLOCK_READ)
+            };
+            Self { deadline, turn, attempt, tactic }
+        })
+    }
+
+    #[inline]
+    fn look(&mut self) -> bool {
+        match self.tactic {
+            Tactic::Visit(left @ 1..) => {
+                self.tactic = Tactic::Visit(left - 1);
+                return (self.attempt)(Approach::Eager);
+            }
+            Tactic::Engage => {
+                self.tactic = Tactic::Watch { last_turn: (self.turn)(), losses: 0 };
+                return false;
+            }
+            Tactic::Watch { last_turn, losses } => {
+                let now = (self.turn)();
+                let turns = now.wrapping_sub(last_turn).cast_signed();
+                if turns >= BUSY || losses >= LOSSES {
+                    self.tactic = Tactic::Persist;
+                    return self.back_off();
+                }
+                self.tactic =
+                    Tactic::Watch { last_turn: now, losses: losses + u8::from(turns > 0) };
+            }
+            Tactic::Visit(_) | Tactic::Persist => {}
+        }
+        (self.attempt)(Approach::Polite)
+    }
+
+    /// Each look costs the other thread a cache miss, so they grow rarer; but a burst that has ended, as
+    /// when a producer has filled its queue, must not be waited out.
+    #[cold]
+    fn back_off(&mut self) -> bool {
+        let is_still_busy = BACK_OFF.into_iter().all(|span| {
+            pause(span, self.deadline);
+            let before = (self.turn)();
+            glance(|| (self.turn)() != before)
+        });
+        let is_won = glance(|| (self.attempt)(Approach::Polite));
+        if is_still_busy {
+            FIGHT_ENDS.set(Some(shim::now() + AFTER_BACK_OFF));
+            if is_won {
+                pause(TAKE_OVER, self.deadline);
+            }
+        }
+        is_won
     }
 }
 
-/// Each look costs the other thread a cache miss, so they grow rarer; but a burst that has ended, as
-/// when a producer has filled its queue, must not be waited out.
-#[cold]
-fn back_off_from_a_fight(deadline: Deadline, turn: &dyn Fn() -> u8) {
-    let now = shim::now();
-    if LAST_FIGHT.replace(Some(now)).is_none_or(|then| now - then > FIGHT) {
-        return;
+#[cfg(test)]
+mod tests {
+    use std::thread;
+
+    use super::*;
+
+    /// The approach of the attempt that wins a lock which changes hands all the time.
+    fn approach_to_a_busy_lock() -> Option<Approach> {
+        let (turn, mut seen) = (Cell::new(0_u8), None);
+        let next_turn = || turn.replace(turn.get().wrapping_add(10));
+        after_collision(Deadline::NEVER, next_turn, |approach| seen.replace(approach).is_none());
+        seen
     }
-    let mut before = turn();
-    for span in BACK_OFF {
-        pause(span, deadline);
-        let now = turn();
-        if now.wrapping_sub(before) < BUSY {
-            return;
+
+    #[test]
+    fn only_a_thread_that_keeps_colliding_gives_way() {
+        for _ in 0..3 {
+            assert_eq!(approach_to_a_busy_lock(), Some(Approach::Eager));
+            assert!((0..1_000).any(|_| approach_to_a_busy_lock() == Some(Approach::Polite)));
+            thread::sleep(2 * AFTER_BACK_OFF);
         }
-        before = now;
     }
 }

@@ -7,7 +7,7 @@
 //!
 //! | Waiting for | Call | Before it sleeps, a thread |
 //! |-------------|------|----------------------------|
-//! | a lock | [`for_lock`] | spins, and backs off if it keeps fighting over a busy lock |
+//! | a lock | [`for_lock`] | spins briefly and then yields, and backs off if it keeps fighting over a busy lock |
 //! | an event | [`for_event`] | spins briefly and then yields, for longer if it has just woken somebody |
 //!
 //! [`times`] has every tuned time, and [`grace`] limits how long a lock is kept for a waiter.
@@ -18,8 +18,9 @@ pub mod grace;
 mod lock;
 mod spin;
 pub mod times;
+mod yielding;
 
 pub use account::Account;
 pub use event::{expect_reply, for_event};
-pub use lock::{after_collision, for_busy_lock, for_lock};
+pub use lock::{Approach, after_collision, for_busy_lock, for_lock};
 pub use spin::{pause, spin, yield_until};

@@ -11,14 +11,17 @@ const fn micros(count: u64) -> Duration {
     Duration::from_micros(count)
 }
 
-/// The CPU time that a sleep costs. A spin may take this long, and one that succeeds has saved it.
-pub const SLEEP: Duration = micros(4);
+/// The CPU time that a sleep and its wake cost. A spin may take this long, and one that succeeds has
+/// saved it.
+pub const SLEEP: Duration = micros(6);
+/// The same for a lock, which also stands idle while its waiter wakes.
+pub const LOCK_SLEEP: Duration = micros(12);
 /// What each wait may waste, on average, in finding out whether a way of spinning pays again.
 pub const ALLOWANCE: Duration = nanos(250);
 /// The most that a run of good spins can put by for a run of bad ones.
 pub const SAVINGS: Duration = micros(64);
-/// The spin for an event that a thread on another core is about to cause.
-pub const BRIEF_SPIN: Duration = nanos(800);
+/// The spin for something that a thread on another core is about to do. Yields follow it.
+pub const BRIEF_SPIN: Duration = nanos(1_500);
 /// The wait for an answer from a thread that has just been woken, and must first get a CPU.
 pub const REPLY: Duration = micros(30);
 /// The CPU time of a yield. One that takes longer has let another thread run.
@@ -30,9 +33,13 @@ pub const LOST_SLICE: Duration = micros(700);
 pub const LONGEST_BAN: Duration = micros(250_000);
 
 /// A thread that finds locks taken this often is fighting over one.
-pub const FIGHT: Duration = micros(5);
+pub const FIGHT: Duration = micros(10);
+/// The same for one that has backed off, and so has not met the other for a while.
+pub const AFTER_BACK_OFF: Duration = micros(50);
 /// The pauses of a thread that backs off.
-pub const BACK_OFF: [Duration; 4] = [Duration::ZERO, micros(1), micros(4), micros(12)];
+pub const BACK_OFF: [Duration; 3] = [micros(1), micros(4), micros(12)];
+/// How long it then keeps the lock, so that the other thread finds it taken and backs off in its turn.
+pub const TAKE_OVER: Duration = nanos(250);
 /// The spin of a waiter that is not next in a line, and so delays nobody by yielding.
 pub const FAR_BACK_SPIN: Duration = nanos(500);
 /// The spin of a writer before it holds back readers.

@@ -6,7 +6,6 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use sync_futex::Line;
 use sync_raw::const_fn;
 use sync_raw::futex::WideFutex;
-use sync_raw::wait::grace::Grace;
 use sync_raw::watch::Tag;
 
 use super::state::*;
@@ -58,8 +57,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     /// Fails if anybody writes or waits to, or the count is full.
     #[inline]
     pub(crate) fn attempt_read(&self) -> bool {
-        // A load first would fetch the cache line twice: to share it, and then to own it.
-        let mut seen = 0;
+        let mut seen = self.state.load(Relaxed);
         while seen & (WRITER | WAITING_WRITERS) == 0 && readers(seen) < MAX_READERS {
             match self.state.compare_exchange(seen, seen + ONE_READER, Acquire, Relaxed) {
                 Ok(_) => return true,
@@ -143,14 +141,9 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
         let is_worth_a_stamp = fairness == Fairness::Now || self.gate.needs_wake();
         self.transition(Release, fairness, |state| {
             let state = (state & !WRITER) + kept;
-            let state = match fairness {
-                Fairness::Now => asking_for(calling_readers(state, Grace::Long), Grace::Long),
-                // After a downgrade the next writer has to wait for a reader anyway.
-                Fairness::Eventual if kept != 0 || state & HUNGRY != 0 => {
-                    calling_readers(state, Grace::Short)
-                }
-                Fairness::Eventual => state,
-            };
+            // After a downgrade the next writer has to wait for a reader anyway.
+            let is_readers_turn = fairness == Fairness::Now || kept != 0 || state & HUNGRY != 0;
+            let state = if is_readers_turn { calling_readers(state) } else { state };
             if is_worth_a_stamp { calling_writers(state) } else { state }
         });
     }
@@ -164,10 +157,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     }
 
     fn let_go(&self, fairness: Fairness, change: fn(u64) -> u64) {
-        let grace = if fairness == Fairness::Now { Grace::Long } else { Grace::Short };
-        self.transition(Release, fairness, |state| {
-            calling_writers(asking_for(change(state), grace))
-        });
+        self.transition(Release, fairness, |state| calling_writers(change(state)));
     }
 }
 

@@ -125,10 +125,6 @@ pub(super) fn with_turn_from_now(state: u64, turn: Turn, grace: Grace) -> u64 {
     with_turn(state, turn) | u64::from(TurnStamp::now(grace).to_bits()) << STAMP_SHIFT
 }
 
-pub(super) fn with_short_grace(state: u64) -> u64 {
-    if state & SLOW == 0 { state } else { with_turn_from_now(state, turn(state), Grace::Short) }
-}
-
 /// Asks for that `grace` in the next turn, unless one is running.
 pub(super) fn asking_for(state: u64, grace: Grace) -> u64 {
     if grace == Grace::Long && turn(state) == Turn::Nobody { state | SLOW } else { state }
@@ -191,11 +187,11 @@ pub(super) fn calling_writers(state: u64) -> u64 {
 }
 
 /// Starts the readers' turn, if any is asleep.
-pub(super) fn calling_readers(state: u64, grace: Grace) -> u64 {
+pub(super) fn calling_readers(state: u64) -> u64 {
     if state & READERS_ASLEEP == 0 || turn(state) == Turn::Readers {
         return state;
     }
-    let grace = if state & (TURN | SLOW) == SLOW { Grace::Long } else { grace };
+    let grace = if state & (TURN | SLOW) == SLOW { Grace::Long } else { Grace::Short };
     with_turn_from_now(state & !HUNGRY, Turn::Readers, grace)
 }
 

@@ -4,6 +4,7 @@ use std::sync::atomic::Ordering::{self, Acquire, Relaxed};
 
 use sync_futex::Woke;
 use sync_raw::abort_on_unwind;
+use sync_raw::wait::grace::Grace;
 
 use super::raw::{Fairness, RawRwLock};
 use super::state::*;
@@ -64,10 +65,16 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
         };
         if is_in_doubt {
             self.have_turn_timed();
+        } else if fairness == Fairness::Now && matches!(turn(new), Turn::Readers | Turn::Writers) {
+            let lengthen = |state| {
+                (turn(state) == turn(new))
+                    .then(|| with_turn_from_now(state, turn(new), Grace::Long))
+            };
+            let _ = self.state.try_update(Relaxed, Relaxed, lengthen);
         }
     }
 
-    /// Cuts the turn to a short grace, and wakes somebody from the other side to see it lapse.
+    /// Wakes somebody from the other side to see the turn lapse.
     pub(super) fn have_turn_timed(&self) {
         let mut woken = 0;
         let rouse = |state| {
@@ -75,10 +82,9 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
                 Turn::Readers => state & (PARKED | UPGRADER_ASLEEP),
                 // Readers that are not hungry yet have a timer of their own.
                 Turn::Writers if state & HUNGRY != 0 => state & READERS_ASLEEP,
-                Turn::Writers => 0,
-                Turn::Nobody | Turn::Forfeited => return None,
+                Turn::Writers | Turn::Nobody | Turn::Forfeited => 0,
             };
-            Some(with_short_grace(state) & !woken).filter(|&new| new != state)
+            (woken != 0).then_some(state & !woken)
         };
         if self.state.try_update(Relaxed, Relaxed, rouse).is_ok() {
             self.wake_for(woken, Fairness::Eventual);

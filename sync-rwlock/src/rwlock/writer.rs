@@ -88,6 +88,8 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
         let (before, mut after, mut holds) = (waiter.as_deref().copied(), Entry::default(), false);
         let park = |state| {
             after = before.unwrap_or_default();
+            // A thread that overtakes would otherwise give absent writers a new turn each time.
+            let state = if before.is_none() { lapsing(state) } else { state };
             holds = mode.fits(state);
             PARKED
                 | match before {
@@ -100,8 +102,11 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
         // Acquire pairs with the Release of every holder that has left, and Release with the Acquire in
         // `release_gate`.
         let state = self.transition(AcqRel, Fairness::Eventual, park);
-        if let Some(waiter) = waiter {
-            *waiter = after;
+        match waiter {
+            Some(waiter) => *waiter = after,
+            // The gate may have been released for somebody to time a turn.
+            None if !holds => abort_on_unwind(|| self.have_turn_timed()),
+            None => {}
         }
         if holds { Ok(()) } else { Err(state) }
     }
@@ -191,7 +196,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
         let state = self.transition(Relaxed, Fairness::Eventual, |state| {
             let state = entry.remove(state) & !flags;
             if state & (HUNGRY | WRITER) == HUNGRY && entry.added != 0 {
-                calling_readers(state, Grace::Short)
+                calling_readers(state)
             } else {
                 state
             }

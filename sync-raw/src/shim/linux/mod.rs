@@ -33,7 +33,8 @@ pub fn nanos() -> u64 {
     now.tv_sec.cast_unsigned() * 1_000_000_000 + now.tv_nsec as u64
 }
 
-/// Reads a word that only this thread can change at present. loom need not try other orders.
+/// Reads a word that this thread has written, and of which a stale value would do no harm. loom need
+/// not try other orders.
 #[inline]
 pub fn load_own(word: &atomic::AtomicU32) -> u32 {
     word.load(atomic::Ordering::Relaxed)
