@@ -198,3 +198,22 @@ fn notifies_of_several_condvars_near_and_far_during_one_hold_all_arrive() {
         });
     });
 }
+
+#[test]
+fn a_holder_that_notifies_and_then_bumps_lets_the_waiter_in() {
+    watched(|| {
+        let (is_done, condvar) = &(Mutex::new(false), Condvar::new());
+        thread::scope(|scope| {
+            spawn_sleeper(scope, || {
+                let mut is_done = is_done.lock();
+                condvar.wait(&mut is_done);
+                *is_done = true;
+            });
+            let mut is_done = is_done.lock();
+            assert!(condvar.notify_one());
+            while !*is_done {
+                sync_kit::MutexGuard::bump(&mut is_done);
+            }
+        });
+    });
+}

@@ -22,5 +22,5 @@ mod yielding;
 
 pub use account::Account;
 pub use event::{expect_reply, for_event};
-pub use lock::{Approach, after_collision, for_busy_lock, for_lock};
+pub use lock::{Approach, after_collision, back_off_from_a_flurry, for_busy_lock, for_lock};
 pub use spin::{pause, spin, yield_until};

@@ -36,14 +36,14 @@ pub const LONGEST_BAN: Duration = micros(250_000);
 pub const FIGHT: Duration = micros(10);
 /// The same for one that has backed off, and so has not met the other for a while.
 pub const AFTER_BACK_OFF: Duration = micros(50);
+/// The stretch in which a thread counts its collisions.
+pub const FLURRY: Duration = micros(4);
 /// The pauses of a thread that backs off.
 pub const BACK_OFF: [Duration; 3] = [micros(1), micros(4), micros(12)];
 /// How long it then keeps the lock, so that the other thread finds it taken and backs off in its turn.
 pub const TAKE_OVER: Duration = nanos(250);
 /// The spin of a waiter that is not next in a line, and so delays nobody by yielding.
 pub const FAR_BACK_SPIN: Duration = nanos(500);
-/// The spin of a writer before it holds back readers.
-pub const QUIET_SPIN: Duration = micros(1);
 /// The pause that lets one end of a busy ring get ahead of the other.
 pub const SLIP: Duration = nanos(800);
 /// The [`ALLOWANCE`] of that pause, for which every operation is a chance.

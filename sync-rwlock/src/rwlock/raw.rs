@@ -54,17 +54,12 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
         Read::Plain.is_barred(self.state.load(Acquire))
     }
 
-    /// Fails if anybody writes or waits to, or the count is full.
+    /// Succeeds only among readers alone, and not if one of them changes the state at the same moment.
     #[inline]
     pub(crate) fn attempt_read(&self) -> bool {
-        let mut seen = self.state.load(Relaxed);
-        while seen & (WRITER | WAITING_WRITERS) == 0 && readers(seen) < MAX_READERS {
-            match self.state.compare_exchange(seen, seen + ONE_READER, Acquire, Relaxed) {
-                Ok(_) => return true,
-                Err(newer) => seen = newer,
-            }
-        }
-        false
+        let seen = self.state.load(Relaxed);
+        seen < MAX_READERS
+            && self.state.compare_exchange(seen, seen + ONE_READER, Acquire, Relaxed).is_ok()
     }
 
     /// Enters if a read of that `kind` is not barred, and else returns the state.
@@ -111,7 +106,10 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     #[inline]
     pub(crate) fn end_read(&self) {
         let before = self.state.fetch_sub(ONE_READER, Release);
-        if before & (WAITING_WRITERS | UPGRADER_ASLEEP) != 0 && readers(before) == 1 {
+        if before > MAX_READERS
+            && before & (WAITING_WRITERS | UPGRADER_ASLEEP) != 0
+            && readers(before) == 1
+        {
             self.call_writers();
         }
     }

@@ -30,7 +30,12 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     #[cold]
     #[track_caller]
     pub(super) fn wait_to_read_as(&self, kind: Read, deadline: Deadline) -> bool {
-        if wait::for_lock(deadline, || self.enter_unless_barred(kind).is_ok()) {
+        let enter = || self.enter_unless_barred(kind).is_ok();
+        if enter() {
+            return true;
+        }
+        wait::back_off_from_a_flurry(deadline);
+        if wait::for_lock(deadline, enter) {
             return true;
         }
         match abort_on_unwind(|| self.sleep_to_read(kind, deadline)) {

@@ -14,8 +14,9 @@ use super::raw::{Fairness, RawRwLock};
 use super::state::*;
 
 /// One waiter's mark on the state.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 struct Entry {
+    starves_at: Deadline,
     /// What it has added.
     added: u64,
     /// The count of waiting writers whose turn had lapsed when it came.
@@ -25,6 +26,12 @@ struct Entry {
 }
 
 impl Entry {
+    const NONE: Self = Self { starves_at: Deadline::NEVER, added: 0, absent: 0, losses: 0 };
+
+    fn new(losses: u32) -> Self {
+        Self { starves_at: Deadline::after(times::PATIENCE), losses, ..Self::NONE }
+    }
+
     /// Holds back readers, again or for the first time.
     fn show(&mut self, mut state: u64) -> u64 {
         if turn(state) == Turn::Forfeited {
@@ -67,10 +74,14 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
         self.overtake(mode)
     }
 
-    /// Takes the lock if there is room and the gate, should anybody queue for it, is free.
+    /// Takes the lock if there is room, and if the gate is free or nobody is starving at it. With more
+    /// threads than CPUs somebody is nearly always in line, and queueing behind would be a convoy.
     fn overtake(&self, mode: Mode) -> bool {
         let bypass = |state| {
-            (mode.fits(state) && state & (PARKED | LINE) == 0 && !has_writers_waiting(state))
+            (mode.fits(state)
+                && state & (PARKED | LINE) == 0
+                && (mode == Mode::Write || !has_writers_waiting(state))
+                && turn(state) != Turn::Writers)
                 .then_some(state | mode.bit())
         };
         match self.state.try_update(Acquire, Relaxed, bypass) {
@@ -84,18 +95,23 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     /// For the holder of the gate. Takes the lock, or else stays on as `waiter` and returns the state.
     fn park_gate(&self, mode: Mode, waiter: Option<&mut Entry>) -> Result<(), u64> {
         self.gate.expect_sleepers();
-        let line = if self.gate.has_waiters() { LINE } else { 0 };
-        let (before, mut after, mut holds) = (waiter.as_deref().copied(), Entry::default(), false);
+        let line = match &waiter {
+            Some(waiter) if waiter.starves_at.has_passed() => LINE,
+            _ => 0,
+        };
+        let is_line_served = waiter.is_some() || !self.gate.has_waiters();
+        let (before, mut after, mut holds) = (waiter.as_deref().copied(), Entry::NONE, false);
         let park = |state| {
-            after = before.unwrap_or_default();
+            after = before.unwrap_or(Entry::NONE);
             // A thread that overtakes would otherwise give absent writers a new turn each time.
             let state = if before.is_none() { lapsing(state) } else { state };
             holds = mode.fits(state);
             PARKED
                 | match before {
-                    _ if holds => after.remove(state) & !LINE | line | mode.bit(),
-                    Some(_) if mode == Mode::Write => after.show(state),
-                    Some(_) => state | LINE,
+                    _ if holds && is_line_served => after.remove(state) & !LINE | mode.bit(),
+                    None if holds => state | mode.bit(),
+                    Some(_) if mode == Mode::Write => after.show(state) | line,
+                    Some(_) => state | line,
                     None => state,
                 }
         };
@@ -113,7 +129,19 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
 
     #[cold]
     pub(crate) fn wait_to_take(&self, mode: Mode, deadline: Deadline) -> bool {
-        if wait::spin(times::QUIET_SPIN, deadline, || self.overtake(mode))
+        // A state with waiters in it fails the first attempt too, and is no collision.
+        if self.state.load(Relaxed) > MAX_READERS && self.overtake(mode) {
+            return true;
+        }
+        wait::back_off_from_a_flurry(deadline);
+        let mut holds = false;
+        // Readers may overlap for ever, so it is no use to wait long for them without saying so.
+        wait::for_lock(deadline, || {
+            holds = self.overtake(mode);
+            holds || readers(self.state.load(Relaxed)) != 0
+        });
+        if holds
+            || wait::spin(times::BRIEF_SPIN, deadline, || self.overtake(mode))
             || self.try_take_slowly(mode)
         {
             return true;
@@ -122,7 +150,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     }
 
     fn line_up(&self, mode: Mode, deadline: Deadline) -> bool {
-        let mut entry = Entry::default();
+        let mut entry = Entry::new(0);
         let state = match mode {
             Mode::Write => self.show(&mut entry, 0),
             Mode::Upgradable => self.state.load(Relaxed),
@@ -140,10 +168,10 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
         sleep: impl FnOnce(),
     ) -> bool {
         abort_on_unwind(|| {
-            let mut entry = Entry::default();
+            let mut entry = Entry::NONE;
             // It has written nothing, and the read-modify-write passes on what earlier writers released.
             self.transition(Relaxed, Fairness::Eventual, |state| {
-                entry = Entry { losses, ..Entry::default() };
+                entry = Entry::new(losses);
                 entry.show(state - WRITER + ONE_READER)
             });
             sleep();
@@ -158,13 +186,12 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
         mut state: u64,
         deadline: Deadline,
     ) -> bool {
-        let starves_at = Deadline::after(times::PATIENCE);
         loop {
             let limit = deadline.min(end_of(Turn::Readers, state));
             let gate = &self.gate;
             if gate.try_acquire()
                 || gate.spin_unless(limit, || false)
-                || gate.sleep_until(limit, starves_at)
+                || gate.sleep_until(limit, entry.starves_at)
             {
                 match self.park_gate(mode, Some(&mut entry)) {
                     Ok(()) => return true,
@@ -213,7 +240,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     }
 
     fn outlast_readers(&self, deadline: Deadline) -> bool {
-        let mut entry = Entry::default();
+        let mut entry = Entry::new(0);
         self.show(&mut entry, UPGRADING);
         let upgrade = |entry: Entry| {
             let take = |state| {

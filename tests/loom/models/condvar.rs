@@ -1,6 +1,7 @@
 use std::rc::Rc;
 
-use sync_kit::{AnyCondvar, Condvar, Mutex, spin::TtasMutex};
+use sync_kit::{AnyCondvar, Condvar, Mutex, MutexGuard, spin::TtasMutex};
+use sync_raw::deadline::Deadline;
 
 use super::exclusion::TIMEOUT;
 use super::harness::{THREE_THREADS, TWO_THREADS, Tally, check, spawn};
@@ -75,5 +76,74 @@ fn any_condvar_loses_no_notify_with_a_foreign_lock() {
         shared.0.lock().add();
         shared.1.notify_one();
         waiter.join();
+    });
+}
+
+#[test]
+fn a_notify_with_the_mutex_held_reaches_its_waiter_at_the_unlock_or_a_bump() {
+    for is_bumping in [false, true] {
+        check(TWO_THREADS, move || {
+            let shared = Rc::<Shared>::default();
+            let mut held = shared.0.lock();
+            let notifier = spawn(&shared, move |(mutex, condvar)| {
+                let mut tally = mutex.lock();
+                assert!(condvar.notify_one() && !condvar.notify_one());
+                tally.add();
+                while is_bumping && tally.get() == 1 {
+                    MutexGuard::bump(&mut tally);
+                    sync_raw::shim::yield_now();
+                }
+            });
+            shared.1.wait(&mut held);
+            held.add();
+            drop(held);
+            notifier.join();
+        });
+    }
+}
+
+#[test]
+fn a_deferred_wake_racing_a_timeout_is_counted_only_if_it_ends_the_wait() {
+    check(TWO_THREADS, || {
+        let shared = Rc::<Shared>::default();
+        let waiter = spawn(&shared, is_notified_in_time);
+        let held = shared.0.lock();
+        let is_counted = shared.1.notify_one();
+        drop(held);
+        assert_eq!(is_counted, waiter.join());
+    });
+}
+
+#[test]
+fn a_wake_that_is_deferred_to_another_threads_unlock_is_not_lost() {
+    check(THREE_THREADS, || {
+        let shared = Rc::<Shared>::default();
+        let waiter = spawn(&shared, wait_for_work);
+        let bystander = spawn(&shared, |(mutex, _)| mutex.lock().get());
+        shared.0.lock().add();
+        shared.1.notify_one();
+        waiter.join();
+        bystander.join();
+    });
+}
+
+#[test]
+fn a_waiter_that_is_passed_by_one_still_awake_gets_the_next_notify() {
+    fn wait_in_no_order((mutex, condvar): &Shared) {
+        let tally = mutex.lock();
+        if tally.get() == 0 {
+            // SAFETY: this thread holds the mutex.
+            unsafe { condvar.raw().wait_with_sole_mutex(mutex.raw(), Deadline::NEVER) };
+        }
+    }
+
+    check(THREE_THREADS, || {
+        let shared = Rc::<Shared>::default();
+        let waiters = [spawn(&shared, wait_in_no_order), spawn(&shared, wait_in_no_order)];
+        let tally = shared.0.lock();
+        tally.add();
+        (0..2).for_each(|_| _ = shared.1.notify_one());
+        drop(tally);
+        waiters.into_iter().for_each(|waiter| waiter.join());
     });
 }

@@ -1,3 +1,4 @@
+mod absent;
 mod barrier;
 mod collections;
 mod condvar;

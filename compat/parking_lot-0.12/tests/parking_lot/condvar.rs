@@ -87,3 +87,26 @@ fn a_second_mutex_is_refused_only_while_the_first_has_a_waiter() {
         assert!(condvar.wait_for(&mut guard, BRIEFLY).timed_out());
     });
 }
+
+#[test]
+fn a_waiter_that_keeps_coming_back_does_not_take_every_notify() {
+    let (stage_of, condvar) = (Mutex::new(0), Condvar::new());
+    thread::scope(|scope| {
+        let oldest = scope.spawn(|| {
+            let mut stage = stage_of.lock();
+            *stage = 1;
+            condvar.wait(&mut stage);
+            *stage = 2;
+        });
+        while *stage_of.lock() == 0 {
+            thread::yield_now();
+        }
+        scope.spawn(|| condvar.wait_while(&mut stage_of.lock(), |stage| *stage != 2));
+        let mut notifies = 0;
+        while notifies < 16 && !oldest.is_finished() {
+            notifies += u32::from(condvar.notify_one());
+        }
+        oldest.join().unwrap();
+        condvar.notify_all();
+    });
+}

@@ -16,7 +16,7 @@ use loom::sync::Notify;
 use super::atomic::{AtomicU32, AtomicU64, Bits, Word};
 use super::idle::{self, Parker};
 use super::mutation::{self, Omission};
-use super::{Fences, Plan, WakeOrder, clock, mishaps};
+use super::{Fences, Plan, WakeOrder, clock, mishaps, signal};
 use crate::deadline::Deadline;
 use crate::futex::{Refused, Scope, Waited};
 
@@ -96,7 +96,7 @@ pub(crate) fn wait(
     recheck: Option<Duration>,
 ) -> Result<Waited, Refused> {
     let word = &atomic.word;
-    if u32::from_bits(word.touch()) != expected {
+    if u32::from_bits(word.touch()) != expected || signal::deliver() {
         return Ok(Waited::Interrupted);
     }
     let blocker = Blocker::choose(deadline, recheck);

@@ -15,6 +15,7 @@ mod mutation;
 pub mod pi;
 mod plan;
 pub mod remote_fence;
+mod signal;
 mod variant;
 
 use std::sync::atomic::Ordering::{self, SeqCst};
@@ -32,6 +33,7 @@ pub use crate::model_thread_local as thread_local;
 pub use loom::hint::spin_loop;
 pub use mishaps::allow_mishaps;
 pub use plan::{Fences, Pace, Plan, Plans, WakeOrder};
+pub use signal::interrupt_after;
 pub use variant::{Choice, Variant};
 
 // A poll that fails changes nothing, so the look before it shows all that more would.

@@ -1,0 +1,110 @@
+//! A waiter that is paused in its first or its second sleep, until the holder has let go and come back.
+//! A lock that is kept for it is a deadlock.
+
+use std::rc::Rc;
+
+use loom::sync::mpsc;
+use sync_kit::collections::BoundedQueue;
+use sync_kit::{Monitor, Mutex, MutexGuard, RwLock, Semaphore};
+use sync_raw::shim;
+
+use super::harness::{TWO_THREADS, Tally, check, spawn};
+
+/// `holder` calls its argument to start the waiter.
+fn beside_a_paused<S: 'static>(new: fn() -> S, waiter: fn(&S), holder: fn(&S, &mut dyn FnMut())) {
+    for sleeps in 0..2 {
+        check(TWO_THREADS, move || {
+            let (shared, (resume, resumed)) = (Rc::new(new()), mpsc::channel());
+            let (resumed, mut task) = (Rc::new(resumed), None);
+            holder(&shared, &mut || {
+                let resumed = Rc::clone(&resumed);
+                task = Some(spawn(&shared, move |shared| {
+                    shim::interrupt_after(sleeps, move || resumed.recv().unwrap());
+                    waiter(shared);
+                }));
+            });
+            // loom wants every message received.
+            (0..2).for_each(|_| resume.send(()).unwrap());
+            task.unwrap().join();
+            while resumed.try_recv().is_ok() {}
+        });
+    }
+}
+
+#[test]
+fn a_mutex_is_not_kept_for_it() {
+    beside_a_paused(
+        Mutex::<Tally>::default,
+        |mutex| mutex.lock().add(),
+        |mutex, start| {
+            let held = mutex.lock();
+            start();
+            held.add();
+            drop(held);
+            MutexGuard::unlock_fair(mutex.lock());
+            mutex.lock().add();
+        },
+    );
+}
+
+#[test]
+fn an_rwlock_is_not_kept_for_it() {
+    beside_a_paused(
+        RwLock::<Tally>::default,
+        |lock| lock.write().add(),
+        |lock, start| {
+            let held = lock.read();
+            start();
+            drop(held);
+            lock.read().get();
+            lock.write().add();
+        },
+    );
+    beside_a_paused(
+        RwLock::<Tally>::default,
+        |lock| _ = lock.read().get(),
+        |lock, start| {
+            let held = lock.write();
+            start();
+            drop(held);
+            lock.write().add();
+        },
+    );
+}
+
+#[test]
+fn permits_are_not_kept_for_it() {
+    beside_a_paused(
+        || Semaphore::new_fair(1),
+        |permits| drop(permits.acquire()),
+        |permits, start| {
+            let held = permits.acquire();
+            start();
+            drop(held);
+            drop(permits.acquire());
+        },
+    );
+}
+
+#[test]
+fn a_monitor_is_not_kept_for_it() {
+    let wait = |monitor: &Monitor<Tally>| monitor.enter_when(|tally| tally.get() > 0).add();
+    beside_a_paused(Monitor::default, wait, |monitor, start| {
+        start();
+        (0..2).for_each(|_| monitor.enter().add());
+    });
+}
+
+#[test]
+fn an_item_is_not_kept_for_it() {
+    beside_a_paused(
+        || BoundedQueue::new(1),
+        |queue| _ = queue.pop(),
+        |queue, start| {
+            start();
+            queue.push(()).unwrap();
+            let _ = queue.try_pop();
+            queue.close();
+        },
+    );
+}
