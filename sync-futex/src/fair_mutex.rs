@@ -33,7 +33,9 @@ use crate::wait_queue::{Baton, Claim, End, Passed, Place, WaitQueue};
 /// assert_eq!(log.into_inner(), ["first"]);
 /// ```
 ///
-/// It deadlocks, and behaves in awkward places, as `Mutex` does. If the kernel refuses a futex call,
+/// It deadlocks, and behaves in awkward places, as `Mutex` does, but its waiters queue on their own
+/// stacks. So the child of a `fork` must unlock it before it starts threads, and gets it back only from
+/// waiters that had gone to sleep. If the kernel refuses a futex call,
 /// the process aborts.
 pub type FairMutex<T> = shim::Mutex<RawFairMutex, T>;
 

@@ -25,7 +25,7 @@ const SETTLE: Duration = Duration::from_secs(1);
 /// of middling priority can keep the holder off the CPU, and so the urgent thread waiting, for as long
 /// as it likes. Uncontended, it makes no system call. Contended, it is slower than
 /// [`Mutex`](crate::Mutex), since every hand-over to a sleeper goes through the kernel. A real-time
-/// thread sleeps almost at once. Others first poll for 30 µs, even while they run at a priority that
+/// thread sleeps almost at once. Others first spin for 30 µs, even while they run at a priority that
 /// they have inherited through another `PiMutex`.
 ///
 /// ```

@@ -241,7 +241,7 @@ pub fn timeouts_racing_unlocks_and_hand_overs_lose_nothing<R: SleepingLock>() {
 }
 
 /// The sleeper's lookout wakes it now and then, and only a thread that is asleep is promised the
-/// lock. So it is left to become the heir first.
+/// lock. So it is left to settle first.
 fn beside_a_sleeper<R: SleepingLock>(holder: impl FnOnce(MutexGuard<'_, R, u32>, &Mutex<R, u32>)) {
     let mutex = Mutex::<R, _>::new(0);
     thread::scope(|scope| {

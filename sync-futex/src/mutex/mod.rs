@@ -12,10 +12,10 @@ pub use line::Line;
 pub use raw::RawMutex;
 pub use unlock::Woke;
 
-/// A mutual-exclusion lock that polls briefly, then sleeps, and starves nobody.
+/// A mutual-exclusion lock that spins briefly, then sleeps, and starves nobody.
 ///
 /// It adds 8 bytes to `T`, never allocates, and does not poison. It calls the kernel only for a
-/// waiter that has run out of polling.
+/// waiter that has spun in vain.
 ///
 /// ```
 /// # use sync_futex as sync_kit;
@@ -39,20 +39,22 @@ pub use unlock::Woke;
 ///
 /// - An unlock that frees the lock wakes a sleeper, unless one is already on its way. Linux picks the
 ///   longest sleeper among those of the highest real-time priority.
-/// - A waiter that has waited 0.5 ms and finds the lock taken becomes the *heir*. The first unlock
-///   that sees an heir gives it the lock without ever freeing it, so nobody can slip in between.
-/// - There is one heir at a time. A waiter that finds the place taken sleeps again, behind the
-///   others.
+/// - A waiter that has waited 0.5 ms and finds the lock taken asks for a *hand-off*. The next unlock
+///   keeps the lock for it, so that no running thread can slip in between.
+/// - One waiter asks at a time. Another that is starving sleeps again, behind the others.
+/// - The lock is kept for 0.25 ms. If the waiter has not come by then, because it is paused, has a low
+///   priority or was left behind by a `fork`, anybody may take it. A waiter that has come too late six
+///   times is given an eighth of a second.
 ///
 /// So expect each sleeper ahead of you to delay you by 0.5 ms or two critical sections, whichever is
 /// longer, plus the time the scheduler takes to run it. The order is not first come, first served: a
 /// signal, or another waiter's timeout, can move a sleeper to the back.
 /// [`unlock_fair`](lock_api::MutexGuard::unlock_fair) and [`bump`](lock_api::MutexGuard::bump) hand
-/// the lock to a sleeper at once, if there is one.
+/// the lock to a sleeper at once, if there is one, and keep it for the longer time.
 ///
-/// Unlocking uses no memory fence, so it can overlook a thread that begins to wait in the same
-/// instant. That thread looks again before it sleeps, and once more after 8 ms: an overlooked waiter
-/// is late at worst, never lost.
+/// An unlock with no recent sleepers uses no memory fence, so it can overlook a thread that begins to
+/// wait in the same instant. That thread looks again before it sleeps, and once more after 0.15 ms: an
+/// overlooked waiter is late at worst, never lost.
 ///
 /// # Deadlocks
 ///
@@ -62,8 +64,7 @@ pub use unlock::Woke;
 /// # Awkward places
 ///
 /// The mutex works inside a global allocator and in thread-local destructors. In the child of a
-/// `fork` it works if no other thread held it or waited for it at that moment; any other must be
-/// overwritten with a new one.
+/// `fork` it works if it was free or held by the forking thread, whoever was waiting for it.
 ///
 /// Unlocking reads the mutex after releasing it. A guard keeps the mutex alive for that long, but a
 /// caller of [`force_unlock`](lock_api::Mutex::force_unlock) must see to it that the next holder

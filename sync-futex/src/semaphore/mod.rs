@@ -37,9 +37,10 @@ use raw::{Order, RawSemaphore};
 /// wants. With [`new_fair`](Self::new_fair) they always are, and even `try_acquire` fails while
 /// anybody waits.
 ///
-/// Permits are not kept for a waiter that stays away, as in a signal handler, for more than 0.25 ms.
-/// Under `new` the same goes for one that the scheduler is slow to run, until that has happened to it
-/// several times.
+/// Permits are kept for 0.25 ms for a waiter that is away, as in a signal handler. For one that the
+/// scheduler is slow to run, they are kept for as long, and for an eighth of a second once it has lost
+/// them several times or the semaphore is fair. Threads that were asleep behind it sleep on until it
+/// runs or another comes.
 ///
 /// # Deadlocks
 ///

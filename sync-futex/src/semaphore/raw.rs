@@ -106,7 +106,7 @@ impl RawSemaphore {
     #[inline]
     pub(super) fn try_acquire(&self, count: usize) -> bool {
         match self.barge(count) {
-            Err(state) if free(state) >= count && self.order == Order::Barging => {
+            Err(state) if free(state) >= count => {
                 // The call that the permits are kept for may have lapsed.
                 self.lock_and_settle();
                 self.barge(count).is_ok()
@@ -170,7 +170,11 @@ impl RawSemaphore {
             let insists = Cell::new(
                 self.order == Order::Strict || end == End::Front && starves_at.has_passed(),
             );
-            let request = Request { count, starves_at, end, insists, grace: Grace::after(losses) };
+            let grace = match self.order {
+                Order::Barging => Grace::after(losses),
+                Order::Strict => Grace::Long,
+            };
+            let request = Request { count, starves_at, end, insists, grace };
             let (was_picked, request) = (self.waiters.lock())
                 .join(end, request, |queue, place| self.await_signal(queue, place, deadline));
             if !was_picked {
@@ -267,10 +271,7 @@ impl RawSemaphore {
                 }
                 match (head.insists.get(), fits) {
                     (true, true) if replace(seen | QUEUED | RESERVED) => {
-                        self.call.end.set(Some(match self.order {
-                            Order::Barging => Deadline::after(head.grace.length()),
-                            Order::Strict => Deadline::NEVER,
-                        }));
+                        self.call.end.set(Some(Deadline::after(head.grace.length())));
                         is_settled = true;
                         return Verdict::TakeAndStop;
                     }

@@ -43,6 +43,7 @@ impl Grace {
 /// For a thread that has called a waiter and doubts that it heard. Gives it a short grace, and the CPU,
 /// and returns whether it `has_answered`.
 pub fn await_answer(has_answered: impl FnMut() -> bool) -> bool {
+    shim::yield_now();
     super::yield_until(Deadline::after(GRACE), has_answered)
 }
 

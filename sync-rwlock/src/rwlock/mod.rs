@@ -42,7 +42,8 @@ pub(crate) use traits::Limit;
 ///   waited.
 /// - Writers and upgradable readers line up among themselves as for a `Mutex`.
 /// - A free lock is kept for a waiter for 0.25 ms. One that is slower to come, because it is paused or
-///   has a low priority, is passed over, and gets longer once that has happened several times.
+///   has a low priority, is passed over by the next thread to ask, and gets longer once that has happened
+///   several times.
 ///
 /// # Deadlocks
 ///

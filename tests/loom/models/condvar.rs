@@ -89,9 +89,8 @@ fn a_notify_with_the_mutex_held_reaches_its_waiter_at_the_unlock_or_a_bump() {
                 let mut tally = mutex.lock();
                 assert!(condvar.notify_one() && !condvar.notify_one());
                 tally.add();
-                while is_bumping && tally.get() == 1 {
+                if is_bumping {
                     MutexGuard::bump(&mut tally);
-                    sync_raw::shim::yield_now();
                 }
             });
             shared.1.wait(&mut held);
