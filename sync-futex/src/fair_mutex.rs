@@ -130,7 +130,10 @@ impl RawFairMutex {
         shim::light_fence();
         wait::spin(times::LAST_LOOK, deadline, || !self.latch.is_held());
         loop {
-            self.serve_late_arrivals();
+            if self.latch.try_acquire() {
+                place.mark_awake();
+                self.release();
+            }
             if deadline.has_passed() {
                 return place.cancel().is_ok();
             }

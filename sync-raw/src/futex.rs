@@ -176,6 +176,10 @@ impl Lookout {
     pub const OFF_DUTY: Self = Self { limit: None };
     pub const ON_DUTY: Self = Self::after(times::RECHECK);
 
+    pub const fn is_on_duty(&self) -> bool {
+        self.limit.is_some()
+    }
+
     pub const fn after(limit: Duration) -> Self {
         Self { limit: Some(limit) }
     }

@@ -8,7 +8,7 @@ use sync_raw::wait::grace::Grace;
 
 use super::RawMutex;
 use super::queue::{self, HEIR, SLOW, WAKING, has_heir, needs_wake};
-use super::word::{self, DEFERRED, HELD};
+use super::word::{self, DEFERRED, FENCED, HELD, WATCHED};
 use crate::condvar::Notified;
 
 /// Whom an unlock woke.
@@ -22,12 +22,18 @@ pub enum Woke {
     Nobody,
 }
 
+/// How an unlock left the lock word, and whether an heir had marked it.
+struct Left {
+    word: u32,
+    was_watched: bool,
+}
+
 impl RawMutex {
     /// For a lock that is contended, or has an heir.
     #[inline(never)]
     pub(super) fn release_slowly(&self) -> Woke {
         let word = shim::load_own(&self.word);
-        if word::is_fenced(word) || has_heir(self.queue.load(Relaxed)) {
+        if word & (FENCED | WATCHED) != 0 || has_heir(self.queue.load(Relaxed)) {
             self.release_with_fence()
         } else {
             self.free_unfenced(word::freed(word))
@@ -37,7 +43,11 @@ impl RawMutex {
     #[inline(never)]
     fn release_with_fence(&self) -> Woke {
         let Some(queue) = self.answer_heir() else {
-            let (_, _notified) = self.leave(None);
+            let (left, _notified) = self.leave(None);
+            if left.was_watched {
+                // An heir may have slept on the mark of another, after both were answered.
+                self.word.wake_all();
+            }
             return self.see_to(self.queue.load(shim::AFTER_FENCING));
         };
         let (_, _notified) = self.leave(Some(queue::grace(queue)));
@@ -65,12 +75,12 @@ impl RawMutex {
     #[cold]
     fn hand_to_sleeper(&self) -> bool {
         let had_heir = self.answer_heir().is_some();
-        let (offer, _notified) = self.leave(Some(Grace::Long));
-        let is_found = had_heir
+        let (left, _notified) = self.leave(Some(Grace::Long));
+        let is_found = (had_heir || left.was_watched)
             && self.word.try_wake_all(Scope::Process).is_ok_and(|woken| woken > 0)
             || self.queue.try_wake_one().is_ok_and(|is_found| is_found);
         // The offer may by now be a later holder's, which does no harm.
-        is_found || !self.take_offer(offer)
+        is_found || !self.take_offer(left.word)
     }
 
     /// For the holder, who must then change the lock word and wake those who sleep on it.
@@ -82,7 +92,7 @@ impl RawMutex {
     /// Lets go of the lock with a fence, and offers it if there is a `grace`. Returns the new word, and the condvar waiters that dropping it
     /// wakes.
     #[inline]
-    fn leave(&self, grace: Option<Grace>) -> (u32, Notified) {
+    fn leave(&self, grace: Option<Grace>) -> (Left, Notified) {
         let mut notified = Notified::none();
         let mut seen = shim::load_own(&self.word);
         loop {
@@ -94,7 +104,7 @@ impl RawMutex {
             match self.word.compare_exchange(seen, new, shim::FENCING_RELEASE, Relaxed) {
                 Ok(_) => {
                     shim::implied_fence();
-                    return (new, notified);
+                    return (Left { word: new, was_watched: seen & WATCHED != 0 }, notified);
                 }
                 Err(newer) => seen = newer,
             }
@@ -110,10 +120,11 @@ impl RawMutex {
         let offer = |word| (word & HELD == 0).then(|| word::offered(word, queue::grace(queue)));
         // An exchange passes on what the unlock released.
         if self.word.try_update(Relaxed, Relaxed, offer).is_ok() {
-            self.call_heir()
-        } else {
-            Woke::NoNeed
+            return self.call_heir();
         }
+        // An heir that relied on this unlock's fence must find out whether the next has one.
+        self.word.wake_all();
+        Woke::NoNeed
     }
 
     /// Sends a waiter to look at the lock, unless one is on the way.

@@ -140,7 +140,8 @@ impl<'a> Waiter<'a> {
             self.mutex.expect_sleepers();
         }
         // Relaxed will do: this thread's own unlock is the next to read the queue.
-        queue.update(Relaxed, Relaxed, without_one_waiter);
+        let served = if self.standing.is_heir() { SLOW } else { 0 };
+        queue.update(Relaxed, Relaxed, |queue| without_one_waiter(queue & !served));
         if self.standing == Standing::UnwokenHeir {
             // Unlock wakes no one else while there is an heir, so threads that signals keep rousing
             // could pass the lock among themselves for ever. Let the oldest sleeper ask next.
@@ -181,7 +182,9 @@ impl<'a> Waiter<'a> {
     /// Makes sure that a request will be seen, or goes on duty. Returns whether to sleep now.
     fn is_all_quiet(&mut self, seen: u32, held: u32) -> bool {
         let RawMutex { word, queue, .. } = self.mutex;
-        if !mem::take(&mut self.has_asked) {
+        let has_lost_cover =
+            self.standing.is_heir() && !self.lookout.is_on_duty() && !is_fenced(held);
+        if !mem::take(&mut self.has_asked) && !has_lost_cover {
             return true;
         }
         if is_fenced(held) {

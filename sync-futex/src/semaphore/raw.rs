@@ -205,6 +205,7 @@ impl RawSemaphore {
             if deadline.has_passed() {
                 return place.cancel().map_err(|queue| self.settle(queue)).is_ok();
             }
+            place.mark_awake();
             end_of_call = self.lock_and_settle();
         }
         true

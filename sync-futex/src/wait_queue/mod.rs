@@ -236,6 +236,11 @@ impl<'a, P: Send> Place<'a, P> {
         self.has_left
     }
 
+    /// For a waiter that may be about to signal itself, and must not then be taken for absent.
+    pub fn mark_awake(&self) {
+        self.node.mark_awake();
+    }
+
     /// Leaves the queue and returns it still locked, unless this waiter has been picked. Then it
     /// waits for the signal, which is on its way.
     pub fn cancel(&mut self) -> Result<(), Locked<'a, P>> {

@@ -79,8 +79,11 @@ impl<P> Node<P> {
                 break;
             }
         }
-        // It may signal itself from here, and must not then be taken for absent.
-        self.state.compare_exchange(ASLEEP, AWAKE, Acquire, Acquire).is_err()
+        false
+    }
+
+    pub(super) fn mark_awake(&self) {
+        let _ = self.state.compare_exchange(ASLEEP, AWAKE, Relaxed, Relaxed);
     }
 
     /// # Safety

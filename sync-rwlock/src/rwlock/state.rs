@@ -7,7 +7,7 @@
 //! | `UPGRADABLE`      | an upgradable reader      | its holder                  | held for reading, and not counted above |
 //! | `UPGRADING`       | that holder               | that holder                 | it waits, as a writer, for the readers to leave |
 //! | `PARKED`          | the holder of the gate    | whoever then releases it    | the gate stays locked until its waiters can go on |
-//! | `LINE`            | a starving waiter         | the next waiter that goes in | nobody may bypass the gate; it may be stale |
+//! | `LINE`            | a starving waiter         | such a one as it goes in; the last in line | nobody may bypass the gate; it may be stale |
 //! | waiting writers   | a writer                  | that writer                 | holds back new readers; stops counting when full |
 //! | waiting readers   | a reader                  | that reader                 | those that a turn is for; stops counting when full |
 //! | `HUNGRY`          | a waiting reader          | their turn; the last of them | the next write unlock must give them a turn |

@@ -99,7 +99,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
             Some(waiter) if waiter.starves_at.has_passed() => LINE,
             _ => 0,
         };
-        let is_line_served = waiter.is_some() || !self.gate.has_waiters();
+        let is_line_served = line == LINE || !self.gate.has_waiters();
         let (before, mut after, mut holds) = (waiter.as_deref().copied(), Entry::NONE, false);
         let park = |state| {
             after = before.unwrap_or(Entry::NONE);
@@ -190,7 +190,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
             let limit = deadline.min(end_of(Turn::Readers, state));
             let gate = &self.gate;
             if gate.try_acquire()
-                || gate.spin_unless(limit, || false)
+                || !entry.starves_at.has_passed() && gate.spin_unless(limit, || false)
                 || gate.sleep_until(limit, entry.starves_at)
             {
                 match self.park_gate(mode, Some(&mut entry)) {

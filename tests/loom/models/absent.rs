@@ -76,7 +76,11 @@ fn an_rwlock_is_not_kept_for_it() {
 fn permits_are_not_kept_for_it() {
     beside_a_paused(
         || Semaphore::new_fair(1),
-        |permits| drop(permits.acquire()),
+        |permits| {
+            let _held = permits.acquire();
+            // A thread that is paused in the middle of a release is no waiter.
+            shim::interrupt_after(usize::MAX, || ());
+        },
         |permits, start| {
             let held = permits.acquire();
             start();
