@@ -99,21 +99,21 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
             Some(waiter) if waiter.starves_at.has_passed() => LINE,
             _ => 0,
         };
-        let is_line_served = line == LINE || !self.gate.has_waiters();
+        let served = if self.gate.has_waiters() { line } else { LINE };
         let (before, mut after, mut holds) = (waiter.as_deref().copied(), Entry::NONE, false);
         let park = |state| {
             after = before.unwrap_or(Entry::NONE);
             // A thread that overtakes would otherwise give absent writers a new turn each time.
             let state = if before.is_none() { lapsing(state) } else { state };
             holds = mode.fits(state);
-            PARKED
-                | match before {
-                    _ if holds && is_line_served => after.remove(state) & !LINE | mode.bit(),
-                    None if holds => state | mode.bit(),
-                    Some(_) if mode == Mode::Write => after.show(state) | line,
-                    Some(_) => state | line,
-                    None => state,
-                }
+            let state = if holds {
+                after.remove(state) & !served | mode.bit()
+            } else if before.is_some() && mode == Mode::Write {
+                after.show(state) | line
+            } else {
+                state | line
+            };
+            state | PARKED
         };
         // Acquire pairs with the Release of every holder that has left, and Release with the Acquire in
         // `release_gate`.

@@ -280,3 +280,8 @@ fn sharded_readers_that_leave_out_their_fences_in_a_spare_slot_both_precede_a_wr
         two_readers_follow_each_other_in_a_spare_slot();
     });
 }
+
+#[test]
+fn two_writers_and_the_one_ahead_of_them_take_turns() {
+    queue_behind::<RawRwLock>(Holder::Writer, [write, write]);
+}
