@@ -92,7 +92,7 @@ fn no_call_is_made_that_stds_locks_do_not_make() {
 
         let (semaphore, barrier, once) = (Semaphore::new(2), Barrier::new(THREADS), Once::new());
         contend(|index| {
-            once.call_once(|| dawdle(()));
+            once.call_once(|| _ = dawdle(index));
             drop(dawdle(semaphore.acquire_many(1 + index % 2)));
             barrier.wait();
         });
@@ -102,7 +102,7 @@ fn no_call_is_made_that_stds_locks_do_not_make() {
         contend(|index| {
             match index % 2 {
                 0 => bounded.push(()).unwrap(),
-                _ => unbounded.push(dawdle(bounded.pop().unwrap())),
+                _ => unbounded.push(dawdle(bounded.pop())),
             }
             *dawdle(map.entry(()).or_insert(0)) += 1;
         });
