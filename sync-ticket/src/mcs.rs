@@ -23,7 +23,7 @@ use crate::line::{self, Place, Switches};
 /// A spin lock that serves waiters strictly in order of arrival. The first two poll the lock, and
 /// each further one a cache line of its own, so an unlock costs the same however many wait.
 ///
-/// After at most 5 µs a waiter yields its CPU between looks. It never sleeps. If other threads took
+/// After at most 2 µs a waiter yields its CPU between looks. It never sleeps. If other threads took
 /// the CPU, its unlock also yields, a bounded number of times, while others wait: that keeps threads
 /// without a CPU from clogging the line.
 ///

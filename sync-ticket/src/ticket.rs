@@ -7,7 +7,7 @@ use crate::counters::Counters;
 /// A spin lock that serves waiters strictly in order of arrival.
 ///
 /// All waiters poll one cache line; with many cores, prefer [`McsMutex`](crate::McsMutex). After at
-/// most 5 µs a waiter yields its CPU between looks. It never sleeps. If other threads took the CPU,
+/// most 2 µs a waiter yields its CPU between looks. It never sleeps. If other threads took the CPU,
 /// its unlock also yields, a bounded number of times, while others wait: that keeps threads without
 /// a CPU from clogging the line.
 ///

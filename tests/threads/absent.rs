@@ -8,7 +8,7 @@ use sync_kit::*;
 
 use crate::support::{SHORT, kernel, spawn_until, wait_for, watched};
 
-/// Takes something that `wait` then has to wait for, and later lets it go and runs `go_on`.
+/// `hold` takes something that `wait` then has to wait for. After it is let go, `go_on` must return.
 struct Scene<Hold, Wait, GoOn> {
     hold: Hold,
     wait: Wait,

@@ -189,8 +189,10 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
         loop {
             let limit = deadline.min(end_of(Turn::Readers, state));
             let gate = &self.gate;
+            // It does not yield, for it would hold back readers without being there to go in.
+            let spin = || wait::spin(times::BRIEF_SPIN, limit, || gate.try_acquire());
             if gate.try_acquire()
-                || !entry.starves_at.has_passed() && gate.spin_unless(limit, || false)
+                || !entry.starves_at.has_passed() && spin()
                 || gate.sleep_until(limit, entry.starves_at)
             {
                 match self.park_gate(mode, Some(&mut entry)) {
