@@ -89,8 +89,8 @@ impl RawMutex {
         self.queue.try_update(Relaxed, Relaxed, answer).ok()
     }
 
-    /// Lets go of the lock with a fence, and offers it if there is a `grace`. Returns the new word, and the condvar waiters that dropping it
-    /// wakes.
+    /// Lets go of the lock with a fence, and offers it if there is a `grace`. Also returns the condvar
+    /// waiters that were left to this unlock, who are woken when that is dropped.
     #[inline]
     fn leave(&self, grace: Option<Grace>) -> (Left, Notified) {
         let mut notified = Notified::none();

@@ -26,7 +26,7 @@ pub(super) fn acquire_until(mutex: &RawMutex, deadline: Deadline) -> bool {
         || sleep_until(mutex, deadline, Deadline::after(times::PATIENCE))
 }
 
-/// The part of a wait that leaves no trace.
+/// The part of a wait in which the caller is not counted.
 #[inline]
 pub(super) fn spin(mutex: &RawMutex, deadline: Deadline, is_futile: impl Fn() -> bool) -> bool {
     let (look, mut holds) = (|| mutex.word.load(Relaxed), false);
@@ -103,7 +103,7 @@ impl<'a> Waiter<'a> {
         let RawMutex { word, queue, .. } = self.mutex;
         loop {
             let seen = queue.load(Relaxed);
-            // Pairs with the light fence in `release`: either that unlock sees the queue as in
+            // Pairs with the light fence in `free_unfenced`: either that unlock sees the queue as in
             // `seen`, or this thread sees the lock free.
             shim::light_fence();
             // Acquire pairs with the Release of every unlock.
@@ -139,8 +139,8 @@ impl<'a> Waiter<'a> {
         if self.standing != Standing::Unwoken {
             self.mutex.expect_sleepers();
         }
-        // Relaxed will do: this thread's own unlock is the next to read the queue.
         let served = if self.standing.is_heir() { SLOW } else { 0 };
+        // Relaxed will do: this thread's own unlock is the next to read the queue.
         queue.update(Relaxed, Relaxed, |queue| without_one_waiter(queue & !served));
         if self.standing == Standing::UnwokenHeir {
             // Unlock wakes no one else while there is an heir, so threads that signals keep rousing
@@ -182,6 +182,7 @@ impl<'a> Waiter<'a> {
     /// Makes sure that a request will be seen, or goes on duty. Returns whether to sleep now.
     fn is_all_quiet(&mut self, seen: u32, held: u32) -> bool {
         let RawMutex { word, queue, .. } = self.mutex;
+        // An heir stays asleep through other holds, so it may outlast the fenced one that it relied on.
         let has_lost_cover =
             self.standing.is_heir() && !self.lookout.is_on_duty() && !is_fenced(held);
         if !mem::take(&mut self.has_asked) && !has_lost_cover {

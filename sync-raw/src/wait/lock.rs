@@ -51,8 +51,11 @@ pub fn for_lock(deadline: Deadline, mut attempt: impl FnMut() -> bool) -> bool {
 pub fn for_busy_lock(
     deadline: Deadline,
     turn: impl Fn() -> u8,
-    attempt: impl FnMut(Approach) -> bool,
+    mut attempt: impl FnMut(Approach) -> bool,
 ) -> bool {
+    if shim::spins_once() {
+        return attempt(Approach::Polite);
+    }
     Collision::begin(deadline, turn, attempt)
         .is_some_and(|mut collision| for_lock(deadline, || collision.look()))
 }

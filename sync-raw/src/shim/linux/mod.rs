@@ -20,6 +20,11 @@ pub use std::thread_local;
 
 pub(crate) const LOOKS_PER_CLOCK_READ: usize = 8;
 
+/// Whether one attempt stands in for a whole spin.
+pub(crate) fn spins_once() -> bool {
+    false
+}
+
 /// Reads the monotonic clock.
 #[inline]
 pub fn now() -> Instant {

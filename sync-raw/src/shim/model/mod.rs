@@ -47,6 +47,10 @@ pub fn implied_fence() {
     atomic::fence(SeqCst);
 }
 
+pub(crate) fn spins_once() -> bool {
+    Variant::OneSpin.is_chosen()
+}
+
 /// A full fence or none, as the [`Plan`] says.
 #[track_caller]
 pub fn light_fence() {

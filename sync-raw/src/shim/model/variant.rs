@@ -13,6 +13,8 @@ pub enum Variant {
     PlainStores,
     /// An allocation gets the address that was freed last.
     ReusedAddresses,
+    /// A thread that finds a lock taken makes one attempt as a spinner.
+    OneSpin,
 }
 
 thread_local! {
