@@ -17,3 +17,5 @@ mod reentrant;
 mod rwlock;
 mod semaphore;
 mod spin;
+#[cfg(all(target_env = "gnu", target_pointer_width = "64"))]
+mod stacks;
