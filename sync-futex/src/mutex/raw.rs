@@ -117,7 +117,7 @@ impl RawMutex {
         if queue != 0 && (needs_wake(queue) || has_heir(queue)) {
             self.see_to_waiters(queue)
         } else {
-            Woke::NoNeed
+            Woke::Nobody
         }
     }
 }

@@ -14,11 +14,9 @@ use crate::condvar::Notified;
 /// Whom an unlock woke.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Woke {
-    /// Nobody waits, or one who does has been woken before.
-    NoNeed,
     /// One who was asleep.
     Sleeper,
-    /// The waiters are on their way to sleep, or cannot run.
+    /// Any who wait have been woken before, are on their way to sleep, or cannot run.
     Nobody,
 }
 
@@ -124,7 +122,7 @@ impl RawMutex {
         }
         // An heir that relied on this unlock's fence must find out whether the next has one.
         self.word.wake_all();
-        Woke::NoNeed
+        Woke::Nobody
     }
 
     /// Sends a waiter to look at the lock, unless one is on the way.
@@ -132,7 +130,7 @@ impl RawMutex {
     pub(crate) fn wake_a_waiter(&self) -> Woke {
         let claim = |queue| needs_wake(queue).then_some(queue | WAKING);
         if self.queue.try_update(Relaxed, shim::AFTER_FENCING, claim).is_err() {
-            return Woke::NoNeed;
+            return Woke::Nobody;
         }
         match self.queue.try_wake_one() {
             Ok(true) => Woke::Sleeper,

@@ -72,7 +72,7 @@ pub(super) struct RawSemaphore {
 
 /// The call that is open, if any. It changes only with the queue locked.
 struct Call {
-    end: std::cell::Cell<Option<Deadline>>,
+    end: Cell<Option<Deadline>>,
     /// Counts the calls that have ended. Outside the lock it is only a hint.
     ended: std::sync::atomic::AtomicU32,
 }
@@ -93,7 +93,7 @@ impl RawSemaphore {
         #[track_caller]
         pub(super) const fn new(permits: usize, order: Order) -> Self {
             assert!(permits <= MAX_PERMITS, "a semaphore cannot hold more than MAX_PERMITS");
-            let call = Call { end: std::cell::Cell::new(None), ended: std::sync::atomic::AtomicU32::new(0) };
+            let call = Call { end: Cell::new(None), ended: std::sync::atomic::AtomicU32::new(0) };
             Self { state: AtomicU64::new(bits(permits)), waiters: WaitQueue::new(), call, order }
         }
     }
