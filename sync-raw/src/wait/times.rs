@@ -27,8 +27,12 @@ pub const REPLY: Duration = micros(30);
 /// The CPU time of a yield. One that takes longer has let another thread run.
 pub const YIELD: Duration = micros(2);
 /// A yield that takes this long has given a whole time slice to other work, which a woken sleeper
-/// would have preempted. It is also the shortest ban on yielding.
+/// would have preempted.
 pub const LOST_SLICE: Duration = micros(700);
+/// Lost slices may take one part in so many of the time in which a thread yields.
+pub const LOSS_SHARE: u32 = 16;
+/// Beyond that, each ban on yielding is this many times as long as the last.
+pub const BAN_GROWTH: u32 = 8;
 /// The longest ban on yielding.
 pub const LONGEST_BAN: Duration = micros(250_000);
 

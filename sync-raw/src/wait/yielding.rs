@@ -7,7 +7,7 @@ use std::cell::Cell;
 use std::mem;
 use std::time::{Duration, Instant};
 
-use super::times::{LONGEST_BAN, LOST_SLICE, YIELD};
+use super::times::{BAN_GROWTH, LONGEST_BAN, LOSS_SHARE, LOST_SLICE, YIELD};
 use crate::deadline::Deadline;
 use crate::shim;
 
@@ -38,7 +38,7 @@ pub(super) fn timed(
         let before = mem::replace(&mut now, shim::now());
         spent += YIELD.min(now - before);
         if now - before > LOST_SLICE {
-            ban(before, now);
+            BAN.set(Some(Ban::after(BAN.get(), before, now)));
         }
         if is_done() {
             return (true, spent);
@@ -47,12 +47,33 @@ pub(super) fn timed(
     (false, spent)
 }
 
-/// One lost slice may be the hypervisor's doing, so a ban starts short. It grows while slices are lost
-/// again soon after each ban.
-fn ban(yielded: Instant, now: Instant) {
-    let length = match BAN.get() {
-        Some(Ban { end, length }) if yielded < end + length * 2 => LONGEST_BAN.min(length * 4),
-        _ => LOST_SLICE,
-    };
-    BAN.set(Some(Ban { end: now + length, length }));
+impl Ban {
+    /// For a yield from `start` to `now` that has lost a slice. One loss may be the hypervisor's doing, so
+    /// the first ban is no longer than it. Bans grow while yields lose more than their share of the time.
+    fn after(last: Option<Self>, start: Instant, now: Instant) -> Self {
+        let lost = now - start;
+        let relapse = last.filter(|last| start < last.end + (lost * LOSS_SHARE).max(last.length));
+        let length = LONGEST_BAN.min(relapse.map_or(lost, |last| last.length * BAN_GROWTH));
+        Self { end: now + length, length }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The ban after ten lost slices of 3 ms, with so much time for yielding before each.
+    fn ban_after_losses(between: Duration) -> Duration {
+        let lose = |last: Option<Ban>, _| {
+            let start = last.map_or_else(Instant::now, |last| last.end + between);
+            Some(Ban::after(last, start, start + Duration::from_millis(3)))
+        };
+        (0..10).fold(None, lose).unwrap().length
+    }
+
+    #[test]
+    fn a_ban_grows_if_lost_slices_take_much_of_the_time_and_not_if_they_are_rare() {
+        assert_eq!(ban_after_losses(Duration::from_millis(10)), LONGEST_BAN);
+        assert_eq!(ban_after_losses(Duration::from_secs(1)), Duration::from_millis(3));
+    }
 }
