@@ -49,11 +49,15 @@ pub(super) fn timed(
 
 impl Ban {
     /// For a yield from `start` to `now` that has lost a slice. One loss may be the hypervisor's doing, so
-    /// the first ban is no longer than it. Bans grow while yields lose more than their share of the time.
+    /// the first ban is no longer than it. Bans grow while yields lose more than their share of the time,
+    /// and shrink once they lose less.
     fn after(last: Option<Self>, start: Instant, now: Instant) -> Self {
         let lost = now - start;
-        let relapse = last.filter(|last| start < last.end + (lost * LOSS_SHARE).max(last.length));
-        let length = LONGEST_BAN.min(relapse.map_or(lost, |last| last.length * BAN_GROWTH));
+        let length = LONGEST_BAN.min(match last {
+            Some(last) if start < last.end + lost * LOSS_SHARE => last.length * BAN_GROWTH,
+            Some(last) if start < last.end + last.length => lost.max(last.length / 2),
+            _ => lost,
+        });
         Self { end: now + length, length }
     }
 }
@@ -62,18 +66,18 @@ impl Ban {
 mod tests {
     use super::*;
 
-    /// The ban after ten lost slices of 3 ms, with so much time for yielding before each.
-    fn ban_after_losses(between: Duration) -> Duration {
-        let lose = |last: Option<Ban>, _| {
-            let start = last.map_or_else(Instant::now, |last| last.end + between);
-            Some(Ban::after(last, start, start + Duration::from_millis(3)))
-        };
-        (0..10).fold(None, lose).unwrap().length
+    const SLICE: Duration = Duration::from_millis(3);
+
+    /// The ban after ten more lost slices, with so much time for yielding before each.
+    fn ban_after_losses(length: Duration, between: Duration) -> Duration {
+        let lose =
+            |last: Ban, _| Ban::after(Some(last), last.end + between, last.end + between + SLICE);
+        (0..10).fold(Ban { end: Instant::now(), length }, lose).length
     }
 
     #[test]
-    fn a_ban_grows_if_lost_slices_take_much_of_the_time_and_not_if_they_are_rare() {
-        assert_eq!(ban_after_losses(Duration::from_millis(10)), LONGEST_BAN);
-        assert_eq!(ban_after_losses(Duration::from_secs(1)), Duration::from_millis(3));
+    fn a_ban_grows_if_lost_slices_take_much_of_the_time_and_shrinks_if_they_are_rare() {
+        assert_eq!(ban_after_losses(SLICE, 3 * SLICE), LONGEST_BAN);
+        assert_eq!(ban_after_losses(LONGEST_BAN, 40 * SLICE), SLICE);
     }
 }
