@@ -169,6 +169,8 @@ impl RawCondvar {
         order: Order,
         deadline: Deadline,
     ) -> bool {
+        // For a later holder of the mutex, who may be left a link to this condvar.
+        std::ptr::from_ref(self).expose_provenance();
         mutex.expect_sleepers();
         wait_in(queue, Sleeper::new(Some(mutex), order), deadline, |wait| {
             // SAFETY: the caller holds the mutex, and has it back before its guard is used.

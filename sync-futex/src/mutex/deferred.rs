@@ -6,7 +6,7 @@
 //! away, or a second one during the same hold, wakes at once.
 
 use std::ptr;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::Ordering::Relaxed;
 
 use sync_raw::watch::MAY_DEFER_WAKES;
 
@@ -47,7 +47,7 @@ impl RawMutex {
                 align_of::<Self>() >= STEP as usize && align_of::<RawCondvar>() >= STEP as usize
             );
         };
-        let bytes = ptr::from_ref(condvar).expose_provenance().wrapping_sub(self.address());
+        let bytes = ptr::from_ref(condvar).addr().wrapping_sub(self.address());
         let link = bytes.cast_signed() / STEP + BIAS;
         if !MAY_DEFER_WAKES || !(0..2 * BIAS).contains(&link) {
             return false;
@@ -58,18 +58,19 @@ impl RawMutex {
                 .then(|| with_payload(word, DEFERRED, link))
         };
         // A link that is there already is still to be followed, since that takes the queue's lock.
-        // Release pairs with the Acquire in `collect_notified`.
-        let deferred = self.word.try_update(Release, Relaxed, defer);
+        // Relaxed will do: the holder is a waiter in that queue or has had the mutex from one, so it
+        // can see the condvar, whose own lock orders the rest.
+        let deferred = self.word.try_update(Relaxed, Relaxed, defer);
         deferred.map_or_else(|word| word & DEFERRED != 0 && payload(word) == link, |_| true)
     }
 
     /// For the holder, with `DEFERRED` set. Returns the lock word without it.
     #[inline(never)]
     pub(super) fn collect_notified(&self, notified: &mut Notified) -> u32 {
-        let word = self.word.fetch_and(PLAIN, Acquire);
+        let word = self.word.fetch_and(PLAIN, Relaxed);
         let address = self.address().wrapping_add_signed((payload(word) as isize - BIAS) * STEP);
         // SAFETY: a thread that borrows the condvar has yet to lock this mutex, which has been held
-        // since `defer_wakes_of` exposed that address.
+        // since `defer_wakes_of`. That thread exposed the address.
         let condvar = unsafe { &*ptr::with_exposed_provenance::<RawCondvar>(address) };
         condvar.take_notified(self, notified);
         word & PLAIN

@@ -117,12 +117,10 @@ impl RawMutex {
         // The heir asked during the unlock. If another thread gets the lock first, that one answers it.
         let offer = |word| (word & HELD == 0).then(|| word::offered(word, queue::grace(queue)));
         // An exchange passes on what the unlock released.
-        if self.word.try_update(Relaxed, Relaxed, offer).is_ok() {
-            return self.call_heir();
+        match self.word.try_update(Relaxed, Relaxed, offer) {
+            Ok(_) => self.call_heir(),
+            Err(_) => Woke::Nobody,
         }
-        // An heir that relied on this unlock's fence must find out whether the next has one.
-        self.word.wake_all();
-        Woke::Nobody
     }
 
     /// Sends a waiter to look at the lock, unless one is on the way.

@@ -257,3 +257,54 @@ impl<'a> Waiter<'a> {
         holds
     }
 }
+
+/// An heir falls asleep on another's mark only after four preemptions, which is beyond the models.
+#[cfg(test)]
+mod tests {
+    use std::thread;
+    use std::time::{Duration, Instant};
+
+    use super::*;
+
+    fn comes_true(condition: impl Fn() -> bool) -> bool {
+        let start = Instant::now();
+        while !condition() && start.elapsed() < Duration::from_secs(10) {
+            thread::yield_now();
+        }
+        condition()
+    }
+
+    /// Calls `holder` while an heir sleeps with no timer, and with no request standing.
+    fn beside_an_answered_heir(holder: impl FnOnce(&RawMutex) -> bool) {
+        let mutex = RawMutex::new();
+        mutex.acquire();
+        mutex.expect_sleepers();
+        thread::scope(|scope| {
+            scope.spawn(|| sleep_until(&mutex, Deadline::NEVER, Deadline::after(Duration::ZERO)));
+            assert!(comes_true(|| mutex.word.load(Relaxed) & WATCHED != 0));
+            thread::sleep(Duration::from_millis(50));
+            mutex.queue.fetch_and(!HEIR, Relaxed);
+            let was_woken = holder(&mutex);
+            mutex.word.store(0, SeqCst);
+            mutex.word.wake_all();
+            assert!(was_woken);
+        });
+    }
+
+    #[test]
+    fn an_unlock_wakes_an_heir_that_sleeps_on_anothers_mark() {
+        beside_an_answered_heir(|mutex| {
+            mutex.release();
+            comes_true(|| !mutex.has_waiters())
+        });
+    }
+
+    #[test]
+    fn an_heir_that_takes_back_its_mark_wakes_one_that_sleeps_on_it() {
+        beside_an_answered_heir(|mutex| {
+            let held = mutex.word.fetch_and(!WATCHED, Relaxed) & !WATCHED;
+            Waiter::join(mutex, Deadline::NEVER, Deadline::NEVER).watch(held);
+            comes_true(|| has_heir(mutex.queue.load(Relaxed)))
+        });
+    }
+}
