@@ -9,7 +9,7 @@
 //! A thread that must wait for the other end parks its own [`Line`], and queues for it like the rest.
 //! The other end releases it on its next move.
 
-use std::cell::{LazyCell, UnsafeCell};
+use std::cell::LazyCell;
 use std::mem;
 use std::ops::{Deref, DerefMut};
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
@@ -35,7 +35,7 @@ pub(super) struct Side {
 #[derive(Default)]
 struct Own {
     line: Line,
-    cursor: UnsafeCell<Cursor>,
+    cursor: shim::UnsafeCell<Cursor>,
 }
 
 struct Progress {
@@ -190,7 +190,9 @@ impl<'a> Held<'a> {
             return Some(kept);
         }
         // An end that is in the middle of a move may overlook the flag.
-        let limit = other.map_or_else(|| deadline.min(doubling(recheck)), |_| deadline);
+        let may_be_overlooked = other.is_none() && shim::needs_rechecks();
+        drop(other);
+        let limit = if may_be_overlooked { deadline.min(doubling(recheck)) } else { deadline };
         side.sleep_until(limit, starves_at).or_else(|| side.take_parked(bound.other))
     }
 }

@@ -23,6 +23,9 @@ pub const THREE_THREADS: Search = Search { preemptions: 2, mishaps: 1, plans: Pl
 pub const THREE_THREADS_ALL_PLANS: Search =
     Search { preemptions: 2, mishaps: 1, plans: Plans::All };
 
+/// For races that need two waiters to be stopped at the right moments.
+pub const THREE_THREADS_DEEP: Search = Search { preemptions: 3, mishaps: 2, plans: Plans::Corners };
+
 pub fn check(search: Search, model: impl Fn() + Copy + Send + Sync + 'static) {
     Plan::for_each(search.plans, |plan| check_plan(plan, search, model));
 }

@@ -6,6 +6,7 @@ mod examples;
 mod exclusion;
 mod fair_mutex;
 mod futex;
+mod hand_off;
 mod harness;
 mod lock_all;
 mod monitor;

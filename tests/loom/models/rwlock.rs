@@ -285,3 +285,19 @@ fn sharded_readers_that_leave_out_their_fences_in_a_spare_slot_both_precede_a_wr
 fn two_writers_and_the_one_ahead_of_them_take_turns() {
     queue_behind::<RawRwLock>(Holder::Writer, [write, write]);
 }
+
+#[test]
+fn a_read_that_ends_fairly_precedes_the_next_write() {
+    let read_fairly: Operation<RawRwLock> = |lock| {
+        let tally = lock.read();
+        look(&tally);
+        RwLockReadGuard::unlock_fair(tally);
+        0
+    };
+    race(read_fairly, try_both);
+}
+
+#[test]
+fn an_upgradable_read_precedes_the_next_write() {
+    race::<RawRwLock>(|lock| look(&lock.upgradable_read()), try_both);
+}

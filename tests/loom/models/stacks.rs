@@ -46,6 +46,7 @@ unsafe extern "C" fn mmap(
     if let Some(Slot::InUse(start, _)) = update(reuse) {
         return start;
     }
+    let [protection, flags, file] = [protection, flags, file].map(libc::c_long::from);
     // SAFETY: this is the call that the caller asked for.
     let start = unsafe { syscall(libc::SYS_mmap, hint, length, protection, flags, file, offset) };
     let start = ptr::with_exposed_provenance_mut(start as usize);
@@ -66,7 +67,7 @@ unsafe extern "C" fn mprotect(address: *mut c_void, length: usize, protection: c
         _ => None,
     });
     // SAFETY: as in `mmap`.
-    unsafe { syscall(libc::SYS_mprotect, address, length, protection) as c_int }
+    unsafe { syscall(libc::SYS_mprotect, address, length, libc::c_long::from(protection)) as c_int }
 }
 
 #[unsafe(no_mangle)]

@@ -11,7 +11,7 @@ use std::time::Instant;
 pub use crate::real_lazy_static as lazy_static;
 pub use lazy::Lazy;
 pub use lock_api::{Condvar, Mutex, ReentrantMutex, RwLock};
-pub use std::cell::Cell;
+pub use std::cell::{Cell, UnsafeCell};
 pub use std::hint::spin_loop;
 pub(crate) use std::process::abort;
 pub use std::sync::atomic;
@@ -58,6 +58,12 @@ pub fn implied_fence() {}
 #[inline]
 pub fn light_fence() {
     compiler_fence(SeqCst);
+}
+
+/// Whether a timer whose only job is to make up for a [`light_fence`] is needed.
+#[inline]
+pub fn needs_rechecks() -> bool {
+    true
 }
 
 /// The length of a table that is sized for the machine.

@@ -5,6 +5,7 @@
 
 mod aftermath;
 pub mod atomic;
+mod cell;
 mod clock;
 pub(crate) mod futex;
 mod heap;
@@ -21,6 +22,7 @@ mod variant;
 use std::sync::atomic::Ordering::{self, SeqCst};
 
 pub use atomic::{assert_unshared, load_own};
+pub use cell::UnsafeCell;
 pub use clock::{nanos, now};
 pub use heap::{allocate, free};
 pub use idle::yield_now;
@@ -57,6 +59,11 @@ pub fn light_fence() {
     if Plan::fences() == Fences::Full {
         atomic::fence(SeqCst);
     }
+}
+
+/// With full fences no such timer fires, so that it hides no lost wake-up.
+pub fn needs_rechecks() -> bool {
+    Plan::fences() == Fences::AsShipped
 }
 
 /// So short that a few threads collide in it and overflow it, on any machine.
