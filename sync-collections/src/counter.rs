@@ -31,10 +31,9 @@ use sync_rwlock::OwnSlots;
 /// assert!(REQUESTS.get() > 20_000 - 4 * 1_024);
 /// ```
 ///
-/// The first add allocates 128 bytes for each slot: 32 slots, or twice the cores rounded up to a
-/// power of two. Threads that end pass their slots on. Threads beyond the slots, and thread-local
-/// destructors, add straight to the global count. Counts wrap on overflow. Do not add from a signal
-/// handler or from a global allocator.
+/// Adds allocate 4 KiB of slots for each 32 threads alive at once. Threads that end pass their slots on.
+/// Threads beyond 512, and thread-local destructors, add straight to the global count. Counts wrap on
+/// overflow. Do not add from a signal handler or from a global allocator.
 pub struct SloppyCounter {
     global: CachePadded<AtomicI64>,
     locals: OwnSlots<AtomicI64>,

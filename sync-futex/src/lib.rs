@@ -22,7 +22,7 @@ pub use lock_all::{LockSet, lock_all};
 pub use lock_api::{self, WaitTimeoutResult};
 pub use monitor::{Condition, Monitor, MonitorGuard};
 #[doc(hidden)]
-pub use mutex::{Line, Woke};
+pub use mutex::{Label, Line, Woke};
 pub use mutex::{MappedMutexGuard, Mutex, MutexGuard, RawMutex};
 pub use once::{Once, OnceState};
 pub use pi_mutex::{PiMutex, PiMutexGuard, RawPiMutex};

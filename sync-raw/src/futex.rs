@@ -137,9 +137,9 @@ impl WideFutex {
         }
     }
 
-    pub fn wait(&self, expected: u64, deadline: Deadline) {
+    pub fn wait(&self, expected: u64, deadline: Deadline, lookout: &mut Lookout) {
         let upper = (expected >> u32::BITS) as u32;
-        sys::wait(&sys::upper_half(&self.0), upper, Scope::Process, deadline, None)
+        (lookout.wait_on(&sys::upper_half(&self.0), upper, Scope::Process, deadline))
             .unwrap_or_else(|refused| refused.raise());
     }
 
@@ -193,7 +193,17 @@ impl Lookout {
         scope: Scope,
         deadline: Deadline,
     ) -> Result<Waited, Refused> {
-        let waited = sys::wait(&futex.0, expected, scope, deadline, self.limit)?;
+        self.wait_on(&futex.0, expected, scope, deadline)
+    }
+
+    fn wait_on(
+        &mut self,
+        word: &AtomicU32,
+        expected: u32,
+        scope: Scope,
+        deadline: Deadline,
+    ) -> Result<Waited, Refused> {
+        let waited = sys::wait(word, expected, scope, deadline, self.limit)?;
         if waited == Waited::TimedOut {
             self.limit = self.limit.map(|limit| limit.saturating_mul(times::RECHECK_GROWTH));
         }

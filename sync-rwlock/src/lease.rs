@@ -9,7 +9,7 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use sync_raw::shim::{self, atomic::AtomicBool};
 
-use crate::slots::slots_per_core;
+use crate::slots::usual_length;
 
 // All are beyond every table, so that one comparison rules them out.
 const DUE_TO_ASK: usize = usize::MAX;
@@ -19,7 +19,7 @@ const NONE: usize = REFUSED - 1;
 
 /// How many threads can have a number at once.
 pub(crate) fn count() -> usize {
-    slots_per_core(2)
+    usual_length() * shim::table_length(16)
 }
 
 shim::lazy_static! {

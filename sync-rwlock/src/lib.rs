@@ -3,7 +3,6 @@
 //! Only the items that these pages show are API. The hidden ones are lent to sibling crates and may
 //! change in any release.
 
-mod fencing;
 mod lease;
 mod own_slots;
 mod rcu;
@@ -20,5 +19,3 @@ pub use sharded::{
     RawShardedRwLock, ShardedReadState, ShardedRwLock, ShardedRwLockReadGuard,
     ShardedRwLockWriteGuard,
 };
-#[doc(hidden)]
-pub use slots::slots_per_core;

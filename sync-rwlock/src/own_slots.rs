@@ -9,14 +9,20 @@ use sync_raw::const_fn;
 use sync_raw::shim::atomic::{AtomicPtr, AtomicUsize};
 
 use crate::lease;
+use crate::slots::{LateBox, usual_length};
 
 /// No two living threads are given the same slot, so its thread can claim it with a plain store.
 ///
-/// The slots are allocated on first use. Both fields are here, not behind the pointer, because each
-/// load on the way to a slot's address delays the caller's later loads.
+/// The slots are allocated a page at a time, on first use. The first page is not behind `further`, because
+/// each load on the way to a slot's address delays the caller's later loads.
 pub struct OwnSlots<S: Send + Sync> {
-    /// Null, or the first of [`lease::count`] slots.
-    first: AtomicPtr<CachePadded<S>>,
+    first: Page<S>,
+    further: LateBox<Box<[Page<S>]>>,
+}
+
+struct Page<S> {
+    /// Null, or the first of [`usual_length`] slots.
+    start: AtomicPtr<CachePadded<S>>,
     /// No slot beyond this many has been given out. It rises before that, so whatever fence publishes
     /// a write to a slot publishes this too.
     used: AtomicUsize,
@@ -27,7 +33,7 @@ impl<S: Send + Sync> OwnSlots<S> {
         /// No slots yet.
         #[allow(clippy::new_without_default, reason = "only ever built in constants")]
         pub const fn new() -> Self {
-            Self { first: AtomicPtr::new(ptr::null_mut()), used: AtomicUsize::new(0) }
+            Self { first: Page::new(), further: LateBox::new() }
         }
     }
 
@@ -35,50 +41,82 @@ impl<S: Send + Sync> OwnSlots<S> {
     #[inline]
     pub fn get(&self) -> Option<&S> {
         let number = lease::current();
-        if number >= self.used_count() {
-            hint::cold_path();
-            return None;
-        }
-        // SAFETY: `used` counts only slots that exist.
-        Some(unsafe { NonNull::new_unchecked(self.first.load(Relaxed)).add(number).as_ref() })
+        self.first.get(number).or_else(|| self.get_further(number))
+    }
+
+    #[inline(never)]
+    fn get_further(&self, number: usize) -> Option<&S> {
+        let page = (number / usual_length()).checked_sub(1)?;
+        self.further.get()?.get(page)?.get(number % usual_length())
     }
 
     /// This thread's slot, unless all leases are taken.
     pub fn get_or_lease(&self, new_slot: impl Fn() -> S) -> Option<&S> {
-        let number = lease::current_or_new();
-        if (self.used_count()..lease::count()).contains(&number) {
-            self.allocate(new_slot);
-            // ThreadSanitizer cannot see a `fetch_max`, and would report races.
-            self.used.update(Release, Relaxed, |used| used.max(number + 1));
-        }
-        self.get()
+        let number = Some(lease::current_or_new()).filter(|&number| number < lease::count())?;
+        let further = || (1..lease::count() / usual_length()).map(|_| Page::new()).collect();
+        let page = match number / usual_length() {
+            0 => &self.first,
+            page => &self.further.get_or_fill(further)[page - 1],
+        };
+        let index = number % usual_length();
+        page.get(index).or_else(|| page.open(index, new_slot))
     }
 
     /// Every slot that may have been given out.
     pub fn used(&self) -> impl Iterator<Item = &S> {
-        let slots = match self.used_count() {
+        let further = self.further.get().into_iter().flatten().flat_map(Page::used);
+        self.first.used().iter().chain(further).map(|slot| &**slot)
+    }
+}
+
+impl<S> Page<S> {
+    const_fn! {
+        const fn new() -> Self {
+            Self { start: AtomicPtr::new(ptr::null_mut()), used: AtomicUsize::new(0) }
+        }
+    }
+
+    #[inline]
+    fn get(&self, index: usize) -> Option<&S> {
+        if index >= self.used_count() {
+            hint::cold_path();
+            return None;
+        }
+        // SAFETY: `used` counts only slots that exist.
+        Some(unsafe { NonNull::new_unchecked(self.start.load(Relaxed)).add(index).as_ref() })
+    }
+
+    /// `index` is less than [`usual_length`].
+    fn open(&self, index: usize, new_slot: impl Fn() -> S) -> Option<&S> {
+        self.allocate(new_slot);
+        // ThreadSanitizer cannot see a `fetch_max`, and would report races.
+        self.used.update(Release, Relaxed, |used| used.max(index + 1));
+        self.get(index)
+    }
+
+    fn used(&self) -> &[CachePadded<S>] {
+        match self.used_count() {
             0 => &[],
             // SAFETY: as in `get`.
-            used => unsafe { slice::from_raw_parts(self.first.load(Relaxed), used) },
-        };
-        slots.iter().map(|slot| &**slot)
+            used => unsafe { slice::from_raw_parts(self.start.load(Relaxed), used) },
+        }
     }
 
     #[inline]
     fn used_count(&self) -> usize {
-        // Acquire pairs with the Release in `get_or_lease`, and shows `first` and the slots.
+        // Acquire pairs with the Release in `open`, and shows `start` and the slots.
         self.used.load(Acquire)
     }
 
     /// Nobody waits for another's allocation: a loser frees its own.
     fn allocate(&self, new_slot: impl Fn() -> S) {
-        if self.first.load(Acquire).is_null() {
+        if self.start.load(Acquire).is_null() {
             let slots: Box<[_]> =
-                (0..lease::count()).map(|_| CachePadded::new(new_slot())).collect();
-            let first = Box::into_raw(slots).cast();
-            if self.first.compare_exchange(ptr::null_mut(), first, Release, Acquire).is_err() {
+                (0..usual_length()).map(|_| CachePadded::new(new_slot())).collect();
+            let start = Box::into_raw(slots).cast();
+            if self.start.compare_exchange(ptr::null_mut(), start, Release, Acquire).is_err() {
                 // SAFETY: nobody else has seen these.
-                unsafe { free::<S>(first) };
+                unsafe { free::<S>(start) };
             }
         }
     }
@@ -86,18 +124,18 @@ impl<S: Send + Sync> OwnSlots<S> {
 
 /// # Safety
 ///
-/// `first` is from `allocate`, and its slots are not used again.
-unsafe fn free<S>(first: *mut CachePadded<S>) {
-    // SAFETY: this is the box that `allocate` took apart, as the count of leases never changes.
-    drop(unsafe { Box::from_raw(ptr::slice_from_raw_parts_mut(first, lease::count())) });
+/// `start` is from `allocate`, and its slots are not used again.
+unsafe fn free<S>(start: *mut CachePadded<S>) {
+    // SAFETY: this is the box that `allocate` took apart, as its length never changes.
+    drop(unsafe { Box::from_raw(ptr::slice_from_raw_parts_mut(start, usual_length())) });
 }
 
-impl<S: Send + Sync> Drop for OwnSlots<S> {
+impl<S> Drop for Page<S> {
     fn drop(&mut self) {
-        let first = *self.first.get_mut();
-        if !first.is_null() {
+        let start = *self.start.get_mut();
+        if !start.is_null() {
             // SAFETY: nothing borrows `self` any more.
-            unsafe { free(first) };
+            unsafe { free(start) };
         }
     }
 }

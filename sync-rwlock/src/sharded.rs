@@ -1,37 +1,37 @@
 //! A reader-writer lock whose readers announce themselves in slots of their own.
 //!
 //! Writers take an ordinary rwlock, and then wait for every slot to empty. A reader claims a slot and
-//! then checks that no writer holds or wants that rwlock; [`Fencing`] makes one side see the
+//! then checks that no writer holds or wants that rwlock. A fence on each side makes one see the
 //! other. A reader that sees a writer, or finds no slot, reads through the rwlock instead.
 
 use std::cell::Cell;
 use std::ptr::NonNull;
 use std::sync::atomic::AtomicBool;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use std::time::{Duration, Instant};
 use std::{fmt, hint};
 
 use sync_raw::bell::Bell;
 use sync_raw::deadline::Deadline;
-use sync_raw::shim::atomic::AtomicU32;
+use sync_raw::shim::atomic::{AtomicU32, fence};
+use sync_raw::wait::{self, times};
 use sync_raw::watch::Mode::{Exclusive, Shared};
 use sync_raw::watch::Wait;
-use sync_raw::{GuardState, const_fn, const_init, shim, wait};
+use sync_raw::{GuardState, const_fn, const_init, shim};
 
-use crate::fencing::{Fencing, Streak};
 use crate::own_slots::OwnSlots;
-use crate::rwlock::{Fairness, Limit, Mode, RawRwLock};
-use crate::slots::{LateBox, Reach, Table, slots_per_core};
+use crate::rwlock::{Limit, Mode, RawRwLock};
+use crate::slots::{LateBox, Reach, Table, usual_length};
 
 const EMPTY: u32 = 0;
 const TAKEN: u32 = 1;
 
-/// An [`RwLock`](crate::RwLock) whose readers scale: each writes only to a cache line of its own.
+/// An [`RwLock`](crate::RwLock) whose readers always write only to a cache line of their own.
 ///
-/// A write has to look at every reader's line, so this is for data that is seldom written. Any number
-/// of threads may use it. The first read allocates 128 bytes for each of two slots a core, and at
-/// least 4 KiB; more threads than slots, or a second guard on one thread, allocate as much again.
-/// Readers that find no slot share a count. Do not use it from a global allocator.
+/// `RwLock` finds out by itself when that pays, and then reads with two atomic instructions. This lock
+/// reads with one, from the start and between writes, but every write has to look at every reader's line.
+/// Any number of threads may use it. Reads allocate 4 KiB for each 32 threads alive at once, and as much
+/// again for a second guard on one thread. Do not use it from a global allocator.
 ///
 /// ```
 /// # use sync_rwlock as sync_kit;
@@ -44,8 +44,6 @@ const TAKEN: u32 = 1;
 /// It is as fair as `RwLock`, and deadlocks and panics as that does. In particular **a second read on
 /// one thread can deadlock** behind a waiting writer; [`Rcu`](crate::Rcu) has no such trap. A
 /// `try_read` and a `try_write` at the same moment may both fail.
-///
-#[doc = crate::fencing::docs!()]
 pub type ShardedRwLock<T> = shim::RwLock<RawShardedRwLock, T>;
 
 /// Shares a [`ShardedRwLock`] until it is dropped.
@@ -61,7 +59,6 @@ pub struct RawShardedRwLock {
     /// A writer has seen every slot empty. The slots cannot tell, as readers that are about to back out
     /// fill them for a moment. No access to the data depends on it.
     is_written: AtomicBool,
-    fencing: Fencing,
     own: OwnSlots<Slot>,
     /// For a thread whose own slot is taken, or that has none.
     spares: LateBox<Table<Slot>>,
@@ -72,7 +69,6 @@ struct Slot {
     reader: AtomicU32,
     /// A writer that sleeps on this has counted the reader in `shared`, and asks it to undo that.
     emptied: Bell,
-    streak: Streak,
 }
 
 /// Which slot, if any, a reader of a [`ShardedRwLock`] has.
@@ -97,7 +93,7 @@ unsafe impl Sync for SlotPointer {}
 
 impl Slot {
     fn new() -> Self {
-        Self { reader: AtomicU32::new(EMPTY), emptied: Bell::new(), streak: Streak::default() }
+        Self { reader: AtomicU32::new(EMPTY), emptied: Bell::new() }
     }
 
     #[inline]
@@ -117,8 +113,8 @@ impl Slot {
     }
 
     fn claim_spare(&self) -> bool {
-        // This reader's `leave` must vouch for the last one's too. The fence in `after_mark`, or the
-        // kernel's in its place, comes between and acquires for it.
+        // This reader's `leave` must vouch for the last one's too. The fence in `keep_unless_writer`
+        // comes between, and acquires for it.
         self.reader.compare_exchange(EMPTY, TAKEN, Relaxed, Relaxed).is_ok()
     }
 
@@ -137,7 +133,7 @@ impl Slot {
 impl RawShardedRwLock {
     const_fn! {
         const fn new() -> Self {
-            Self { shared: RawRwLock::new(), is_written: AtomicBool::new(false), fencing: Fencing::new(), own: OwnSlots::new(), spares: LateBox::new() }
+            Self { shared: RawRwLock::new(), is_written: AtomicBool::new(false), own: OwnSlots::new(), spares: LateBox::new() }
         }
     }
 
@@ -149,7 +145,8 @@ impl RawShardedRwLock {
 
     #[inline]
     fn keep_unless_writer(&self, slot: &Slot) -> Option<SlotPointer> {
-        self.fencing.after_mark(&slot.streak);
+        // Pairs with the fence in `scan`.
+        fence(SeqCst);
         if self.shared.is_wanted_by_writer() {
             slot.back_out(&self.shared);
             return None;
@@ -162,7 +159,7 @@ impl RawShardedRwLock {
             return None;
         }
         let slot = self.own.get_or_lease(Slot::new).filter(|own| own.claim_own()).or_else(|| {
-            let spares = self.spares.get_or_fill(|| Table::new(slots_per_core(2), Slot::new));
+            let spares = self.spares.get_or_fill(|| Table::new(usual_length(), Slot::new));
             spares.claim(|| Reach::Everywhere, Slot::is_empty, Slot::claim_spare)
         });
         self.keep_unless_writer(slot?)
@@ -174,7 +171,7 @@ impl RawShardedRwLock {
         let mut slot = None;
         let at_once = || {
             slot = self.claim_any_slot();
-            slot.is_some() || self.shared.attempt_read()
+            slot.is_some() || self.shared.read_at_once()
         };
         let holds = self
             .shared
@@ -199,7 +196,6 @@ impl RawShardedRwLock {
         if limit.deadline().has_passed() {
             return lock_api::RawRwLock::try_lock_exclusive(self);
         }
-        self.fencing.prepare_to_write();
         let has_shared = Cell::new(false);
         let at_once = || {
             has_shared.set(self.shared.attempt(Mode::Write));
@@ -219,11 +215,12 @@ impl RawShardedRwLock {
         let (busy, mut rounds) = (Cell::new(None), 0);
         let is_clear = |slot| {
             busy.set(Some(slot));
-            Slot::is_empty(slot) || wait::for_lock(deadline, || slot.is_empty())
+            // It does not yield, for it would keep readers out without being there to go in.
+            Slot::is_empty(slot) || wait::spin(times::BRIEF_SPIN, deadline, || slot.is_empty())
         };
         while !self.scan(is_clear) {
             let Some(slot) = busy.get().filter(|_| !deadline.has_passed()) else {
-                self.shared.end_write(0, Fairness::Eventual);
+                self.shared.abandon_write();
                 return false;
             };
             let end_read = || self.shared.end_read();
@@ -240,18 +237,14 @@ impl RawShardedRwLock {
     fn exclude_slots(&self) -> bool {
         let holds = self.scan(Slot::is_empty);
         if !holds {
-            self.shared.end_write(0, Fairness::Eventual);
+            self.shared.abandon_write();
         }
         holds
     }
 
-    /// For the writer of `shared`, which it lets go if it panics.
+    /// For the writer of `shared`.
     fn scan<'a>(&'a self, is_clear: impl Fn(&'a Slot) -> bool) -> bool {
-        if let Err(unfenced) = self.fencing.end_excuse() {
-            self.shared.end_write(0, Fairness::Eventual);
-            unfenced.raise();
-        }
-        self.fencing.before_scan();
+        fence(SeqCst);
         let holds = self.all_slots(is_clear);
         self.is_written.store(holds, Relaxed);
         holds
@@ -290,7 +283,8 @@ unsafe impl lock_api::RawRwLock for RawShardedRwLock {
     #[track_caller]
     fn try_lock_shared(&self) -> Option<ShardedReadState> {
         let slot = self.claim_any_slot();
-        let holds = self.shared.tag.adopt(Shared, slot.is_some() || self.shared.try_read());
+        let holds =
+            self.shared.tag.adopt(Shared, slot.is_some() || self.shared.try_read_unbiased());
         holds.then(|| ShardedReadState { slot, marker: GuardState::new() })
     }
 
@@ -312,7 +306,6 @@ unsafe impl lock_api::RawRwLock for RawShardedRwLock {
 
     #[track_caller]
     fn try_lock_exclusive(&self) -> Option<GuardState> {
-        self.fencing.prepare_to_write();
         // Looking first spares the readers a writer that is bound to fail.
         let holds = self.all_slots(Slot::is_empty)
             && self.shared.try_take(Mode::Write)

@@ -1,12 +1,10 @@
 //! Tables in which any thread can claim a cache line for a while.
 
 use std::cell::Cell;
-use std::num::NonZero;
+use std::ptr;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
-use std::{ptr, thread};
 
 use crossbeam_utils::CachePadded;
-use once_cell::race::OnceNonZeroUsize;
 use sync_raw::shim::atomic::{AtomicPtr, AtomicUsize};
 use sync_raw::{const_fn, shim};
 
@@ -27,13 +25,11 @@ shim::thread_local! {
     static HINT: Cell<usize> = const { Cell::new(0) };
 }
 
-/// `count` slots for each core, rounded up to a power of two. Preempted threads keep their slots, so
-/// there are never fewer than 32.
-pub fn slots_per_core(count: usize) -> usize {
-    static CORES: OnceNonZeroUsize = OnceNonZeroUsize::new();
-    let cores =
-        CORES.get_or_init(|| thread::available_parallelism().unwrap_or(NonZero::<usize>::MIN));
-    shim::table_length((count * cores.get()).max(32).next_power_of_two())
+/// As many padded slots as fill a page. It does not depend on the number of CPUs, to count which would
+/// open files.
+#[inline]
+pub(crate) fn usual_length() -> usize {
+    shim::table_length(32)
 }
 
 /// Padded slots, a power of two of them.

@@ -3,10 +3,14 @@
 //! The lock lets a reader pass a waiting writer, so that a thread can hold several read guards. A
 //! thread that holds none does not use that right, so that readers cannot starve a writer.
 
+use std::num::NonZero;
 use std::ops::{Deref, DerefMut};
+use std::thread;
 
 use hashbrown::HashTable;
 use lock_api::{RwLockReadGuard, RwLockUpgradableReadGuard, RwLockWriteGuard};
+use once_cell::race::OnceNonZeroUsize;
+use sync_raw::shim;
 use sync_rwlock::{RawRwLockRecursive, RecursiveRwLock};
 
 use super::held::{self, Access, Held, MapId};
@@ -25,6 +29,14 @@ pub(super) struct Reading<'a, K, V>(
     #[expect(dead_code, reason = "kept for its drop")] Held,
 );
 pub(super) struct Writing<'a, K, V>(RwLockWriteGuard<'a, RawRwLockRecursive, Table<K, V>>, Held);
+
+/// Sixteen for each core, rounded up to a power of two.
+pub(super) fn count() -> usize {
+    static CORES: OnceNonZeroUsize = OnceNonZeroUsize::new();
+    let cores =
+        CORES.get_or_init(|| thread::available_parallelism().unwrap_or(NonZero::<usize>::MIN));
+    shim::table_length((16 * cores.get()).max(32).next_power_of_two())
+}
 
 impl<K, V> Bucket<K, V> {
     pub(super) fn new(map: MapId, capacity: usize) -> Self {

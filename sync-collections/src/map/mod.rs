@@ -11,8 +11,6 @@ mod whole;
 
 use std::hash::RandomState;
 
-use sync_rwlock::slots_per_core;
-
 use bucket::Bucket;
 pub use entry::{Entry, OccupiedEntry, VacantEntry};
 pub use guards::{Ref, RefMulti, RefMut, RefMutMulti, TryResult};
@@ -91,7 +89,7 @@ impl<K, V, S> BucketMap<K, V, S> {
 
     /// An empty map with room for about `capacity` entries, that hashes with `hasher`.
     pub fn with_capacity_and_hasher(capacity: usize, hasher: S) -> Self {
-        let (id, count) = (MapId::new(), slots_per_core(16));
+        let (id, count) = (MapId::new(), bucket::count());
         Self {
             buckets: (0..count).map(|_| Bucket::new(id, capacity.div_ceil(count))).collect(),
             hasher,

@@ -11,6 +11,7 @@ mod word;
 pub use line::Line;
 pub use raw::RawMutex;
 pub use unlock::Woke;
+pub use word::Label;
 
 /// A mutual-exclusion lock that spins briefly, then sleeps, and starves nobody.
 ///

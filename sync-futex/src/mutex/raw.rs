@@ -45,7 +45,7 @@ impl RawMutex {
     }
 
     #[inline]
-    fn take_lapsed_offer(&self) -> bool {
+    pub(super) fn take_lapsed_offer(&self) -> bool {
         let word = self.word.load(Relaxed);
         is_offered(word) && self.has_lapsed(word) && self.take_offer(word)
     }
@@ -96,8 +96,14 @@ impl RawMutex {
 
     #[inline]
     pub(crate) fn release(&self) -> Woke {
+        self.release_expecting(HELD)
+    }
+
+    /// `usual` is the lock word of this hold if there is no contention.
+    #[inline]
+    pub(super) fn release_expecting(&self, usual: u32) -> Woke {
         // The value that is stored must not depend on a load: on a Zen 3 that doubles the cost of a lock.
-        if shim::load_own(&self.word) != HELD || has_heir(self.queue.load(Relaxed)) {
+        if shim::load_own(&self.word) != usual || has_heir(self.queue.load(Relaxed)) {
             return self.release_slowly();
         }
         self.free_unfenced(FREE)

@@ -12,7 +12,9 @@ use super::RawMutex;
 use super::queue::{
     HEIR, ONE_WAITER, SLOW, WAKING, has_heir, has_waiters, is_alone, without_one_waiter,
 };
-use super::word::{HELD, WATCHED, contended, end_of_offer, is_fenced, is_offered, turn};
+use super::word::{
+    HELD, Label, WATCHED, contended, end_of_offer, is_fenced, is_offered, label, turn,
+};
 
 #[cold]
 pub(super) fn acquire(mutex: &RawMutex) {
@@ -23,7 +25,7 @@ pub(super) fn acquire(mutex: &RawMutex) {
 #[cold]
 pub(super) fn acquire_until(mutex: &RawMutex, deadline: Deadline) -> bool {
     spin(mutex, deadline, || false)
-        || sleep_until(mutex, deadline, Deadline::after(times::PATIENCE))
+        || sleep_until(mutex, deadline, Deadline::after(times::PATIENCE), None)
 }
 
 /// The part of a wait in which the caller is not counted.
@@ -46,12 +48,18 @@ pub(super) fn spin(mutex: &RawMutex, deadline: Deadline, is_futile: impl Fn() ->
     holds
 }
 
-/// The rest of a wait, in which the caller asks for a hand-off once `starves_at` has passed.
-pub(super) fn sleep_until(mutex: &RawMutex, deadline: Deadline, starves_at: Deadline) -> bool {
+/// The rest of a wait, in which the caller asks for a hand-off once `starves_at` has passed. It gives up
+/// on finding a hold with the label that it `shuns`.
+pub(super) fn sleep_until(
+    mutex: &RawMutex,
+    deadline: Deadline,
+    starves_at: Deadline,
+    shuns: Option<Label>,
+) -> bool {
     if deadline.has_passed() {
         return mutex.try_acquire();
     }
-    Waiter::join(mutex, deadline, starves_at).wait()
+    Waiter::join(mutex, deadline, starves_at).wait(shuns)
 }
 
 /// What a waiter may do with an offer.
@@ -99,7 +107,7 @@ impl<'a> Waiter<'a> {
         }
     }
 
-    fn wait(mut self) -> bool {
+    fn wait(mut self, shuns: Option<Label>) -> bool {
         let RawMutex { word, queue, .. } = self.mutex;
         loop {
             let seen = queue.load(Relaxed);
@@ -120,7 +128,7 @@ impl<'a> Waiter<'a> {
                     None => continue,
                 }
             }
-            if self.deadline.has_passed() {
+            if self.deadline.has_passed() || shuns.is_some() && label(held) == shuns {
                 self.give_up();
                 return false;
             }
@@ -280,7 +288,9 @@ mod tests {
         mutex.acquire();
         mutex.expect_sleepers();
         thread::scope(|scope| {
-            scope.spawn(|| sleep_until(&mutex, Deadline::NEVER, Deadline::after(Duration::ZERO)));
+            scope.spawn(|| {
+                sleep_until(&mutex, Deadline::NEVER, Deadline::after(Duration::ZERO), None)
+            });
             assert!(comes_true(|| mutex.word.load(Relaxed) & WATCHED != 0));
             thread::sleep(Duration::from_millis(50));
             mutex.queue.fetch_and(!HEIR, Relaxed);

@@ -1,8 +1,8 @@
 //! Hazard pointers (Michael, 2004): the addresses that readers of one cell are using.
 //!
-//! Each guard has a slot: its thread's own if that is free, or else a spare one. When a table of
-//! spares seems full, a reader goes on to the next, which is twice as long, so any number of guards
-//! fit and none waits.
+//! A guard keeps its thread's own slot if that is free, or else one of a few spares. Beyond those a reader
+//! only borrows a slot, for as long as it takes to count itself in its version. So the slots follow the
+//! number of threads, however many guards are out, and nobody waits for one.
 //!
 //! A writer that reads any value from a slot may free what the slot held before. So each store
 //! releases, and each claim acquires from the last holder.
@@ -12,30 +12,30 @@ use std::{hint, iter};
 
 use sync_raw::shim::atomic::AtomicUsize;
 
-use crate::fencing::Streak;
 use crate::own_slots::OwnSlots;
-use crate::slots::{LateBox, Reach, Table, slots_per_core};
+use crate::slots::{LateBox, Reach, Table, usual_length};
 
 const UNUSED: usize = 0;
 
 pub(super) struct Hazards {
     own: OwnSlots<Hazard>,
-    spares: LateBox<Spares>,
+    spares: LateBox<Table<Hazard>>,
+    loans: LateBox<Loans>,
 }
 
-struct Spares {
+/// When one table seems full, a reader goes on to the next, which is twice as long.
+struct Loans {
     slots: Table<Hazard>,
     overflow: LateBox<Self>,
 }
 
 pub(super) struct Hazard {
     address: AtomicUsize,
-    pub(super) streak: Streak,
 }
 
 impl Hazards {
     pub(super) fn new() -> Self {
-        Self { own: OwnSlots::new(), spares: LateBox::new() }
+        Self { own: OwnSlots::new(), spares: LateBox::new(), loans: LateBox::new() }
     }
 
     /// Puts `address` in this thread's own slot, if that is at hand and free.
@@ -44,47 +44,60 @@ impl Hazards {
         self.own.get().filter(|own| own.claim_own(address))
     }
 
-    /// Puts `address` in a slot.
-    #[cold]
-    pub(super) fn protect(&self, address: usize) -> &Hazard {
-        self.own.get_or_lease(Hazard::new).filter(|own| own.claim_own(address)).unwrap_or_else(
-            || self.spares.get_or_fill(|| Spares::new(slots_per_core(2))).claim(address),
-        )
+    /// Puts `address` in a slot that a guard may keep, if one is free.
+    pub(super) fn protect(&self, address: usize) -> Option<&Hazard> {
+        self.own.get_or_lease(Hazard::new).filter(|own| own.claim_own(address)).or_else(|| {
+            let spares = self.spares.get_or_fill(|| Table::new(usual_length(), Hazard::new));
+            claim_in(spares, || Reach::Near, address)
+        })
+    }
+
+    /// Puts `address` in a slot that must be cleared at once.
+    pub(super) fn protect_briefly(&self, address: usize) -> &Hazard {
+        self.loans.get_or_fill(|| Loans::new(usual_length())).claim(address)
     }
 
     pub(super) fn in_use(&self) -> impl Iterator<Item = usize> {
-        let spares = self.spare_tables().flat_map(Table::used);
-        let addresses = self.own.used().chain(spares).map(|slot| slot.address.load(Acquire));
+        let shared = self.shared_tables().flat_map(Table::used);
+        let addresses = self.own.used().chain(shared).map(|slot| slot.address.load(Acquire));
         addresses.filter(|&address| address != UNUSED)
     }
 
-    fn spare_tables(&self) -> impl Iterator<Item = &Table<Hazard>> {
-        iter::successors(self.spares.get(), |level| level.overflow.get()).map(|level| &level.slots)
+    pub(super) fn shared_tables(&self) -> impl Iterator<Item = &Table<Hazard>> {
+        let loans = iter::successors(self.loans.get(), |level| level.overflow.get());
+        self.spares.get().into_iter().chain(loans.map(|level| &level.slots))
     }
 }
 
-impl Spares {
+impl Loans {
     fn new(length: usize) -> Self {
         Self { slots: Table::new(length, Hazard::new), overflow: LateBox::new() }
     }
 
     fn claim(&self, address: usize) -> &Hazard {
-        // A table is added only when the last is really full, so memory follows the guards.
+        // A table is added only when the last is really full, so memory follows the threads.
         let reach = || if self.overflow.get().is_some() { Reach::Near } else { Reach::Everywhere };
-        let claimed = self.slots.claim(
-            reach,
-            |slot| slot.address.load(Relaxed) == UNUSED,
-            |slot| slot.address.compare_exchange(UNUSED, address, Acquire, Relaxed).is_ok(),
-        );
-        claimed.unwrap_or_else(|| {
+        claim_in(&self.slots, reach, address).unwrap_or_else(|| {
             self.overflow.get_or_fill(|| Self::new(2 * self.slots.length())).claim(address)
         })
     }
 }
 
+fn claim_in(
+    table: &Table<Hazard>,
+    reach: impl FnOnce() -> Reach,
+    address: usize,
+) -> Option<&Hazard> {
+    table.claim(
+        reach,
+        |slot| slot.address.load(Relaxed) == UNUSED,
+        |slot| slot.address.compare_exchange(UNUSED, address, Acquire, Relaxed).is_ok(),
+    )
+}
+
 impl Hazard {
     fn new() -> Self {
-        Self { address: AtomicUsize::new(UNUSED), streak: Streak::default() }
+        Self { address: AtomicUsize::new(UNUSED) }
     }
 
     /// The slot may still serve an earlier guard, on this thread or another.
@@ -106,22 +119,5 @@ impl Hazard {
     #[inline]
     pub(super) fn clear(&self) {
         self.replace(UNUSED);
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use std::thread;
-
-    use super::*;
-
-    #[test]
-    fn slots_stay_in_proportion_to_guards_that_are_each_on_a_new_thread() {
-        let (hazards, guards) = (Hazards::new(), 10 * slots_per_core(2));
-        for address in 1..=guards {
-            thread::scope(|scope| _ = scope.spawn(|| _ = hazards.protect(address)));
-        }
-        assert!(hazards.spare_tables().map(Table::length).sum::<usize>() < 4 * guards);
-        assert_eq!(hazards.in_use().count(), guards);
     }
 }

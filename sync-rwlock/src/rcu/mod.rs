@@ -1,24 +1,25 @@
 //! Read-copy-update for one value.
 //!
 //! A reader publishes the address that it found, and then checks that it is still the current one. A
-//! writer replaces the value, and then frees the old ones whose addresses nobody has published. [`Fencing`]
-//! makes one side see the other.
+//! writer replaces the value, and then frees the old ones whose addresses nobody has published. A fence
+//! on each side makes one see the other.
 
 mod hazards;
+mod versions;
 
 use std::cell::RefCell;
 use std::marker::PhantomData;
 use std::ops::Deref;
 use std::ptr::{self, NonNull};
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use std::{fmt, hint};
 
 use crossbeam_utils::CachePadded;
 use sync_futex::ReentrantMutex;
-use sync_raw::shim::{self, atomic::AtomicPtr};
+use sync_raw::shim::atomic::{AtomicPtr, fence};
 
-use crate::fencing::Fencing;
 use hazards::{Hazard, Hazards};
+use versions::{Owned, Retired, Returned, Version};
 
 /// A value that readers use without waiting for writers, which replace it with new versions.
 ///
@@ -48,22 +49,21 @@ use hazards::{Hazard, Hazards};
 /// of its lock, or else with the cell. So there are never more old versions than there were guards
 /// at the last update. A guard that is stuck or leaked keeps its own version, and nothing else.
 ///
-/// The first read allocates 128 bytes for each of two slots a core, and at least 4 KiB. With more
-/// threads than slots, or several guards on one thread, the cell adds slots as needed. It keeps them,
-/// and every update has to look at them. Do not use it from a global allocator.
+/// Reads allocate 4 KiB of slots for each 32 threads alive at once, and every update looks at those in
+/// use. A thread's further guards take one of 32 spare slots, and beyond those share a count in their
+/// version. So neither a read nor an update costs more with the number of guards. Do not use the cell from
+/// a global allocator.
 ///
 /// # Fairness
 ///
 /// Writers take turns as on a `Mutex`, and never wait for readers. A reader starts again if an update
 /// lands in the nanoseconds between its two looks at the value.
-///
-#[doc = crate::fencing::docs!()]
 pub struct Rcu<T> {
     current: AtomicPtr<Version<T>>,
-    fencing: Fencing,
     hazards: Hazards,
+    returned: Returned,
     /// The writers' lock. It is reentrant only so that nesting is a panic and not a deadlock.
-    retired: CachePadded<ReentrantMutex<RefCell<Vec<Retired<T>>>>>,
+    retired: CachePadded<ReentrantMutex<RefCell<Retired<T>>>>,
     /// Owns values and writes them, so it is invariant.
     marker: PhantomData<(T, *mut T)>,
 }
@@ -73,33 +73,14 @@ unsafe impl<T: Send> Send for Rcu<T> {}
 // SAFETY: threads share values, and drop those that others made.
 unsafe impl<T: Send + Sync> Sync for Rcu<T> {}
 
-/// The byte gives each version its own address, even if `T` has no size.
-struct Version<T>(T, #[expect(dead_code, reason = "only its size matters")] u8);
-
-impl<T> Version<T> {
-    fn allocate(value: T) -> *mut Self {
-        Box::into_raw(shim::allocate(Self(value, 0)))
-    }
-}
-
-/// Owns a version that readers may still be using, which a `Box` must not.
-struct Retired<T>(*mut Version<T>);
-
-impl<T> Drop for Retired<T> {
-    fn drop(&mut self) {
-        // SAFETY: it came from `allocate`. It is dropped only when unread, or with the cell.
-        shim::free(unsafe { Box::from_raw(self.0) });
-    }
-}
-
 impl<T> Rcu<T> {
     /// A cell whose first version is `value`.
     pub fn new(value: T) -> Self {
         Self {
             current: AtomicPtr::new(Version::allocate(value)),
-            fencing: Fencing::new(),
             hazards: Hazards::new(),
-            retired: CachePadded::new(ReentrantMutex::new(RefCell::default())),
+            returned: Returned::new(),
+            retired: CachePadded::new(ReentrantMutex::new(RefCell::new(Retired::new()))),
             marker: PhantomData,
         }
     }
@@ -109,26 +90,43 @@ impl<T> Rcu<T> {
     pub fn read(&self) -> RcuGuard<'_, T> {
         let address = self.current.load(Relaxed).addr();
         let Some(hazard) = self.hazards.protect_in_own(address) else {
-            return self.read_slowly(self.hazards.protect(address));
+            return self.read_without_own_slot(address);
         };
-        self.confirm(address, hazard).unwrap_or_else(|| self.read_slowly(hazard))
+        let version = self.confirm(address).unwrap_or_else(|| self.follow_updates(hazard));
+        RcuGuard { version, claim: Claim::Hazard(hazard), marker: PhantomData }
     }
 
     #[cold]
-    fn read_slowly<'a>(&'a self, hazard: &'a Hazard) -> RcuGuard<'a, T> {
+    fn read_without_own_slot(&self, address: usize) -> RcuGuard<'_, T> {
+        let kept = self.hazards.protect(address);
+        let hazard = kept.unwrap_or_else(|| self.hazards.protect_briefly(address));
+        let version = self.confirm(address).unwrap_or_else(|| self.follow_updates(hazard));
+        let claim = kept.map(Claim::Hazard).unwrap_or_else(|| {
+            // SAFETY: the hazard keeps it alive.
+            unsafe { version.as_ref() }.count_guard();
+            hazard.clear();
+            Claim::Count(&self.returned)
+        });
+        RcuGuard { version, claim, marker: PhantomData }
+    }
+
+    /// Returns a version that `hazard` protects.
+    #[cold]
+    fn follow_updates(&self, hazard: &Hazard) -> NonNull<Version<T>> {
         loop {
             let address = self.current.load(Relaxed).addr();
             hazard.replace(address);
-            if let Some(guard) = self.confirm(address, hazard) {
-                return guard;
+            if let Some(version) = self.confirm(address) {
+                return version;
             }
         }
     }
 
-    /// A guard, if `address`, which is in `hazard`, is still the current one.
+    /// The version at `address`, which is in a hazard, if it is still the current one.
     #[inline]
-    fn confirm<'a>(&'a self, address: usize, hazard: &'a Hazard) -> Option<RcuGuard<'a, T>> {
-        self.fencing.after_mark(&hazard.streak);
+    fn confirm(&self, address: usize) -> Option<NonNull<Version<T>>> {
+        // Pairs with the fence in `update`.
+        fence(SeqCst);
         // Acquire pairs with the store in `update`. Use this pointer, not the first: the address may
         // have been freed and reused in between.
         // SAFETY: `current` is never null.
@@ -137,7 +135,7 @@ impl<T> Rcu<T> {
             hint::cold_path();
             return None;
         }
-        Some(RcuGuard { version, hazard, marker: PhantomData })
+        Some(version)
     }
 
     /// Makes `value` the current version.
@@ -158,24 +156,19 @@ impl<T> Rcu<T> {
     /// If `next` does, or if it updates the same cell. The cell is then unchanged.
     #[track_caller]
     pub fn update(&self, next: impl FnOnce(&T) -> T) {
-        self.fencing.prepare_to_write();
         let lock = self.retired.lock();
         let Ok(mut retired) = lock.try_borrow_mut() else {
             panic!("an Rcu was updated from within its own update");
         };
-        if let Err(unfenced) = self.fencing.end_excuse() {
-            unfenced.raise();
-        }
         let old = self.current.load(Relaxed);
         // SAFETY: only writers free versions, and this is the only writer.
-        self.current.store(Version::allocate(next(unsafe { &(*old).0 })), Release);
-        retired.push(Retired(old));
-        self.fencing.before_scan();
+        self.current.store(Version::allocate(next(unsafe { &(*old).value })), Release);
+        // SAFETY: it has just been replaced.
+        retired.push(unsafe { Owned::new(old) });
+        fence(SeqCst);
         let mut in_use: Vec<usize> = self.hazards.in_use().collect();
         in_use.sort_unstable();
-        let mut unread = retired.extract_if(.., |old| in_use.binary_search(&old.0.addr()).is_err());
-        // There is seldom more than one, which then needs no allocation.
-        let garbage: (Option<_>, Vec<_>) = (unread.next(), unread.collect());
+        let garbage = retired.collect(&in_use, &self.returned);
         drop(retired);
         drop(lock);
         drop(garbage);
@@ -184,14 +177,14 @@ impl<T> Rcu<T> {
     /// The current version. Nobody can be reading a cell that is borrowed mutably.
     pub fn get_mut(&mut self) -> &mut T {
         // SAFETY: the cell owns the version, and no guard borrows the cell.
-        unsafe { &mut (**self.current.get_mut()).0 }
+        unsafe { &mut (**self.current.get_mut()).value }
     }
 
     /// The current version, without the cell.
     pub fn into_inner(self) -> T {
         let version = self.current.swap(ptr::null_mut(), Relaxed);
         // SAFETY: it came from `allocate`, and `drop` will not find it.
-        unsafe { Box::from_raw(version) }.0
+        unsafe { Box::from_raw(version) }.value
     }
 }
 
@@ -199,7 +192,8 @@ impl<T> Drop for Rcu<T> {
     fn drop(&mut self) {
         let version = *self.current.get_mut();
         if !version.is_null() {
-            drop(Retired(version));
+            // SAFETY: the cell is at its end.
+            drop(unsafe { Owned::new(version) });
         }
     }
 }
@@ -227,11 +221,17 @@ impl<T: fmt::Debug> fmt::Debug for Rcu<T> {
 pub struct RcuGuard<'a, T> {
     /// Not a reference, since the version may be freed before `drop` returns.
     version: NonNull<Version<T>>,
-    hazard: &'a Hazard,
+    claim: Claim<'a>,
     marker: PhantomData<&'a T>,
 }
 
-// SAFETY: it is a `&T`, and any thread may clear the hazard.
+/// What keeps a guard's version alive.
+enum Claim<'a> {
+    Hazard(&'a Hazard),
+    Count(&'a Returned),
+}
+
+// SAFETY: it is a `&T`, and any thread may give up the claim.
 unsafe impl<T: Sync> Send for RcuGuard<'_, T> {}
 // SAFETY: it is a `&T`.
 unsafe impl<T: Sync> Sync for RcuGuard<'_, T> {}
@@ -241,15 +241,19 @@ impl<T> Deref for RcuGuard<'_, T> {
 
     #[inline]
     fn deref(&self) -> &T {
-        // SAFETY: the hazard was published while this version was current, so no writer frees it.
-        unsafe { &self.version.as_ref().0 }
+        // SAFETY: the claim was made while this version was current, so no writer frees it.
+        unsafe { &(*self.version.as_ptr()).value }
     }
 }
 
 impl<T> Drop for RcuGuard<'_, T> {
     #[inline]
     fn drop(&mut self) {
-        self.hazard.clear();
+        match self.claim {
+            Claim::Hazard(hazard) => hazard.clear(),
+            // SAFETY: this guard is counted in a version of that cell, which starts with its header.
+            Claim::Count(returned) => unsafe { returned.uncount_guard(self.version.cast()) },
+        }
     }
 }
 
@@ -262,5 +266,24 @@ impl<T: fmt::Debug> fmt::Debug for RcuGuard<'_, T> {
 impl<T: fmt::Display> fmt::Display for RcuGuard<'_, T> {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         T::fmt(self, formatter)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::mem;
+    use std::thread;
+
+    use super::*;
+    use crate::slots::{Table, usual_length};
+
+    #[test]
+    fn the_slots_that_an_update_looks_at_do_not_grow_with_the_guards() {
+        let cell = Rcu::new(());
+        let leak = || (0..1_000).for_each(|_| mem::forget(cell.read()));
+        (0..100).for_each(|_| thread::scope(|scope| _ = scope.spawn(leak)));
+        assert!(
+            cell.hazards.shared_tables().map(Table::length).sum::<usize>() <= 2 * usual_length()
+        );
     }
 }

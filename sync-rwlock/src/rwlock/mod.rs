@@ -1,15 +1,20 @@
 //! The reader-writer locks' typed faces, and what they promise.
 
+mod bias;
+mod entry;
 mod raw;
 mod reader;
+mod release;
 mod state;
+mod thin;
 mod traits;
+mod upgrade;
+mod visible_readers;
 mod waking;
 mod writer;
 
 use sync_raw::shim;
 
-pub(crate) use raw::Fairness;
 pub use raw::RawRwLock;
 pub(crate) use state::Mode;
 pub(crate) use traits::Limit;

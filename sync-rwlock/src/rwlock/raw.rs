@@ -1,32 +1,31 @@
-//! The rwlock's fast paths, and every way of letting go.
+//! The rwlock's ways in that do not wait.
+//!
+//! | A hold is    | recorded in             | for | atomic instructions, in and out |
+//! |--------------|-------------------------|-----|---|
+//! | [thin](super::thin) | the gate's lock word | a writer, or a reader that is alone | 1 |
+//! | [biased](super::bias) | a slot of the reader's own | readers, while nobody writes | 2, on no shared line |
+//! | counted      | the [state](super::state) | further readers, upgrades, and those who have waited | 2 |
 
 use std::fmt;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
-use sync_futex::Line;
-use sync_raw::const_fn;
+use sync_futex::{Label, Line};
 use sync_raw::futex::WideFutex;
 use sync_raw::watch::Tag;
+use sync_raw::{const_fn, shim};
 
+use super::bias::has_room_for_a_reader;
+use super::release::Fairness;
 use super::state::*;
 
 /// The lock of an [`RwLock`](crate::RwLock) or, if `RECURSIVE`, of a
 /// [`RecursiveRwLock`](crate::RecursiveRwLock), without data.
 pub struct RawRwLock<const RECURSIVE: bool = false> {
     pub(super) state: WideFutex,
-    /// Writers and upgradable readers queue for this. Whoever gets it parks it.
+    /// A thin holder has this. Writers and upgradable readers queue for it, and then park it.
     pub(super) gate: Line,
     /// Only the lock_api methods report to it.
     pub(crate) tag: Tag,
-}
-
-/// What a thread that lets go owes to those who wait.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Fairness {
-    /// They go first if they are starving.
-    Eventual,
-    /// They go first.
-    Now,
 }
 
 // Every write to `state` is a read-modify-write, so an Acquire that takes the lock pairs with the
@@ -44,118 +43,119 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     #[doc(hidden)]
     #[inline]
     pub fn is_wanted_by_writer(&self) -> bool {
-        let seen = self.state.load(Acquire);
-        Read::Plain.is_barred(seen) && (!is_free_for_writers(seen) || self.is_still_wanted())
+        let state = self.state.load(SeqCst);
+        let may_be_wanted = !is_biased(state) && state & (WRITER | WAITING_WRITERS) != 0
+            || self.gate.label() == Some(Label::Exclusive);
+        may_be_wanted && self.is_still_wanted()
     }
 
     #[cold]
     fn is_still_wanted(&self) -> bool {
-        self.review_turn();
-        Read::Plain.is_barred(self.state.load(Acquire))
+        self.review_idle_turn();
+        Read::Plain.is_barred(self.view())
     }
 
-    /// Succeeds only among readers alone, and not if one of them changes the state at the same moment.
+    /// [`enter`](Self::enter), for a read that may lead to a bias.
     #[inline]
-    pub(crate) fn attempt_read(&self) -> bool {
+    pub(super) fn attempt_read(&self, kind: Read) -> bool {
+        let holds = self.enter(kind);
+        if holds {
+            self.sample_read();
+        }
+        holds
+    }
+
+    /// Fails if a read of that `kind` is barred, or crosses with a write.
+    #[inline]
+    pub(super) fn enter(&self, kind: Read) -> bool {
         let seen = self.state.load(Relaxed);
-        seen < MAX_READERS
-            && self.state.compare_exchange(seen, seen + ONE_READER, Acquire, Relaxed).is_ok()
+        seen & !TRACE == 0 && self.read_thinly() || self.join_readers(kind, seen)
     }
 
-    /// Enters if a read of that `kind` is not barred, and else returns the state.
+    #[inline(never)]
+    fn join_readers(&self, kind: Read, seen: u64) -> bool {
+        is_biased(seen) && self.read_in_slot(seen) || self.count_reader(kind)
+    }
+
+    #[inline(never)]
+    fn count_reader(&self, kind: Read) -> bool {
+        let count = |state| {
+            let has_room = match is_biased(state) {
+                true => has_room_for_a_reader(state),
+                false => readers(state) < MAX_READERS,
+            };
+            (has_room && !kind.is_barred(self.view_of(state))).then(|| state + ONE_READER)
+        };
+        if self.state.try_update(shim::FENCING, Relaxed, count).is_err() {
+            return false;
+        }
+        shim::implied_fence();
+        let holds = self.gate.label() != Some(Label::Exclusive);
+        if !holds {
+            self.end_read();
+        }
+        holds
+    }
+
     #[inline]
-    pub(super) fn enter_unless_barred(&self, kind: Read) -> Result<u64, u64> {
-        self.state.try_update(Acquire, Relaxed, |state| {
-            (!kind.is_barred(state) && readers(state) < MAX_READERS).then_some(state + ONE_READER)
-        })
-    }
-
-    #[inline]
-    #[track_caller]
-    pub(crate) fn try_read(&self) -> bool {
-        self.attempt_read() || self.try_read_as(Self::KIND)
-    }
-
     #[track_caller]
     pub(super) fn try_read_as(&self, kind: Read) -> bool {
-        match self.enter_unless_barred(kind) {
-            Err(state) if readers(state) == MAX_READERS => too_many_readers(),
-            Err(state) if is_free_for_writers(state) => {
-                self.review_turn();
-                self.enter_unless_barred(kind).is_ok()
+        self.attempt_read(kind) || self.try_read_slowly(kind)
+    }
+
+    #[cold]
+    #[track_caller]
+    pub(super) fn try_read_slowly(&self, kind: Read) -> bool {
+        self.review_idle_turn();
+        loop {
+            // A writer that is bound to back out must not stop a thread that is reading already.
+            let view = if kind == Read::Recursive { self.settled_view() } else { self.view() };
+            if readers(view) == MAX_READERS {
+                too_many_readers();
+            } else if kind.is_barred(view) {
+                return false;
+            } else if self.enter(kind) {
+                return true;
+            } else if is_biased(view) {
+                self.revoke_bias();
             }
-            result => result.is_ok(),
         }
     }
 
-    /// Guessing that the lock is idle saves a load.
     #[inline]
     pub(crate) fn attempt(&self, mode: Mode) -> bool {
-        self.state.compare_exchange(0, mode.bit(), Acquire, Relaxed).is_ok()
-    }
-
-    #[inline]
-    pub(super) fn try_upgrade_now(&self) -> bool {
-        let upgrade = |state| {
-            let state = if turn(state) == Turn::Readers { lapsing(state) } else { state };
-            may_upgrade(state).then(|| tidied(state ^ UPGRADABLE | WRITER))
-        };
-        self.state.try_update(Acquire, Relaxed, upgrade).is_ok()
-    }
-
-    #[inline]
-    pub(crate) fn end_read(&self) {
-        let before = self.state.fetch_sub(ONE_READER, Release);
-        if before > MAX_READERS
-            && before & (WAITING_WRITERS | UPGRADER_ASLEEP) != 0
-            && readers(before) == 1
-        {
-            self.call_writers();
+        match mode {
+            Mode::Write => self.write_thinly(),
+            Mode::Upgradable => self.attempt_upgradable(),
         }
     }
 
-    #[cold]
-    fn call_writers(&self) {
-        self.transition(Relaxed, Fairness::Eventual, calling_writers);
-    }
-
-    /// Ends a read so that a waiting writer goes next, however slow it is to wake.
-    pub(super) fn end_read_fairly(&self) {
-        self.let_go(Fairness::Now, |state| state - ONE_READER);
-    }
-
-    /// Ends a write lock, keeping `kept`: nothing, `ONE_READER` or `UPGRADABLE`.
     #[inline]
-    pub(crate) fn end_write(&self, kept: u64, fairness: Fairness) {
-        if self.state.compare_exchange(WRITER, kept, Release, Relaxed).is_err() {
-            self.end_write_with_waiters(kept, fairness);
-        }
+    fn attempt_upgradable(&self) -> bool {
+        let seen = self.state.load(Relaxed);
+        seen & !TRACE == 0
+            && self.gate.label() != Some(Label::Exclusive)
+            && self.state.compare_exchange(seen, UPGRADABLE, shim::FENCING, Relaxed).is_ok()
+            && {
+                shim::implied_fence();
+                self.confirm_upgradable(self.view_of(UPGRADABLE))
+            }
     }
 
-    #[cold]
-    fn end_write_with_waiters(&self, kept: u64, fairness: Fairness) {
-        // Reading the clock at every unlock would halve the speed of a thread that relocks while the
-        // next writer is on its way. A reader that finds the turn unstarted starts it.
-        let is_worth_a_stamp = fairness == Fairness::Now || self.gate.needs_wake();
-        self.transition(Release, fairness, |state| {
-            let state = (state & !WRITER) + kept;
-            // After a downgrade the next writer has to wait for a reader anyway.
-            let is_readers_turn = fairness == Fairness::Now || kept != 0 || state & HUNGRY != 0;
-            let state = if is_readers_turn { calling_readers(state) } else { state };
-            if is_worth_a_stamp { calling_writers(state) } else { state }
-        });
-    }
-
-    /// Ends an upgradable lock.
+    /// For a thread that has set `UPGRADABLE` without the gate, and then taken that `view`.
     #[inline]
-    pub(super) fn end_upgradable(&self, fairness: Fairness) {
-        if self.state.compare_exchange(UPGRADABLE, 0, Release, Relaxed).is_err() {
-            self.let_go(fairness, |state| state & !UPGRADABLE);
+    pub(super) fn confirm_upgradable(&self, view: u64) -> bool {
+        let holds = view & THIN_WRITER == 0;
+        if !holds {
+            self.end_upgradable(Fairness::Eventual);
         }
+        holds
     }
 
-    fn let_go(&self, fairness: Fairness, change: fn(u64) -> u64) {
-        self.transition(Release, fairness, |state| calling_writers(change(state)));
+    /// Looking first spares readers the label of a writer that is bound to fail.
+    #[inline]
+    pub(crate) fn try_take(&self, mode: Mode) -> bool {
+        self.state.load(Relaxed) & !TRACE == 0 && self.attempt(mode) || self.try_take_slowly(mode)
     }
 }
 
@@ -174,10 +174,13 @@ impl<const RECURSIVE: bool> Default for RawRwLock<RECURSIVE> {
 impl<const RECURSIVE: bool> fmt::Debug for RawRwLock<RECURSIVE> {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let state = self.state.load(Relaxed);
+        let state = if is_biased(state) { BIASED } else { state };
+        let flags = state & !(MAX_READERS | TRACE);
         formatter
             .debug_struct("RawRwLock")
+            .field("is_biased", &is_biased(state))
             .field("readers", &readers(state))
-            .field("flags", &format_args!("{:#x}", state & !MAX_READERS))
+            .field("flags", &format_args!("{flags:#x}"))
             .field("gate", &self.gate)
             .finish()
     }

@@ -3,14 +3,14 @@
 //! It enters, or withdraws, in one exchange that also removes it from the count, so a timeout cannot
 //! cross with anything.
 
-use std::sync::atomic::Ordering::Acquire;
-
 use sync_raw::abort_on_unwind;
 use sync_raw::deadline::Deadline;
 use sync_raw::wait::{self, grace::Grace, times};
 
-use super::raw::{Fairness, RawRwLock, too_many_readers};
+use super::raw::{RawRwLock, too_many_readers};
+use super::release::Fairness;
 use super::state::*;
+use super::waking::Sleeper;
 
 /// How a reader's wait ended.
 #[derive(Clone, Copy)]
@@ -21,6 +21,18 @@ enum Outcome {
 }
 
 impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
+    /// A plain read that never leads to a bias.
+    #[inline]
+    pub(crate) fn read_at_once(&self) -> bool {
+        self.enter(Read::Plain)
+    }
+
+    /// The same, which fails only if it is barred.
+    #[track_caller]
+    pub(crate) fn try_read_unbiased(&self) -> bool {
+        self.try_read_slowly(Read::Plain)
+    }
+
     #[inline]
     #[track_caller]
     pub(crate) fn wait_to_read(&self, deadline: Deadline) -> bool {
@@ -30,12 +42,11 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     #[cold]
     #[track_caller]
     pub(super) fn wait_to_read_as(&self, kind: Read, deadline: Deadline) -> bool {
-        let enter = || self.enter_unless_barred(kind).is_ok();
-        if enter() {
+        if !kind.is_barred(self.view()) && self.try_read_slowly(kind) {
             return true;
         }
         wait::back_off_from_a_flurry(deadline);
-        if wait::for_lock(deadline, enter) {
+        if wait::for_lock(deadline, || !kind.is_barred(self.view()) && self.enter(kind)) {
             return true;
         }
         match abort_on_unwind(|| self.sleep_to_read(kind, deadline)) {
@@ -49,6 +60,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
         let hungry_at = Deadline::after(times::PATIENCE);
         // What this reader has added to the count, and how often it has asked for a turn.
         let (mut entry, mut requests) = (0, 0);
+        let mut sleeper = Sleeper::new(READERS_ASLEEP);
         loop {
             let (is_late, is_hungry) = (deadline.has_passed(), hungry_at.has_passed());
             let (mut outcome, mut joins, mut asks) = (None, false, false);
@@ -67,24 +79,35 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
                     Some(Outcome::Holds) => state - entry + ONE_READER,
                     Some(_) => state - entry,
                     None => {
-                        asking_for(
-                            state + u64::from(joins) * ONE_WAITING_READER,
-                            Grace::after(requests),
-                        ) | READERS_ASLEEP
-                            | if asks { HUNGRY } else { 0 }
+                        let state = state + u64::from(joins) * ONE_WAITING_READER;
+                        let state = sleeper.flagged(asking_for(state, Grace::after(requests)));
+                        if asks { state | HUNGRY } else { state }
                     }
                 }
             };
-            // Acquire pairs with the Release of every holder that has left.
-            let state = self.transition(Acquire, Fairness::Eventual, step);
-            if let Some(outcome) = outcome {
-                return outcome;
+            let view = self.transition(Fairness::Eventual, step);
+            match outcome {
+                Some(Outcome::Holds) if view & THIN_WRITER != 0 => {
+                    self.end_read();
+                    entry = 0;
+                    continue;
+                }
+                Some(outcome) => return outcome,
+                None => {}
             }
             entry += u64::from(joins) * ONE_WAITING_READER;
             requests += u32::from(asks);
-            let limit = end_of(Turn::Writers, state);
-            let limit = if is_hungry { limit } else { limit.min(hungry_at) };
-            self.state.wait(state, deadline.min(limit));
+            let mut limit = deadline.min(end_of(Turn::Writers, view));
+            if !is_hungry {
+                limit = limit.min(hungry_at);
+            }
+            // A writer that backs out wakes only those whom the waiting writers do not hold back.
+            if is_contested(view) && kind == Read::Recursive {
+                limit = limit.min(Deadline::after(times::RECHECK));
+            }
+            if kind.is_barred(view) {
+                self.sleep(&mut sleeper, view, limit);
+            }
         }
     }
 }

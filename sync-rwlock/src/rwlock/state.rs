@@ -1,19 +1,25 @@
-//! The rwlock's word. Readers and the upgrader sleep on its upper half; the rest queue for the gate.
+//! The rwlock's state. Readers and the upgrader sleep on its upper half; the rest queue for the gate.
 //!
 //! | part              | set by                    | cleared by                  | meaning |
 //! |-------------------|---------------------------|-----------------------------|---------|
-//! | readers           | a reader                  | that reader                 | plain readers that hold the lock |
-//! | `WRITER`          | a writer or an upgrade    | its holder                  | held exclusively |
+//! | readers           | a reader                  | any reader as it leaves     | plain readers that hold the lock, but for a thin one |
+//! | `WRITER`          | a writer or an upgrade    | its holder                  | held exclusively, and not thin |
 //! | `UPGRADABLE`      | an upgradable reader      | its holder                  | held for reading, and not counted above |
 //! | `UPGRADING`       | that holder               | that holder                 | it waits, as a writer, for the readers to leave |
 //! | `PARKED`          | the holder of the gate    | whoever then releases it    | the gate stays locked until its waiters can go on |
-//! | `LINE`            | a starving waiter         | such a one as it goes in; the last in line | nobody may bypass the gate; it may be stale |
+//! | `LINE`            | a starving waiter         | such a one as it goes in; the last in line | nobody may bypass those in line; it may be stale |
 //! | waiting writers   | a writer                  | that writer                 | holds back new readers; stops counting when full |
 //! | waiting readers   | a reader                  | that reader                 | those that a turn is for; stops counting when full |
 //! | `HUNGRY`          | a waiting reader          | their turn; the last of them | the next write unlock must give them a turn |
 //! | `READERS_ASLEEP`  | a reader                  | whoever then wakes them all | may be set with nobody asleep |
 //! | `UPGRADER_ASLEEP` | the upgrader              | whoever then wakes it       | the same |
+//! | `ASIDE`           | one who must not queue behind a thin reader | the same | the same |
 //! | [`Turn`], stamp   | whoever lets go           | whoever uses it or sees it lapse | whom the lock is kept for, and until when |
+//! | `TRACE`           | a sample of readers       | a writer; any waiter        | in place of a stamp: how much threads share the lock for reading |
+//! | `BIASED`          | a reader                  | a revocation                | all other bits are those of the [bias](super::bias) |
+//!
+//! The functions here take a *view*: the state with `THIN_READER` or `THIN_WRITER` added for a
+//! [thin](super::thin) hold. Those two bits are never stored. The view of a biased state has no others.
 //!
 //! Only the first three parts make the lock safe, and a thread sets those only for itself. The rest
 //! decide who goes first, and whatever they keep for a waiter lapses.
@@ -37,6 +43,13 @@ const STAMP_SHIFT: u32 = 28;
 const STAMP: u64 = (TurnStamp::MASK as u64) << STAMP_SHIFT;
 /// Outside a turn, this asks that the next have a long grace.
 const SLOW: u64 = (TurnStamp::LONG as u64) << STAMP_SHIFT;
+/// The last thread to have left a trace.
+pub(super) const ONE_TAG: u64 = 1 << STAMP_SHIFT;
+pub(super) const TAG: u64 = 0x3f * ONE_TAG;
+/// How often that has changed since the last write.
+pub(super) const ONE_DEGREE: u64 = TAG + ONE_TAG;
+pub(super) const HEAT: u64 = 0b111 * ONE_DEGREE;
+pub(super) const TRACE: u64 = TAG | HEAT;
 const TURN_SHIFT: u32 = 38;
 const TURN: u64 = 0b11 << TURN_SHIFT;
 
@@ -46,11 +59,18 @@ pub(super) const UPGRADING: u64 = 1 << 42;
 pub(super) const HUNGRY: u64 = 1 << 43;
 pub(super) const READERS_ASLEEP: u64 = 1 << 44;
 pub(super) const UPGRADER_ASLEEP: u64 = 1 << 45;
+pub(super) const ASIDE: u64 = 1 << 46;
+pub(super) const SLEEPERS: u64 = READERS_ASLEEP | UPGRADER_ASLEEP | ASIDE;
 
-pub(super) const ONE_WAITING_WRITER: u64 = 1 << 46;
-pub(super) const WAITING_WRITERS: u64 = 0x1ff * ONE_WAITING_WRITER;
-pub(super) const ONE_WAITING_READER: u64 = 1 << 55;
-pub(super) const WAITING_READERS: u64 = 0x1ff * ONE_WAITING_READER;
+pub(super) const ONE_WAITING_WRITER: u64 = 1 << 47;
+pub(super) const WAITING_WRITERS: u64 = 0x7f * ONE_WAITING_WRITER;
+pub(super) const ONE_WAITING_READER: u64 = 1 << 54;
+pub(super) const WAITING_READERS: u64 = 0x7f * ONE_WAITING_READER;
+
+pub(super) const THIN_READER: u64 = 1 << 61;
+pub(super) const THIN_WRITER: u64 = 1 << 62;
+pub(super) const THIN: u64 = THIN_READER | THIN_WRITER;
+pub(super) const BIASED: u64 = 1 << 63;
 
 /// A way to hold the lock that only one thread can have.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -71,8 +91,8 @@ impl Mode {
     /// Whether the holders leave room for it, and it is not the readers' turn.
     #[inline]
     pub(super) fn fits(self, state: u64) -> bool {
-        state & (WRITER | UPGRADABLE) == 0
-            && (self == Self::Upgradable || readers(state) == 0)
+        state & (WRITER | THIN_WRITER | UPGRADABLE) == 0
+            && (self == Self::Upgradable || !has_readers(state))
             && turn(state) != Turn::Readers
     }
 }
@@ -90,11 +110,10 @@ impl Read {
         // No writer can enter beside an upgradable holder, who may be the caller.
         let may_pass = || {
             state & (UPGRADABLE | UPGRADING) == UPGRADABLE
-                || self == Self::Recursive && readers(state) != 0
+                || self == Self::Recursive && has_readers(state)
                 || turn(state) == Turn::Readers
         };
-        state & (WRITER | WAITING_WRITERS) != 0
-            && (state & WRITER != 0 || has_writers_waiting(state) && !may_pass())
+        has_writer(state) || has_writers_waiting(state) && !may_pass()
     }
 }
 
@@ -148,13 +167,48 @@ pub(super) fn readers(state: u64) -> u64 {
     state & MAX_READERS
 }
 
-pub(super) fn waiting_readers(state: u64) -> usize {
-    (state / ONE_WAITING_READER) as usize
+#[inline]
+pub(super) fn is_biased(state: u64) -> bool {
+    state & BIASED != 0
+}
+
+/// A biased lock may have none.
+#[inline]
+pub(super) fn has_readers(state: u64) -> bool {
+    state & (MAX_READERS | THIN_READER | BIASED) != 0
+}
+
+#[inline]
+pub(super) fn has_writer(state: u64) -> bool {
+    state & (WRITER | THIN_WRITER) != 0
 }
 
 #[inline]
 pub(super) fn is_held(state: u64) -> bool {
-    state & (MAX_READERS | WRITER | UPGRADABLE) != 0
+    has_readers(state) || has_writer(state) || state & UPGRADABLE != 0
+}
+
+/// Whether a thin hold and another have crossed, so that one of them is about to be taken back.
+#[inline]
+pub(super) fn is_contested(state: u64) -> bool {
+    state & THIN_WRITER != 0 && is_held(state & !THIN)
+        || state & (THIN_READER | WRITER) == THIN_READER | WRITER
+}
+
+/// It may overtake those who wait, unless the lock is kept for them or they starve.
+#[inline]
+pub(super) fn admits_thin_writer(state: u64) -> bool {
+    !is_held(state) && state & LINE == 0 && matches!(turn(state), Turn::Nobody | Turn::Forfeited)
+}
+
+/// Whether an upgradable reader could go in without the gate, and pass no writer.
+#[inline]
+pub(super) fn admits_upgradable(state: u64) -> bool {
+    Mode::Upgradable.fits(state) && !has_writers_waiting(state)
+}
+
+pub(super) fn waiting_readers(state: u64) -> usize {
+    ((state & WAITING_READERS) / ONE_WAITING_READER) as usize
 }
 
 #[inline]
@@ -164,12 +218,12 @@ pub(super) fn has_writers_waiting(state: u64) -> bool {
 
 /// Whether a waiting writer, or the upgrader, could go in.
 pub(super) fn is_free_for_writers(state: u64) -> bool {
-    state & (MAX_READERS | WRITER) == 0 && state & (UPGRADABLE | UPGRADING) != UPGRADABLE
+    !has_readers(state) && !has_writer(state) && state & (UPGRADABLE | UPGRADING) != UPGRADABLE
 }
 
 #[inline]
 pub(super) fn may_upgrade(state: u64) -> bool {
-    readers(state) == 0 && turn(state) != Turn::Readers
+    !has_readers(state) && turn(state) != Turn::Readers
 }
 
 /// Whether those who queue for the gate could go on. An upgradable reader does not pass a writer.
@@ -188,11 +242,17 @@ pub(super) fn calling_writers(state: u64) -> u64 {
 
 /// Starts the readers' turn, if any is asleep.
 pub(super) fn calling_readers(state: u64) -> u64 {
-    if state & READERS_ASLEEP == 0 || turn(state) == Turn::Readers {
+    if state & (READERS_ASLEEP | WRITER) != READERS_ASLEEP || turn(state) == Turn::Readers {
         return state;
     }
     let grace = if state & (TURN | SLOW) == SLOW { Grace::Long } else { Grace::Short };
     with_turn_from_now(state & !HUNGRY, Turn::Readers, grace)
+}
+
+/// For when a writer gives up. If it was the last, hungry readers go before any that comes after it.
+pub(super) fn calling_the_hungry(state: u64) -> u64 {
+    let is_due = state & HUNGRY != 0 && !has_writer(state) && !has_writers_waiting(state);
+    if is_due { calling_readers(state) } else { state }
 }
 
 /// Drops what is kept for waiters who have gone, or have had their turn.

@@ -1,8 +1,9 @@
 //! The rwlock as lock_api sees it.
 //!
-//! SAFETY, for every `impl` here: the lock is taken only by an exchange, with Acquire, on a state in
-//! which the holders leave room. It is let go with Release.
-//! Upgrades and downgrades are one exchange. Timed forms fail only after their deadline.
+//! SAFETY, for every `impl` here: a hold is recorded in the gate, the state or a slot, by an exchange that
+//! acquires. It counts only once a later look at the others has found room, so two that exclude each
+//! other never both do. It is let go with Release. An upgrade or downgrade records the new hold no later
+//! than it ends the old. Timed forms fail only after their deadline.
 
 #![expect(clippy::undocumented_unsafe_blocks, reason = "one argument above covers them all")]
 
@@ -13,7 +14,8 @@ use sync_raw::deadline::Deadline;
 use sync_raw::watch::{self, Wait};
 use sync_raw::{GuardState, abort_on_unwind, const_init};
 
-use super::raw::{Fairness, RawRwLock, too_many_readers};
+use super::raw::{RawRwLock, too_many_readers};
+use super::release::{Fairness, Kept};
 use super::state::*;
 
 /// When a call gives up. It is worked out only once there is a wait.
@@ -60,7 +62,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
             .acquire(
                 Self::READ,
                 limit.wait(),
-                || self.attempt_read(),
+                || self.attempt_read(Self::KIND),
                 || self.wait_to_read(limit.deadline()),
             )
             .then(GuardState::new)
@@ -90,13 +92,12 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
         );
         if holds { Ok(GuardState::new()) } else { Err(GuardState::new()) }
     }
+}
 
-    /// Runs `step_aside` if any of `waiters` is set.
-    #[inline]
-    fn bump_for<R>(&self, waiters: u64, step_aside: impl FnOnce() -> R) {
-        if self.state.load(Relaxed) & waiters != 0 {
-            abort_on_unwind(step_aside);
-        }
+#[inline]
+fn bump_if<R>(is_awaited: bool, step_aside: impl FnOnce() -> R) {
+    if is_awaited {
+        abort_on_unwind(step_aside);
     }
 }
 
@@ -136,7 +137,7 @@ unsafe impl<const RECURSIVE: bool> lock_api::RawRwLock for RawRwLock<RECURSIVE> 
     #[inline]
     #[track_caller]
     fn try_lock_shared(&self) -> Option<GuardState> {
-        self.tag.adopt(Self::READ, self.try_read()).then(GuardState::new)
+        self.tag.adopt(Self::READ, self.try_read_as(Self::KIND)).then(GuardState::new)
     }
 
     #[inline]
@@ -161,17 +162,17 @@ unsafe impl<const RECURSIVE: bool> lock_api::RawRwLock for RawRwLock<RECURSIVE> 
     #[inline]
     unsafe fn unlock_exclusive(&self, _: GuardState) {
         self.tag.release(watch::Mode::Exclusive);
-        self.end_write(0, Fairness::Eventual);
+        self.end_write();
     }
 
     #[inline]
     fn is_locked(&self) -> bool {
-        is_held(self.state.load(Relaxed))
+        is_held(self.unbiased_view())
     }
 
     #[inline]
     fn is_locked_exclusive(&self) -> bool {
-        self.state.load(Relaxed) & WRITER != 0
+        has_writer(self.settled_view())
     }
 }
 
@@ -185,12 +186,12 @@ unsafe impl<const RECURSIVE: bool> lock_api::RawRwLockFair for RawRwLock<RECURSI
     #[inline]
     unsafe fn unlock_exclusive_fair(&self, _: GuardState) {
         self.tag.release(watch::Mode::Exclusive);
-        self.end_write(0, Fairness::Now);
+        self.end_write_keeping(Kept::Nothing, Fairness::Now);
     }
 
     #[inline]
     unsafe fn bump_shared(&self, _: &mut GuardState) {
-        self.bump_for(WAITING_WRITERS | UPGRADING, || {
+        bump_if(self.shows(WAITING_WRITERS | UPGRADING), || {
             self.tag.release(Self::READ);
             self.end_read_fairly();
             self.read_until(Limit::None)
@@ -199,9 +200,9 @@ unsafe impl<const RECURSIVE: bool> lock_api::RawRwLockFair for RawRwLock<RECURSI
 
     #[inline]
     unsafe fn bump_exclusive(&self, _: &mut GuardState) {
-        self.bump_for(WAITING_WRITERS | PARKED | WAITING_READERS, || {
+        bump_if(self.has_waiters(), || {
             self.tag.release(watch::Mode::Exclusive);
-            self.end_write(0, Fairness::Now);
+            self.end_write_keeping(Kept::Nothing, Fairness::Now);
             self.take_until(Mode::Write, Limit::None)
         });
     }
@@ -212,7 +213,7 @@ unsafe impl<const RECURSIVE: bool> lock_api::RawRwLockDowngrade for RawRwLock<RE
     #[track_caller]
     unsafe fn downgrade(&self, _: GuardState) -> GuardState {
         self.tag.release(watch::Mode::Exclusive);
-        self.end_write(ONE_READER, Fairness::Eventual);
+        self.end_write_keeping(Kept::Read, Fairness::Eventual);
         self.tag.adopt(Self::READ, true);
         GuardState::new()
     }
@@ -298,7 +299,7 @@ unsafe impl<const RECURSIVE: bool> lock_api::RawRwLockUpgradeFair for RawRwLock<
 
     #[inline]
     unsafe fn bump_upgradable(&self, _: &mut GuardState) {
-        self.bump_for(WAITING_WRITERS | PARKED, || {
+        bump_if(self.shows(WAITING_WRITERS | PARKED | ASIDE), || {
             self.tag.release(watch::Mode::Upgradable);
             self.end_upgradable(Fairness::Now);
             self.take_until(Mode::Upgradable, Limit::None)
@@ -325,7 +326,7 @@ unsafe impl<const RECURSIVE: bool> lock_api::RawRwLockUpgradeDowngrade for RawRw
     #[track_caller]
     unsafe fn downgrade_to_upgradable(&self, _: GuardState) -> GuardState {
         self.tag.release(watch::Mode::Exclusive);
-        self.end_write(UPGRADABLE, Fairness::Eventual);
+        self.end_write_keeping(Kept::Upgradable, Fairness::Eventual);
         self.tag.adopt(watch::Mode::Upgradable, true);
         GuardState::new()
     }

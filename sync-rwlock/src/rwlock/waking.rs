@@ -1,12 +1,16 @@
 //! Changes to the rwlock's state that may let waiters go on, and the wakes that follow from them.
 
-use std::sync::atomic::Ordering::{self, Acquire, Relaxed};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, SeqCst};
 
 use sync_futex::Woke;
 use sync_raw::abort_on_unwind;
-use sync_raw::wait::grace::Grace;
+use sync_raw::deadline::Deadline;
+use sync_raw::futex::Lookout;
+use sync_raw::shim::{self, atomic::fence};
+use sync_raw::wait::{self, grace::Grace, times};
 
-use super::raw::{Fairness, RawRwLock};
+use super::raw::RawRwLock;
+use super::release::Fairness;
 use super::state::*;
 
 /// The flags of those who can go on in `state`. Whoever clears one owes the wake.
@@ -19,39 +23,95 @@ fn freed(state: u64) -> u64 {
         may_upgrade(state) || state & UPGRADING == 0 || !has_writers_waiting(state);
     flag_if(READERS_ASLEEP, frees_readers)
         | flag_if(UPGRADER_ASLEEP, frees_upgrader)
+        | flag_if(ASIDE, state & THIN_READER == 0 || admits_upgradable(state))
         | flag_if(PARKED, opens_gate(state))
 }
 
-impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
-    /// Makes a change, wakes those whom it lets go on, and returns the new state.
-    pub(super) fn transition(
-        &self,
-        order: Ordering,
-        fairness: Fairness,
-        mut change: impl FnMut(u64) -> u64,
-    ) -> u64 {
-        let (Ok(state) | Err(state)) =
-            self.try_transition(order, fairness, |state| Some(change(state)));
-        state
+/// One who sleeps on the state. The end of a thin hold can overlook its flag, if that is new.
+pub(super) struct Sleeper {
+    flag: u64,
+    lookout: Lookout,
+}
+
+impl Sleeper {
+    pub(super) fn new(flag: u64) -> Self {
+        Self { flag, lookout: Lookout::ON_DUTY }
     }
 
-    /// Returns the new state or, if there is no change to make, the one that was found.
+    /// Part of a transition.
+    pub(super) fn flagged(&mut self, state: u64) -> u64 {
+        if state & self.flag == 0 {
+            self.lookout = Lookout::ON_DUTY;
+        }
+        state | self.flag
+    }
+}
+
+impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
+    /// Makes a change, and wakes those whom it lets go on. Returns a view from after the change, in which
+    /// any thin hold shows that has not seen it.
+    pub(super) fn transition(&self, fairness: Fairness, mut change: impl FnMut(u64) -> u64) -> u64 {
+        let (Ok(view) | Err(view)) = self.try_transition(fairness, |view| Some(change(view)));
+        view
+    }
+
+    /// If there is no change to make, it returns the view that it found. It first revokes any bias.
     pub(super) fn try_transition(
         &self,
-        order: Ordering,
         fairness: Fairness,
         mut change: impl FnMut(u64) -> Option<u64>,
     ) -> Result<u64, u64> {
-        let (mut new, mut woken) = (0, 0);
-        let old = self.state.try_update(order, Relaxed, |old| {
-            new = tidied(change(old)?);
+        let (mut old, mut new, mut woken) = (0, 0, 0);
+        let mut step = |state| {
+            old = self.view_of(state);
+            new = tidied(change(Some(old).filter(|&old| !is_biased(old))?)?);
             woken = freed(new);
-            Some(new & !woken)
-        })?;
+            Some(new & !(woken | THIN))
+        };
+        while let Err(state) =
+            self.state.try_update(shim::FENCING_RELEASE, shim::AFTER_FENCING, &mut step)
+        {
+            if !is_biased(state) {
+                return Err(old);
+            }
+            self.revoke_bias();
+        }
+        // Pairs with the fences of a thin hold's start, and in `see_to_sleepers`.
+        shim::implied_fence();
+        let view = self.view_of(new & !THIN) & !woken;
         if woken != 0 || turn(new) != turn(old) {
             abort_on_unwind(|| self.wake(woken, fairness, old, new));
         }
-        Ok(new & !woken)
+        if view & SLEEPERS != 0 && view & THIN != new & THIN {
+            self.see_to_sleepers();
+        }
+        Ok(view)
+    }
+
+    /// For when a thin hold has come or gone.
+    #[cold]
+    pub(super) fn see_to_sleepers(&self) {
+        fence(SeqCst);
+        let review = |state| {
+            // Readers that are not hungry yet have a timer, and start the writers' turn themselves.
+            let new = if state & HUNGRY != 0 { calling_writers(state) } else { state };
+            (new != state || freed(new) != 0).then_some(new)
+        };
+        if self.shows(SLEEPERS) {
+            let _ = self.try_transition(Fairness::Eventual, review);
+        }
+    }
+
+    /// `view` is from the transition that set the sleeper's flag.
+    pub(super) fn sleep(&self, sleeper: &mut Sleeper, view: u64, deadline: Deadline) {
+        if view & sleeper.flag == 0 {
+            return;
+        }
+        if view & THIN == 0 {
+            self.state.wait(view, deadline, &mut { Lookout::OFF_DUTY });
+        } else if !wait::spin(times::LAST_LOOK, deadline, || self.view() != view) {
+            self.state.wait(view & !THIN, deadline, &mut sleeper.lookout);
+        }
     }
 
     fn wake(&self, woken: u64, fairness: Fairness, old: u64, new: u64) {
@@ -67,7 +127,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
             self.have_turn_timed();
         } else if fairness == Fairness::Now && matches!(turn(new), Turn::Readers | Turn::Writers) {
             let lengthen = |state| {
-                (turn(state) == turn(new))
+                (!is_biased(state) && turn(state) == turn(new))
                     .then(|| with_turn_from_now(state, turn(new), Grace::Long))
             };
             let _ = self.state.try_update(Relaxed, Relaxed, lengthen);
@@ -79,14 +139,16 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
         let mut woken = 0;
         let rouse = |state| {
             woken = match turn(state) {
-                Turn::Readers => state & (PARKED | UPGRADER_ASLEEP),
+                _ if is_biased(state) => 0,
+                Turn::Readers => state & (PARKED | UPGRADER_ASLEEP | ASIDE),
                 // Readers that are not hungry yet have a timer of their own.
                 Turn::Writers if state & HUNGRY != 0 => state & READERS_ASLEEP,
                 Turn::Writers | Turn::Nobody | Turn::Forfeited => 0,
             };
             (woken != 0).then_some(state & !woken)
         };
-        if self.state.try_update(Relaxed, Relaxed, rouse).is_ok() {
+        // Acquire shows the gate as the thread that parked it left it.
+        if self.state.try_update(Acquire, Relaxed, rouse).is_ok() {
             self.wake_for(woken, Fairness::Eventual);
         }
     }
@@ -102,9 +164,6 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
 
     /// For the thread that has cleared `PARKED`.
     fn release_gate(&self, fairness: Fairness) -> Woke {
-        // ThreadSanitizer would not understand a fence. This pairs with the Release of the thread that
-        // parked the gate, so that its lock word is seen as held.
-        self.state.load(Acquire);
         // SAFETY: the gate was parked, and this thread has taken it over.
         unsafe {
             match fairness {
@@ -118,7 +177,15 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     #[cold]
     pub(super) fn review_turn(&self) -> u64 {
         let review = |state| Some(calling_writers(lapsing(state))).filter(|&new| new != state);
-        let (Ok(state) | Err(state)) = self.try_transition(Relaxed, Fairness::Eventual, review);
+        let (Ok(state) | Err(state)) = self.try_transition(Fairness::Eventual, review);
         state
+    }
+
+    /// [`review_turn`](Self::review_turn), if waiting writers leave the lock idle.
+    pub(super) fn review_idle_turn(&self) {
+        let view = self.view();
+        if has_writers_waiting(view) && is_free_for_writers(view) {
+            self.review_turn();
+        }
     }
 }

@@ -16,6 +16,8 @@ mod processes;
 mod rcu;
 mod reentrant;
 mod rwlock;
+mod rwlock_bias;
+mod rwlock_operations;
 mod semaphore;
 mod spin;
 #[cfg(all(target_env = "gnu", target_pointer_width = "64"))]

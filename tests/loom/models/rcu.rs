@@ -1,7 +1,8 @@
 use std::rc::Rc;
 
+use loom::sync::mpsc;
 use sync_kit::Rcu;
-use sync_raw::shim::{Variant, remote_fence};
+use sync_raw::shim::Variant;
 
 use super::harness::{THREE_THREADS, TWO_THREADS, Tally, Task, check, spawn};
 
@@ -48,8 +49,67 @@ fn a_reader_sees_live_versions_in_order() {
     });
 }
 
+/// Takes the own slot and the spare one for good, so that further guards are counted.
+fn crowded() -> Rc<Rcu<Version>> {
+    let cell = Rc::new(Rcu::new(Version::new(0)));
+    std::mem::forget([cell.read(), cell.read()]);
+    increment(&cell);
+    cell
+}
+
 #[test]
-fn a_guard_in_an_overflow_table_keeps_its_version() {
+fn a_counted_guard_keeps_its_version_and_hands_it_back() {
+    check(TWO_THREADS, || {
+        let cell = crowded();
+        let reader = spawn(&cell, |cell| cell.read().number());
+        (0..2).for_each(|_| increment(&cell));
+        assert!(reader.join() <= 3);
+    });
+}
+
+#[test]
+fn the_last_of_two_counted_guards_vouches_for_the_other() {
+    check(THREE_THREADS, || {
+        let cell = crowded();
+        let readers = [(); 2].map(|()| send_a_guard(&cell));
+        (0..2).for_each(|_| increment(&cell));
+        assert_eq!(readers.map(Task::join), [1, 1]);
+    });
+}
+
+#[test]
+fn two_readers_race_to_borrow_a_slot() {
+    check(THREE_THREADS, || {
+        let cell = crowded();
+        let readers = [(); 2].map(|()| spawn(&cell, |cell| cell.read().number()));
+        increment(&cell);
+        assert!(readers.map(Task::join).iter().all(|&number| number <= 2));
+    });
+}
+
+#[test]
+fn a_reader_in_a_further_page_of_slots_keeps_its_version() {
+    check(TWO_THREADS, || {
+        let _wide = Variant::WideTables.choose();
+        let cell = Rc::new(Rcu::new(Version::new(0)));
+        // Two threads that stay fill the first page.
+        drop(cell.read());
+        let ((ready, is_ready), (end, has_ended)) = (mpsc::channel(), mpsc::channel());
+        let idler = spawn(&cell, move |cell| {
+            ready.send(cell.read().number()).unwrap();
+            has_ended.recv().unwrap()
+        });
+        is_ready.recv().unwrap();
+        let reader = spawn(&cell, |cell| cell.read().number());
+        increment(&cell);
+        assert!(reader.join() <= 1);
+        end.send(()).unwrap();
+        idler.join();
+    });
+}
+
+#[test]
+fn a_guard_in_a_spare_slot_keeps_its_version() {
     check(TWO_THREADS, || {
         let cell = Rc::new(Rcu::new(Version::new(0)));
         let reader = spawn(&cell, |cell| {
@@ -118,74 +178,32 @@ fn a_reader_whose_address_was_freed_and_reused_sees_the_new_version_whole() {
 }
 
 #[test]
-fn an_excuse_that_is_given_during_updates_keeps_versions_alive() {
-    check(TWO_THREADS, || {
-        let _offer = remote_fence::offer();
-        let cell = Rc::new(Rcu::new(Version::new(0)));
-        let reader = spawn(&cell, |cell| [(); 3].map(|()| cell.read().number()));
-        increment(&cell);
-        increment(&cell);
-        assert!(reader.join().is_sorted());
-    });
-}
-
-#[test]
-fn readers_that_leave_out_their_fences_see_live_versions() {
-    check(TWO_THREADS, || {
-        let _offer = remote_fence::offer();
-        let cell = Rc::new(Rcu::new(Version::new(0)));
-        let reader = spawn(&cell, |cell| [(); 2].map(|()| cell.read().number()));
-        increment(&cell);
-        assert!(reader.join().is_sorted());
-    });
-}
-
-#[test]
-fn a_reader_that_another_has_excused_sees_the_updates_before_that() {
-    check(THREE_THREADS, || {
-        let _offer = remote_fence::offer();
-        let cell = Rc::new(Rcu::new(Version::new(0)));
-        let eager = spawn(&cell, |cell| (0..2).for_each(|_| drop(cell.read())));
-        let other = spawn(&cell, |cell| cell.read().number());
-        increment(&cell);
-        eager.join();
-        other.join();
-    });
-}
-
-#[test]
 fn an_own_slot_that_another_thread_has_cleared_vouches_for_that_thread_too() {
-    for excused in [false, true] {
-        check(THREE_THREADS, move || {
-            let _plain = Variant::PlainStores.choose();
-            let _offer = excused.then(remote_fence::offer);
-            let cell = Rc::new(Rcu::new(Version::new(0)));
-            let receiver = send_a_guard(&cell);
-            let writer = spawn(&cell, increment);
-            drop(cell.read());
-            writer.join();
-            receiver.join();
-        });
-    }
+    check(THREE_THREADS, || {
+        let _plain = Variant::PlainStores.choose();
+        let cell = Rc::new(Rcu::new(Version::new(0)));
+        let receiver = send_a_guard(&cell);
+        let writer = spawn(&cell, increment);
+        drop(cell.read());
+        writer.join();
+        receiver.join();
+    });
 }
 
 #[test]
 fn a_spare_slot_that_another_thread_has_cleared_vouches_for_that_thread_too() {
-    for excused in [false, true] {
-        check(THREE_THREADS, move || {
-            let _plain = Variant::PlainStores.choose();
-            let _offer = excused.then(remote_fence::offer);
-            let cell = Rc::new(Rcu::new(Version::new(0)));
-            // This takes the only lease and fills its slot, so the other guards need spares.
-            let own = cell.read();
-            let receiver = send_a_guard(&cell);
-            drop(own);
-            let follower = spawn(&cell, |cell| drop(cell.read()));
-            increment(&cell);
-            follower.join();
-            receiver.join();
-        });
-    }
+    check(THREE_THREADS, || {
+        let _plain = Variant::PlainStores.choose();
+        let cell = Rc::new(Rcu::new(Version::new(0)));
+        // This takes the only lease and fills its slot, so the other guards need spares.
+        let own = cell.read();
+        let receiver = send_a_guard(&cell);
+        drop(own);
+        let follower = spawn(&cell, |cell| drop(cell.read()));
+        increment(&cell);
+        follower.join();
+        receiver.join();
+    });
 }
 
 fn send_a_guard(cell: &Rc<Rcu<Version>>) -> Task<usize> {

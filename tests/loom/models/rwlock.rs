@@ -1,114 +1,14 @@
 //! Every pair of operations against each other, and the triples in which one waits behind another.
 
-use std::fmt::Debug;
 use std::rc::Rc;
-use std::time::Duration;
 
-use lock_api::{
-    RawRwLockTimed, RwLockReadGuard, RwLockUpgradableReadGuard as Upgradable, RwLockWriteGuard,
-};
+use lock_api::{RwLockReadGuard, RwLockWriteGuard};
+use loom::sync::mpsc;
 use sync_kit::{RawRwLock, RawRwLockRecursive, RawShardedRwLock};
-use sync_raw::shim::{RwLock, Variant, remote_fence};
+use sync_raw::shim::{self, RwLock, Variant};
 
-use super::exclusion::TIMEOUT;
 use super::harness::{THREE_THREADS, TWO_THREADS, Tally, check, spawn};
-
-trait Lock: RawRwLockTimed<Duration = Duration> + Debug + Default + 'static {}
-impl<R: RawRwLockTimed<Duration = Duration> + Debug + Default + 'static> Lock for R {}
-
-/// Returns how much it added.
-type Operation<R> = fn(&RwLock<R, Tally>) -> usize;
-
-fn look(tally: &Tally) -> usize {
-    tally.get();
-    0
-}
-
-fn add(tally: &Tally) -> usize {
-    tally.add();
-    1
-}
-
-fn read<R: Lock>(lock: &RwLock<R, Tally>) -> usize {
-    look(&lock.read())
-}
-
-fn write<R: Lock>(lock: &RwLock<R, Tally>) -> usize {
-    add(&lock.write())
-}
-
-fn timed_read<R: Lock>(lock: &RwLock<R, Tally>) -> usize {
-    lock.try_read_for(TIMEOUT).map_or(0, |tally| look(&tally))
-}
-
-fn timed_write<R: Lock>(lock: &RwLock<R, Tally>) -> usize {
-    lock.try_write_for(TIMEOUT).map_or(0, |tally| add(&tally))
-}
-
-fn try_both<R: Lock>(lock: &RwLock<R, Tally>) -> usize {
-    let looked = lock.try_read().map_or(0, |tally| look(&tally));
-    looked + lock.try_write().map_or(0, |tally| add(&tally))
-}
-
-fn basics<R: Lock>() -> [Operation<R>; 5] {
-    [read, write, timed_read, timed_write, try_both]
-}
-
-fn upgrade(lock: &RwLock<RawRwLock, Tally>) -> usize {
-    let tally = lock.upgradable_read();
-    look(&tally) + add(&Upgradable::upgrade(tally))
-}
-
-fn timed_upgrade(lock: &RwLock<RawRwLock, Tally>) -> usize {
-    let Some(tally) = lock.try_upgradable_read_for(TIMEOUT) else { return 0 };
-    Upgradable::try_upgrade_for(tally, TIMEOUT).map_or_else(|kept| look(&kept), |tally| add(&tally))
-}
-
-fn downgrade(lock: &RwLock<RawRwLock, Tally>) -> usize {
-    let tally = lock.write();
-    add(&tally) + look(&RwLockWriteGuard::downgrade(tally))
-}
-
-fn downgrade_in_steps(lock: &RwLock<RawRwLock, Tally>) -> usize {
-    let tally = lock.write();
-    add(&tally) + look(&Upgradable::downgrade(RwLockWriteGuard::downgrade_to_upgradable(tally)))
-}
-
-fn bump_write(lock: &RwLock<RawRwLock, Tally>) -> usize {
-    let mut tally = lock.write();
-    add(&tally);
-    RwLockWriteGuard::bump(&mut tally);
-    1 + add(&tally)
-}
-
-fn bump_read(lock: &RwLock<RawRwLock, Tally>) -> usize {
-    let mut tally = lock.read();
-    RwLockReadGuard::bump(&mut tally);
-    look(&tally)
-}
-
-/// The lock holds `total`, and has no flag or count left over.
-fn assert_settled<R: Lock>(lock: &RwLock<R, Tally>, total: usize) {
-    assert_eq!(lock.try_read().expect("nobody writes or wants to").get(), total);
-    assert!(lock.try_write().is_some());
-    // SAFETY: the raw lock is only printed.
-    let state = format!("{:?}", unsafe { lock.raw() });
-    assert!(state.contains(&format!("{:?}", RawRwLock::<false>::default())), "{state}");
-}
-
-fn race<R: Lock>(first: Operation<R>, second: Operation<R>) {
-    check(TWO_THREADS, move || {
-        let lock = Rc::<RwLock<R, Tally>>::default();
-        let other = spawn(&lock, second);
-        assert_settled(&lock, first(&lock) + other.join());
-    });
-}
-
-fn race_all_pairs<R: Lock>(operations: &[Operation<R>]) {
-    for (index, &first) in operations.iter().enumerate() {
-        operations[index..].iter().for_each(|&second| race(first, second));
-    }
-}
+use super::rwlock_operations::*;
 
 #[derive(Clone, Copy)]
 enum Holder {
@@ -129,9 +29,6 @@ fn queue_behind<R: Lock>(holder: Holder, waiters: [Operation<R>; 2]) {
     });
 }
 
-const UPGRADES: [Operation<RawRwLock>; 6] =
-    [upgrade, timed_upgrade, downgrade, downgrade_in_steps, bump_write, bump_read];
-
 #[test]
 fn every_pair_of_reads_and_writes() {
     race_all_pairs(&basics::<RawRwLock>());
@@ -147,6 +44,99 @@ fn every_read_or_write_against_every_upgrade_downgrade_and_bump() {
     for first in UPGRADES {
         basics().into_iter().for_each(|second| race(first, second));
     }
+}
+
+/// The guard that is dropped first takes the other's count, and leaves it the thin hold.
+fn read_twice_over(lock: &RwLock<RawRwLock, Tally>) -> usize {
+    let (first, second) = (lock.read(), lock.try_read());
+    look(&first);
+    drop(first);
+    second.map_or(0, |tally| look(&tally))
+}
+
+#[test]
+fn a_read_that_outlasts_the_thin_one_keeps_writers_out() {
+    [write, try_both, upgrade].into_iter().for_each(|other| race(read_twice_over, other));
+}
+
+#[test]
+fn two_readers_that_swap_holds_both_precede_a_writer() {
+    check(THREE_THREADS, || {
+        let lock = Rc::<RwLock<RawRwLock, Tally>>::default();
+        let readers = [(); 2].map(|()| spawn(&lock, read));
+        let added = try_write(&lock);
+        assert_settled(&lock, added + readers.map(|reader| reader.join()).iter().sum::<usize>());
+    });
+}
+
+#[test]
+fn upgradable_readers_take_turns_beside_a_thin_reader_that_stays() {
+    check(TWO_THREADS, || {
+        let lock = Rc::<RwLock<RawRwLock, Tally>>::default();
+        let reading = lock.read();
+        let other = spawn(&lock, read_upgradably);
+        read_upgradably(&lock);
+        other.join();
+        drop(reading);
+        assert_settled(&lock, 0);
+    });
+}
+
+#[test]
+fn an_upgradable_reader_at_the_gate_gets_in_beside_a_thin_reader_that_overtook_it() {
+    check(TWO_THREADS, || {
+        let lock = Rc::<RwLock<RawRwLock, Tally>>::default();
+        let writing = lock.write();
+        let other = spawn(&lock, read_upgradably);
+        drop(writing);
+        let reading = lock.read();
+        other.join();
+        drop(reading);
+        assert_settled(&lock, 0);
+    });
+}
+
+#[test]
+fn the_holder_of_an_upgradable_guard_reads_past_a_writer() {
+    let read_as_well: Operation<RawRwLock> = |lock| {
+        let tally = lock.upgradable_read();
+        read(lock) + look(&tally)
+    };
+    race(read_as_well, write);
+}
+
+#[test]
+fn a_lock_is_locked_exclusively_for_its_writer_and_not_for_its_reader() {
+    let ask: Operation<RawRwLock> = |lock| {
+        let writing = lock.write();
+        assert!(lock.is_locked_exclusive());
+        let _reading = RwLockWriteGuard::downgrade(writing);
+        assert!(lock.is_locked() && !lock.is_locked_exclusive());
+        0
+    };
+    [try_both, timed_upgrade].into_iter().for_each(|other| race(ask, other));
+}
+
+fn a_hasty_writer_lets_no_reader_past_a_patient_one<R: Lock>() {
+    check(THREE_THREADS, || {
+        let lock = Rc::<RwLock<R, Tally>>::default();
+        let (reading, (tell, told)) = (lock.read(), mpsc::channel());
+        let patient = spawn(&lock, move |lock| {
+            shim::interrupt_after(0, move || tell.send(()).unwrap());
+            write(lock)
+        });
+        told.recv().unwrap();
+        let late = spawn(&lock, read);
+        assert_eq!(timed_write(&lock), 0);
+        assert!(lock.try_read().is_none());
+        drop(reading);
+        assert_settled(&lock, late.join() + patient.join());
+    });
+}
+
+#[test]
+fn a_writer_that_gives_up_lets_no_reader_past_one_that_still_waits() {
+    a_hasty_writer_lets_no_reader_past_a_patient_one::<RawRwLock>();
 }
 
 #[test]
@@ -206,6 +196,18 @@ fn a_recursive_read_never_waits_for_a_writer() {
     };
     race(read_twice, write);
     race(read_twice, timed_write);
+    race(read_twice, |lock| {
+        add(&lock_api::RwLockUpgradableReadGuard::upgrade(lock.upgradable_read()))
+    });
+}
+
+#[test]
+fn a_recursive_try_never_fails_for_a_thread_that_reads() {
+    let try_again: Operation<RawRwLockRecursive> = |lock| {
+        let _counted = lock_api::RwLockWriteGuard::downgrade(lock.write());
+        look(&lock.try_read().unwrap())
+    };
+    race(try_again, write);
 }
 
 #[test]
@@ -220,30 +222,6 @@ fn a_recursive_reader_follows_an_upgradable_one_past_a_waiting_writer() {
         drop(upgradable);
         assert_settled(&lock, writer.join());
     });
-}
-
-fn unfenced_readers_exclude(writer: fn(&RwLock<RawShardedRwLock, Tally>) -> usize) {
-    check(TWO_THREADS, move || {
-        let _offer = remote_fence::offer();
-        let lock = Rc::<RwLock<RawShardedRwLock, Tally>>::default();
-        let other = spawn(&lock, writer);
-        assert_settled(&lock, read(&lock) + read(&lock) + other.join());
-    });
-}
-
-#[test]
-fn sharded_readers_that_leave_out_their_fences_exclude_a_writer() {
-    unfenced_readers_exclude(write);
-}
-
-#[test]
-fn sharded_readers_that_leave_out_their_fences_exclude_a_timed_writer() {
-    unfenced_readers_exclude(timed_write);
-}
-
-#[test]
-fn sharded_readers_that_leave_out_their_fences_exclude_a_try() {
-    unfenced_readers_exclude(try_both);
 }
 
 #[test]
@@ -274,14 +252,6 @@ fn sharded_readers_that_follow_each_other_in_a_spare_slot_both_precede_a_writer(
 }
 
 #[test]
-fn sharded_readers_that_leave_out_their_fences_in_a_spare_slot_both_precede_a_writer() {
-    check(THREE_THREADS, || {
-        let _offer = remote_fence::offer();
-        two_readers_follow_each_other_in_a_spare_slot();
-    });
-}
-
-#[test]
 fn two_writers_and_the_one_ahead_of_them_take_turns() {
     queue_behind::<RawRwLock>(Holder::Writer, [write, write]);
 }
@@ -299,5 +269,5 @@ fn a_read_that_ends_fairly_precedes_the_next_write() {
 
 #[test]
 fn an_upgradable_read_precedes_the_next_write() {
-    race::<RawRwLock>(|lock| look(&lock.upgradable_read()), try_both);
+    race(read_upgradably, try_both);
 }

@@ -3,12 +3,15 @@
 pub(crate) mod futex;
 mod lazy;
 pub mod pi;
-pub mod remote_fence;
 
+use std::num::NonZeroUsize;
+use std::ptr::NonNull;
 use std::sync::atomic::{Ordering::SeqCst, compiler_fence};
 use std::time::Instant;
 
-pub use crate::real_lazy_static as lazy_static;
+pub use crate::{
+    real_array as array, real_lazy_static as lazy_static, real_static as const_static,
+};
 pub use lazy::Lazy;
 pub use lock_api::{Condvar, Mutex, ReentrantMutex, RwLock};
 pub use std::cell::{Cell, UnsafeCell};
@@ -45,11 +48,13 @@ pub fn load_own(word: &atomic::AtomicU32) -> u32 {
     word.load(atomic::Ordering::Relaxed)
 }
 
-/// For an exchange that releases, and that no load with [`AFTER_FENCING`] may pass.
+/// For an exchange that acquires, and that no load with [`AFTER_FENCING`] or `SeqCst` may pass.
+pub const FENCING: atomic::Ordering = SeqCst;
+/// The same, for one that releases too.
 pub const FENCING_RELEASE: atomic::Ordering = SeqCst;
 pub const AFTER_FENCING: atomic::Ordering = SeqCst;
 
-/// Stands between those two, which need nothing more. loom does not know that, and gets a fence.
+/// Stands between the exchange and the load, which need nothing more. loom does not know that, and gets a fence.
 #[inline]
 pub fn implied_fence() {}
 
@@ -64,6 +69,22 @@ pub fn light_fence() {
 #[inline]
 pub fn needs_rechecks() -> bool {
     true
+}
+
+/// True for about one call in `period`, in a pattern that no loop falls in step with.
+#[inline]
+pub fn one_in(period: u32) -> bool {
+    thread_local!(static PHASE: Cell<u32> = const { Cell::new(0) });
+    // 2^32 times the sixteenth root of a half, which is far from any simple fraction.
+    let (phase, wraps) = PHASE.get().overflowing_add(0xf525_7d15 / period);
+    PHASE.set(phase);
+    wraps
+}
+
+/// A number that no other living thread has, and that later threads tend to get again.
+pub fn thread_address() -> NonZeroUsize {
+    thread_local!(static ANCHOR: u8 = const { 0 });
+    ANCHOR.with(|anchor| NonNull::from(anchor).addr())
 }
 
 /// The length of a table that is sized for the machine.
@@ -108,5 +129,23 @@ macro_rules! const_fn {
 macro_rules! const_init {
     ($value:expr) => {
         $value
+    };
+}
+
+/// Declares a static. Under loom its value is built anew for each execution.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! real_static {
+    (pub(super) static $name:ident: $type:ty = $value:expr;) => {
+        pub(super) static $name: $type = $value;
+    };
+}
+
+/// An array, each of whose elements is made by a constructor from [`const_fn`].
+#[doc(hidden)]
+#[macro_export]
+macro_rules! real_array {
+    ($element:expr) => {
+        [const { $element }; _]
     };
 }

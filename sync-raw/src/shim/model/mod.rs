@@ -15,11 +15,12 @@ mod mishaps;
 mod mutation;
 pub mod pi;
 mod plan;
-pub mod remote_fence;
 mod signal;
 mod variant;
 
-use std::sync::atomic::Ordering::{self, SeqCst};
+use std::num::NonZeroUsize;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::{self, Relaxed, SeqCst};
 
 pub use atomic::{assert_unshared, load_own};
 pub use cell::UnsafeCell;
@@ -31,7 +32,9 @@ pub use loom;
 pub use loom::cell::Cell;
 pub use loom::lazy_static;
 
-pub use crate::model_thread_local as thread_local;
+pub use crate::{
+    model_array as array, model_static as const_static, model_thread_local as thread_local,
+};
 pub use loom::hint::spin_loop;
 pub use mishaps::allow_mishaps;
 pub use plan::{Fences, Pace, Plan, Plans, WakeOrder};
@@ -41,8 +44,9 @@ pub use variant::{Choice, Variant};
 // A poll that fails changes nothing, so the look before it shows all that more would.
 pub(crate) const LOOKS_PER_CLOCK_READ: usize = 0;
 
+pub const FENCING: Ordering = Relaxed;
 pub const FENCING_RELEASE: Ordering = Ordering::Release;
-pub const AFTER_FENCING: Ordering = Ordering::Relaxed;
+pub const AFTER_FENCING: Ordering = Relaxed;
 
 #[track_caller]
 pub fn implied_fence() {
@@ -64,6 +68,18 @@ pub fn light_fence() {
 /// With full fences no such timer fires, so that it hides no lost wake-up.
 pub fn needs_rechecks() -> bool {
     Plan::fences() == Fences::AsShipped
+}
+
+/// Always or never, as the [`Variant`] says.
+pub fn one_in(_: u32) -> bool {
+    Variant::EverySample.is_chosen()
+}
+
+/// Counts from one in each execution.
+pub fn thread_address() -> NonZeroUsize {
+    loom::lazy_static!(static ref THREADS: AtomicUsize = AtomicUsize::new(0););
+    loom::thread_local!(static INDEX: usize = THREADS.fetch_add(1, Relaxed));
+    INDEX.with(|&index| NonZeroUsize::MIN.saturating_add(index))
 }
 
 /// So short that a few threads collide in it and overflow it, on any machine.
@@ -103,5 +119,23 @@ macro_rules! const_init {
 macro_rules! model_thread_local {
     ($(#[$attribute:meta])* static $name:ident: $type:ty = const $value:block;) => {
         $crate::shim::loom::thread_local!($(#[$attribute])* static $name: $type = $value;);
+    };
+}
+
+/// A static that is built anew for each execution.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! model_static {
+    (pub(super) static $name:ident: $type:ty = $value:expr;) => {
+        $crate::shim::lazy_static!(pub(super) static ref $name: $type = $value;);
+    };
+}
+
+/// An array, each of whose elements is made by a constructor from [`const_fn`].
+#[doc(hidden)]
+#[macro_export]
+macro_rules! model_array {
+    ($element:expr) => {
+        ::std::array::from_fn(|_| $element)
     };
 }

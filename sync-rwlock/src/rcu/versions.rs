@@ -1,0 +1,156 @@
+//! The life of an `Rcu`'s values: current, then retired, then dropped.
+//!
+//! A retired version waits first for the hazards that name it, of which there are few, and then for the
+//! guards that are counted in it, which may be many. The last of those hands it back, so that an update
+//! need not look at it before then.
+
+use std::iter;
+use std::panic::RefUnwindSafe;
+use std::ptr::{self, NonNull};
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
+
+use sync_raw::shim::atomic::{AtomicPtr, AtomicUsize};
+use sync_raw::shim::{self, Cell};
+
+/// Its address is that of its header, and is its own even if `T` has no size.
+#[repr(C)]
+pub(super) struct Version<T> {
+    header: Header,
+    pub(super) value: T,
+}
+
+pub(super) struct Header {
+    /// The guards that have no hazard, and one more until no hazard can lead to another.
+    references: AtomicUsize,
+    /// The link in [`Returned`], for the one thread that hands it back or takes it from there.
+    next: Cell<*mut Header>,
+    /// Its place in [`Retired::counted`], for writers alone.
+    index: Cell<usize>,
+}
+
+// No panic can leave the cells half changed.
+impl RefUnwindSafe for Header {}
+
+/// Owns a version that readers may still be using, which a `Box` must not.
+pub(super) struct Owned<T>(NonNull<Version<T>>);
+
+/// A stack of retired versions whose last counted guard has gone.
+pub(super) struct Returned(AtomicPtr<Header>);
+
+/// What the writers keep under their lock.
+pub(super) struct Retired<T> {
+    in_hazards: Vec<Owned<T>>,
+    counted: Vec<Owned<T>>,
+}
+
+/// There is seldom more than one, which then needs no allocation.
+pub(super) type Garbage<T> = (Option<Owned<T>>, Vec<Owned<T>>);
+
+impl<T> Version<T> {
+    pub(super) fn allocate(value: T) -> *mut Self {
+        let header = Header {
+            references: AtomicUsize::new(1),
+            next: Cell::new(ptr::null_mut()),
+            index: Cell::new(0),
+        };
+        Box::into_raw(shim::allocate(Self { header, value }))
+    }
+
+    /// For a reader whose hazard names it. Clearing that publishes the count.
+    pub(super) fn count_guard(&self) {
+        // Only leaked guards on a 32-bit machine come near this.
+        if self.header.references.fetch_add(1, Relaxed) > usize::MAX / 2 {
+            std::process::abort();
+        }
+    }
+}
+
+impl<T> Owned<T> {
+    /// # Safety
+    ///
+    /// `version` is from [`Version::allocate`], and is no longer the cell's current one.
+    pub(super) unsafe fn new(version: *mut Version<T>) -> Self {
+        // SAFETY: a box is not null.
+        Self(unsafe { NonNull::new_unchecked(version) })
+    }
+
+    fn header(&self) -> &Header {
+        // SAFETY: the version lives as long as `self`.
+        unsafe { self.0.cast().as_ref() }
+    }
+
+    /// For when no hazard names it. Returns whether no guard is counted in it either.
+    fn drop_own_reference(&self) -> bool {
+        let references = &self.header().references;
+        // Acquire pairs with the Release in `uncount_guard`.
+        references.load(Acquire) == 1 || references.fetch_sub(1, Acquire) == 1
+    }
+}
+
+impl<T> Drop for Owned<T> {
+    fn drop(&mut self) {
+        // SAFETY: it came from `allocate`. It is dropped only when unread, or with the cell.
+        shim::free(unsafe { Box::from_raw(self.0.as_ptr()) });
+    }
+}
+
+impl Returned {
+    pub(super) fn new() -> Self {
+        Self(AtomicPtr::new(ptr::null_mut()))
+    }
+
+    /// # Safety
+    ///
+    /// `version` belongs to the same cell, and the caller gives up a guard that was counted in it.
+    #[cold]
+    pub(super) unsafe fn uncount_guard(&self, version: NonNull<Header>) {
+        // SAFETY: the count keeps it alive, and after the last count only the push below ends that.
+        let (references, next) = unsafe { (&version.as_ref().references, &version.as_ref().next) };
+        // The last guard vouches for the others.
+        if references.fetch_sub(1, AcqRel) == 1 {
+            // Release pairs with the Acquire in `take`.
+            self.0.update(Release, Relaxed, |top| {
+                next.set(top);
+                version.as_ptr()
+            });
+        }
+    }
+
+    fn take(&self) -> *mut Header {
+        let top = self.0.load(Relaxed);
+        if top.is_null() { top } else { self.0.swap(ptr::null_mut(), Acquire) }
+    }
+}
+
+impl<T> Retired<T> {
+    pub(super) fn new() -> Self {
+        Self { in_hazards: Vec::new(), counted: Vec::new() }
+    }
+
+    pub(super) fn push(&mut self, version: Owned<T>) {
+        self.in_hazards.push(version);
+    }
+
+    /// Takes out the versions that nobody reads. `hazards` is sorted, and from after the last `push`.
+    pub(super) fn collect(&mut self, hazards: &[usize], returned: &Returned) -> Garbage<T> {
+        let (Self { in_hazards, counted }, mut garbage) = (self, (None, Vec::new()));
+        let mut discard = |version| garbage.1.extend(garbage.0.replace(version));
+        let is_unnamed = |old: &mut Owned<T>| hazards.binary_search(&old.0.addr().get()).is_err();
+        for version in in_hazards.extract_if(.., is_unnamed) {
+            if version.drop_own_reference() {
+                discard(version);
+            } else {
+                version.header().index.set(counted.len());
+                counted.push(version);
+            }
+        }
+        // SAFETY: all that are on the stack are in `counted`, and live until `garbage` is dropped.
+        let header = |link: *mut Header| unsafe { link.as_ref() };
+        for last in iter::successors(header(returned.take()), |last| header(last.next.get())) {
+            let index = last.index.get();
+            discard(counted.swap_remove(index));
+            counted.get(index).inspect(|moved| moved.header().index.set(index));
+        }
+        garbage
+    }
+}

@@ -1,0 +1,96 @@
+//! A waiting writer's mark on the state.
+
+use sync_raw::deadline::Deadline;
+use sync_raw::wait::{grace::Grace, times};
+
+use super::raw::RawRwLock;
+use super::release::Fairness;
+use super::state::*;
+
+#[derive(Clone, Copy)]
+pub(super) struct Entry {
+    pub(super) deadline: Deadline,
+    pub(super) starves_at: Deadline,
+    /// What it has added.
+    added: u64,
+    /// The count of waiting writers whose turn had lapsed when it came.
+    absent: u64,
+    /// How often it has found that its own turn had lapsed.
+    losses: u32,
+}
+
+impl Entry {
+    pub(super) const NONE: Self = Self {
+        deadline: Deadline::NEVER,
+        starves_at: Deadline::NEVER,
+        added: 0,
+        absent: 0,
+        losses: 0,
+    };
+
+    pub(super) fn new(deadline: Deadline, losses: u32) -> Self {
+        Self { deadline, starves_at: Deadline::after(times::PATIENCE), losses, ..Self::NONE }
+    }
+
+    /// One that is not is woken when no other holds back readers any more.
+    pub(super) fn is_counted(self) -> bool {
+        self.added != 0
+    }
+
+    /// Holds back readers, again or for the first time.
+    ///
+    /// A writer that may give up leaves hungry readers to those who came before them. So such writers
+    /// cannot keep a reader out by taking over from each other, and none needs to let readers past the
+    /// others when it gives up.
+    pub(super) fn show(&mut self, mut state: u64) -> u64 {
+        let defers =
+            self.deadline != Deadline::NEVER && state & HUNGRY != 0 && has_writers_waiting(state);
+        if turn(state) == Turn::Forfeited {
+            match self.added {
+                0 => self.absent = state & WAITING_WRITERS,
+                _ => self.losses += 1,
+            }
+            state = with_turn(state, Turn::Nobody);
+        }
+        if !self.is_counted() && !defers && state & WAITING_WRITERS != WAITING_WRITERS {
+            self.added = ONE_WAITING_WRITER;
+            state += ONE_WAITING_WRITER;
+        }
+        asking_for(state, Grace::after(self.losses))
+    }
+
+    /// Writers that a `fork` left behind would otherwise get a new turn after each live one.
+    pub(super) fn remove(self, state: u64) -> u64 {
+        let state = state - self.added;
+        let is_as_before = (1..=self.absent).contains(&(state & WAITING_WRITERS));
+        if is_as_before && turn(state) != Turn::Readers {
+            with_turn(state, Turn::Forfeited)
+        } else {
+            state
+        }
+    }
+}
+
+impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
+    /// Makes a writer's entry count, together with a further `change`.
+    pub(super) fn show(&self, entry: &mut Entry, mut change: impl FnMut(u64) -> u64) -> u64 {
+        let before = *entry;
+        self.transition(Fairness::Eventual, |state| {
+            *entry = before;
+            change(entry.show(state))
+        })
+    }
+
+    /// Takes back an entry, and clears `flags`.
+    pub(super) fn withdraw(&self, entry: Entry, flags: u64) {
+        let flags = if self.gate.has_waiters() { flags } else { flags | LINE };
+        let state = self.transition(Fairness::Eventual, |state| {
+            let state = entry.remove(state) & !flags;
+            if entry.is_counted() { calling_the_hungry(state) } else { state }
+        });
+        // This thread may have been the one to time a turn, or the one that was woken for it.
+        if matches!(turn(state), Turn::Readers | Turn::Writers) {
+            self.have_turn_timed();
+        }
+    }
+}

@@ -1,0 +1,159 @@
+//! Every way of letting go of the rwlock.
+
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+
+use sync_futex::Label;
+use sync_raw::shim;
+
+use super::raw::RawRwLock;
+use super::state::*;
+
+/// What a thread that lets go owes to those who wait.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Fairness {
+    /// They go first if they are starving.
+    Eventual,
+    /// They go first.
+    Now,
+}
+
+/// What a writer goes on holding.
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(u64)]
+pub(super) enum Kept {
+    Nothing = 0,
+    Read = ONE_READER,
+    Upgradable = UPGRADABLE,
+}
+
+/// Whether there is a read to be taken from the state. If not, the caller's is the thin one.
+#[inline]
+fn is_counting(state: u64) -> bool {
+    state & (MAX_READERS | BIASED) != 0
+}
+
+impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
+    /// Whether any of `flags` is set. Only a hint.
+    #[inline]
+    pub(super) fn shows(&self, flags: u64) -> bool {
+        let state = self.state.load(Relaxed);
+        !is_biased(state) && state & flags != 0
+    }
+
+    /// Only a hint.
+    #[inline]
+    pub(super) fn has_waiters(&self) -> bool {
+        self.shows(WAITING_WRITERS | WAITING_READERS | SLEEPERS) || self.gate.has_waiters()
+    }
+
+    #[inline]
+    pub(crate) fn end_read(&self) {
+        // Acquire shows the gate as the reader who took it left it.
+        let seen = self.state.load(Acquire);
+        if is_counting(seen) { self.leave_readers(seen) } else { self.end_thin(Label::Shared) }
+    }
+
+    #[inline(never)]
+    fn leave_readers(&self, seen: u64) {
+        if is_biased(seen) && self.end_read_in_slot(seen) {
+            return;
+        }
+        let leave = |state| is_counting(state).then(|| state - ONE_READER);
+        match self.state.try_update(shim::FENCING_RELEASE, Acquire, leave) {
+            Ok(before) if is_biased(before) || readers(before) > 1 => {}
+            Ok(before) if before & (WAITING_WRITERS | UPGRADER_ASLEEP) == 0 => {}
+            Ok(_) => self.call_writers(),
+            Err(_) => self.end_thin(Label::Shared),
+        }
+    }
+
+    #[cold]
+    fn call_writers(&self) {
+        // Pairs with the fence in `see_to_sleepers`, for a thin reader that is backing out.
+        shim::implied_fence();
+        self.transition(Fairness::Eventual, calling_writers);
+    }
+
+    /// Ends a read so that a waiting writer goes next, however slow it is to wake.
+    pub(super) fn end_read_fairly(&self) {
+        if !self.shows(WAITING_WRITERS | UPGRADING) {
+            return self.end_read();
+        }
+        let leave = |state| is_counting(state).then(|| calling_writers(state - ONE_READER));
+        if self.try_transition(Fairness::Now, leave).is_err() {
+            self.gate.drop_label();
+            self.transition(Fairness::Now, |state| calling_writers(state | PARKED));
+        }
+    }
+
+    #[inline]
+    pub(crate) fn end_write(&self) {
+        if self.state.load(Relaxed) & (WRITER | HUNGRY) == 0 {
+            self.end_thin(Label::Exclusive);
+        } else {
+            self.end_write_keeping(Kept::Nothing, Fairness::Eventual);
+        }
+    }
+
+    #[inline(never)]
+    pub(super) fn end_write_keeping(&self, kept: Kept, fairness: Fairness) {
+        let mut added = kept as u64;
+        if self.state.load(Relaxed) & WRITER == 0 {
+            self.keep_beside_thin_write(kept);
+            added = 0;
+            if !self.has_waiters() {
+                return self.end_thin(Label::Exclusive);
+            }
+        } else if self.state.compare_exchange(WRITER, added, Release, Relaxed).is_ok() {
+            return;
+        }
+        // Reading the clock at every unlock would halve the speed of a thread that relocks while the
+        // next writer is on its way. A reader that finds the turn unstarted starts it.
+        let is_worth_a_stamp = fairness == Fairness::Now || self.gate.needs_wake();
+        // After a downgrade the next writer has to wait for a reader anyway.
+        let is_readers_turn = fairness == Fairness::Now || kept != Kept::Nothing;
+        self.step_down(fairness, |state| {
+            let state = state + added;
+            let state =
+                if is_readers_turn || state & HUNGRY != 0 { calling_readers(state) } else { state };
+            if is_worth_a_stamp { calling_writers(state) } else { state }
+        });
+    }
+
+    /// What a thin writer keeps must be in the state before its label goes.
+    fn keep_beside_thin_write(&self, kept: Kept) {
+        // Another thread may have set `UPGRADABLE`, and be about to back out.
+        let keep = |state| (state & kept as u64 & UPGRADABLE == 0).then(|| state + kept as u64);
+        while kept != Kept::Nothing && self.state.try_update(Relaxed, Relaxed, keep).is_err() {
+            shim::yield_now();
+        }
+    }
+
+    /// Ends a write that changed nothing, and so costs the waiting writers none of their preference.
+    #[cold]
+    pub(crate) fn abandon_write(&self) {
+        self.step_down(Fairness::Eventual, |state| calling_writers(calling_the_hungry(state)));
+    }
+
+    /// Ends a write of either kind, and makes a further `change` before anybody is woken.
+    pub(super) fn step_down(&self, fairness: Fairness, mut change: impl FnMut(u64) -> u64) {
+        if self.state.load(Relaxed) & WRITER != 0 {
+            self.transition(fairness, |state| change(state & !WRITER));
+        } else {
+            self.gate.drop_label();
+            self.transition(fairness, |state| change(state | PARKED));
+        }
+    }
+
+    #[inline]
+    pub(super) fn end_upgradable(&self, fairness: Fairness) {
+        if self.state.compare_exchange(UPGRADABLE, 0, Release, Relaxed).is_err() {
+            self.end_upgradable_with_others(fairness);
+        }
+    }
+
+    #[inline(never)]
+    fn end_upgradable_with_others(&self, fairness: Fairness) {
+        self.transition(fairness, |state| calling_writers(state & !UPGRADABLE));
+    }
+}

@@ -1,0 +1,103 @@
+//! Thin holds: taking the rwlock by taking its gate, with one atomic instruction.
+//!
+//! A writer, or the first reader, locks the gate with a label, and then checks that the state leaves room.
+//! Whoever takes the lock through the state checks the label afterwards. So of two that cross at least
+//! one sees the other, and backs out. A thin hold ends with the gate's plain store.
+//!
+//! Guards do not record how they came in, and any thread may end one. So reads are interchangeable: each
+//! unlock takes one from the count, and the unlock that finds none there ends the thin hold. Only the sole
+//! remaining reader can find that.
+
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+
+use sync_futex::Label;
+use sync_raw::deadline::Deadline;
+use sync_raw::wait::{self, times};
+use sync_raw::{abort_on_unwind, shim};
+
+use super::raw::RawRwLock;
+use super::state::*;
+
+impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
+    /// All writes that ended before it are visible. A reader's own hold always shows in it.
+    #[inline]
+    pub(super) fn view(&self) -> u64 {
+        self.view_of(self.state.load(SeqCst))
+    }
+
+    #[inline]
+    pub(super) fn view_of(&self, state: u64) -> u64 {
+        let state = if is_biased(state) { BIASED } else { state };
+        // A parked gate has no label, so any that is there belongs to another moment.
+        match (state & PARKED == 0).then(|| self.gate.label()).flatten() {
+            Some(Label::Shared) => state | THIN_READER,
+            Some(Label::Exclusive) => state | THIN_WRITER,
+            None => state,
+        }
+    }
+
+    /// A view in which no holds cross, unless a thread has been stopped in the middle of one.
+    pub(super) fn settled_view(&self) -> u64 {
+        let (mut view, mut end) = (self.view(), None);
+        while is_contested(view)
+            && !end.get_or_insert_with(|| Deadline::after(times::LONG_GRACE)).has_passed()
+        {
+            shim::yield_now();
+            view = self.view();
+        }
+        view
+    }
+
+    /// It fails if anybody waits, so a thin reader is never ahead of one who came before it.
+    #[inline]
+    pub(super) fn read_thinly(&self) -> bool {
+        self.gate.try_acquire_as(Label::Shared)
+            && (self.state.load(SeqCst) & !(TRACE | MAX_READERS) == 0
+                || self.back_out(Label::Shared))
+    }
+
+    #[inline]
+    pub(super) fn write_thinly(&self) -> bool {
+        self.gate.try_acquire_as(Label::Exclusive)
+            && (self.state.load(SeqCst) & !TAG == 0 || self.confirm_write())
+    }
+
+    /// The label keeps new readers out, so those who are inside are worth a brief wait.
+    #[inline(never)]
+    fn confirm_write(&self) -> bool {
+        self.try_revoke_bias();
+        let is_only_read = |state| readers(state) != 0 && state & !(TRACE | MAX_READERS) == 0;
+        let mut state = self.state.load(SeqCst);
+        if is_only_read(state) {
+            wait::spin(times::BRIEF_SPIN, Deadline::NEVER, || {
+                state = self.state.load(SeqCst);
+                !is_only_read(state)
+            });
+        }
+        if !admits_thin_writer(state) {
+            return self.back_out(Label::Exclusive);
+        }
+        if state & HEAT != 0 && state & !TRACE == 0 {
+            let _ = self.state.compare_exchange(state, state & !HEAT, Relaxed, Relaxed);
+        }
+        true
+    }
+
+    /// Returns false.
+    #[cold]
+    fn back_out(&self, label: Label) -> bool {
+        self.end_thin(label);
+        false
+    }
+
+    /// For the thread that is to end the thin hold.
+    #[inline]
+    pub(super) fn end_thin(&self, label: Label) {
+        // SAFETY: a writer ends its own hold, and only one reader finds the count empty.
+        abort_on_unwind(|| unsafe { self.gate.release_as(label) });
+        // This can miss a flag that has only just been set, which its `Sleeper` allows for.
+        if self.shows(SLEEPERS) {
+            self.see_to_sleepers();
+        }
+    }
+}

@@ -1,0 +1,166 @@
+//! The process's table of readers of [biased](super::bias) locks.
+//!
+//! A thread reads through its own row, so it writes to no cache line that others use. Nothing is ever
+//! given back: a row belongs to an address in thread-local storage, which later threads get again.
+//! Threads beyond the rows share them, which only costs speed.
+
+use std::cell::Cell;
+use std::ptr;
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, SeqCst};
+
+use crossbeam_utils::CachePadded;
+use sync_raw::const_fn;
+use sync_raw::shim::{self, atomic::AtomicU64, atomic::AtomicUsize};
+
+pub(super) const ROWS: usize = shim::long_run(256) as usize;
+/// So many biased locks can one thread read at once, with luck.
+const COLUMNS: usize = shim::long_run(16) as usize;
+const UNOWNED: usize = 0;
+const VACANT: u64 = 0;
+/// 2^64 over the golden ratio, which spreads similar numbers apart.
+const SCATTER: u64 = 0x9e37_79b9_7f4a_7c15;
+
+shim::const_static! {
+    pub(super) static VISIBLE_READERS: VisibleReaders = VisibleReaders::new();
+}
+
+shim::thread_local! {
+    /// Beyond the rows until the thread has one.
+    static ROW: Cell<usize> = const { Cell::new(usize::MAX) };
+}
+
+/// Names one stretch of bias on one lock. None is used twice, so the slot of a leaked guard is never
+/// taken for a reader of another lock.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct BiasId(u64);
+
+impl BiasId {
+    pub(super) const BITS: u32 = 50;
+    const MASK: u64 = (1 << Self::BITS) - 1;
+
+    #[inline]
+    pub(super) fn from_bits(bits: u64) -> Self {
+        Self(bits & Self::MASK)
+    }
+
+    pub(super) fn to_bits(self) -> u64 {
+        self.0
+    }
+
+    #[inline]
+    fn column(self) -> usize {
+        self.0 as usize % COLUMNS
+    }
+
+    /// What a slot holds, which is never `VACANT`.
+    #[inline]
+    fn mark(self) -> u64 {
+        !self.0
+    }
+}
+
+pub(super) struct VisibleReaders {
+    rows: [CachePadded<[Slot; COLUMNS]>; ROWS],
+    /// Filled from the front, each before the first claim in its row.
+    owners: [AtomicUsize; ROWS],
+    ids: CachePadded<Ids>,
+}
+
+/// Each copy of this crate has a table of its own. Its ids count up from a random number, by which it
+/// tells them from another's. They order no memory, so loom need not explore them.
+struct Ids {
+    /// Zero until one has been drawn.
+    first: std::sync::atomic::AtomicU64,
+    drawn: std::sync::atomic::AtomicU64,
+}
+
+/// Every write is a read-modify-write, so it passes on what earlier readers released.
+pub(super) struct Slot(AtomicU64);
+
+impl Slot {
+    const_fn! {
+        const fn new() -> Self {
+            Self(AtomicU64::new(VACANT))
+        }
+    }
+
+    /// No later `SeqCst` load passes a success.
+    #[inline]
+    pub(super) fn claim(&self, id: BiasId) -> bool {
+        let is_claimed = self.0.compare_exchange(VACANT, id.mark(), shim::FENCING, Relaxed).is_ok();
+        shim::implied_fence();
+        is_claimed
+    }
+
+    /// Returns whether it held `id`.
+    #[inline]
+    pub(super) fn vacate(&self, id: BiasId) -> bool {
+        self.0.compare_exchange(id.mark(), VACANT, AcqRel, Acquire).is_ok()
+    }
+}
+
+impl VisibleReaders {
+    const_fn! {
+        const fn new() -> Self {
+            let ids = Ids {
+                first: std::sync::atomic::AtomicU64::new(0),
+                drawn: std::sync::atomic::AtomicU64::new(0),
+            };
+            Self {
+                rows: shim::array![CachePadded::new(shim::array![Slot::new()])],
+                owners: shim::array![AtomicUsize::new(UNOWNED)],
+                ids: CachePadded::new(ids),
+            }
+        }
+    }
+
+    pub(super) fn draw_id(&self) -> BiasId {
+        let Ids { first, drawn } = &*self.ids;
+        let seed = || (ptr::from_ref(self).addr() as u64 ^ shim::nanos()).wrapping_mul(SCATTER);
+        let start = || (seed() >> (u64::BITS - BiasId::BITS) | 1) * COLUMNS as u64;
+        let _ = first.try_update(Relaxed, Relaxed, |first| (first == 0).then(start));
+        BiasId::from_bits(first.load(Relaxed) + drawn.fetch_add(1, Relaxed))
+    }
+
+    /// Whether this copy of the crate drew `id`. It may be wrongly false unless the drawing is visible.
+    #[inline]
+    pub(super) fn has_drawn(&self, id: BiasId) -> bool {
+        let first = self.ids.first.load(Relaxed);
+        first != 0 && id.0.wrapping_sub(first) & BiasId::MASK < self.ids.drawn.load(Relaxed)
+    }
+
+    /// The index of this thread's row.
+    #[inline]
+    pub(super) fn own_row(&self) -> usize {
+        let row = ROW.with(Cell::get);
+        if row < ROWS { row } else { self.find_row() }
+    }
+
+    #[cold]
+    fn find_row(&self) -> usize {
+        let address = shim::thread_address().get();
+        // Whoever owns the row, that is settled before this thread's claims.
+        let is_own = |owner: &AtomicUsize| {
+            let own = |owner| (owner == UNOWNED).then_some(address);
+            owner.try_update(shim::FENCING, shim::AFTER_FENCING, own).err().unwrap_or(address)
+                == address
+        };
+        let shared = || ((address as u64).wrapping_mul(SCATTER) >> u32::BITS) as usize % ROWS;
+        let row = self.owners.iter().position(is_own).unwrap_or_else(shared);
+        ROW.with(|own| own.set(row));
+        row
+    }
+
+    #[inline]
+    pub(super) fn own_slot(&self, id: BiasId) -> &Slot {
+        &self.rows[self.own_row()][id.column()]
+    }
+
+    /// The slots that hold `id`. The reads that have left the others are over.
+    pub(super) fn holding(&self, id: BiasId) -> impl Iterator<Item = &Slot> {
+        (self.owners.iter().zip(&self.rows))
+            .take_while(|(owner, _)| owner.load(shim::AFTER_FENCING) != UNOWNED)
+            .map(move |(_, row)| &row[id.column()])
+            .filter(move |slot| slot.0.load(SeqCst) == id.mark())
+    }
+}

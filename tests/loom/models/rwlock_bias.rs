@@ -1,0 +1,121 @@
+//! `RwLock` as its bias starts, lasts and is revoked. Here a read by each of two threads starts it.
+
+use std::mem;
+use std::rc::Rc;
+
+use sync_kit::RawRwLock;
+use sync_raw::GuardState;
+use sync_raw::shim::{RwLock, Variant};
+
+use super::harness::{Search, THREE_THREADS, TWO_THREADS, Tally, check, spawn};
+use super::rwlock_operations::*;
+
+type Shared = Rc<RwLock<RawRwLock, Tally>>;
+
+/// `model` gets a lock that the next read of its thread will bias, and returns how much was added.
+fn about_to_be_biased(
+    search: Search,
+    model: impl Fn(&Shared) -> usize + Copy + Send + Sync + 'static,
+) {
+    check(search, move || {
+        let _every = Variant::EverySample.choose();
+        let lock = Shared::default();
+        spawn(&lock, read).join();
+        let total = model(&lock);
+        assert_settled(&lock, total);
+    });
+}
+
+fn bias(lock: &Shared) {
+    read(lock);
+    // SAFETY: the raw lock is only printed.
+    assert!(format!("{:?}", unsafe { lock.raw() }).contains("is_biased: true"));
+}
+
+fn race_under_bias(first: Operation<RawRwLock>, second: Operation<RawRwLock>) {
+    about_to_be_biased(TWO_THREADS, move |lock| {
+        bias(lock);
+        let other = spawn(lock, second);
+        first(lock) + other.join()
+    });
+}
+
+#[test]
+fn a_read_in_a_slot_excludes_every_kind_of_write() {
+    [write, timed_write, try_both, upgrade]
+        .into_iter()
+        .for_each(|other| race_under_bias(read, other));
+}
+
+#[test]
+fn two_writers_revoke_at_once() {
+    race_under_bias(write, write);
+}
+
+#[test]
+fn a_read_that_starts_the_bias_excludes_a_write() {
+    for writer in [write, try_write, upgrade] {
+        about_to_be_biased(TWO_THREADS, move |lock| {
+            let other = spawn(lock, writer);
+            read(lock) + other.join()
+        });
+    }
+}
+
+#[test]
+fn a_reader_that_comes_with_the_bias_sees_the_write_before_it() {
+    about_to_be_biased(TWO_THREADS, |lock| {
+        let other = spawn(lock, read);
+        write(lock) + read(lock) + other.join()
+    });
+}
+
+#[test]
+fn a_second_read_on_one_thread_outlasts_the_one_in_its_slot() {
+    let read_twice_over: Operation<RawRwLock> = |lock| {
+        let (first, second) = (lock.read(), lock.try_read());
+        drop(first);
+        second.map_or(0, |tally| look(&tally))
+    };
+    race_under_bias(read_twice_over, try_write);
+}
+
+#[test]
+fn two_revocations_count_a_reader_once() {
+    about_to_be_biased(THREE_THREADS, |lock| {
+        bias(lock);
+        let reading = lock.read();
+        let writers = [(); 2].map(|()| spawn(lock, try_write));
+        look(&reading);
+        drop(reading);
+        writers.map(|writer| writer.join()).iter().sum()
+    });
+}
+
+#[test]
+fn readers_that_share_a_slot_both_precede_a_writer() {
+    about_to_be_biased(THREE_THREADS, |lock| {
+        bias(lock);
+        let readers = [(); 2].map(|()| spawn(lock, read));
+        try_write(lock) + readers.map(|reader| reader.join()).iter().sum::<usize>()
+    });
+}
+
+#[test]
+fn another_thread_may_end_a_read_that_came_through_a_slot() {
+    about_to_be_biased(THREE_THREADS, |lock| {
+        bias(lock);
+        mem::forget(lock.read());
+        let receiver = spawn(lock, |lock| {
+            // SAFETY: this thread has been given the read.
+            unsafe {
+                look(&*lock.data_ptr());
+                lock.force_unlock_read(GuardState::new());
+            }
+        });
+        let writer = spawn(lock, try_write);
+        read(lock);
+        receiver.join();
+        writer.join()
+    });
+}
