@@ -34,29 +34,26 @@ impl Line {
     }
 
     /// The same, with a label. No later `SeqCst` load passes a success.
-    #[inline]
     pub fn try_acquire_as(&self, label: Label) -> bool {
-        let held = HELD | label as u32;
-        let holds = match self.0.word.compare_exchange(FREE, held, shim::FENCING, Relaxed) {
-            Ok(_) => true,
-            Err(word) => word::label(word).is_none() && self.try_acquire_used(word, label),
-        };
-        if holds {
-            shim::implied_fence();
+        let (line, held) = (&self.0, HELD | label as u32);
+        let take = |word| (word & HELD == 0).then_some(word | held);
+        if line.word.try_update(shim::FENCING, Relaxed, take).is_err() {
+            if !line.take_lapsed_offer() {
+                return false;
+            }
+            line.word.fetch_or(held, shim::FENCING);
         }
-        holds
+        shim::implied_fence();
+        true
     }
 
-    /// A `word` can be free and yet show traces of waiters.
-    #[inline(never)]
-    fn try_acquire_used(&self, word: u32, label: Label) -> bool {
-        let (line, held) = (&self.0, HELD | label as u32);
-        if word & HELD == 0 {
-            return line.word.compare_exchange(word, word | held, shim::FENCING, Relaxed).is_ok();
-        }
-        let holds = line.take_lapsed_offer();
+    /// The same, which also fails if the line is free but has lately had waiters.
+    #[inline]
+    pub fn attempt_as(&self, label: Label) -> bool {
+        let held = HELD | label as u32;
+        let holds = self.0.word.compare_exchange(FREE, held, shim::FENCING, Relaxed).is_ok();
         if holds {
-            line.word.fetch_or(held, shim::FENCING);
+            shim::implied_fence();
         }
         holds
     }
@@ -105,14 +102,26 @@ impl Line {
         self.0.release()
     }
 
-    /// Only a [`light_fence`](shim::light_fence) is sure to follow it.
+    /// For the holder. Whether [`release_quietly`](Self::release_quietly) will do.
+    #[inline]
+    pub fn is_quiet(&self, label: Label) -> bool {
+        shim::load_own(&self.0.word) == HELD | label as u32 && self.0.queue.load(Relaxed) == 0
+    }
+
+    /// A store and a [`light_fence`](shim::light_fence). Unless it returns true, the caller must go on to
+    /// [`see_to_waiters`](Self::see_to_waiters).
     ///
     /// # Safety
     ///
-    /// The line is held with that `label`, and the caller has taken over that hold.
+    /// The caller holds the line, and has just found that it [`is_quiet`](Self::is_quiet).
     #[inline]
-    pub unsafe fn release_as(&self, label: Label) {
-        self.0.release_expecting(HELD | label as u32);
+    pub unsafe fn release_quietly(&self) -> bool {
+        self.0.store_free(FREE) == 0
+    }
+
+    /// The rest of a release.
+    pub fn see_to_waiters(&self) {
+        self.0.see_to(self.0.queue.load(Relaxed));
     }
 
     /// Hands the line to a sleeper, if there is one.

@@ -96,14 +96,8 @@ impl RawMutex {
 
     #[inline]
     pub(crate) fn release(&self) -> Woke {
-        self.release_expecting(HELD)
-    }
-
-    /// `usual` is the lock word of this hold if there is no contention.
-    #[inline]
-    pub(super) fn release_expecting(&self, usual: u32) -> Woke {
         // The value that is stored must not depend on a load: on a Zen 3 that doubles the cost of a lock.
-        if shim::load_own(&self.word) != usual || has_heir(self.queue.load(Relaxed)) {
+        if shim::load_own(&self.word) != HELD || has_heir(self.queue.load(Relaxed)) {
             return self.release_slowly();
         }
         self.free_unfenced(FREE)
@@ -111,10 +105,16 @@ impl RawMutex {
 
     #[inline]
     pub(super) fn free_unfenced(&self, free: u32) -> Woke {
+        self.see_to(self.store_free(free))
+    }
+
+    /// Returns the queue.
+    #[inline]
+    pub(super) fn store_free(&self, free: u32) -> u32 {
         self.word.store(free, Release);
         // Pairs with the light fence in `Waiter::wait`.
         shim::light_fence();
-        self.see_to(self.queue.load(Relaxed))
+        self.queue.load(Relaxed)
     }
 
     /// For a thread that has freed the lock, and then read `queue`.

@@ -7,11 +7,15 @@
 //! |------------|------------------------------|---------|
 //! | id         | the reader that starts it    | what readers put in their slots of the [table](super::visible_readers) |
 //! | balance    | readers without a slot; a revocation | the reads that are in no slot and not thin, plus `ZERO` |
+//! | credit     | a sample of reads; spent by writes | how many more writes the bias is worth |
 //! | `REVOKING` | whoever wants anything else  | no claim of a slot counts any more |
 //!
-//! A reader claims its slot and then checks the state, while a revocation marks the state and then scans
-//! the slots. It waits for nobody: it moves each read that it finds into the count, where the rest of the
-//! lock can see it. Several threads may do that at once, so none depends on another.
+//! A reader claims its slot, and then checks the state and the gate's label. A thin writer that finds all
+//! slots empty goes in and leaves the bias on, while there is credit.
+//!
+//! Anything else revokes it: marks the state, and then scans the slots. A revocation waits for nobody. It
+//! moves each read that it finds into the count, where the rest of the lock can see it. Several threads
+//! may do that at once, so none depends on another.
 //!
 //! Reads are interchangeable here too. An unlock empties its thread's slot or else lowers the balance,
 //! which goes below zero if the read was thin, or came in through another thread's slot.
@@ -19,35 +23,54 @@
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
 
 use sync_futex::Label;
+use sync_raw::deadline::Deadline;
 use sync_raw::shim;
+use sync_raw::wait::{self, times};
 
 use super::raw::RawRwLock;
 use super::state::*;
-use super::visible_readers::{BiasId, ROWS, VISIBLE_READERS};
+use super::visible_readers::{BiasId, ROWS, Slot, VISIBLE_READERS};
 
-const BALANCE: u64 = (1 << 12) - 1;
+const BALANCE: u64 = (1 << 11) - 1;
 /// Below it there is room for a read in every row, and a thin one.
 const ZERO: u64 = 1 << 9;
 /// Readers raise the balance no further, which leaves room for a revocation.
-const CROWDED: u64 = 1 << 11;
-const REVOKING: u64 = BALANCE + 1;
-const ID_SHIFT: u32 = 13;
+const CROWDED: u64 = 1 << 10;
+const ONE_CREDIT: u64 = BALANCE + 1;
+const CREDIT: u64 = 0xf * ONE_CREDIT;
+const REVOKING: u64 = CREDIT + ONE_CREDIT;
+const ID_SHIFT: u32 = REVOKING.ilog2() + 1;
 const _: () = assert!(ID_SHIFT + BiasId::BITS == BIASED.ilog2() && (ROWS as u64) < ZERO);
 
-/// One read in so many leaves a trace.
+/// One read in so many leaves a trace, or earns credit.
 const SAMPLING: u32 = 16;
-/// The bias starts when the trace has passed from thread to thread so many times.
-const HOT: u64 = shim::long_run(4) * ONE_DEGREE;
+/// What such a read earns. So a bias among few threads lasts while up to a sixth of the holds are writes.
+const EARNINGS: u64 = 3 * ONE_CREDIT;
+/// A write spends one credit, and another for so many rows that it scans.
+const ROWS_PER_CREDIT: usize = 32;
+
+/// How a reader came in.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Came {
+    Thinly,
+    BesideOthers,
+}
 
 #[inline]
 fn id(state: u64) -> BiasId {
     BiasId::from_bits(state >> ID_SHIFT)
 }
 
-/// Whether only the balance differs.
+/// Whether only the balance and the credit differ.
 #[inline]
 fn is_as(state: u64, earlier: u64) -> bool {
-    state ^ earlier <= BALANCE
+    state ^ earlier < REVOKING
+}
+
+/// `state` was read with Acquire, which pairs with the Release in `leave_trace`.
+#[inline]
+fn is_own_bias(state: u64) -> bool {
+    is_biased(state) && VISIBLE_READERS.has_drawn(id(state))
 }
 
 #[inline]
@@ -58,40 +81,52 @@ pub(super) fn has_room_for_a_reader(state: u64) -> bool {
 impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     /// For a reader that has just come in.
     #[inline]
-    pub(super) fn sample_read(&self) {
+    pub(super) fn sample_read(&self, came: Came) {
         if shim::one_in(SAMPLING) {
-            self.leave_trace();
+            self.leave_trace(came);
         }
     }
 
     #[cold]
-    fn leave_trace(&self) {
+    fn leave_trace(&self, came: Came) {
         let state = self.state.load(Relaxed);
-        if state & !TRACE >= ZERO {
+        let replace = |new| self.state.compare_exchange(state, new, Release, Relaxed).is_ok();
+        if is_biased(state) {
+            if state & CREDIT <= CREDIT - EARNINGS {
+                replace(state + EARNINGS);
+            }
             return;
         }
         let tag = (VISIBLE_READERS.own_row() as u64 * ONE_TAG) % TAG + ONE_TAG;
-        let heat = (state & HEAT) + ONE_DEGREE;
-        let traced = match state & TAG {
-            last if last == tag => return,
-            _ if heat < HOT => readers(state) | tag | heat,
-            _ => BIASED | VISIBLE_READERS.draw_id().to_bits() << ID_SHIFT | (ZERO + readers(state)),
-        };
-        // Release shows the id, and the last write, to those who find the bias.
-        let _ = self.state.compare_exchange(state, traced, Release, Relaxed);
+        if state & !TRACE >= ZERO || state & TAG == tag {
+            return;
+        }
+        // A thin hold that outlives the start of the bias keeps the gate until a writer revokes it. So a
+        // thin reader starts it, and gives the gate up, unless there are so many that none may ever come.
+        if state & WARM == 0 || came == Came::BesideOthers && readers(state) < 2 {
+            replace(readers(state) | WARM | tag);
+            return;
+        }
+        let balance = ZERO + readers(state) + u64::from(came == Came::Thinly);
+        let id = VISIBLE_READERS.draw_id().to_bits() << ID_SHIFT;
+        // Its Release shows the id, and the last write, to those who find the bias.
+        if replace(BIASED | id | EARNINGS | balance) && came == Came::Thinly {
+            self.end_thin();
+        }
     }
 
     /// For a reader that has `seen` a bias.
     #[inline]
     pub(super) fn read_in_slot(&self, seen: u64) -> bool {
-        if seen & REVOKING != 0 || !VISIBLE_READERS.has_drawn(id(seen)) {
+        let is_written = || self.gate.label() == Some(Label::Exclusive);
+        if seen & REVOKING != 0 || !VISIBLE_READERS.has_drawn(id(seen)) || is_written() {
             return false;
         }
         let slot = VISIBLE_READERS.own_slot(id(seen));
         if !slot.claim(id(seen)) {
             return false;
         }
-        let holds = is_as(self.state.load(SeqCst), seen);
+        let holds = is_as(self.state.load(SeqCst), seen) && !is_written();
         if !holds && !slot.vacate(id(seen)) {
             self.end_stray_read();
         }
@@ -102,6 +137,36 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     #[inline]
     pub(super) fn end_read_in_slot(&self, seen: u64) -> bool {
         VISIBLE_READERS.own_slot(id(seen)).vacate(id(seen))
+    }
+
+    /// Whether it is biased, and by this copy of the crate.
+    #[inline]
+    pub(super) fn has_own_bias(&self) -> bool {
+        is_own_bias(self.state.load(Acquire))
+    }
+
+    /// For a writer that has taken the gate. Returns whether it holds the lock, which stays biased.
+    pub(super) fn write_under_bias(&self) -> bool {
+        let (seen, mut rows) = (self.state.load(SeqCst), 0);
+        let is_left = |slot: &Slot| {
+            let is_left = || !slot.holds(id(seen));
+            rows += 1;
+            is_left() || wait::spin(times::BRIEF_SPIN, Deadline::NEVER, is_left)
+        };
+        if !is_own_bias(seen)
+            || seen & REVOKING != 0
+            || !VISIBLE_READERS.slots(id(seen)).all(is_left)
+        {
+            return false;
+        }
+        // Whoever has claimed a slot since the scan is backing out, so any reader is in the balance.
+        let price = (1 + rows / ROWS_PER_CREDIT) as u64 * ONE_CREDIT;
+        let spend = |state| {
+            (is_as(state, seen) && state & BALANCE == ZERO && state & CREDIT >= price)
+                .then(|| state - price)
+        };
+        // Acquire pairs with the Release of readers that left through the balance.
+        self.state.try_update(Acquire, Relaxed, spend).is_ok()
     }
 
     /// Panics as [`revoke_bias`](Self::revoke_bias) does.
@@ -124,17 +189,14 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     pub(super) fn revoke_bias(&self) {
         assert!(
             self.try_revoke_bias(),
-            "this RwLock is being read through another copy of sync-kit, as by a plugin, and can only \
-             be written through that copy"
+            "this RwLock is shared with another copy of sync-kit, as in a plugin, whose readers this \
+             copy cannot see"
         );
     }
 
     /// Returns false, and changes nothing, if the bias is that of another copy of this crate.
     pub(super) fn try_revoke_bias(&self) -> bool {
-        let mark = |state| {
-            (is_biased(state) && VISIBLE_READERS.has_drawn(id(state))).then_some(state | REVOKING)
-        };
-        // Acquire pairs with the Release in `leave_trace`.
+        let mark = |state| is_own_bias(state).then_some(state | REVOKING);
         match self.state.try_update(shim::FENCING, Acquire, mark) {
             Ok(state) => {
                 shim::implied_fence();
@@ -147,7 +209,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
 
     /// It leaves the rest to others if they have finished first, or are so many that they fill the balance.
     fn count_visible_readers(&self, marked: u64) {
-        for slot in VISIBLE_READERS.holding(id(marked)) {
+        for slot in VISIBLE_READERS.slots(id(marked)).filter(|slot| slot.holds(id(marked))) {
             // A read is counted before it leaves its slot, so that it is never out of sight.
             let count = |state| {
                 (is_as(state, marked) && state & BALANCE < BALANCE).then(|| state + ONE_READER)
@@ -162,7 +224,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
         let unbias = |state| is_as(state, marked).then(|| (state & BALANCE).saturating_sub(ZERO));
         // Release passes on the reads that ended in slots, and Acquire the thin one.
         if self.state.try_update(AcqRel, Relaxed, unbias).is_ok_and(|last| last & BALANCE < ZERO) {
-            self.end_thin(Label::Shared);
+            self.end_thin();
         }
     }
 

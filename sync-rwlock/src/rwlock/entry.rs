@@ -63,7 +63,8 @@ impl Entry {
     pub(super) fn remove(self, state: u64) -> u64 {
         let state = state - self.added;
         let is_as_before = (1..=self.absent).contains(&(state & WAITING_WRITERS));
-        if is_as_before && turn(state) != Turn::Readers {
+        // Those who sleep behind a thin reader would not notice.
+        if is_as_before && turn(state) != Turn::Readers && state & THIN_READER == 0 {
             with_turn(state, Turn::Forfeited)
         } else {
             state
@@ -83,9 +84,10 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
 
     /// Takes back an entry, and clears `flags`.
     pub(super) fn withdraw(&self, entry: Entry, flags: u64) {
-        let flags = if self.gate.has_waiters() { flags } else { flags | LINE };
+        let is_last_in_line = !self.gate.has_waiters();
         let state = self.transition(Fairness::Eventual, |state| {
-            let state = entry.remove(state) & !flags;
+            let line = if is_last_in_line && state & ASIDE == 0 { LINE } else { 0 };
+            let state = entry.remove(state) & !(flags | line);
             if entry.is_counted() { calling_the_hungry(state) } else { state }
         });
         // This thread may have been the one to time a turn, or the one that was woken for it.

@@ -14,7 +14,7 @@ use sync_raw::futex::WideFutex;
 use sync_raw::watch::Tag;
 use sync_raw::{const_fn, shim};
 
-use super::bias::has_room_for_a_reader;
+use super::bias::{Came, has_room_for_a_reader};
 use super::release::Fairness;
 use super::state::*;
 
@@ -58,26 +58,35 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     /// [`enter`](Self::enter), for a read that may lead to a bias.
     #[inline]
     pub(super) fn attempt_read(&self, kind: Read) -> bool {
-        let holds = self.enter(kind);
-        if holds {
-            self.sample_read();
-        }
-        holds
-    }
-
-    /// Fails if a read of that `kind` is barred, or crosses with a write.
-    #[inline]
-    pub(super) fn enter(&self, kind: Read) -> bool {
         let seen = self.state.load(Relaxed);
-        seen & !TRACE == 0 && self.read_thinly() || self.join_readers(kind, seen)
+        if seen & !TRACE == 0 && self.gate.attempt_as(Label::Shared) && self.confirm_read() {
+            self.sample_read(Came::Thinly);
+            return true;
+        }
+        self.join_readers(kind, seen)
     }
 
     #[inline(never)]
     fn join_readers(&self, kind: Read, seen: u64) -> bool {
-        is_biased(seen) && self.read_in_slot(seen) || self.count_reader(kind)
+        let came = if is_biased(seen) && self.read_in_slot(seen) {
+            Some(Came::BesideOthers)
+        } else {
+            self.enter(kind)
+        };
+        came.map(|came| self.sample_read(came)).is_some()
     }
 
+    /// Fails if a read of that `kind` is barred, or crosses with a write.
     #[inline(never)]
+    pub(super) fn enter(&self, kind: Read) -> Option<Came> {
+        let seen = self.state.load(Relaxed);
+        if seen & !TRACE == 0 && self.gate.try_acquire_as(Label::Shared) && self.confirm_read() {
+            return Some(Came::Thinly);
+        }
+        let holds = is_biased(seen) && self.read_in_slot(seen) || self.count_reader(kind);
+        holds.then_some(Came::BesideOthers)
+    }
+
     fn count_reader(&self, kind: Read) -> bool {
         let count = |state| {
             let has_room = match is_biased(state) {
@@ -86,7 +95,10 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
             };
             (has_room && !kind.is_barred(self.view_of(state))).then(|| state + ONE_READER)
         };
-        if self.state.try_update(shim::FENCING, Relaxed, count).is_err() {
+        if let Err(state) = self.state.try_update(shim::FENCING, Relaxed, count) {
+            if is_biased(state) && !has_room_for_a_reader(state) {
+                self.revoke_bias();
+            }
             return false;
         }
         shim::implied_fence();
@@ -109,15 +121,14 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
         self.review_idle_turn();
         loop {
             // A writer that is bound to back out must not stop a thread that is reading already.
-            let view = if kind == Read::Recursive { self.settled_view() } else { self.view() };
+            let may_be_reading = kind == Read::Recursive || self.shows(UPGRADABLE);
+            let view = if may_be_reading { self.settled_view() } else { self.view() };
             if readers(view) == MAX_READERS {
                 too_many_readers();
             } else if kind.is_barred(view) {
                 return false;
-            } else if self.enter(kind) {
+            } else if self.enter(kind).is_some() {
                 return true;
-            } else if is_biased(view) {
-                self.revoke_bias();
             }
         }
     }
@@ -125,7 +136,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     #[inline]
     pub(crate) fn attempt(&self, mode: Mode) -> bool {
         match mode {
-            Mode::Write => self.write_thinly(),
+            Mode::Write => self.gate.attempt_as(Label::Exclusive) && self.confirm_write(),
             Mode::Upgradable => self.attempt_upgradable(),
         }
     }

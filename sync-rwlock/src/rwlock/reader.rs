@@ -3,8 +3,11 @@
 //! It enters, or withdraws, in one exchange that also removes it from the count, so a timeout cannot
 //! cross with anything.
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use sync_raw::abort_on_unwind;
 use sync_raw::deadline::Deadline;
+use sync_raw::futex::Lookout;
 use sync_raw::wait::{self, grace::Grace, times};
 
 use super::raw::{RawRwLock, too_many_readers};
@@ -18,13 +21,15 @@ enum Outcome {
     Holds,
     TimedOut,
     TooMany,
+    /// By another copy of this crate, which leaves no way to ask for a wake.
+    Biased,
 }
 
 impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     /// A plain read that never leads to a bias.
     #[inline]
     pub(crate) fn read_at_once(&self) -> bool {
-        self.enter(Read::Plain)
+        self.enter(Read::Plain).is_some()
     }
 
     /// The same, which fails only if it is barred.
@@ -42,17 +47,22 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     #[cold]
     #[track_caller]
     pub(super) fn wait_to_read_as(&self, kind: Read, deadline: Deadline) -> bool {
-        if !kind.is_barred(self.view()) && self.try_read_slowly(kind) {
-            return true;
-        }
         wait::back_off_from_a_flurry(deadline);
-        if wait::for_lock(deadline, || !kind.is_barred(self.view()) && self.enter(kind)) {
+        if wait::for_lock(deadline, || !kind.is_barred(self.view()) && self.enter(kind).is_some()) {
             return true;
         }
-        match abort_on_unwind(|| self.sleep_to_read(kind, deadline)) {
-            Outcome::Holds => true,
-            Outcome::TimedOut => false,
-            Outcome::TooMany => too_many_readers(),
+        loop {
+            match abort_on_unwind(|| self.sleep_to_read(kind, deadline)) {
+                Outcome::Holds => return true,
+                Outcome::TimedOut => return false,
+                Outcome::TooMany => too_many_readers(),
+                Outcome::Biased if self.enter(kind).is_some() => return true,
+                Outcome::Biased if deadline.has_passed() => return false,
+                Outcome::Biased => {
+                    let limit = deadline.min(Deadline::after(times::RECHECK));
+                    self.state.wait(self.state.load(Relaxed), limit, &mut { Lookout::OFF_DUTY });
+                }
+            }
         }
     }
 
@@ -87,6 +97,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
             };
             let view = self.transition(Fairness::Eventual, step);
             match outcome {
+                _ if is_biased(view) => return Outcome::Biased,
                 Some(Outcome::Holds) if view & THIN_WRITER != 0 => {
                     self.end_read();
                     entry = 0;

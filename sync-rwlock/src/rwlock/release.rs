@@ -50,11 +50,16 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     pub(crate) fn end_read(&self) {
         // Acquire shows the gate as the reader who took it left it.
         let seen = self.state.load(Acquire);
-        if is_counting(seen) { self.leave_readers(seen) } else { self.end_thin(Label::Shared) }
+        if is_counting(seen) || !self.end_thin_quietly(Label::Shared) {
+            self.leave_readers(seen);
+        }
     }
 
     #[inline(never)]
     fn leave_readers(&self, seen: u64) {
+        if !is_counting(seen) {
+            return self.end_thin();
+        }
         if is_biased(seen) && self.end_read_in_slot(seen) {
             return;
         }
@@ -63,7 +68,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
             Ok(before) if is_biased(before) || readers(before) > 1 => {}
             Ok(before) if before & (WAITING_WRITERS | UPGRADER_ASLEEP) == 0 => {}
             Ok(_) => self.call_writers(),
-            Err(_) => self.end_thin(Label::Shared),
+            Err(_) => self.end_thin(),
         }
     }
 
@@ -80,29 +85,37 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
             return self.end_read();
         }
         let leave = |state| is_counting(state).then(|| calling_writers(state - ONE_READER));
-        if self.try_transition(Fairness::Now, leave).is_err() {
-            self.gate.drop_label();
-            self.transition(Fairness::Now, |state| calling_writers(state | PARKED));
+        match self.try_transition(Fairness::Now, leave) {
+            Ok(_) => {}
+            Err(view) if is_biased(view) => self.end_read(),
+            Err(_) => self.end_thin_by_parking(Fairness::Now, calling_writers),
         }
     }
 
     #[inline]
     pub(crate) fn end_write(&self) {
-        if self.state.load(Relaxed) & (WRITER | HUNGRY) == 0 {
-            self.end_thin(Label::Exclusive);
-        } else {
-            self.end_write_keeping(Kept::Nothing, Fairness::Eventual);
+        let is_plain = self.state.load(Relaxed) & (WRITER | HUNGRY | BIASED) == 0;
+        if !is_plain || !self.end_thin_quietly(Label::Exclusive) {
+            self.end_write_slowly();
         }
     }
 
     #[inline(never)]
+    fn end_write_slowly(&self) {
+        if self.shows(WRITER | HUNGRY) {
+            self.end_write_keeping(Kept::Nothing, Fairness::Eventual);
+        } else {
+            self.end_thin();
+        }
+    }
+
     pub(super) fn end_write_keeping(&self, kept: Kept, fairness: Fairness) {
         let mut added = kept as u64;
-        if self.state.load(Relaxed) & WRITER == 0 {
+        if !self.shows(WRITER) {
             self.keep_beside_thin_write(kept);
             added = 0;
             if !self.has_waiters() {
-                return self.end_thin(Label::Exclusive);
+                return self.end_thin();
             }
         } else if self.state.compare_exchange(WRITER, added, Release, Relaxed).is_ok() {
             return;
@@ -122,10 +135,17 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
 
     /// What a thin writer keeps must be in the state before its label goes.
     fn keep_beside_thin_write(&self, kept: Kept) {
-        // Another thread may have set `UPGRADABLE`, and be about to back out.
-        let keep = |state| (state & kept as u64 & UPGRADABLE == 0).then(|| state + kept as u64);
-        while kept != Kept::Nothing && self.state.try_update(Relaxed, Relaxed, keep).is_err() {
-            shim::yield_now();
+        match kept {
+            Kept::Nothing => {}
+            // This raises a count and a balance alike.
+            Kept::Read => _ = self.state.fetch_add(ONE_READER, Relaxed),
+            Kept::Upgradable => {
+                // Another thread may have set the flag, and be about to back out.
+                let keep = |state| (state & UPGRADABLE == 0).then_some(state | UPGRADABLE);
+                while self.try_transition(Fairness::Eventual, keep).is_err() {
+                    shim::yield_now();
+                }
+            }
         }
     }
 
@@ -137,11 +157,18 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
 
     /// Ends a write of either kind, and makes a further `change` before anybody is woken.
     pub(super) fn step_down(&self, fairness: Fairness, mut change: impl FnMut(u64) -> u64) {
-        if self.state.load(Relaxed) & WRITER != 0 {
+        if self.shows(WRITER) {
             self.transition(fairness, |state| change(state & !WRITER));
         } else {
-            self.gate.drop_label();
-            self.transition(fairness, |state| change(state | PARKED));
+            self.end_thin_by_parking(fairness, change);
+        }
+    }
+
+    /// Leaves it to the state, after that `change`, who goes next.
+    fn end_thin_by_parking(&self, fairness: Fairness, mut change: impl FnMut(u64) -> u64) {
+        self.gate.drop_label();
+        if is_biased(self.transition(fairness, |state| change(state | PARKED))) {
+            self.end_thin();
         }
     }
 

@@ -46,10 +46,9 @@ const SLOW: u64 = (TurnStamp::LONG as u64) << STAMP_SHIFT;
 /// The last thread to have left a trace.
 pub(super) const ONE_TAG: u64 = 1 << STAMP_SHIFT;
 pub(super) const TAG: u64 = 0x3f * ONE_TAG;
-/// How often that has changed since the last write.
-pub(super) const ONE_DEGREE: u64 = TAG + ONE_TAG;
-pub(super) const HEAT: u64 = 0b111 * ONE_DEGREE;
-pub(super) const TRACE: u64 = TAG | HEAT;
+/// That has changed since the last write.
+pub(super) const WARM: u64 = TAG + ONE_TAG;
+pub(super) const TRACE: u64 = TAG | WARM;
 const TURN_SHIFT: u32 = 38;
 const TURN: u64 = 0b11 << TURN_SHIFT;
 
@@ -188,7 +187,7 @@ pub(super) fn is_held(state: u64) -> bool {
     has_readers(state) || has_writer(state) || state & UPGRADABLE != 0
 }
 
-/// Whether a thin hold and another have crossed, so that one of them is about to be taken back.
+/// Whether a thin hold and another may have crossed, so that one of them is about to be taken back.
 #[inline]
 pub(super) fn is_contested(state: u64) -> bool {
     state & THIN_WRITER != 0 && is_held(state & !THIN)

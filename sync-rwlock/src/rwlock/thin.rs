@@ -40,6 +40,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     pub(super) fn settled_view(&self) -> u64 {
         let (mut view, mut end) = (self.view(), None);
         while is_contested(view)
+            && self.try_revoke_bias()
             && !end.get_or_insert_with(|| Deadline::after(times::LONG_GRACE)).has_passed()
         {
             shim::yield_now();
@@ -48,23 +49,25 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
         view
     }
 
-    /// It fails if anybody waits, so a thin reader is never ahead of one who came before it.
+    /// For a reader that has taken the gate. It fails if anybody waits, so a thin reader is never ahead of
+    /// one who came before it.
     #[inline]
-    pub(super) fn read_thinly(&self) -> bool {
-        self.gate.try_acquire_as(Label::Shared)
-            && (self.state.load(SeqCst) & !(TRACE | MAX_READERS) == 0
-                || self.back_out(Label::Shared))
+    pub(super) fn confirm_read(&self) -> bool {
+        self.state.load(SeqCst) & !(TRACE | MAX_READERS) == 0 || self.back_out()
     }
 
+    /// For a writer that has taken the gate.
     #[inline]
-    pub(super) fn write_thinly(&self) -> bool {
-        self.gate.try_acquire_as(Label::Exclusive)
-            && (self.state.load(SeqCst) & !TAG == 0 || self.confirm_write())
+    pub(super) fn confirm_write(&self) -> bool {
+        self.state.load(SeqCst) & !TAG == 0 || self.confirm_write_slowly()
     }
 
     /// The label keeps new readers out, so those who are inside are worth a brief wait.
     #[inline(never)]
-    fn confirm_write(&self) -> bool {
+    fn confirm_write_slowly(&self) -> bool {
+        if self.write_under_bias() {
+            return true;
+        }
         self.try_revoke_bias();
         let is_only_read = |state| readers(state) != 0 && state & !(TRACE | MAX_READERS) == 0;
         let mut state = self.state.load(SeqCst);
@@ -75,29 +78,46 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
             });
         }
         if !admits_thin_writer(state) {
-            return self.back_out(Label::Exclusive);
+            return self.back_out();
         }
-        if state & HEAT != 0 && state & !TRACE == 0 {
-            let _ = self.state.compare_exchange(state, state & !HEAT, Relaxed, Relaxed);
+        if state & WARM != 0 && state & !TRACE == 0 {
+            let _ = self.state.compare_exchange(state, state & !WARM, Relaxed, Relaxed);
         }
         true
     }
 
     /// Returns false.
     #[cold]
-    fn back_out(&self, label: Label) -> bool {
-        self.end_thin(label);
+    fn back_out(&self) -> bool {
+        self.end_thin();
         false
     }
 
     /// For the thread that is to end the thin hold.
-    #[inline]
-    pub(super) fn end_thin(&self, label: Label) {
+    #[inline(never)]
+    pub(super) fn end_thin(&self) {
         // SAFETY: a writer ends its own hold, and only one reader finds the count empty.
-        abort_on_unwind(|| unsafe { self.gate.release_as(label) });
-        // This can miss a flag that has only just been set, which its `Sleeper` allows for.
-        if self.shows(SLEEPERS) {
-            self.see_to_sleepers();
+        abort_on_unwind(|| unsafe { self.gate.release() });
+        self.see_to_sleepers();
+    }
+
+    /// The same in a few instructions. Returns false, having done nothing, if the gate has waiters.
+    #[inline]
+    pub(super) fn end_thin_quietly(&self, label: Label) -> bool {
+        if !self.gate.is_quiet(label) {
+            return false;
         }
+        // SAFETY: as in `end_thin`.
+        let is_alone = unsafe { self.gate.release_quietly() };
+        if !is_alone || self.state.load(Relaxed) & (SLEEPERS | BIASED) != 0 {
+            self.see_to_latecomers();
+        }
+        true
+    }
+
+    #[cold]
+    fn see_to_latecomers(&self) {
+        abort_on_unwind(|| self.gate.see_to_waiters());
+        self.see_to_sleepers();
     }
 }

@@ -114,7 +114,7 @@ impl RawRwLock {
     #[track_caller]
     pub fn lock_shared_recursive(&self, wait: Wait, deadline: impl FnOnce() -> Deadline) -> bool {
         self.tag.check_order(watch::Mode::Recursive, wait);
-        let holds = self.try_read_as(Read::Recursive)
+        let holds = self.attempt_read(Read::Recursive)
             || self
                 .tag
                 .wait(Self::READ, wait, || self.wait_to_read_as(Read::Recursive, deadline()));

@@ -35,7 +35,7 @@ shim::thread_local! {
 pub(super) struct BiasId(u64);
 
 impl BiasId {
-    pub(super) const BITS: u32 = 50;
+    pub(super) const BITS: u32 = 47;
     const MASK: u64 = (1 << Self::BITS) - 1;
 
     #[inline]
@@ -90,6 +90,12 @@ impl Slot {
         let is_claimed = self.0.compare_exchange(VACANT, id.mark(), shim::FENCING, Relaxed).is_ok();
         shim::implied_fence();
         is_claimed
+    }
+
+    /// If not, the reads that have left it are over.
+    #[inline]
+    pub(super) fn holds(&self, id: BiasId) -> bool {
+        self.0.load(SeqCst) == id.mark()
     }
 
     /// Returns whether it held `id`.
@@ -156,11 +162,10 @@ impl VisibleReaders {
         &self.rows[self.own_row()][id.column()]
     }
 
-    /// The slots that hold `id`. The reads that have left the others are over.
-    pub(super) fn holding(&self, id: BiasId) -> impl Iterator<Item = &Slot> {
+    /// Every slot in which a read under `id` may be.
+    pub(super) fn slots(&self, id: BiasId) -> impl Iterator<Item = &Slot> {
         (self.owners.iter().zip(&self.rows))
             .take_while(|(owner, _)| owner.load(shim::AFTER_FENCING) != UNOWNED)
             .map(move |(_, row)| &row[id.column()])
-            .filter(move |slot| slot.0.load(SeqCst) == id.mark())
     }
 }

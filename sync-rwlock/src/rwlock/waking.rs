@@ -55,7 +55,8 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
         view
     }
 
-    /// If there is no change to make, it returns the view that it found. It first revokes any bias.
+    /// If there is no change to make, it returns the view that it found. It first revokes any bias; one of
+    /// another copy of this crate rules out every change, but shows that nobody waits.
     pub(super) fn try_transition(
         &self,
         fairness: Fairness,
@@ -71,10 +72,9 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
         while let Err(state) =
             self.state.try_update(shim::FENCING_RELEASE, shim::AFTER_FENCING, &mut step)
         {
-            if !is_biased(state) {
+            if !is_biased(state) || !self.try_revoke_bias() {
                 return Err(old);
             }
-            self.revoke_bias();
         }
         // Pairs with the fences of a thin hold's start, and in `see_to_sleepers`.
         shim::implied_fence();
@@ -88,16 +88,16 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
         Ok(view)
     }
 
-    /// For when a thin hold has come or gone.
-    #[cold]
+    /// For when a thin hold has come or gone. It can miss a flag that has only just been set, which its
+    /// [`Sleeper`] allows for.
     pub(super) fn see_to_sleepers(&self) {
-        fence(SeqCst);
         let review = |state| {
             // Readers that are not hungry yet have a timer, and start the writers' turn themselves.
             let new = if state & HUNGRY != 0 { calling_writers(state) } else { state };
             (new != state || freed(new) != 0).then_some(new)
         };
         if self.shows(SLEEPERS) {
+            fence(SeqCst);
             let _ = self.try_transition(Fairness::Eventual, review);
         }
     }

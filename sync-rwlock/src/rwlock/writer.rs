@@ -24,18 +24,38 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
         if turn(self.view()) == Turn::Readers {
             self.review_turn();
         }
-        self.overtake(mode) || mode == Mode::Upgradable && self.join_thin_reader()
+        self.overtake(mode)
+            || mode == Mode::Upgradable && {
+                self.give_a_head_start();
+                self.join_thin_reader()
+            }
+    }
+
+    /// For an upgradable reader. Aside there is no queue to favour one who starves there.
+    fn give_a_head_start(&self) {
+        let view = self.view();
+        if view & (LINE | THIN_READER) == LINE | THIN_READER && admits_upgradable(view) {
+            grace::await_answer(|| !self.shows(LINE));
+        }
     }
 
     /// Takes the lock if there is room, and if the gate is free or nobody is starving at it. With more
     /// threads than CPUs somebody is nearly always in line, and queueing behind would be a convoy.
     fn overtake(&self, mode: Mode) -> bool {
-        let view = self.unbiased_view();
+        let view = match self.view() {
+            view if mode == Mode::Write && view & THIN_READER == 0 && self.has_own_bias() => {
+                view & !BIASED
+            }
+            view if is_biased(view) => self.unbiased_view(),
+            view => view,
+        };
         let may_bypass = |state| {
             admits_upgradable(state) && state & (PARKED | LINE) == 0 && turn(state) != Turn::Writers
         };
         match mode {
-            Mode::Write if admits_thin_writer(view) => self.write_thinly(),
+            Mode::Write if admits_thin_writer(view) => {
+                self.gate.try_acquire_as(Label::Exclusive) && self.confirm_write()
+            }
             Mode::Upgradable if may_bypass(view) => self.bypass_gate(may_bypass),
             _ => mode.fits(view) && self.gate.try_acquire() && self.park_gate(mode, None).is_ok(),
         }
@@ -74,6 +94,11 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
         };
         let state = abort_on_unwind(|| self.transition(Fairness::Eventual, park));
         match waiter {
+            _ if is_biased(state) => {
+                // SAFETY: this thread holds the gate, which it could not park.
+                unsafe { self.gate.release() };
+                return Err(state);
+            }
             Some(waiter) => *waiter = after,
             // The gate may have been released for somebody to time a turn.
             None if !holds => abort_on_unwind(|| self.have_turn_timed()),
@@ -98,22 +123,25 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
         if holds || wait::spin(times::BRIEF_SPIN, deadline, || self.overtake(mode)) {
             return true;
         }
-        if deadline.has_passed() {
-            return self.try_take_slowly(mode);
+        while !deadline.has_passed() {
+            if abort_on_unwind(|| self.line_up(mode, deadline)) {
+                return true;
+            }
+            // A bias of another copy of this crate ends the wait, and here it is safe to panic.
+            self.revoke_bias();
         }
-        abort_on_unwind(|| self.line_up(mode, deadline))
+        self.try_take_slowly(mode)
     }
 
     fn line_up(&self, mode: Mode, deadline: Deadline) -> bool {
         let mut entry = Entry::new(deadline, 0);
         let view = match mode {
             Mode::Write => self.show(&mut entry, |state| state),
-            Mode::Upgradable => self.view(),
+            Mode::Upgradable => {
+                self.give_a_head_start();
+                self.view() & !BIASED
+            }
         };
-        // Aside there is no queue, so one who starves there is given a head start.
-        if view & (LINE | THIN_READER) == LINE | THIN_READER && admits_upgradable(view) {
-            grace::await_answer(|| !self.shows(LINE));
-        }
         self.queue_for_gate(mode, entry, view)
     }
 
@@ -152,7 +180,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
                 Ok(()) => return true,
                 Err(newer) => view = newer,
             }
-            if entry.deadline.has_passed() {
+            if entry.deadline.has_passed() || is_biased(view) {
                 self.withdraw(entry, 0);
                 return false;
             }
