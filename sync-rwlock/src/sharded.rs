@@ -14,7 +14,7 @@ use std::{fmt, hint};
 use sync_raw::bell::Bell;
 use sync_raw::deadline::Deadline;
 use sync_raw::shim::atomic::{AtomicU32, fence};
-use sync_raw::wait::{self, times};
+use sync_raw::wait;
 use sync_raw::watch::Mode::{Exclusive, Shared};
 use sync_raw::watch::Wait;
 use sync_raw::{GuardState, const_fn, const_init, shim};
@@ -215,8 +215,7 @@ impl RawShardedRwLock {
         let (busy, mut rounds) = (Cell::new(None), 0);
         let is_clear = |slot| {
             busy.set(Some(slot));
-            // It does not yield, for it would keep readers out without being there to go in.
-            Slot::is_empty(slot) || wait::spin(times::BRIEF_SPIN, deadline, || slot.is_empty())
+            Slot::is_empty(slot) || wait::for_rwlock(deadline, || slot.is_empty())
         };
         while !self.scan(is_clear) {
             let Some(slot) = busy.get().filter(|_| !deadline.has_passed()) else {

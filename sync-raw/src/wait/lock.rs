@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 
 use super::account::Account;
 use super::spin::{self, glance, pause};
-use super::times::{AFTER_BACK_OFF, BACK_OFF, BRIEF_SPIN, FIGHT, FLURRY, LOCK_SLEEP, TAKE_OVER};
+use super::times::{AFTER_BACK_OFF, BACK_OFF, BRIEF_SPIN, FIGHT, LOCK_SLEEP, TAKE_OVER};
 use super::yielding;
 use crate::deadline::Deadline;
 use crate::shim;
@@ -19,8 +19,6 @@ use crate::shim;
 const BUSY: i8 = 4;
 /// So is one that has gone to others this often during one wait.
 const LOSSES: u8 = 3;
-/// And so is one that a thread has found taken this often within [`FLURRY`].
-const COLLISIONS: u8 = 8;
 
 /// How a thread goes for a lock that it has found taken.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,8 +34,6 @@ thread_local! {
     static ACCOUNT: Cell<Account> = const { Cell::new(Account::EMPTY) };
     /// If this thread finds a lock taken before then, it is in a fight.
     static FIGHT_ENDS: Cell<Option<Instant>> = const { Cell::new(None) };
-    /// The end of the present flurry, and the collisions in it so far.
-    static RECENT: Cell<Option<(Instant, u8)>> = const { Cell::new(None) };
 }
 
 /// Returns whether `attempt` succeeded. If not, it is time to sleep.
@@ -58,21 +54,6 @@ pub fn for_busy_lock(
     }
     Collision::begin(deadline, turn, attempt)
         .is_some_and(|mut collision| for_lock(deadline, || collision.look()))
-}
-
-/// Call before [`for_lock`], to back off from a lock that keeps no count of its holders. Such a thread
-/// cannot see when the other has finished, so it asks for more evidence of a fight.
-pub fn back_off_from_a_flurry(deadline: Deadline) {
-    if shim::LOOKS_PER_CLOCK_READ == 0 {
-        return;
-    }
-    let now = shim::now();
-    let (end, count) = RECENT.get().filter(|&(end, _)| now < end).unwrap_or((now + FLURRY, 0));
-    RECENT.set(Some((end, count + 1)));
-    if count >= COLLISIONS {
-        pause(BACK_OFF.iter().sum(), deadline);
-        RECENT.set(Some((shim::now() + AFTER_BACK_OFF, COLLISIONS - 2)));
-    }
 }
 
 /// The start of [`for_busy_lock`], for a thread that may only have collided with another.

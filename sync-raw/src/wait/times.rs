@@ -41,7 +41,7 @@ pub const FIGHT: Duration = micros(10);
 /// The same for one that has backed off, and so has not met the other for a while.
 pub const AFTER_BACK_OFF: Duration = micros(50);
 /// The stretch in which a thread counts its collisions.
-pub const FLURRY: Duration = micros(12);
+pub const FLURRY: Duration = micros(40);
 /// The pauses of a thread that backs off.
 pub const BACK_OFF: [Duration; 3] = [micros(1), micros(4), micros(12)];
 /// How long it then keeps the lock, so that the other thread finds it taken and backs off in its turn.

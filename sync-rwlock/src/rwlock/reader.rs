@@ -48,7 +48,8 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     #[track_caller]
     pub(super) fn wait_to_read_as(&self, kind: Read, deadline: Deadline) -> bool {
         wait::back_off_from_a_flurry(deadline);
-        if wait::for_lock(deadline, || !kind.is_barred(self.view()) && self.enter(kind).is_some()) {
+        if wait::for_rwlock(deadline, || !kind.is_barred(self.view()) && self.enter(kind).is_some())
+        {
             return true;
         }
         loop {

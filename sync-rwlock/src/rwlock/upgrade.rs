@@ -39,7 +39,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     fn outlast_readers(&self, deadline: Deadline) -> bool {
         let (mut entry, mut sleeper) = (Entry::new(deadline, 0), Sleeper::new(UPGRADER_ASLEEP));
         self.show(&mut entry, |state| state | UPGRADING);
-        if wait::for_lock(deadline, || self.upgrade_with(&mut entry)) {
+        if wait::for_rwlock(deadline, || self.upgrade_with(&mut entry)) {
             return true;
         }
         while !self.upgrade_with(&mut entry) {

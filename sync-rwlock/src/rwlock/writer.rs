@@ -114,13 +114,9 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
             return true;
         }
         wait::back_off_from_a_flurry(deadline);
-        let mut holds = false;
         // Readers may overlap for ever, so it is no use to wait long for them without saying so.
-        wait::for_lock(deadline, || {
-            holds = self.overtake(mode);
-            holds || has_readers(self.view())
-        });
-        if holds || wait::spin(times::BRIEF_SPIN, deadline, || self.overtake(mode)) {
+        let is_worth_waiting = || !has_readers(self.view());
+        if wait::for_rwlock_if(is_worth_waiting, deadline, || self.overtake(mode)) {
             return true;
         }
         while !deadline.has_passed() {
@@ -142,6 +138,9 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
                 self.view() & !BIASED
             }
         };
+        if entry.is_counted() {
+            wait::for_rwlock(deadline, || mode.fits(self.view()));
+        }
         self.queue_for_gate(mode, entry, view)
     }
 
@@ -192,7 +191,6 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
 
     fn get_gate(&self, entry: Entry, limit: Deadline) -> bool {
         let gate = &self.gate;
-        // It does not yield, for it would hold back readers without being there to go in.
         let spin = || wait::spin(times::BRIEF_SPIN, limit, || gate.try_acquire());
         let sleep = || match entry.is_counted() {
             true => gate.sleep_until(limit, entry.starves_at),

@@ -1,0 +1,74 @@
+//! Spinning for a lock that prefers writers.
+//!
+//! There a writer that sleeps keeps all readers out until it has been woken, and sleepers soon form a
+//! convoy. For a thread that collides often, holds must be short, so a long wait means that a holder has
+//! lost its CPU. It yields to that holder, and has no lost time slice to regret, since it has been using
+//! its own. Any other thread would only give a time slice away, and sleeps instead.
+
+use std::cell::Cell;
+use std::time::Instant;
+
+use super::account::Account;
+use super::spin::{self, pause};
+use super::times::{AFTER_BACK_OFF, BACK_OFF, BRIEF_SPIN, FLURRY, LOCK_SLEEP};
+use crate::deadline::Deadline;
+use crate::shim;
+
+/// A thread that has met a writer this often within [`FLURRY`] is in a fight.
+const COLLISIONS: u8 = 8;
+/// Enough for each of several threads on one CPU to find the lock taken, and yield in its turn.
+const YIELDS: u8 = 8;
+
+thread_local! {
+    // Constant and without destructors, so they are usable in allocators and in other destructors.
+    static ACCOUNT: Cell<Account> = const { Cell::new(Account::EMPTY) };
+    /// Each collision that closely follows another earns one wait by yielding.
+    static CREDIT: Cell<u8> = const { Cell::new(0) };
+    /// The end of the present flurry, and the collisions in it so far.
+    static RECENT: Cell<Option<(Instant, u8)>> = const { Cell::new(None) };
+}
+
+/// Returns whether `attempt` succeeded. If not, it is time to sleep.
+#[inline]
+pub fn for_rwlock(deadline: Deadline, attempt: impl FnMut() -> bool) -> bool {
+    for_rwlock_if(|| true, deadline, attempt)
+}
+
+/// The same, which goes beyond a brief spin only if that then `is_promising`.
+#[inline]
+pub fn for_rwlock_if(
+    is_promising: impl FnOnce() -> bool,
+    deadline: Deadline,
+    mut attempt: impl FnMut() -> bool,
+) -> bool {
+    shim::LOOKS_PER_CLOCK_READ != 0
+        && (spin::spin(BRIEF_SPIN, deadline, &mut attempt)
+            || is_promising() && outlast_long_hold(deadline, &mut attempt))
+}
+
+fn outlast_long_hold(deadline: Deadline, attempt: &mut dyn FnMut() -> bool) -> bool {
+    if CREDIT.replace(CREDIT.get().saturating_sub(1)) == 0 {
+        let spin = || spin::timed(LOCK_SLEEP - BRIEF_SPIN, deadline, attempt);
+        return Account::try_on(&ACCOUNT, LOCK_SLEEP, spin);
+    }
+    (0..YIELDS).take_while(|_| !deadline.has_passed()).any(|_| {
+        shim::yield_now();
+        attempt()
+    })
+}
+
+/// Call on meeting a writer, or as one. The lock keeps no count of its holders, so a thread cannot see
+/// when the other has finished, and asks for more evidence of a fight than a mutex does.
+pub fn back_off_from_a_flurry(deadline: Deadline) {
+    if shim::LOOKS_PER_CLOCK_READ == 0 {
+        return;
+    }
+    let now = shim::now();
+    let (end, count) = RECENT.get().filter(|&(end, _)| now < end).unwrap_or((now + FLURRY, 0));
+    RECENT.set(Some((end, count + 1)));
+    CREDIT.set(CREDIT.get().saturating_add(u8::from(count > 0)));
+    if count >= COLLISIONS {
+        pause(BACK_OFF.iter().sum(), deadline);
+        RECENT.set(Some((shim::now() + AFTER_BACK_OFF, COLLISIONS - 2)));
+    }
+}
