@@ -84,7 +84,12 @@ fn no_call_is_made_that_stds_locks_do_not_make() {
             2 => drop(plain.try_write_for(BRIEFLY)),
             _ => drop(dawdle(plain.read())),
         });
-        drop(sharded.read());
+        let cell = Rcu::new(0);
+        contend(|index| {
+            (0..20_000).for_each(|_| drop((plain.read(), sharded.read(), cell.read())));
+            drop((plain.try_write(), sharded.try_write()));
+            cell.store(index);
+        });
         contend(|index| match index {
             0 => drop(dawdle(sharded.write())),
             _ => drop(dawdle(sharded.read())),

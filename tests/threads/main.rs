@@ -16,6 +16,7 @@ mod pi_mutex;
 mod rcu;
 mod reentrant;
 mod rwlock;
+mod rwlock_bias;
 mod semaphore;
 mod spin;
 #[path = "../support/mod.rs"]

@@ -109,3 +109,22 @@ fn it_works_after_fork() {
         }));
     });
 }
+
+#[test]
+fn guards_beyond_the_slots_keep_their_versions_until_the_update_after_the_last() {
+    let versions = std::sync::Arc::new(());
+    let cell = Rcu::new((0, versions.clone()));
+    let mut guards = Vec::new();
+    for number in 1..=1_000 {
+        guards.extend([cell.read(), cell.read()]);
+        cell.store((number, versions.clone()));
+    }
+    assert!(guards.iter().enumerate().all(|(index, guard)| guard.0 == index / 2));
+    guards.retain(|guard| guard.0 % 10 == 3);
+    cell.store((0, versions.clone()));
+    assert_eq!(std::sync::Arc::strong_count(&versions), 2 + 100);
+    std::mem::forget(guards.pop());
+    drop(guards);
+    drop(cell);
+    assert_eq!(std::sync::Arc::strong_count(&versions), 1);
+}

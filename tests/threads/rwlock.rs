@@ -37,8 +37,8 @@ macro_rules! rwlock_tests {
     };
 }
 
-rwlock_tests!(plain: sync_kit::RawRwLock, a_waiting_writer_holds_back_new_readers, overlapping_readers_do_not_starve_a_writer);
-rwlock_tests!(sharded: sync_kit::RawShardedRwLock, a_waiting_writer_holds_back_new_readers, overlapping_readers_do_not_starve_a_writer);
+rwlock_tests!(plain: sync_kit::RawRwLock, a_waiting_writer_holds_back_new_readers, a_writer_that_keeps_giving_up_does_not_starve_one_that_waits, overlapping_readers_do_not_starve_a_writer);
+rwlock_tests!(sharded: sync_kit::RawShardedRwLock, a_waiting_writer_holds_back_new_readers, a_writer_that_keeps_giving_up_does_not_starve_one_that_waits, overlapping_readers_do_not_starve_a_writer);
 rwlock_tests!(recursive: sync_kit::RawRwLockRecursive);
 
 fn readers_never_see_half_a_write<R: Lock>() {
@@ -105,6 +105,62 @@ fn writers_that_keep_giving_up_do_not_starve_a_reader<R: Lock>() {
         let got_in = lock.try_read_for(Duration::from_secs(10)).is_some();
         done.store(true, Relaxed);
         assert!(got_in);
+    });
+}
+
+fn a_writer_that_keeps_giving_up_does_not_starve_one_that_waits<R: Lock>() {
+    let waits: [fn(&lock_api::RwLock<R, ()>) -> bool; 2] = [
+        |lock| lock.try_write_for(Duration::from_secs(5)).is_some(),
+        |lock| Some(lock.write()).is_some(),
+    ];
+    waits.into_iter().for_each(beside_overlapping_readers_and_a_hasty_writer);
+}
+
+fn beside_overlapping_readers_and_a_hasty_writer<R: Lock>(
+    gets_in: fn(&lock_api::RwLock<R, ()>) -> bool,
+) {
+    let (lock, done) = (lock_api::RwLock::<R, _>::new(()), AtomicBool::new(false));
+    let (hold, give_up) = (Duration::from_millis(20), Instant::now() + Duration::from_secs(5));
+    on_threads(4, |index| {
+        thread::sleep(hold * index as u32 / 2);
+        if index == 3 {
+            let is_in_time = gets_in(&lock) && Instant::now() < give_up;
+            done.store(true, Relaxed);
+            assert!(is_in_time);
+        }
+        while !done.load(Relaxed) && Instant::now() < give_up {
+            if index == 2 {
+                drop(lock.try_write_for(hold / 10));
+            } else {
+                let _reading = lock.read();
+                thread::sleep(hold);
+            }
+        }
+    });
+}
+
+#[test]
+fn a_writer_that_keeps_giving_up_does_not_starve_an_upgrade() {
+    watched(|| {
+        beside_overlapping_readers_and_a_hasty_writer::<sync_kit::RawRwLock>(|lock| {
+            Upgradable::try_upgrade_for(lock.upgradable_read(), Duration::from_secs(5)).is_ok()
+        });
+    });
+}
+
+#[test]
+fn upgradable_readers_take_turns_while_one_plain_read_lasts() {
+    watched(|| {
+        let (lock, turns) = (RwLock::new(()), [const { AtomicUsize::new(0) }; 3]);
+        let _reading = lock.read();
+        on_threads(3, |index| {
+            while turns.iter().any(|turns| turns.load(Relaxed) < 5) {
+                let _upgradable = lock.upgradable_read();
+                turns[index].fetch_add(1, Relaxed);
+                thread::sleep(Duration::from_millis(1));
+            }
+        });
+        assert!(turns.iter().all(|turns| turns.load(Relaxed) < 1_000));
     });
 }
 

@@ -25,5 +25,5 @@ mod yielding;
 pub use account::Account;
 pub use event::{expect_reply, for_event};
 pub use lock::{Approach, after_collision, for_busy_lock, for_lock};
-pub use rwlock::{back_off_from_a_flurry, for_rwlock, for_rwlock_if};
+pub use rwlock::{as_reader, back_off_from_a_flurry, for_rwlock, for_rwlock_if};
 pub use spin::{pause, spin, yield_until};

@@ -6,11 +6,11 @@
 //! its own. Any other thread would only give a time slice away, and sleeps instead.
 
 use std::cell::Cell;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use super::account::Account;
 use super::spin::{self, pause};
-use super::times::{AFTER_BACK_OFF, BACK_OFF, BRIEF_SPIN, FLURRY, LOCK_SLEEP};
+use super::times::{AFTER_BACK_OFF, BACK_OFF, BRIEF_SPIN, FLURRY, LOCK_SLEEP, PATIENCE, VISIT};
 use crate::deadline::Deadline;
 use crate::shim;
 
@@ -24,6 +24,8 @@ thread_local! {
     static ACCOUNT: Cell<Account> = const { Cell::new(Account::EMPTY) };
     /// Each collision that closely follows another earns one wait by yielding.
     static CREDIT: Cell<u8> = const { Cell::new(0) };
+    /// When this thread will count as a visitor again.
+    static REGULAR_UNTIL: Cell<Option<Instant>> = const { Cell::new(None) };
     /// The end of the present flurry, and the collisions in it so far.
     static RECENT: Cell<Option<(Instant, u8)>> = const { Cell::new(None) };
 }
@@ -55,6 +57,17 @@ fn outlast_long_hold(deadline: Deadline, attempt: &mut dyn FnMut() -> bool) -> b
         shim::yield_now();
         attempt()
     })
+}
+
+/// Calls `sleep` with the time at which a reader should ask for a turn.
+///
+/// Turns leave the lock idle, so readers that sleep all the time are patient. A visitor asks at once: the
+/// timer that would wake it to ask can leave it behind a running writer for a whole time slice.
+pub fn as_reader<R>(sleep: impl FnOnce(Deadline) -> R) -> R {
+    let is_regular = shim::LOOKS_PER_CLOCK_READ == 0 || Some(shim::now()) < REGULAR_UNTIL.get();
+    let result = sleep(Deadline::after(if is_regular { PATIENCE } else { Duration::ZERO }));
+    REGULAR_UNTIL.set(Some(shim::now() + VISIT));
+    result
 }
 
 /// Call on meeting a writer, or as one. The lock keeps no count of its holders, so a thread cannot see

@@ -62,6 +62,8 @@ pub const RECHECK_GROWTH: u32 = 256;
 
 /// How long a waiter lets others overtake it before it asks for a hand-off.
 pub const PATIENCE: Duration = micros(500);
+/// A reader that has not slept on an rwlock for this long needs none.
+pub const VISIT: Duration = micros(250);
 /// How long a lock is kept for a waiter that has been called.
 pub const GRACE: Duration = micros(256);
 /// The same, for one that keeps coming too late, or that the program asked to be fair to.

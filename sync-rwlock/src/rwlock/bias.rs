@@ -234,3 +234,41 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
         self.end_read();
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::panic::{AssertUnwindSafe, catch_unwind};
+    use std::time::Duration;
+
+    use sync_raw::futex::WideFutex;
+
+    use super::*;
+    use crate::RwLock;
+
+    #[test]
+    fn under_the_bias_of_another_copy_reads_work_and_writes_panic_and_change_nothing() {
+        let foreign = BiasId::from_bits(VISIBLE_READERS.draw_id().to_bits() ^ 1 << 40);
+        let state = BIASED | foreign.to_bits() << ID_SHIFT | CREDIT | ZERO;
+        let raw = RawRwLock { state: WideFutex::new(state), ..RawRwLock::new() };
+        let lock = RwLock::from_raw(raw, ());
+        // SAFETY: the raw lock is only looked at.
+        let raw = unsafe { lock.raw() };
+        let reading = lock.read();
+        assert_eq!(raw.state.load(Relaxed), state + ONE_READER);
+        drop(reading);
+        let attempts: [&dyn Fn(); 4] = [
+            &|| drop(lock.write()),
+            &|| drop(lock.try_write()),
+            &|| drop(lock.try_write_for(Duration::from_secs(1))),
+            &|| drop(lock.upgradable_read()),
+        ];
+        for attempt in attempts {
+            let panic = catch_unwind(AssertUnwindSafe(attempt)).unwrap_err();
+            assert!(panic.downcast_ref::<&str>().unwrap().contains("another copy of sync-kit"));
+            assert_eq!(raw.state.load(Relaxed), state);
+            assert!(raw.gate.try_acquire());
+            // SAFETY: it has just been acquired.
+            unsafe { raw.gate.release() };
+        }
+    }
+}

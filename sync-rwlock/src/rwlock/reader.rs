@@ -53,7 +53,9 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
             return true;
         }
         loop {
-            match abort_on_unwind(|| self.sleep_to_read(kind, deadline)) {
+            let sleep =
+                |hungry_at| abort_on_unwind(|| self.sleep_to_read(kind, deadline, hungry_at));
+            match wait::as_reader(sleep) {
                 Outcome::Holds => return true,
                 Outcome::TimedOut => return false,
                 Outcome::TooMany => too_many_readers(),
@@ -67,8 +69,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
         }
     }
 
-    fn sleep_to_read(&self, kind: Read, deadline: Deadline) -> Outcome {
-        let hungry_at = Deadline::after(times::PATIENCE);
+    fn sleep_to_read(&self, kind: Read, deadline: Deadline, hungry_at: Deadline) -> Outcome {
         // What this reader has added to the count, and how often it has asked for a turn.
         let (mut entry, mut requests) = (0, 0);
         let mut sleeper = Sleeper::new(READERS_ASLEEP);
