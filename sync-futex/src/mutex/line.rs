@@ -37,8 +37,8 @@ impl Line {
     pub fn try_acquire_as(&self, label: Label) -> bool {
         let (line, held) = (&self.0, HELD | label as u32);
         let take = |word| (word & HELD == 0).then_some(word | held);
-        if line.word.try_update(shim::FENCING, Relaxed, take).is_err() {
-            if !line.take_lapsed_offer() {
+        if let Err(word) = line.word.try_update(shim::FENCING, Relaxed, take) {
+            if !line.take_lapsed_offer(word) {
                 return false;
             }
             line.word.fetch_or(held, shim::FENCING);

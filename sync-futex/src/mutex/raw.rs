@@ -41,12 +41,11 @@ impl RawMutex {
 
     #[inline]
     pub(super) fn try_acquire(&self) -> bool {
-        self.attempt() || self.take_lapsed_offer()
+        self.attempt() || self.take_lapsed_offer(self.word.load(Relaxed))
     }
 
     #[inline]
-    pub(super) fn take_lapsed_offer(&self) -> bool {
-        let word = self.word.load(Relaxed);
+    pub(super) fn take_lapsed_offer(&self, word: u32) -> bool {
         is_offered(word) && self.has_lapsed(word) && self.take_offer(word)
     }
 

@@ -48,7 +48,7 @@ impl Hazards {
     pub(super) fn protect(&self, address: usize) -> Option<&Hazard> {
         self.own.get_or_lease(Hazard::new).filter(|own| own.claim_own(address)).or_else(|| {
             let spares = self.spares.get_or_fill(|| Table::new(usual_length(), Hazard::new));
-            claim_in(spares, || Reach::Near, address)
+            claim_in(spares, || Reach::Everywhere, address)
         })
     }
 

@@ -184,7 +184,10 @@ impl<T> Rcu<T> {
     pub fn into_inner(self) -> T {
         let version = self.current.swap(ptr::null_mut(), Relaxed);
         // SAFETY: it came from `allocate`, and `drop` will not find it.
-        unsafe { Box::from_raw(version) }.value
+        let version = unsafe { Box::from_raw(version) };
+        // A value that is being returned would leak if an old version panicked.
+        drop(self);
+        version.value
     }
 }
 

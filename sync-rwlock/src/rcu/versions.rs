@@ -9,7 +9,7 @@ use std::panic::RefUnwindSafe;
 use std::ptr::{self, NonNull};
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
-use sync_raw::shim::atomic::{AtomicPtr, AtomicUsize};
+use sync_raw::shim::atomic::AtomicUsize;
 use sync_raw::shim::{self, Cell};
 
 /// Its address is that of its header, and is its own even if `T` has no size.
@@ -22,8 +22,9 @@ pub(super) struct Version<T> {
 pub(super) struct Header {
     /// The guards that have no hazard, and one more until no hazard can lead to another.
     references: AtomicUsize,
-    /// The link in [`Returned`], for the one thread that hands it back or takes it from there.
-    next: Cell<*mut Header>,
+    /// The link in [`Returned`], for the one thread that hands it back or takes it from there. It is a
+    /// bare address, which may pass to a later version before the push succeeds.
+    next: Cell<usize>,
     /// Its place in [`Retired::counted`], for writers alone.
     index: Cell<usize>,
 }
@@ -35,7 +36,7 @@ impl RefUnwindSafe for Header {}
 pub(super) struct Owned<T>(NonNull<Version<T>>);
 
 /// A stack of retired versions whose last counted guard has gone.
-pub(super) struct Returned(AtomicPtr<Header>);
+pub(super) struct Returned(AtomicUsize);
 
 /// What the writers keep under their lock.
 pub(super) struct Retired<T> {
@@ -48,11 +49,8 @@ pub(super) type Garbage<T> = (Option<Owned<T>>, Vec<Owned<T>>);
 
 impl<T> Version<T> {
     pub(super) fn allocate(value: T) -> *mut Self {
-        let header = Header {
-            references: AtomicUsize::new(1),
-            next: Cell::new(ptr::null_mut()),
-            index: Cell::new(0),
-        };
+        let header =
+            Header { references: AtomicUsize::new(1), next: Cell::new(0), index: Cell::new(0) };
         Box::into_raw(shim::allocate(Self { header, value }))
     }
 
@@ -96,7 +94,7 @@ impl<T> Drop for Owned<T> {
 
 impl Returned {
     pub(super) fn new() -> Self {
-        Self(AtomicPtr::new(ptr::null_mut()))
+        Self(AtomicUsize::new(0))
     }
 
     /// # Safety
@@ -111,14 +109,13 @@ impl Returned {
             // Release pairs with the Acquire in `take`.
             self.0.update(Release, Relaxed, |top| {
                 next.set(top);
-                version.as_ptr()
+                version.as_ptr().expose_provenance()
             });
         }
     }
 
-    fn take(&self) -> *mut Header {
-        let top = self.0.load(Relaxed);
-        if top.is_null() { top } else { self.0.swap(ptr::null_mut(), Acquire) }
+    fn take(&self) -> usize {
+        if self.0.load(Relaxed) == 0 { 0 } else { self.0.swap(0, Acquire) }
     }
 }
 
@@ -145,7 +142,7 @@ impl<T> Retired<T> {
             }
         }
         // SAFETY: all that are on the stack are in `counted`, and live until `garbage` is dropped.
-        let header = |link: *mut Header| unsafe { link.as_ref() };
+        let header = |link| unsafe { ptr::with_exposed_provenance::<Header>(link).as_ref() };
         for last in iter::successors(header(returned.take()), |last| header(last.next.get())) {
             let index = last.index.get();
             discard(counted.swap_remove(index));

@@ -22,7 +22,6 @@
 
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
 
-use sync_futex::Label;
 use sync_raw::deadline::Deadline;
 use sync_raw::shim;
 use sync_raw::wait::{self, times};
@@ -118,15 +117,14 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     /// For a reader that has `seen` a bias.
     #[inline]
     pub(super) fn read_in_slot(&self, seen: u64) -> bool {
-        let is_written = || self.gate.label() == Some(Label::Exclusive);
-        if seen & REVOKING != 0 || !VISIBLE_READERS.has_drawn(id(seen)) || is_written() {
+        if seen & REVOKING != 0 || !VISIBLE_READERS.has_drawn(id(seen)) {
             return false;
         }
         let slot = VISIBLE_READERS.own_slot(id(seen));
         if !slot.claim(id(seen)) {
             return false;
         }
-        let holds = is_as(self.state.load(SeqCst), seen) && !is_written();
+        let holds = is_as(self.state.load(SeqCst), seen) && !self.has_thin_writer();
         if !holds && !slot.vacate(id(seen)) {
             self.end_stray_read();
         }
@@ -145,9 +143,10 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
         is_own_bias(self.state.load(Acquire))
     }
 
-    /// For a writer that has taken the gate. Returns whether it holds the lock, which stays biased.
-    pub(super) fn write_under_bias(&self) -> bool {
-        let (seen, mut rows) = (self.state.load(SeqCst), 0);
+    /// For a writer that has taken the gate, and then `seen` a bias. Returns whether it holds the lock,
+    /// which stays biased.
+    pub(super) fn write_under_bias(&self, seen: u64) -> bool {
+        let mut rows = 0;
         let is_left = |slot: &Slot| {
             let is_left = || !slot.holds(id(seen));
             rows += 1;
@@ -187,11 +186,17 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     /// If it is that of another copy of this crate, whose readers cannot be found.
     #[cold]
     pub(super) fn revoke_bias(&self) {
-        assert!(
-            self.try_revoke_bias(),
-            "this RwLock is shared with another copy of sync-kit, as in a plugin, whose readers this \
-             copy cannot see"
-        );
+        if !self.try_revoke_bias() {
+            foreign_bias();
+        }
+    }
+
+    /// For a writer that is about to downgrade. lock_api takes a call that panics to have let go.
+    pub(super) fn revoke_bias_or_let_go(&self) {
+        if !self.try_revoke_bias() {
+            self.end_thin();
+            foreign_bias();
+        }
     }
 
     /// Returns false, and changes nothing, if the bias is that of another copy of this crate.
@@ -235,6 +240,14 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     }
 }
 
+#[cold]
+fn foreign_bias() -> ! {
+    panic!(
+        "this RwLock is shared with another copy of sync-kit, as in a plugin, whose readers this copy \
+         cannot see"
+    )
+}
+
 #[cfg(test)]
 mod tests {
     use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -256,7 +269,14 @@ mod tests {
         let reading = lock.read();
         assert_eq!(raw.state.load(Relaxed), state + ONE_READER);
         drop(reading);
-        let attempts: [&dyn Fn(); 4] = [
+        let downgrade = || {
+            assert!(raw.gate.try_acquire_as(sync_futex::Label::Exclusive));
+            // SAFETY: that stands for a write through the other copy.
+            let writing = unsafe { lock.make_write_guard_unchecked(sync_raw::GuardState::new()) };
+            drop(crate::RwLockWriteGuard::downgrade_to_upgradable(writing));
+        };
+        let attempts: [&dyn Fn(); 5] = [
+            &downgrade,
             &|| drop(lock.write()),
             &|| drop(lock.try_write()),
             &|| drop(lock.try_write_for(Duration::from_secs(1))),

@@ -76,10 +76,14 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     /// Makes a writer's entry count, together with a further `change`.
     pub(super) fn show(&self, entry: &mut Entry, mut change: impl FnMut(u64) -> u64) -> u64 {
         let before = *entry;
-        self.transition(Fairness::Eventual, |state| {
+        let view = self.transition(Fairness::Eventual, |state| {
             *entry = before;
             change(entry.show(state))
-        })
+        });
+        if is_biased(view) {
+            *entry = before;
+        }
+        view
     }
 
     /// Takes back an entry, and clears `flags`.

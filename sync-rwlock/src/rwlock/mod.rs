@@ -21,9 +21,9 @@ pub(crate) use traits::Limit;
 
 /// A lock for many readers or one writer, which prefers writers and starves neither side.
 ///
-/// It adds 16 bytes to `T`, never allocates, and does not poison. All readers write to one cache
-/// line: for data that many cores read and few write, see [`ShardedRwLock`](crate::ShardedRwLock) and
-/// [`Rcu`](crate::Rcu).
+/// It adds 16 bytes to `T`, never allocates, and does not poison. Without contention a read or a write
+/// takes one atomic instruction. While several threads read and few write, each reader writes only to a
+/// cache line of its own, so reads scale with the cores.
 ///
 /// ```
 /// # use sync_rwlock as sync_kit;
@@ -42,9 +42,10 @@ pub(crate) use traits::Limit;
 ///
 /// - A writer that has waited for a few microseconds holds back new readers, and so does an upgrade.
 ///   No writer does so while there is an upgradable guard, which it must wait for anyway.
-/// - Once a reader has waited 0.5 ms, all waiting readers go in together as soon as the writer ahead
-///   of them is done, before any other writer. A fair unlock lets them in however briefly they have
-///   waited.
+/// - Once a reader has waited 0.5 ms, or less if it seldom waits, all waiting readers go in together as
+///   soon as the writer ahead of them is done, before any other writer. A fair unlock lets them in however
+///   briefly they have waited.
+/// - A writer that times out lets no reader past the writers that were ahead of that reader.
 /// - Writers and upgradable readers line up among themselves as for a `Mutex`.
 /// - A free lock is kept for a waiter for 0.25 ms. One that is slower to come, because it is paused or
 ///   has a low priority, is passed over by the next thread to ask, and gets longer once that has happened
@@ -60,6 +61,9 @@ pub(crate) use traits::Limit;
 ///
 /// If there would be more than 2^26 − 1 read guards, which takes leaking them. The lock stays as it
 /// was. If the kernel refuses a futex call, the process aborts.
+///
+/// Where a plugin has its own copy of this crate, both copies may read one lock. But once it has been read
+/// much through one, anything else through the other panics and changes nothing, or in a `bump` aborts.
 pub type RwLock<T> = shim::RwLock<RawRwLock, T>;
 
 /// An [`RwLock`] that a thread may read several times over.

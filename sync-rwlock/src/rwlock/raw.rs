@@ -44,8 +44,8 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     #[inline]
     pub fn is_wanted_by_writer(&self) -> bool {
         let state = self.state.load(SeqCst);
-        let may_be_wanted = !is_biased(state) && state & (WRITER | WAITING_WRITERS) != 0
-            || self.gate.label() == Some(Label::Exclusive);
+        let may_be_wanted =
+            !is_biased(state) && state & (WRITER | WAITING_WRITERS) != 0 || self.has_thin_writer();
         may_be_wanted && self.is_still_wanted()
     }
 
@@ -68,41 +68,50 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
 
     #[inline(never)]
     fn join_readers(&self, kind: Read, seen: u64) -> bool {
-        let came = if is_biased(seen) && self.read_in_slot(seen) {
-            Some(Came::BesideOthers)
-        } else {
-            self.enter(kind)
-        };
-        came.map(|came| self.sample_read(came)).is_some()
+        self.enter_after(kind, seen).map(|came| self.sample_read(came)).is_some()
     }
 
     /// Fails if a read of that `kind` is barred, or crosses with a write.
     #[inline(never)]
-    pub(super) fn enter(&self, kind: Read) -> Option<Came> {
-        let seen = self.state.load(Relaxed);
-        if seen & !TRACE == 0 && self.gate.try_acquire_as(Label::Shared) && self.confirm_read() {
+    pub(super) fn enter(&self, kind: Read) -> bool {
+        self.enter_after(kind, self.state.load(Relaxed)).is_some()
+    }
+
+    #[inline]
+    fn enter_after(&self, kind: Read, seen: u64) -> Option<Came> {
+        let view = self.view_of(seen);
+        if view & !TRACE == 0 && self.gate.try_acquire_as(Label::Shared) && self.confirm_read() {
             return Some(Came::Thinly);
         }
-        let holds = is_biased(seen) && self.read_in_slot(seen) || self.count_reader(kind);
+        let holds = !kind.is_barred(view)
+            && (is_biased(seen) && self.read_in_slot(seen) || self.count_reader(kind, view & THIN));
         holds.then_some(Came::BesideOthers)
     }
 
-    fn count_reader(&self, kind: Read) -> bool {
+    #[inline(never)]
+    fn count_reader(&self, kind: Read, thin: u64) -> bool {
         let count = |state| {
-            let has_room = match is_biased(state) {
+            let may_enter = match is_biased(state) {
                 true => has_room_for_a_reader(state),
-                false => readers(state) < MAX_READERS,
+                false => readers(state) < MAX_READERS && !kind.is_barred(state | thin),
             };
-            (has_room && !kind.is_barred(self.view_of(state))).then(|| state + ONE_READER)
+            may_enter.then(|| state + ONE_READER)
         };
-        if let Err(state) = self.state.try_update(shim::FENCING, Relaxed, count) {
-            if is_biased(state) && !has_room_for_a_reader(state) {
-                self.revoke_bias();
+        match self.state.try_update(shim::FENCING, Relaxed, count) {
+            Ok(_) => {
+                shim::implied_fence();
+                return self.confirm_counted_read();
             }
-            return false;
+            Err(state) if is_biased(state) => self.revoke_bias(),
+            Err(_) => {}
         }
-        shim::implied_fence();
-        let holds = self.gate.label() != Some(Label::Exclusive);
+        false
+    }
+
+    /// For a reader that has just counted itself.
+    #[inline]
+    pub(super) fn confirm_counted_read(&self) -> bool {
+        let holds = !self.has_thin_writer();
         if !holds {
             self.end_read();
         }
@@ -127,7 +136,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
                 too_many_readers();
             } else if kind.is_barred(view) {
                 return false;
-            } else if self.enter(kind).is_some() {
+            } else if self.enter(kind) {
                 return true;
             }
         }
@@ -145,18 +154,18 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     fn attempt_upgradable(&self) -> bool {
         let seen = self.state.load(Relaxed);
         seen & !TRACE == 0
-            && self.gate.label() != Some(Label::Exclusive)
+            && !self.has_thin_writer()
             && self.state.compare_exchange(seen, UPGRADABLE, shim::FENCING, Relaxed).is_ok()
             && {
                 shim::implied_fence();
-                self.confirm_upgradable(self.view_of(UPGRADABLE))
+                self.confirm_upgradable()
             }
     }
 
-    /// For a thread that has set `UPGRADABLE` without the gate, and then taken that `view`.
+    /// For a thread that has set `UPGRADABLE` without the gate.
     #[inline]
-    pub(super) fn confirm_upgradable(&self, view: u64) -> bool {
-        let holds = view & THIN_WRITER == 0;
+    pub(super) fn confirm_upgradable(&self) -> bool {
+        let holds = !self.has_thin_writer();
         if !holds {
             self.end_upgradable(Fairness::Eventual);
         }

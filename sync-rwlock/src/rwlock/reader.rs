@@ -29,7 +29,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     /// A plain read that never leads to a bias.
     #[inline]
     pub(crate) fn read_at_once(&self) -> bool {
-        self.enter(Read::Plain).is_some()
+        self.enter(Read::Plain)
     }
 
     /// The same, which fails only if it is barred.
@@ -48,10 +48,10 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     #[track_caller]
     pub(super) fn wait_to_read_as(&self, kind: Read, deadline: Deadline) -> bool {
         wait::back_off_from_a_flurry(deadline);
-        if wait::for_rwlock(deadline, || !kind.is_barred(self.view()) && self.enter(kind).is_some())
-        {
+        if wait::for_rwlock(deadline, || !kind.is_barred(self.view()) && self.enter(kind)) {
             return true;
         }
+        let mut poll = times::RECHECK;
         loop {
             let sleep =
                 |hungry_at| abort_on_unwind(|| self.sleep_to_read(kind, deadline, hungry_at));
@@ -59,10 +59,11 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
                 Outcome::Holds => return true,
                 Outcome::TimedOut => return false,
                 Outcome::TooMany => too_many_readers(),
-                Outcome::Biased if self.enter(kind).is_some() => return true,
+                Outcome::Biased if self.enter(kind) => return true,
                 Outcome::Biased if deadline.has_passed() => return false,
                 Outcome::Biased => {
-                    let limit = deadline.min(Deadline::after(times::RECHECK));
+                    let limit = deadline.min(Deadline::after(poll));
+                    poll = times::LONG_GRACE.min(poll + poll / 4);
                     self.state.wait(self.state.load(Relaxed), limit, &mut { Lookout::OFF_DUTY });
                 }
             }
@@ -100,8 +101,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
             let view = self.transition(Fairness::Eventual, step);
             match outcome {
                 _ if is_biased(view) => return Outcome::Biased,
-                Some(Outcome::Holds) if view & THIN_WRITER != 0 => {
-                    self.end_read();
+                Some(Outcome::Holds) if !self.confirm_counted_read() => {
                     entry = 0;
                     continue;
                 }

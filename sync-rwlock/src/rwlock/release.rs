@@ -26,6 +26,21 @@ pub(super) enum Kept {
     Upgradable = UPGRADABLE,
 }
 
+/// Where a write is recorded.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Write {
+    Thin,
+    Counted,
+}
+
+impl Write {
+    /// `state` is from during the write.
+    #[inline]
+    fn shown_by(state: u64) -> Self {
+        if state & (BIASED | WRITER) == WRITER { Self::Counted } else { Self::Thin }
+    }
+}
+
 /// Whether there is a read to be taken from the state. If not, the caller's is the thin one.
 #[inline]
 fn is_counting(state: u64) -> bool {
@@ -94,30 +109,38 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
 
     #[inline]
     pub(crate) fn end_write(&self) {
-        let is_plain = self.state.load(Relaxed) & (WRITER | HUNGRY | BIASED) == 0;
-        if !is_plain || !self.end_thin_quietly(Label::Exclusive) {
-            self.end_write_slowly();
+        let seen = self.state.load(Relaxed);
+        if seen & (WRITER | HUNGRY | BIASED) != 0 || !self.end_thin_quietly(Label::Exclusive) {
+            self.end_write_slowly(seen);
         }
     }
 
     #[inline(never)]
-    fn end_write_slowly(&self) {
-        if self.shows(WRITER | HUNGRY) {
-            self.end_write_keeping(Kept::Nothing, Fairness::Eventual);
-        } else {
+    fn end_write_slowly(&self, seen: u64) {
+        if is_biased(seen) || seen & (WRITER | HUNGRY) == 0 {
             self.end_thin();
+        } else {
+            self.hand_over(Write::shown_by(seen), Kept::Nothing, Fairness::Eventual);
         }
     }
 
     pub(super) fn end_write_keeping(&self, kept: Kept, fairness: Fairness) {
-        let mut added = kept as u64;
-        if !self.shows(WRITER) {
+        let write = self.own_write();
+        if write == Write::Thin {
             self.keep_beside_thin_write(kept);
-            added = 0;
             if !self.has_waiters() {
                 return self.end_thin();
             }
-        } else if self.state.compare_exchange(WRITER, added, Release, Relaxed).is_ok() {
+        }
+        self.hand_over(write, kept, fairness);
+    }
+
+    /// A thin writer has added what is `kept` already.
+    fn hand_over(&self, write: Write, kept: Kept, fairness: Fairness) {
+        let added = if write == Write::Thin { 0 } else { kept as u64 };
+        if write == Write::Counted
+            && self.state.compare_exchange(WRITER, added, Release, Relaxed).is_ok()
+        {
             return;
         }
         // Reading the clock at every unlock would halve the speed of a thread that relocks while the
@@ -125,7 +148,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
         let is_worth_a_stamp = fairness == Fairness::Now || self.gate.needs_wake();
         // After a downgrade the next writer has to wait for a reader anyway.
         let is_readers_turn = fairness == Fairness::Now || kept != Kept::Nothing;
-        self.step_down(fairness, |state| {
+        self.step_down(write, fairness, |state| {
             let state = state + added;
             let state =
                 if is_readers_turn || state & HUNGRY != 0 { calling_readers(state) } else { state };
@@ -143,6 +166,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
                 // Another thread may have set the flag, and be about to back out.
                 let keep = |state| (state & UPGRADABLE == 0).then_some(state | UPGRADABLE);
                 while self.try_transition(Fairness::Eventual, keep).is_err() {
+                    self.revoke_bias_or_let_go();
                     shim::yield_now();
                 }
             }
@@ -152,15 +176,26 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     /// Ends a write that changed nothing, and so costs the waiting writers none of their preference.
     #[cold]
     pub(crate) fn abandon_write(&self) {
-        self.step_down(Fairness::Eventual, |state| calling_writers(calling_the_hungry(state)));
+        self.step_down(self.own_write(), Fairness::Eventual, |state| {
+            calling_writers(calling_the_hungry(state))
+        });
     }
 
-    /// Ends a write of either kind, and makes a further `change` before anybody is woken.
-    pub(super) fn step_down(&self, fairness: Fairness, mut change: impl FnMut(u64) -> u64) {
-        if self.shows(WRITER) {
-            self.transition(fairness, |state| change(state & !WRITER));
-        } else {
-            self.end_thin_by_parking(fairness, change);
+    /// For the writer.
+    pub(super) fn own_write(&self) -> Write {
+        Write::shown_by(self.state.load(Relaxed))
+    }
+
+    /// Ends a write, and makes a further `change` before anybody is woken.
+    pub(super) fn step_down(
+        &self,
+        write: Write,
+        fairness: Fairness,
+        mut change: impl FnMut(u64) -> u64,
+    ) {
+        match write {
+            Write::Counted => _ = self.transition(fairness, |state| change(state & !WRITER)),
+            Write::Thin => self.end_thin_by_parking(fairness, change),
         }
     }
 

@@ -36,13 +36,20 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
         }
     }
 
+    #[inline]
+    pub(super) fn has_thin_writer(&self) -> bool {
+        self.gate.label() == Some(Label::Exclusive)
+    }
+
     /// A view in which no holds cross, unless a thread has been stopped in the middle of one.
     pub(super) fn settled_view(&self) -> u64 {
         let (mut view, mut end) = (self.view(), None);
-        while is_contested(view)
-            && self.try_revoke_bias()
-            && !end.get_or_insert_with(|| Deadline::after(times::LONG_GRACE)).has_passed()
-        {
+        while is_contested(view) {
+            // Under the bias of another copy of this crate, a true write looks contested too.
+            let patience = if self.try_revoke_bias() { times::LONG_GRACE } else { times::GRACE };
+            if end.get_or_insert_with(|| Deadline::after(patience)).has_passed() {
+                break;
+            }
             shim::yield_now();
             view = self.view();
         }
@@ -59,18 +66,21 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     /// For a writer that has taken the gate.
     #[inline]
     pub(super) fn confirm_write(&self) -> bool {
-        self.state.load(SeqCst) & !TAG == 0 || self.confirm_write_slowly()
+        let state = self.state.load(SeqCst);
+        state & !TAG == 0 || self.confirm_write_slowly(state)
     }
 
     /// The label keeps new readers out, so those who are inside are worth a brief wait.
     #[inline(never)]
-    fn confirm_write_slowly(&self) -> bool {
-        if self.write_under_bias() {
-            return true;
+    fn confirm_write_slowly(&self, mut state: u64) -> bool {
+        if is_biased(state) {
+            if self.write_under_bias(state) {
+                return true;
+            }
+            self.try_revoke_bias();
+            state = self.state.load(SeqCst);
         }
-        self.try_revoke_bias();
         let is_only_read = |state| readers(state) != 0 && state & !(TRACE | MAX_READERS) == 0;
-        let mut state = self.state.load(SeqCst);
         if is_only_read(state) {
             wait::spin(times::BRIEF_SPIN, Deadline::NEVER, || {
                 state = self.state.load(SeqCst);

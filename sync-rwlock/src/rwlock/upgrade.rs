@@ -1,5 +1,6 @@
 //! How the upgradable reader becomes the writer.
 
+use sync_futex::Label;
 use sync_raw::abort_on_unwind;
 use sync_raw::deadline::Deadline;
 use sync_raw::wait;
@@ -22,8 +23,10 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
             let state = if turn(state) == Turn::Readers { lapsing(state) } else { state };
             may_upgrade(state).then(|| entry.remove(state) & !(UPGRADABLE | UPGRADING) | WRITER)
         };
-        let Ok(view) = self.try_transition(Fairness::Eventual, take) else { return false };
-        let holds = view & THIN_READER == 0;
+        if self.try_transition(Fairness::Eventual, take).is_err() {
+            return false;
+        }
+        let holds = self.gate.label() != Some(Label::Shared);
         if !holds {
             self.end_write_keeping(Kept::Upgradable, Fairness::Eventual);
             *entry = Entry::new(entry.deadline, 0);

@@ -48,8 +48,8 @@ impl Sleeper {
 }
 
 impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
-    /// Makes a change, and wakes those whom it lets go on. Returns a view from after the change, in which
-    /// any thin hold shows that has not seen it.
+    /// Makes a change, and wakes those whom it lets go on. Returns a view of the new state. If that has
+    /// sleepers, any thin hold that has not seen them shows in it.
     pub(super) fn transition(&self, fairness: Fairness, mut change: impl FnMut(u64) -> u64) -> u64 {
         let (Ok(view) | Err(view)) = self.try_transition(fairness, |view| Some(change(view)));
         view
@@ -78,14 +78,14 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
         }
         // Pairs with the fences of a thin hold's start, and in `see_to_sleepers`.
         shim::implied_fence();
-        let view = self.view_of(new & !THIN) & !woken;
+        let view = if new & !woken & SLEEPERS == 0 { new } else { self.view_of(new & !THIN) };
         if woken != 0 || turn(new) != turn(old) {
             abort_on_unwind(|| self.wake(woken, fairness, old, new));
         }
-        if view & SLEEPERS != 0 && view & THIN != new & THIN {
+        if view != new {
             self.see_to_sleepers();
         }
-        Ok(view)
+        Ok(view & !woken)
     }
 
     /// For when a thin hold has come or gone. It can miss a flag that has only just been set, which its

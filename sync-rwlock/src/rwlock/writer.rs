@@ -43,11 +43,11 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     /// threads than CPUs somebody is nearly always in line, and queueing behind would be a convoy.
     fn overtake(&self, mode: Mode) -> bool {
         let view = match self.view() {
+            view if !is_biased(view) => view,
             view if mode == Mode::Write && view & THIN_READER == 0 && self.has_own_bias() => {
                 view & !BIASED
             }
-            view if is_biased(view) => self.unbiased_view(),
-            view => view,
+            _ => self.unbiased_view(),
         };
         let may_bypass = |state| {
             admits_upgradable(state) && state & (PARKED | LINE) == 0 && turn(state) != Turn::Writers
@@ -68,8 +68,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
 
     fn bypass_gate(&self, may_bypass: impl Fn(u64) -> bool) -> bool {
         let take = |state| may_bypass(state).then_some(state & !LINE | UPGRADABLE);
-        self.try_transition(Fairness::Eventual, take)
-            .is_ok_and(|view| self.confirm_upgradable(view))
+        self.try_transition(Fairness::Eventual, take).is_ok() && self.confirm_upgradable()
     }
 
     /// For the holder of the gate. Takes the lock, or else stays on as `waiter` and returns the state.
@@ -155,7 +154,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     ) -> bool {
         abort_on_unwind(|| {
             let mut entry = Entry::NONE;
-            self.step_down(Fairness::Eventual, |state| {
+            self.step_down(self.own_write(), Fairness::Eventual, |state| {
                 entry = Entry::new(deadline, losses);
                 entry.show(state + ONE_READER)
             });

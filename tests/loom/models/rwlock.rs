@@ -56,14 +56,14 @@ fn read_twice_over(lock: &RwLock<RawRwLock, Tally>) -> usize {
 
 #[test]
 fn a_read_that_outlasts_the_thin_one_keeps_writers_out() {
-    [write, try_both, upgrade].into_iter().for_each(|other| race(read_twice_over, other));
+    [try_write, try_upgrade].into_iter().for_each(|other| race(read_twice_over, other));
 }
 
 #[test]
 fn two_readers_that_swap_holds_both_precede_a_writer() {
     check(THREE_THREADS, || {
         let lock = Rc::<RwLock<RawRwLock, Tally>>::default();
-        let readers = [(); 2].map(|()| spawn(&lock, read));
+        let readers = [(); 2].map(|()| spawn(&lock, try_read));
         let added = try_write(&lock);
         assert_settled(&lock, added + readers.map(|reader| reader.join()).iter().sum::<usize>());
     });
@@ -114,7 +114,7 @@ fn a_lock_is_locked_exclusively_for_its_writer_and_not_for_its_reader() {
         assert!(lock.is_locked() && !lock.is_locked_exclusive());
         0
     };
-    [try_both, timed_upgrade].into_iter().for_each(|other| race(ask, other));
+    [try_read, try_write, try_upgrade].into_iter().for_each(|other| race(ask, other));
 }
 
 fn a_hasty_writer_lets_no_reader_past_a_patient_one<R: Lock>() {
@@ -207,7 +207,7 @@ fn a_recursive_try_never_fails_for_a_thread_that_reads() {
         let _counted = lock_api::RwLockWriteGuard::downgrade(lock.write());
         look(&lock.try_read().unwrap())
     };
-    race(try_again, write);
+    race(try_again, try_write);
 }
 
 #[test]

@@ -48,8 +48,13 @@ fn a_read_in_a_slot_excludes_every_kind_of_write() {
 }
 
 #[test]
-fn two_writers_revoke_at_once() {
-    race_under_bias(write, write);
+fn a_write_that_keeps_the_bias_excludes_one_that_revokes_it() {
+    race_under_bias(try_write, try_upgrade);
+}
+
+#[test]
+fn a_write_that_keeps_the_bias_can_be_downgraded() {
+    race_under_bias(downgrade_in_steps, try_read);
 }
 
 #[test]
@@ -85,7 +90,11 @@ fn two_revocations_count_a_reader_once() {
     about_to_be_biased(THREE_THREADS, |lock| {
         bias(lock);
         let reading = lock.read();
-        let writers = [(); 2].map(|()| spawn(lock, try_write));
+        let revoke = |lock: &RwLock<_, _>| {
+            lock.is_locked();
+            0
+        };
+        let writers = [spawn(lock, revoke), spawn(lock, try_write)];
         look(&reading);
         drop(reading);
         writers.map(|writer| writer.join()).iter().sum()
@@ -96,7 +105,7 @@ fn two_revocations_count_a_reader_once() {
 fn readers_that_share_a_slot_both_precede_a_writer() {
     about_to_be_biased(THREE_THREADS, |lock| {
         bias(lock);
-        let readers = [(); 2].map(|()| spawn(lock, read));
+        let readers = [(); 2].map(|()| spawn(lock, try_read));
         try_write(lock) + readers.map(|reader| reader.join()).iter().sum::<usize>()
     });
 }

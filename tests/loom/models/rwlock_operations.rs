@@ -45,13 +45,16 @@ pub fn timed_write<R: Lock>(lock: &RwLock<R, Tally>) -> usize {
     lock.try_write_for(TIMEOUT).map_or(0, |tally| add(&tally))
 }
 
+pub fn try_read<R: Lock>(lock: &RwLock<R, Tally>) -> usize {
+    lock.try_read().map_or(0, |tally| look(&tally))
+}
+
 pub fn try_write<R: Lock>(lock: &RwLock<R, Tally>) -> usize {
     lock.try_write().map_or(0, |tally| add(&tally))
 }
 
 pub fn try_both<R: Lock>(lock: &RwLock<R, Tally>) -> usize {
-    let looked = lock.try_read().map_or(0, |tally| look(&tally));
-    looked + try_write(lock)
+    try_read(lock) + try_write(lock)
 }
 
 pub fn basics<R: Lock>() -> [Operation<R>; 5] {
@@ -65,6 +68,11 @@ pub fn read_upgradably(lock: &RwLock<RawRwLock, Tally>) -> usize {
 pub fn upgrade(lock: &RwLock<RawRwLock, Tally>) -> usize {
     let tally = lock.upgradable_read();
     look(&tally) + add(&Upgradable::upgrade(tally))
+}
+
+pub fn try_upgrade(lock: &RwLock<RawRwLock, Tally>) -> usize {
+    let Some(tally) = lock.try_upgradable_read() else { return 0 };
+    Upgradable::try_upgrade(tally).map_or_else(|kept| look(&kept), |tally| add(&tally))
 }
 
 pub fn timed_upgrade(lock: &RwLock<RawRwLock, Tally>) -> usize {
@@ -99,6 +107,8 @@ pub fn bump_read(lock: &RwLock<RawRwLock, Tally>) -> usize {
 pub fn assert_settled<R: Lock>(lock: &RwLock<R, Tally>, total: usize) {
     assert_eq!(lock.try_read().expect("nobody writes or wants to").get(), total);
     assert!(lock.try_write().is_some());
+    // This ends a bias.
+    assert!(!lock.is_locked());
     // SAFETY: the raw lock is only printed.
     let state = format!("{:?}", unsafe { lock.raw() });
     assert!(state.contains(&format!("{:?}", RawRwLock::<false>::default())), "{state}");
