@@ -78,10 +78,12 @@ mod traced_condvar;
 
 /// What the packages that stand in for other libraries borrow.
 #[doc(hidden)]
-pub mod compat {
-    pub use sync_raw::GuardState;
-    pub use sync_raw::deadline::Deadline;
-    pub use sync_raw::watch::{OnBehalf, Wait};
+pub mod internal {
+    pub use sync_futex::internal::wait_with_sole_mutex;
+    pub use sync_raw::internal::GuardState;
+    pub use sync_raw::internal::hooks::{OnBehalf, Wait};
+    pub use sync_raw::internal::wait::Deadline;
+    pub use sync_rwlock::internal::{read_recursive, try_read_recursive};
 
     cfg_select! {
         all(feature = "profile", not(all(loom, feature = "loom"))) => {
@@ -96,7 +98,7 @@ pub mod compat {
 /// Constructors from before parking_lot's own were `const`.
 macro_rules! const_constructors {
     ($($name:ident -> $lock:ident;)*) => {$(
-        sync_raw::const_fn! {
+        sync_raw::internal::const_fn! {
             #[doc = concat!("The same as `", stringify!($lock), "::new`, for programs written for parking_lot 0.12.")]
             pub const fn $name<T>(value: T) -> $lock<T> {
                 $lock::new(value)
@@ -114,7 +116,7 @@ const_constructors! {
 
 /// Locks whose waiters never sleep.
 ///
-/// | Lock | Order | Waiters poll |
+/// | Lock | Order | Waiters spin on |
 /// | --- | --- | --- |
 /// | [`TasMutex`](spin::TasMutex) | none | the lock, by writing to it |
 /// | [`TtasMutex`](spin::TtasMutex) | none | the lock, by reading it |
@@ -122,7 +124,7 @@ const_constructors! {
 /// | [`McsMutex`](spin::McsMutex) | of arrival | a cache line each |
 ///
 /// They suit very short critical sections among threads that each have a CPU. A waiter that has
-/// polled for some microseconds yields between looks, so they make progress with more threads than
+/// spun for some microseconds yields between looks, so they make progress with more threads than
 /// CPUs, but it burns CPU time for as long as it waits. When in doubt, use [`Mutex`].
 pub mod spin {
     pub use sync_raw::{

@@ -5,7 +5,7 @@ use std::ops::Deref;
 use std::time::{Duration, Instant};
 
 use lock_api::WaitTimeoutResult;
-use sync_raw::watch::OnBehalf;
+use sync_raw::internal::hooks::OnBehalf;
 
 use crate::{MutexGuard, RawCondvar};
 

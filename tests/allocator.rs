@@ -27,7 +27,7 @@ fn assert_never_allocates(work: impl Fn() + Send + Sync + 'static) {
     });
 }
 
-fn linger<G>(guard: G) -> G {
+fn hold_a_while<G>(guard: G) -> G {
     thread::sleep(Duration::from_micros(300));
     guard
 }
@@ -45,9 +45,9 @@ fn threads_contend_inside_the_allocator() {
 fn the_mutex_never_allocates() {
     let mutex = Mutex::new(());
     assert_never_allocates(move || {
-        drop(linger(mutex.lock()));
-        drop(linger(mutex.try_lock_for(Duration::from_micros(400))));
-        let mut held = linger(mutex.lock());
+        drop(hold_a_while(mutex.lock()));
+        drop(hold_a_while(mutex.try_lock_for(Duration::from_micros(400))));
+        let mut held = hold_a_while(mutex.lock());
         MutexGuard::bump(&mut held);
         MutexGuard::unlock_fair(held);
     });
@@ -57,7 +57,7 @@ fn the_mutex_never_allocates() {
 fn the_other_locks_never_allocate() {
     fn check<R: lock_api::RawMutex + Send + Sync + 'static>() {
         let mutex = lock_api::Mutex::<R, ()>::new(());
-        assert_never_allocates(move || drop(linger(mutex.lock())));
+        assert_never_allocates(move || drop(hold_a_while(mutex.lock())));
     }
     check::<RawFairMutex>();
     check::<RawPiMutex>();
@@ -76,18 +76,18 @@ fn waiting_and_waking_never_allocate() {
     let rwlock = RwLock::new(());
     let brief = Duration::from_micros(200);
     assert_never_allocates(move || {
-        once.call_once(|| linger(()));
+        once.call_once(|| hold_a_while(()));
         barrier.wait();
-        drop(linger(rwlock.read()));
-        drop(linger(rwlock.write()));
+        drop(hold_a_while(rwlock.read()));
+        drop(hold_a_while(rwlock.write()));
         drop(RwLockUpgradableReadGuard::upgrade(rwlock.upgradable_read()));
         condvar.notify_one();
         condvar.wait_for(&mut mutex.lock(), brief);
         any.notify_all();
         any.wait_for(&mut mutex.lock(), brief);
-        drop(linger((reentrant.lock(), reentrant.lock())));
-        drop(linger(semaphore.acquire_many(2)));
-        drop(linger(lock_all((&mutex, &other))));
+        drop(hold_a_while((reentrant.lock(), reentrant.lock())));
+        drop(hold_a_while(semaphore.acquire_many(2)));
+        drop(hold_a_while(lock_all((&mutex, &other))));
         drop(lock_all([&other, &mutex]));
         let mut inside = monitor.enter();
         *inside += 1;

@@ -5,24 +5,29 @@
 //! sets one of our types against its peers on several curves, one for each load, and each point of
 //! a curve is a cell.
 //!
-//! To add a group, write a file in `groups/` and list it in [`groups::ALL`].
+//! Each group is a folder of that name, whose `mod.rs` says what is measured against what. It may borrow
+//! the workloads of another. To add one, list it in [`groups::ALL`].
 
 pub mod args;
 pub mod brand;
-mod containers;
-mod counts;
-mod dependents;
 pub mod groups;
 pub mod harness;
-mod keyed;
-pub mod locks;
-mod part_load;
-mod processes;
-mod queues;
-mod reads;
 pub mod report;
-mod server;
-mod waits;
+
+mod counter;
+mod dependents;
+mod fair;
+mod list;
+mod map;
+mod monitor;
+mod mutex;
+mod processes;
+mod program;
+mod queues;
+mod readers;
+mod rwlock;
+mod spin;
+mod waiting;
 
 use std::{error::Error, path::Path, time::Instant};
 

@@ -5,7 +5,7 @@
 
 use std::alloc::Layout;
 
-use sync_kit::shared::header::{Extent, Kind, Shape};
+use sync_kit::shared::internal::{Extent, Kind, Shape};
 use zerocopy::IntoBytes;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {

@@ -1,15 +1,15 @@
 //! A counter that trades freshness for speed.
 //!
-//! Each slot is written only by the thread that has its number, so adding needs no atomic
+//! Each slot is written only by the thread that has its index, so adding needs no atomic
 //! read-modify-write. What a thread leaves in its slot stays there for the next holder.
 
 use std::fmt;
 use std::sync::atomic::Ordering::Relaxed;
 
 use crossbeam_utils::CachePadded;
-use sync_raw::const_fn;
-use sync_raw::shim::atomic::AtomicI64;
-use sync_rwlock::OwnSlots;
+use sync_raw::internal::const_fn;
+use sync_raw::internal::sys::atomic::AtomicI64;
+use sync_raw::internal::thread::PerThread;
 
 /// A count that threads add to without sharing a cache line.
 ///
@@ -36,7 +36,7 @@ use sync_rwlock::OwnSlots;
 /// overflow. Do not add from a signal handler or from a global allocator.
 pub struct SloppyCounter {
     global: CachePadded<AtomicI64>,
-    locals: OwnSlots<AtomicI64>,
+    locals: PerThread<AtomicI64>,
     threshold: u64,
 }
 
@@ -58,7 +58,7 @@ impl SloppyCounter {
         pub const fn with_threshold(threshold: i64) -> Self {
             assert!(threshold > 0, "a SloppyCounter's threshold must be at least 1");
             let threshold = threshold.unsigned_abs();
-            Self { global: CachePadded::new(AtomicI64::new(0)), locals: OwnSlots::new(), threshold }
+            Self { global: CachePadded::new(AtomicI64::new(0)), locals: PerThread::new(), threshold }
         }
     }
 
@@ -97,7 +97,7 @@ impl SloppyCounter {
 
     #[cold]
     fn add_without_slot(&self, amount: i64) {
-        match self.locals.get_or_lease(|| AtomicI64::new(0)) {
+        match self.locals.get_or_insert(|| AtomicI64::new(0)) {
             Some(local) => self.add_to(local, amount),
             None => _ = self.global.fetch_add(amount, Relaxed),
         }

@@ -13,7 +13,7 @@ use std::{fmt, mem};
 use crossbeam_utils::CachePadded;
 use lock_api::{ArcMutexGuard, Mutex};
 use sync_futex::RawMutex;
-use sync_raw::shim::atomic::AtomicUsize;
+use sync_raw::internal::sys::atomic::AtomicUsize;
 
 /// A sorted set in which threads work on different parts at once.
 ///
@@ -51,7 +51,7 @@ struct Node<T> {
 
 impl<T> Node<T> {
     fn link(items: Vec<T>, next: Option<Link<T>>) -> Link<T> {
-        Arc::new(Mutex::from_raw(RawMutex::new(), Self { items, next }))
+        Arc::new(Mutex::from_raw(RawMutex::default(), Self { items, next }))
     }
 
     fn lock_next(&self) -> Option<Held<T>> {

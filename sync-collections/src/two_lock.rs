@@ -15,7 +15,8 @@ use std::{fmt, iter};
 
 use crossbeam_utils::CachePadded;
 use sync_futex::Mutex;
-use sync_raw::shim::{self, Cell, atomic::AtomicU64};
+use sync_raw::internal::sys::atomic::AtomicU64;
+use sync_raw::internal::sys::{self, Cell};
 
 /// An unbounded first-in, first-out queue in which a push never waits for a pop.
 ///
@@ -64,7 +65,7 @@ struct Block<T> {
 impl<T> Block<T> {
     #[inline]
     fn length() -> usize {
-        shim::table_length((4_096 / size_of::<T>().max(1)).max(4))
+        sys::table_length((4_096 / size_of::<T>().max(1)).max(4))
     }
 
     #[cold]

@@ -6,10 +6,9 @@
 
 use std::sync::atomic::Ordering::{AcqRel, Acquire};
 
-use sync_raw::const_fn;
-use sync_raw::deadline::Deadline;
-use sync_raw::event::Event;
-use sync_raw::shim::atomic::AtomicU64;
+use sync_raw::internal::const_fn;
+use sync_raw::internal::sys::atomic::AtomicU64;
+use sync_raw::internal::wait::{Deadline, EventCount};
 
 /// Holds threads back until a given number have arrived, and can then be used again.
 ///
@@ -32,7 +31,7 @@ use sync_raw::shim::atomic::AtomicU64;
 pub struct Barrier {
     arrivals: AtomicU64,
     parties: u64,
-    round_ended: Event,
+    round_ended: EventCount,
 }
 
 /// What [`Barrier::wait`] returns.
@@ -54,7 +53,7 @@ impl Barrier {
         /// A barrier for `parties` threads. With 0, as with 1, nobody waits.
         pub const fn new(parties: usize) -> Self {
             let parties = if parties == 0 { 1 } else { parties as u64 };
-            Self { arrivals: AtomicU64::new(0), parties, round_ended: Event::new() }
+            Self { arrivals: AtomicU64::new(0), parties, round_ended: EventCount::new() }
         }
     }
 
@@ -65,7 +64,7 @@ impl Barrier {
         let full = arrived.next_multiple_of(self.parties);
         let is_leader = arrived == full;
         if is_leader {
-            self.round_ended.fire();
+            self.round_ended.notify();
         } else {
             self.round_ended.wait_until(Deadline::NEVER, || self.arrivals.load(Acquire) >= full);
         }

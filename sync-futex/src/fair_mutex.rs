@@ -1,18 +1,16 @@
 //! A mutex that is handed down a queue.
 //!
-//! While anybody is queued the latch stays held, and a signal passes ownership. The latch is freed
-//! by a plain store, as in [`RawMutex`](crate::RawMutex), so an unlock can miss a thread that is just
-//! joining. Every waiter is therefore a [`Lookout`], and whoever finds the latch free with a queue
-//! behind it takes it on behalf of the longest waiter.
+//! While anybody is queued the lock word stays held, and a signal passes ownership. The lock word
+//! is freed by a plain store, as in [`RawMutex`](crate::RawMutex), so an unlock can miss a thread
+//! that is just joining. Every waiter therefore arms a [`Recheck`], and whoever finds the lock word
+//! free with a queue behind it takes it on behalf of the longest waiter.
 
 use std::{iter, mem};
 
-use sync_raw::deadline::Deadline;
-use sync_raw::futex::Lookout;
-use sync_raw::latch::Latch;
-use sync_raw::wait::{self, times};
-use sync_raw::watch::{Mode, Tag, Wait};
-use sync_raw::{GuardState, abort_on_unwind, const_fn, raw_mutex, shim};
+use sync_raw::internal::hooks::{Mode, Tag, Wait};
+use sync_raw::internal::wait::futex::Recheck;
+use sync_raw::internal::wait::{self, Deadline, times};
+use sync_raw::internal::{GuardState, LockWord, abort_on_unwind, const_fn, raw_mutex, sys};
 
 use crate::wait_queue::{Baton, Claim, End, Passed, Place, WaitQueue};
 
@@ -37,7 +35,7 @@ use crate::wait_queue::{Baton, Claim, End, Passed, Place, WaitQueue};
 /// stacks. So the child of a `fork` must unlock it before it starts threads, and gets it back only from
 /// waiters that had gone to sleep. If the kernel refuses a futex call,
 /// the process aborts.
-pub type FairMutex<T> = shim::Mutex<RawFairMutex, T>;
+pub type FairMutex<T> = sys::Mutex<RawFairMutex, T>;
 
 /// Holds a [`FairMutex`] until it is dropped.
 pub type FairMutexGuard<'a, T> = lock_api::MutexGuard<'a, RawFairMutex, T>;
@@ -48,7 +46,7 @@ pub type MappedFairMutexGuard<'a, T> = lock_api::MappedMutexGuard<'a, RawFairMut
 /// The lock of a [`FairMutex`], without data.
 #[derive(Debug)]
 pub struct RawFairMutex {
-    latch: Latch,
+    word: LockWord,
     baton: Baton,
     waiters: WaitQueue<Claim>,
     tag: Tag,
@@ -57,13 +55,13 @@ pub struct RawFairMutex {
 impl RawFairMutex {
     const_fn! {
         const fn new() -> Self {
-            Self { latch: Latch::new(), baton: Baton::new(), waiters: WaitQueue::new(), tag: Tag::new() }
+            Self { word: LockWord::new(), baton: Baton::new(), waiters: WaitQueue::new(), tag: Tag::new() }
         }
     }
 
     #[inline]
     fn try_acquire(&self) -> bool {
-        self.latch.try_acquire() && (self.waiters.is_empty() || !self.hand_over())
+        self.word.try_acquire() && (self.waiters.is_empty() || !self.hand_over())
     }
 
     #[inline]
@@ -73,7 +71,7 @@ impl RawFairMutex {
 
     #[inline]
     fn is_held(&self) -> bool {
-        self.latch.is_held()
+        self.word.is_held()
     }
 
     #[cold]
@@ -86,8 +84,8 @@ impl RawFairMutex {
     /// Stops early if there is a queue.
     fn spin(&self, deadline: Deadline) -> bool {
         let mut holds = false;
-        self.latch.spin(deadline, |latch| {
-            holds = !latch.is_held() && self.try_acquire();
+        self.word.spin(deadline, |word| {
+            holds = !word.is_held() && self.try_acquire();
             holds || !self.waiters.is_empty()
         });
         holds
@@ -98,7 +96,7 @@ impl RawFairMutex {
     /// One preempted holder puts every thread in the queue. If each then rejoined at once it would
     /// never empty, and every lock would cost a context switch.
     fn let_queue_drain(&self, deadline: Deadline) -> bool {
-        let end = Deadline::at(deadline.cap(shim::now() + times::DRAIN));
+        let end = Deadline::at(deadline.cap(sys::now() + times::DRAIN));
         let (mut turn, mut stalls_at) = (None, Deadline::NEVER);
         wait::yield_until(end, || {
             let now = Some(self.baton.turn());
@@ -124,20 +122,20 @@ impl RawFairMutex {
     }
 
     fn await_signal(&self, place: &mut Place<'_, Claim>, deadline: Deadline) -> bool {
-        let mut lookout = Lookout::ON_DUTY;
+        let mut recheck = Recheck::ARMED;
         // Pairs with the light fence in `free_and_find_waiters`: either that unlock sees this waiter,
-        // or this waiter sees the latch free.
-        shim::light_fence();
-        wait::spin(times::LAST_LOOK, deadline, || !self.latch.is_held());
+        // or this waiter sees the lock word free.
+        sys::light_fence();
+        wait::spin(times::LAST_SPIN, deadline, || !self.word.is_held());
         loop {
-            if self.latch.try_acquire() {
+            if self.word.try_acquire() {
                 place.mark_awake();
                 self.release();
             }
             if deadline.has_passed() {
                 return place.cancel().is_ok();
             }
-            if place.wait_on_lookout(deadline, &mut lookout) {
+            if place.wait_on_lookout(deadline, &mut recheck) {
                 return true;
             }
         }
@@ -155,15 +153,15 @@ impl RawFairMutex {
 
     #[inline]
     fn free_and_find_waiters(&self) -> bool {
-        self.latch.release();
-        shim::light_fence();
+        self.word.release();
+        sys::light_fence();
         !self.waiters.is_empty()
     }
 
-    /// If another thread gets the latch first, the queue is that thread's to serve.
+    /// If another thread gets the lock word first, the queue is that thread's to serve.
     #[cold]
     fn serve_late_arrivals(&self) {
-        while self.latch.try_acquire() && !self.hand_over() && self.free_and_find_waiters() {}
+        while self.word.try_acquire() && !self.hand_over() && self.free_and_find_waiters() {}
     }
 
     /// Returns false, with the lock held, if every waiter has given up or stays away.
@@ -174,8 +172,8 @@ impl RawFairMutex {
     }
 }
 
-// The holder is whoever won the latch or, while the latch stays held, was signalled by the previous
-// holder and took the baton. Both acquire what that holder released.
+// The holder is whoever won the lock word or, while the lock word stays held, was signalled by the
+// previous holder and took the baton. Both acquire what that holder released.
 raw_mutex!(unsafe RawFairMutex: GuardState, timed);
 
 // SAFETY: every unlock is fair, and `bump` holds the lock again on return.

@@ -1,7 +1,6 @@
 //! The locks of [sync-kit](https://docs.rs/sync-kit) whose waiters sleep.
 //!
-//! Only the items that these pages show are API. The hidden ones are lent to sibling crates and may
-//! change in any release.
+//! Only the items that these pages show are API.
 
 mod barrier;
 mod condvar;
@@ -21,10 +20,15 @@ pub use fair_mutex::{FairMutex, FairMutexGuard, MappedFairMutexGuard, RawFairMut
 pub use lock_all::{LockSet, lock_all};
 pub use lock_api::{self, WaitTimeoutResult};
 pub use monitor::{Condition, Monitor, MonitorGuard};
-#[doc(hidden)]
-pub use mutex::{Label, Line, Woke};
 pub use mutex::{MappedMutexGuard, Mutex, MutexGuard, RawMutex};
 pub use once::{Once, OnceState};
 pub use pi_mutex::{PiMutex, PiMutexGuard, RawPiMutex};
 pub use reentrant::{MappedReentrantMutexGuard, RawThreadId, ReentrantMutex, ReentrantMutexGuard};
 pub use semaphore::{ArcSemaphorePermit, Semaphore, SemaphorePermit};
+
+/// What this crate lends to its siblings. It may change in any release.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::condvar::wait_with_sole_mutex;
+    pub use crate::mutex::{Label, OwnerlessMutex, Woke};
+}

@@ -4,8 +4,8 @@ use std::sync::Arc;
 use std::{array, ptr};
 
 use lock_api::{MutexGuard, RawMutex};
-use sync_raw::shim::Mutex;
-use sync_raw::watch::Together;
+use sync_raw::internal::hooks::Together;
+use sync_raw::internal::sys::Mutex;
 
 /// Locks several mutexes, and returns their guards in the order that they were named in.
 ///

@@ -11,9 +11,9 @@
 use std::fmt;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use sync_raw::const_fn;
-use sync_raw::deadline::Deadline;
-use sync_raw::futex::Futex;
+use sync_raw::internal::const_fn;
+use sync_raw::internal::wait::Deadline;
+use sync_raw::internal::wait::futex::Futex;
 
 const NEW: u32 = 0;
 const RUNNING: u32 = 1;

@@ -7,12 +7,12 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::time::Duration;
 
 use lock_api::GuardNoSend;
-use sync_raw::deadline::Deadline;
-use sync_raw::futex::{Errno, OWNER_DIED};
-use sync_raw::shim::atomic::{AtomicBool, AtomicU32};
-use sync_raw::shim::{self, pi};
-use sync_raw::watch::Tag;
-use sync_raw::{const_fn, raw_mutex, wait};
+use sync_raw::internal::hooks::{self, Tag};
+use sync_raw::internal::sys::atomic::{AtomicBool, AtomicU32};
+use sync_raw::internal::sys::{self, pi};
+use sync_raw::internal::wait::futex::{Errno, OWNER_DIED};
+use sync_raw::internal::wait::{self, Deadline};
+use sync_raw::internal::{const_fn, raw_mutex};
 
 const FREE: u32 = 0;
 
@@ -52,7 +52,7 @@ const SETTLE: Duration = Duration::from_secs(1);
 /// Where lock_api takes the lock again behind a live guard, as in `unlocked` or a wait on an
 /// [`AnyCondvar`](crate::AnyCondvar), it cannot unwind, and the process aborts. Dropping a guard that
 /// was inherited across `fork` panics.
-pub type PiMutex<T> = shim::Mutex<RawPiMutex, T>;
+pub type PiMutex<T> = sys::Mutex<RawPiMutex, T>;
 
 /// Holds a [`PiMutex`] until it is dropped.
 pub type PiMutexGuard<'a, T> = lock_api::MutexGuard<'a, RawPiMutex, T>;
@@ -120,7 +120,8 @@ impl RawPiMutex {
         }
         let mut settled_by = None;
         loop {
-            match pi::lock(&self.word, deadline) {
+            hooks::about_to_block();
+            match pi::lock(&self.word, deadline.instant()) {
                 Ok(()) => break,
                 Err(Errno::TIMEDOUT) => return false,
                 Err(Errno::AGAIN | Errno::INTR) => {}

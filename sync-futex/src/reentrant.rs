@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::num::NonZeroUsize;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use sync_raw::shim;
+use sync_raw::internal::sys;
 
 use crate::RawMutex;
 
@@ -28,7 +28,7 @@ use crate::RawMutex;
 /// # Panics
 ///
 /// If the depth would pass `usize::MAX`.
-pub type ReentrantMutex<T> = shim::ReentrantMutex<RawMutex, RawThreadId, T>;
+pub type ReentrantMutex<T> = sys::ReentrantMutex<RawMutex, RawThreadId, T>;
 
 /// Holds a [`ReentrantMutex`] until it is dropped.
 pub type ReentrantMutexGuard<'a, T> = lock_api::ReentrantMutexGuard<'a, RawMutex, RawThreadId, T>;
@@ -41,7 +41,7 @@ pub type MappedReentrantMutexGuard<'a, T> =
 #[derive(Clone, Copy, Debug, Default)]
 pub struct RawThreadId;
 
-shim::thread_local! {
+sys::thread_local! {
     static ID: Cell<Option<NonZeroUsize>> = const { Cell::new(None) };
 }
 

@@ -1,9 +1,10 @@
-//! The test-and-set locks: a [`Latch`], tried until it is won.
+//! The test-and-set locks: a [`LockWord`], tried until it is won.
 
-use crate::deadline::Deadline;
-use crate::latch::Latch;
-use crate::watch::{self, Tag};
-use crate::{GuardState, const_fn, raw_mutex, shim};
+use crate::hooks::{self, Tag};
+use crate::lock_word::LockWord;
+use crate::raw_mutex::GuardState;
+use crate::wait::Deadline;
+use crate::{const_fn, raw_mutex, sys};
 
 macro_rules! test_and_set_lock {
     ($(#[$doc:meta])* $mutex:ident, $guard:ident, $raw:ident, $attempt:path) => {
@@ -23,7 +24,7 @@ macro_rules! test_and_set_lock {
         /// *hits.lock() += 1;
         /// assert_eq!(hits.into_inner(), 1);
         /// ```
-        pub type $mutex<T> = shim::Mutex<$raw, T>;
+        pub type $mutex<T> = sys::Mutex<$raw, T>;
 
         #[doc = concat!("Holds a [`", stringify!($mutex), "`] until it is dropped.")]
         pub type $guard<'a, T> = lock_api::MutexGuard<'a, $raw, T>;
@@ -31,14 +32,14 @@ macro_rules! test_and_set_lock {
         #[doc = concat!("The lock of a [`", stringify!($mutex), "`], without data.")]
         #[derive(Debug)]
         pub struct $raw {
-            latch: Latch,
+            word: LockWord,
             tag: Tag,
         }
 
         impl $raw {
             const_fn! {
                 const fn new() -> Self {
-                    Self { latch: Latch::new(), tag: Tag::new() }
+                    Self { word: LockWord::new(), tag: Tag::new() }
                 }
             }
 
@@ -49,27 +50,27 @@ macro_rules! test_and_set_lock {
 
             #[inline]
             fn try_acquire(&self) -> bool {
-                self.latch.try_acquire()
+                self.word.try_acquire()
             }
 
             #[inline]
             fn wait(&self, _: Deadline) -> bool {
-                spin(&self.latch, $attempt);
+                spin(&self.word, $attempt);
                 true
             }
 
             #[inline]
             fn release(&self) {
-                self.latch.release();
+                self.word.release();
             }
 
             #[inline]
             fn is_held(&self) -> bool {
-                self.latch.is_held()
+                self.word.is_held()
             }
         }
 
-        // The latch admits one holder, acquiring on entry and releasing on exit.
+        // The lock word admits one holder, acquiring on entry and releasing on exit.
         raw_mutex!(unsafe $raw: GuardState);
     };
 }
@@ -77,21 +78,21 @@ macro_rules! test_and_set_lock {
 test_and_set_lock! {
     /// A test-and-set spin lock: every attempt is an atomic write, which takes the lock's cache line
     /// from the holder. With more than a few waiters, prefer [`TtasMutex`].
-    TasMutex, TasMutexGuard, RawTasMutex, Latch::try_acquire
+    TasMutex, TasMutexGuard, RawTasMutex, LockWord::try_acquire
 }
 
 test_and_set_lock! {
     /// A test-and-test-and-set spin lock: waiters only read until the lock looks free.
-    TtasMutex, TtasMutexGuard, RawTtasMutex, Latch::test_and_acquire
+    TtasMutex, TtasMutexGuard, RawTtasMutex, LockWord::test_and_acquire
 }
 
 #[cold]
-fn spin(latch: &Latch, attempt: impl Fn(&Latch) -> bool) {
-    if latch.spin(Deadline::NEVER, &attempt) {
+fn spin(word: &LockWord, attempt: impl Fn(&LockWord) -> bool) {
+    if word.spin(Deadline::NEVER, &attempt) {
         return;
     }
-    watch::about_to_block();
-    while !attempt(latch) {
-        shim::yield_now();
+    hooks::about_to_block();
+    while !attempt(word) {
+        sys::yield_now();
     }
 }

@@ -9,7 +9,7 @@ pub fn abort_on_unwind<R>(step: impl FnOnce() -> R) -> R {
 
     impl Drop for Tripwire {
         fn drop(&mut self) {
-            crate::shim::abort();
+            crate::sys::abort();
         }
     }
 

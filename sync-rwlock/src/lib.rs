@@ -1,21 +1,26 @@
 //! The locks of [sync-kit](https://docs.rs/sync-kit) for data that is read more than written.
 //!
-//! Only the items that these pages show are API. The hidden ones are lent to sibling crates and may
-//! change in any release.
+//! Only the items that these pages show are API.
 
-mod lease;
-mod own_slots;
 mod rcu;
 mod rwlock;
 mod sharded;
-mod slots;
 
 pub use lock_api;
-#[doc(hidden)]
-pub use own_slots::OwnSlots;
 pub use rcu::{Rcu, RcuGuard};
-pub use rwlock::*;
+pub use rwlock::{
+    MappedRecursiveRwLockReadGuard, MappedRecursiveRwLockWriteGuard, MappedRwLockReadGuard,
+    MappedRwLockWriteGuard, RawRwLock, RawRwLockRecursive, RecursiveRwLock,
+    RecursiveRwLockReadGuard, RecursiveRwLockUpgradableReadGuard, RecursiveRwLockWriteGuard,
+    RwLock, RwLockReadGuard, RwLockUpgradableReadGuard, RwLockWriteGuard,
+};
 pub use sharded::{
     RawShardedRwLock, ShardedReadState, ShardedRwLock, ShardedRwLockReadGuard,
     ShardedRwLockWriteGuard,
 };
+
+/// What this crate lends to its siblings. It may change in any release.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::rwlock::recursive::{is_wanted_by_writer, read_recursive, try_read_recursive};
+}

@@ -11,17 +11,14 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use std::time::{Duration, Instant};
 use std::{fmt, hint};
 
-use sync_raw::bell::Bell;
-use sync_raw::deadline::Deadline;
-use sync_raw::shim::atomic::{AtomicU32, fence};
-use sync_raw::wait;
-use sync_raw::watch::Mode::{Exclusive, Shared};
-use sync_raw::watch::Wait;
-use sync_raw::{GuardState, const_fn, const_init, shim};
+use sync_raw::internal::hooks::Mode::{Exclusive, Shared};
+use sync_raw::internal::hooks::Wait;
+use sync_raw::internal::sys::atomic::{AtomicU32, fence};
+use sync_raw::internal::thread::{LateBox, PerThread, Pool, Reach, slots_per_page};
+use sync_raw::internal::wait::{self, Deadline, Parker};
+use sync_raw::internal::{GuardState, const_fn, const_init, sys};
 
-use crate::own_slots::OwnSlots;
 use crate::rwlock::{Limit, Mode, RawRwLock};
-use crate::slots::{LateBox, Reach, Table, usual_length};
 
 const EMPTY: u32 = 0;
 const TAKEN: u32 = 1;
@@ -44,7 +41,7 @@ const TAKEN: u32 = 1;
 /// It is as fair as `RwLock`, and deadlocks and panics as that does. In particular **a second read on
 /// one thread can deadlock** behind a waiting writer; [`Rcu`](crate::Rcu) has no such trap. A
 /// `try_read` and a `try_write` at the same moment may both fail.
-pub type ShardedRwLock<T> = shim::RwLock<RawShardedRwLock, T>;
+pub type ShardedRwLock<T> = sys::RwLock<RawShardedRwLock, T>;
 
 /// Shares a [`ShardedRwLock`] until it is dropped.
 pub type ShardedRwLockReadGuard<'a, T> = lock_api::RwLockReadGuard<'a, RawShardedRwLock, T>;
@@ -59,16 +56,16 @@ pub struct RawShardedRwLock {
     /// A writer has seen every slot empty. The slots cannot tell, as readers that are about to back out
     /// fill them for a moment. No access to the data depends on it.
     is_written: AtomicBool,
-    own: OwnSlots<Slot>,
+    own: PerThread<Slot>,
     /// For a thread whose own slot is taken, or that has none.
-    spares: LateBox<Table<Slot>>,
+    spares: LateBox<Pool<Slot>>,
 }
 
 #[derive(Debug)]
 struct Slot {
     reader: AtomicU32,
     /// A writer that sleeps on this has counted the reader in `shared`, and asks it to undo that.
-    emptied: Bell,
+    emptied: Parker,
 }
 
 /// Which slot, if any, a reader of a [`ShardedRwLock`] has.
@@ -93,7 +90,7 @@ unsafe impl Sync for SlotPointer {}
 
 impl Slot {
     fn new() -> Self {
-        Self { reader: AtomicU32::new(EMPTY), emptied: Bell::new() }
+        Self { reader: AtomicU32::new(EMPTY), emptied: Parker::new() }
     }
 
     #[inline]
@@ -121,7 +118,7 @@ impl Slot {
     #[inline]
     fn leave(&self, shared: &RawRwLock) {
         self.reader.store(EMPTY, Release);
-        self.emptied.ring(|| shared.end_read());
+        self.emptied.unpark(|| shared.end_read());
     }
 
     #[cold]
@@ -133,7 +130,7 @@ impl Slot {
 impl RawShardedRwLock {
     const_fn! {
         const fn new() -> Self {
-            Self { shared: RawRwLock::new(), is_written: AtomicBool::new(false), own: OwnSlots::new(), spares: LateBox::new() }
+            Self { shared: RawRwLock::new(), is_written: AtomicBool::new(false), own: PerThread::new(), spares: LateBox::new() }
         }
     }
 
@@ -158,8 +155,8 @@ impl RawShardedRwLock {
         if self.shared.is_wanted_by_writer() {
             return None;
         }
-        let slot = self.own.get_or_lease(Slot::new).filter(|own| own.claim_own()).or_else(|| {
-            let spares = self.spares.get_or_fill(|| Table::new(usual_length(), Slot::new));
+        let slot = self.own.get_or_insert(Slot::new).filter(|own| own.claim_own()).or_else(|| {
+            let spares = self.spares.get_or_fill(|| Pool::new(slots_per_page(), Slot::new));
             spares.claim(|| Reach::Everywhere, Slot::is_empty, Slot::claim_spare)
         });
         self.keep_unless_writer(slot?)
@@ -223,7 +220,7 @@ impl RawShardedRwLock {
                 return false;
             };
             let end_read = || self.shared.end_read();
-            let sleep = || slot.emptied.sleep_until(deadline, || slot.is_empty(), end_read);
+            let sleep = || slot.emptied.park_until(deadline, || slot.is_empty(), end_read);
             if !self.shared.write_after(rounds, deadline, sleep) {
                 return false;
             }

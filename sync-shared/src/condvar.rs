@@ -4,9 +4,8 @@ use std::fmt;
 use std::time::{Duration, Instant};
 
 use lock_api::WaitTimeoutResult;
-use sync_raw::deadline::Deadline;
-use sync_raw::event::SharedEvent;
-use sync_raw::timeout_result;
+use sync_raw::internal::timeout_result;
+use sync_raw::internal::wait::{Deadline, SharedEventCount};
 
 use crate::header::Kind;
 use crate::object::{Control, MaybeRecipe, Object, Recipe, constructors};
@@ -38,7 +37,7 @@ use crate::{Error, LockError, MutexGuard};
 pub struct Condvar(Object<State, ()>);
 
 #[repr(C)]
-struct State(SharedEvent);
+struct State(SharedEventCount);
 
 // SAFETY: it is one atomic.
 unsafe impl Control for State {
@@ -62,7 +61,7 @@ impl Condvar {
 
     /// Wakes every waiter.
     pub fn notify_all(&self) {
-        self.0.control().0.fire();
+        self.0.control().0.notify();
     }
 
     /// Unlocks, waits for a notify, and locks again.

@@ -17,19 +17,19 @@
 //!
 //! Processes that share an object must trust each other, and share one PID namespace and one libc.
 //!
-//! Only the items that these pages show are API. The hidden ones may change in any release.
+//! Only the items that these pages show are API.
 
 mod condvar;
 mod error;
-#[doc(hidden)]
-pub mod header;
+#[allow(missing_docs, reason = "reachable only through `internal`")]
+mod header;
 mod mailbox;
 mod mapping;
 mod mutex;
 mod name;
 mod object;
-#[doc(hidden)]
-pub mod ring;
+#[allow(missing_docs, reason = "reachable only through `internal`")]
+mod ring;
 mod robust;
 mod semaphore;
 
@@ -38,6 +38,13 @@ pub use error::{Error, LockError, LockErrorKind};
 pub use mailbox::{Full, Mailbox};
 pub use mutex::{Mutex, MutexGuard, Recovery};
 pub use semaphore::{Semaphore, SemaphorePermit};
+
+/// What the models and the fuzz targets reach. It may change in any release.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::header::*;
+    pub use crate::ring::*;
+}
 
 /// Data that means the same in every process: any bytes are a value, and a value is only its bytes.
 ///

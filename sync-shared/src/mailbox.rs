@@ -6,8 +6,7 @@ use std::fmt;
 use std::mem::ManuallyDrop;
 use std::time::{Duration, Instant};
 
-use sync_raw::deadline::Deadline;
-use sync_raw::event::HEARTBEAT;
+use sync_raw::internal::wait::{Deadline, HEARTBEAT};
 
 use crate::header::Kind;
 use crate::object::{Control, MaybeRecipe, Object, Recipe, constructors};
@@ -40,7 +39,7 @@ struct State {
     receivers: Side,
 }
 
-/// The lock is apart from the end, which the other side polls.
+/// The lock is apart from the end, which the other side spins on.
 #[repr(C, align(128))]
 struct Side {
     lock: Line<Robust>,
@@ -82,7 +81,7 @@ impl Side {
         }
         let result = self.end.advance(&other.end, lead, copy);
         self.lock.0.unlock();
-        self.end.advanced.fire();
+        self.end.advanced.notify();
         result
     }
 

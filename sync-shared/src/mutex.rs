@@ -1,10 +1,10 @@
 //! A mutex whose next holder learns that the last one died.
 //!
-//! | `health`  | set by                                          | the next locker gets |
-//! |-----------|-------------------------------------------------|----------------------|
-//! | `SOUND`   | `create`; `Recovery::repaired`                  | a guard              |
-//! | `DAMAGED` | a holder that panics; the heir of one that died | `OwnerDied`          |
-//! | `LOST`    | dropping a `Recovery`, final                    | `Unrecoverable`      |
+//! | `health` | set by | the next locker gets |
+//! | --- | --- | --- |
+//! | `SOUND` | `create`; `Recovery::repaired` | a guard |
+//! | `DAMAGED` | a holder that panics; the next after one that died | `OwnerDied` |
+//! | `LOST` | dropping a `Recovery`, final | `Unrecoverable` |
 //!
 //! The lock orders every access to it.
 
@@ -17,8 +17,7 @@ use std::time::{Duration, Instant};
 use std::{fmt, ptr, thread};
 
 use lock_api::GuardNoSend;
-use sync_raw::deadline::Deadline;
-use sync_raw::wait;
+use sync_raw::internal::wait::{self, Deadline};
 
 use crate::header::Kind;
 use crate::object::{Control, MaybeRecipe, Object, Recipe, constructors};
@@ -67,7 +66,7 @@ pub struct Mutex<T>(Object<State, T>);
 struct State {
     lock: Robust,
     health: AtomicU32,
-    /// Counts unlocks and wraps. It is only a hint for pollers.
+    /// Counts unlocks and wraps. It is only a hint for spinners.
     turn: AtomicU16,
     reserved: AtomicU16,
     /// The address at which the holder has mapped this, or 0.

@@ -6,7 +6,7 @@ use std::os::fd::OwnedFd;
 
 use rustix::fs::{self, FileType};
 use rustix::process::geteuid;
-use sync_raw::event::SharedEvent;
+use sync_raw::internal::wait::SharedEventCount;
 
 use crate::Error;
 use crate::header::{Extent, Header, Kind, Shape};
@@ -99,7 +99,10 @@ impl<C: Control, T> Object<C, T> {
     }
 
     fn map(file: Option<&OwnedFd>, extent: Extent) -> Result<Self, Error> {
-        assert!(size_of::<SharedEvent>() == size_of::<u32>(), "loom cannot model shared memory");
+        assert!(
+            size_of::<SharedEventCount>() == size_of::<u32>(),
+            "loom cannot model shared memory"
+        );
         Ok(Self { mapping: Mapping::new(file, extent.length)?, extent, marker: PhantomData })
     }
 

@@ -2,13 +2,13 @@
 //!
 //! An end copies a message and then commits with one store. A process that dies before the store has
 //! done nothing, and one that dies after it has done everything but wake the other end, whose
-//! [`SharedEvent`] looks again by itself. So there is never anything to repair.
+//! [`SharedEventCount`] looks again by itself. So there is never anything to repair.
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use sync_raw::const_fn;
-use sync_raw::event::SharedEvent;
-use sync_raw::shim::atomic::AtomicU64;
+use sync_raw::internal::const_fn;
+use sync_raw::internal::sys::atomic::AtomicU64;
+use sync_raw::internal::wait::SharedEventCount;
 
 /// The sending or the receiving end. One thread at a time may advance it.
 #[derive(Debug)]
@@ -17,14 +17,14 @@ pub struct End {
     /// How many messages have passed this end.
     count: AtomicU64,
     /// The other end waits on this. Fire it after advancing.
-    pub advanced: SharedEvent,
+    pub advanced: SharedEventCount,
 }
 
 impl End {
     const_fn! {
         #[allow(clippy::new_without_default, reason = "in shared memory it starts as zeroes")]
         pub const fn new() -> Self {
-            Self { count: AtomicU64::new(0), advanced: SharedEvent::new() }
+            Self { count: AtomicU64::new(0), advanced: SharedEventCount::new() }
         }
     }
 

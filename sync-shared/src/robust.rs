@@ -8,9 +8,8 @@ use std::io;
 use std::mem::MaybeUninit;
 use std::time::{Duration, Instant};
 
-use sync_raw::clock::Clock;
-use sync_raw::deadline::Deadline;
-use sync_raw::event::HEARTBEAT;
+use sync_raw::internal::sys::Clock;
+use sync_raw::internal::wait::{Deadline, HEARTBEAT};
 
 #[repr(transparent)]
 pub(crate) struct Robust(UnsafeCell<libc::pthread_mutex_t>);

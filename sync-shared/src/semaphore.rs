@@ -4,9 +4,8 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::time::{Duration, Instant};
 use std::{fmt, mem};
 
-use sync_raw::deadline::Deadline;
-use sync_raw::event::SharedEvent;
-use sync_raw::shim::atomic::AtomicU32;
+use sync_raw::internal::sys::atomic::AtomicU32;
+use sync_raw::internal::wait::{Deadline, SharedEventCount};
 
 use crate::Error;
 use crate::header::Kind;
@@ -34,7 +33,7 @@ pub struct Semaphore(Object<State, ()>);
 #[repr(C)]
 struct State {
     permits: AtomicU32,
-    added: SharedEvent,
+    added: SharedEventCount,
 }
 
 // SAFETY: it is two atomics.
@@ -73,7 +72,7 @@ impl Semaphore {
         let sum =
             permits.try_update(Release, Relaxed, |free| free.checked_add(count.try_into().ok()?));
         assert!(sum.is_ok(), "a semaphore cannot hold more than MAX_PERMITS");
-        added.fire();
+        added.notify();
     }
 
     /// Waits for a permit.

@@ -11,9 +11,9 @@ use std::cell::Cell;
 use std::fmt;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use sync_raw::const_fn;
-use sync_raw::shim::atomic::AtomicU32;
-use sync_raw::watch::{Mode, Tag, Wait};
+use sync_raw::internal::const_fn;
+use sync_raw::internal::hooks::{Mode, Tag, Wait};
+use sync_raw::internal::sys::atomic::AtomicU32;
 
 use crate::line::{self, Courtesy, Place, Switches};
 

@@ -9,12 +9,11 @@
 use std::ops::Add;
 use std::sync::atomic::Ordering::Relaxed;
 
-use sync_raw::const_fn;
-use sync_raw::deadline::Deadline;
-use sync_raw::shim::{self, atomic::AtomicU32};
-use sync_raw::wait::{self, times};
+use sync_raw::internal::sys::atomic::AtomicU32;
+use sync_raw::internal::wait::{self, Deadline, times};
+use sync_raw::internal::{const_fn, sys};
 
-/// Where a waiter stands, which decides how long it polls before it yields.
+/// Where a waiter stands, which decides how long it spins before it yields.
 #[derive(Clone, Copy)]
 pub(crate) enum Place {
     /// A yield would delay the lock itself.
@@ -45,11 +44,11 @@ pub(crate) fn wait_until(place: Place, mut is_done: impl FnMut() -> bool) -> Swi
     };
     let mut switches = Switches(0);
     if !is_soon_done {
-        sync_raw::watch::about_to_block();
+        sync_raw::internal::hooks::about_to_block();
         while !is_done() {
-            let before = shim::now();
-            shim::yield_now();
-            switches = switches + Switches((shim::now() - before > times::YIELD).into());
+            let before = sys::now();
+            sys::yield_now();
+            switches = switches + Switches((sys::now() - before > times::YIELD).into());
         }
     }
     switches
@@ -100,6 +99,6 @@ impl Courtesy {
     ) {
         self.0.store(0, Relaxed);
         unlock();
-        (0..yields).take_while(|_| has_line()).for_each(|_| shim::yield_now());
+        (0..yields).take_while(|_| has_line()).for_each(|_| sys::yield_now());
     }
 }

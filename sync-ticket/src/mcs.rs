@@ -13,14 +13,14 @@ use std::ptr;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
 use crossbeam_utils::CachePadded;
-use sync_raw::shim::atomic::{AtomicBool, AtomicPtr};
-use sync_raw::watch::{Mode, Wait};
-use sync_raw::{GuardState, const_fn, const_init, shim};
+use sync_raw::internal::hooks::{Mode, Wait};
+use sync_raw::internal::sys::atomic::{AtomicBool, AtomicPtr};
+use sync_raw::internal::{GuardState, const_fn, const_init, sys};
 
 use crate::counters::Counters;
 use crate::line::{self, Place, Switches};
 
-/// A spin lock that serves waiters strictly in order of arrival. The first two poll the lock, and
+/// A spin lock that serves waiters strictly in order of arrival. The first two spin on the lock, and
 /// each further one a cache line of its own, so an unlock costs the same however many wait.
 ///
 /// After at most 2 µs a waiter yields its CPU between looks. It never sleeps. If other threads took
@@ -42,7 +42,7 @@ use crate::line::{self, Place, Switches};
 /// log.lock().push("first");
 /// assert_eq!(log.into_inner(), ["first"]);
 /// ```
-pub type McsMutex<T> = shim::Mutex<RawMcsMutex, T>;
+pub type McsMutex<T> = sys::Mutex<RawMcsMutex, T>;
 
 /// Holds a [`McsMutex`] until it is dropped.
 pub type McsMutexGuard<'a, T> = lock_api::MutexGuard<'a, RawMcsMutex, T>;
@@ -81,8 +81,8 @@ impl RawMcsMutex {
         });
         self.front.acquire(self.reach_head(&node));
         self.leave_queue(&node);
-        shim::assert_unshared(&node.next);
-        shim::assert_unshared(&node.is_head);
+        sys::assert_unshared(&node.next);
+        sys::assert_unshared(&node.is_head);
     }
 
     fn reach_head(&self, node: &Node) -> Switches {

@@ -1,12 +1,12 @@
 //! The ticket lock: [`Counters`] alone.
 
-use sync_raw::{GuardState, const_init, shim};
+use sync_raw::internal::{GuardState, const_init, sys};
 
 use crate::counters::Counters;
 
 /// A spin lock that serves waiters strictly in order of arrival.
 ///
-/// All waiters poll one cache line; with many cores, prefer [`McsMutex`](crate::McsMutex). After at
+/// All waiters spin on one cache line; with many cores, prefer [`McsMutex`](crate::McsMutex). After at
 /// most 2 µs a waiter yields its CPU between looks. It never sleeps. If other threads took the CPU,
 /// its unlock also yields, a bounded number of times, while others wait: that keeps threads without
 /// a CPU from clogging the line.
@@ -26,7 +26,7 @@ use crate::counters::Counters;
 /// log.lock().push("first");
 /// assert_eq!(log.into_inner(), ["first"]);
 /// ```
-pub type TicketMutex<T> = shim::Mutex<RawTicketMutex, T>;
+pub type TicketMutex<T> = sys::Mutex<RawTicketMutex, T>;
 
 /// Holds a [`TicketMutex`] until it is dropped.
 pub type TicketMutexGuard<'a, T> = lock_api::MutexGuard<'a, RawTicketMutex, T>;

@@ -22,7 +22,7 @@ use petgraph::algo::kosaraju_scc;
 use petgraph::graphmap::DiGraphMap;
 
 use crate::held::{self, Hold};
-use crate::hooks::Mode;
+use crate::mode::Mode;
 
 /// A thread can have its lock, and not have said so yet. A real cycle is still there after this long.
 const SECOND_LOOK: Duration = Duration::from_millis(20);
@@ -123,7 +123,7 @@ fn cycles(blocked: &BTreeMap<WaitId, Waiter>) -> Vec<Vec<WaitId>> {
 #[derive(Clone, Copy)]
 enum State {
     Running,
-    /// Still polling, which is too short and too common to publish.
+    /// Still spinning, which is too short and too common to publish.
     Wanting(Hold),
     Published(WaitId),
 }

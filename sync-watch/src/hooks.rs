@@ -2,24 +2,13 @@
 
 #[cfg(feature = "deadlock_detection")]
 use crate::deadlock;
-#[cfg(any(feature = "deadlock_detection", feature = "lock_order"))]
-use crate::held;
 #[cfg(feature = "lock_order")]
 use crate::lock_order;
+pub use crate::mode::Mode;
 #[cfg(feature = "profile")]
 use crate::profile;
-
-/// A way to hold, or to ask for, a lock.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Mode {
-    Exclusive,
-    Shared,
-    /// Shared, and passes waiting writers.
-    Recursive,
-    Upgradable,
-    /// Exclusive, asked for by the upgradable holder.
-    Upgrade,
-}
+#[cfg(any(feature = "deadlock_detection", feature = "lock_order"))]
+use crate::{held, late_id::LateId};
 
 /// Whether a wait can last for ever.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,7 +21,7 @@ pub enum Wait {
 #[derive(Debug)]
 pub struct Tag {
     #[cfg(any(feature = "deadlock_detection", feature = "lock_order"))]
-    id: held::LateId,
+    id: LateId,
 }
 
 #[allow(unused_variables, reason = "which are used depends on the features")]
@@ -41,7 +30,7 @@ impl Tag {
     pub const fn new() -> Self {
         Self {
             #[cfg(any(feature = "deadlock_detection", feature = "lock_order"))]
-            id: held::LateId::new(),
+            id: LateId::new(),
         }
     }
 
@@ -170,5 +159,19 @@ impl Began {
     pub fn end(self) {
         #[cfg(feature = "profile")]
         drop(profile::Timer::since(self.at));
+    }
+}
+
+#[cfg(all(test, feature = "lock_order"))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn dropped_locks_leave_the_graph() {
+        let take = |tag: &Tag| tag.acquire(Mode::Exclusive, Wait::Unlimited, || true, || true);
+        let outer = Tag::new();
+        take(&outer);
+        (0..1_000).for_each(|_| _ = take(&Tag::new()));
+        assert_eq!(lock_order::size(), (1, 0));
     }
 }

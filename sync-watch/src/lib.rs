@@ -4,17 +4,27 @@
 //! Everything here allocates and takes std's locks, so none of it works inside a global allocator, or
 //! in the child of a `fork` from a program with several threads.
 //!
-//! Only the items that these pages show are API. The hidden ones may change in any release.
+//! Only the items that these pages show are API.
 
 #[cfg(feature = "deadlock_detection")]
 pub mod deadlock;
 #[cfg(any(feature = "deadlock_detection", feature = "lock_order"))]
 mod held;
-#[doc(hidden)]
-pub mod hooks;
+#[allow(missing_docs, reason = "reachable only through `internal`")]
+mod hooks;
+#[cfg(any(feature = "deadlock_detection", feature = "lock_order"))]
+mod late_id;
 #[cfg(feature = "lock_order")]
 pub mod lock_order;
+#[allow(missing_docs, reason = "reachable only through `internal`")]
+mod mode;
 #[cfg(feature = "profile")]
 pub mod profile;
 #[cfg(any(feature = "lock_order", feature = "profile"))]
 mod site;
+
+/// What the locks report through. It may change in any release.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::hooks::*;
+}

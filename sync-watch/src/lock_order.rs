@@ -14,7 +14,7 @@ use std::sync::{Arc, PoisonError, RwLock};
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use crate::held::{self, Hold, LockId};
-use crate::hooks::Mode;
+use crate::mode::Mode;
 use crate::site;
 
 /// An order of acquisitions that can deadlock. Its `Display` is the whole report.
@@ -219,18 +219,9 @@ pub(crate) fn forget(lock: LockId) {
     }
 }
 
+/// How many locks, and how many orders, are remembered.
 #[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::hooks::{Tag, Wait};
-
-    #[test]
-    fn dropped_locks_leave_the_graph() {
-        let take = |tag: &Tag| tag.acquire(Mode::Exclusive, Wait::Unlimited, || true, || true);
-        let outer = Tag::new();
-        take(&outer);
-        (0..1_000).for_each(|_| _ = take(&Tag::new()));
-        let graph = GRAPH.read().unwrap();
-        assert!(graph.len() == 1 && graph.values().all(|node| node.after.is_empty()));
-    }
+pub(crate) fn size() -> (usize, usize) {
+    let graph = GRAPH.read().unwrap();
+    (graph.len(), graph.values().map(|node| node.after.len()).sum())
 }

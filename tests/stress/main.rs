@@ -2,7 +2,7 @@
 //!
 //! `SYNC_KIT_SOAK=<seconds>` makes the run last that long, and `SYNC_KIT_SEED` picks its first seed.
 //! A seed fixes what each thread tries, but not how the kernel interleaves them.
-//! The rounds on one CPU leave the main thread free, so waiters still poll. Run the test under
+//! The rounds on one CPU leave the main thread free, so waiters still spin. Run the test under
 //! `taskset` for the paths that a process with a single CPU takes.
 
 #![cfg(not(all(loom, feature = "loom")))]

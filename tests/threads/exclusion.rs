@@ -240,7 +240,7 @@ pub fn timeouts_racing_unlocks_and_hand_overs_lose_nothing<R: SleepingLock>() {
     assert_eq!(*mutex.try_lock().unwrap(), entries.into_inner());
 }
 
-/// The sleeper's lookout wakes it now and then, and only a thread that is asleep is promised the
+/// The sleeper's re-check wakes it now and then, and only a thread that is asleep is promised the
 /// lock. So it is left to settle first.
 fn beside_a_sleeper<R: SleepingLock>(holder: impl FnOnce(MutexGuard<'_, R, u32>, &Mutex<R, u32>)) {
     let mutex = Mutex::<R, _>::new(0);

@@ -26,7 +26,7 @@ fn a_fair_unlock_reaches_a_sleeper_that_is_not_starving() {
                 *mutex.lock() == 1
             })
         });
-        // The sleeper's lookout may have it awake at the very moment of the unlock.
+        // The sleeper's re-check may have it awake at the very moment of the unlock.
         assert!(handed_over.count() >= 19);
     });
 }

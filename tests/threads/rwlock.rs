@@ -109,11 +109,12 @@ fn writers_that_keep_giving_up_do_not_starve_a_reader<R: Lock>() {
 }
 
 fn a_writer_that_keeps_giving_up_does_not_starve_one_that_waits<R: Lock>() {
-    let waits: [fn(&lock_api::RwLock<R, ()>) -> bool; 2] = [
-        |lock| lock.try_write_for(Duration::from_secs(5)).is_some(),
-        |lock| Some(lock.write()).is_some(),
-    ];
-    waits.into_iter().for_each(beside_overlapping_readers_and_a_hasty_writer);
+    let beside_them = beside_overlapping_readers_and_a_hasty_writer::<R>;
+    beside_them(|lock| lock.try_write_for(Duration::from_secs(5)).is_some());
+    beside_them(|lock| {
+        drop(lock.write());
+        true
+    });
 }
 
 fn beside_overlapping_readers_and_a_hasty_writer<R: Lock>(

@@ -130,7 +130,7 @@ fn another_thread_may_end_a_read() {
         let lock = biased(());
         (0..2).for_each(|_| mem::forget(lock.read()));
         // SAFETY: each call ends one of the forgotten reads.
-        let end = || unsafe { lock.force_unlock_read(sync_raw::GuardState::new()) };
+        let end = || unsafe { lock.force_unlock_read(sync_raw::internal::GuardState::new()) };
         on_threads(1, |_| end());
         assert!(lock.try_write().is_none());
         on_threads(1, |_| end());

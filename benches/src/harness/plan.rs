@@ -61,6 +61,18 @@ pub struct Comparison {
     pub curves: Vec<Curve>,
 }
 
+impl Comparison {
+    /// Of contestants that go as fast as they can.
+    pub fn flat_out(
+        name: &'static str,
+        operations: &'static str,
+        window: Duration,
+        curves: Vec<Curve>,
+    ) -> Self {
+        Self { name, operations, regime: Regime::FlatOut, window, curves }
+    }
+}
+
 /// How hard the contestants are driven, which decides what they are judged by.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Regime {

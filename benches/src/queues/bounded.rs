@@ -4,7 +4,7 @@ use std::sync::{Mutex, mpsc};
 
 use sync_kit::collections::BoundedQueue;
 
-use super::Pipe;
+use super::pipe::Pipe;
 
 const OPEN: &str = "nothing closes the queue";
 

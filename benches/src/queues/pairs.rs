@@ -7,7 +7,7 @@ use std::{
 
 use crossbeam_utils::CachePadded;
 
-use super::Pipe;
+use super::pipe::Pipe;
 use crate::harness::{
     runner::{self, Worker},
     sample::{Sample, Tally, Trial},

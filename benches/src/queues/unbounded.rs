@@ -10,7 +10,7 @@ use crossbeam_utils::{Backoff, CachePadded};
 use parking_lot::Mutex;
 use sync_kit::collections::TwoLockQueue;
 
-use super::Pipe;
+use super::pipe::Pipe;
 
 /// Only multiples of this are counted, so that the count is not what the threads contend for.
 const BATCH: u64 = 256;

@@ -4,7 +4,7 @@ use std::fmt;
 use std::time::{Duration, Instant};
 
 use sync_kit::RawCondvar;
-use sync_kit::compat::Deadline;
+use sync_kit::internal::{Deadline, wait_with_sole_mutex};
 use sync_kit::lock_api::RawCondvar as _;
 
 use crate::MutexGuard;
@@ -123,7 +123,7 @@ impl Condvar {
     ) -> WaitTimeoutResult {
         // SAFETY: the guard holds the mutex, and is borrowed mutably until it does so again.
         WaitTimeoutResult(unsafe {
-            self.0.wait_with_sole_mutex(&MutexGuard::mutex(guard).raw().0, deadline)
+            wait_with_sole_mutex(&self.0, &MutexGuard::mutex(guard).raw().0, deadline)
         })
     }
 

@@ -15,7 +15,7 @@ pub(crate) type GuardMarker = cfg_select! {
     _ => { lock_api::GuardNoSend }
 };
 
-const _: () = assert!(size_of::<sync_kit::compat::GuardState>() == 0);
+const _: () = assert!(size_of::<sync_kit::internal::GuardState>() == 0);
 
 /// Aborts the process if it is dropped by unwinding into a caller that may have a guard.
 pub(crate) struct Tripwire(Option<&'static Location<'static>>);
@@ -84,7 +84,7 @@ macro_rules! forward {
         unsafe fn $name(&self) {
             let tripwire = $crate::forward::Tripwire::ALWAYS;
             // SAFETY: both versions ask the caller to hold the lock in the same way.
-            let _ = unsafe { self.0.$name(sync_kit::compat::GuardState::new()) };
+            let _ = unsafe { self.0.$name(sync_kit::internal::GuardState::new()) };
             tripwire.step_over();
         }
     };
@@ -93,16 +93,16 @@ macro_rules! forward {
         #[track_caller]
         unsafe fn $name(&self $(, $argument: $type)?) -> bool {
             // SAFETY: both versions ask the caller to hold the lock in the same way.
-            unsafe { self.0.$name(sync_kit::compat::GuardState::new() $(, $argument)?) }.is_ok()
+            unsafe { self.0.$name(sync_kit::internal::GuardState::new() $(, $argument)?) }.is_ok()
         }
     };
     (@bumps $name:ident) => {
         #[inline]
         #[track_caller]
         unsafe fn $name(&self) {
-            let _site = sync_kit::compat::OnBehalf::of_caller();
+            let _site = sync_kit::internal::OnBehalf::of_caller();
             // SAFETY: both versions ask the caller to hold the lock in the same way.
-            unsafe { self.0.$name(&mut sync_kit::compat::GuardState::new()) }
+            unsafe { self.0.$name(&mut sync_kit::internal::GuardState::new()) }
         }
     };
 }

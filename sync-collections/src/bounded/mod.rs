@@ -10,8 +10,9 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 use std::{fmt, iter};
 
-use sync_raw::deadline::Deadline;
-use sync_raw::shim::{Cell, atomic::AtomicBool};
+use sync_raw::internal::sys::Cell;
+use sync_raw::internal::sys::atomic::AtomicBool;
+use sync_raw::internal::wait::Deadline;
 
 pub use error::{PopError, PushError};
 use side::{Bound, Side};

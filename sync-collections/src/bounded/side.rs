@@ -1,13 +1,13 @@
 //! One end of the ring: that of the producers, or that of the consumers.
 //!
-//! | field    | written by           | meaning                                                  |
-//! |----------|----------------------|----------------------------------------------------------|
-//! | `cursor` | its holder           | the next slot, and how far this end last knew it may go  |
-//! | `count`  | that holder          | so many items have passed, and their slots are done with |
-//! | `has_parked_other` | the other end's holder; cleared by anybody | that end's line is locked, and belongs to whoever clears this |
+//! | field | written by | meaning |
+//! | --- | --- | --- |
+//! | `cursor` | its holder | the next slot, and how far this end last knew it may go |
+//! | `count` | that holder | so many items have passed, and their slots are done with |
+//! | `has_disowned_other` | the other end's holder; cleared by anybody | that end's mutex is locked, and belongs to whoever clears this |
 //!
-//! A thread that must wait for the other end parks its own [`Line`], and queues for it like the rest.
-//! The other end releases it on its next move.
+//! A thread that must wait for the other end disowns its own [`OwnerlessMutex`], and queues for it
+//! like the rest. The other end releases it on its next move.
 
 use std::cell::LazyCell;
 use std::mem;
@@ -16,11 +16,10 @@ use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use std::time::Duration;
 
 use crossbeam_utils::CachePadded;
-use sync_futex::{Line, Woke};
-use sync_raw::deadline::Deadline;
-use sync_raw::shim::atomic::{AtomicBool, AtomicU64};
-use sync_raw::wait::{self, times};
-use sync_raw::{abort_on_unwind, shim};
+use sync_futex::internal::{OwnerlessMutex, Woke};
+use sync_raw::internal::sys::atomic::{AtomicBool, AtomicU64};
+use sync_raw::internal::wait::{self, Deadline, times};
+use sync_raw::internal::{abort_on_unwind, sys};
 
 use super::slip::Slip;
 
@@ -34,16 +33,16 @@ pub(super) struct Side {
 
 #[derive(Default)]
 struct Own {
-    line: Line,
-    cursor: shim::UnsafeCell<Cursor>,
+    mutex: OwnerlessMutex,
+    cursor: sys::UnsafeCell<Cursor>,
 }
 
 struct Progress {
     count: AtomicU64,
-    has_parked_other: AtomicBool,
+    has_disowned_other: AtomicBool,
 }
 
-/// Holds an end's line.
+/// Holds an end's mutex.
 pub(super) struct Held<'a> {
     side: &'a Side,
     has_waited: bool,
@@ -107,7 +106,7 @@ impl Deref for Held<'_> {
 
     #[inline]
     fn deref(&self) -> &Cursor {
-        // SAFETY: the line guards the cursor.
+        // SAFETY: the mutex guards the cursor.
         unsafe { &*self.side.own.cursor.get() }
     }
 }
@@ -115,7 +114,7 @@ impl Deref for Held<'_> {
 impl DerefMut for Held<'_> {
     #[inline]
     fn deref_mut(&mut self) -> &mut Cursor {
-        // SAFETY: the line guards the cursor.
+        // SAFETY: the mutex guards the cursor.
         unsafe { &mut *self.side.own.cursor.get() }
     }
 }
@@ -124,7 +123,7 @@ impl Drop for Held<'_> {
     #[inline]
     fn drop(&mut self) {
         // SAFETY: this stands for the hold, and ends here.
-        unsafe { self.side.own.line.release() };
+        unsafe { self.side.own.mutex.release() };
     }
 }
 
@@ -146,39 +145,40 @@ impl<'a> Held<'a> {
         } else {
             drop(self);
         }
-        // Pairs with the light fence in `park`.
-        shim::light_fence();
-        if side.progress.has_parked_other.load(Relaxed) {
+        // Pairs with the light fence in `disown`.
+        sys::light_fence();
+        if side.progress.has_disowned_other.load(Relaxed) {
             side.release_other(bound.other);
         }
     }
 
-    /// Waking the next waiter, only for it to find nothing and park the line, would double the wakes.
+    /// Waking the next waiter, only for it to find nothing and disown the mutex, would double the wakes.
     #[cold]
     fn leave_after_waiting(mut self, bound: Bound<'a>) {
-        if self.side.own.line.has_waiters()
+        if self.side.own.mutex.has_waiters()
             && !self.can_advance(bound)
             && let Some(_other) = bound.other.try_lock()
         {
-            self.park(bound);
+            self.disown(bound);
         }
     }
 
-    /// Returns the line if there is no need to wait after all. The other end is sure to see the flag only
-    /// if the caller holds that end too.
-    fn park(self, bound: Bound<'a>) -> Option<Self> {
+    /// Returns the mutex if there is no need to wait after all. The other end is sure to see the
+    /// flag only if the caller holds that end too.
+    fn disown(self, bound: Bound<'a>) -> Option<Self> {
         let (side, count) = (self.side, self.count);
-        side.own.line.expect_sleepers();
+        side.own.mutex.expect_sleepers();
         mem::forget(self);
-        // Both pair with the exchange in `take_parked`: the line passes one way, and a closing the other.
-        bound.other.progress.has_parked_other.swap(true, AcqRel);
+        // Both pair with the exchange in `take_disowned`: the mutex passes one way, and a closing
+        // the other.
+        bound.other.progress.has_disowned_other.swap(true, AcqRel);
         // Pairs with the light fence in `advance`.
-        shim::light_fence();
-        if bound.is_over(count) { side.take_parked(bound.other) } else { None }
+        sys::light_fence();
+        if bound.is_over(count) { side.take_disowned(bound.other) } else { None }
     }
 
-    /// Returns the line, unless another thread has it when the time is up.
-    fn park_and_sleep(
+    /// Returns the mutex, unless another thread has it when the time is up.
+    fn disown_and_sleep(
         self,
         bound: Bound<'a>,
         deadline: Deadline,
@@ -186,21 +186,21 @@ impl<'a> Held<'a> {
         recheck: &mut Duration,
     ) -> Option<Self> {
         let (side, other) = (self.side, bound.other.try_lock());
-        if let Some(kept) = self.park(bound) {
+        if let Some(kept) = self.disown(bound) {
             return Some(kept);
         }
         // An end that is in the middle of a move may overlook the flag.
-        let may_be_overlooked = other.is_none() && shim::needs_rechecks();
+        let may_be_overlooked = other.is_none() && sys::needs_rechecks();
         drop(other);
         let limit = if may_be_overlooked { deadline.min(doubling(recheck)) } else { deadline };
-        side.sleep_until(limit, starves_at).or_else(|| side.take_parked(bound.other))
+        side.sleep_until(limit, starves_at).or_else(|| side.take_disowned(bound.other))
     }
 }
 
 impl Side {
     pub(super) fn new() -> Self {
         let progress =
-            Progress { count: AtomicU64::new(0), has_parked_other: AtomicBool::new(false) };
+            Progress { count: AtomicU64::new(0), has_disowned_other: AtomicBool::new(false) };
         Self { own: CachePadded::default(), progress: CachePadded::new(progress) }
     }
 
@@ -212,17 +212,17 @@ impl Side {
 
     #[inline]
     fn try_lock(&self) -> Option<Held<'_>> {
-        self.own.line.try_acquire().then(|| Held { side: self, has_waited: false })
+        self.own.mutex.try_acquire().then(|| Held { side: self, has_waited: false })
     }
 
-    /// For an end that nobody will park any more.
+    /// For an end that nobody will disown any more.
     pub(super) fn lock(&self) -> Held<'_> {
-        let sleep = || self.sleep_until(Deadline::NEVER, Deadline::after(times::PATIENCE));
+        let sleep = || self.sleep_until(Deadline::NEVER, Deadline::after(times::STARVATION));
         self.try_lock().or_else(sleep).expect("there is no deadline")
     }
 
     fn sleep_until(&self, deadline: Deadline, starves_at: Deadline) -> Option<Held<'_>> {
-        let holds = self.own.line.sleep_until(deadline, starves_at);
+        let holds = self.own.mutex.sleep_until(deadline, starves_at);
         holds.then(|| Held { side: self, has_waited: true })
     }
 
@@ -253,30 +253,32 @@ impl Side {
         deadline: Deadline,
         is_futile: &dyn Fn() -> bool,
     ) -> Option<Held<'a>> {
-        let starvation = LazyCell::new(|| Deadline::after(times::PATIENCE));
+        let starvation = LazyCell::new(|| Deadline::after(times::STARVATION));
         let (mut may_spin, mut recheck) = (true, times::RECHECK);
         loop {
             let held = match stuck {
                 Some(own) if deadline.has_passed() => return Some(own),
                 Some(own) => {
                     let (count, mut own) = (own.count, Some(own));
-                    // The line is let go only if there is to be a spin, in which this thread may yield.
+                    // The mutex is let go only if there is to be a spin, in which this thread may yield.
                     let is_over = || {
                         own = None;
-                        (0..SPACING).for_each(|_| shim::spin_loop());
+                        (0..SPACING).for_each(|_| sys::spin_loop());
                         bound.is_over(count)
                     };
                     may_spin =
                         may_spin && wait::for_event(deadline, is_over) && !starvation.has_passed();
                     match own {
-                        Some(own) => own.park_and_sleep(bound, deadline, *starvation, &mut recheck),
+                        Some(own) => {
+                            own.disown_and_sleep(bound, deadline, *starvation, &mut recheck)
+                        }
                         None => self.try_lock(),
                     }
                 }
                 None => None,
             };
-            let mut held = (held.or_else(|| self.spin_for_line(bound, deadline)))
-                .or_else(|| self.queue_for_line(bound, deadline, *starvation, is_futile))?;
+            let mut held = (held.or_else(|| self.spin_for_mutex(bound, deadline)))
+                .or_else(|| self.queue_for_mutex(bound, deadline, *starvation, is_futile))?;
             if held.can_advance(bound) || bound.is_closed() {
                 return Some(held);
             }
@@ -284,13 +286,13 @@ impl Side {
         }
     }
 
-    fn spin_for_line(&self, bound: Bound<'_>, deadline: Deadline) -> Option<Held<'_>> {
-        let is_parked = || bound.other.progress.has_parked_other.load(Relaxed);
-        let holds = self.own.line.spin_unless(deadline, is_parked);
+    fn spin_for_mutex(&self, bound: Bound<'_>, deadline: Deadline) -> Option<Held<'_>> {
+        let is_disowned = || bound.other.progress.has_disowned_other.load(Relaxed);
+        let holds = self.own.mutex.spin_unless(deadline, is_disowned);
         holds.then(|| Held { side: self, has_waited: false })
     }
 
-    fn queue_for_line(
+    fn queue_for_mutex(
         &self,
         bound: Bound<'_>,
         deadline: Deadline,
@@ -300,7 +302,7 @@ impl Side {
         let mut held = self.sleep_until(deadline, starves_at);
         let mut moment = times::RECHECK;
         while held.is_none() && !is_futile() {
-            held = (self.take_parked(bound.other))
+            held = (self.take_disowned(bound.other))
                 .or_else(|| self.sleep_until(doubling(&mut moment), starves_at));
         }
         held
@@ -311,19 +313,19 @@ impl Side {
         self.count() == bound.limit()
     }
 
-    fn take_parked(&self, other: &Self) -> Option<Held<'_>> {
-        // Both pair with the exchange in `park`.
-        let holds = other.progress.has_parked_other.swap(false, AcqRel);
+    fn take_disowned(&self, other: &Self) -> Option<Held<'_>> {
+        // Both pair with the exchange in `disown`.
+        let holds = other.progress.has_disowned_other.swap(false, AcqRel);
         holds.then(|| Held { side: self, has_waited: true })
     }
 
     /// Makes the other end's waiters look again.
     #[cold]
     pub(super) fn release_other(&self, other: &Self) {
-        let Some(held) = other.take_parked(self) else { return };
+        let Some(held) = other.take_disowned(self) else { return };
         mem::forget(held);
-        // SAFETY: this thread has taken over the parked line.
-        if abort_on_unwind(|| unsafe { other.own.line.release() }) == Woke::Sleeper {
+        // SAFETY: this thread has taken over the disowned mutex.
+        if abort_on_unwind(|| unsafe { other.own.mutex.release() }) == Woke::Sleeper {
             wait::expect_reply();
         }
     }

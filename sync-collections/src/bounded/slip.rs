@@ -7,9 +7,8 @@
 
 use std::time::Duration;
 
-use sync_raw::deadline::Deadline;
-use sync_raw::wait::times::{SLIP, SLIP_ALLOWANCE};
-use sync_raw::wait::{self, Account};
+use sync_raw::internal::wait::times::{SLIP, SLIP_ALLOWANCE};
+use sync_raw::internal::wait::{self, Account, Deadline};
 
 /// An end is close if it can go on for fewer slots than this, and than this share of the ring. In a
 /// small ring the other end would run into this one during the pause.

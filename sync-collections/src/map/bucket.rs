@@ -10,7 +10,8 @@ use std::thread;
 use hashbrown::HashTable;
 use lock_api::{RwLockReadGuard, RwLockUpgradableReadGuard, RwLockWriteGuard};
 use once_cell::race::OnceNonZeroUsize;
-use sync_raw::shim;
+use sync_raw::internal::sys;
+use sync_rwlock::internal::is_wanted_by_writer;
 use sync_rwlock::{RawRwLockRecursive, RecursiveRwLock};
 
 use super::held::{self, Access, Held, MapId};
@@ -35,7 +36,7 @@ pub(super) fn count() -> usize {
     static CORES: OnceNonZeroUsize = OnceNonZeroUsize::new();
     let cores =
         CORES.get_or_init(|| thread::available_parallelism().unwrap_or(NonZero::<usize>::MIN));
-    shim::table_length((16 * cores.get()).max(32).next_power_of_two())
+    sys::table_length((16 * cores.get()).max(32).next_power_of_two())
 }
 
 impl<K, V> Bucket<K, V> {
@@ -54,7 +55,7 @@ impl<K, V> Bucket<K, V> {
     #[inline]
     fn must_read_in_turn(&self) -> bool {
         // SAFETY: the raw lock is only asked a question.
-        unsafe { self.table.raw() }.is_wanted_by_writer() && !held::holds_any()
+        is_wanted_by_writer(unsafe { self.table.raw() }) && !held::holds_any()
     }
 
     /// An upgradable reader lines up with the writers.

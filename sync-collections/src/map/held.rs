@@ -8,7 +8,7 @@ use std::marker::PhantomData;
 use std::sync::MutexGuard;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use sync_raw::shim;
+use sync_raw::internal::sys;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Access {
@@ -31,11 +31,11 @@ impl MapId {
     }
 }
 
-shim::thread_local! {
+sys::thread_local! {
     static COUNT: Cell<usize> = const { Cell::new(0) };
 }
 
-shim::thread_local! {
+sys::thread_local! {
     static LIST: RefCell<Vec<(MapId, Access)>> = const { RefCell::new(Vec::new()) };
 }
 

@@ -3,9 +3,9 @@
 use std::time::{Duration, Instant};
 
 use lock_api::{RawCondvar as _, WaitTimeoutResult};
-use sync_raw::deadline::Deadline;
-use sync_raw::watch::OnBehalf;
-use sync_raw::{const_fn, timeout_result};
+use sync_raw::internal::hooks::OnBehalf;
+use sync_raw::internal::wait::Deadline;
+use sync_raw::internal::{const_fn, timeout_result};
 
 use super::RawCondvar;
 

@@ -6,10 +6,10 @@ use std::ptr::NonNull;
 use std::time::{Duration, Instant};
 
 use lock_api::RawMutex as _;
-use sync_raw::deadline::Deadline;
-use sync_raw::shim::Cell;
-use sync_raw::watch::{Began, OnBehalf};
-use sync_raw::{GuardState, abort_on_unwind, const_fn, const_init, shim};
+use sync_raw::internal::hooks::{Began, OnBehalf};
+use sync_raw::internal::sys::{self, Cell};
+use sync_raw::internal::wait::Deadline;
+use sync_raw::internal::{GuardState, abort_on_unwind, const_fn, const_init};
 
 use crate::RawMutex;
 use crate::wait_queue::{End, Locked, Picked, Verdict, WaitQueue};
@@ -43,7 +43,7 @@ pub use any::{AnyCondvar, AnyGuard};
 /// with the mutex held costs no more than one after the unlock, to which its wake is put off.
 /// One condvar may be used with several mutexes. If the kernel refuses a futex call, the process
 /// aborts.
-pub type Condvar = shim::Condvar<RawCondvar>;
+pub type Condvar = sys::Condvar<RawCondvar>;
 
 /// The queue of a [`Condvar`].
 #[derive(Debug)]
@@ -76,7 +76,7 @@ enum Order {
 }
 
 /// How often the oldest waiter can be passed over, which leaves a sixteenth of the wakes.
-const MOST_PASSES: u8 = shim::long_run(15) as u8;
+const MOST_PASSES: u8 = sys::long_run(15) as u8;
 
 impl Sleeper {
     fn new(mutex: Option<&RawMutex>, order: Order) -> Self {
@@ -128,35 +128,6 @@ impl RawCondvar {
                 deadline,
             )
         }
-    }
-
-    /// A wait as parking_lot 0.12 has it, which promises no order. Returns whether the deadline came before a notify.
-    ///
-    /// # Panics
-    ///
-    /// With `mutex` still held, if another thread is waiting with a different one.
-    ///
-    /// # Safety
-    ///
-    /// The caller holds `mutex`.
-    #[doc(hidden)]
-    #[track_caller]
-    pub unsafe fn wait_with_sole_mutex(&self, mutex: &RawMutex, deadline: Deadline) -> bool {
-        let _site = OnBehalf::of_caller();
-        let (mut queue, mut is_sole) = (self.waiters.lock(), true);
-        queue.pick(|other| {
-            if other.notified.get().is_some() {
-                return Verdict::Skip;
-            }
-            is_sole = other.mutex == Some(mutex.into());
-            Verdict::Stop
-        });
-        if !is_sole {
-            drop(queue);
-            panic!("attempted to use a condition variable with more than one mutex");
-        }
-        // SAFETY: the caller's promise is the same.
-        unsafe { self.wait_on_mutex(queue, mutex, Order::AwakeFirst, deadline) }
     }
 
     /// # Safety
@@ -219,6 +190,39 @@ impl RawCondvar {
         });
         notified.append(queue.unlock());
     }
+}
+
+/// A wait as parking_lot 0.12 has it, which promises no order. Returns whether the deadline came
+/// before a notify.
+///
+/// # Panics
+///
+/// With `mutex` still held, if another thread is waiting with a different one.
+///
+/// # Safety
+///
+/// The caller holds `mutex`.
+#[track_caller]
+pub unsafe fn wait_with_sole_mutex(
+    condvar: &RawCondvar,
+    mutex: &RawMutex,
+    deadline: Deadline,
+) -> bool {
+    let _site = OnBehalf::of_caller();
+    let (mut queue, mut is_sole) = (condvar.waiters.lock(), true);
+    queue.pick(|other| {
+        if other.notified.get().is_some() {
+            return Verdict::Skip;
+        }
+        is_sole = other.mutex == Some(mutex.into());
+        Verdict::Stop
+    });
+    if !is_sole {
+        drop(queue);
+        panic!("attempted to use a condition variable with more than one mutex");
+    }
+    // SAFETY: the caller's promise is the same.
+    unsafe { condvar.wait_on_mutex(queue, mutex, Order::AwakeFirst, deadline) }
 }
 
 fn wait_in(

@@ -4,9 +4,9 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use lock_api::WaitTimeoutResult;
-use sync_raw::deadline::Deadline;
-use sync_raw::watch::Mode;
-use sync_raw::{abort_on_unwind, const_fn, timeout_result};
+use sync_raw::internal::hooks::Mode;
+use sync_raw::internal::wait::Deadline;
+use sync_raw::internal::{abort_on_unwind, const_fn, timeout_result};
 
 use super::{Monitor, MonitorGuard};
 use crate::reentrant::fresh_id;
@@ -96,7 +96,7 @@ impl Condition {
         if waiters.pick(|()| Verdict::TakeAndStop) == 0 {
             return false;
         }
-        monitor.gate.tag.release(Mode::Exclusive);
+        monitor.entry.tag.release(Mode::Exclusive);
         // Unlocking `waiters` passes the monitor on, so this thread must be in `urgent` by then.
         abort_on_unwind(|| {
             monitor.urgent.lock().join(End::Back, (), |urgent, place| {

@@ -5,8 +5,8 @@ use std::ops::{Deref, DerefMut};
 use std::time::{Duration, Instant};
 use std::{fmt, mem};
 
-use sync_raw::GuardState;
-use sync_raw::deadline::Deadline;
+use sync_raw::internal::GuardState;
+use sync_raw::internal::wait::Deadline;
 
 use super::{Monitor, Watched};
 

@@ -1,11 +1,12 @@
-//! A monitor: a gate that stays shut while it passes from one waiter to the next.
+//! A monitor: an entry mutex that stays locked while it passes from one waiter to the next.
 //!
 //! Whoever leaves picks the next holder: a signaller from `urgent`, else the longest waiter in
-//! `watching` whose predicate is true, else whoever wins the gate.
+//! `watching` whose predicate is true, else whoever wins the entry mutex.
 //!
 //! Only the holder adds to an empty queue, so a holder that finds one empty can trust that. If
-//! `watching` is not empty, the gate is unlocked only under its lock. So a thread that locks it and
-//! finds the gate shut may join without entering: the holder has yet to test the predicates.
+//! `watching` is not empty, the entry mutex is unlocked only under its lock. So a thread that locks
+//! it and finds the entry mutex held may join without entering: the holder has yet to test the
+//! predicates.
 
 mod condition;
 mod guard;
@@ -17,10 +18,10 @@ use std::num::NonZeroUsize;
 use std::time::{Duration, Instant};
 
 use lock_api::{RawMutex as _, RawMutexTimed as _};
-use sync_raw::deadline::Deadline;
-use sync_raw::shim::{self, Cell};
-use sync_raw::watch::{Mode, OnBehalf, Wait};
-use sync_raw::{GuardState, abort_on_unwind, const_fn};
+use sync_raw::internal::hooks::{Mode, OnBehalf, Wait};
+use sync_raw::internal::sys::{self, Cell};
+use sync_raw::internal::wait::Deadline;
+use sync_raw::internal::{GuardState, abort_on_unwind, const_fn};
 
 use crate::RawMutex;
 use crate::wait_queue::{Baton, End, Locked, Passed, WaitQueue};
@@ -81,19 +82,19 @@ use watcher::Watcher;
 ///
 /// If the kernel refuses a futex call, the call panics or the process aborts.
 pub struct Monitor<T> {
-    gate: RawMutex,
+    entry: RawMutex,
     urgent: WaitQueue<()>,
     watching: WaitQueue<Watcher<T>>,
     baton: Baton,
     // The rest belongs to the holder.
-    /// Exits since a thread last came through the gate.
+    /// Exits since a thread last came through the entry mutex.
     passes: Cell<u64>,
     /// What conditions know this monitor by, since it can move.
     id: Cell<Option<NonZeroUsize>>,
     data: UnsafeCell<T>,
 }
 
-// SAFETY: only the holder touches the cells, and the gate or a signal orders each holder after the
+// SAFETY: only the holder touches the cells, and the entry mutex or a signal orders each holder after the
 // last. Predicates run on the holder's thread.
 unsafe impl<T: Send> Sync for Monitor<T> {}
 
@@ -107,14 +108,14 @@ enum Watched<T> {
 }
 
 /// After this many passes in a row, a starving entrant goes ahead of the waiters.
-const MOST_PASSES: u64 = shim::long_run(64);
+const MOST_PASSES: u64 = sys::long_run(64);
 
 impl<T> Monitor<T> {
     const_fn! {
         /// A monitor that nobody is in.
         pub const fn new(value: T) -> Self {
             Self {
-                gate: RawMutex::new(),
+                entry: RawMutex::new(),
                 urgent: WaitQueue::new(),
                 watching: WaitQueue::new(),
                 baton: Baton::new(),
@@ -139,7 +140,7 @@ impl<T> Monitor<T> {
     #[inline]
     #[track_caller]
     pub fn enter(&self) -> MonitorGuard<'_, T> {
-        self.admit(self.gate.lock())
+        self.admit(self.entry.lock())
     }
 
     /// Enters if that needs no waiting.
@@ -147,21 +148,21 @@ impl<T> Monitor<T> {
     #[track_caller]
     #[must_use = "the monitor is left as soon as this is dropped"]
     pub fn try_enter(&self) -> Option<MonitorGuard<'_, T>> {
-        Some(self.admit(self.gate.try_lock()?))
+        Some(self.admit(self.entry.try_lock()?))
     }
 
     /// Waits up to `timeout` for the monitor to be free.
     #[track_caller]
     #[must_use = "the monitor is left as soon as this is dropped"]
     pub fn try_enter_for(&self, timeout: Duration) -> Option<MonitorGuard<'_, T>> {
-        Some(self.admit(self.gate.try_lock_for(timeout)?))
+        Some(self.admit(self.entry.try_lock_for(timeout)?))
     }
 
     /// Waits until `deadline` for the monitor to be free.
     #[track_caller]
     #[must_use = "the monitor is left as soon as this is dropped"]
     pub fn try_enter_until(&self, deadline: Instant) -> Option<MonitorGuard<'_, T>> {
-        Some(self.admit(self.gate.try_lock_until(deadline)?))
+        Some(self.admit(self.entry.try_lock_until(deadline)?))
     }
 
     /// Waits until the monitor is free and `predicate` is true.
@@ -210,15 +211,15 @@ impl<T> Monitor<T> {
         deadline: Deadline,
     ) -> Option<MonitorGuard<'_, T>> {
         let wait = if deadline == Deadline::NEVER { Wait::Unlimited } else { Wait::Timed };
-        self.gate.tag.check_order(Mode::Exclusive, wait);
+        self.entry.tag.check_order(Mode::Exclusive, wait);
         if let Some(guard) = self.try_enter() {
             return guard.keep_when(predicate, deadline);
         }
         let watching = self.watching.lock();
-        if watching.is_empty() || !self.gate.is_owned() {
+        if watching.is_empty() || !self.entry.is_owned() {
             drop(watching);
         } else {
-            // Waiting at the gate, only to wait again inside, would double the wake-ups.
+            // Waiting at the entry mutex, only to wait again inside, would double the wake-ups.
             match self.watch(watching, &mut predicate, deadline, || ()) {
                 Watched::Passed(watcher) => {
                     let guard = MonitorGuard::new(self, GuardState::new());
@@ -266,11 +267,11 @@ impl<T> Monitor<T> {
         MonitorGuard::new(self, state)
     }
 
-    /// Comes back through the gate, for a waiter that timed out behind a live guard.
+    /// Comes back through the entry mutex, for a waiter that timed out behind a live guard.
     #[track_caller]
     fn reenter(&self) {
         let _site = OnBehalf::of_caller();
-        abort_on_unwind(|| self.gate.lock());
+        abort_on_unwind(|| self.entry.lock());
         self.passes.set(0);
     }
 
@@ -281,12 +282,12 @@ impl<T> Monitor<T> {
     /// The caller holds the monitor, and uses no borrow of the data until it holds it again.
     #[inline]
     unsafe fn leave(&self) {
-        self.gate.tag.release(Mode::Exclusive);
+        self.entry.tag.release(Mode::Exclusive);
         if self.urgent.signal_one() {
             return;
         }
         if self.watching.is_empty() {
-            self.gate.release();
+            self.entry.release();
         } else {
             // SAFETY: the caller's promise is the same.
             abort_on_unwind(|| unsafe { self.leave_to_watchers() });
@@ -296,7 +297,7 @@ impl<T> Monitor<T> {
     /// Tells the diagnostics if the monitor has been passed to this thread, and returns `holds`.
     #[track_caller]
     fn note_passed(&self, holds: bool) -> bool {
-        self.gate.tag.adopt(Mode::Exclusive, holds)
+        self.entry.tag.adopt(Mode::Exclusive, holds)
     }
 
     /// # Safety
@@ -308,12 +309,13 @@ impl<T> Monitor<T> {
         self.passes.set(passes);
         // Watchers could pass the monitor among themselves for ever. An entrant that is let in tests
         // their predicates as it leaves.
-        if passes >= MOST_PASSES && self.gate.hand_to_heir() {
+        if passes >= MOST_PASSES && self.entry.hand_to_starving() {
             return;
         }
         if passes.is_multiple_of(MOST_PASSES) {
-            // The gate is not being unlocked, so nothing else rouses an entrant to become its heir.
-            self.gate.wake_a_waiter();
+            // The entry mutex is not being unlocked, so nothing else rouses an entrant to ask for a
+            // hand-off.
+            self.entry.wake_a_waiter();
         }
         let mut pass = Ok(Passed::TakenBack);
         while let Ok(Passed::TakenBack) = pass {
@@ -323,7 +325,7 @@ impl<T> Monitor<T> {
             });
         }
         if let Err(_watching) = pass {
-            self.gate.release();
+            self.entry.release();
         }
     }
 }

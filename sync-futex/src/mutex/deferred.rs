@@ -8,7 +8,7 @@
 use std::ptr;
 use std::sync::atomic::Ordering::Relaxed;
 
-use sync_raw::watch::MAY_DEFER_WAKES;
+use sync_raw::internal::hooks::MAY_DEFER_WAKES;
 
 use super::RawMutex;
 use super::word::{

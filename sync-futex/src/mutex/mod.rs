@@ -1,14 +1,14 @@
 //! The everyday mutex: its typed face, and what it promises.
 
 mod deferred;
-mod line;
+mod ownerless;
 mod queue;
 mod raw;
 mod unlock;
 mod waiter;
 mod word;
 
-pub use line::Line;
+pub use ownerless::OwnerlessMutex;
 pub use raw::RawMutex;
 pub use unlock::Woke;
 pub use word::Label;
@@ -74,7 +74,7 @@ pub use word::Label;
 /// # Panics
 ///
 /// If the kernel refuses a futex call, as under a seccomp filter that forbids it.
-pub type Mutex<T> = sync_raw::shim::Mutex<RawMutex, T>;
+pub type Mutex<T> = sync_raw::internal::sys::Mutex<RawMutex, T>;
 
 /// Holds a [`Mutex`] until it is dropped.
 pub type MutexGuard<'a, T> = lock_api::MutexGuard<'a, RawMutex, T>;

@@ -1,24 +1,24 @@
 //! The word on which the mutex's waiters sleep. It changes only on slow paths, so a sleeper's compare
 //! seldom fails.
 //!
-//! | part     | set by                   | cleared by                                    | meaning |
-//! |----------|--------------------------|-----------------------------------------------|---------|
-//! | count    | a waiter that joins      | that waiter, as it leaves                     | how many wait, asleep or not; in the child of a `fork`, too many |
-//! | `WAKING` | whoever is about to wake | any waiter that leaves or is about to sleep   | a waiter will look at the lock without a further wake; clearing it early costs a needless wake |
-//! | `HEIR`   | a starving waiter        | the unlock that answers it; the last to leave | unlock must offer the lock, not free it; whoever asked may have gone |
-//! | `SLOW`   | the same, with `HEIR`    | the same                                      | the offer needs a long grace |
+//! | part | set by | cleared by | meaning |
+//! | --- | --- | --- | --- |
+//! | count | a waiter that joins | that waiter, as it leaves | how many wait, asleep or not; in the child of a `fork`, too many |
+//! | `WAKING` | whoever is about to wake | any waiter that leaves or is about to sleep | a waiter will look at the lock without a further wake; clearing it early costs a needless wake |
+//! | `HANDOFF` | a starving waiter | the unlock that answers it; the last to leave | unlock must offer the lock, not free it; whoever asked may have gone |
+//! | `SLOW` | the same, with `HANDOFF` | the same | the offer needs a long grace |
 //!
 //! Nobody sleeps on a value with `WAKING` set. So a wake that finds nobody asleep is not lost: the
 //! waiters are still on their way to the kernel, which will turn them back.
 //!
 //! No flag names a waiter, so one that cannot run keeps nothing from the others.
 
-use sync_raw::wait::grace::Grace;
+use sync_raw::internal::wait::grace::Grace;
 
 pub(super) const SLOW: u32 = 1;
-pub(super) const HEIR: u32 = 1 << 1;
+pub(super) const HANDOFF: u32 = 1 << 1;
 /// The count has 29 bits, and Linux allows 2^22 threads.
-pub(super) const ONE_WAITER: u32 = HEIR << 1;
+pub(super) const ONE_WAITER: u32 = HANDOFF << 1;
 /// The sign bit, so that [`needs_wake`] is one comparison.
 pub(super) const WAKING: u32 = 1 << 31;
 
@@ -28,8 +28,8 @@ pub(super) fn has_waiters(queue: u32) -> bool {
 }
 
 #[inline]
-pub(super) fn has_heir(queue: u32) -> bool {
-    queue & HEIR != 0
+pub(super) fn wants_handoff(queue: u32) -> bool {
+    queue & HANDOFF != 0
 }
 
 pub(super) fn grace(queue: u32) -> Grace {

@@ -2,17 +2,17 @@
 //!
 //! Locking is one test-and-set on the lock word, and unlocking a plain store. Without a fence after
 //! that store, unlock can miss a waiter's latest write to `queue`; the waiter's
-//! [`Lookout`](sync_raw::futex::Lookout) covers that.
+//! [`Recheck`](sync_raw::internal::wait::futex::Recheck) covers that.
 
 use std::fmt;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use sync_raw::deadline::Deadline;
-use sync_raw::futex::Futex;
-use sync_raw::watch::{Mode, Tag};
-use sync_raw::{GuardState, const_fn, raw_mutex, shim};
+use sync_raw::internal::hooks::{Mode, Tag};
+use sync_raw::internal::wait::Deadline;
+use sync_raw::internal::wait::futex::Futex;
+use sync_raw::internal::{GuardState, const_fn, raw_mutex, sys};
 
-use super::queue::{has_heir, has_waiters, needs_wake};
+use super::queue::{has_waiters, needs_wake, wants_handoff};
 use super::word::{FREE, HELD, OFFERED, PLAIN, end_of_offer, is_offered};
 use super::{Woke, waiter};
 
@@ -27,8 +27,7 @@ pub struct RawMutex {
 
 impl RawMutex {
     const_fn! {
-        #[doc(hidden)]
-        pub const fn new() -> Self {
+        pub(crate) const fn new() -> Self {
             Self { word: Futex::new(0), queue: Futex::new(0), tag: Tag::new() }
         }
     }
@@ -96,7 +95,7 @@ impl RawMutex {
     #[inline]
     pub(crate) fn release(&self) -> Woke {
         // The value that is stored must not depend on a load: on a Zen 3 that doubles the cost of a lock.
-        if shim::load_own(&self.word) != HELD || has_heir(self.queue.load(Relaxed)) {
+        if sys::load_own(&self.word) != HELD || wants_handoff(self.queue.load(Relaxed)) {
             return self.release_slowly();
         }
         self.free_unfenced(FREE)
@@ -112,14 +111,14 @@ impl RawMutex {
     pub(super) fn store_free(&self, free: u32) -> u32 {
         self.word.store(free, Release);
         // Pairs with the light fence in `Waiter::wait`.
-        shim::light_fence();
+        sys::light_fence();
         self.queue.load(Relaxed)
     }
 
     /// For a thread that has freed the lock, and then read `queue`.
     #[inline]
     pub(super) fn see_to(&self, queue: u32) -> Woke {
-        if queue != 0 && (needs_wake(queue) || has_heir(queue)) {
+        if queue != 0 && (needs_wake(queue) || wants_handoff(queue)) {
             self.see_to_waiters(queue)
         } else {
             Woke::Nobody
@@ -152,7 +151,7 @@ unsafe impl lock_api::RawMutexFair for RawMutex {
     #[inline]
     unsafe fn bump(&self, _: &mut GuardState) {
         if self.has_waiters() || self.has_deferred_wakes() {
-            sync_raw::abort_on_unwind(|| {
+            sync_raw::internal::abort_on_unwind(|| {
                 // SAFETY: the caller holds the lock, and has it back before its guard is used.
                 unsafe { self.unlock_fair(GuardState::new()) };
                 lock_api::RawMutex::lock(self)

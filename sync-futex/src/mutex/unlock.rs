@@ -2,12 +2,12 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use sync_raw::futex::Scope;
-use sync_raw::shim;
-use sync_raw::wait::grace::Grace;
+use sync_raw::internal::sys;
+use sync_raw::internal::wait::futex::Scope;
+use sync_raw::internal::wait::grace::Grace;
 
 use super::RawMutex;
-use super::queue::{self, HEIR, SLOW, WAKING, has_heir, needs_wake};
+use super::queue::{self, HANDOFF, SLOW, WAKING, needs_wake, wants_handoff};
 use super::word::{self, DEFERRED, FENCED, HELD, WATCHED};
 use crate::condvar::Notified;
 
@@ -20,18 +20,18 @@ pub enum Woke {
     Nobody,
 }
 
-/// How an unlock left the lock word, and whether an heir had marked it.
+/// How an unlock left the lock word, and whether a starving waiter had marked it.
 struct Left {
     word: u32,
     was_watched: bool,
 }
 
 impl RawMutex {
-    /// For a lock that is contended, or has an heir.
+    /// For a lock that is contended, or has a starving waiter.
     #[inline(never)]
     pub(super) fn release_slowly(&self) -> Woke {
-        let word = shim::load_own(&self.word);
-        if word & (FENCED | WATCHED) != 0 || has_heir(self.queue.load(Relaxed)) {
+        let word = sys::load_own(&self.word);
+        if word & (FENCED | WATCHED) != 0 || wants_handoff(self.queue.load(Relaxed)) {
             self.release_with_fence()
         } else {
             self.free_unfenced(word::freed(word))
@@ -40,21 +40,21 @@ impl RawMutex {
 
     #[inline(never)]
     fn release_with_fence(&self) -> Woke {
-        let Some(queue) = self.answer_heir() else {
+        let Some(queue) = self.take_handoff_request() else {
             let (left, _notified) = self.leave(None);
             if left.was_watched {
-                // An heir may have slept on the mark of another, after both were answered.
+                // A starving waiter may have slept on the mark of another, after both were answered.
                 self.word.wake_all();
             }
-            return self.see_to(self.queue.load(shim::AFTER_FENCING));
+            return self.see_to(self.queue.load(sys::AFTER_FENCING));
         };
         let (_, _notified) = self.leave(Some(queue::grace(queue)));
-        self.call_heir()
+        self.wake_starving()
     }
 
     /// For a thread that has put the lock on offer.
-    fn call_heir(&self) -> Woke {
-        // If the heir is not there, another waiter takes the offer, or sees it lapse.
+    fn wake_starving(&self) -> Woke {
+        // If the starving waiter is not there, another waiter takes the offer, or sees it lapse.
         if self.word.wake_all() > 0 { Woke::Sleeper } else { self.wake_a_waiter() }
     }
 
@@ -64,17 +64,17 @@ impl RawMutex {
     }
 
     /// [`hand_to_sleeper`](Self::hand_to_sleeper), if one is starving.
-    pub(crate) fn hand_to_heir(&self) -> bool {
-        has_heir(self.queue.load(Relaxed)) && self.hand_to_sleeper()
+    pub(crate) fn hand_to_starving(&self) -> bool {
+        wants_handoff(self.queue.load(Relaxed)) && self.hand_to_sleeper()
     }
 
     /// Returns false, with the lock held, if nobody was asleep. So a waiter that is paused, or was left
     /// behind by a `fork`, is not waited for.
     #[cold]
     fn hand_to_sleeper(&self) -> bool {
-        let had_heir = self.answer_heir().is_some();
+        let was_requested = self.take_handoff_request().is_some();
         let (left, _notified) = self.leave(Some(Grace::Long));
-        let is_found = (had_heir || left.was_watched)
+        let is_found = (was_requested || left.was_watched)
             && self.word.try_wake_all(Scope::Process).is_ok_and(|woken| woken > 0)
             || self.queue.try_wake_one().is_ok_and(|is_found| is_found);
         // The offer may by now be a later holder's, which does no harm.
@@ -82,8 +82,8 @@ impl RawMutex {
     }
 
     /// For the holder, who must then change the lock word and wake those who sleep on it.
-    fn answer_heir(&self) -> Option<u32> {
-        let answer = |queue| has_heir(queue).then_some(queue & !(HEIR | SLOW));
+    fn take_handoff_request(&self) -> Option<u32> {
+        let answer = |queue| wants_handoff(queue).then_some(queue & !(HANDOFF | SLOW));
         self.queue.try_update(Relaxed, Relaxed, answer).ok()
     }
 
@@ -92,16 +92,16 @@ impl RawMutex {
     #[inline]
     fn leave(&self, grace: Option<Grace>) -> (Left, Notified) {
         let mut notified = Notified::none();
-        let mut seen = shim::load_own(&self.word);
+        let mut seen = sys::load_own(&self.word);
         loop {
             if seen & DEFERRED != 0 {
                 seen = self.collect_notified(&mut notified);
             }
             let new = grace.into_iter().fold(word::freed(seen), word::offered);
             // This and the next load of `queue` pair with the fence in `Waiter::is_all_quiet`.
-            match self.word.compare_exchange(seen, new, shim::FENCING_RELEASE, Relaxed) {
+            match self.word.compare_exchange(seen, new, sys::FENCING_RELEASE, Relaxed) {
                 Ok(_) => {
-                    shim::implied_fence();
+                    sys::implied_fence();
                     return (Left { word: new, was_watched: seen & WATCHED != 0 }, notified);
                 }
                 Err(newer) => seen = newer,
@@ -111,14 +111,15 @@ impl RawMutex {
 
     #[cold]
     pub(super) fn see_to_waiters(&self, queue: u32) -> Woke {
-        if !has_heir(queue) {
+        if !wants_handoff(queue) {
             return self.wake_a_waiter();
         }
-        // The heir asked during the unlock. If another thread gets the lock first, that one answers it.
+        // The starving waiter asked during the unlock. If another thread gets the lock first, that
+        // one answers it.
         let offer = |word| (word & HELD == 0).then(|| word::offered(word, queue::grace(queue)));
         // An exchange passes on what the unlock released.
         match self.word.try_update(Relaxed, Relaxed, offer) {
-            Ok(_) => self.call_heir(),
+            Ok(_) => self.wake_starving(),
             Err(_) => Woke::Nobody,
         }
     }
@@ -127,7 +128,7 @@ impl RawMutex {
     #[cold]
     pub(crate) fn wake_a_waiter(&self) -> Woke {
         let claim = |queue| needs_wake(queue).then_some(queue | WAKING);
-        if self.queue.try_update(Relaxed, shim::AFTER_FENCING, claim).is_err() {
+        if self.queue.try_update(Relaxed, sys::AFTER_FENCING, claim).is_err() {
             return Woke::Nobody;
         }
         match self.queue.try_wake_one() {

@@ -3,14 +3,15 @@
 use std::mem;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, SeqCst};
 
-use sync_raw::deadline::Deadline;
-use sync_raw::futex::{Futex, Lookout, Refused, Scope, Waited};
-use sync_raw::shim::{self, atomic::fence};
-use sync_raw::wait::{self, Approach, grace::Grace, times};
+use sync_raw::internal::sys;
+use sync_raw::internal::sys::atomic::fence;
+use sync_raw::internal::wait::futex::{Futex, Recheck, Refused, Scope, Waited};
+use sync_raw::internal::wait::grace::Grace;
+use sync_raw::internal::wait::{self, Approach, Deadline, times};
 
 use super::RawMutex;
 use super::queue::{
-    HEIR, ONE_WAITER, SLOW, WAKING, has_heir, has_waiters, is_alone, without_one_waiter,
+    HANDOFF, ONE_WAITER, SLOW, WAKING, has_waiters, is_alone, wants_handoff, without_one_waiter,
 };
 use super::word::{
     HELD, Label, WATCHED, contended, end_of_offer, is_fenced, is_offered, label, turn,
@@ -25,7 +26,7 @@ pub(super) fn acquire(mutex: &RawMutex) {
 #[cold]
 pub(super) fn acquire_until(mutex: &RawMutex, deadline: Deadline) -> bool {
     spin(mutex, deadline, || false)
-        || sleep_until(mutex, deadline, Deadline::after(times::PATIENCE), None)
+        || sleep_until(mutex, deadline, Deadline::after(times::STARVATION), None)
 }
 
 /// The part of a wait in which the caller is not counted.
@@ -70,14 +71,14 @@ enum Standing {
     /// Its last sleep ended in a wake, so it may take one.
     Woken,
     /// Has asked for one after a wake, and sleeps on the lock word.
-    Heir,
+    Starving,
     /// The same, but roused by a signal or a timer, and so perhaps ahead of older sleepers.
-    UnwokenHeir,
+    StarvingUnwoken,
 }
 
 impl Standing {
-    fn is_heir(self) -> bool {
-        matches!(self, Self::Heir | Self::UnwokenHeir)
+    fn is_starving(self) -> bool {
+        matches!(self, Self::Starving | Self::StarvingUnwoken)
     }
 }
 
@@ -87,11 +88,11 @@ struct Waiter<'a> {
     deadline: Deadline,
     starves_at: Deadline,
     standing: Standing,
-    /// How many offers have gone to others since this waiter became an heir.
+    /// How many offers have gone to others since this waiter began to starve.
     losses: u32,
     /// Whether it has changed what an unlock should do since it last slept.
     has_asked: bool,
-    lookout: Lookout,
+    recheck: Recheck,
 }
 
 impl<'a> Waiter<'a> {
@@ -103,7 +104,7 @@ impl<'a> Waiter<'a> {
             standing: Standing::Unwoken,
             losses: 0,
             has_asked: !has_waiters(mutex.queue.fetch_add(ONE_WAITER, Relaxed)),
-            lookout: Lookout::OFF_DUTY,
+            recheck: Recheck::NONE,
         }
     }
 
@@ -113,7 +114,7 @@ impl<'a> Waiter<'a> {
             let seen = queue.load(Relaxed);
             // Pairs with the light fence in `free_unfenced`: either that unlock sees the queue as in
             // `seen`, or this thread sees the lock free.
-            shim::light_fence();
+            sys::light_fence();
             // Acquire pairs with the Release of every unlock.
             let held = word.fetch_or(HELD, Acquire);
             if held & HELD == 0 {
@@ -147,30 +148,32 @@ impl<'a> Waiter<'a> {
         if self.standing != Standing::Unwoken {
             self.mutex.expect_sleepers();
         }
-        let served = if self.standing.is_heir() { SLOW } else { 0 };
+        let served = if self.standing.is_starving() { SLOW } else { 0 };
         // Relaxed will do: this thread's own unlock is the next to read the queue.
         queue.update(Relaxed, Relaxed, |queue| without_one_waiter(queue & !served));
-        if self.standing == Standing::UnwokenHeir {
-            // Unlock wakes no one else while there is an heir, so threads that signals keep rousing
-            // could pass the lock among themselves for ever. Let the oldest sleeper ask next.
-            sync_raw::abort_on_unwind(|| self.mutex.wake_a_waiter());
+        if self.standing == Standing::StarvingUnwoken {
+            // Unlock wakes no one else while there is a starving waiter, so threads that signals
+            // keep rousing could pass the lock among themselves for ever. Let the oldest sleeper
+            // ask next.
+            sync_raw::internal::abort_on_unwind(|| self.mutex.wake_a_waiter());
         }
         true
     }
 
     fn give_up(&self) {
         self.mutex.queue.update(Relaxed, Relaxed, without_one_waiter);
-        // This thread may have used up a wake, or been the lookout. Whoever wakes takes over.
+        // This thread may have used up a wake, or had the only re-check. Whoever wakes takes over.
         self.mutex.wake_a_waiter();
     }
 
     /// The value of the queue that this waiter is content to sleep on.
     fn request(&self, queue: u32, word: u32) -> u32 {
-        // A new heir would take an offer from the waiter that it was made for.
-        let is_new_heir = || !has_heir(queue) && !is_offered(word) && self.starves_at.has_passed();
+        // A new starving waiter would take an offer from the waiter that it was made for.
+        let starts_to_starve =
+            || !wants_handoff(queue) && !is_offered(word) && self.starves_at.has_passed();
         let asks = match Grace::after(self.losses) {
-            Grace::Long => HEIR | SLOW,
-            Grace::Short if self.standing.is_heir() || is_new_heir() => HEIR,
+            Grace::Long => HANDOFF | SLOW,
+            Grace::Short if self.standing.is_starving() || starts_to_starve() => HANDOFF,
             Grace::Short => 0,
         };
         queue & !WAKING | asks
@@ -178,21 +181,22 @@ impl<'a> Waiter<'a> {
 
     fn note_request(&mut self, before: u32, after: u32) {
         self.has_asked = true;
-        if has_heir(after) && !has_heir(before) {
+        if wants_handoff(after) && !wants_handoff(before) {
             match self.standing {
-                Standing::Unwoken => self.standing = Standing::UnwokenHeir,
-                Standing::Woken => self.standing = Standing::Heir,
-                Standing::Heir | Standing::UnwokenHeir => self.losses += 1,
+                Standing::Unwoken => self.standing = Standing::StarvingUnwoken,
+                Standing::Woken => self.standing = Standing::Starving,
+                Standing::Starving | Standing::StarvingUnwoken => self.losses += 1,
             }
         }
     }
 
-    /// Makes sure that a request will be seen, or goes on duty. Returns whether to sleep now.
+    /// Makes sure that a request will be seen, or arms the re-check. Returns whether to sleep now.
     fn is_all_quiet(&mut self, seen: u32, held: u32) -> bool {
         let RawMutex { word, queue, .. } = self.mutex;
-        // An heir stays asleep through other holds, so it may outlast the fenced one that it relied on.
+        // A starving waiter stays asleep through other holds, so it may outlast the fenced one that
+        // it relied on.
         let has_lost_cover =
-            self.standing.is_heir() && !self.lookout.is_on_duty() && !is_fenced(held);
+            self.standing.is_starving() && !self.recheck.is_armed() && !is_fenced(held);
         if !mem::take(&mut self.has_asked) && !has_lost_cover {
             return true;
         }
@@ -200,18 +204,18 @@ impl<'a> Waiter<'a> {
             // Pairs with the exchange in `leave`: either that unlock sees the request, or this thread
             // sees it.
             fence(SeqCst);
-            self.lookout = Lookout::OFF_DUTY;
+            self.recheck = Recheck::NONE;
             self.has_asked = word.load(Relaxed) != held;
             return !self.has_asked;
         }
-        self.lookout = Lookout::ON_DUTY;
+        self.recheck = Recheck::ARMED;
         let has_news = || queue.load(Relaxed) != seen || word.load(Relaxed) != held;
-        !wait::spin(times::LAST_LOOK, self.deadline, has_news)
+        !wait::spin(times::LAST_SPIN, self.deadline, has_news)
     }
 
     fn sleep(&mut self, seen: u32, held: u32, limit: Deadline) -> Waited {
         let RawMutex { word, queue, .. } = self.mutex;
-        if self.standing.is_heir() {
+        if self.standing.is_starving() {
             let is_watching = self.watch(held);
             return if is_watching {
                 self.sleep_on(word, held | WATCHED, limit)
@@ -224,25 +228,25 @@ impl<'a> Waiter<'a> {
         waited
     }
 
-    /// The kernel compares only the lock word for an heir. Returns whether its request stands with that
-    /// word marked, so that the answer will change the word.
+    /// The kernel compares only the lock word for a starving waiter. Returns whether its request
+    /// stands with that word marked, so that the answer will change the word.
     fn watch(&self, held: u32) -> bool {
         let RawMutex { word, queue, .. } = self.mutex;
         // Acquire pairs with the Release of an unlock that has answered the request.
         if word.compare_exchange(held, held | WATCHED, Acquire, Relaxed).is_err() {
             return false;
         }
-        let stands = has_heir(queue.load(Relaxed));
+        let stands = wants_handoff(queue.load(Relaxed));
         if !stands {
-            // Another heir, whose request has been answered too, may be relying on this mark.
+            // Another starving waiter, whose request has been answered too, may be relying on this mark.
             word.fetch_and(!WATCHED, Relaxed);
-            sync_raw::abort_on_unwind(|| word.wake_all());
+            sync_raw::internal::abort_on_unwind(|| word.wake_all());
         }
         stands
     }
 
     fn sleep_on(&mut self, futex: &Futex, expected: u32, limit: Deadline) -> Waited {
-        (self.lookout.wait(futex, expected, Scope::Process, limit))
+        (self.recheck.wait(futex, expected, Scope::Process, limit))
             .unwrap_or_else(|refused| self.abandon(refused))
     }
 
@@ -266,7 +270,8 @@ impl<'a> Waiter<'a> {
     }
 }
 
-/// An heir falls asleep on another's mark only after four preemptions, which is beyond the models.
+/// A starving waiter falls asleep on another's mark only after four preemptions, which is beyond
+/// the models.
 #[cfg(test)]
 mod tests {
     use std::thread;
@@ -282,8 +287,8 @@ mod tests {
         condition()
     }
 
-    /// Calls `holder` while an heir sleeps with no timer, and with no request standing.
-    fn beside_an_answered_heir(holder: impl FnOnce(&RawMutex) -> bool) {
+    /// Calls `holder` while a starving waiter sleeps with no timer, and with no request standing.
+    fn beside_an_answered_waiter(holder: impl FnOnce(&RawMutex) -> bool) {
         let mutex = RawMutex::new();
         mutex.acquire();
         mutex.expect_sleepers();
@@ -293,7 +298,7 @@ mod tests {
             });
             assert!(comes_true(|| mutex.word.load(Relaxed) & WATCHED != 0));
             thread::sleep(Duration::from_millis(50));
-            mutex.queue.fetch_and(!HEIR, Relaxed);
+            mutex.queue.fetch_and(!HANDOFF, Relaxed);
             let was_woken = holder(&mutex);
             mutex.word.store(0, SeqCst);
             mutex.word.wake_all();
@@ -302,19 +307,19 @@ mod tests {
     }
 
     #[test]
-    fn an_unlock_wakes_an_heir_that_sleeps_on_anothers_mark() {
-        beside_an_answered_heir(|mutex| {
+    fn an_unlock_wakes_a_starving_waiter_that_sleeps_on_anothers_mark() {
+        beside_an_answered_waiter(|mutex| {
             mutex.release();
             comes_true(|| !mutex.has_waiters())
         });
     }
 
     #[test]
-    fn an_heir_that_takes_back_its_mark_wakes_one_that_sleeps_on_it() {
-        beside_an_answered_heir(|mutex| {
+    fn a_starving_waiter_that_takes_back_its_mark_wakes_one_that_sleeps_on_it() {
+        beside_an_answered_waiter(|mutex| {
             let held = mutex.word.fetch_and(!WATCHED, Relaxed) & !WATCHED;
             Waiter::join(mutex, Deadline::NEVER, Deadline::NEVER).watch(held);
-            comes_true(|| has_heir(mutex.queue.load(Relaxed)))
+            comes_true(|| wants_handoff(mutex.queue.load(Relaxed)))
         });
     }
 }

@@ -1,20 +1,21 @@
 //! The mutex's lock word. A starving waiter sleeps on it.
 //!
-//! | part       | set by                  | cleared by           | meaning |
-//! |------------|-------------------------|----------------------|---------|
-//! | `HELD`     | whoever acquires        | unlock               | held, or on offer |
-//! | `OFFERED`  | unlock                  | the next holder      | kept for a waiter that has been woken, until the payload's stamp lapses |
-//! | `WATCHED`  | an heir about to sleep  | unlock; any heir     | makes the value that it sleeps on differ from that of any later hold |
-//! | `DEFERRED` | a notifier, if `FENCED` | the holder           | the payload leads to a condvar whose notified waiters the unlock must wake |
-//! | `FENCED`   | a holder                | the count's end      | sleepers are expected, so an unlock is an exchange, which overlooks nobody |
-//! | [`Label`]  | a holder, as it acquires | that holder         | in the payload of a [`Line`](super::Line): what the hold is for |
-//! | count      | a holder that had to wait | unlocks, one by one | the lock is contended, and spinners can see how fast it changes hands |
+//! | part | set by | cleared by | meaning |
+//! | --- | --- | --- | --- |
+//! | `HELD` | whoever acquires | unlock | held, or on offer |
+//! | `OFFERED` | unlock | the next holder | kept for a waiter that has been woken, until the payload's stamp lapses |
+//! | `WATCHED` | a starving waiter about to sleep | unlock; any starving waiter | makes the value that it sleeps on differ from that of any later hold |
+//! | `DEFERRED` | a notifier, if `FENCED` | the holder | the payload leads to a condvar whose notified waiters the unlock must wake |
+//! | `FENCED` | a holder | the count's end | sleepers are expected, so an unlock is an exchange, which overlooks nobody |
+//! | [`Label`] | a holder, as it acquires | that holder | in the payload of an `OwnerlessMutex`: what the hold is for |
+//! | count | a holder that had to wait | unlocks, one by one | the lock is contended, and spinners can see how fast it changes hands |
 //!
-//! Unless the word is `FENCED`, a plain store frees it. That can wipe out a `WATCHED`, which does no harm.
+//! Unless the word is `FENCED`, a plain store frees it. That can wipe out a `WATCHED`, which does
+//! no harm.
 
-use sync_raw::deadline::Deadline;
-use sync_raw::shim;
-use sync_raw::wait::grace::{Grace, Stamp};
+use sync_raw::internal::sys;
+use sync_raw::internal::wait::Deadline;
+use sync_raw::internal::wait::grace::{Grace, Stamp};
 
 pub(super) const FREE: u32 = 0;
 pub(super) const HELD: u32 = 1;
@@ -28,12 +29,12 @@ pub(super) const PAYLOAD_BITS: u32 = 19;
 const PAYLOAD: u32 = ((1 << PAYLOAD_BITS) - 1) << PAYLOAD_SHIFT;
 const ONE_UNLOCK: u32 = 1 << (PAYLOAD_SHIFT + PAYLOAD_BITS);
 /// So many fences cost less than the timer of one sleeper that could be overlooked.
-const FULL_COUNT: u32 = ONE_UNLOCK * shim::long_run(255) as u32;
+const FULL_COUNT: u32 = ONE_UNLOCK * sys::long_run(255) as u32;
 
 /// Without an offer, a deferred wake or a label.
 pub(super) const PLAIN: u32 = !(OFFERED | DEFERRED | PAYLOAD);
 
-/// What the holder of a [`Line`](super::Line) tells others about its hold.
+/// What the holder of an [`OwnerlessMutex`](super::OwnerlessMutex) tells others about its hold.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(u32)]
 pub enum Label {

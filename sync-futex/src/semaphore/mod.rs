@@ -7,8 +7,8 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use sync_raw::const_fn;
-use sync_raw::deadline::Deadline;
+use sync_raw::internal::const_fn;
+use sync_raw::internal::wait::Deadline;
 
 pub use permit::{ArcSemaphorePermit, SemaphorePermit};
 use raw::{Order, RawSemaphore};

@@ -15,12 +15,12 @@
 use std::panic::RefUnwindSafe;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use sync_raw::const_fn;
-use sync_raw::deadline::Deadline;
-use sync_raw::futex::Lookout;
-use sync_raw::shim::{Cell, atomic::AtomicU64};
-use sync_raw::wait::grace::{self, Grace};
-use sync_raw::wait::{self, times};
+use sync_raw::internal::const_fn;
+use sync_raw::internal::sys::Cell;
+use sync_raw::internal::sys::atomic::AtomicU64;
+use sync_raw::internal::wait::futex::Recheck;
+use sync_raw::internal::wait::grace::{self, Grace};
+use sync_raw::internal::wait::{self, Deadline, times};
 
 use crate::wait_queue::{Delivery, End, Locked, Place, Verdict, WaitQueue};
 
@@ -164,7 +164,7 @@ impl RawSemaphore {
         if compete() {
             return true;
         }
-        let starves_at = Deadline::after(times::PATIENCE);
+        let starves_at = Deadline::after(times::STARVATION);
         let (mut end, mut losses) = (End::Back, 0);
         while !deadline.has_passed() {
             let insists = Cell::new(
@@ -201,7 +201,7 @@ impl RawSemaphore {
         deadline: Deadline,
     ) -> bool {
         let mut end_of_call = self.settle(queue);
-        while !place.wait_on_lookout(deadline.min(end_of_call), &mut { Lookout::OFF_DUTY }) {
+        while !place.wait_on_lookout(deadline.min(end_of_call), &mut { Recheck::NONE }) {
             if deadline.has_passed() {
                 return place.cancel().map_err(|queue| self.settle(queue)).is_ok();
             }

@@ -1,4 +1,5 @@
-//! Passes a lock down a queue, and takes it back from a waiter that is not there.
+//! Passing the baton (Andrews, 1989): hands a lock down a queue, and takes it back from a waiter
+//! that is not there.
 //!
 //! The word counts offers: it is odd while one is open, and whoever makes it even again holds the lock.
 //! It would take 2^31 hand-offs during one preemption for a number to be mistaken.
@@ -6,9 +7,10 @@
 use std::fmt;
 use std::sync::atomic::Ordering::Relaxed;
 
-use sync_raw::const_fn;
-use sync_raw::shim::{Cell, atomic::AtomicU32};
-use sync_raw::wait::grace;
+use sync_raw::internal::const_fn;
+use sync_raw::internal::sys::Cell;
+use sync_raw::internal::sys::atomic::AtomicU32;
+use sync_raw::internal::wait::grace;
 
 use super::{Delivery, Locked, Verdict};
 

@@ -15,10 +15,10 @@ use std::ptr::{self, NonNull};
 use std::sync::atomic::Ordering::Relaxed;
 use std::{fmt, mem};
 
-use sync_raw::deadline::Deadline;
-use sync_raw::futex::Lookout;
-use sync_raw::shim::atomic::AtomicPtr;
-use sync_raw::{abort_on_unwind, const_fn};
+use sync_raw::internal::sys::atomic::AtomicPtr;
+use sync_raw::internal::wait::Deadline;
+use sync_raw::internal::wait::futex::Recheck;
+use sync_raw::internal::{abort_on_unwind, const_fn};
 
 use crate::RawMutex;
 pub use baton::{Baton, Claim, Passed};
@@ -223,16 +223,12 @@ impl<'a, P: Send> Place<'a, P> {
     /// Waits for the signal. If the deadline comes first, leaves the queue and returns it still
     /// locked, so that the caller can see to those who were behind.
     pub fn wait(&mut self, deadline: Deadline) -> Result<(), Locked<'a, P>> {
-        if self.wait_on_lookout(deadline, &mut { Lookout::OFF_DUTY }) {
-            Ok(())
-        } else {
-            self.cancel()
-        }
+        if self.wait_on_lookout(deadline, &mut { Recheck::NONE }) { Ok(()) } else { self.cancel() }
     }
 
     /// Returns whether the signal came. If not, the waiter is still in the queue.
-    pub fn wait_on_lookout(&mut self, deadline: Deadline, lookout: &mut Lookout) -> bool {
-        self.has_left = self.has_left || self.node.wait(deadline, lookout);
+    pub fn wait_on_lookout(&mut self, deadline: Deadline, recheck: &mut Recheck) -> bool {
+        self.has_left = self.has_left || self.node.wait(deadline, recheck);
         self.has_left
     }
 
@@ -251,7 +247,7 @@ impl<'a, P: Send> Place<'a, P> {
             return Err(locked);
         }
         drop(locked);
-        self.wait_on_lookout(Deadline::NEVER, &mut { Lookout::OFF_DUTY });
+        self.wait_on_lookout(Deadline::NEVER, &mut { Recheck::NONE });
         Ok(())
     }
 }

@@ -9,10 +9,9 @@
 use std::ptr::NonNull;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use sync_raw::deadline::Deadline;
-use sync_raw::futex::{Futex, Lookout, Scope, Waited, Waker};
-use sync_raw::shim::{self, Cell};
-use sync_raw::wait;
+use sync_raw::internal::sys::{self, Cell};
+use sync_raw::internal::wait::futex::{Futex, Recheck, Scope, Waited, Waker};
+use sync_raw::internal::wait::{self, Deadline};
 
 const AWAKE: u32 = 0;
 const ASLEEP: u32 = 1;
@@ -59,8 +58,8 @@ impl<P> Node<P> {
         self.state.load(Acquire) == SIGNALLED
     }
 
-    /// Returns false if the deadline, or the lookout's limit, came before the signal.
-    pub(super) fn wait(&self, deadline: Deadline, lookout: &mut Lookout) -> bool {
+    /// Returns false if the deadline, or the time for a re-check, came before the signal.
+    pub(super) fn wait(&self, deadline: Deadline, recheck: &mut Recheck) -> bool {
         if wait::for_event(deadline, || self.is_signalled()) {
             return true;
         }
@@ -69,7 +68,7 @@ impl<P> Node<P> {
             return true;
         }
         while !deadline.has_passed() {
-            let waited = lookout
+            let waited = recheck
                 .wait(&self.state, ASLEEP, Scope::Process, deadline)
                 .unwrap_or_else(|refused| refused.raise());
             if self.is_signalled() {
@@ -101,7 +100,7 @@ impl<P> Node<P> {
     }
 
     pub(super) fn into_payload(self) -> P {
-        shim::assert_unshared(&*self.state);
+        sys::assert_unshared(&*self.state);
         self.payload
     }
 }

@@ -2,7 +2,7 @@
 
 use std::ptr::NonNull;
 
-use sync_raw::abort_on_unwind;
+use sync_raw::internal::abort_on_unwind;
 
 use super::node::{Delivery, Node};
 

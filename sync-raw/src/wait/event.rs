@@ -5,7 +5,7 @@ use std::cell::Cell;
 use super::account::Account;
 use super::times::{BRIEF_SPIN, REPLY, SLEEP};
 use super::{spin, yielding};
-use crate::deadline::Deadline;
+use crate::wait::Deadline;
 
 thread_local! {
     // Constant and without destructors, so they are usable in allocators and in other destructors.

@@ -7,12 +7,12 @@
 use std::time::Duration;
 
 use super::times::{GRACE, LONG_GRACE};
-use crate::deadline::Deadline;
-use crate::shim;
+use crate::sys;
+use crate::wait::Deadline;
 
 /// A waiter that has come too late this often can evidently run, but slowly. It would starve if it
 /// were not given longer.
-const LOSSES: u32 = shim::long_run(6) as u32;
+const LOSSES: u32 = sys::long_run(6) as u32;
 /// A grace is so many ticks of its stamp's clock, of which the first has partly gone.
 const TICKS: u32 = 4;
 
@@ -43,7 +43,7 @@ impl Grace {
 /// For a thread that has called a waiter and doubts that it heard. Gives it a short grace, and the CPU,
 /// and returns whether it `has_answered`.
 pub fn await_answer(has_answered: impl FnMut() -> bool) -> bool {
-    shim::yield_now();
+    sys::yield_now();
     super::yield_until(Deadline::after(GRACE), has_answered)
 }
 
@@ -58,7 +58,7 @@ impl<const BITS: u32> Stamp<BITS> {
     pub const LONG: u32 = 1 << (BITS - 1);
 
     pub fn now(grace: Grace) -> Self {
-        let ticks = (shim::nanos() / grace.tick_in_nanos()) as u32;
+        let ticks = (sys::nanos() / grace.tick_in_nanos()) as u32;
         Self((ticks % Self::LONG) | if grace == Grace::Long { Self::LONG } else { 0 })
     }
 
@@ -77,7 +77,7 @@ impl<const BITS: u32> Stamp<BITS> {
 
     /// When it lapses, unless it has.
     pub fn end(self) -> Option<Deadline> {
-        let (now, tick) = (shim::nanos(), self.grace().tick_in_nanos());
+        let (now, tick) = (sys::nanos(), self.grace().tick_in_nanos());
         let age = ((now / tick) as u32).wrapping_sub(self.0) % Self::LONG;
         let left = || u64::from(TICKS - age) * tick - now % tick;
         (age < TICKS).then(|| Deadline::after(Duration::from_nanos(left())))

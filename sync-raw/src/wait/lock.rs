@@ -8,13 +8,13 @@ use std::cell::Cell;
 use std::time::{Duration, Instant};
 
 use super::account::Account;
-use super::spin::{self, glance, pause};
-use super::times::{AFTER_BACK_OFF, BACK_OFF, BRIEF_SPIN, FIGHT, LOCK_SLEEP, TAKE_OVER};
+use super::spin::{self, pause, spin_batch};
+use super::times::{AFTER_BACK_OFF, BACK_OFF, BRIEF_SPIN, CONTENTION, LOCK_SLEEP, TAKE_OVER};
 use super::yielding;
-use crate::deadline::Deadline;
-use crate::shim;
+use crate::sys;
+use crate::wait::Deadline;
 
-/// A lock that changes hands this often between two looks is busy. With 2, threads that work for
+/// A lock that changes hands this often between two spins is busy. With 2, threads that work for
 /// 150 ns between locks backed off, and lost a tenth of their speed.
 const BUSY: i8 = 4;
 /// So is one that has gone to others this often during one wait.
@@ -32,24 +32,24 @@ pub enum Approach {
 thread_local! {
     // Constant and without destructors, so they are usable in allocators and in other destructors.
     static ACCOUNT: Cell<Account> = const { Cell::new(Account::EMPTY) };
-    /// If this thread finds a lock taken before then, it is in a fight.
-    static FIGHT_ENDS: Cell<Option<Instant>> = const { Cell::new(None) };
+    /// If this thread finds a lock taken before then, it is under heavy contention.
+    static CONTENDED_UNTIL: Cell<Option<Instant>> = const { Cell::new(None) };
 }
 
 /// Returns whether `attempt` succeeded. If not, it is time to sleep.
 #[inline]
 pub fn for_lock(deadline: Deadline, mut attempt: impl FnMut() -> bool) -> bool {
-    booked(glance(&mut attempt)) || while_it_pays(deadline, &mut attempt)
+    booked(spin_batch(&mut attempt)) || while_it_pays(deadline, &mut attempt)
 }
 
-/// [`for_lock`], which backs off from a fight. `turn` is a wrapping count of the lock's holders.
+/// [`for_lock`], which backs off from heavy contention. `turn` is a wrapping count of the lock's holders.
 #[inline]
 pub fn for_busy_lock(
     deadline: Deadline,
     turn: impl Fn() -> u8,
     mut attempt: impl FnMut(Approach) -> bool,
 ) -> bool {
-    if shim::spins_once() {
+    if sys::spins_once() {
         return attempt(Approach::Polite);
     }
     Collision::begin(deadline, turn, attempt)
@@ -64,10 +64,10 @@ pub fn after_collision(
     attempt: impl FnMut(Approach) -> bool,
 ) -> bool {
     Collision::begin(deadline, turn, attempt)
-        .is_some_and(|mut collision| glance(|| collision.look()))
+        .is_some_and(|mut collision| spin_batch(|| collision.look()))
 }
 
-/// Notes that the first few looks have saved a sleep, if they have.
+/// Notes that the first few spins have saved a sleep, if they have.
 #[inline]
 fn booked(is_won: bool) -> bool {
     if is_won {
@@ -99,11 +99,11 @@ struct Collision<Turn, Attempt> {
 
 #[derive(Clone, Copy)]
 enum Tactic {
-    /// Not in a fight, and has so many eager attempts left.
-    Visit(usize),
-    /// In a fight, and has yet to look.
-    Engage,
-    /// In a fight, and watches how fast the lock changes hands.
+    /// Not under heavy contention, and has so many eager attempts left.
+    Eager(usize),
+    /// Under heavy contention, and has yet to look.
+    Begin,
+    /// Under heavy contention, and watches how fast the lock changes hands.
     Watch { last_turn: u8, losses: u8 },
     /// Has nothing left to decide.
     Persist,
@@ -113,13 +113,13 @@ impl<Turn: Fn() -> u8, Attempt: FnMut(Approach) -> bool> Collision<Turn, Attempt
     /// Under loom there is no spinning.
     #[inline]
     fn begin(deadline: Deadline, turn: Turn, attempt: Attempt) -> Option<Self> {
-        (shim::LOOKS_PER_CLOCK_READ != 0).then(|| {
-            let (now, end) = (shim::now(), FIGHT_ENDS.get());
-            FIGHT_ENDS.set(end.max(Some(now + FIGHT)));
+        (sys::SPINS_PER_CLOCK_READ != 0).then(|| {
+            let (now, end) = (sys::now(), CONTENDED_UNTIL.get());
+            CONTENDED_UNTIL.set(end.max(Some(now + CONTENTION)));
             let tactic = if Some(now) < end {
-                Tactic::Engage
+                Tactic::Begin
             } else {
-                Tactic::Visit(shim::LOOKS_PER_CLOCK_READ)
+                Tactic::Eager(sys::SPINS_PER_CLOCK_READ)
             };
             Self { deadline, turn, attempt, tactic }
         })
@@ -128,11 +128,11 @@ impl<Turn: Fn() -> u8, Attempt: FnMut(Approach) -> bool> Collision<Turn, Attempt
     #[inline]
     fn look(&mut self) -> bool {
         match self.tactic {
-            Tactic::Visit(left @ 1..) => {
-                self.tactic = Tactic::Visit(left - 1);
+            Tactic::Eager(left @ 1..) => {
+                self.tactic = Tactic::Eager(left - 1);
                 return (self.attempt)(Approach::Eager);
             }
-            Tactic::Engage => {
+            Tactic::Begin => {
                 self.tactic = Tactic::Watch { last_turn: (self.turn)(), losses: 0 };
                 return false;
             }
@@ -146,7 +146,7 @@ impl<Turn: Fn() -> u8, Attempt: FnMut(Approach) -> bool> Collision<Turn, Attempt
                 self.tactic =
                     Tactic::Watch { last_turn: now, losses: losses + u8::from(turns > 0) };
             }
-            Tactic::Visit(_) | Tactic::Persist => {}
+            Tactic::Eager(_) | Tactic::Persist => {}
         }
         (self.attempt)(Approach::Polite)
     }
@@ -158,11 +158,11 @@ impl<Turn: Fn() -> u8, Attempt: FnMut(Approach) -> bool> Collision<Turn, Attempt
         let is_still_busy = BACK_OFF.into_iter().all(|span| {
             pause(span, self.deadline);
             let before = (self.turn)();
-            glance(|| (self.turn)() != before)
+            spin_batch(|| (self.turn)() != before)
         });
-        let is_won = glance(|| (self.attempt)(Approach::Polite));
+        let is_won = spin_batch(|| (self.attempt)(Approach::Polite));
         if is_still_busy {
-            FIGHT_ENDS.set(Some(shim::now() + AFTER_BACK_OFF));
+            CONTENDED_UNTIL.set(Some(sys::now() + AFTER_BACK_OFF));
             if is_won {
                 pause(TAKE_OVER, self.deadline);
             }

@@ -10,11 +10,13 @@ use std::time::{Duration, Instant};
 
 use super::account::Account;
 use super::spin::{self, pause};
-use super::times::{AFTER_BACK_OFF, BACK_OFF, BRIEF_SPIN, FLURRY, LOCK_SLEEP, PATIENCE, VISIT};
-use crate::deadline::Deadline;
-use crate::shim;
+use super::times::{
+    AFTER_BACK_OFF, BACK_OFF, BRIEF_SPIN, LOCK_SLEEP, RWLOCK_CONTENTION, STARVATION, VISIT,
+};
+use crate::sys;
+use crate::wait::Deadline;
 
-/// A thread that has met a writer this often within [`FLURRY`] is in a fight.
+/// A thread that has met a writer this often within [`RWLOCK_CONTENTION`] backs off.
 const COLLISIONS: u8 = 8;
 /// Enough for each of several threads on one CPU to find the lock taken, and yield in its turn.
 const YIELDS: u8 = 8;
@@ -26,7 +28,7 @@ thread_local! {
     static CREDIT: Cell<u8> = const { Cell::new(0) };
     /// When this thread will count as a visitor again.
     static REGULAR_UNTIL: Cell<Option<Instant>> = const { Cell::new(None) };
-    /// The end of the present flurry, and the collisions in it so far.
+    /// The end of the present window, and the collisions in it so far.
     static RECENT: Cell<Option<(Instant, u8)>> = const { Cell::new(None) };
 }
 
@@ -43,7 +45,7 @@ pub fn for_rwlock_if(
     deadline: Deadline,
     mut attempt: impl FnMut() -> bool,
 ) -> bool {
-    shim::LOOKS_PER_CLOCK_READ != 0
+    sys::SPINS_PER_CLOCK_READ != 0
         && (spin::spin(BRIEF_SPIN, deadline, &mut attempt)
             || is_promising() && outlast_long_hold(deadline, &mut attempt))
 }
@@ -54,7 +56,7 @@ fn outlast_long_hold(deadline: Deadline, attempt: &mut dyn FnMut() -> bool) -> b
         return Account::try_on(&ACCOUNT, LOCK_SLEEP, spin);
     }
     (0..YIELDS).take_while(|_| !deadline.has_passed()).any(|_| {
-        shim::yield_now();
+        sys::yield_now();
         attempt()
     })
 }
@@ -64,24 +66,25 @@ fn outlast_long_hold(deadline: Deadline, attempt: &mut dyn FnMut() -> bool) -> b
 /// Turns leave the lock idle, so readers that sleep all the time are patient. A visitor asks at once: the
 /// timer that would wake it to ask can leave it behind a running writer for a whole time slice.
 pub fn as_reader<R>(sleep: impl FnOnce(Deadline) -> R) -> R {
-    let is_regular = shim::LOOKS_PER_CLOCK_READ == 0 || Some(shim::now()) < REGULAR_UNTIL.get();
-    let result = sleep(Deadline::after(if is_regular { PATIENCE } else { Duration::ZERO }));
-    REGULAR_UNTIL.set(Some(shim::now() + VISIT));
+    let is_regular = sys::SPINS_PER_CLOCK_READ == 0 || Some(sys::now()) < REGULAR_UNTIL.get();
+    let result = sleep(Deadline::after(if is_regular { STARVATION } else { Duration::ZERO }));
+    REGULAR_UNTIL.set(Some(sys::now() + VISIT));
     result
 }
 
 /// Call on meeting a writer, or as one. The lock keeps no count of its holders, so a thread cannot see
-/// when the other has finished, and asks for more evidence of a fight than a mutex does.
-pub fn back_off_from_a_flurry(deadline: Deadline) {
-    if shim::LOOKS_PER_CLOCK_READ == 0 {
+/// when the other has finished, and asks for more evidence of contention than a mutex does.
+pub fn back_off_if_contended(deadline: Deadline) {
+    if sys::SPINS_PER_CLOCK_READ == 0 {
         return;
     }
-    let now = shim::now();
-    let (end, count) = RECENT.get().filter(|&(end, _)| now < end).unwrap_or((now + FLURRY, 0));
+    let now = sys::now();
+    let (end, count) =
+        RECENT.get().filter(|&(end, _)| now < end).unwrap_or((now + RWLOCK_CONTENTION, 0));
     RECENT.set(Some((end, count + 1)));
     CREDIT.set(CREDIT.get().saturating_add(u8::from(count > 0)));
     if count >= COLLISIONS {
         pause(BACK_OFF.iter().sum(), deadline);
-        RECENT.set(Some((shim::now() + AFTER_BACK_OFF, COLLISIONS - 2)));
+        RECENT.set(Some((sys::now() + AFTER_BACK_OFF, COLLISIONS - 2)));
     }
 }

@@ -1,18 +1,18 @@
 //! Waiting without the kernel, for a budget of time.
 //!
 //! Budgets are never counts of `pause` instructions, whose cost differs tenfold between CPUs. Under loom
-//! nothing here looks at all.
+//! nothing here spins at all.
 
 use std::iter;
 use std::time::{Duration, Instant};
 
-use crate::deadline::Deadline;
-use crate::shim;
+use crate::sys;
+use crate::wait::Deadline;
 
 /// Returns whether `is_done` came true within about `budget`, and before `deadline`.
 #[inline]
 pub fn spin(budget: Duration, deadline: Deadline, mut is_done: impl FnMut() -> bool) -> bool {
-    glance(&mut is_done) || !budget.is_zero() && timed(budget, deadline, is_done).0
+    spin_batch(&mut is_done) || !budget.is_zero() && timed(budget, deadline, is_done).0
 }
 
 /// Lets `span` pass.
@@ -20,12 +20,12 @@ pub fn pause(span: Duration, deadline: Deadline) {
     spin(span, deadline, || false);
 }
 
-/// Makes a few looks, which together cost more than reading the clock.
+/// Spins a few times, which together costs more than reading the clock.
 #[inline]
-pub(super) fn glance(mut is_done: impl FnMut() -> bool) -> bool {
-    iter::repeat_n((), shim::LOOKS_PER_CLOCK_READ).any(|()| {
+pub(super) fn spin_batch(mut is_done: impl FnMut() -> bool) -> bool {
+    iter::repeat_n((), sys::SPINS_PER_CLOCK_READ).any(|()| {
         is_done() || {
-            shim::spin_loop();
+            sys::spin_loop();
             false
         }
     })
@@ -38,24 +38,24 @@ pub(super) fn timed(
     deadline: Deadline,
     mut is_done: impl FnMut() -> bool,
 ) -> (bool, Duration) {
-    let start = shim::now();
+    let start = sys::now();
     let (end, mut now): (Instant, _) = (deadline.cap(start + budget), start);
-    while shim::LOOKS_PER_CLOCK_READ != 0 && now < end {
-        if glance(&mut is_done) {
+    while sys::SPINS_PER_CLOCK_READ != 0 && now < end {
+        if spin_batch(&mut is_done) {
             return (true, budget.min(now - start));
         }
-        now = shim::now();
+        now = sys::now();
     }
     (false, budget.min(now - start))
 }
 
 /// Yields until `is_done` or `deadline`, and returns which came first.
 pub fn yield_until(deadline: Deadline, mut is_done: impl FnMut() -> bool) -> bool {
-    while shim::LOOKS_PER_CLOCK_READ != 0 && !deadline.has_passed() {
+    while sys::SPINS_PER_CLOCK_READ != 0 && !deadline.has_passed() {
         if is_done() {
             return true;
         }
-        shim::yield_now();
+        sys::yield_now();
     }
     false
 }

@@ -36,12 +36,12 @@ pub const BAN_GROWTH: u32 = 8;
 /// The longest ban on yielding.
 pub const LONGEST_BAN: Duration = micros(250_000);
 
-/// A thread that finds locks taken this often is fighting over one.
-pub const FIGHT: Duration = micros(10);
+/// A thread that finds locks taken this often is under heavy contention.
+pub const CONTENTION: Duration = micros(10);
 /// The same for one that has backed off, and so has not met the other for a while.
 pub const AFTER_BACK_OFF: Duration = micros(50);
-/// The stretch in which a thread counts its collisions.
-pub const FLURRY: Duration = micros(40);
+/// The window in which a thread counts its collisions on rwlocks.
+pub const RWLOCK_CONTENTION: Duration = micros(40);
 /// The pauses of a thread that backs off.
 pub const BACK_OFF: [Duration; 3] = [micros(1), micros(4), micros(12)];
 /// How long it then keeps the lock, so that the other thread finds it taken and backs off in its turn.
@@ -54,15 +54,15 @@ pub const SLIP: Duration = nanos(800);
 pub const SLIP_ALLOWANCE: Duration = nanos(1);
 
 /// The spin for an unlock that may have overlooked this waiter.
-pub const LAST_LOOK: Duration = nanos(500);
+pub const LAST_SPIN: Duration = nanos(500);
 /// The first sleep of a waiter that may have been overlooked all the same.
 pub const RECHECK: Duration = micros(150);
 /// Each later sleep is this many times as long, so that an idle program stays idle.
 pub const RECHECK_GROWTH: u32 = 256;
 
 /// How long a waiter lets others overtake it before it asks for a hand-off.
-pub const PATIENCE: Duration = micros(500);
-/// A reader that has not slept on an rwlock for this long needs none.
+pub const STARVATION: Duration = micros(500);
+/// A reader that has not slept on an rwlock for this long asks at once.
 pub const VISIT: Duration = micros(250);
 /// How long a lock is kept for a waiter that has been called.
 pub const GRACE: Duration = micros(256);

@@ -8,8 +8,8 @@ use std::mem;
 use std::time::{Duration, Instant};
 
 use super::times::{BAN_GROWTH, LONGEST_BAN, LOSS_SHARE, LOST_SLICE, YIELD};
-use crate::deadline::Deadline;
-use crate::shim;
+use crate::sys;
+use crate::wait::Deadline;
 
 #[derive(Clone, Copy)]
 struct Ban {
@@ -29,13 +29,13 @@ pub(super) fn timed(
     deadline: Deadline,
     is_done: &mut dyn FnMut() -> bool,
 ) -> (bool, Duration) {
-    let (mut now, mut spent) = (shim::now(), Duration::ZERO);
+    let (mut now, mut spent) = (sys::now(), Duration::ZERO);
     while spent < budget
         && BAN.get().is_none_or(|ban| now >= ban.end)
         && deadline.instant().is_none_or(|end| now < end)
     {
-        shim::yield_now();
-        let before = mem::replace(&mut now, shim::now());
+        sys::yield_now();
+        let before = mem::replace(&mut now, sys::now());
         spent += YIELD.min(now - before);
         if now - before > LOST_SLICE {
             BAN.set(Some(Ban::after(BAN.get(), before, now)));
@@ -48,9 +48,9 @@ pub(super) fn timed(
 }
 
 impl Ban {
-    /// For a yield from `start` to `now` that has lost a slice. One loss may be the hypervisor's doing, so
-    /// the first ban is no longer than it. Bans grow while yields lose more than their share of the time,
-    /// and shrink once they lose less.
+    /// For a yield from `start` to `now` that has lost a slice. One loss may be the hypervisor's
+    /// doing, so the first ban is no longer than it. Bans grow while yields lose more than their
+    /// share of the time, and shrink once they lose less.
     fn after(last: Option<Self>, start: Instant, now: Instant) -> Self {
         let lost = now - start;
         let length = LONGEST_BAN.min(match last {

@@ -1,8 +1,8 @@
 //! Hazard pointers (Michael, 2004): the addresses that readers of one cell are using.
 //!
-//! A guard keeps its thread's own slot if that is free, or else one of a few spares. Beyond those a reader
-//! only borrows a slot, for as long as it takes to count itself in its version. So the slots follow the
-//! number of threads, however many guards are out, and nobody waits for one.
+//! A guard keeps its thread's own slot if that is free, or else one of a few spares. Beyond those a
+//! reader only borrows a slot, for as long as it takes to count itself in its version. So the slots
+//! follow the number of threads, however many guards are out, and nobody waits for one.
 //!
 //! A writer that reads any value from a slot may free what the slot held before. So each store
 //! releases, and each claim acquires from the last holder.
@@ -10,22 +10,20 @@
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::{hint, iter};
 
-use sync_raw::shim::atomic::AtomicUsize;
-
-use crate::own_slots::OwnSlots;
-use crate::slots::{LateBox, Reach, Table, usual_length};
+use sync_raw::internal::sys::atomic::AtomicUsize;
+use sync_raw::internal::thread::{LateBox, PerThread, Pool, Reach, slots_per_page};
 
 const UNUSED: usize = 0;
 
 pub(super) struct Hazards {
-    own: OwnSlots<Hazard>,
-    spares: LateBox<Table<Hazard>>,
+    own: PerThread<Hazard>,
+    spares: LateBox<Pool<Hazard>>,
     loans: LateBox<Loans>,
 }
 
 /// When one table seems full, a reader goes on to the next, which is twice as long.
 struct Loans {
-    slots: Table<Hazard>,
+    slots: Pool<Hazard>,
     overflow: LateBox<Self>,
 }
 
@@ -35,7 +33,7 @@ pub(super) struct Hazard {
 
 impl Hazards {
     pub(super) fn new() -> Self {
-        Self { own: OwnSlots::new(), spares: LateBox::new(), loans: LateBox::new() }
+        Self { own: PerThread::new(), spares: LateBox::new(), loans: LateBox::new() }
     }
 
     /// Puts `address` in this thread's own slot, if that is at hand and free.
@@ -46,24 +44,24 @@ impl Hazards {
 
     /// Puts `address` in a slot that a guard may keep, if one is free.
     pub(super) fn protect(&self, address: usize) -> Option<&Hazard> {
-        self.own.get_or_lease(Hazard::new).filter(|own| own.claim_own(address)).or_else(|| {
-            let spares = self.spares.get_or_fill(|| Table::new(usual_length(), Hazard::new));
+        self.own.get_or_insert(Hazard::new).filter(|own| own.claim_own(address)).or_else(|| {
+            let spares = self.spares.get_or_fill(|| Pool::new(slots_per_page(), Hazard::new));
             claim_in(spares, || Reach::Everywhere, address)
         })
     }
 
     /// Puts `address` in a slot that must be cleared at once.
     pub(super) fn protect_briefly(&self, address: usize) -> &Hazard {
-        self.loans.get_or_fill(|| Loans::new(usual_length())).claim(address)
+        self.loans.get_or_fill(|| Loans::new(slots_per_page())).claim(address)
     }
 
     pub(super) fn in_use(&self) -> impl Iterator<Item = usize> {
-        let shared = self.shared_tables().flat_map(Table::used);
+        let shared = self.pools().flat_map(Pool::used);
         let addresses = self.own.used().chain(shared).map(|slot| slot.address.load(Acquire));
         addresses.filter(|&address| address != UNUSED)
     }
 
-    pub(super) fn shared_tables(&self) -> impl Iterator<Item = &Table<Hazard>> {
+    pub(super) fn pools(&self) -> impl Iterator<Item = &Pool<Hazard>> {
         let loans = iter::successors(self.loans.get(), |level| level.overflow.get());
         self.spares.get().into_iter().chain(loans.map(|level| &level.slots))
     }
@@ -71,7 +69,7 @@ impl Hazards {
 
 impl Loans {
     fn new(length: usize) -> Self {
-        Self { slots: Table::new(length, Hazard::new), overflow: LateBox::new() }
+        Self { slots: Pool::new(length, Hazard::new), overflow: LateBox::new() }
     }
 
     fn claim(&self, address: usize) -> &Hazard {
@@ -84,7 +82,7 @@ impl Loans {
 }
 
 fn claim_in(
-    table: &Table<Hazard>,
+    table: &Pool<Hazard>,
     reach: impl FnOnce() -> Reach,
     address: usize,
 ) -> Option<&Hazard> {

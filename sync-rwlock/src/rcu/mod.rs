@@ -16,7 +16,7 @@ use std::{fmt, hint};
 
 use crossbeam_utils::CachePadded;
 use sync_futex::ReentrantMutex;
-use sync_raw::shim::atomic::{AtomicPtr, fence};
+use sync_raw::internal::sys::atomic::{AtomicPtr, fence};
 
 use hazards::{Hazard, Hazards};
 use versions::{Owned, Retired, Returned, Version};
@@ -49,10 +49,10 @@ use versions::{Owned, Retired, Returned, Version};
 /// of its lock, or else with the cell. So there are never more old versions than there were guards
 /// at the last update. A guard that is stuck or leaked keeps its own version, and nothing else.
 ///
-/// Reads allocate 4 KiB of slots for each 32 threads alive at once, and every update looks at those in
-/// use. A thread's further guards take one of 32 spare slots, and beyond those share a count in their
-/// version. So neither a read nor an update costs more with the number of guards. Do not use the cell from
-/// a global allocator.
+/// Reads allocate 4 KiB of slots for each 32 threads alive at once, and every update looks at those
+/// in use. A thread's further guards take one of 32 spare slots, and beyond those share a count in
+/// their version. So neither a read nor an update costs more with the number of guards. Do not use
+/// the cell from a global allocator.
 ///
 /// # Fairness
 ///
@@ -278,15 +278,13 @@ mod tests {
     use std::thread;
 
     use super::*;
-    use crate::slots::{Table, usual_length};
+    use sync_raw::internal::thread::{Pool, slots_per_page};
 
     #[test]
     fn the_slots_that_an_update_looks_at_do_not_grow_with_the_guards() {
         let cell = Rcu::new(());
         let leak = || (0..1_000).for_each(|_| mem::forget(cell.read()));
         (0..100).for_each(|_| thread::scope(|scope| _ = scope.spawn(leak)));
-        assert!(
-            cell.hazards.shared_tables().map(Table::length).sum::<usize>() <= 2 * usual_length()
-        );
+        assert!(cell.hazards.pools().map(Pool::length).sum::<usize>() <= 2 * slots_per_page());
     }
 }

@@ -9,8 +9,8 @@ use std::panic::RefUnwindSafe;
 use std::ptr::{self, NonNull};
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
-use sync_raw::shim::atomic::AtomicUsize;
-use sync_raw::shim::{self, Cell};
+use sync_raw::internal::sys::atomic::AtomicUsize;
+use sync_raw::internal::sys::{self, Cell};
 
 /// Its address is that of its header, and is its own even if `T` has no size.
 #[repr(C)]
@@ -51,7 +51,7 @@ impl<T> Version<T> {
     pub(super) fn allocate(value: T) -> *mut Self {
         let header =
             Header { references: AtomicUsize::new(1), next: Cell::new(0), index: Cell::new(0) };
-        Box::into_raw(shim::allocate(Self { header, value }))
+        Box::into_raw(sys::allocate(Self { header, value }))
     }
 
     /// For a reader whose hazard names it. Clearing that publishes the count.
@@ -88,7 +88,7 @@ impl<T> Owned<T> {
 impl<T> Drop for Owned<T> {
     fn drop(&mut self) {
         // SAFETY: it came from `allocate`. It is dropped only when unread, or with the cell.
-        shim::free(unsafe { Box::from_raw(self.0.as_ptr()) });
+        sys::free(unsafe { Box::from_raw(self.0.as_ptr()) });
     }
 }
 

@@ -1,7 +1,7 @@
 //! A waiting writer's mark on the state.
 
-use sync_raw::deadline::Deadline;
-use sync_raw::wait::{grace::Grace, times};
+use sync_raw::internal::wait::grace::Grace;
+use sync_raw::internal::wait::{Deadline, times};
 
 use super::raw::RawRwLock;
 use super::release::Fairness;
@@ -29,7 +29,7 @@ impl Entry {
     };
 
     pub(super) fn new(deadline: Deadline, losses: u32) -> Self {
-        Self { deadline, starves_at: Deadline::after(times::PATIENCE), losses, ..Self::NONE }
+        Self { deadline, starves_at: Deadline::after(times::STARVATION), losses, ..Self::NONE }
     }
 
     /// One that is not is woken when no other holds back readers any more.
@@ -37,14 +37,19 @@ impl Entry {
         self.added != 0
     }
 
+    pub(super) fn starvation_flag(&self) -> u64 {
+        if self.starves_at.has_passed() { WRITER_STARVES } else { 0 }
+    }
+
     /// Holds back readers, again or for the first time.
     ///
-    /// A writer that may give up leaves hungry readers to those who came before them. So such writers
+    /// A writer that may give up leaves starving readers to those who came before them. So such writers
     /// cannot keep a reader out by taking over from each other, and none needs to let readers past the
     /// others when it gives up.
     pub(super) fn show(&mut self, mut state: u64) -> u64 {
-        let defers =
-            self.deadline != Deadline::NEVER && state & HUNGRY != 0 && has_writers_waiting(state);
+        let defers = self.deadline != Deadline::NEVER
+            && state & READER_STARVES != 0
+            && has_writers_waiting(state);
         if turn(state) == Turn::Forfeited {
             match self.added {
                 0 => self.absent = state & WAITING_WRITERS,
@@ -88,11 +93,11 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
 
     /// Takes back an entry, and clears `flags`.
     pub(super) fn withdraw(&self, entry: Entry, flags: u64) {
-        let is_last_in_line = !self.gate.has_waiters();
+        let is_last_in_queue = !self.writer_mutex.has_waiters();
         let state = self.transition(Fairness::Eventual, |state| {
-            let line = if is_last_in_line && state & ASIDE == 0 { LINE } else { 0 };
-            let state = entry.remove(state) & !(flags | line);
-            if entry.is_counted() { calling_the_hungry(state) } else { state }
+            let starves = if is_last_in_queue && state & ASIDE == 0 { WRITER_STARVES } else { 0 };
+            let state = entry.remove(state) & !(flags | starves);
+            if entry.is_counted() { calling_starving_readers(state) } else { state }
         });
         // This thread may have been the one to time a turn, or the one that was woken for it.
         if matches!(turn(state), Turn::Readers | Turn::Writers) {

@@ -1,10 +1,14 @@
 //! The reader-writer locks' typed faces, and what they promise.
 
+mod acquire;
+mod aside;
 mod bias;
 mod entry;
 mod raw;
 mod reader;
+pub(crate) mod recursive;
 mod release;
+mod revocation;
 mod state;
 mod thin;
 mod traits;
@@ -13,7 +17,7 @@ mod visible_readers;
 mod waking;
 mod writer;
 
-use sync_raw::shim;
+use sync_raw::internal::sys;
 
 pub use raw::RawRwLock;
 pub(crate) use state::Mode;
@@ -62,9 +66,10 @@ pub(crate) use traits::Limit;
 /// If there would be more than 2^26 − 1 read guards, which takes leaking them. The lock stays as it
 /// was. If the kernel refuses a futex call, the process aborts.
 ///
-/// Where a plugin has its own copy of this crate, both copies may read one lock. But once it has been read
-/// much through one, anything else through the other panics and changes nothing, or in a `bump` aborts.
-pub type RwLock<T> = shim::RwLock<RawRwLock, T>;
+/// Where a plugin has its own copy of this crate, both copies may read one lock. But once it has
+/// been read much through one, anything else through the other panics and changes nothing, or in a
+/// `bump` aborts.
+pub type RwLock<T> = sys::RwLock<RawRwLock, T>;
 
 /// An [`RwLock`] that a thread may read several times over.
 ///
@@ -77,7 +82,7 @@ pub type RwLock<T> = shim::RwLock<RawRwLock, T>;
 /// let outer = lock.read();
 /// assert_eq!(*outer + *lock.read(), 2);
 /// ```
-pub type RecursiveRwLock<T> = shim::RwLock<RawRwLockRecursive, T>;
+pub type RecursiveRwLock<T> = sys::RwLock<RawRwLockRecursive, T>;
 
 /// The lock of a [`RecursiveRwLock`], without data.
 pub type RawRwLockRecursive = RawRwLock<true>;

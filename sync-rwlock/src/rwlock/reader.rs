@@ -5,10 +5,10 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use sync_raw::abort_on_unwind;
-use sync_raw::deadline::Deadline;
-use sync_raw::futex::Lookout;
-use sync_raw::wait::{self, grace::Grace, times};
+use sync_raw::internal::abort_on_unwind;
+use sync_raw::internal::wait::futex::Recheck;
+use sync_raw::internal::wait::grace::Grace;
+use sync_raw::internal::wait::{self, Deadline, times};
 
 use super::raw::{RawRwLock, too_many_readers};
 use super::release::Fairness;
@@ -47,14 +47,14 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     #[cold]
     #[track_caller]
     pub(super) fn wait_to_read_as(&self, kind: Read, deadline: Deadline) -> bool {
-        wait::back_off_from_a_flurry(deadline);
+        wait::back_off_if_contended(deadline);
         if wait::for_rwlock(deadline, || !kind.is_barred(self.view()) && self.enter(kind)) {
             return true;
         }
-        let mut poll = times::RECHECK;
+        let mut period = times::RECHECK;
         loop {
             let sleep =
-                |hungry_at| abort_on_unwind(|| self.sleep_to_read(kind, deadline, hungry_at));
+                |starves_at| abort_on_unwind(|| self.sleep_to_read(kind, deadline, starves_at));
             match wait::as_reader(sleep) {
                 Outcome::Holds => return true,
                 Outcome::TimedOut => return false,
@@ -62,20 +62,20 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
                 Outcome::Biased if self.enter(kind) => return true,
                 Outcome::Biased if deadline.has_passed() => return false,
                 Outcome::Biased => {
-                    let limit = deadline.min(Deadline::after(poll));
-                    poll = times::LONG_GRACE.min(poll + poll / 4);
-                    self.state.wait(self.state.load(Relaxed), limit, &mut { Lookout::OFF_DUTY });
+                    let limit = deadline.min(Deadline::after(period));
+                    period = times::LONG_GRACE.min(period + period / 4);
+                    self.state.wait(self.state.load(Relaxed), limit, &mut { Recheck::NONE });
                 }
             }
         }
     }
 
-    fn sleep_to_read(&self, kind: Read, deadline: Deadline, hungry_at: Deadline) -> Outcome {
+    fn sleep_to_read(&self, kind: Read, deadline: Deadline, starves_at: Deadline) -> Outcome {
         // What this reader has added to the count, and how often it has asked for a turn.
         let (mut entry, mut requests) = (0, 0);
         let mut sleeper = Sleeper::new(READERS_ASLEEP);
         loop {
-            let (is_late, is_hungry) = (deadline.has_passed(), hungry_at.has_passed());
+            let (is_late, is_starving) = (deadline.has_passed(), starves_at.has_passed());
             let (mut outcome, mut joins, mut asks) = (None, false, false);
             let step = |state| {
                 let state = calling_writers(lapsing(state));
@@ -87,14 +87,14 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
                     Some(Outcome::Holds)
                 };
                 joins = entry == 0 && state & WAITING_READERS != WAITING_READERS;
-                asks = is_hungry && state & HUNGRY == 0;
+                asks = is_starving && state & READER_STARVES == 0;
                 match outcome {
                     Some(Outcome::Holds) => state - entry + ONE_READER,
                     Some(_) => state - entry,
                     None => {
                         let state = state + u64::from(joins) * ONE_WAITING_READER;
                         let state = sleeper.flagged(asking_for(state, Grace::after(requests)));
-                        if asks { state | HUNGRY } else { state }
+                        if asks { state | READER_STARVES } else { state }
                     }
                 }
             };
@@ -111,8 +111,8 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
             entry += u64::from(joins) * ONE_WAITING_READER;
             requests += u32::from(asks);
             let mut limit = deadline.min(end_of(Turn::Writers, view));
-            if !is_hungry {
-                limit = limit.min(hungry_at);
+            if !is_starving {
+                limit = limit.min(starves_at);
             }
             // A writer that backs out wakes only those whom the waiting writers do not hold back.
             if is_contested(view) && kind == Read::Recursive {

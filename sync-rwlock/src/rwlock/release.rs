@@ -2,8 +2,8 @@
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use sync_futex::Label;
-use sync_raw::shim;
+use sync_futex::internal::Label;
+use sync_raw::internal::sys;
 
 use super::raw::RawRwLock;
 use super::state::*;
@@ -58,12 +58,12 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     /// Only a hint.
     #[inline]
     pub(super) fn has_waiters(&self) -> bool {
-        self.shows(WAITING_WRITERS | WAITING_READERS | SLEEPERS) || self.gate.has_waiters()
+        self.shows(WAITING_WRITERS | WAITING_READERS | SLEEPERS) || self.writer_mutex.has_waiters()
     }
 
     #[inline]
     pub(crate) fn end_read(&self) {
-        // Acquire shows the gate as the reader who took it left it.
+        // Acquire shows the writer mutex as the reader who took it left it.
         let seen = self.state.load(Acquire);
         if is_counting(seen) || !self.end_thin_quietly(Label::Shared) {
             self.leave_readers(seen);
@@ -79,7 +79,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
             return;
         }
         let leave = |state| is_counting(state).then(|| state - ONE_READER);
-        match self.state.try_update(shim::FENCING_RELEASE, Acquire, leave) {
+        match self.state.try_update(sys::FENCING_RELEASE, Acquire, leave) {
             Ok(before) if is_biased(before) || readers(before) > 1 => {}
             Ok(before) if before & (WAITING_WRITERS | UPGRADER_ASLEEP) == 0 => {}
             Ok(_) => self.call_writers(),
@@ -90,7 +90,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     #[cold]
     fn call_writers(&self) {
         // Pairs with the fence in `see_to_sleepers`, for a thin reader that is backing out.
-        shim::implied_fence();
+        sys::implied_fence();
         self.transition(Fairness::Eventual, calling_writers);
     }
 
@@ -103,21 +103,23 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
         match self.try_transition(Fairness::Now, leave) {
             Ok(_) => {}
             Err(view) if is_biased(view) => self.end_read(),
-            Err(_) => self.end_thin_by_parking(Fairness::Now, calling_writers),
+            Err(_) => self.end_thin_by_disowning(Fairness::Now, calling_writers),
         }
     }
 
     #[inline]
     pub(crate) fn end_write(&self) {
         let seen = self.state.load(Relaxed);
-        if seen & (WRITER | HUNGRY | BIASED) != 0 || !self.end_thin_quietly(Label::Exclusive) {
+        if seen & (WRITER | READER_STARVES | BIASED) != 0
+            || !self.end_thin_quietly(Label::Exclusive)
+        {
             self.end_write_slowly(seen);
         }
     }
 
     #[inline(never)]
     fn end_write_slowly(&self, seen: u64) {
-        if is_biased(seen) || seen & (WRITER | HUNGRY) == 0 {
+        if is_biased(seen) || seen & (WRITER | READER_STARVES) == 0 {
             self.end_thin();
         } else {
             self.hand_over(Write::shown_by(seen), Kept::Nothing, Fairness::Eventual);
@@ -145,13 +147,16 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
         }
         // Reading the clock at every unlock would halve the speed of a thread that relocks while the
         // next writer is on its way. A reader that finds the turn unstarted starts it.
-        let is_worth_a_stamp = fairness == Fairness::Now || self.gate.needs_wake();
+        let is_worth_a_stamp = fairness == Fairness::Now || self.writer_mutex.needs_wake();
         // After a downgrade the next writer has to wait for a reader anyway.
         let is_readers_turn = fairness == Fairness::Now || kept != Kept::Nothing;
         self.step_down(write, fairness, |state| {
             let state = state + added;
-            let state =
-                if is_readers_turn || state & HUNGRY != 0 { calling_readers(state) } else { state };
+            let state = if is_readers_turn || state & READER_STARVES != 0 {
+                calling_readers(state)
+            } else {
+                state
+            };
             if is_worth_a_stamp { calling_writers(state) } else { state }
         });
     }
@@ -167,7 +172,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
                 let keep = |state| (state & UPGRADABLE == 0).then_some(state | UPGRADABLE);
                 while self.try_transition(Fairness::Eventual, keep).is_err() {
                     self.revoke_bias_or_let_go();
-                    shim::yield_now();
+                    sys::yield_now();
                 }
             }
         }
@@ -177,7 +182,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     #[cold]
     pub(crate) fn abandon_write(&self) {
         self.step_down(self.own_write(), Fairness::Eventual, |state| {
-            calling_writers(calling_the_hungry(state))
+            calling_writers(calling_starving_readers(state))
         });
     }
 
@@ -195,14 +200,14 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     ) {
         match write {
             Write::Counted => _ = self.transition(fairness, |state| change(state & !WRITER)),
-            Write::Thin => self.end_thin_by_parking(fairness, change),
+            Write::Thin => self.end_thin_by_disowning(fairness, change),
         }
     }
 
     /// Leaves it to the state, after that `change`, who goes next.
-    fn end_thin_by_parking(&self, fairness: Fairness, mut change: impl FnMut(u64) -> u64) {
-        self.gate.drop_label();
-        if is_biased(self.transition(fairness, |state| change(state | PARKED))) {
+    fn end_thin_by_disowning(&self, fairness: Fairness, mut change: impl FnMut(u64) -> u64) {
+        self.writer_mutex.drop_label();
+        if is_biased(self.transition(fairness, |state| change(state | DISOWNED))) {
             self.end_thin();
         }
     }

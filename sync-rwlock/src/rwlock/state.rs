@@ -1,27 +1,28 @@
-//! The rwlock's state. Readers and the upgrader sleep on its upper half; the rest queue for the gate.
+//! The rwlock's state. Readers and the upgrader sleep on its upper half; the rest queue for the
+//! writer mutex.
 //!
-//! | part              | set by                    | cleared by                  | meaning |
-//! |-------------------|---------------------------|-----------------------------|---------|
-//! | readers           | a reader                  | any reader as it leaves     | plain readers that hold the lock, but for a thin one |
-//! | `WRITER`          | a writer or an upgrade    | its holder                  | held exclusively, and not thin |
-//! | `UPGRADABLE`      | an upgradable reader      | its holder                  | held for reading, and not counted above |
-//! | `UPGRADING`       | that holder               | that holder                 | it waits, as a writer, for the readers to leave |
-//! | `PARKED`          | the holder of the gate    | whoever then releases it    | the gate stays locked until its waiters can go on |
-//! | `LINE`            | a starving waiter         | such a one as it goes in; the last in line | nobody may bypass those in line; it may be stale |
-//! | waiting writers   | a writer                  | that writer                 | holds back new readers; stops counting when full |
-//! | waiting readers   | a reader                  | that reader                 | those that a turn is for; stops counting when full |
-//! | `HUNGRY`          | a waiting reader          | their turn; the last of them | the next write unlock must give them a turn |
-//! | `READERS_ASLEEP`  | a reader                  | whoever then wakes them all | may be set with nobody asleep |
-//! | `UPGRADER_ASLEEP` | the upgrader              | whoever then wakes it       | the same |
-//! | `ASIDE`           | one who must not queue behind a thin reader | the same | the same |
-//! | [`Turn`], stamp   | whoever lets go           | whoever uses it or sees it lapse | whom the lock is kept for, and until when |
-//! | `TRACE`           | a sample of readers       | a writer; any waiter        | in place of a stamp: how much threads share the lock for reading |
-//! | `BIASED`          | a reader                  | a revocation                | all other bits are those of the [bias](super::bias) |
+//! | part | set by | cleared by | meaning |
+//! | --- | --- | --- | --- |
+//! | readers | a reader | any reader as it leaves | plain readers that hold the lock, but for a thin one |
+//! | `WRITER` | a writer or an upgrade | its holder | held exclusively, and not thin |
+//! | `UPGRADABLE` | an upgradable reader | its holder | held for reading, and not counted above |
+//! | `UPGRADING` | that holder | that holder | it waits, as a writer, for the readers to leave |
+//! | `DISOWNED` | the holder of the writer mutex | whoever then releases it | the writer mutex stays locked until its waiters can go on |
+//! | `WRITER_STARVES` | a starving waiter | such a one as it goes in; the last in the queue | nobody may bypass those in the queue; it may be stale |
+//! | waiting writers | a writer | that writer | holds back new readers; stops counting when full |
+//! | waiting readers | a reader | that reader | those that a turn is for; stops counting when full |
+//! | `READER_STARVES` | a waiting reader | their turn; the last of them | the next write unlock must give them a turn |
+//! | `READERS_ASLEEP` | a reader | whoever then wakes them all | may be set with nobody asleep |
+//! | `UPGRADER_ASLEEP` | the upgrader | whoever then wakes it | the same |
+//! | `ASIDE` | one who must not queue behind a thin reader | the same | the same |
+//! | [`Turn`], stamp | whoever lets go | whoever uses it or sees it lapse | whom the lock is kept for, and until when |
+//! | `TRACE` | a sample of readers | a writer; any waiter | in place of a stamp: how much threads share the lock for reading |
+//! | `BIASED` | a reader | a revocation | all other bits are those of the [bias](super::bias) |
 //!
 //! The functions here take a *view*: the state with `THIN_READER` or `THIN_WRITER` added for a
 //! [thin](super::thin) hold. Those two bits are never stored. The view of a biased state has no others.
 //!
-//! Only the first three parts make the lock safe, and a thread sets those only for itself. The rest
+//! Only the first three parts, with the label and the bias, make the lock safe. The rest
 //! decide who goes first, and whatever they keep for a waiter lapses.
 //!
 //! Sleepers that share a flag must wait for the same thing. Otherwise one could set it anew, and the
@@ -29,14 +30,14 @@
 
 use std::time::Duration;
 
-use sync_raw::deadline::Deadline;
-use sync_raw::wait::grace::{Grace, Stamp};
+use sync_raw::internal::wait::Deadline;
+use sync_raw::internal::wait::grace::{Grace, Stamp};
 
 pub(super) const ONE_READER: u64 = 1;
 pub(super) const MAX_READERS: u64 = (1 << 26) - 1;
 
-pub(super) const PARKED: u64 = 1 << 26;
-pub(super) const LINE: u64 = 1 << 27;
+pub(super) const DISOWNED: u64 = 1 << 26;
+pub(super) const WRITER_STARVES: u64 = 1 << 27;
 
 type TurnStamp = Stamp<10>;
 const STAMP_SHIFT: u32 = 28;
@@ -55,7 +56,7 @@ const TURN: u64 = 0b11 << TURN_SHIFT;
 pub(super) const WRITER: u64 = 1 << 40;
 pub(super) const UPGRADABLE: u64 = 1 << 41;
 pub(super) const UPGRADING: u64 = 1 << 42;
-pub(super) const HUNGRY: u64 = 1 << 43;
+pub(super) const READER_STARVES: u64 = 1 << 43;
 pub(super) const READERS_ASLEEP: u64 = 1 << 44;
 pub(super) const UPGRADER_ASLEEP: u64 = 1 << 45;
 pub(super) const ASIDE: u64 = 1 << 46;
@@ -116,7 +117,8 @@ impl Read {
     }
 }
 
-/// Whom the lock is kept for.
+/// Whom the lock is kept for. Alternating between the two sides makes it phase-fair (Brandenburg and
+/// Anderson, 2010) towards those who starve.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Turn {
     Nobody,
@@ -197,10 +199,12 @@ pub(super) fn is_contested(state: u64) -> bool {
 /// It may overtake those who wait, unless the lock is kept for them or they starve.
 #[inline]
 pub(super) fn admits_thin_writer(state: u64) -> bool {
-    !is_held(state) && state & LINE == 0 && matches!(turn(state), Turn::Nobody | Turn::Forfeited)
+    !is_held(state)
+        && state & WRITER_STARVES == 0
+        && matches!(turn(state), Turn::Nobody | Turn::Forfeited)
 }
 
-/// Whether an upgradable reader could go in without the gate, and pass no writer.
+/// Whether an upgradable reader could go in without the writer mutex, and pass no writer.
 #[inline]
 pub(super) fn admits_upgradable(state: u64) -> bool {
     Mode::Upgradable.fits(state) && !has_writers_waiting(state)
@@ -225,8 +229,8 @@ pub(super) fn may_upgrade(state: u64) -> bool {
     !has_readers(state) && turn(state) != Turn::Readers
 }
 
-/// Whether those who queue for the gate could go on. An upgradable reader does not pass a writer.
-pub(super) fn opens_gate(state: u64) -> bool {
+/// Whether those who queue for the writer mutex could go on. An upgradable reader does not pass a writer.
+pub(super) fn frees_writer_mutex(state: u64) -> bool {
     if has_writers_waiting(state) { Mode::Write } else { Mode::Upgradable }.fits(state)
 }
 
@@ -245,18 +249,18 @@ pub(super) fn calling_readers(state: u64) -> u64 {
         return state;
     }
     let grace = if state & (TURN | SLOW) == SLOW { Grace::Long } else { Grace::Short };
-    with_turn_from_now(state & !HUNGRY, Turn::Readers, grace)
+    with_turn_from_now(state & !READER_STARVES, Turn::Readers, grace)
 }
 
-/// For when a writer gives up. If it was the last, hungry readers go before any that comes after it.
-pub(super) fn calling_the_hungry(state: u64) -> u64 {
-    let is_due = state & HUNGRY != 0 && !has_writer(state) && !has_writers_waiting(state);
+/// For when a writer gives up. If it was the last, starving readers go before any that comes after it.
+pub(super) fn calling_starving_readers(state: u64) -> u64 {
+    let is_due = state & READER_STARVES != 0 && !has_writer(state) && !has_writers_waiting(state);
     if is_due { calling_readers(state) } else { state }
 }
 
 /// Drops what is kept for waiters who have gone, or have had their turn.
 pub(super) fn tidied(state: u64) -> u64 {
-    let state = if state & WAITING_READERS == 0 { state & !HUNGRY } else { state };
+    let state = if state & WAITING_READERS == 0 { state & !READER_STARVES } else { state };
     let is_over = match turn(state) {
         Turn::Nobody => state & (WAITING_READERS | WAITING_WRITERS) == 0,
         Turn::Writers => state & WAITING_WRITERS == 0 || !is_free_for_writers(state),

@@ -1,19 +1,19 @@
-//! Thin holds: taking the rwlock by taking its gate, with one atomic instruction.
+//! Thin holds, after thin locks (Bacon and others, 1998): the whole rwlock for one atomic instruction.
 //!
-//! A writer, or the first reader, locks the gate with a label, and then checks that the state leaves room.
-//! Whoever takes the lock through the state checks the label afterwards. So of two that cross at least
-//! one sees the other, and backs out. A thin hold ends with the gate's plain store.
+//! A writer, or the first reader, locks the writer mutex with a label, and then checks that the
+//! state leaves room. Whoever takes the lock through the state checks the label afterwards. So of
+//! two that cross at least one sees the other, and backs out. A thin hold ends with that mutex's
+//! plain store.
 //!
-//! Guards do not record how they came in, and any thread may end one. So reads are interchangeable: each
-//! unlock takes one from the count, and the unlock that finds none there ends the thin hold. Only the sole
-//! remaining reader can find that.
+//! Guards do not record how they came in, and any thread may end one. So reads are interchangeable:
+//! each unlock takes one from the count, and the unlock that finds none there ends the thin hold.
+//! Only the sole remaining reader can find that.
 
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
-use sync_futex::Label;
-use sync_raw::deadline::Deadline;
-use sync_raw::wait::{self, times};
-use sync_raw::{abort_on_unwind, shim};
+use sync_futex::internal::Label;
+use sync_raw::internal::wait::{Deadline, times};
+use sync_raw::internal::{abort_on_unwind, sys};
 
 use super::raw::RawRwLock;
 use super::state::*;
@@ -28,8 +28,8 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     #[inline]
     pub(super) fn view_of(&self, state: u64) -> u64 {
         let state = if is_biased(state) { BIASED } else { state };
-        // A parked gate has no label, so any that is there belongs to another moment.
-        match (state & PARKED == 0).then(|| self.gate.label()).flatten() {
+        // A disowned writer mutex has no label, so any that is there belongs to another moment.
+        match (state & DISOWNED == 0).then(|| self.writer_mutex.label()).flatten() {
             Some(Label::Shared) => state | THIN_READER,
             Some(Label::Exclusive) => state | THIN_WRITER,
             None => state,
@@ -38,7 +38,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
 
     #[inline]
     pub(super) fn has_thin_writer(&self) -> bool {
-        self.gate.label() == Some(Label::Exclusive)
+        self.writer_mutex.label() == Some(Label::Exclusive)
     }
 
     /// A view in which no holds cross, unless a thread has been stopped in the middle of one.
@@ -50,27 +50,26 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
             if end.get_or_insert_with(|| Deadline::after(patience)).has_passed() {
                 break;
             }
-            shim::yield_now();
+            sys::yield_now();
             view = self.view();
         }
         view
     }
 
-    /// For a reader that has taken the gate. It fails if anybody waits, so a thin reader is never ahead of
-    /// one who came before it.
+    /// For a reader that has taken the writer mutex. It fails if anybody waits, so a thin reader is
+    /// never ahead of one who came before it.
     #[inline]
     pub(super) fn confirm_read(&self) -> bool {
         self.state.load(SeqCst) & !(TRACE | MAX_READERS) == 0 || self.back_out()
     }
 
-    /// For a writer that has taken the gate.
+    /// For a writer that has taken the writer mutex.
     #[inline]
     pub(super) fn confirm_write(&self) -> bool {
         let state = self.state.load(SeqCst);
         state & !TAG == 0 || self.confirm_write_slowly(state)
     }
 
-    /// The label keeps new readers out, so those who are inside are worth a brief wait.
     #[inline(never)]
     fn confirm_write_slowly(&self, mut state: u64) -> bool {
         if is_biased(state) {
@@ -79,13 +78,6 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
             }
             self.try_revoke_bias();
             state = self.state.load(SeqCst);
-        }
-        let is_only_read = |state| readers(state) != 0 && state & !(TRACE | MAX_READERS) == 0;
-        if is_only_read(state) {
-            wait::spin(times::BRIEF_SPIN, Deadline::NEVER, || {
-                state = self.state.load(SeqCst);
-                !is_only_read(state)
-            });
         }
         if !admits_thin_writer(state) {
             return self.back_out();
@@ -107,18 +99,19 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     #[inline(never)]
     pub(super) fn end_thin(&self) {
         // SAFETY: a writer ends its own hold, and only one reader finds the count empty.
-        abort_on_unwind(|| unsafe { self.gate.release() });
+        abort_on_unwind(|| unsafe { self.writer_mutex.release() });
         self.see_to_sleepers();
     }
 
-    /// The same in a few instructions. Returns false, having done nothing, if the gate has waiters.
+    /// The same in a few instructions. Returns false, having done nothing, if the writer mutex has
+    /// waiters.
     #[inline]
     pub(super) fn end_thin_quietly(&self, label: Label) -> bool {
-        if !self.gate.is_quiet(label) {
+        if !self.writer_mutex.is_quiet(label) {
             return false;
         }
         // SAFETY: as in `end_thin`.
-        let is_alone = unsafe { self.gate.release_quietly() };
+        let is_alone = unsafe { self.writer_mutex.release_quietly() };
         if !is_alone || self.state.load(Relaxed) & (SLEEPERS | BIASED) != 0 {
             self.see_to_latecomers();
         }
@@ -127,7 +120,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
 
     #[cold]
     fn see_to_latecomers(&self) {
-        abort_on_unwind(|| self.gate.see_to_waiters());
+        abort_on_unwind(|| self.writer_mutex.see_to_waiters());
         self.see_to_sleepers();
     }
 }

@@ -1,18 +1,18 @@
 //! The rwlock as lock_api sees it.
 //!
-//! SAFETY, for every `impl` here: a hold is recorded in the gate, the state or a slot, by an exchange that
-//! acquires. It counts only once a later look at the others has found room, so two that exclude each
-//! other never both do. It is let go with Release. An upgrade or downgrade records the new hold no later
-//! than it ends the old. Timed forms fail only after their deadline.
+//! SAFETY, for every `impl` here: a hold is recorded in the writer mutex, the state or a slot, by
+//! an exchange that acquires. It counts only once a later look at the others has found room, so two
+//! that exclude each other never both do. It is let go with Release. An upgrade or downgrade
+//! records the new hold no later than it ends the old. Timed forms fail only after their deadline.
 
 #![expect(clippy::undocumented_unsafe_blocks, reason = "one argument above covers them all")]
 
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
-use sync_raw::deadline::Deadline;
-use sync_raw::watch::{self, Wait};
-use sync_raw::{GuardState, abort_on_unwind, const_init};
+use sync_raw::internal::hooks::{self, Wait};
+use sync_raw::internal::wait::Deadline;
+use sync_raw::internal::{GuardState, abort_on_unwind, const_init};
 
 use super::raw::{RawRwLock, too_many_readers};
 use super::release::{Fairness, Kept};
@@ -44,16 +44,16 @@ impl Limit {
 
 impl Mode {
     #[inline]
-    fn watched(self) -> watch::Mode {
+    fn watched(self) -> hooks::Mode {
         match self {
-            Self::Write => watch::Mode::Exclusive,
-            Self::Upgradable => watch::Mode::Upgradable,
+            Self::Write => hooks::Mode::Exclusive,
+            Self::Upgradable => hooks::Mode::Upgradable,
         }
     }
 }
 
 impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
-    const READ: watch::Mode = if RECURSIVE { watch::Mode::Recursive } else { watch::Mode::Shared };
+    const READ: hooks::Mode = if RECURSIVE { hooks::Mode::Recursive } else { hooks::Mode::Shared };
 
     #[inline]
     #[track_caller]
@@ -85,7 +85,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     #[track_caller]
     fn upgrade_until(&self, limit: Limit) -> Result<GuardState, GuardState> {
         let holds = self.tag.acquire(
-            watch::Mode::Upgrade,
+            hooks::Mode::Upgrade,
             limit.wait(),
             || self.try_upgrade_now(),
             || self.wait_to_upgrade(limit.deadline()),
@@ -98,27 +98,6 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
 fn bump_if<R>(is_awaited: bool, step_aside: impl FnOnce() -> R) {
     if is_awaited {
         abort_on_unwind(step_aside);
-    }
-}
-
-/// The reads that parking_lot 0.12 calls recursive. They end as plain ones do.
-#[doc(hidden)]
-impl RawRwLock {
-    #[inline]
-    #[track_caller]
-    pub fn try_lock_shared_recursive(&self) -> bool {
-        self.tag.adopt(Self::READ, self.try_read_as(Read::Recursive))
-    }
-
-    #[inline]
-    #[track_caller]
-    pub fn lock_shared_recursive(&self, wait: Wait, deadline: impl FnOnce() -> Deadline) -> bool {
-        self.tag.check_order(watch::Mode::Recursive, wait);
-        let holds = self.attempt_read(Read::Recursive)
-            || self
-                .tag
-                .wait(Self::READ, wait, || self.wait_to_read_as(Read::Recursive, deadline()));
-        self.tag.adopt(Self::READ, holds)
     }
 }
 
@@ -156,12 +135,12 @@ unsafe impl<const RECURSIVE: bool> lock_api::RawRwLock for RawRwLock<RECURSIVE> 
     #[inline]
     #[track_caller]
     fn try_lock_exclusive(&self) -> Option<GuardState> {
-        self.tag.adopt(watch::Mode::Exclusive, self.try_take(Mode::Write)).then(GuardState::new)
+        self.tag.adopt(hooks::Mode::Exclusive, self.try_take(Mode::Write)).then(GuardState::new)
     }
 
     #[inline]
     unsafe fn unlock_exclusive(&self, _: GuardState) {
-        self.tag.release(watch::Mode::Exclusive);
+        self.tag.release(hooks::Mode::Exclusive);
         self.end_write();
     }
 
@@ -185,7 +164,7 @@ unsafe impl<const RECURSIVE: bool> lock_api::RawRwLockFair for RawRwLock<RECURSI
 
     #[inline]
     unsafe fn unlock_exclusive_fair(&self, _: GuardState) {
-        self.tag.release(watch::Mode::Exclusive);
+        self.tag.release(hooks::Mode::Exclusive);
         self.end_write_keeping(Kept::Nothing, Fairness::Now);
     }
 
@@ -201,7 +180,7 @@ unsafe impl<const RECURSIVE: bool> lock_api::RawRwLockFair for RawRwLock<RECURSI
     #[inline]
     unsafe fn bump_exclusive(&self, _: &mut GuardState) {
         bump_if(self.has_waiters(), || {
-            self.tag.release(watch::Mode::Exclusive);
+            self.tag.release(hooks::Mode::Exclusive);
             self.end_write_keeping(Kept::Nothing, Fairness::Now);
             self.take_until(Mode::Write, Limit::None)
         });
@@ -212,7 +191,7 @@ unsafe impl<const RECURSIVE: bool> lock_api::RawRwLockDowngrade for RawRwLock<RE
     #[inline]
     #[track_caller]
     unsafe fn downgrade(&self, _: GuardState) -> GuardState {
-        self.tag.release(watch::Mode::Exclusive);
+        self.tag.release(hooks::Mode::Exclusive);
         self.end_write_keeping(Kept::Read, Fairness::Eventual);
         self.tag.adopt(Self::READ, true);
         GuardState::new()
@@ -262,13 +241,13 @@ unsafe impl<const RECURSIVE: bool> lock_api::RawRwLockUpgrade for RawRwLock<RECU
     #[track_caller]
     fn try_lock_upgradable(&self) -> Option<GuardState> {
         self.tag
-            .adopt(watch::Mode::Upgradable, self.try_take(Mode::Upgradable))
+            .adopt(hooks::Mode::Upgradable, self.try_take(Mode::Upgradable))
             .then(GuardState::new)
     }
 
     #[inline]
     unsafe fn unlock_upgradable(&self, _: GuardState) {
-        self.tag.release(watch::Mode::Upgradable);
+        self.tag.release(hooks::Mode::Upgradable);
         self.end_upgradable(Fairness::Eventual);
     }
 
@@ -282,7 +261,7 @@ unsafe impl<const RECURSIVE: bool> lock_api::RawRwLockUpgrade for RawRwLock<RECU
     #[inline]
     #[track_caller]
     unsafe fn try_upgrade(&self, state: GuardState) -> Result<GuardState, GuardState> {
-        if self.tag.adopt(watch::Mode::Upgrade, self.try_upgrade_now()) {
+        if self.tag.adopt(hooks::Mode::Upgrade, self.try_upgrade_now()) {
             Ok(state)
         } else {
             Err(state)
@@ -293,14 +272,14 @@ unsafe impl<const RECURSIVE: bool> lock_api::RawRwLockUpgrade for RawRwLock<RECU
 unsafe impl<const RECURSIVE: bool> lock_api::RawRwLockUpgradeFair for RawRwLock<RECURSIVE> {
     #[inline]
     unsafe fn unlock_upgradable_fair(&self, _: GuardState) {
-        self.tag.release(watch::Mode::Upgradable);
+        self.tag.release(hooks::Mode::Upgradable);
         self.end_upgradable(Fairness::Now);
     }
 
     #[inline]
     unsafe fn bump_upgradable(&self, _: &mut GuardState) {
-        bump_if(self.shows(WAITING_WRITERS | PARKED | ASIDE), || {
-            self.tag.release(watch::Mode::Upgradable);
+        bump_if(self.shows(WAITING_WRITERS | DISOWNED | ASIDE), || {
+            self.tag.release(hooks::Mode::Upgradable);
             self.end_upgradable(Fairness::Now);
             self.take_until(Mode::Upgradable, Limit::None)
         });
@@ -314,7 +293,7 @@ unsafe impl<const RECURSIVE: bool> lock_api::RawRwLockUpgradeDowngrade for RawRw
         let count = |state| (readers(state) < MAX_READERS).then_some(state + ONE_READER);
         let is_counted = self.state.try_update(Relaxed, Relaxed, count).is_ok();
         // lock_api takes a call that panics to have let go.
-        self.tag.release(watch::Mode::Upgradable);
+        self.tag.release(hooks::Mode::Upgradable);
         self.end_upgradable(Fairness::Eventual);
         if !self.tag.adopt(Self::READ, is_counted) {
             too_many_readers();
@@ -325,9 +304,9 @@ unsafe impl<const RECURSIVE: bool> lock_api::RawRwLockUpgradeDowngrade for RawRw
     #[inline]
     #[track_caller]
     unsafe fn downgrade_to_upgradable(&self, _: GuardState) -> GuardState {
-        self.tag.release(watch::Mode::Exclusive);
+        self.tag.release(hooks::Mode::Exclusive);
         self.end_write_keeping(Kept::Upgradable, Fairness::Eventual);
-        self.tag.adopt(watch::Mode::Upgradable, true);
+        self.tag.adopt(hooks::Mode::Upgradable, true);
         GuardState::new()
     }
 }

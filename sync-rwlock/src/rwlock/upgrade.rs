@@ -1,9 +1,8 @@
 //! How the upgradable reader becomes the writer.
 
-use sync_futex::Label;
-use sync_raw::abort_on_unwind;
-use sync_raw::deadline::Deadline;
-use sync_raw::wait;
+use sync_futex::internal::Label;
+use sync_raw::internal::abort_on_unwind;
+use sync_raw::internal::wait::{self, Deadline};
 
 use super::entry::Entry;
 use super::raw::RawRwLock;
@@ -26,7 +25,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
         if self.try_transition(Fairness::Eventual, take).is_err() {
             return false;
         }
-        let holds = self.gate.label() != Some(Label::Shared);
+        let holds = self.writer_mutex.label() != Some(Label::Shared);
         if !holds {
             self.end_write_keeping(Kept::Upgradable, Fairness::Eventual);
             *entry = Entry::new(entry.deadline, 0);

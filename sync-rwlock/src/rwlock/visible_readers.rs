@@ -9,22 +9,22 @@ use std::ptr;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, SeqCst};
 
 use crossbeam_utils::CachePadded;
-use sync_raw::const_fn;
-use sync_raw::shim::{self, atomic::AtomicU64, atomic::AtomicUsize};
+use sync_raw::internal::sys::atomic::{AtomicU64, AtomicUsize};
+use sync_raw::internal::{const_fn, sys};
 
-pub(super) const ROWS: usize = shim::long_run(256) as usize;
+pub(super) const ROWS: usize = sys::long_run(256) as usize;
 /// So many biased locks can one thread read at once, with luck.
-const COLUMNS: usize = shim::long_run(16) as usize;
+const COLUMNS: usize = sys::long_run(16) as usize;
 const UNOWNED: usize = 0;
 const VACANT: u64 = 0;
 /// 2^64 over the golden ratio, which spreads similar numbers apart.
 const SCATTER: u64 = 0x9e37_79b9_7f4a_7c15;
 
-shim::const_static! {
+sys::const_static! {
     pub(super) static VISIBLE_READERS: VisibleReaders = VisibleReaders::new();
 }
 
-shim::thread_local! {
+sys::thread_local! {
     /// Beyond the rows until the thread has one.
     static ROW: Cell<usize> = const { Cell::new(usize::MAX) };
 }
@@ -87,8 +87,8 @@ impl Slot {
     /// No later `SeqCst` load passes a success.
     #[inline]
     pub(super) fn claim(&self, id: BiasId) -> bool {
-        let is_claimed = self.0.compare_exchange(VACANT, id.mark(), shim::FENCING, Relaxed).is_ok();
-        shim::implied_fence();
+        let is_claimed = self.0.compare_exchange(VACANT, id.mark(), sys::FENCING, Relaxed).is_ok();
+        sys::implied_fence();
         is_claimed
     }
 
@@ -113,8 +113,8 @@ impl VisibleReaders {
                 drawn: std::sync::atomic::AtomicU64::new(0),
             };
             Self {
-                rows: shim::array![CachePadded::new(shim::array![Slot::new()])],
-                owners: shim::array![AtomicUsize::new(UNOWNED)],
+                rows: sys::array![CachePadded::new(sys::array![Slot::new()])],
+                owners: sys::array![AtomicUsize::new(UNOWNED)],
                 ids: CachePadded::new(ids),
             }
         }
@@ -122,7 +122,7 @@ impl VisibleReaders {
 
     pub(super) fn draw_id(&self) -> BiasId {
         let Ids { first, drawn } = &*self.ids;
-        let seed = || (ptr::from_ref(self).addr() as u64 ^ shim::nanos()).wrapping_mul(SCATTER);
+        let seed = || (ptr::from_ref(self).addr() as u64 ^ sys::nanos()).wrapping_mul(SCATTER);
         let start = || (seed() >> (u64::BITS - BiasId::BITS) | 1) * COLUMNS as u64;
         let _ = first.try_update(Relaxed, Relaxed, |first| (first == 0).then(start));
         BiasId::from_bits(first.load(Relaxed) + drawn.fetch_add(1, Relaxed))
@@ -144,11 +144,11 @@ impl VisibleReaders {
 
     #[cold]
     fn find_row(&self) -> usize {
-        let address = shim::thread_address().get();
+        let address = sys::thread_address().get();
         // Whoever owns the row, that is settled before this thread's claims.
         let is_own = |owner: &AtomicUsize| {
             let own = |owner| (owner == UNOWNED).then_some(address);
-            owner.try_update(shim::FENCING, shim::AFTER_FENCING, own).err().unwrap_or(address)
+            owner.try_update(sys::FENCING, sys::AFTER_FENCING, own).err().unwrap_or(address)
                 == address
         };
         let shared = || ((address as u64).wrapping_mul(SCATTER) >> u32::BITS) as usize % ROWS;
@@ -165,7 +165,7 @@ impl VisibleReaders {
     /// Every slot in which a read under `id` may be.
     pub(super) fn slots(&self, id: BiasId) -> impl Iterator<Item = &Slot> {
         (self.owners.iter().zip(&self.rows))
-            .take_while(|(owner, _)| owner.load(shim::AFTER_FENCING) != UNOWNED)
+            .take_while(|(owner, _)| owner.load(sys::AFTER_FENCING) != UNOWNED)
             .map(move |(_, row)| &row[id.column()])
     }
 }

@@ -2,12 +2,12 @@
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, SeqCst};
 
-use sync_futex::Woke;
-use sync_raw::abort_on_unwind;
-use sync_raw::deadline::Deadline;
-use sync_raw::futex::Lookout;
-use sync_raw::shim::{self, atomic::fence};
-use sync_raw::wait::{self, grace::Grace, times};
+use sync_futex::internal::Woke;
+use sync_raw::internal::sys::atomic::fence;
+use sync_raw::internal::wait::futex::Recheck;
+use sync_raw::internal::wait::grace::Grace;
+use sync_raw::internal::wait::{self, Deadline, times};
+use sync_raw::internal::{abort_on_unwind, sys};
 
 use super::raw::RawRwLock;
 use super::release::Fairness;
@@ -24,24 +24,24 @@ fn freed(state: u64) -> u64 {
     flag_if(READERS_ASLEEP, frees_readers)
         | flag_if(UPGRADER_ASLEEP, frees_upgrader)
         | flag_if(ASIDE, state & THIN_READER == 0 || admits_upgradable(state))
-        | flag_if(PARKED, opens_gate(state))
+        | flag_if(DISOWNED, frees_writer_mutex(state))
 }
 
 /// One who sleeps on the state. The end of a thin hold can overlook its flag, if that is new.
 pub(super) struct Sleeper {
     flag: u64,
-    lookout: Lookout,
+    recheck: Recheck,
 }
 
 impl Sleeper {
     pub(super) fn new(flag: u64) -> Self {
-        Self { flag, lookout: Lookout::ON_DUTY }
+        Self { flag, recheck: Recheck::ARMED }
     }
 
     /// Part of a transition.
     pub(super) fn flagged(&mut self, state: u64) -> u64 {
         if state & self.flag == 0 {
-            self.lookout = Lookout::ON_DUTY;
+            self.recheck = Recheck::ARMED;
         }
         state | self.flag
     }
@@ -55,8 +55,8 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
         view
     }
 
-    /// If there is no change to make, it returns the view that it found. It first revokes any bias; one of
-    /// another copy of this crate rules out every change, but shows that nobody waits.
+    /// If there is no change to make, it returns the view that it found. It first revokes any bias;
+    /// one of another copy of this crate rules out every change, but shows that nobody waits.
     pub(super) fn try_transition(
         &self,
         fairness: Fairness,
@@ -70,14 +70,14 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
             Some(new & !(woken | THIN))
         };
         while let Err(state) =
-            self.state.try_update(shim::FENCING_RELEASE, shim::AFTER_FENCING, &mut step)
+            self.state.try_update(sys::FENCING_RELEASE, sys::AFTER_FENCING, &mut step)
         {
             if !is_biased(state) || !self.try_revoke_bias() {
                 return Err(old);
             }
         }
         // Pairs with the fences of a thin hold's start, and in `see_to_sleepers`.
-        shim::implied_fence();
+        sys::implied_fence();
         let view = if new & !woken & SLEEPERS == 0 { new } else { self.view_of(new & !THIN) };
         if woken != 0 || turn(new) != turn(old) {
             abort_on_unwind(|| self.wake(woken, fairness, old, new));
@@ -92,8 +92,8 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     /// [`Sleeper`] allows for.
     pub(super) fn see_to_sleepers(&self) {
         let review = |state| {
-            // Readers that are not hungry yet have a timer, and start the writers' turn themselves.
-            let new = if state & HUNGRY != 0 { calling_writers(state) } else { state };
+            // Readers that are not starving yet have a timer, and start the writers' turn themselves.
+            let new = if state & READER_STARVES != 0 { calling_writers(state) } else { state };
             (new != state || freed(new) != 0).then_some(new)
         };
         if self.shows(SLEEPERS) {
@@ -108,9 +108,9 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
             return;
         }
         if view & THIN == 0 {
-            self.state.wait(view, deadline, &mut { Lookout::OFF_DUTY });
-        } else if !wait::spin(times::LAST_LOOK, deadline, || self.view() != view) {
-            self.state.wait(view & !THIN, deadline, &mut sleeper.lookout);
+            self.state.wait(view, deadline, &mut { Recheck::NONE });
+        } else if !wait::spin(times::LAST_SPIN, deadline, || self.view() != view) {
+            self.state.wait(view & !THIN, deadline, &mut sleeper.recheck);
         }
     }
 
@@ -140,35 +140,35 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
         let rouse = |state| {
             woken = match turn(state) {
                 _ if is_biased(state) => 0,
-                Turn::Readers => state & (PARKED | UPGRADER_ASLEEP | ASIDE),
-                // Readers that are not hungry yet have a timer of their own.
-                Turn::Writers if state & HUNGRY != 0 => state & READERS_ASLEEP,
+                Turn::Readers => state & (DISOWNED | UPGRADER_ASLEEP | ASIDE),
+                // Readers that are not starving yet have a timer of their own.
+                Turn::Writers if state & READER_STARVES != 0 => state & READERS_ASLEEP,
                 Turn::Writers | Turn::Nobody | Turn::Forfeited => 0,
             };
             (woken != 0).then_some(state & !woken)
         };
-        // Acquire shows the gate as the thread that parked it left it.
+        // Acquire shows the writer mutex as the thread that disowned it left it.
         if self.state.try_update(Acquire, Relaxed, rouse).is_ok() {
             self.wake_for(woken, Fairness::Eventual);
         }
     }
 
-    /// For the thread that has cleared `flags`. Returns whether it woke one who queued for the gate, and
-    /// how many others.
+    /// For the thread that has cleared `flags`. Returns whether it woke one who queued for the
+    /// writer mutex, and how many others.
     fn wake_for(&self, flags: u64, fairness: Fairness) -> (bool, usize) {
         (
-            flags & PARKED != 0 && self.release_gate(fairness) == Woke::Sleeper,
-            if flags & !PARKED == 0 { 0 } else { self.state.wake_all() },
+            flags & DISOWNED != 0 && self.release_disowned(fairness) == Woke::Sleeper,
+            if flags & !DISOWNED == 0 { 0 } else { self.state.wake_all() },
         )
     }
 
-    /// For the thread that has cleared `PARKED`.
-    fn release_gate(&self, fairness: Fairness) -> Woke {
-        // SAFETY: the gate was parked, and this thread has taken it over.
+    /// For the thread that has cleared `DISOWNED`.
+    fn release_disowned(&self, fairness: Fairness) -> Woke {
+        // SAFETY: the writer mutex was disowned, and this thread has taken it over.
         unsafe {
             match fairness {
-                Fairness::Eventual => self.gate.release(),
-                Fairness::Now => self.gate.release_fairly(),
+                Fairness::Eventual => self.writer_mutex.release(),
+                Fairness::Now => self.writer_mutex.release_fairly(),
             }
         }
     }

@@ -6,7 +6,7 @@ use std::rc::Rc;
 use loom::sync::mpsc;
 use sync_kit::collections::BoundedQueue;
 use sync_kit::{Monitor, Mutex, MutexGuard, RwLock, Semaphore};
-use sync_raw::shim;
+use sync_raw::internal::sys;
 
 use super::harness::{TWO_THREADS, Tally, check, spawn};
 
@@ -19,7 +19,7 @@ fn beside_a_paused<S: 'static>(new: fn() -> S, waiter: fn(&S), holder: fn(&S, &m
             holder(&shared, &mut || {
                 let resumed = Rc::clone(&resumed);
                 task = Some(spawn(&shared, move |shared| {
-                    shim::interrupt_after(sleeps, move || resumed.recv().unwrap());
+                    sys::model::interrupt_after(sleeps, move || resumed.recv().unwrap());
                     waiter(shared);
                 }));
             });
@@ -79,7 +79,7 @@ fn permits_are_not_kept_for_it() {
         |permits| {
             let _held = permits.acquire();
             // A thread that is paused in the middle of a release is no waiter.
-            shim::interrupt_after(usize::MAX, || ());
+            sys::model::interrupt_after(usize::MAX, || ());
         },
         |permits, start| {
             let held = permits.acquire();

@@ -1,7 +1,7 @@
 use std::rc::Rc;
 
 use sync_kit::{AnyCondvar, Condvar, Mutex, MutexGuard, spin::TtasMutex};
-use sync_raw::deadline::Deadline;
+use sync_raw::internal::wait::Deadline;
 
 use super::exclusion::TIMEOUT;
 use super::harness::{THREE_THREADS, TWO_THREADS, Tally, check, spawn};
@@ -132,7 +132,13 @@ fn a_waiter_that_is_passed_by_one_still_awake_gets_the_next_notify() {
         let tally = mutex.lock();
         if tally.get() == 0 {
             // SAFETY: this thread holds the mutex.
-            unsafe { condvar.raw().wait_with_sole_mutex(mutex.raw(), Deadline::NEVER) };
+            unsafe {
+                sync_futex::internal::wait_with_sole_mutex(
+                    condvar.raw(),
+                    mutex.raw(),
+                    Deadline::NEVER,
+                )
+            };
         }
     }
 

@@ -40,13 +40,13 @@ mod sync {
 
     pub use sync_kit::Mutex;
     use sync_kit::MutexGuard;
-    pub use sync_raw::shim::{atomic::AtomicUsize, yield_now};
+    pub use sync_raw::internal::sys::{atomic::AtomicUsize, yield_now};
 
     use super::{MISTAKE, Mistake};
 
     pub fn fence(order: Ordering) {
         if MISTAKE.get() != Some(Mistake::NoFence) {
-            sync_raw::shim::atomic::fence(order);
+            sync_raw::internal::sys::atomic::fence(order);
         }
     }
 

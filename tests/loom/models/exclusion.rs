@@ -5,7 +5,7 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use lock_api::{MutexGuard, RawMutex, RawMutexFair, RawMutexTimed};
-use sync_raw::shim::Mutex;
+use sync_raw::internal::sys::Mutex;
 
 use super::harness::{THREE_THREADS_ALL_PLANS, TWO_THREADS, Tally, check, spawn};
 

@@ -4,9 +4,9 @@ use std::rc::Rc;
 use std::sync::Mutex;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use sync_raw::deadline::Deadline;
-use sync_raw::futex::{Futex, Waited};
-use sync_raw::shim;
+use sync_raw::internal::sys;
+use sync_raw::internal::wait::Deadline;
+use sync_raw::internal::wait::futex::{Futex, Waited};
 
 use super::exclusion::TIMEOUT;
 use super::harness::{THREE_THREADS_ALL_PLANS, TWO_THREADS, Tally, check, spawn};
@@ -103,7 +103,7 @@ fn a_missing_wake_is_a_deadlock() {
 
 #[test]
 fn a_yielding_loop_needs_no_wake() {
-    open_without_a_wake(|_| shim::yield_now());
+    open_without_a_wake(|_| sys::yield_now());
 }
 
 #[test]
@@ -112,7 +112,7 @@ fn a_yielding_loop_that_cannot_end_is_a_deadlock() {
     check(TWO_THREADS, || {
         let futex = Futex::new(0);
         while futex.load(Acquire) == 0 {
-            shim::yield_now();
+            sys::yield_now();
         }
     });
 }

@@ -1,51 +1,51 @@
-//! Waiters that are starving from the start, so that a short model reaches what happens among heirs.
+//! Waiters that are starving from the start, so that a short model reaches the hand-offs.
 
 use std::rc::Rc;
 use std::time::Duration;
 
-use sync_futex::Line;
-use sync_raw::deadline::Deadline;
+use sync_futex::internal::OwnerlessMutex;
+use sync_raw::internal::wait::Deadline;
 
 use super::harness::{THREE_THREADS_ALL_PLANS, THREE_THREADS_DEEP, check, spawn};
 
-fn release(line: &Line) {
-    // SAFETY: every caller holds the line.
-    unsafe { line.release() };
+fn release(mutex: &OwnerlessMutex) {
+    // SAFETY: every caller holds the mutex.
+    unsafe { mutex.release() };
 }
 
-fn starve_for(line: &Line) {
-    assert!(line.sleep_until(Deadline::NEVER, Deadline::after(Duration::ZERO)));
-    release(line);
+fn starve_for(mutex: &OwnerlessMutex) {
+    assert!(mutex.sleep_until(Deadline::NEVER, Deadline::after(Duration::ZERO)));
+    release(mutex);
 }
 
-fn barge(line: &Line) {
-    if line.try_acquire() {
-        release(line);
+fn barge(mutex: &OwnerlessMutex) {
+    if mutex.try_acquire() {
+        release(mutex);
     }
 }
 
 #[test]
-fn two_heirs_both_get_the_lock() {
+fn two_starving_waiters_both_get_the_lock() {
     check(THREE_THREADS_ALL_PLANS, || {
-        let line = Rc::<Line>::default();
-        assert!(line.try_acquire());
-        let heirs = [spawn(&line, starve_for), spawn(&line, starve_for)];
-        release(&line);
-        barge(&line);
-        heirs.into_iter().for_each(|heir| heir.join());
+        let mutex = Rc::<OwnerlessMutex>::default();
+        assert!(mutex.try_acquire());
+        let waiters = [spawn(&mutex, starve_for), spawn(&mutex, starve_for)];
+        release(&mutex);
+        barge(&mutex);
+        waiters.into_iter().for_each(|waiter| waiter.join());
     });
 }
 
 #[test]
-fn an_heir_that_relied_on_the_last_fenced_unlock_is_not_overlooked_by_the_next() {
+fn a_starving_waiter_that_relied_on_the_last_fenced_unlock_is_not_overlooked_by_the_next() {
     check(THREE_THREADS_DEEP, || {
-        let line = Rc::<Line>::default();
-        assert!(line.try_acquire());
-        line.expect_sleepers();
-        release(&line);
-        assert!(line.try_acquire());
-        let others = [spawn(&line, starve_for), spawn(&line, barge)];
-        release(&line);
+        let mutex = Rc::<OwnerlessMutex>::default();
+        assert!(mutex.try_acquire());
+        mutex.expect_sleepers();
+        release(&mutex);
+        assert!(mutex.try_acquire());
+        let others = [spawn(&mutex, starve_for), spawn(&mutex, barge)];
+        release(&mutex);
         others.into_iter().for_each(|other| other.join());
     });
 }

@@ -6,25 +6,25 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use loom::cell::UnsafeCell;
 use loom::thread::JoinHandle;
-use sync_raw::shim::{self, Plan, Plans};
+use sync_raw::internal::sys;
+use sync_raw::internal::sys::model::{Plan, Plans};
 
 #[derive(Clone, Copy)]
 pub struct Search {
     /// How many times loom may switch away from a thread that could have gone on.
     preemptions: usize,
     /// How many stale reads and spurious returns one execution may have.
-    mishaps: usize,
+    faults: usize,
     plans: Plans,
 }
 
-pub const TWO_THREADS: Search = Search { preemptions: 3, mishaps: 2, plans: Plans::All };
-pub const THREE_THREADS: Search = Search { preemptions: 2, mishaps: 1, plans: Plans::Corners };
+pub const TWO_THREADS: Search = Search { preemptions: 3, faults: 2, plans: Plans::All };
+pub const THREE_THREADS: Search = Search { preemptions: 2, faults: 1, plans: Plans::Corners };
 /// For the locks that the rest is built on, whose own logic the plans are about.
-pub const THREE_THREADS_ALL_PLANS: Search =
-    Search { preemptions: 2, mishaps: 1, plans: Plans::All };
+pub const THREE_THREADS_ALL_PLANS: Search = Search { preemptions: 2, faults: 1, plans: Plans::All };
 
 /// For races that need two waiters to be stopped at the right moments.
-pub const THREE_THREADS_DEEP: Search = Search { preemptions: 3, mishaps: 2, plans: Plans::Corners };
+pub const THREE_THREADS_DEEP: Search = Search { preemptions: 3, faults: 2, plans: Plans::Corners };
 
 pub fn check(search: Search, model: impl Fn() + Copy + Send + Sync + 'static) {
     Plan::for_each(search.plans, |plan| check_plan(plan, search, model));
@@ -41,7 +41,7 @@ fn check_plan(plan: Plan, search: Search, model: impl Fn() + Send + Sync + 'stat
     builder.max_permutations = None;
     builder.check(move || {
         counter.fetch_add(1, Relaxed);
-        shim::allow_mishaps(search.mishaps);
+        sys::model::allow_faults(search.faults);
         model();
     });
     println!("    {} executions", executions.load(Relaxed));

@@ -1,5 +1,5 @@
 use sync_kit::RawMutex;
-use sync_raw::shim::Variant;
+use sync_raw::internal::sys::model::Variant;
 
 use super::exclusion::{add, assert_settled, new_lock};
 use super::harness::{THREE_THREADS, check, spawn};

@@ -3,8 +3,8 @@
 
 use std::rc::Rc;
 
-use sync_kit::shared::ring::End;
-use sync_raw::deadline::Deadline;
+use sync_kit::shared::internal::End;
+use sync_raw::internal::wait::Deadline;
 
 use super::harness::{TWO_THREADS, Tally, check, spawn};
 
@@ -19,7 +19,7 @@ fn pass<R>(own: &End, other: &End, lead: u64, copy: impl Fn() -> R) -> R {
         result = own.advance(other, lead, |_| copy());
         result.is_some()
     });
-    own.advanced.fire();
+    own.advanced.notify();
     result.unwrap()
 }
 

@@ -2,7 +2,7 @@ use std::rc::Rc;
 
 use loom::sync::mpsc;
 use sync_kit::Rcu;
-use sync_raw::shim::Variant;
+use sync_raw::internal::sys::model::Variant;
 
 use super::harness::{THREE_THREADS, TWO_THREADS, Tally, Task, check, spawn};
 
@@ -97,7 +97,7 @@ fn a_reader_in_a_further_page_of_slots_keeps_its_version() {
         let ((ready, is_ready), (end, has_ended)) = (mpsc::channel(), mpsc::channel());
         let idler = spawn(&cell, move |cell| {
             ready.send(cell.read().number()).unwrap();
-            has_ended.recv().unwrap()
+            has_ended.recv().unwrap();
         });
         is_ready.recv().unwrap();
         let reader = spawn(&cell, |cell| cell.read().number());
@@ -195,7 +195,7 @@ fn a_spare_slot_that_another_thread_has_cleared_vouches_for_that_thread_too() {
     check(THREE_THREADS, || {
         let _plain = Variant::PlainStores.choose();
         let cell = Rc::new(Rcu::new(Version::new(0)));
-        // This takes the only lease and fills its slot, so the other guards need spares.
+        // This takes the only thread index and fills its slot, so the other guards need spares.
         let own = cell.read();
         let receiver = send_a_guard(&cell);
         drop(own);

@@ -5,7 +5,8 @@ use std::rc::Rc;
 use lock_api::{RwLockReadGuard, RwLockWriteGuard};
 use loom::sync::mpsc;
 use sync_kit::{RawRwLock, RawRwLockRecursive, RawShardedRwLock};
-use sync_raw::shim::{self, RwLock, Variant};
+use sync_raw::internal::sys::model::Variant;
+use sync_raw::internal::sys::{self, RwLock};
 
 use super::harness::{THREE_THREADS, TWO_THREADS, Tally, check, spawn};
 use super::rwlock_operations::*;
@@ -83,7 +84,7 @@ fn upgradable_readers_take_turns_beside_a_thin_reader_that_stays() {
 }
 
 #[test]
-fn an_upgradable_reader_at_the_gate_gets_in_beside_a_thin_reader_that_overtook_it() {
+fn an_upgradable_reader_in_the_queue_gets_in_beside_a_thin_reader_that_overtook_it() {
     check(TWO_THREADS, || {
         let lock = Rc::<RwLock<RawRwLock, Tally>>::default();
         let writing = lock.write();
@@ -122,7 +123,7 @@ fn a_hasty_writer_lets_no_reader_past_a_patient_one<R: Lock>() {
         let lock = Rc::<RwLock<R, Tally>>::default();
         let (reading, (tell, told)) = (lock.read(), mpsc::channel());
         let patient = spawn(&lock, move |lock| {
-            shim::interrupt_after(0, move || tell.send(()).unwrap());
+            sys::model::interrupt_after(0, move || tell.send(()).unwrap());
             write(lock)
         });
         told.recv().unwrap();
@@ -239,7 +240,7 @@ fn a_sharded_lock_is_locked_exclusively_while_a_reader_backs_out() {
 fn two_readers_follow_each_other_in_a_spare_slot() {
     let _plain = Variant::PlainStores.choose();
     let lock = Rc::<RwLock<RawShardedRwLock, Tally>>::default();
-    // This takes the only lease.
+    // This takes the only thread index.
     read(&lock);
     let readers = [(); 2].map(|()| spawn(&lock, read));
     let added = write(&lock);

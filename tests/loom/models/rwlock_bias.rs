@@ -4,8 +4,9 @@ use std::mem;
 use std::rc::Rc;
 
 use sync_kit::RawRwLock;
-use sync_raw::GuardState;
-use sync_raw::shim::{RwLock, Variant};
+use sync_raw::internal::GuardState;
+use sync_raw::internal::sys::RwLock;
+use sync_raw::internal::sys::model::Variant;
 
 use super::harness::{Search, THREE_THREADS, TWO_THREADS, Tally, check, spawn};
 use super::rwlock_operations::*;

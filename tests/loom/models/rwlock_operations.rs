@@ -8,7 +8,7 @@ use lock_api::{
     RawRwLockTimed, RwLockReadGuard, RwLockUpgradableReadGuard as Upgradable, RwLockWriteGuard,
 };
 use sync_kit::RawRwLock;
-use sync_raw::shim::RwLock;
+use sync_raw::internal::sys::RwLock;
 
 use super::exclusion::TIMEOUT;
 use super::harness::{TWO_THREADS, Tally, check, spawn};

@@ -1,0 +1,25 @@
+//! What is measured against what.
+
+use crate::harness::plan::Group;
+use crate::{
+    counter, dependents, fair, list, map, monitor, mutex, processes, program, queues, readers,
+    rwlock, spin, waiting,
+};
+
+/// Every group, in the order of the report.
+pub const ALL: &[Group] = &[
+    dependents::GROUP,
+    mutex::GROUP,
+    spin::GROUP,
+    fair::GROUP,
+    waiting::GROUP,
+    monitor::GROUP,
+    rwlock::GROUP,
+    readers::GROUP,
+    counter::GROUP,
+    list::GROUP,
+    queues::GROUP,
+    map::GROUP,
+    processes::GROUP,
+    program::GROUP,
+];

@@ -1,0 +1,109 @@
+//! The one door to the diagnostics. With their features off, and under loom, it compiles to nothing.
+
+#[cfg(all(feature = "send_guard", any(feature = "deadlock_detection", feature = "lock_order")))]
+compile_error!(
+    "`send_guard` cannot be used with `deadlock_detection` or `lock_order`: they record which thread \
+     holds each lock, and cannot know where a sent guard went"
+);
+
+cfg_select! {
+    all(any(feature = "deadlock_detection", feature = "lock_order", feature = "profile"), not(all(loom, feature = "loom"))) => {
+        pub use sync_watch::internal::{Began, MAY_DEFER_WAKES, Mode, OnBehalf, Tag, Together, Wait, about_to_block};
+    }
+    _ => {
+        pub use nothing::{Began, MAY_DEFER_WAKES, Mode, OnBehalf, Tag, Together, Wait, about_to_block};
+    }
+}
+
+/// Mirrors `sync_watch::internal`, where these are documented.
+#[allow(dead_code, clippy::new_without_default, reason = "unused when a diagnostic is on")]
+mod nothing {
+    #[derive(Clone, Copy, Debug)]
+    pub enum Mode {
+        Exclusive,
+        Shared,
+        Recursive,
+        Upgradable,
+        Upgrade,
+    }
+
+    #[derive(Clone, Copy, Debug)]
+    pub enum Wait {
+        Unlimited,
+        Timed,
+    }
+
+    #[derive(Debug)]
+    pub struct Tag;
+
+    impl Tag {
+        pub const fn new() -> Self {
+            Self
+        }
+
+        #[inline(always)]
+        pub fn acquire(
+            &self,
+            _: Mode,
+            _: Wait,
+            at_once: impl FnOnce() -> bool,
+            waiting: impl FnOnce() -> bool,
+        ) -> bool {
+            at_once() || waiting()
+        }
+
+        #[inline(always)]
+        pub fn check_order(&self, _: Mode, _: Wait) {}
+
+        #[inline(always)]
+        pub fn wait(&self, _: Mode, _: Wait, waiting: impl FnOnce() -> bool) -> bool {
+            waiting()
+        }
+
+        #[inline(always)]
+        pub fn adopt(&self, _: Mode, holds: bool) -> bool {
+            holds
+        }
+
+        #[inline(always)]
+        pub fn release(&self, _: Mode) {}
+    }
+
+    #[inline(always)]
+    pub fn about_to_block() {}
+
+    pub const MAY_DEFER_WAKES: bool = true;
+
+    #[derive(Clone, Copy, Debug)]
+    pub struct Began;
+
+    impl Began {
+        #[inline(always)]
+        pub fn now() -> Self {
+            Self
+        }
+
+        #[inline(always)]
+        pub fn end(self) {}
+    }
+
+    #[derive(Debug)]
+    pub struct OnBehalf;
+
+    impl OnBehalf {
+        #[inline(always)]
+        pub fn of_caller() -> Self {
+            Self
+        }
+    }
+
+    #[derive(Debug)]
+    pub struct Together;
+
+    impl Together {
+        #[inline(always)]
+        pub fn begin() -> Self {
+            Self
+        }
+    }
+}

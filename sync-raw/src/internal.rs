@@ -1,0 +1,23 @@
+//! What this crate lends to its siblings. It may change in any release.
+
+pub use crate::lock_word::LockWord;
+pub use crate::raw_mutex::GuardState;
+pub use crate::timeout_result::timeout_result;
+pub use crate::unwind::abort_on_unwind;
+pub use crate::{const_fn, const_init, raw_mutex};
+
+pub mod hooks {
+    pub use crate::hooks::*;
+}
+
+pub mod sys {
+    pub use crate::sys::*;
+}
+
+pub mod thread {
+    pub use crate::thread::*;
+}
+
+pub mod wait {
+    pub use crate::wait::*;
+}

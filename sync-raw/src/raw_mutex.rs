@@ -1,0 +1,86 @@
+//! Makes a lock_api mutex of an algorithm, so that every mutex reports to the diagnostics alike.
+
+/// The state in every guard, which decides whether guards may move between threads.
+pub type GuardState = cfg_select! {
+    feature = "send_guard" => { lock_api::GuardSend }
+    _ => { lock_api::GuardNoSend }
+};
+
+/// Implements `RawMutex`, and with `timed` also `RawMutexTimed`, for a type with a field `tag` and:
+///
+/// - `const fn new()`;
+/// - `attempt(&self) -> bool`, the fast path, which may fail needlessly;
+/// - `try_acquire(&self) -> bool`;
+/// - `wait(&self, Deadline) -> bool`, which fails only once the deadline has passed;
+/// - `release(&self)` and `is_held(&self) -> bool`.
+///
+/// The `unsafe` in the call promises that these admit one holder at a time, with Acquire on entry and
+/// Release on exit.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! raw_mutex {
+    (unsafe $raw:ty: $state:ty) => {
+        impl Default for $raw {
+            fn default() -> Self {
+                Self::new()
+            }
+        }
+
+        // SAFETY: the caller of this macro promises it.
+        unsafe impl lock_api::RawMutex for $raw {
+            const INIT: Self = $crate::const_init!(Self::new());
+            type Guard = $state;
+
+            #[inline]
+            #[track_caller]
+            fn lock(&self) -> $state {
+                use $crate::internal::hooks::{Mode, Wait};
+                let wait = || self.wait($crate::internal::wait::Deadline::NEVER);
+                self.tag.acquire(Mode::Exclusive, Wait::Unlimited, || self.attempt(), wait);
+                <$state>::new()
+            }
+
+            #[inline]
+            #[track_caller]
+            fn try_lock(&self) -> Option<$state> {
+                self.tag.adopt($crate::internal::hooks::Mode::Exclusive, self.try_acquire()).then(<$state>::new)
+            }
+
+            #[inline]
+            unsafe fn unlock(&self, _: $state) {
+                self.tag.release($crate::internal::hooks::Mode::Exclusive);
+                self.release();
+            }
+
+            #[inline]
+            fn is_locked(&self) -> bool {
+                self.is_held()
+            }
+        }
+    };
+    (unsafe $raw:ty: $state:ty, timed) => {
+        $crate::raw_mutex!(unsafe $raw: $state);
+
+        // SAFETY: the caller of this macro promises it.
+        unsafe impl lock_api::RawMutexTimed for $raw {
+            type Duration = ::std::time::Duration;
+            type Instant = ::std::time::Instant;
+
+            #[inline]
+            #[track_caller]
+            fn try_lock_for(&self, timeout: Self::Duration) -> Option<$state> {
+                use $crate::internal::hooks::{Mode, Wait};
+                let wait = || self.wait($crate::internal::wait::Deadline::after(timeout));
+                self.tag.acquire(Mode::Exclusive, Wait::Timed, || self.attempt(), wait).then(<$state>::new)
+            }
+
+            #[inline]
+            #[track_caller]
+            fn try_lock_until(&self, deadline: Self::Instant) -> Option<$state> {
+                use $crate::internal::hooks::{Mode, Wait};
+                let wait = || self.wait($crate::internal::wait::Deadline::at(deadline));
+                self.tag.acquire(Mode::Exclusive, Wait::Timed, || self.attempt(), wait).then(<$state>::new)
+            }
+        }
+    };
+}

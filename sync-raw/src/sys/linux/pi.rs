@@ -1,0 +1,100 @@
+//! The priority-inheriting futex calls, and the thread id that they work with.
+
+use std::cell::Cell;
+use std::sync::atomic::{
+    AtomicBool, AtomicU32,
+    Ordering::{Acquire, Release},
+};
+use std::time::Instant;
+
+use rustix::io::Errno;
+use rustix::thread::futex::{self, Flags};
+
+use crate::sys::Clock;
+
+const UNKNOWN: u32 = 0;
+
+thread_local! {
+    static THREAD_ID: Cell<u32> = const { Cell::new(UNKNOWN) };
+}
+
+/// The kernel's id for this thread.
+#[inline]
+pub fn thread_id() -> u32 {
+    match THREAD_ID.get() {
+        UNKNOWN => ask_thread_id(),
+        id => id,
+    }
+}
+
+#[cold]
+fn ask_thread_id() -> u32 {
+    extern "C" fn forget_thread_id() {
+        THREAD_ID.set(UNKNOWN);
+    }
+
+    // A `Once` could be caught halfway by a fork. Registering twice does no harm.
+    static IS_REGISTERED: AtomicBool = AtomicBool::new(false);
+    // SAFETY: the handler only writes a thread-local that has no destructor.
+    let may_keep = IS_REGISTERED.load(Acquire)
+        || unsafe { libc::pthread_atfork(None, None, Some(forget_thread_id)) } == 0;
+    let id = rustix::thread::gettid().as_raw_nonzero().get().unsigned_abs();
+    if may_keep {
+        IS_REGISTERED.store(true, Release);
+        THREAD_ID.set(id);
+    }
+    id
+}
+
+/// Whether the kernel says that this thread was given no real-time or deadline policy.
+pub fn has_ordinary_policy() -> bool {
+    // musl's wrapper always fails.
+    // SAFETY: the call takes no pointer.
+    let policy = unsafe { libc::syscall(libc::SYS_sched_getscheduler, 0) } as libc::c_int;
+    let policy = policy & !libc::SCHED_RESET_ON_FORK;
+    matches!(policy, libc::SCHED_OTHER | libc::SCHED_BATCH | libc::SCHED_IDLE)
+}
+
+/// On success the word holds this thread's id.
+pub fn lock(word: &AtomicU32, deadline: Option<Instant>) -> Result<(), Errno> {
+    let limit = |clock: Clock| clock.after(deadline?.saturating_duration_since(Instant::now()));
+    let Some(monotonic) = limit(Clock::Monotonic) else {
+        return futex::lock_pi(word, Flags::PRIVATE, None);
+    };
+    match futex::lock_pi2(word, Flags::PRIVATE, Some(&monotonic)) {
+        Err(Errno::NOSYS) => {}
+        result => return result,
+    }
+    // Before Linux 5.14 the limit can only follow the real-time clock, which may be set forward.
+    match futex::lock_pi(word, Flags::PRIVATE, limit(Clock::Realtime).as_ref()) {
+        Err(Errno::TIMEDOUT) if deadline.is_none_or(|end| Instant::now() < end) => {
+            Err(Errno::AGAIN)
+        }
+        result => result,
+    }
+}
+
+pub fn unlock(word: &AtomicU32) -> Result<(), Errno> {
+    futex::unlock_pi(word, Flags::PRIVATE)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_thread_is_ordinary_unless_it_was_made_real_time() {
+        let ask = || {
+            assert!(has_ordinary_policy());
+            // SAFETY: it is plain integers.
+            let mut parameters: libc::sched_param = unsafe { std::mem::zeroed() };
+            parameters.sched_priority = 1;
+            // SAFETY: the thread is this one, and `parameters` outlives the call.
+            let status = unsafe {
+                libc::pthread_setschedparam(libc::pthread_self(), libc::SCHED_FIFO, &parameters)
+            };
+            assert_eq!(has_ordinary_policy(), status != 0);
+        };
+        std::thread::spawn(ask).join().unwrap();
+    }
+}

@@ -1,0 +1,20 @@
+//! loom's cell, in the shape of std's.
+
+use super::unwinding;
+
+/// Taking its pointer counts as a write.
+#[derive(Debug, Default)]
+pub struct UnsafeCell<T> {
+    value: std::cell::UnsafeCell<T>,
+    witness: loom::cell::UnsafeCell<()>,
+}
+
+impl<T> UnsafeCell<T> {
+    #[track_caller]
+    pub fn get(&self) -> *mut T {
+        if !unwinding::after_deadlock() {
+            self.witness.with_mut(|_| ());
+        }
+        self.value.get()
+    }
+}

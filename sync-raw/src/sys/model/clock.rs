@@ -1,0 +1,41 @@
+//! A clock for each modelled thread, which moves only while that thread is in a futex wait.
+
+use std::cell::Cell;
+use std::sync::LazyLock;
+use std::time::{Duration, Instant};
+
+use super::Plan;
+
+/// Longer than any waiter's patience.
+const A_LONG_WAIT: Duration = Duration::from_secs(1);
+
+/// Well before any real reading, so that a deadline taken from the real clock lies ahead in every
+/// execution alike.
+static START: LazyLock<Instant> = LazyLock::new(|| Instant::now() - Duration::from_secs(86_400));
+
+loom::thread_local! {
+    static NOW: Cell<Instant> = Cell::new(*START);
+}
+
+pub fn now() -> Instant {
+    NOW.with(Cell::get)
+}
+
+pub fn nanos() -> u64 {
+    (now() - *START).as_nanos() as u64
+}
+
+pub(super) fn reach(deadline: Option<Instant>) {
+    if let Some(end) = deadline {
+        NOW.with(|clock| clock.set(clock.get().max(end)));
+    }
+}
+
+pub(super) fn pass_a_wait(deadline: Option<Instant>) {
+    if Plan::time_passes() {
+        NOW.with(|clock| clock.set(clock.get() + A_LONG_WAIT));
+    }
+    if deadline.is_some() && Plan::deadlines_pass() {
+        reach(deadline);
+    }
+}

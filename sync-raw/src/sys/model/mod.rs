@@ -1,0 +1,100 @@
+//! loom's model of the machine.
+//!
+//! loom's threads are coroutines on one thread of the system, and they switch only at loom's own
+//! operations. So the bookkeeping here uses std's types, which add no ordering to the model.
+
+pub mod atomic;
+mod cell;
+mod clock;
+mod faults;
+pub(crate) mod futex;
+mod heap;
+mod idle;
+mod locks;
+mod macros;
+mod mutation;
+mod parking;
+pub mod pi;
+mod plan;
+mod signal;
+mod unwinding;
+mod variant;
+mod word;
+
+use std::num::NonZeroUsize;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::{self, Relaxed, SeqCst};
+
+pub use atomic::{assert_unshared, load_own};
+pub use cell::UnsafeCell;
+pub use clock::{nanos, now};
+pub use heap::{allocate, free};
+pub use idle::yield_now;
+pub use locks::{Condvar, Mutex, ReentrantMutex, RwLock};
+pub use loom;
+pub use loom::cell::Cell;
+pub use loom::lazy_static;
+pub use loom::lazy_static::Lazy;
+
+pub use crate::{
+    model_array as array, model_static as const_static, model_thread_local as thread_local,
+};
+pub use faults::allow_faults;
+pub use loom::hint::spin_loop;
+pub use plan::{Fences, Pace, Plan, Plans, WakeOrder};
+pub use signal::interrupt_after;
+pub use variant::{Choice, Variant};
+
+// A spin that fails changes nothing, so the attempt before it shows all that more would.
+pub(crate) const SPINS_PER_CLOCK_READ: usize = 0;
+
+pub const FENCING: Ordering = Relaxed;
+pub const FENCING_RELEASE: Ordering = Ordering::Release;
+pub const AFTER_FENCING: Ordering = Relaxed;
+
+#[track_caller]
+pub fn implied_fence() {
+    atomic::fence(SeqCst);
+}
+
+pub(crate) fn spins_once() -> bool {
+    Variant::OneSpin.is_chosen()
+}
+
+/// A full fence or none, as the [`Plan`] says.
+#[track_caller]
+pub fn light_fence() {
+    if Plan::fences() == Fences::Full {
+        atomic::fence(SeqCst);
+    }
+}
+
+/// With full fences no such timer fires, so that it hides no lost wake-up.
+pub fn needs_rechecks() -> bool {
+    Plan::fences() == Fences::AsShipped
+}
+
+/// Always or never, as the [`Variant`] says.
+pub fn one_in(_: u32) -> bool {
+    Variant::EverySample.is_chosen()
+}
+
+/// Counts from one in each execution.
+pub fn thread_address() -> NonZeroUsize {
+    loom::lazy_static!(static ref THREADS: AtomicUsize = AtomicUsize::new(0););
+    loom::thread_local!(static INDEX: usize = THREADS.fetch_add(1, Relaxed));
+    INDEX.with(|&index| NonZeroUsize::MIN.saturating_add(index))
+}
+
+/// So short that a few threads collide in it and overflow it, on any machine.
+pub fn table_length(_: usize) -> usize {
+    if Variant::WideTables.is_chosen() { 2 } else { 1 }
+}
+
+/// So few that a model gets there, and sees what comes before as well.
+pub const fn long_run(_: u64) -> u64 {
+    2
+}
+
+/// loom reports a failure by panicking, so the panic must get through.
+pub(crate) fn abort() {}

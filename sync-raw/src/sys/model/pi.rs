@@ -1,0 +1,42 @@
+//! The priority-inheriting futex, without priorities or deaths. It orders no memory.
+
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Instant;
+
+use rustix::io::Errno;
+use rustix::thread::futex::WAITERS;
+
+use super::atomic::AtomicU32;
+use super::{clock, futex};
+use crate::sys::Scope;
+
+pub fn thread_id() -> u32 {
+    let name = format!("{:?}", loom::thread::current().id());
+    1 + name.chars().find_map(|digit| digit.to_digit(10)).unwrap_or_default()
+}
+
+pub fn has_ordinary_policy() -> bool {
+    true
+}
+
+pub fn lock(word: &AtomicU32, deadline: Option<Instant>) -> Result<(), Errno> {
+    loop {
+        let seen = word
+            .update(Relaxed, Relaxed, |seen| WAITERS | if seen == 0 { thread_id() } else { seen });
+        if seen == 0 {
+            return Ok(());
+        } else if seen & !WAITERS == thread_id() {
+            return Err(Errno::DEADLK);
+        } else if deadline.is_some_and(|end| clock::now() >= end) {
+            return Err(Errno::TIMEDOUT);
+        }
+        futex::wait(word, seen | WAITERS, Scope::Process, deadline, None)
+            .map_err(|refused| refused.errno)?;
+    }
+}
+
+#[track_caller]
+pub fn unlock(word: &AtomicU32) -> Result<(), Errno> {
+    word.store(0, Relaxed);
+    futex::wake(word, Scope::Process, u32::MAX).map(drop).map_err(|refused| refused.errno)
+}

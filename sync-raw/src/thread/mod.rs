@@ -1,0 +1,18 @@
+//! Cache lines that threads do not share: one for each thread in [`PerThread`], or borrowed from a
+//! [`Pool`].
+
+mod index;
+mod late_box;
+mod per_thread;
+mod pool;
+
+pub use late_box::LateBox;
+pub use per_thread::PerThread;
+pub use pool::{Pool, Reach};
+
+/// As many padded slots as fill a page. It does not depend on the number of CPUs, to count which would
+/// open files.
+#[inline]
+pub fn slots_per_page() -> usize {
+    crate::sys::table_length(32)
+}

@@ -1,0 +1,56 @@
+//! A lock's identity, from its first use to its drop.
+
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use crate::held::{Hold, LockId};
+use crate::mode::Mode;
+
+const UNASSIGNED: u64 = 0;
+
+/// An id that is drawn on first use, so that locks can be constants. None is ever reused.
+#[derive(Debug)]
+pub(crate) struct LateId(AtomicU64);
+
+impl LateId {
+    pub(crate) const fn new() -> Self {
+        Self(AtomicU64::new(UNASSIGNED))
+    }
+
+    #[inline]
+    pub(crate) fn get(&self) -> LockId {
+        match self.0.load(Relaxed) {
+            UNASSIGNED => self.assign(),
+            id => LockId(id),
+        }
+    }
+
+    #[cold]
+    fn assign(&self) -> LockId {
+        static NEXT: AtomicU64 = AtomicU64::new(UNASSIGNED + 1);
+        let own = NEXT.fetch_add(1, Relaxed);
+        LockId(self.0.compare_exchange(UNASSIGNED, own, Relaxed, Relaxed).err().unwrap_or(own))
+    }
+
+    #[inline]
+    #[track_caller]
+    pub(crate) fn hold(&self, mode: Mode) -> Hold {
+        Hold {
+            lock: self.get(),
+            mode,
+            #[cfg(feature = "lock_order")]
+            site: crate::site::caller(),
+        }
+    }
+}
+
+#[cfg(feature = "lock_order")]
+impl Drop for LateId {
+    fn drop(&mut self) {
+        let lock = LockId(*self.0.get_mut());
+        if lock.0 != UNASSIGNED {
+            // A guard may have been leaked.
+            crate::held::with(|held| held.retain(|hold| hold.lock != lock));
+            crate::lock_order::forget(lock);
+        }
+    }
+}
