@@ -97,10 +97,10 @@ impl RawFairMutex {
     /// never empty, and every lock would cost a context switch.
     fn let_queue_drain(&self, deadline: Deadline) -> bool {
         let end = Deadline::at(deadline.cap(sys::now() + times::DRAIN));
-        let (mut turn, mut stalls_at) = (None, Deadline::NEVER);
+        let (mut passes, mut stalls_at) = (None, Deadline::NEVER);
         wait::yield_until(end, || {
-            let now = Some(self.baton.turn());
-            if mem::replace(&mut turn, now) != now {
+            let now = Some(self.baton.passes());
+            if mem::replace(&mut passes, now) != now {
                 stalls_at = Deadline::after(times::STALL);
             }
             self.waiters.is_empty() || stalls_at.has_passed()

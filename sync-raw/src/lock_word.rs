@@ -3,7 +3,7 @@
 //! | field  | written by                     | meaning                                         |
 //! |--------|--------------------------------|-------------------------------------------------|
 //! | `held` | whoever acquires; `release`    | `HELD` or `FREE`                                |
-//! | `turn` | the holder, just before release | counts releases and wraps; only ever a hint    |
+//! | `releases` | the holder, just before release | counts them and wraps; only ever a hint    |
 
 use std::fmt;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
@@ -20,14 +20,14 @@ const HELD: u16 = 1;
 pub struct LockWord {
     held: AtomicU16,
     /// Nothing depends on its value, so loom need not explore it.
-    turn: std::sync::atomic::AtomicU16,
+    releases: std::sync::atomic::AtomicU16,
 }
 
 impl LockWord {
     const_fn! {
         #[allow(clippy::new_without_default, reason = "only ever built in constants")]
         pub const fn new() -> Self {
-            Self { held: AtomicU16::new(FREE), turn: std::sync::atomic::AtomicU16::new(0) }
+            Self { held: AtomicU16::new(FREE), releases: std::sync::atomic::AtomicU16::new(0) }
         }
     }
 
@@ -51,14 +51,14 @@ impl LockWord {
     /// For the holder alone.
     #[inline]
     pub fn release(&self) {
-        self.turn.store(self.turn.load(Relaxed).wrapping_add(1), Relaxed);
+        self.releases.store(self.releases.load(Relaxed).wrapping_add(1), Relaxed);
         self.held.store(FREE, Release);
     }
 
     /// Repeats `attempt` for as long as that is likely to pay.
     #[inline]
     pub fn spin(&self, deadline: Deadline, mut attempt: impl FnMut(&Self) -> bool) -> bool {
-        wait::for_busy_lock(deadline, || self.turn.load(Relaxed) as u8, |_| attempt(self))
+        wait::for_busy_lock(deadline, || self.releases.load(Relaxed) as u8, |_| attempt(self))
     }
 }
 

@@ -221,7 +221,7 @@ impl RawShardedRwLock {
             };
             let end_read = || self.shared.end_read();
             let sleep = || slot.emptied.park_until(deadline, || slot.is_empty(), end_read);
-            if !self.shared.write_after(rounds, deadline, sleep) {
+            if !self.shared.requeue_behind_reader(rounds, deadline, sleep) {
                 return false;
             }
             rounds += 1;

@@ -67,7 +67,7 @@ struct State {
     lock: Robust,
     health: AtomicU32,
     /// Counts unlocks and wraps. It is only a hint for spinners.
-    turn: AtomicU16,
+    releases: AtomicU16,
     reserved: AtomicU16,
     /// The address at which the holder has mapped this, or 0.
     holder: AtomicU64,
@@ -112,7 +112,7 @@ impl State {
             }
             attempt != Attempt::Busy
         };
-        if wait::for_busy_lock(deadline, || self.turn.load(Relaxed) as u8, is_over) {
+        if wait::for_busy_lock(deadline, || self.releases.load(Relaxed) as u8, is_over) {
             return attempt;
         }
         // SAFETY: the caller's promise is the same.
@@ -254,7 +254,7 @@ impl<T> Drop for MutexGuard<'_, T> {
         if self.is_interrupted() {
             state.health.fetch_max(DAMAGED, Relaxed);
         }
-        state.turn.store(state.turn.load(Relaxed).wrapping_add(1), Relaxed);
+        state.releases.store(state.releases.load(Relaxed).wrapping_add(1), Relaxed);
         state.holder.store(0, Relaxed);
         state.lock.unlock();
     }

@@ -109,6 +109,9 @@ fn a_timeout_is_neither_cut_short_nor_restarted() {
         });
         support::assert_times_out(|timeout| monitor.enter().wait_until_for(|()| false, timeout));
         support::assert_times_out(|timeout| {
+            monitor.enter().wait_until_deadline(|()| false, std::time::Instant::now() + timeout)
+        });
+        support::assert_times_out(|timeout| {
             !condition.wait_for(&mut monitor.enter(), timeout).timed_out()
         });
         let mut inside = monitor.try_enter_when_for(|()| true, Duration::MAX).unwrap();

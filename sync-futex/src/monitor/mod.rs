@@ -4,9 +4,9 @@
 //! `watching` whose predicate is true, else whoever wins the entry mutex.
 //!
 //! Only the holder adds to an empty queue, so a holder that finds one empty can trust that. If
-//! `watching` is not empty, the entry mutex is unlocked only under its lock. So a thread that locks
-//! it and finds the entry mutex held may join without entering: the holder has yet to test the
-//! predicates.
+//! `watching` is not empty, the entry mutex is unlocked only while `watching` is locked. So a thread that
+//! locks `watching` and finds the entry mutex held may join without entering: the holder has yet to test
+//! the predicates.
 
 mod condition;
 mod guard;

@@ -19,7 +19,7 @@ use crate::condvar::Notified;
 
 /// Distances count in steps of this many bytes, which reaches 1 MiB either way.
 const STEP: isize = 4;
-const BIAS: isize = 1 << (PAYLOAD_BITS - 1);
+const LINK_ZERO: isize = 1 << (PAYLOAD_BITS - 1);
 
 impl RawMutex {
     /// For the holder. Fences the next unlocks, which lets wakes be deferred and spares sleepers their
@@ -48,8 +48,8 @@ impl RawMutex {
             );
         };
         let bytes = ptr::from_ref(condvar).addr().wrapping_sub(self.address());
-        let link = bytes.cast_signed() / STEP + BIAS;
-        if !MAY_DEFER_WAKES || !(0..2 * BIAS).contains(&link) {
+        let link = bytes.cast_signed() / STEP + LINK_ZERO;
+        if !MAY_DEFER_WAKES || !(0..2 * LINK_ZERO).contains(&link) {
             return false;
         }
         let link = link as u32;
@@ -68,7 +68,8 @@ impl RawMutex {
     #[inline(never)]
     pub(super) fn collect_notified(&self, notified: &mut Notified) -> u32 {
         let word = self.word.fetch_and(PLAIN, Relaxed);
-        let address = self.address().wrapping_add_signed((payload(word) as isize - BIAS) * STEP);
+        let address =
+            self.address().wrapping_add_signed((payload(word) as isize - LINK_ZERO) * STEP);
         // SAFETY: a thread that borrows the condvar has yet to lock this mutex, which has been held
         // since `defer_wakes_of`. That thread exposed the address.
         let condvar = unsafe { &*ptr::with_exposed_provenance::<RawCondvar>(address) };

@@ -103,26 +103,26 @@ impl OwnerlessMutex {
         self.0.release()
     }
 
-    /// For the holder. Whether [`release_quietly`](Self::release_quietly) will do.
+    /// For the holder. Whether [`release_fast`](Self::release_fast) will do.
     #[inline]
-    pub fn is_quiet(&self, label: Label) -> bool {
+    pub fn can_release_fast(&self, label: Label) -> bool {
         sys::load_own(&self.0.word) == HELD | label as u32 && self.0.queue.load(Relaxed) == 0
     }
 
     /// A store and a [`light_fence`](sys::light_fence). Unless it returns true, the caller must go on to
-    /// [`see_to_waiters`](Self::see_to_waiters).
+    /// [`wake_late_waiters`](Self::wake_late_waiters).
     ///
     /// # Safety
     ///
-    /// The caller holds the mutex, and has just found that it [`is_quiet`](Self::is_quiet).
+    /// The caller holds the mutex, and has just found that it [`can_release_fast`](Self::can_release_fast).
     #[inline]
-    pub unsafe fn release_quietly(&self) -> bool {
+    pub unsafe fn release_fast(&self) -> bool {
         self.0.store_free(FREE) == 0
     }
 
     /// The rest of a release.
-    pub fn see_to_waiters(&self) {
-        self.0.see_to(self.0.queue.load(Relaxed));
+    pub fn wake_late_waiters(&self) {
+        self.0.wake_if_needed(self.0.queue.load(Relaxed));
     }
 
     /// Hands the mutex to a sleeper, if there is one.

@@ -103,7 +103,7 @@ impl RawMutex {
 
     #[inline]
     pub(super) fn free_unfenced(&self, free: u32) -> Woke {
-        self.see_to(self.store_free(free))
+        self.wake_if_needed(self.store_free(free))
     }
 
     /// Returns the queue.
@@ -117,9 +117,9 @@ impl RawMutex {
 
     /// For a thread that has freed the lock, and then read `queue`.
     #[inline]
-    pub(super) fn see_to(&self, queue: u32) -> Woke {
+    pub(super) fn wake_if_needed(&self, queue: u32) -> Woke {
         if queue != 0 && (needs_wake(queue) || wants_handoff(queue)) {
-            self.see_to_waiters(queue)
+            self.wake_or_offer(queue)
         } else {
             Woke::Nobody
         }

@@ -46,7 +46,7 @@ impl RawMutex {
                 // A starving waiter may have slept on the mark of another, after both were answered.
                 self.word.wake_all();
             }
-            return self.see_to(self.queue.load(sys::AFTER_FENCING));
+            return self.wake_if_needed(self.queue.load(sys::AFTER_FENCING));
         };
         let (_, _notified) = self.leave(Some(queue::grace(queue)));
         self.wake_starving()
@@ -97,8 +97,9 @@ impl RawMutex {
             if seen & DEFERRED != 0 {
                 seen = self.collect_notified(&mut notified);
             }
-            let new = grace.into_iter().fold(word::freed(seen), word::offered);
-            // This and the next load of `queue` pair with the fence in `Waiter::is_all_quiet`.
+            let free = word::freed(seen);
+            let new = grace.map_or(free, |grace| word::offered(free, grace));
+            // This and the next load of `queue` pair with the fence in `Waiter::prepare_to_sleep`.
             match self.word.compare_exchange(seen, new, sys::FENCING_RELEASE, Relaxed) {
                 Ok(_) => {
                     sys::implied_fence();
@@ -110,7 +111,7 @@ impl RawMutex {
     }
 
     #[cold]
-    pub(super) fn see_to_waiters(&self, queue: u32) -> Woke {
+    pub(super) fn wake_or_offer(&self, queue: u32) -> Woke {
         if !wants_handoff(queue) {
             return self.wake_a_waiter();
         }

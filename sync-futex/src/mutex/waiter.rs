@@ -14,7 +14,7 @@ use super::queue::{
     HANDOFF, ONE_WAITER, SLOW, WAKING, has_waiters, is_alone, wants_handoff, without_one_waiter,
 };
 use super::word::{
-    HELD, Label, WATCHED, contended, end_of_offer, is_fenced, is_offered, label, turn,
+    HELD, Label, WATCHED, contended, end_of_offer, is_fenced, is_offered, label, releases,
 };
 
 #[cold]
@@ -45,22 +45,22 @@ pub(super) fn spin(mutex: &RawMutex, deadline: Deadline, is_futile: impl Fn() ->
         };
         holds || is_futile()
     };
-    wait::for_busy_lock(deadline, || turn(look()), is_over);
+    wait::for_busy_lock(deadline, || releases(look()), is_over);
     holds
 }
 
 /// The rest of a wait, in which the caller asks for a hand-off once `starves_at` has passed. It gives up
-/// on finding a hold with the label that it `shuns`.
+/// on finding a hold with the label `give_up_on`.
 pub(super) fn sleep_until(
     mutex: &RawMutex,
     deadline: Deadline,
     starves_at: Deadline,
-    shuns: Option<Label>,
+    give_up_on: Option<Label>,
 ) -> bool {
     if deadline.has_passed() {
         return mutex.try_acquire();
     }
-    Waiter::join(mutex, deadline, starves_at).wait(shuns)
+    Waiter::join(mutex, deadline, starves_at).wait(give_up_on)
 }
 
 /// What a waiter may do with an offer.
@@ -108,11 +108,11 @@ impl<'a> Waiter<'a> {
         }
     }
 
-    fn wait(mut self, shuns: Option<Label>) -> bool {
+    fn wait(mut self, give_up_on: Option<Label>) -> bool {
         let RawMutex { word, queue, .. } = self.mutex;
         loop {
             let seen = queue.load(Relaxed);
-            // Pairs with the light fence in `free_unfenced`: either that unlock sees the queue as in
+            // Pairs with the light fence in `store_free`: either that unlock sees the queue as in
             // `seen`, or this thread sees the lock free.
             sys::light_fence();
             // Acquire pairs with the Release of every unlock.
@@ -129,7 +129,7 @@ impl<'a> Waiter<'a> {
                     None => continue,
                 }
             }
-            if self.deadline.has_passed() || shuns.is_some() && label(held) == shuns {
+            if self.deadline.has_passed() || give_up_on.is_some() && label(held) == give_up_on {
                 self.give_up();
                 return false;
             }
@@ -138,7 +138,7 @@ impl<'a> Waiter<'a> {
                 if queue.compare_exchange(seen, wanted, Relaxed, Relaxed).is_ok() {
                     self.note_request(seen, wanted);
                 }
-            } else if self.is_all_quiet(seen, held)
+            } else if self.prepare_to_sleep(seen, held)
                 && self.sleep(seen, held, limit) == Waited::Woken
                 && self.contend()
             {
@@ -191,13 +191,13 @@ impl<'a> Waiter<'a> {
     }
 
     /// Makes sure that a request will be seen, or arms the re-check. Returns whether to sleep now.
-    fn is_all_quiet(&mut self, seen: u32, held: u32) -> bool {
+    fn prepare_to_sleep(&mut self, seen: u32, held: u32) -> bool {
         let RawMutex { word, queue, .. } = self.mutex;
         // A starving waiter stays asleep through other holds, so it may outlast the fenced one that
         // it relied on.
-        let has_lost_cover =
+        let needs_recheck =
             self.standing.is_starving() && !self.recheck.is_armed() && !is_fenced(held);
-        if !mem::take(&mut self.has_asked) && !has_lost_cover {
+        if !mem::take(&mut self.has_asked) && !needs_recheck {
             return true;
         }
         if is_fenced(held) {

@@ -74,7 +74,7 @@ pub(super) fn contended(free: u32) -> u32 {
 
 /// Goes up with each counted unlock, and at least flickers with the others.
 #[inline]
-pub(super) fn turn(word: u32) -> u8 {
+pub(super) fn releases(word: u32) -> u8 {
     ((word & HELD) as u8).wrapping_sub((word / ONE_UNLOCK) as u8)
 }
 

@@ -3,14 +3,14 @@
 //! | part       | changed by              | meaning                                                 |
 //! |------------|-------------------------|---------------------------------------------------------|
 //! | count      | anybody                 | permits that are free                                   |
-//! | turn       | every release           | wraps; only a hint, for backing off                     |
+//! | releases   | every release           | wraps; only a hint, for backing off                     |
 //! | `QUEUED`   | `settle`, queue locked  | a release must call `settle`                            |
 //! | `RESERVED` | `settle`, queue locked  | free permits are kept for the head, who takes them with the queue locked |
 //!
 //! Permits stay in the count until a running thread takes them, so a waiter that cannot run holds none.
-//! A waiter that *insists* is *called* once its permits are there, and they are kept for it until the
-//! call lapses. Any other is only roused, to compete with running threads. Either goes back to the front
-//! if it loses.
+//! A starving waiter, and every waiter of a fair semaphore, gets an offer once its permits are there, and
+//! they are kept for it until that lapses. Any other is only woken, to compete with running threads. Either
+//! goes back to the front if it loses.
 
 use std::panic::RefUnwindSafe;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
@@ -28,13 +28,13 @@ const QUEUED: u64 = 1;
 const RESERVED: u64 = 1 << 1;
 const FLAGS: u64 = QUEUED | RESERVED;
 const ONE: u64 = 1 << 2;
-const ONE_TURN: u64 = 1 << 48;
+const ONE_RELEASE: u64 = 1 << 48;
 
-pub(super) const MAX_PERMITS: usize = free(ONE_TURN - 1);
+pub(super) const MAX_PERMITS: usize = free(ONE_RELEASE - 1);
 
 #[inline]
 const fn free(state: u64) -> usize {
-    (state % ONE_TURN / ONE) as usize
+    (state % ONE_RELEASE / ONE) as usize
 }
 
 #[inline]
@@ -57,31 +57,31 @@ pub(super) enum Order {
 struct Request {
     count: usize,
     starves_at: Deadline,
-    /// `Front` for a waiter that was roused and lost.
+    /// `Front` for a waiter that was woken and lost.
     end: End,
-    insists: Cell<bool>,
+    wants_handoff: Cell<bool>,
     grace: Grace,
 }
 
 pub(super) struct RawSemaphore {
     state: AtomicU64,
     waiters: WaitQueue<Request>,
-    call: Call,
+    offer: Offer,
     order: Order,
 }
 
-/// The call that is open, if any. It changes only with the queue locked.
-struct Call {
+/// The offer that is open, if any. It changes only with the queue locked.
+struct Offer {
     end: Cell<Option<Deadline>>,
     /// Counts the calls that have ended. Outside the lock it is only a hint.
     ended: std::sync::atomic::AtomicU32,
 }
 
 // SAFETY: the cell is used only with the queue locked.
-unsafe impl Sync for Call {}
-impl RefUnwindSafe for Call {}
+unsafe impl Sync for Offer {}
+impl RefUnwindSafe for Offer {}
 
-impl Call {
+impl Offer {
     /// Returns whether one was open.
     fn close(&self, _: &Locked<'_, Request>) -> bool {
         self.end.take().inspect(|_| _ = self.ended.fetch_add(1, Relaxed)).is_some()
@@ -93,8 +93,8 @@ impl RawSemaphore {
         #[track_caller]
         pub(super) const fn new(permits: usize, order: Order) -> Self {
             assert!(permits <= MAX_PERMITS, "a semaphore cannot hold more than MAX_PERMITS");
-            let call = Call { end: Cell::new(None), ended: std::sync::atomic::AtomicU32::new(0) };
-            Self { state: AtomicU64::new(bits(permits)), waiters: WaitQueue::new(), call, order }
+            let offer = Offer { end: Cell::new(None), ended: std::sync::atomic::AtomicU32::new(0) };
+            Self { state: AtomicU64::new(bits(permits)), waiters: WaitQueue::new(), offer, order }
         }
     }
 
@@ -107,7 +107,7 @@ impl RawSemaphore {
     pub(super) fn try_acquire(&self, count: usize) -> bool {
         match self.barge(count) {
             Err(state) if free(state) >= count => {
-                // The call that the permits are kept for may have lapsed.
+                // The offer that the permits are kept for may have lapsed.
                 self.lock_and_settle();
                 self.barge(count).is_ok()
             }
@@ -142,7 +142,8 @@ impl RawSemaphore {
     #[track_caller]
     pub(super) fn release(&self, count: usize) {
         let add = |state: u64| {
-            (count <= MAX_PERMITS - free(state)).then(|| state.wrapping_add(bits(count) + ONE_TURN))
+            (count <= MAX_PERMITS - free(state))
+                .then(|| state.wrapping_add(bits(count) + ONE_RELEASE))
         };
         let before = self.state.try_update(Release, Relaxed, add).unwrap_or_else(|_| too_many());
         if before & QUEUED != 0 {
@@ -154,8 +155,9 @@ impl RawSemaphore {
     #[track_caller]
     fn acquire_contended(&self, count: usize, deadline: Deadline) -> bool {
         assert!(count <= MAX_PERMITS, "no semaphore can ever have more than MAX_PERMITS to give");
-        let turn = || (self.state.load(Relaxed) / ONE_TURN) as u8;
-        if wait::after_collision(deadline, turn, |_| self.attempt(count)) || self.try_acquire(count)
+        let releases = || (self.state.load(Relaxed) / ONE_RELEASE) as u8;
+        if wait::after_collision(deadline, releases, |_| self.attempt(count))
+            || self.try_acquire(count)
         {
             return true;
         }
@@ -167,27 +169,27 @@ impl RawSemaphore {
         let starves_at = Deadline::after(times::STARVATION);
         let (mut end, mut losses) = (End::Back, 0);
         while !deadline.has_passed() {
-            let insists = Cell::new(
+            let wants_handoff = Cell::new(
                 self.order == Order::Strict || end == End::Front && starves_at.has_passed(),
             );
             let grace = match self.order {
                 Order::Barging => Grace::after(losses),
                 Order::Strict => Grace::Long,
             };
-            let request = Request { count, starves_at, end, insists, grace };
+            let request = Request { count, starves_at, end, wants_handoff, grace };
             let (was_picked, request) = (self.waiters.lock())
                 .join(end, request, |queue, place| self.await_signal(queue, place, deadline));
             if !was_picked {
                 return false;
             }
-            let was_called = request.insists.get();
-            if was_called && self.answer_call(count) || barge() || compete() {
+            let has_offer = request.wants_handoff.get();
+            if has_offer && self.take_offer(count) || barge() || compete() {
                 return true;
             }
-            (end, losses) = (End::Front, losses + u32::from(was_called));
+            (end, losses) = (End::Front, losses + u32::from(has_offer));
         }
         if end == End::Front {
-            // The permits that this thread was roused for may suit the next.
+            // The permits that this thread was woken for may suit the next.
             self.lock_and_settle();
         }
         false
@@ -211,14 +213,14 @@ impl RawSemaphore {
         true
     }
 
-    /// If this thread's own call has lapsed, it may answer a later one, whose waiter is younger.
-    fn answer_call(&self, count: usize) -> bool {
+    /// If this thread's own offer has lapsed, it may answer a later one, whose waiter is younger.
+    fn take_offer(&self, count: usize) -> bool {
         let queue = self.waiters.lock();
         let take = |state| (free(state) >= count).then(|| state - bits(count));
         // Acquire pairs with the Release in `release`.
-        let holds = self.call.end.get().is_some()
+        let holds = self.offer.end.get().is_some()
             && self.state.try_update(Acquire, Relaxed, take).is_ok()
-            && self.call.close(&queue);
+            && self.offer.close(&queue);
         if holds {
             self.settle(queue);
         }
@@ -231,29 +233,29 @@ impl RawSemaphore {
     }
 
     /// Signals the waiters that can go on, and passes over those that turn out not to be there. Returns
-    /// when the open call lapses, if there is one.
+    /// when the open offer lapses, if there is one.
     fn settle<'a>(&'a self, mut queue: Locked<'a, Request>) -> Deadline {
         loop {
-            if self.call.end.get().is_none_or(|end| end.has_passed() && self.call.close(&queue)) {
+            if self.offer.end.get().is_none_or(|end| end.has_passed() && self.offer.close(&queue)) {
                 self.pick(&mut queue);
             }
-            let (end, ended) = (self.call.end.get(), self.call.ended.load(Relaxed));
+            let (end, ended) = (self.offer.end.get(), self.offer.ended.load(Relaxed));
             if queue.unlock().signal() == Delivery::Made {
                 return end.unwrap_or(Deadline::NEVER);
             }
-            let is_answered = || self.call.ended.load(Relaxed) != ended;
+            let is_answered = || self.offer.ended.load(Relaxed) != ended;
             let is_missed = end.is_some() && !grace::await_answer(is_answered);
             queue = self.waiters.lock();
             if is_missed && !is_answered() {
-                self.call.close(&queue);
+                self.offer.close(&queue);
             }
         }
     }
 
-    /// Picks waiters from the head for as long as the permits last, up to one that insists, and brings
+    /// Picks waiters from the head for as long as the permits last, up to one that wants a hand-off, and brings
     /// the flags up to date.
     fn pick(&self, queue: &mut Locked<'_, Request>) {
-        // Permits for which a waiter has been roused.
+        // Permits for which a waiter has been woken.
         let mut promised = 0;
         loop {
             let seen = self.state.load(Relaxed);
@@ -263,16 +265,16 @@ impl RawSemaphore {
             let mut is_settled = queue.is_empty() && replace(seen & !FLAGS);
             queue.pick(|head| {
                 let fits = free(seen).saturating_sub(promised) >= head.count;
-                // Others can keep the count too low for the head ever to be roused.
+                // Others can keep the count too low for the head ever to be woken.
                 let is_overtaken = !fits && promised == 0 && head.starves_at.has_passed();
-                // Permits that are kept for one behind it would be out of a roused waiter's reach.
+                // Permits that are kept for one behind it would be out of a woken waiter's reach.
                 let is_shut_out = head.end == End::Front && seen & RESERVED != 0;
                 if is_overtaken || is_shut_out {
-                    head.insists.set(true);
+                    head.wants_handoff.set(true);
                 }
-                match (head.insists.get(), fits) {
+                match (head.wants_handoff.get(), fits) {
                     (true, true) if replace(seen | QUEUED | RESERVED) => {
-                        self.call.end.set(Some(Deadline::after(head.grace.length())));
+                        self.offer.end.set(Some(Deadline::after(head.grace.length())));
                         is_settled = true;
                         return Verdict::TakeAndStop;
                     }

@@ -66,7 +66,7 @@ impl Baton {
     }
 
     /// Changes whenever the lock is passed on.
-    pub fn turn(&self) -> u32 {
+    pub fn passes(&self) -> u32 {
         self.0.load(Relaxed)
     }
 

@@ -28,7 +28,7 @@ impl Account {
         wait: impl FnOnce() -> (bool, Duration),
     ) -> bool {
         let mut balance = account.get();
-        let is_done = sys::SPINS_PER_CLOCK_READ != 0 && balance.permits(ALLOWANCE) && {
+        let is_done = sys::CAN_SPIN && balance.permits(ALLOWANCE) && {
             let (is_done, spent) = wait();
             balance = balance.booked(if is_done { sleep } else { Duration::ZERO }, spent);
             is_done

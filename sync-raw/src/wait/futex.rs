@@ -38,12 +38,6 @@ impl Futex {
 
     /// Returns whether anybody was asleep. Which sleeper wakes is the kernel's choice.
     #[cfg_attr(loom, track_caller)]
-    pub fn wake_one(&self) -> bool {
-        self.try_wake_one().unwrap_or_else(|refused| refused.raise())
-    }
-
-    /// [`wake_one`](Self::wake_one), for a caller that has something to undo before it panics.
-    #[cfg_attr(loom, track_caller)]
     pub fn try_wake_one(&self) -> Result<bool, Refused> {
         Ok(os::wake(&self.0, Scope::Process, 1)? != 0)
     }

@@ -42,17 +42,17 @@ pub fn for_lock(deadline: Deadline, mut attempt: impl FnMut() -> bool) -> bool {
     booked(spin_batch(&mut attempt)) || while_it_pays(deadline, &mut attempt)
 }
 
-/// [`for_lock`], which backs off from heavy contention. `turn` is a wrapping count of the lock's holders.
+/// [`for_lock`], which backs off from heavy contention. `releases` is a wrapping count of the lock's unlocks.
 #[inline]
 pub fn for_busy_lock(
     deadline: Deadline,
-    turn: impl Fn() -> u8,
+    releases: impl Fn() -> u8,
     mut attempt: impl FnMut(Approach) -> bool,
 ) -> bool {
     if sys::spins_once() {
         return attempt(Approach::Polite);
     }
-    Collision::begin(deadline, turn, attempt)
+    Collision::begin(deadline, releases, attempt)
         .is_some_and(|mut collision| for_lock(deadline, || collision.look()))
 }
 
@@ -60,10 +60,10 @@ pub fn for_busy_lock(
 #[inline]
 pub fn after_collision(
     deadline: Deadline,
-    turn: impl Fn() -> u8,
+    releases: impl Fn() -> u8,
     attempt: impl FnMut(Approach) -> bool,
 ) -> bool {
-    Collision::begin(deadline, turn, attempt)
+    Collision::begin(deadline, releases, attempt)
         .is_some_and(|mut collision| spin_batch(|| collision.look()))
 }
 
@@ -90,9 +90,9 @@ fn while_it_pays(deadline: Deadline, attempt: &mut dyn FnMut() -> bool) -> bool 
 }
 
 /// One wait for a lock that may be busy.
-struct Collision<Turn, Attempt> {
+struct Collision<Releases, Attempt> {
     deadline: Deadline,
-    turn: Turn,
+    releases: Releases,
     attempt: Attempt,
     tactic: Tactic,
 }
@@ -104,16 +104,16 @@ enum Tactic {
     /// Under heavy contention, and has yet to look.
     Begin,
     /// Under heavy contention, and watches how fast the lock changes hands.
-    Watch { last_turn: u8, losses: u8 },
+    Watch { last: u8, losses: u8 },
     /// Has nothing left to decide.
     Persist,
 }
 
-impl<Turn: Fn() -> u8, Attempt: FnMut(Approach) -> bool> Collision<Turn, Attempt> {
+impl<Releases: Fn() -> u8, Attempt: FnMut(Approach) -> bool> Collision<Releases, Attempt> {
     /// Under loom there is no spinning.
     #[inline]
-    fn begin(deadline: Deadline, turn: Turn, attempt: Attempt) -> Option<Self> {
-        (sys::SPINS_PER_CLOCK_READ != 0).then(|| {
+    fn begin(deadline: Deadline, releases: Releases, attempt: Attempt) -> Option<Self> {
+        sys::CAN_SPIN.then(|| {
             let (now, end) = (sys::now(), CONTENDED_UNTIL.get());
             CONTENDED_UNTIL.set(end.max(Some(now + CONTENTION)));
             let tactic = if Some(now) < end {
@@ -121,7 +121,7 @@ impl<Turn: Fn() -> u8, Attempt: FnMut(Approach) -> bool> Collision<Turn, Attempt
             } else {
                 Tactic::Eager(sys::SPINS_PER_CLOCK_READ)
             };
-            Self { deadline, turn, attempt, tactic }
+            Self { deadline, releases, attempt, tactic }
         })
     }
 
@@ -133,18 +133,17 @@ impl<Turn: Fn() -> u8, Attempt: FnMut(Approach) -> bool> Collision<Turn, Attempt
                 return (self.attempt)(Approach::Eager);
             }
             Tactic::Begin => {
-                self.tactic = Tactic::Watch { last_turn: (self.turn)(), losses: 0 };
+                self.tactic = Tactic::Watch { last: (self.releases)(), losses: 0 };
                 return false;
             }
-            Tactic::Watch { last_turn, losses } => {
-                let now = (self.turn)();
-                let turns = now.wrapping_sub(last_turn).cast_signed();
-                if turns >= BUSY || losses >= LOSSES {
+            Tactic::Watch { last, losses } => {
+                let now = (self.releases)();
+                let unlocks = now.wrapping_sub(last).cast_signed();
+                if unlocks >= BUSY || losses >= LOSSES {
                     self.tactic = Tactic::Persist;
                     return self.back_off();
                 }
-                self.tactic =
-                    Tactic::Watch { last_turn: now, losses: losses + u8::from(turns > 0) };
+                self.tactic = Tactic::Watch { last: now, losses: losses + u8::from(unlocks > 0) };
             }
             Tactic::Eager(_) | Tactic::Persist => {}
         }
@@ -157,8 +156,8 @@ impl<Turn: Fn() -> u8, Attempt: FnMut(Approach) -> bool> Collision<Turn, Attempt
     fn back_off(&mut self) -> bool {
         let is_still_busy = BACK_OFF.into_iter().all(|span| {
             pause(span, self.deadline);
-            let before = (self.turn)();
-            spin_batch(|| (self.turn)() != before)
+            let before = (self.releases)();
+            spin_batch(|| (self.releases)() != before)
         });
         let is_won = spin_batch(|| (self.attempt)(Approach::Polite));
         if is_still_busy {
@@ -179,9 +178,9 @@ mod tests {
 
     /// The approach of the attempt that wins a lock which changes hands all the time.
     fn approach_to_a_busy_lock() -> Option<Approach> {
-        let (turn, mut seen) = (Cell::new(0_u8), None);
-        let next_turn = || turn.replace(turn.get().wrapping_add(10));
-        after_collision(Deadline::NEVER, next_turn, |approach| seen.replace(approach).is_none());
+        let (releases, mut seen) = (Cell::new(0_u8), None);
+        let next = || releases.replace(releases.get().wrapping_add(10));
+        after_collision(Deadline::NEVER, next, |approach| seen.replace(approach).is_none());
         seen
     }
 

@@ -45,7 +45,7 @@ pub fn for_rwlock_if(
     deadline: Deadline,
     mut attempt: impl FnMut() -> bool,
 ) -> bool {
-    sys::SPINS_PER_CLOCK_READ != 0
+    sys::CAN_SPIN
         && (spin::spin(BRIEF_SPIN, deadline, &mut attempt)
             || is_promising() && outlast_long_hold(deadline, &mut attempt))
 }
@@ -66,7 +66,7 @@ fn outlast_long_hold(deadline: Deadline, attempt: &mut dyn FnMut() -> bool) -> b
 /// Turns leave the lock idle, so readers that sleep all the time are patient. A visitor asks at once: the
 /// timer that would wake it to ask can leave it behind a running writer for a whole time slice.
 pub fn as_reader<R>(sleep: impl FnOnce(Deadline) -> R) -> R {
-    let is_regular = sys::SPINS_PER_CLOCK_READ == 0 || Some(sys::now()) < REGULAR_UNTIL.get();
+    let is_regular = !sys::CAN_SPIN || Some(sys::now()) < REGULAR_UNTIL.get();
     let result = sleep(Deadline::after(if is_regular { STARVATION } else { Duration::ZERO }));
     REGULAR_UNTIL.set(Some(sys::now() + VISIT));
     result
@@ -75,7 +75,7 @@ pub fn as_reader<R>(sleep: impl FnOnce(Deadline) -> R) -> R {
 /// Call on meeting a writer, or as one. The lock keeps no count of its holders, so a thread cannot see
 /// when the other has finished, and asks for more evidence of contention than a mutex does.
 pub fn back_off_if_contended(deadline: Deadline) {
-    if sys::SPINS_PER_CLOCK_READ == 0 {
+    if !sys::CAN_SPIN {
         return;
     }
     let now = sys::now();

@@ -40,7 +40,7 @@ pub(super) fn timed(
 ) -> (bool, Duration) {
     let start = sys::now();
     let (end, mut now): (Instant, _) = (deadline.cap(start + budget), start);
-    while sys::SPINS_PER_CLOCK_READ != 0 && now < end {
+    while sys::CAN_SPIN && now < end {
         if spin_batch(&mut is_done) {
             return (true, budget.min(now - start));
         }
@@ -51,7 +51,7 @@ pub(super) fn timed(
 
 /// Yields until `is_done` or `deadline`, and returns which came first.
 pub fn yield_until(deadline: Deadline, mut is_done: impl FnMut() -> bool) -> bool {
-    while sys::SPINS_PER_CLOCK_READ != 0 && !deadline.has_passed() {
+    while sys::CAN_SPIN && !deadline.has_passed() {
         if is_done() {
             return true;
         }

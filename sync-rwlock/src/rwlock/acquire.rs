@@ -30,7 +30,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     #[inline]
     pub(super) fn attempt_read(&self, kind: Read) -> bool {
         let seen = self.state.load(Relaxed);
-        if seen & !TRACE == 0 && self.writer_mutex.attempt_as(Label::Shared) && self.confirm_read()
+        if seen & !SAMPLE == 0 && self.writer_mutex.attempt_as(Label::Shared) && self.confirm_read()
         {
             self.sample_read(Came::Thinly);
             return true;
@@ -52,7 +52,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     #[inline]
     fn enter_after(&self, kind: Read, seen: u64) -> Option<Came> {
         let view = self.view_of(seen);
-        if view & !TRACE == 0
+        if view & !SAMPLE == 0
             && self.writer_mutex.try_acquire_as(Label::Shared)
             && self.confirm_read()
         {
@@ -105,7 +105,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
         self.review_idle_turn();
         loop {
             // A writer that is bound to back out must not stop a thread that is reading already.
-            let may_be_reading = kind == Read::Recursive || self.shows(UPGRADABLE);
+            let may_be_reading = kind == Read::Recursive || self.has_flag(UPGRADABLE);
             let view = if may_be_reading { self.settled_view() } else { self.view() };
             if readers(view) == MAX_READERS {
                 too_many_readers();
@@ -128,7 +128,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     #[inline]
     fn attempt_upgradable(&self) -> bool {
         let seen = self.state.load(Relaxed);
-        seen & !TRACE == 0
+        seen & !SAMPLE == 0
             && !self.has_thin_writer()
             && self.state.compare_exchange(seen, UPGRADABLE, sys::FENCING, Relaxed).is_ok()
             && {
@@ -150,6 +150,6 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     /// Looking first spares readers the label of a writer that is bound to fail.
     #[inline]
     pub(crate) fn try_take(&self, mode: Mode) -> bool {
-        self.state.load(Relaxed) & !TRACE == 0 && self.attempt(mode) || self.try_take_slowly(mode)
+        self.state.load(Relaxed) & !SAMPLE == 0 && self.attempt(mode) || self.try_take_slowly(mode)
     }
 }

@@ -1,24 +1,24 @@
 //! Waiting *aside*: on the state, and not in the writer mutex's queue.
 //!
-//! A thin reader can keep that mutex for as long as reads overlap, and only a counted writer puts an end
-//! to that. So upgradable readers, and writers that are not counted, must not queue behind one.
+//! A thin reader can keep that mutex for as long as reads overlap, and only a writer that bars readers puts an end
+//! to that. So upgradable readers, and other writers, must not queue behind one.
 
 use sync_raw::internal::wait::grace;
 
-use super::entry::Entry;
 use super::raw::RawRwLock;
 use super::release::Fairness;
 use super::state::*;
+use super::waiter::Waiter;
 use super::waking::Sleeper;
 
 impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
-    /// For an upgradable reader. Aside there is no queue to favour one who starves there.
+    /// For an upgradable reader. Waiters on the state have no order, so it lets a starving one go first.
     pub(super) fn give_a_head_start(&self) {
         let view = self.view();
         if view & (WRITER_STARVES | THIN_READER) == WRITER_STARVES | THIN_READER
             && admits_upgradable(view)
         {
-            grace::await_answer(|| !self.shows(WRITER_STARVES));
+            grace::await_answer(|| !self.has_flag(WRITER_STARVES));
         }
     }
 
@@ -31,19 +31,19 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     pub(super) fn wait_aside(
         &self,
         mode: Mode,
-        entry: &mut Entry,
+        waiter: &mut Waiter,
         sleeper: &mut Sleeper,
     ) -> Result<(), u64> {
-        let starves = entry.starvation_flag();
+        let starves = waiter.starvation_flag();
         let view = match mode {
-            Mode::Write => self.show(entry, |state| sleeper.flagged(state)),
+            Mode::Write => self.announce(waiter, |state| sleeper.flagged(state)),
             Mode::Upgradable if self.join_thin_reader() => return Ok(()),
             Mode::Upgradable => {
                 self.transition(Fairness::Eventual, |state| sleeper.flagged(state | starves))
             }
         };
-        if !entry.is_counted() {
-            self.sleep(sleeper, view, entry.deadline.min(end_of(Turn::Readers, view)));
+        if !waiter.bars_readers() {
+            self.sleep(sleeper, view, waiter.deadline.min(end_of(Turn::Readers, view)));
         }
         Err(view)
     }

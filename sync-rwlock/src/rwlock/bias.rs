@@ -1,12 +1,12 @@
 //! Reader bias (BRAVO: Dice and Kogan, 2019), under which readers do not write to the lock.
 //!
-//! A sample of reads leave a trace in the state, which writers wipe. When it shows that several threads
-//! have been reading with no write between, the state becomes:
+//! A sample of reads record their thread in the state. When that shows that several threads have been
+//! reading with no write between, the state becomes:
 //!
 //! | part | set by | meaning |
 //! | --- | --- | --- |
 //! | id | the reader that starts it | what readers put in their slots of the [table](super::visible_readers) |
-//! | balance | readers without a slot; a revocation | the reads that are in no slot and not thin, plus `ZERO` |
+//! | balance | readers without a slot; a revocation | the reads that are in no slot and not thin, plus `BALANCE_ZERO` |
 //! | credit | a sample of reads; spent by writes | how many more writes the bias is worth |
 //! | `REVOKING` | whoever wants anything else | no claim of a slot counts any more |
 //!
@@ -28,16 +28,16 @@ use super::visible_readers::{BiasId, ROWS, Slot, VISIBLE_READERS};
 
 pub(super) const BALANCE: u64 = (1 << 11) - 1;
 /// Below it there is room for a read in every row, and a thin one.
-pub(super) const ZERO: u64 = 1 << 9;
+pub(super) const BALANCE_ZERO: u64 = 1 << 9;
 /// Readers raise the balance no further, which leaves room for a revocation.
 const CROWDED: u64 = 1 << 10;
 const ONE_CREDIT: u64 = BALANCE + 1;
 pub(super) const CREDIT: u64 = 0xf * ONE_CREDIT;
 pub(super) const REVOKING: u64 = CREDIT + ONE_CREDIT;
 pub(super) const ID_SHIFT: u32 = REVOKING.ilog2() + 1;
-const _: () = assert!(ID_SHIFT + BiasId::BITS == BIASED.ilog2() && (ROWS as u64) < ZERO);
+const _: () = assert!(ID_SHIFT + BiasId::BITS == BIASED.ilog2() && (ROWS as u64) < BALANCE_ZERO);
 
-/// One read in so many leaves a trace, or earns credit.
+/// One read in so many records its thread, or earns credit.
 const SAMPLING: u32 = 16;
 /// What such a read earns. So a bias among few threads lasts while up to a sixth of the holds are writes.
 const EARNINGS: u64 = 3 * ONE_CREDIT;
@@ -58,11 +58,11 @@ pub(super) fn id(state: u64) -> BiasId {
 
 /// Whether only the balance and the credit differ.
 #[inline]
-pub(super) fn is_as(state: u64, earlier: u64) -> bool {
+pub(super) fn is_same_bias(state: u64, earlier: u64) -> bool {
     state ^ earlier < REVOKING
 }
 
-/// `state` was read with Acquire, which pairs with the Release in `leave_trace`.
+/// `state` was read with Acquire, which pairs with the Release in `record_sample`.
 #[inline]
 pub(super) fn is_own_bias(state: u64) -> bool {
     is_biased(state) && VISIBLE_READERS.has_drawn(id(state))
@@ -78,12 +78,12 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     #[inline]
     pub(super) fn sample_read(&self, came: Came) {
         if sys::one_in(SAMPLING) {
-            self.leave_trace(came);
+            self.record_sample(came);
         }
     }
 
     #[cold]
-    fn leave_trace(&self, came: Came) {
+    fn record_sample(&self, came: Came) {
         let state = self.state.load(Relaxed);
         let replace = |new| self.state.compare_exchange(state, new, Release, Relaxed).is_ok();
         if is_biased(state) {
@@ -92,18 +92,18 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
             }
             return;
         }
-        let tag = (VISIBLE_READERS.own_row() as u64 * ONE_TAG) % TAG + ONE_TAG;
-        if state & !TRACE >= ZERO || state & TAG == tag {
+        let reader = (VISIBLE_READERS.own_row() as u64 * ONE_ROW) % LAST_READER + ONE_ROW;
+        if state & !SAMPLE >= BALANCE_ZERO || state & LAST_READER == reader {
             return;
         }
         // A thin hold that outlives the start of the bias keeps the writer mutex until a writer
         // revokes it. So a thin reader starts it, and gives the writer mutex up, unless there are
         // so many that none may ever come.
-        if state & WARM == 0 || came == Came::BesideOthers && readers(state) < 2 {
-            replace(readers(state) | WARM | tag);
+        if state & READ_SINCE_WRITE == 0 || came == Came::BesideOthers && readers(state) < 2 {
+            replace(readers(state) | READ_SINCE_WRITE | reader);
             return;
         }
-        let balance = ZERO + readers(state) + u64::from(came == Came::Thinly);
+        let balance = BALANCE_ZERO + readers(state) + u64::from(came == Came::Thinly);
         let id = VISIBLE_READERS.draw_id().to_bits() << ID_SHIFT;
         // Its Release shows the id, and the last write, to those who find the bias.
         if replace(BIASED | id | EARNINGS | balance) && came == Came::Thinly {
@@ -121,7 +121,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
         if !slot.claim(id(seen)) {
             return false;
         }
-        let holds = is_as(self.state.load(SeqCst), seen) && !self.has_thin_writer();
+        let holds = is_same_bias(self.state.load(SeqCst), seen) && !self.has_thin_writer();
         if !holds && !slot.vacate(id(seen)) {
             self.end_read();
         }
@@ -158,7 +158,9 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
         // Whoever has claimed a slot since the scan is backing out, so any reader is in the balance.
         let price = (1 + rows / ROWS_PER_CREDIT) as u64 * ONE_CREDIT;
         let spend = |state| {
-            (is_as(state, seen) && state & BALANCE == ZERO && state & CREDIT >= price)
+            (is_same_bias(state, seen)
+                && state & BALANCE == BALANCE_ZERO
+                && state & CREDIT >= price)
                 .then(|| state - price)
         };
         // Acquire pairs with the Release of readers that left through the balance.

@@ -3,7 +3,6 @@
 mod acquire;
 mod aside;
 mod bias;
-mod entry;
 mod raw;
 mod reader;
 pub(crate) mod recursive;
@@ -14,6 +13,7 @@ mod thin;
 mod traits;
 mod upgrade;
 mod visible_readers;
+mod waiter;
 mod waking;
 mod writer;
 
@@ -27,7 +27,8 @@ pub(crate) use traits::Limit;
 ///
 /// It adds 16 bytes to `T`, never allocates, and does not poison. Without contention a read or a write
 /// takes one atomic instruction. While several threads read and few write, each reader writes only to a
-/// cache line of its own, so reads scale with the cores.
+/// cache line of its own, so reads scale with the cores. `is_locked` and upgradable reads end that for
+/// a while, as frequent writes do.
 ///
 /// ```
 /// # use sync_rwlock as sync_kit;

@@ -4,7 +4,7 @@
 //! |---|---|---|---|
 //! | [thin](super::thin) | the writer mutex's lock word | a writer, or a reader that is alone | 1 |
 //! | [biased](super::bias) | a slot of the reader's own | readers, while writes are rare | 2, on no shared line |
-//! | counted | the [state](super::state) | further readers, upgrades, and those who have waited | 2 |
+//! | counted | the [state](super::state) | further readers, upgrades, and those who have queued or slept | 2 |
 //!
 //! A call comes in through [`traits`](super::traits), and tries [`acquire`](super::acquire). If it
 //! must wait, it goes on in [`reader`](super::reader), [`writer`](super::writer) or
@@ -59,7 +59,7 @@ impl<const RECURSIVE: bool> fmt::Debug for RawRwLock<RECURSIVE> {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let state = self.state.load(Relaxed);
         let state = if is_biased(state) { BIASED } else { state };
-        let flags = state & !(MAX_READERS | TRACE);
+        let flags = state & !(MAX_READERS | SAMPLE);
         formatter
             .debug_struct("RawRwLock")
             .field("is_biased", &is_biased(state))

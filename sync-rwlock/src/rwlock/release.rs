@@ -50,7 +50,7 @@ fn is_counting(state: u64) -> bool {
 impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     /// Whether any of `flags` is set. Only a hint.
     #[inline]
-    pub(super) fn shows(&self, flags: u64) -> bool {
+    pub(super) fn has_flag(&self, flags: u64) -> bool {
         let state = self.state.load(Relaxed);
         !is_biased(state) && state & flags != 0
     }
@@ -58,14 +58,15 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     /// Only a hint.
     #[inline]
     pub(super) fn has_waiters(&self) -> bool {
-        self.shows(WAITING_WRITERS | WAITING_READERS | SLEEPERS) || self.writer_mutex.has_waiters()
+        self.has_flag(WAITING_WRITERS | WAITING_READERS | SLEEPERS)
+            || self.writer_mutex.has_waiters()
     }
 
     #[inline]
     pub(crate) fn end_read(&self) {
         // Acquire shows the writer mutex as the reader who took it left it.
         let seen = self.state.load(Acquire);
-        if is_counting(seen) || !self.end_thin_quietly(Label::Shared) {
+        if is_counting(seen) || !self.end_thin_fast(Label::Shared) {
             self.leave_readers(seen);
         }
     }
@@ -89,14 +90,14 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
 
     #[cold]
     fn call_writers(&self) {
-        // Pairs with the fence in `see_to_sleepers`, for a thin reader that is backing out.
+        // Pairs with the fence in `wake_state_sleepers`, for a thin reader that is backing out.
         sys::implied_fence();
         self.transition(Fairness::Eventual, calling_writers);
     }
 
     /// Ends a read so that a waiting writer goes next, however slow it is to wake.
     pub(super) fn end_read_fairly(&self) {
-        if !self.shows(WAITING_WRITERS | UPGRADING) {
+        if !self.has_flag(WAITING_WRITERS | UPGRADING) {
             return self.end_read();
         }
         let leave = |state| is_counting(state).then(|| calling_writers(state - ONE_READER));
@@ -110,9 +111,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     #[inline]
     pub(crate) fn end_write(&self) {
         let seen = self.state.load(Relaxed);
-        if seen & (WRITER | READER_STARVES | BIASED) != 0
-            || !self.end_thin_quietly(Label::Exclusive)
-        {
+        if seen & (WRITER | READER_STARVES | BIASED) != 0 || !self.end_thin_fast(Label::Exclusive) {
             self.end_write_slowly(seen);
         }
     }

@@ -7,7 +7,7 @@ use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 
 use sync_raw::internal::sys;
 
-use super::bias::{BALANCE, REVOKING, ZERO, id, is_as, is_own_bias};
+use super::bias::{BALANCE, BALANCE_ZERO, REVOKING, id, is_own_bias, is_same_bias};
 use super::raw::RawRwLock;
 use super::state::*;
 use super::visible_readers::VISIBLE_READERS;
@@ -63,7 +63,8 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
         for slot in VISIBLE_READERS.slots(id(marked)).filter(|slot| slot.holds(id(marked))) {
             // A read is counted before it leaves its slot, so that it is never out of sight.
             let count = |state| {
-                (is_as(state, marked) && state & BALANCE < BALANCE).then(|| state + ONE_READER)
+                (is_same_bias(state, marked) && state & BALANCE < BALANCE)
+                    .then(|| state + ONE_READER)
             };
             if self.state.try_update(Relaxed, Relaxed, count).is_err() {
                 return;
@@ -72,9 +73,15 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
                 self.end_read();
             }
         }
-        let unbias = |state| is_as(state, marked).then(|| (state & BALANCE).saturating_sub(ZERO));
+        let unbias = |state| {
+            is_same_bias(state, marked).then(|| (state & BALANCE).saturating_sub(BALANCE_ZERO))
+        };
         // Release passes on the reads that ended in slots, and Acquire the thin one.
-        if self.state.try_update(AcqRel, Relaxed, unbias).is_ok_and(|last| last & BALANCE < ZERO) {
+        if self
+            .state
+            .try_update(AcqRel, Relaxed, unbias)
+            .is_ok_and(|last| last & BALANCE < BALANCE_ZERO)
+        {
             self.end_thin();
         }
     }
@@ -103,7 +110,7 @@ mod tests {
     #[test]
     fn under_the_bias_of_another_copy_reads_work_and_writes_panic_and_change_nothing() {
         let foreign = BiasId::from_bits(VISIBLE_READERS.draw_id().to_bits() ^ 1 << 40);
-        let state = BIASED | foreign.to_bits() << ID_SHIFT | CREDIT | ZERO;
+        let state = BIASED | foreign.to_bits() << ID_SHIFT | CREDIT | BALANCE_ZERO;
         let raw = RawRwLock { state: WideFutex::new(state), ..RawRwLock::new() };
         let lock = RwLock::from_raw(raw, ());
         // SAFETY: the raw lock is only looked at.

@@ -16,7 +16,7 @@
 //! | `UPGRADER_ASLEEP` | the upgrader | whoever then wakes it | the same |
 //! | `ASIDE` | one who must not queue behind a thin reader | the same | the same |
 //! | [`Turn`], stamp | whoever lets go | whoever uses it or sees it lapse | whom the lock is kept for, and until when |
-//! | `TRACE` | a sample of readers | a writer; any waiter | in place of a stamp: how much threads share the lock for reading |
+//! | `SAMPLE` | a sample of readers | a writer; any waiter | in place of a stamp: how much threads share the lock for reading |
 //! | `BIASED` | a reader | a revocation | all other bits are those of the [bias](super::bias) |
 //!
 //! The functions here take a *view*: the state with `THIN_READER` or `THIN_WRITER` added for a
@@ -44,12 +44,12 @@ const STAMP_SHIFT: u32 = 28;
 const STAMP: u64 = (TurnStamp::MASK as u64) << STAMP_SHIFT;
 /// Outside a turn, this asks that the next have a long grace.
 const SLOW: u64 = (TurnStamp::LONG as u64) << STAMP_SHIFT;
-/// The last thread to have left a trace.
-pub(super) const ONE_TAG: u64 = 1 << STAMP_SHIFT;
-pub(super) const TAG: u64 = 0x3f * ONE_TAG;
-/// That has changed since the last write.
-pub(super) const WARM: u64 = TAG + ONE_TAG;
-pub(super) const TRACE: u64 = TAG | WARM;
+/// The last thread whose read was sampled, by its row in the table of readers.
+pub(super) const ONE_ROW: u64 = 1 << STAMP_SHIFT;
+pub(super) const LAST_READER: u64 = 0x3f * ONE_ROW;
+/// That thread took the place of another since the last write.
+pub(super) const READ_SINCE_WRITE: u64 = LAST_READER + ONE_ROW;
+pub(super) const SAMPLE: u64 = LAST_READER | READ_SINCE_WRITE;
 const TURN_SHIFT: u32 = 38;
 const TURN: u64 = 0b11 << TURN_SHIFT;
 
@@ -126,7 +126,7 @@ pub(super) enum Turn {
     Writers,
     /// Readers go in, and nobody else, until all that were waiting have.
     Readers,
-    /// The writers' turn has lapsed. They hold back no reader until one of them shows itself.
+    /// The writers' turn has lapsed. They hold back no reader until one of them announces itself.
     Forfeited,
 }
 

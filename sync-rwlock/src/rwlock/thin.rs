@@ -60,14 +60,14 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     /// never ahead of one who came before it.
     #[inline]
     pub(super) fn confirm_read(&self) -> bool {
-        self.state.load(SeqCst) & !(TRACE | MAX_READERS) == 0 || self.back_out()
+        self.state.load(SeqCst) & !(SAMPLE | MAX_READERS) == 0 || self.back_out()
     }
 
     /// For a writer that has taken the writer mutex.
     #[inline]
     pub(super) fn confirm_write(&self) -> bool {
         let state = self.state.load(SeqCst);
-        state & !TAG == 0 || self.confirm_write_slowly(state)
+        state & !LAST_READER == 0 || self.confirm_write_slowly(state)
     }
 
     #[inline(never)]
@@ -82,8 +82,8 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
         if !admits_thin_writer(state) {
             return self.back_out();
         }
-        if state & WARM != 0 && state & !TRACE == 0 {
-            let _ = self.state.compare_exchange(state, state & !WARM, Relaxed, Relaxed);
+        if state & READ_SINCE_WRITE != 0 && state & !SAMPLE == 0 {
+            let _ = self.state.compare_exchange(state, state & !READ_SINCE_WRITE, Relaxed, Relaxed);
         }
         true
     }
@@ -100,27 +100,27 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     pub(super) fn end_thin(&self) {
         // SAFETY: a writer ends its own hold, and only one reader finds the count empty.
         abort_on_unwind(|| unsafe { self.writer_mutex.release() });
-        self.see_to_sleepers();
+        self.wake_state_sleepers();
     }
 
     /// The same in a few instructions. Returns false, having done nothing, if the writer mutex has
     /// waiters.
     #[inline]
-    pub(super) fn end_thin_quietly(&self, label: Label) -> bool {
-        if !self.writer_mutex.is_quiet(label) {
+    pub(super) fn end_thin_fast(&self, label: Label) -> bool {
+        if !self.writer_mutex.can_release_fast(label) {
             return false;
         }
         // SAFETY: as in `end_thin`.
-        let is_alone = unsafe { self.writer_mutex.release_quietly() };
+        let is_alone = unsafe { self.writer_mutex.release_fast() };
         if !is_alone || self.state.load(Relaxed) & (SLEEPERS | BIASED) != 0 {
-            self.see_to_latecomers();
+            self.wake_late_waiters();
         }
         true
     }
 
     #[cold]
-    fn see_to_latecomers(&self) {
-        abort_on_unwind(|| self.writer_mutex.see_to_waiters());
-        self.see_to_sleepers();
+    fn wake_late_waiters(&self) {
+        abort_on_unwind(|| self.writer_mutex.wake_late_waiters());
+        self.wake_state_sleepers();
     }
 }

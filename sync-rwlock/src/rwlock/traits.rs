@@ -170,7 +170,7 @@ unsafe impl<const RECURSIVE: bool> lock_api::RawRwLockFair for RawRwLock<RECURSI
 
     #[inline]
     unsafe fn bump_shared(&self, _: &mut GuardState) {
-        bump_if(self.shows(WAITING_WRITERS | UPGRADING), || {
+        bump_if(self.has_flag(WAITING_WRITERS | UPGRADING), || {
             self.tag.release(Self::READ);
             self.end_read_fairly();
             self.read_until(Limit::None)
@@ -278,7 +278,7 @@ unsafe impl<const RECURSIVE: bool> lock_api::RawRwLockUpgradeFair for RawRwLock<
 
     #[inline]
     unsafe fn bump_upgradable(&self, _: &mut GuardState) {
-        bump_if(self.shows(WAITING_WRITERS | DISOWNED | ASIDE), || {
+        bump_if(self.has_flag(WAITING_WRITERS | DISOWNED | ASIDE), || {
             self.tag.release(hooks::Mode::Upgradable);
             self.end_upgradable(Fairness::Now);
             self.take_until(Mode::Upgradable, Limit::None)

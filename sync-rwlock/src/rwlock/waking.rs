@@ -18,7 +18,7 @@ fn freed(state: u64) -> u64 {
     let flag_if = |flag, is_due| if is_due { state & flag } else { 0 };
     // Readers beyond a full count must be counted when there is room.
     let frees_readers = !Read::Plain.is_barred(state) || state & WAITING_READERS == 0;
-    // An upgrade that is no longer holding readers back must show itself again.
+    // An upgrade that is no longer holding readers back must announce itself again.
     let frees_upgrader =
         may_upgrade(state) || state & UPGRADING == 0 || !has_writers_waiting(state);
     flag_if(READERS_ASLEEP, frees_readers)
@@ -76,27 +76,27 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
                 return Err(old);
             }
         }
-        // Pairs with the fences of a thin hold's start, and in `see_to_sleepers`.
+        // Pairs with the fences of a thin hold's start, and in `wake_state_sleepers`.
         sys::implied_fence();
         let view = if new & !woken & SLEEPERS == 0 { new } else { self.view_of(new & !THIN) };
         if woken != 0 || turn(new) != turn(old) {
             abort_on_unwind(|| self.wake(woken, fairness, old, new));
         }
         if view != new {
-            self.see_to_sleepers();
+            self.wake_state_sleepers();
         }
         Ok(view & !woken)
     }
 
     /// For when a thin hold has come or gone. It can miss a flag that has only just been set, which its
     /// [`Sleeper`] allows for.
-    pub(super) fn see_to_sleepers(&self) {
+    pub(super) fn wake_state_sleepers(&self) {
         let review = |state| {
             // Readers that are not starving yet have a timer, and start the writers' turn themselves.
             let new = if state & READER_STARVES != 0 { calling_writers(state) } else { state };
             (new != state || freed(new) != 0).then_some(new)
         };
-        if self.shows(SLEEPERS) {
+        if self.has_flag(SLEEPERS) {
             fence(SeqCst);
             let _ = self.try_transition(Fairness::Eventual, review);
         }
@@ -124,7 +124,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
             Turn::Nobody | Turn::Forfeited => false,
         };
         if is_in_doubt {
-            self.have_turn_timed();
+            self.wake_one_to_time_turn();
         } else if fairness == Fairness::Now && matches!(turn(new), Turn::Readers | Turn::Writers) {
             let lengthen = |state| {
                 (!is_biased(state) && turn(state) == turn(new))
@@ -135,7 +135,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     }
 
     /// Wakes somebody from the other side to see the turn lapse.
-    pub(super) fn have_turn_timed(&self) {
+    pub(super) fn wake_one_to_time_turn(&self) {
         let mut woken = 0;
         let rouse = |state| {
             woken = match turn(state) {

@@ -9,10 +9,10 @@ use sync_futex::internal::Label;
 use sync_raw::internal::abort_on_unwind;
 use sync_raw::internal::wait::{self, Deadline};
 
-use super::entry::Entry;
 use super::raw::RawRwLock;
 use super::release::Fairness;
 use super::state::*;
+use super::waiter::Waiter;
 use super::waking::Sleeper;
 
 impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
@@ -64,20 +64,20 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
 
     /// For the holder of the writer mutex. Takes the lock, or else stays on as `waiter` and returns
     /// the state.
-    fn disown_writer_mutex(&self, mode: Mode, waiter: Option<&mut Entry>) -> Result<(), u64> {
+    fn disown_writer_mutex(&self, mode: Mode, waiter: Option<&mut Waiter>) -> Result<(), u64> {
         self.writer_mutex.expect_sleepers();
-        let starves = waiter.as_deref().map_or(0, Entry::starvation_flag);
+        let starves = waiter.as_deref().map_or(0, Waiter::starvation_flag);
         let served = if self.writer_mutex.has_waiters() { starves } else { WRITER_STARVES };
-        let (before, mut after, mut holds) = (waiter.as_deref().copied(), Entry::NONE, false);
+        let (before, mut after, mut holds) = (waiter.as_deref().copied(), Waiter::NONE, false);
         let disown = |state| {
-            after = before.unwrap_or(Entry::NONE);
+            after = before.unwrap_or(Waiter::NONE);
             // A thread that overtakes would otherwise give absent writers a new turn each time.
             let state = if before.is_none() { lapsing(state) } else { state };
             holds = mode.fits(state);
             let state = if holds {
                 after.remove(state) & !served | mode.bit()
             } else if before.is_some() && mode == Mode::Write {
-                after.show(state) | starves
+                after.announce(state) | starves
             } else {
                 state | starves
             };
@@ -92,7 +92,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
             }
             Some(waiter) => *waiter = after,
             // The writer mutex may have been released for somebody to time a turn.
-            None if !holds => abort_on_unwind(|| self.have_turn_timed()),
+            None if !holds => abort_on_unwind(|| self.wake_one_to_time_turn()),
             None => {}
         }
         if holds { Ok(()) } else { Err(state) }
@@ -121,48 +121,48 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     }
 
     fn join_queue(&self, mode: Mode, deadline: Deadline) -> bool {
-        let mut entry = Entry::new(deadline, 0);
+        let mut waiter = Waiter::new(deadline, 0);
         let view = match mode {
-            Mode::Write => self.show(&mut entry, |state| state),
+            Mode::Write => self.announce(&mut waiter, |state| state),
             Mode::Upgradable => {
                 self.give_a_head_start();
                 self.view() & !BIASED
             }
         };
-        if entry.is_counted() {
+        if waiter.bars_readers() {
             wait::for_rwlock(deadline, || mode.fits(self.view()));
         }
-        self.wait_in_queue(mode, entry, view)
+        self.wait_in_queue(mode, waiter, view)
     }
 
     /// For the writer, which has found a reader that is not counted in the state. It counts that one and
     /// goes back to waiting, for the time of `sleep`, which must see that the read is ended. Returns
     /// whether it is the writer again.
-    pub(crate) fn write_after(
+    pub(crate) fn requeue_behind_reader(
         &self,
         losses: u32,
         deadline: Deadline,
         sleep: impl FnOnce(),
     ) -> bool {
         abort_on_unwind(|| {
-            let mut entry = Entry::NONE;
+            let mut waiter = Waiter::NONE;
             self.step_down(self.own_write(), Fairness::Eventual, |state| {
-                entry = Entry::new(deadline, losses);
-                entry.show(state + ONE_READER)
+                waiter = Waiter::new(deadline, losses);
+                waiter.announce(state + ONE_READER)
             });
             sleep();
-            self.wait_in_queue(Mode::Write, entry, self.view())
+            self.wait_in_queue(Mode::Write, waiter, self.view())
         })
     }
 
-    fn wait_in_queue(&self, mode: Mode, mut entry: Entry, mut view: u64) -> bool {
+    fn wait_in_queue(&self, mode: Mode, mut waiter: Waiter, mut view: u64) -> bool {
         let mut sleeper = Sleeper::new(ASIDE);
         loop {
-            let limit = entry.deadline.min(end_of(Turn::Readers, view));
-            let result = if !entry.is_counted() && self.view() & THIN_READER != 0 {
-                self.wait_aside(mode, &mut entry, &mut sleeper)
-            } else if self.lock_writer_mutex(entry, limit) {
-                self.disown_writer_mutex(mode, Some(&mut entry))
+            let limit = waiter.deadline.min(end_of(Turn::Readers, view));
+            let result = if !waiter.bars_readers() && self.view() & THIN_READER != 0 {
+                self.wait_aside(mode, &mut waiter, &mut sleeper)
+            } else if self.lock_writer_mutex(waiter, limit) {
+                self.disown_writer_mutex(mode, Some(&mut waiter))
             } else {
                 Err(view)
             };
@@ -170,8 +170,8 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
                 Ok(()) => return true,
                 Err(newer) => view = newer,
             }
-            if entry.deadline.has_passed() || is_biased(view) {
-                self.withdraw(entry, 0);
+            if waiter.deadline.has_passed() || is_biased(view) {
+                self.withdraw(waiter, 0);
                 return false;
             }
             if limit.has_passed() {
@@ -180,11 +180,11 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
         }
     }
 
-    fn lock_writer_mutex(&self, entry: Entry, limit: Deadline) -> bool {
+    fn lock_writer_mutex(&self, waiter: Waiter, limit: Deadline) -> bool {
         let writer_mutex = &self.writer_mutex;
-        let sleep = || match entry.is_counted() {
-            true => writer_mutex.sleep_until(limit, entry.starves_at),
-            false => writer_mutex.sleep_unless(Label::Shared, limit, entry.starves_at),
+        let sleep = || match waiter.bars_readers() {
+            true => writer_mutex.sleep_until(limit, waiter.starves_at),
+            false => writer_mutex.sleep_unless(Label::Shared, limit, waiter.starves_at),
         };
         writer_mutex.try_acquire() || sleep()
     }

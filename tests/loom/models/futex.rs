@@ -29,7 +29,7 @@ fn race_wait_and_wake(deadline: Deadline) -> (Waited, bool) {
     let futex = Rc::new(Futex::new(0));
     let sleeper = spawn(&futex, move |futex| futex.wait(0, deadline));
     futex.store(1, Relaxed);
-    let found = futex.wake_one();
+    let found = futex.try_wake_one().unwrap();
     (sleeper.join(), found)
 }
 
@@ -58,7 +58,7 @@ fn a_wake_can_pick_either_sleeper() {
             })
         });
         loom::thread::yield_now();
-        futex.wake_one();
+        futex.try_wake_one().unwrap();
         let results = sleepers.map(|sleeper| sleeper.join());
         order.take().iter().position(|&index| results[index] == Waited::Woken)
     });
@@ -77,7 +77,7 @@ fn a_wake_orders_no_memory() {
         });
         shared.0.load(Relaxed);
         shared.1.add();
-        shared.0.wake_one();
+        shared.0.try_wake_one().unwrap();
         sleeper.join();
     });
 }

@@ -1,117 +1,13 @@
-//! The real machine.
+//! Linux.
 
 pub(crate) mod futex;
-mod lazy;
-mod macros;
 pub mod pi;
 
-use std::num::NonZeroUsize;
-use std::ptr::NonNull;
-use std::sync::atomic::{Ordering::SeqCst, compiler_fence};
-use std::time::Instant;
+pub use super::native::*;
 
-pub use crate::{
-    real_array as array, real_lazy_static as lazy_static, real_static as const_static,
-};
-pub use lazy::Lazy;
-pub use lock_api::{Condvar, Mutex, ReentrantMutex, RwLock};
-pub use std::cell::{Cell, UnsafeCell};
-pub use std::hint::spin_loop;
-pub(crate) use std::process::abort;
-pub use std::sync::atomic;
-pub use std::thread::yield_now;
-pub use std::thread_local;
-
-pub(crate) const SPINS_PER_CLOCK_READ: usize = 8;
-
-/// Whether one attempt stands in for a whole spin.
-pub(crate) fn spins_once() -> bool {
-    false
-}
-
-/// Reads the monotonic clock.
-#[inline]
-pub fn now() -> Instant {
-    Instant::now()
-}
-
-/// The same clock, as a number that every copy of this crate agrees on.
+/// The monotonic clock, as a number that every copy of this crate agrees on.
 #[inline]
 pub fn nanos() -> u64 {
     let now = crate::sys::Clock::Monotonic.read();
     now.tv_sec.cast_unsigned() * 1_000_000_000 + now.tv_nsec as u64
 }
-
-/// Reads a word that this thread has written, and of which a stale value would do no harm. loom need
-/// not try other orders.
-#[inline]
-pub fn load_own(word: &atomic::AtomicU32) -> u32 {
-    word.load(atomic::Ordering::Relaxed)
-}
-
-/// For an exchange that acquires, and that no load with [`AFTER_FENCING`] or `SeqCst` may pass.
-pub const FENCING: atomic::Ordering = SeqCst;
-/// The same, for one that releases too.
-pub const FENCING_RELEASE: atomic::Ordering = SeqCst;
-pub const AFTER_FENCING: atomic::Ordering = SeqCst;
-
-/// Stands between the exchange and the load, which need nothing more. loom does not know that, and
-/// gets a fence.
-#[inline]
-pub fn implied_fence() {}
-
-/// Stands between a store and a load where the protocol wants a full fence and a
-/// [`Recheck`](crate::wait::futex::Recheck) makes up for the lack of one.
-#[inline]
-pub fn light_fence() {
-    compiler_fence(SeqCst);
-}
-
-/// Whether a timer whose only job is to make up for a [`light_fence`] is needed.
-#[inline]
-pub fn needs_rechecks() -> bool {
-    true
-}
-
-/// True for about one call in `period`, in a pattern that no loop falls in step with.
-#[inline]
-pub fn one_in(period: u32) -> bool {
-    thread_local!(static PHASE: Cell<u32> = const { Cell::new(0) });
-    // 2^32 times the sixteenth root of a half, which is far from any simple fraction.
-    let (phase, wraps) = PHASE.get().overflowing_add(0xf525_7d15 / period);
-    PHASE.set(phase);
-    wraps
-}
-
-/// A number that no other living thread has, and that later threads tend to get again.
-pub fn thread_address() -> NonZeroUsize {
-    thread_local!(static ANCHOR: u8 = const { 0 });
-    ANCHOR.with(|anchor| NonNull::from(anchor).addr())
-}
-
-/// The length of a table that is sized for the machine.
-#[inline]
-pub fn table_length(wanted: usize) -> usize {
-    wanted
-}
-
-/// A number of repetitions after which an algorithm changes its ways.
-pub const fn long_run(wanted: u64) -> u64 {
-    wanted
-}
-
-/// Makes a box whose address an algorithm compares with others.
-#[inline]
-pub fn allocate<T>(value: T) -> Box<T> {
-    Box::new(value)
-}
-
-/// Drops a box from [`allocate`].
-#[inline]
-pub fn free<T>(allocation: Box<T>) {
-    drop(allocation);
-}
-
-/// Marks the end of an atomic that other threads wrote to. loom checks that they are done with it.
-#[inline]
-pub fn assert_unshared<A>(_: &A) {}

@@ -162,7 +162,9 @@ impl<T: Bits> Atomic<T> {
             return T::from_bits(0);
         }
         let thread = idle::thread_id();
-        let bits = if self.word.load_would_hide_a_race(thread) {
+        // With the fault budget spent, each stale value would cost an execution that is then thrown away.
+        let must_be_fresh = !faults::is_one_left() && !Variant::PlainStores.is_chosen();
+        let bits = if must_be_fresh || self.word.load_would_hide_a_race(thread) {
             let (Ok(bits) | Err(bits)) =
                 self.word.cell.compare_exchange(UNLIKELY, UNLIKELY, weaken(order), weaken(order));
             bits

@@ -1,4 +1,4 @@
-//! A waiting writer's mark on the state.
+//! A waiting writer or upgradable reader, and what it has added to the state.
 
 use sync_raw::internal::wait::grace::Grace;
 use sync_raw::internal::wait::{Deadline, times};
@@ -8,7 +8,7 @@ use super::release::Fairness;
 use super::state::*;
 
 #[derive(Clone, Copy)]
-pub(super) struct Entry {
+pub(super) struct Waiter {
     pub(super) deadline: Deadline,
     pub(super) starves_at: Deadline,
     /// What it has added.
@@ -19,7 +19,7 @@ pub(super) struct Entry {
     losses: u32,
 }
 
-impl Entry {
+impl Waiter {
     pub(super) const NONE: Self = Self {
         deadline: Deadline::NEVER,
         starves_at: Deadline::NEVER,
@@ -32,8 +32,8 @@ impl Entry {
         Self { deadline, starves_at: Deadline::after(times::STARVATION), losses, ..Self::NONE }
     }
 
-    /// One that is not is woken when no other holds back readers any more.
-    pub(super) fn is_counted(self) -> bool {
+    /// Whether it is among the waiting writers. If not, it is woken once no other writer bars readers.
+    pub(super) fn bars_readers(self) -> bool {
         self.added != 0
     }
 
@@ -46,7 +46,7 @@ impl Entry {
     /// A writer that may give up leaves starving readers to those who came before them. So such writers
     /// cannot keep a reader out by taking over from each other, and none needs to let readers past the
     /// others when it gives up.
-    pub(super) fn show(&mut self, mut state: u64) -> u64 {
+    pub(super) fn announce(&mut self, mut state: u64) -> u64 {
         let defers = self.deadline != Deadline::NEVER
             && state & READER_STARVES != 0
             && has_writers_waiting(state);
@@ -57,7 +57,7 @@ impl Entry {
             }
             state = with_turn(state, Turn::Nobody);
         }
-        if !self.is_counted() && !defers && state & WAITING_WRITERS != WAITING_WRITERS {
+        if !self.bars_readers() && !defers && state & WAITING_WRITERS != WAITING_WRITERS {
             self.added = ONE_WAITING_WRITER;
             state += ONE_WAITING_WRITER;
         }
@@ -78,30 +78,30 @@ impl Entry {
 }
 
 impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
-    /// Makes a writer's entry count, together with a further `change`.
-    pub(super) fn show(&self, entry: &mut Entry, mut change: impl FnMut(u64) -> u64) -> u64 {
-        let before = *entry;
+    /// Announces a writer, together with a further `change`.
+    pub(super) fn announce(&self, waiter: &mut Waiter, mut change: impl FnMut(u64) -> u64) -> u64 {
+        let before = *waiter;
         let view = self.transition(Fairness::Eventual, |state| {
-            *entry = before;
-            change(entry.show(state))
+            *waiter = before;
+            change(waiter.announce(state))
         });
         if is_biased(view) {
-            *entry = before;
+            *waiter = before;
         }
         view
     }
 
-    /// Takes back an entry, and clears `flags`.
-    pub(super) fn withdraw(&self, entry: Entry, flags: u64) {
+    /// Takes back what `waiter` has added, and clears `flags`.
+    pub(super) fn withdraw(&self, waiter: Waiter, flags: u64) {
         let is_last_in_queue = !self.writer_mutex.has_waiters();
         let state = self.transition(Fairness::Eventual, |state| {
             let starves = if is_last_in_queue && state & ASIDE == 0 { WRITER_STARVES } else { 0 };
-            let state = entry.remove(state) & !(flags | starves);
-            if entry.is_counted() { calling_starving_readers(state) } else { state }
+            let state = waiter.remove(state) & !(flags | starves);
+            if waiter.bars_readers() { calling_starving_readers(state) } else { state }
         });
         // This thread may have been the one to time a turn, or the one that was woken for it.
         if matches!(turn(state), Turn::Readers | Turn::Writers) {
-            self.have_turn_timed();
+            self.wake_one_to_time_turn();
         }
     }
 }
