@@ -9,7 +9,7 @@
 //! | Waiting for | Call | Before it sleeps, a thread |
 //! |-------------|------|----------------------------|
 //! | a lock | [`for_lock`] | spins briefly and then yields, and backs off if it keeps colliding on a busy lock |
-//! | an rwlock | [`for_rwlock`] | spins, or yields if it collides often, and backs off if it keeps meeting writers |
+//! | an rwlock | [`for_rwlock`] | spins, or yields if it locks all the time, and backs off if it keeps meeting writers |
 //! | an event | [`for_event`] | spins briefly and then yields, for longer if it has just woken somebody |
 //!
 //! [`times`] has every tuned time, and [`grace`] limits how long a lock is kept for a waiter. The sleep
@@ -34,5 +34,5 @@ pub use event::{expect_reply, for_event};
 pub use event_count::{EventCount, HEARTBEAT, SharedEventCount, Ticket};
 pub use lock::{Approach, after_collision, for_busy_lock, for_lock};
 pub use parker::Parker;
-pub use rwlock::{as_reader, back_off_if_contended, for_rwlock, for_rwlock_if};
+pub use rwlock::{as_reader, back_off_if_contended, for_rwlock, for_rwlock_if, note_sampled_read};
 pub use spin::{pause, spin, yield_until};

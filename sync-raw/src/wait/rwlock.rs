@@ -1,7 +1,7 @@
 //! Spinning for a lock that prefers writers.
 //!
 //! There a writer that sleeps keeps all readers out until it has been woken, and sleepers soon form a
-//! convoy. For a thread that collides often, holds must be short, so a long wait means that a holder has
+//! convoy. For a thread that locks all the time, holds must be short, so a long wait means that a holder has
 //! lost its CPU. It yields to that holder, and has no lost time slice to regret, since it has been using
 //! its own. Any other thread would only give a time slice away, and sleeps instead.
 
@@ -20,12 +20,16 @@ use crate::wait::Deadline;
 const COLLISIONS: u8 = 8;
 /// Enough for each of several threads on one CPU to find the lock taken, and yield in its turn.
 const YIELDS: u8 = 8;
+/// More than a thread that mostly sleeps gets between two collisions.
+const SAMPLES_PER_CREDIT: u8 = 4;
 
 thread_local! {
     // Constant and without destructors, so they are usable in allocators and in other destructors.
     static ACCOUNT: Cell<Account> = const { Cell::new(Account::EMPTY) };
-    /// Each collision that closely follows another earns one wait by yielding.
+    /// Each collision that closely follows another earns one wait by yielding, and so does a run of reads.
     static CREDIT: Cell<u8> = const { Cell::new(0) };
+    /// Sampled reads since the last collision.
+    static SAMPLES: Cell<u8> = const { Cell::new(0) };
     /// When this thread will count as a visitor again.
     static REGULAR_UNTIL: Cell<Option<Instant>> = const { Cell::new(None) };
     /// The end of the present window, and the collisions in it so far.
@@ -79,12 +83,21 @@ pub fn back_off_if_contended(deadline: Deadline) {
         return;
     }
     let now = sys::now();
-    let (end, count) =
-        RECENT.get().filter(|&(end, _)| now < end).unwrap_or((now + RWLOCK_CONTENTION, 0));
+    let recent = RECENT.get().filter(|&(end, _)| now < end);
+    let (end, count) = recent.unwrap_or((now + RWLOCK_CONTENTION, 0));
     RECENT.set(Some((end, count + 1)));
-    CREDIT.set(CREDIT.get().saturating_add(u8::from(count > 0)));
+    let earned = u8::from(recent.is_some()) + SAMPLES.take() / SAMPLES_PER_CREDIT;
+    CREDIT.set(CREDIT.get().saturating_add(earned));
     if count >= COLLISIONS {
         pause(BACK_OFF.iter().sum(), deadline);
         RECENT.set(Some((sys::now() + AFTER_BACK_OFF, COLLISIONS - 2)));
     }
+}
+
+/// Call for a sample of the reads that succeed. Collisions that are rare among them are no reason to back
+/// off, however fast they come.
+#[inline]
+pub fn note_sampled_read() {
+    RECENT.set(RECENT.get().map(|(end, count)| (end, count.saturating_sub(1))));
+    SAMPLES.set(SAMPLES.get().saturating_add(1));
 }

@@ -84,6 +84,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
 
     #[cold]
     fn record_sample(&self, came: Came) {
+        wait::note_sampled_read();
         let state = self.state.load(Relaxed);
         let replace = |new| self.state.compare_exchange(state, new, Release, Relaxed).is_ok();
         if is_biased(state) {

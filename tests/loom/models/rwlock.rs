@@ -8,6 +8,7 @@ use sync_kit::{RawRwLock, RawRwLockRecursive, RawShardedRwLock};
 use sync_raw::internal::sys::model::Variant;
 use sync_raw::internal::sys::{self, RwLock};
 
+use super::exclusion::TIMEOUT;
 use super::harness::{THREE_THREADS, TWO_THREADS, Tally, check, spawn};
 use super::rwlock_operations::*;
 
@@ -118,26 +119,27 @@ fn a_lock_is_locked_exclusively_for_its_writer_and_not_for_its_reader() {
     [try_read, try_write, try_upgrade].into_iter().for_each(|other| race(ask, other));
 }
 
-fn a_hasty_writer_lets_no_reader_past_a_patient_one<R: Lock>() {
+#[test]
+fn a_writer_that_gives_up_lets_no_reader_past_one_that_still_waits() {
     check(THREE_THREADS, || {
-        let lock = Rc::<RwLock<R, Tally>>::default();
-        let (reading, (tell, told)) = (lock.read(), mpsc::channel());
+        let lock = Rc::<RwLock<RawRwLock, Tally>>::default();
+        let (reading, (tell, told), (resume, resumed)) =
+            (lock.read(), mpsc::channel(), mpsc::channel());
         let patient = spawn(&lock, move |lock| {
-            sys::model::interrupt_after(0, move || tell.send(()).unwrap());
+            sys::model::interrupt_after(0, move || {
+                tell.send(()).unwrap();
+                resumed.recv().unwrap();
+            });
             write(lock)
         });
         told.recv().unwrap();
-        let late = spawn(&lock, read);
+        let late = spawn(&lock, |lock| lock.try_read_for(TIMEOUT).is_some());
         assert_eq!(timed_write(&lock), 0);
-        assert!(lock.try_read().is_none());
+        assert!(!late.join());
         drop(reading);
-        assert_settled(&lock, late.join() + patient.join());
+        resume.send(()).unwrap();
+        assert_settled(&lock, patient.join());
     });
-}
-
-#[test]
-fn a_writer_that_gives_up_lets_no_reader_past_one_that_still_waits() {
-    a_hasty_writer_lets_no_reader_past_a_patient_one::<RawRwLock>();
 }
 
 #[test]
