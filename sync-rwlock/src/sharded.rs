@@ -22,6 +22,8 @@ use crate::rwlock::{Limit, Mode, RawRwLock};
 
 const EMPTY: u32 = 0;
 const TAKEN: u32 = 1;
+/// One read in so many tells the waiting policy how busy its thread is.
+const SAMPLING: u8 = 128;
 
 /// An [`RwLock`](crate::RwLock) whose readers always write only to a cache line of their own.
 ///
@@ -142,6 +144,9 @@ impl RawShardedRwLock {
 
     #[inline]
     fn keep_unless_writer(&self, slot: &Slot) -> Option<SlotPointer> {
+        if sys::one_in(SAMPLING) {
+            wait::note_reads(SAMPLING);
+        }
         // Pairs with the fence in `scan`.
         fence(SeqCst);
         if self.shared.is_wanted_by_writer() {

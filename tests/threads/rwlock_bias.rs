@@ -35,10 +35,11 @@ fn it_takes_16_bytes_and_needs_no_drop() {
 }
 
 #[test]
-fn one_thread_starts_no_bias_and_only_a_run_of_writes_ends_one() {
+fn one_change_of_thread_starts_no_bias_and_only_a_run_of_writes_ends_one() {
     watched(|| {
         let lock = RwLock::new(0);
         (0..10_000).for_each(|_| drop(lock.read()));
+        on_threads(1, |_| (0..10_000).for_each(|_| drop(lock.read())));
         assert!(!is_biased(&lock));
         bias(&lock);
         for _ in 0..10 {

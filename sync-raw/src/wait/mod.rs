@@ -34,5 +34,5 @@ pub use event::{expect_reply, for_event};
 pub use event_count::{EventCount, HEARTBEAT, SharedEventCount, Ticket};
 pub use lock::{Approach, after_collision, for_busy_lock, for_lock};
 pub use parker::Parker;
-pub use rwlock::{as_reader, back_off_if_contended, for_rwlock, for_rwlock_if, note_sampled_read};
+pub use rwlock::{as_reader, back_off_if_contended, for_rwlock, for_rwlock_if, note_reads};
 pub use spin::{pause, spin, yield_until};

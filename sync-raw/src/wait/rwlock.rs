@@ -20,16 +20,18 @@ use crate::wait::Deadline;
 const COLLISIONS: u8 = 8;
 /// Enough for each of several threads on one CPU to find the lock taken, and yield in its turn.
 const YIELDS: u8 = 8;
-/// More than a thread that mostly sleeps gets between two collisions.
-const SAMPLES_PER_CREDIT: u8 = 4;
+/// More than a thread that mostly sleeps gets between two long waits.
+const READS_PER_CREDIT: u16 = 64;
+/// Backing off pays only if collisions are more frequent than this.
+const READS_PER_COLLISION: u8 = 16;
 
 thread_local! {
     // Constant and without destructors, so they are usable in allocators and in other destructors.
     static ACCOUNT: Cell<Account> = const { Cell::new(Account::EMPTY) };
     /// Each collision that closely follows another earns one wait by yielding, and so does a run of reads.
     static CREDIT: Cell<u8> = const { Cell::new(0) };
-    /// Sampled reads since the last collision.
-    static SAMPLES: Cell<u8> = const { Cell::new(0) };
+    /// Since the last long wait.
+    static READS: Cell<u16> = const { Cell::new(0) };
     /// When this thread will count as a visitor again.
     static REGULAR_UNTIL: Cell<Option<Instant>> = const { Cell::new(None) };
     /// The end of the present window, and the collisions in it so far.
@@ -55,7 +57,10 @@ pub fn for_rwlock_if(
 }
 
 fn outlast_long_hold(deadline: Deadline, attempt: &mut dyn FnMut() -> bool) -> bool {
-    if CREDIT.replace(CREDIT.get().saturating_sub(1)) == 0 {
+    let earned = u8::try_from(READS.take() / READS_PER_CREDIT).unwrap_or(u8::MAX);
+    let credit = CREDIT.get().saturating_add(earned);
+    CREDIT.set(credit.saturating_sub(1));
+    if credit == 0 {
         let spin = || spin::timed(LOCK_SLEEP - BRIEF_SPIN, deadline, attempt);
         return Account::try_on(&ACCOUNT, LOCK_SLEEP, spin);
     }
@@ -86,18 +91,18 @@ pub fn back_off_if_contended(deadline: Deadline) {
     let recent = RECENT.get().filter(|&(end, _)| now < end);
     let (end, count) = recent.unwrap_or((now + RWLOCK_CONTENTION, 0));
     RECENT.set(Some((end, count + 1)));
-    let earned = u8::from(recent.is_some()) + SAMPLES.take() / SAMPLES_PER_CREDIT;
-    CREDIT.set(CREDIT.get().saturating_add(earned));
+    CREDIT.set(CREDIT.get().saturating_add(u8::from(recent.is_some())));
     if count >= COLLISIONS {
         pause(BACK_OFF.iter().sum(), deadline);
         RECENT.set(Some((sys::now() + AFTER_BACK_OFF, COLLISIONS - 2)));
     }
 }
 
-/// Call for a sample of the reads that succeed. Collisions that are rare among them are no reason to back
+/// Call once in about so many `reads` that succeed. Collisions that are rare among them are no reason to back
 /// off, however fast they come.
-#[inline]
-pub fn note_sampled_read() {
-    RECENT.set(RECENT.get().map(|(end, count)| (end, count.saturating_sub(1))));
-    SAMPLES.set(SAMPLES.get().saturating_add(1));
+#[cold]
+pub fn note_reads(reads: u8) {
+    let discount = reads / READS_PER_COLLISION;
+    RECENT.set(RECENT.get().map(|(end, count)| (end, count.saturating_sub(discount))));
+    READS.set(READS.get().saturating_add(reads.into()));
 }

@@ -38,7 +38,7 @@ pub(super) const ID_SHIFT: u32 = REVOKING.ilog2() + 1;
 const _: () = assert!(ID_SHIFT + BiasId::BITS == BIASED.ilog2() && (ROWS as u64) < BALANCE_ZERO);
 
 /// One read in so many records its thread, or earns credit.
-const SAMPLING: u32 = 16;
+const SAMPLING: u8 = 16;
 /// What such a read earns. So a bias among few threads lasts while up to a sixth of the holds are writes.
 const EARNINGS: u64 = 3 * ONE_CREDIT;
 /// A write spends one credit, and another for so many rows that it scans.
@@ -84,7 +84,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
 
     #[cold]
     fn record_sample(&self, came: Came) {
-        wait::note_sampled_read();
+        wait::note_reads(SAMPLING);
         let state = self.state.load(Relaxed);
         let replace = |new| self.state.compare_exchange(state, new, Release, Relaxed).is_ok();
         if is_biased(state) {
@@ -95,6 +95,10 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
         }
         let reader = (VISIBLE_READERS.own_row() as u64 * ONE_ROW) % LAST_READER + ONE_ROW;
         if state & !SAMPLE >= BALANCE_ZERO || state & LAST_READER == reader {
+            return;
+        }
+        if state & LAST_READER == 0 {
+            replace(state | reader);
             return;
         }
         // A thin hold that outlives the start of the bias keeps the writer mutex until a writer

@@ -1,4 +1,5 @@
-//! `RwLock` as its bias starts, lasts and is revoked. Here a read by each of two threads starts it.
+//! `RwLock` as its bias starts, lasts and is revoked. Here every read is sampled, so three
+//! that alternate between threads start it.
 
 use std::mem;
 use std::rc::Rc;
@@ -21,6 +22,7 @@ fn about_to_be_biased(
     check(search, move || {
         let _every = Variant::EverySample.choose();
         let lock = Shared::default();
+        read(&lock);
         spawn(&lock, read).join();
         let total = model(&lock);
         assert_settled(&lock, total);

@@ -75,7 +75,7 @@ pub fn needs_rechecks() -> bool {
 }
 
 /// Always or never, as the [`Variant`] says.
-pub fn one_in(_: u32) -> bool {
+pub fn one_in(_: u8) -> bool {
     Variant::EverySample.is_chosen()
 }
 

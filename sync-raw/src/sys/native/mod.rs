@@ -66,10 +66,10 @@ pub fn needs_rechecks() -> bool {
 
 /// True for about one call in `period`, in a pattern that no loop falls in step with.
 #[inline]
-pub fn one_in(period: u32) -> bool {
+pub fn one_in(period: u8) -> bool {
     thread_local!(static PHASE: Cell<u32> = const { Cell::new(0) });
     // 2^32 times the sixteenth root of a half, which is far from any simple fraction.
-    let (phase, wraps) = PHASE.get().overflowing_add(0xf525_7d15 / period);
+    let (phase, wraps) = PHASE.get().overflowing_add(0xf525_7d15 / u32::from(period));
     PHASE.set(phase);
     wraps
 }
