@@ -13,7 +13,8 @@ fn is_biased<T>(lock: &RwLock<T>) -> bool {
 }
 
 fn bias<T: Send + Sync>(lock: &RwLock<T>) {
-    on_threads(2, |_| {
+    // Two threads can look alike to the lock.
+    on_threads(5, |_| {
         while !is_biased(lock) {
             (0..100).for_each(|_| drop(lock.read()));
         }
@@ -143,7 +144,7 @@ fn another_thread_may_end_a_read() {
 fn readers_see_whole_writes_as_the_bias_comes_and_goes() {
     watched(|| {
         let (pair, done) = (RwLock::new((0, 0)), AtomicBool::new(false));
-        on_threads(4, |index| {
+        on_threads(6, |index| {
             for round in (0..200).filter(|_| index == 0) {
                 support::wait_for(|| is_biased(&pair));
                 for _ in 0..round % 20 {
