@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::{mem, thread};
 
-use sync_kit::{Barrier, RawRwLock, RwLock, RwLockUpgradableReadGuard, RwLockWriteGuard};
+use sync_kit::{Barrier, RwLock, RwLockUpgradableReadGuard, RwLockWriteGuard};
 
 use crate::support::{self, on_threads, spawn_sleeper, watched};
 
@@ -27,12 +27,12 @@ fn biased<T: Send + Sync>(value: T) -> RwLock<T> {
     lock
 }
 
+/// The diagnostics give each lock an identity.
+#[cfg(not(any(feature = "deadlock_detection", feature = "lock_order")))]
 #[test]
 fn it_takes_16_bytes_and_needs_no_drop() {
-    assert!(!mem::needs_drop::<RawRwLock>());
-    if cfg!(not(any(feature = "deadlock_detection", feature = "lock_order", feature = "profile"))) {
-        assert_eq!(size_of::<RawRwLock>(), 16);
-    }
+    assert!(!mem::needs_drop::<sync_kit::RawRwLock>());
+    assert_eq!(size_of::<sync_kit::RawRwLock>(), 16);
 }
 
 #[test]
