@@ -50,6 +50,8 @@ pub const MCS_YIELD_BACKOFF: Brand = brand("mcslock yield back-off", 0x444444);
 pub const ATOMIC: Brand = brand("AtomicU64", 0x4477aa);
 /// The plain structure under one parking_lot mutex.
 pub const ONE_LOCK: Brand = brand("one lock", 0x44aa99);
+/// The crossfire crate.
+pub const CROSSFIRE: Brand = brand("crossfire", 0xccaa44);
 /// The flume crate.
 pub const FLUME: Brand = brand("flume", 0x66bbdd);
 /// The kanal crate.

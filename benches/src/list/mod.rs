@@ -13,7 +13,10 @@ use crate::{
     args::Settings,
     brand::{ONE_LOCK, SYNC_KIT},
     harness::plan::{Axis, Comparison, Curve, Group, Plan},
-    map::{churn::Stocked, keyed::Keyed},
+    map::{
+        churn::{Spread, Stocked},
+        keyed::Keyed,
+    },
 };
 
 pub const GROUP: Group = Group { name: "list", title: "The hand-over-hand list", plan };
@@ -42,7 +45,7 @@ fn against<Peer: Keyed + Default>(
     let curves = SIZES.map(|(keys, load, caption)| {
         let sets =
             [Stocked::new(SYNC_KIT, keys, ours), Stocked::new(ONE_LOCK, keys, Peer::default)];
-        let contestants = sets.map(|set| set.contestant(WRITE_PERCENT)).into();
+        let contestants = sets.map(|set| set.contestant(WRITE_PERCENT, Spread::Even)).into();
         Curve { load, caption, axis: Axis::threads_at(settings, &[1, 2]), contestants }
     });
     let window = Duration::from_millis(settings.mode.pick(40, 200));

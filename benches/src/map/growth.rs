@@ -1,4 +1,4 @@
-//! Threads that fill an empty map.
+//! Threads that fill empty maps.
 
 use std::{ops::ControlFlow, time::Duration};
 
@@ -30,4 +30,17 @@ pub fn grow<K: Keyed + Default>(threads: usize, trial: Trial) -> Sample {
     sample.tallies.iter_mut().for_each(|tally| tally.measured = tally.total);
     let window = sample.warm_up + sample.window + sample.drain;
     Sample { warm_up: Duration::ZERO, window, drain: Duration::ZERO, ..sample }
+}
+
+/// One turn, in which an operation makes a map, puts three keys in, finds them, and drops it.
+pub fn make_and_drop<K: Keyed + Default>(threads: usize, trial: Trial) -> Sample {
+    runner::run(threads, trial, |worker| {
+        worker.repeat(|lap| {
+            lap.begin_wait();
+            let map = K::default();
+            assert!((0..3).all(|key| map.put(key)) && (0..3).all(|key| map.has(key)));
+            drop(map);
+            lap.end_wait();
+        })
+    })
 }

@@ -1,102 +1,121 @@
-//! The hash maps, all with std's hasher. A key is its own value, so that a lookup reads the value.
+//! The hash maps, all with std's hasher, behind one interface.
 
-use std::{collections::HashMap, hash::RandomState};
+use std::{
+    borrow::Borrow,
+    collections::HashMap,
+    hash::{Hash, RandomState},
+};
 
 use dashmap::DashMap;
 use parking_lot::Mutex;
 use sync_kit::collections::BucketMap;
 
-use super::keyed::Keyed;
+/// What the maps ask of a key, or of its borrowed form.
+pub trait Key: Eq + Hash + Send + Sync + 'static {}
 
-/// For a map with dashmap's method names.
-macro_rules! guarded_map {
-    ($type:ty) => {
-        impl Keyed for $type {
+impl<K: Eq + Hash + Send + Sync + 'static + ?Sized> Key for K {}
+
+/// A map from `K` to numbers.
+pub trait Map<K: Key>: Default + Sync + 'static {
+    fn look_up<Q: Key + ?Sized>(&self, key: &Q) -> Option<u64>
+    where
+        K: Borrow<Q>;
+
+    /// Returns whether `key` is new.
+    fn set(&self, key: K, value: u64) -> bool;
+
+    /// Returns whether `key` was there.
+    fn unset<Q: Key + ?Sized>(&self, key: &Q) -> bool
+    where
+        K: Borrow<Q>;
+
+    /// Adds one to the value, which starts at zero.
+    fn count(&self, key: K);
+
+    fn keys(&self) -> usize;
+}
+
+/// Implements [`Map`] from one expression for each method.
+macro_rules! map {
+    ($type:ty, |$map:ident, $key:ident, $value:ident| {
+        look_up: $look_up:expr, set: $set:expr, unset: $unset:expr, count: $count:expr, keys: $keys:expr,
+    }) => {
+        impl<K: Key> Map<K> for $type {
             #[inline]
-            fn has(&self, key: u64) -> bool {
-                self.get(&key).is_some_and(|value| *value == key)
+            fn look_up<Q: Key + ?Sized>(&self, $key: &Q) -> Option<u64>
+            where
+                K: Borrow<Q>,
+            {
+                let $map = self;
+                $look_up
             }
 
             #[inline]
-            fn put(&self, key: u64) -> bool {
-                self.insert(key, key).is_none()
+            fn set(&self, $key: K, $value: u64) -> bool {
+                let $map = self;
+                $set.is_none()
             }
 
             #[inline]
-            fn discard(&self, key: u64) -> bool {
-                self.remove(&key).is_some()
+            fn unset<Q: Key + ?Sized>(&self, $key: &Q) -> bool
+            where
+                K: Borrow<Q>,
+            {
+                let $map = self;
+                $unset.is_some()
             }
 
-            fn size(&self) -> usize {
-                self.len()
+            #[inline]
+            fn count(&self, $key: K) {
+                let $map = self;
+                $count;
+            }
+
+            fn keys(&self) -> usize {
+                let $map = self;
+                $keys
             }
         }
     };
 }
 
-guarded_map!(BucketMap<u64, u64, RandomState>);
-guarded_map!(DashMap<u64, u64, RandomState>);
-
-impl Keyed for scc::HashMap<u64, u64, RandomState> {
-    #[inline]
-    fn has(&self, key: u64) -> bool {
-        self.read_sync(&key, |_, value| *value) == Some(key)
-    }
-
-    #[inline]
-    fn put(&self, key: u64) -> bool {
-        self.upsert_sync(key, key).is_none()
-    }
-
-    #[inline]
-    fn discard(&self, key: u64) -> bool {
-        self.remove_sync(&key).is_some()
-    }
-
-    fn size(&self) -> usize {
-        self.len()
-    }
+/// For a map with dashmap's method names.
+macro_rules! guarded_map {
+    ($type:ty) => {
+        map!($type, |map, key, value| {
+            look_up: map.get(key).map(|value| *value),
+            set: map.insert(key, value),
+            unset: map.remove(key),
+            count: *map.entry(key).or_insert(0) += 1,
+            keys: map.len(),
+        });
+    };
 }
 
-/// Pins for each operation, as the others lock for each.
-impl Keyed for papaya::HashMap<u64, u64, RandomState> {
-    #[inline]
-    fn has(&self, key: u64) -> bool {
-        self.pin().get(&key) == Some(&key)
-    }
+guarded_map!(BucketMap<K, u64, RandomState>);
+guarded_map!(DashMap<K, u64, RandomState>);
 
-    #[inline]
-    fn put(&self, key: u64) -> bool {
-        self.pin().insert(key, key).is_none()
-    }
+map!(scc::HashMap<K, u64, RandomState>, |map, key, value| {
+    look_up: map.read_sync(key, |_, value| *value),
+    set: map.upsert_sync(key, value),
+    unset: map.remove_sync(key),
+    count: *map.entry_sync(key).or_insert(0).get_mut() += 1,
+    keys: map.len(),
+});
 
-    #[inline]
-    fn discard(&self, key: u64) -> bool {
-        self.pin().remove(&key).is_some()
-    }
+// It pins for each operation, as the others lock for each.
+map!(papaya::HashMap<K, u64, RandomState>, |map, key, value| {
+    look_up: map.pin().get(key).copied(),
+    set: map.pin().insert(key, value),
+    unset: map.pin().remove(key),
+    count: map.pin().update_or_insert(key, |count| count + 1, 1),
+    keys: map.len(),
+});
 
-    fn size(&self) -> usize {
-        self.len()
-    }
-}
-
-impl Keyed for Mutex<HashMap<u64, u64, RandomState>> {
-    #[inline]
-    fn has(&self, key: u64) -> bool {
-        self.lock().get(&key) == Some(&key)
-    }
-
-    #[inline]
-    fn put(&self, key: u64) -> bool {
-        self.lock().insert(key, key).is_none()
-    }
-
-    #[inline]
-    fn discard(&self, key: u64) -> bool {
-        self.lock().remove(&key).is_some()
-    }
-
-    fn size(&self) -> usize {
-        self.lock().len()
-    }
-}
+map!(Mutex<HashMap<K, u64, RandomState>>, |map, key, value| {
+    look_up: map.lock().get(key).copied(),
+    set: map.lock().insert(key, value),
+    unset: map.lock().remove(key),
+    count: *map.lock().entry(key).or_insert(0) += 1,
+    keys: map.lock().len(),
+});

@@ -13,6 +13,7 @@ use crate::{
 /// Small maps are built until they hold this many together, which drowns the noise of the clock and
 /// of the allocator's caches.
 const FEWEST_ENTRIES: usize = 1_000_000;
+const MOST_MAPS: usize = 10_000;
 
 /// The cost of one entry.
 pub struct Cost {
@@ -25,7 +26,7 @@ pub type Measure = fn(usize) -> Cost;
 
 /// The cost for each of `subjects` at each size.
 pub fn study(mode: Mode, subjects: Vec<(Brand, Measure)>) -> Study {
-    let sizes = [1_000, 1_000_000].into_iter().chain(mode.pick(None, Some(10_000_000)));
+    let sizes = [3, 1_000, 1_000_000].into_iter().chain(mode.pick(None, Some(10_000_000)));
     let run = move || {
         let mut table = Table::new(
             "Cost of a 16-byte entry, in a map that one thread grows from empty",
@@ -57,7 +58,7 @@ pub fn study(mode: Mode, subjects: Vec<(Brand, Measure)>) -> Study {
 pub fn cost<K: Keyed + Default>(keys: usize) -> Cost {
     let mut maps = Vec::new();
     let (before, start) = (heap_in_use(), Instant::now());
-    maps.resize_with(FEWEST_ENTRIES.div_ceil(keys), || {
+    maps.resize_with(FEWEST_ENTRIES.div_ceil(keys).min(MOST_MAPS), || {
         let map = K::default();
         (0..keys as u64).for_each(|key| _ = map.put(key));
         map

@@ -1,10 +1,13 @@
 //! `BucketMap` against the other concurrent hash maps.
 
 pub mod churn;
+mod counting;
 mod growth;
 pub mod keyed;
+mod keys;
 mod maps;
 mod memory;
+mod pauses;
 
 use std::{collections::HashMap, time::Duration};
 
@@ -12,9 +15,12 @@ use dashmap::DashMap;
 use parking_lot::Mutex;
 use sync_kit::collections::BucketMap;
 
-use self::churn::Stocked;
-use self::keyed::Keyed;
-use self::memory::Measure;
+use self::churn::{
+    Spread::{Even, Skewed},
+    Stocked,
+};
+use self::keys::{KEYS_EACH, Names, Numbers, SMALL_MAPS, Scattered};
+use self::maps::Map;
 use crate::{
     args::Settings,
     brand::{Brand, DASHMAP, ONE_LOCK, PAPAYA, SCC, SYNC_KIT},
@@ -23,67 +29,66 @@ use crate::{
 
 pub const GROUP: Group = Group { name: "map", title: "The hash map", plan };
 
-/// The percentage of writes, and the load's name and caption.
-type Mix = (u8, &'static str, &'static str);
-
-const SMALL: [Mix; 3] = [
-    (2, "1k/2%", "a thousand keys, 2% writes"),
-    (20, "1k/20%", "a thousand keys, 20% writes"),
-    (80, "1k/80%", "a thousand keys, 80% writes"),
-];
-const LARGE: [Mix; 3] = [
-    (2, "1M/2%", "a million keys, 2% writes"),
-    (20, "1M/20%", "a million keys, 20% writes"),
-    (80, "1M/80%", "a million keys, 80% writes"),
-];
-
-/// One map, as the curves enter it.
-struct Entrant {
-    small: Stocked,
-    large: Stocked,
-    growing: Contestant,
-}
-
-impl Entrant {
-    fn of<K: Keyed + Default>(brand: Brand) -> Self {
-        Self {
-            small: Stocked::new(brand, 1_000, K::default),
-            large: Stocked::new(brand, 1_000_000, K::default),
-            growing: Contestant::new(brand, growth::grow::<K>),
-        }
-    }
+/// Each load's name and caption, and one map's part in it: `M` with numbers for keys, or `N` with strings.
+fn loads<M: Map<u64>, N: Map<String>>(
+    brand: Brand,
+) -> Vec<(&'static str, &'static str, Contestant)> {
+    let [small, large, huge] =
+        [1_000, 1_000_000, 10_000_000].map(|keys| Stocked::new(brand, keys, Numbers::<M>::default));
+    let names = Stocked::new(brand, 100_000, Names::<N>::default);
+    let scattered = Stocked::new(brand, SMALL_MAPS * KEYS_EACH, Scattered::<M>::default);
+    let counting = |spread| {
+        Contestant::new(brand, move |threads, trial| counting::count::<M>(spread, threads, trial))
+    };
+    let growing = Contestant::new(brand, growth::grow::<Numbers<M>>);
+    let short_lived = Contestant::new(brand, growth::make_and_drop::<Numbers<M>>);
+    vec![
+        ("1k/2%", "a thousand keys, 2% writes", small.contestant(2, Even)),
+        ("1k/20%", "a thousand keys, 20% writes", small.contestant(20, Even)),
+        ("1k/80%", "a thousand keys, 80% writes", small.contestant(80, Even)),
+        ("1M/2%", "a million keys, 2% writes", large.contestant(2, Even)),
+        ("1M/20%", "a million keys, 20% writes", large.contestant(20, Even)),
+        ("1M/80%", "a million keys, 80% writes", large.contestant(80, Even)),
+        ("skewed", "a million keys, a few of them hot, 20% writes", large.contestant(20, Skewed)),
+        ("10M/20%", "ten million keys, 20% writes", huge.contestant(20, Even)),
+        ("strings", "100,000 strings, 20% writes", names.contestant(20, Even)),
+        ("counting", "counting 10,000 keys by entry", counting(Even)),
+        ("counting-skewed", "the same, with a few of them hot", counting(Skewed)),
+        ("small-maps", "10,000 maps of 4 keys, 20% writes", scattered.contestant(20, Even)),
+        ("short-lived", "maps that are made, given 3 keys and dropped", short_lived),
+        ("growing", "a million inserts into an empty map", growing),
+    ]
 }
 
 fn plan(settings: &Settings) -> Plan {
-    let entrants = [
-        Entrant::of::<BucketMap<u64, u64>>(SYNC_KIT),
-        Entrant::of::<DashMap<u64, u64>>(DASHMAP),
-        Entrant::of::<scc::HashMap<u64, u64>>(SCC),
-        Entrant::of::<papaya::HashMap<u64, u64>>(PAPAYA),
-        Entrant::of::<Mutex<HashMap<u64, u64>>>(ONE_LOCK),
-    ];
     let axis = Axis::threads_at(settings, &[1, 2, 16]);
-    let churning = |mixes: [Mix; 3], map: fn(&Entrant) -> &Stocked| {
-        mixes.map(|(writes, load, caption)| {
-            let contestants = entrants.iter().map(|entrant| map(entrant).contestant(writes));
-            Curve { load, caption, axis: axis.clone(), contestants: contestants.collect() }
-        })
+    let curve = |(load, caption, ours)| Curve {
+        load,
+        caption,
+        axis: axis.clone(),
+        contestants: vec![ours],
     };
-    let mut curves = Vec::from(churning(SMALL, |entrant| &entrant.small));
-    curves.extend(churning(LARGE, |entrant| &entrant.large));
-    curves.push(Curve {
-        load: "growing",
-        caption: "a million inserts into an empty map",
-        axis,
-        contestants: entrants.map(|entrant| entrant.growing).into(),
-    });
+    let mut curves: Vec<_> =
+        loads::<BucketMap<_, _>, BucketMap<_, _>>(SYNC_KIT).into_iter().map(curve).collect();
+    for peer in [
+        loads::<DashMap<_, _>, DashMap<_, _>>(DASHMAP),
+        loads::<scc::HashMap<_, _>, scc::HashMap<_, _>>(SCC),
+        loads::<papaya::HashMap<_, _>, papaya::HashMap<_, _>>(PAPAYA),
+        loads::<Mutex<HashMap<_, _>>, Mutex<HashMap<_, _>>>(ONE_LOCK),
+    ] {
+        curves.iter_mut().zip(peer).for_each(|(curve, (.., peer))| curve.contestants.push(peer));
+    }
     let window = Duration::from_millis(settings.mode.pick(30, 200));
-    let subjects: [(_, Measure); _] = [
-        (SYNC_KIT, memory::cost::<BucketMap<u64, u64>>),
-        (DASHMAP, memory::cost::<DashMap<u64, u64>>),
+    let costs: [(_, memory::Measure); _] = [
+        (SYNC_KIT, memory::cost::<Numbers<BucketMap<_, _>>>),
+        (DASHMAP, memory::cost::<Numbers<DashMap<_, _>>>),
+    ];
+    let pauses: [(_, pauses::Measure); _] = [
+        (SYNC_KIT, pauses::measure::<BucketMap<_, _>>),
+        (DASHMAP, pauses::measure::<DashMap<_, _>>),
     ];
     Plan {
         comparisons: vec![Comparison::flat_out("BucketMap", "operations", window, curves)],
-        studies: vec![memory::study(settings.mode, subjects.into())],
+        studies: vec![memory::study(settings.mode, costs.into()), pauses::study(pauses.into())],
     }
 }

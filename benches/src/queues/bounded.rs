@@ -1,62 +1,78 @@
 //! The queues that wait by themselves.
 
-use std::sync::{Mutex, mpsc};
+use std::sync::{Mutex, MutexGuard, mpsc};
 
+use crossfire::{MRx, MTx, mpmc::Array};
 use sync_kit::collections::BoundedQueue;
 
-use super::pipe::Pipe;
+use super::pipe::{Item, Pipe};
 
 const OPEN: &str = "nothing closes the queue";
 
-impl Pipe for BoundedQueue<u64> {
+impl<T: Item> Pipe for BoundedQueue<T> {
     #[inline]
-    fn send(&self, item: u64) {
-        self.push(item).expect(OPEN);
+    fn send(&self, number: u64) {
+        self.push(T::wrap(number)).expect(OPEN);
     }
 
     #[inline]
     fn receive(&self) -> u64 {
-        self.pop().expect(OPEN)
+        self.pop().expect(OPEN).number()
     }
 }
 
-/// For the two ends that a crate's `bounded` returns.
+/// For the two ends that a crate's constructor returns.
 macro_rules! channel {
-    ($peer:ident) => {
-        impl Pipe for ($peer::Sender<u64>, $peer::Receiver<u64>) {
+    ($sender:ty, $receiver:ty) => {
+        impl<T: Item> Pipe for ($sender, $receiver) {
             #[inline]
-            fn send(&self, item: u64) {
-                self.0.send(item).expect(OPEN);
+            fn send(&self, number: u64) {
+                self.0.send(T::wrap(number)).expect(OPEN);
             }
 
             #[inline]
             fn receive(&self) -> u64 {
-                self.1.recv().expect(OPEN)
+                self.1.recv().expect(OPEN).number()
             }
         }
     };
 }
 
-channel!(crossbeam_channel);
-channel!(flume);
-channel!(kanal);
+channel!(crossbeam_channel::Sender<T>, crossbeam_channel::Receiver<T>);
+channel!(MTx<Array<T>>, MRx<Array<T>>);
+channel!(flume::Sender<T>, flume::Receiver<T>);
+channel!(kanal::Sender<T>, kanal::Receiver<T>);
 
-/// For one consumer, which always finds the mutex free. It is there because a receiver is not `Sync`.
-pub struct StdChannel(mpsc::SyncSender<u64>, Mutex<mpsc::Receiver<u64>>);
+/// Consumers share std's receiver under a mutex, as its users do.
+pub struct StdChannel<T>(mpsc::SyncSender<T>, Mutex<mpsc::Receiver<T>>);
 
-impl StdChannel {
+impl<T> StdChannel<T> {
     pub fn new(capacity: usize) -> Self {
         let (sender, receiver) = mpsc::sync_channel(capacity);
         Self(sender, receiver.into())
     }
+
+    #[inline]
+    fn lock(&self) -> MutexGuard<'_, mpsc::Receiver<T>> {
+        self.1.lock().expect("a consumer panicked")
+    }
 }
 
-impl Pipe for StdChannel {
-    fn send(&self, item: u64) {
-        self.0.send(item).expect(OPEN);
+impl<T: Item> Pipe for StdChannel<T> {
+    #[inline]
+    fn send(&self, number: u64) {
+        self.0.send(T::wrap(number)).expect(OPEN);
     }
 
+    #[inline]
     fn receive(&self) -> u64 {
-        self.1.lock().expect("the consumer panicked").recv().expect(OPEN)
+        self.lock().recv().expect(OPEN).number()
+    }
+
+    /// A sole consumer keeps the receiver.
+    #[inline]
+    fn receiver(&self, consumers: usize) -> impl FnMut() -> u64 {
+        let own = (consumers == 1).then(|| self.lock());
+        move || own.as_ref().map_or_else(|| self.receive(), |own| own.recv().expect(OPEN).number())
     }
 }

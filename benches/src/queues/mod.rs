@@ -1,8 +1,8 @@
 //! `TwoLockQueue` and `BoundedQueue` against other queues and channels.
 
 mod bounded;
-mod pairs;
 mod pipe;
+mod stream;
 mod unbounded;
 
 use std::{collections::VecDeque, time::Duration};
@@ -12,69 +12,116 @@ use parking_lot::Mutex;
 use sync_kit::collections::{BoundedQueue, TwoLockQueue};
 
 use self::bounded::StdChannel;
-use self::pipe::{ByPipe, Pipe};
+use self::pipe::{ByPipe, Item, Large, Pipe};
+use self::stream::Ends;
 use self::unbounded::Throttled;
 use crate::{
     args::Settings,
-    brand::{Brand, CROSSBEAM, FLUME, KANAL, ONE_LOCK, STD, SYNC_KIT},
+    brand::{Brand, CROSSBEAM, CROSSFIRE, FLUME, KANAL, ONE_LOCK, STD, SYNC_KIT},
     harness::plan::{Axis, Comparison, Contestant, Curve, Group, Plan},
     waiting::part_load::{self, trickle},
 };
 
 pub const GROUP: Group = Group { name: "queues", title: "The queues", plan };
 
-fn plan(settings: &Settings) -> Plan {
-    let window = Duration::from_millis(settings.mode.pick(50, 200));
-    let comparison = |name, curves| Comparison::flat_out(name, "items", window, curves);
-    let unbounded = vec![curve(
-        "unbounded",
-        "producers pause at a backlog of about 16,000 items",
+/// How a curve's points become threads.
+#[derive(Clone, Copy)]
+enum Layout {
+    Pairs,
+    OneProducer,
+    OneConsumer,
+}
+
+impl Layout {
+    fn axis(self) -> Axis {
+        match self {
+            Self::Pairs => Axis { label: "pairs", points: vec![1, 4, 8] },
+            Self::OneProducer => Axis { label: "consumers", points: vec![4, 8] },
+            Self::OneConsumer => Axis { label: "producers", points: vec![4, 8] },
+        }
+    }
+
+    fn ends(self, point: usize) -> Ends {
+        match self {
+            Self::Pairs => Ends { producers: point, consumers: point },
+            Self::OneProducer => Ends { producers: 1, consumers: point },
+            Self::OneConsumer => Ends { producers: point, consumers: 1 },
+        }
+    }
+}
+
+/// What is done with each queue.
+#[derive(Clone, Copy)]
+enum Load {
+    FlatOut(Layout),
+    Paced,
+}
+
+impl Load {
+    fn enter<P: Pipe>(self, brand: Brand, empty: impl Fn() -> P + 'static) -> Contestant {
+        Contestant::new(brand, move |point, trial| match self {
+            Self::FlatOut(layout) => stream::stream(empty(), layout.ends(point), trial),
+            Self::Paced => trickle(ByPipe(empty()), point, trial),
+        })
+    }
+
+    fn channels<T: Item>(self, capacity: usize) -> Vec<Contestant> {
         vec![
-            enter(SYNC_KIT, Throttled::<TwoLockQueue<u64>>::default),
-            enter(CROSSBEAM, Throttled::<SegQueue<u64>>::default),
-            enter(ONE_LOCK, Throttled::<Mutex<VecDeque<u64>>>::default),
+            self.enter(SYNC_KIT, move || BoundedQueue::<T>::new(capacity)),
+            self.enter(STD, move || StdChannel::<T>::new(capacity)),
+            self.enter(CROSSBEAM, move || crossbeam_channel::bounded::<T>(capacity)),
+            self.enter(CROSSFIRE, move || crossfire::mpmc::bounded_blocking::<T>(capacity)),
+            self.enter(FLUME, move || flume::bounded::<T>(capacity)),
+            self.enter(KANAL, move || kanal::bounded::<T>(capacity)),
+        ]
+    }
+}
+
+fn bounded<T: Item>(
+    load: &'static str,
+    caption: &'static str,
+    capacity: usize,
+    layout: Layout,
+) -> Curve {
+    let contestants = Load::FlatOut(layout).channels::<T>(capacity);
+    Curve { load, caption, axis: layout.axis(), contestants }
+}
+
+fn plan(settings: &Settings) -> Plan {
+    use Layout::{OneConsumer, OneProducer, Pairs};
+
+    let window = Duration::from_millis(settings.mode.pick(40, 200));
+    let comparison = |name, curves| Comparison::flat_out(name, "items", window, curves);
+    let in_pairs = Load::FlatOut(Pairs);
+    let unbounded = Curve {
+        load: "unbounded",
+        caption: "producers pause at a backlog of about 16,000 items",
+        axis: Axis { label: "pairs", points: vec![1, 4] },
+        contestants: vec![
+            in_pairs.enter(SYNC_KIT, Throttled::<TwoLockQueue<u64>>::default),
+            in_pairs.enter(CROSSBEAM, Throttled::<SegQueue<u64>>::default),
+            in_pairs.enter(ONE_LOCK, Throttled::<Mutex<VecDeque<u64>>>::default),
         ],
-    )];
+    };
     let bounded = vec![
-        curve("capacity-16", "room for 16 items", channels(16)),
-        curve("capacity-1024", "room for 1,024 items", channels(1_024)),
+        bounded::<u64>("capacity-1", "room for 1 item", 1, Pairs),
+        bounded::<u64>("capacity-4", "room for 4 items", 4, Pairs),
+        bounded::<u64>("capacity-16", "room for 16 items", 16, Pairs),
+        bounded::<u64>("capacity-64", "room for 64 items", 64, Pairs),
+        bounded::<u64>("capacity-1024", "room for 1,024 items", 1_024, Pairs),
+        bounded::<Large>("256-bytes", "room for 64 items of 256 bytes", 64, Pairs),
+        bounded::<u64>("fan-out-4", "one producer, room for 4 items", 4, OneProducer),
+        bounded::<u64>("fan-out-64", "one producer, room for 64 items", 64, OneProducer),
+        bounded::<u64>("fan-in-4", "one consumer, room for 4 items", 4, OneConsumer),
+        bounded::<u64>("fan-in-64", "one consumer, room for 64 items", 64, OneConsumer),
     ];
+    let paced = ("paced-queue", "room for 1,024 jobs", Load::Paced.channels::<u64>(1_024));
     Plan {
         comparisons: vec![
-            comparison("TwoLockQueue", unbounded),
+            comparison("TwoLockQueue", vec![unbounded]),
             comparison("BoundedQueue", bounded),
-            part_load::comparison([("paced-queue", "room for 1,024 jobs", paced(1_024))], settings),
+            part_load::comparison([paced], settings),
         ],
         studies: Vec::new(),
     }
-}
-
-fn curve(load: &'static str, caption: &'static str, contestants: Vec<Contestant>) -> Curve {
-    Curve { load, caption, axis: Axis { label: "pairs", points: vec![1, 4] }, contestants }
-}
-
-fn channels(capacity: usize) -> Vec<Contestant> {
-    vec![
-        enter(SYNC_KIT, move || BoundedQueue::new(capacity)),
-        enter(CROSSBEAM, move || crossbeam_channel::bounded(capacity)),
-        enter(FLUME, move || flume::bounded(capacity)),
-        enter(KANAL, move || kanal::bounded(capacity)),
-    ]
-}
-
-fn enter<P: Pipe>(brand: Brand, empty: impl Fn() -> P + 'static) -> Contestant {
-    Contestant::new(brand, move |count, trial| pairs::stream(empty(), count, trial))
-}
-
-fn paced(capacity: usize) -> Vec<Contestant> {
-    fn enter<P: Pipe>(brand: Brand, empty: impl Fn() -> P + 'static) -> Contestant {
-        Contestant::new(brand, move |micros, trial| trickle(ByPipe(empty()), micros, trial))
-    }
-    vec![
-        enter(SYNC_KIT, move || BoundedQueue::new(capacity)),
-        enter(STD, move || StdChannel::new(capacity)),
-        enter(CROSSBEAM, move || crossbeam_channel::bounded(capacity)),
-        enter(FLUME, move || flume::bounded(capacity)),
-        enter(KANAL, move || kanal::bounded(capacity)),
-    ]
 }
