@@ -32,7 +32,9 @@
 //! - `deadlock_detection`, `lock_order`, `profile`: diagnostics, each with a module of its own. None
 //!   may be used inside a global allocator.
 //! - `send_guard`: guards may move between threads. Of the diagnostics, it allows only `profile`.
-//! - `serde`: the mutexes and rwlocks within a process are serialized as their data.
+//! - `serde`: the mutexes and rwlocks within a process are serialized as their data, and the map and
+//!   the set as std's are.
+//! - `rayon`: the map and the set have parallel iterators.
 //! - `owning_ref`: guards work with the crate of that name.
 //! - `arc_lock`, `nightly`: let a manifest written for parking_lot build. The `Arc` guards are always there.
 //! - `loom`: together with `--cfg loom`, runs the locks on loom's atomics.

@@ -11,7 +11,10 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let (size, steps) = sync_kit_fuzz::script(bytes);
     // A fixed hasher, so that an input always takes the same path.
     let hasher = BuildHasherDefault::<DefaultHasher>::new();
-    let map = BucketMap::with_capacity_and_hasher((size - 1) * 16, hasher);
+    let mut map = match size % 2 {
+        0 => BucketMap::with_capacity_and_hasher_and_buckets(size * 16, hasher, size),
+        _ => BucketMap::with_capacity_and_hasher((size - 1) * 16, hasher),
+    };
     let mut model = BTreeMap::new();
     for (value, (operation, key)) in (0_u32..).zip(steps) {
         match operation % 16 {
@@ -43,6 +46,19 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
                 model.clear();
             }
             8 => assert_eq!((map.len(), map.iter().count()), (model.len(), model.len())),
+            9 if key == 0 => map = map.clone(),
+            // So much room splits the buckets.
+            9 if key == 1 => map.try_reserve(1 << 16).unwrap(),
+            9 => {
+                let old = map.entry(key).insert_entry(0).replace_entry(value);
+                assert_eq!(old, (key, 0));
+                model.insert(key, value);
+            }
+            10 => {
+                let view = map.into_read_only();
+                assert_eq!((view.get(&key), view.len()), (model.get(&key), model.len()));
+                map = view.into_inner();
+            }
             _ => assert_eq!(map.insert(key, value), model.insert(key, value)),
         }
     }

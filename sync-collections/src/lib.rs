@@ -6,6 +6,7 @@
 //! | [`BoundedQueue`] | passing items between threads that wait for each other |
 //! | [`TwoLockQueue`] | an unbounded queue that never waits |
 //! | [`BucketMap`] | a hash map |
+//! | [`BucketSet`] | a hash set |
 //! | [`CoupledList`] | a small sorted set |
 
 mod bounded;
@@ -13,6 +14,7 @@ mod counter;
 mod into_iter;
 mod list;
 pub mod map;
+pub mod set;
 mod two_lock;
 
 pub use bounded::{BoundedQueue, PopError, PushError};
@@ -21,4 +23,20 @@ pub use into_iter::IntoIter;
 pub use list::CoupledList;
 #[doc(inline)]
 pub use map::BucketMap;
+#[doc(inline)]
+pub use set::BucketSet;
 pub use two_lock::TwoLockQueue;
+
+/// What the package that stands in for dashmap borrows. It may change in any release.
+#[doc(hidden)]
+pub mod internal {
+    /// The map that the set is made of.
+    pub fn as_map<K, S>(set: &crate::BucketSet<K, S>) -> &crate::BucketMap<K, (), S> {
+        &set.0
+    }
+
+    /// The bytes of the map's buckets and tables, without what its keys and values own.
+    pub fn heap_size<K, V, S>(map: &crate::BucketMap<K, V, S>) -> usize {
+        map.heap_size()
+    }
+}

@@ -22,5 +22,5 @@ pub use sharded::{
 /// What this crate lends to its siblings. It may change in any release.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::rwlock::recursive::{is_wanted_by_writer, read_recursive, try_read_recursive};
+    pub use crate::rwlock::lent::*;
 }

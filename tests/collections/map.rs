@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use sync_kit::collections::BucketMap;
 
+use crate::buckets::enough_to_split;
 use crate::probes::{OnDrop, OneBucket, Touchy, burn, with_fuse};
 use crate::support::{on_threads, panic_message, spawn_sleeper, watched};
 
@@ -111,10 +112,10 @@ fn a_call_that_could_deadlock_panics_whatever_the_keys() {
         assert!(
             panic_message(|| map.retain(|key, _| map.contains_key(key))).contains("could deadlock")
         );
-        assert!(
-            panic_message(|| map.iter_mut().take(2).collect::<Vec<_>>().len())
-                .contains("this iterator")
-        );
+        let mut items = map.iter_mut();
+        let reading = map.get(&0);
+        assert!(panic_message(|| items.next().is_some()).contains("holds a read guard"));
+        drop((items, reading));
         assert!(map.into_iter().all(|(key, value)| key == value));
     });
 }
@@ -174,4 +175,38 @@ fn a_mapped_guard_reaches_a_part_and_keeps_the_bucket_locked() {
     let last = map.get(&1).unwrap().map(|list| &list[2]);
     assert!(map.try_get_mut(&1).is_locked());
     assert_eq!(last.pair(), (&1, &20));
+}
+
+#[test]
+fn threads_that_keep_all_items_of_iter_mut_take_turns() {
+    watched(|| {
+        let map: BucketMap<_, _> = (0..200).map(|key| (key, 0)).collect();
+        on_threads(4, |_| {
+            for _ in 0..100 {
+                let mut items: Vec<_> = map.iter_mut().collect();
+                assert!(items.iter().all(|item| **item == *items[0]));
+                items.iter_mut().for_each(|item| **item += 1);
+            }
+        });
+        assert_eq!(map.iter().map(|item| *item).sum::<u32>(), 80_000);
+    });
+}
+
+#[test]
+fn an_entry_is_replaced_together_with_its_key() {
+    let (map, [old, new]) = (BucketMap::new(), [(); 2].map(|()| Rc::new("key")));
+    assert_eq!(*map.entry(old.clone()).insert_entry(1).get(), 1);
+    let (key, value) = map.entry(new.clone()).insert_entry(2).replace_entry(3);
+    assert!(Rc::ptr_eq(&key, &old) && value == 2);
+    assert!(map.into_iter().all(|(key, value)| Rc::ptr_eq(&key, &new) && value == 3));
+}
+
+#[test]
+fn a_view_has_every_entry_of_a_small_or_a_split_map() {
+    for keys in [0, 10, enough_to_split()] {
+        let view = BucketMap::<_, _>::from_iter((0..keys).map(|key| (key, !key))).into_read_only();
+        assert!((0..keys).all(|key| view.get(&key) == Some(&!key)) && !view.contains_key(&keys));
+        assert_eq!((view.len(), view.iter().count(), view.is_empty()), (keys, keys, keys == 0));
+        assert_eq!(view.clone().into_inner().remove(&0).is_some(), keys > 0);
+    }
 }

@@ -99,7 +99,10 @@ pub fn list(dice: &mut Dice) {
 
 pub fn map(dice: &mut Dice) {
     let map = BucketMap::new();
+    // Now and then the calls meet buckets that are being split.
+    let splits = dice.below(16) == 0;
     let real = |operation, dice: &mut Dice| match operation {
+        Op::Add(0, value) if splits => map.try_reserve(1 << 20).ok().and(map.insert(0, value)),
         Op::Add(key, value) => map.insert(key, value),
         Op::Take(key) => map.remove(&key).map(|(_, value)| value),
         Op::Look(key) => map.get(&key).map(|value| {

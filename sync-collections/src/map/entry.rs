@@ -34,22 +34,15 @@ pub struct VacantEntry<'a, K, V> {
 }
 
 impl<'a, K, V> Entry<'a, K, V> {
+    /// `table` has room for one more entry.
     #[inline]
-    pub(super) fn new(
-        key: K,
-        hash: u64,
-        mut table: Writing<'a, K, V>,
-        rehash: impl Fn(&(K, V)) -> u64,
-    ) -> Self
+    pub(super) fn new(key: K, hash: u64, table: Writing<'a, K, V>) -> Self
     where
         K: Eq,
     {
         match table.find_bucket_index(hash, |(other, _)| *other == key) {
             Some(index) => Self::Occupied(OccupiedEntry { table, index, asked: key }),
-            None => {
-                table.make_room(rehash);
-                Self::Vacant(VacantEntry { table, hash, key })
-            }
+            None => Self::Vacant(VacantEntry { table, hash, key }),
         }
     }
 
@@ -70,6 +63,7 @@ impl<'a, K, V> Entry<'a, K, V> {
     }
 
     /// Calls `modify` on the value, if there is one.
+    #[inline]
     pub fn and_modify(mut self, modify: impl FnOnce(&mut V)) -> Self {
         if let Self::Occupied(entry) = &mut self {
             modify(entry.get_mut());
@@ -80,6 +74,7 @@ impl<'a, K, V> Entry<'a, K, V> {
     }
 
     /// The value, which is first set to the default if there is none.
+    #[inline]
     pub fn or_default(self) -> RefMut<'a, K, V>
     where
         V: Default,
@@ -88,6 +83,7 @@ impl<'a, K, V> Entry<'a, K, V> {
     }
 
     /// The value, which is first set to `value` if there is none.
+    #[inline]
     pub fn or_insert(self, value: V) -> RefMut<'a, K, V> {
         self.or_insert_with(|| value)
     }
@@ -128,8 +124,27 @@ impl<'a, K, V> Entry<'a, K, V> {
             Self::Vacant(entry) => entry.insert(value),
         }
     }
+
+    /// Like [`insert`](Self::insert), but returns the entry.
+    pub fn insert_entry(self, value: V) -> OccupiedEntry<'a, K, V>
+    where
+        K: Clone,
+    {
+        match self {
+            Self::Occupied(mut entry) => {
+                entry.insert(value);
+                entry
+            }
+            Self::Vacant(entry) => entry.insert_entry(value),
+        }
+    }
 }
 
+fn never_rehashes<T>(_: &T) -> u64 {
+    unreachable!("room was made")
+}
+
+#[inline]
 fn in_place<T>(entry: Option<T>) -> T {
     entry.expect("an entry stays in place while its bucket is locked")
 }
@@ -160,6 +175,11 @@ impl<'a, K, V> OccupiedEntry<'a, K, V> {
     #[inline]
     pub fn insert(&mut self, value: V) -> V {
         mem::replace(self.get_mut(), value)
+    }
+
+    /// Puts in `value` with the key that was asked for, and returns the old key and value.
+    pub fn replace_entry(mut self, value: V) -> (K, V) {
+        mem::replace(in_place(self.table.get_bucket_mut(self.index)), (self.asked, value))
     }
 
     /// A guard for the value.
@@ -195,10 +215,19 @@ impl<'a, K, V> VacantEntry<'a, K, V> {
     /// Adds the entry, and returns a guard for it.
     #[inline]
     pub fn insert(self, value: V) -> RefMut<'a, K, V> {
-        let never_rehashes = |_: &(K, V)| unreachable!("room was made");
         in_place(RefMut::pick(self.table, |table| {
             Some(table.insert_unique(self.hash, (self.key, value), never_rehashes).into_mut())
         }))
+    }
+
+    /// Adds the entry, and returns it. That keeps a copy of the key, as the one that was asked for.
+    pub fn insert_entry(self, value: V) -> OccupiedEntry<'a, K, V>
+    where
+        K: Clone,
+    {
+        let Self { mut table, hash, key } = self;
+        let index = table.insert_unique(hash, (key.clone(), value), never_rehashes).bucket_index();
+        OccupiedEntry { table, index, asked: key }
     }
 }
 

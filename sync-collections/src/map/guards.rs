@@ -60,6 +60,13 @@ macro_rules! entry_guard {
             }
         }
 
+        #[cfg(feature = "serde")]
+        impl<K, V: serde_core::Serialize> serde_core::Serialize for $name<'_, K, V> {
+            fn serialize<S: serde_core::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+                self.value().serialize(serializer)
+            }
+        }
+
         impl<K: fmt::Debug, V: fmt::Debug> fmt::Debug for $name<'_, K, V> {
             fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
                 formatter.debug_tuple(stringify!($name)).field(self.key()).field(self.value()).finish()
@@ -92,6 +99,9 @@ macro_rules! entry_guard {
         }
     };
 }
+
+#[cfg(feature = "rayon")]
+pub(super) use entry_guard;
 
 entry_guard! {
     /// A read guard for one entry.

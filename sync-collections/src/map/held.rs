@@ -6,7 +6,7 @@
 use std::cell::{Cell, RefCell};
 use std::marker::PhantomData;
 use std::sync::MutexGuard;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use sync_raw::internal::sys;
 
@@ -18,17 +18,13 @@ pub(super) enum Access {
 
 /// Never reused, since a leaked guard stays on the list after its map is gone.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) struct MapId(#[cfg(debug_assertions)] u64);
+struct MapId(#[cfg(debug_assertions)] u64);
 
-impl MapId {
-    pub(super) fn new() -> Self {
-        static NEXT: AtomicU64 = AtomicU64::new(0);
-        let _id = NEXT.fetch_add(1, Relaxed);
-        Self(
-            #[cfg(debug_assertions)]
-            _id,
-        )
-    }
+/// Stands for one map in the threads' records.
+pub(super) struct Holders {
+    map: MapId,
+    /// Read guards that may be on any thread, and so are in no thread's count.
+    pub(super) detached: AtomicU32,
 }
 
 sys::thread_local! {
@@ -39,28 +35,55 @@ sys::thread_local! {
     static LIST: RefCell<Vec<(MapId, Access)>> = const { RefCell::new(Vec::new()) };
 }
 
-#[inline]
-pub(super) fn holds_any() -> bool {
-    COUNT.with(Cell::get) != 0
-}
+impl Holders {
+    #[inline]
+    pub(super) fn new() -> Self {
+        #[cfg(debug_assertions)]
+        static NEXT: std::sync::atomic::AtomicU64 = std::sync::atomic::AtomicU64::new(0);
+        let map = MapId(
+            #[cfg(debug_assertions)]
+            NEXT.fetch_add(1, Relaxed),
+        );
+        Self { map, detached: AtomicU32::new(0) }
+    }
 
-/// In debug builds, panics if waiting for `wanted` could deadlock with a guard of this thread.
-#[inline]
-#[track_caller]
-pub(super) fn check_may_wait(map: MapId, wanted: Access) {
-    if cfg!(debug_assertions) {
-        let holds =
-            |access| LIST.try_with(|list| list.borrow().contains(&(map, access))).unwrap_or(false);
-        assert!(
-            !holds(Access::Write),
-            "this BucketMap call could deadlock: the thread holds a write guard of the same map; \
-             drop it first, or use get_pair_mut or a try_ method"
-        );
-        assert!(
-            wanted == Access::Read || !holds(Access::Read),
-            "this BucketMap call could deadlock: it writes, and the thread holds a read guard of \
-             the same map; drop it first, or use a try_ method"
-        );
+    /// Whether this thread may hold a guard that a waiting writer waits for.
+    pub(super) fn may_pass_writers(&self) -> bool {
+        COUNT.with(Cell::get) != 0 || self.detached.load(Relaxed) != 0
+    }
+
+    /// In debug builds, panics if waiting for `wanted` could deadlock with a guard of this thread.
+    #[inline]
+    #[track_caller]
+    pub(super) fn check_may_wait(&self, wanted: Access) {
+        self.check_may_wait_beside(wanted, 0);
+    }
+
+    /// The same, for a thread that may hold so many write guards on `earlier` buckets.
+    #[inline]
+    #[track_caller]
+    pub(super) fn check_may_wait_beside(&self, wanted: Access, earlier: usize) {
+        if cfg!(debug_assertions) {
+            let count = |access| {
+                let is_it = |held: &&(MapId, Access)| **held == (self.map, access);
+                LIST.try_with(|list| list.borrow().iter().filter(is_it).count()).unwrap_or(0)
+            };
+            assert!(
+                count(Access::Write) <= earlier,
+                "this BucketMap call could deadlock: the thread holds a write guard of the same map; \
+                 drop it first, or use get_pair_mut or a try_ method"
+            );
+            assert!(
+                wanted == Access::Read || count(Access::Read) == 0,
+                "this BucketMap call could deadlock: it writes, and the thread holds a read guard of \
+                 the same map; drop it first, or use a try_ method"
+            );
+        }
+    }
+
+    #[inline]
+    pub(super) fn enter(&self, access: Access) -> Held {
+        Held::new(self.map, access)
     }
 }
 
@@ -73,7 +96,7 @@ pub(super) struct Held {
 
 impl Held {
     #[inline]
-    pub(super) fn new(map: MapId, access: Access) -> Self {
+    fn new(map: MapId, access: Access) -> Self {
         COUNT.with(|count| count.set(count.get().wrapping_add(1)));
         if cfg!(debug_assertions) {
             let _ = LIST.try_with(|list| list.borrow_mut().push((map, access)));

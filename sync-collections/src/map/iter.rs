@@ -1,50 +1,90 @@
-//! Walking the map one bucket at a time.
+//! Iterators, which lock one bucket at a time.
 
 use std::iter::{Flatten, FusedIterator};
 use std::ptr::NonNull;
-use std::rc::Rc;
-use std::{fmt, slice, vec};
+use std::rc::{Rc, Weak};
+use std::{fmt, vec};
 
-use super::bucket::{Bucket, Reading, Table, Writing};
+use super::bucket::{Entries, EntriesMut, Reading, Table, Writing};
+use super::walk::Walk;
 use super::{RefMulti, RefMutMulti};
 
+/// The locked bucket, and those of its entries that are still to come.
+type Current<Guard, Rest> = Option<(Rc<Guard>, Rest)>;
+
+/// The iterator of [`BucketMap::iter`](super::BucketMap::iter). It is a read guard.
+#[must_use = "iterators are lazy"]
+pub struct Iter<'a, K, V> {
+    walk: Walk<'a, K, V>,
+    bucket: Current<Reading<'a, K, V>, Entries<'a, K, V>>,
+}
+
+/// The iterator of [`BucketMap::iter_mut`](super::BucketMap::iter_mut). It is a write guard.
+#[must_use = "iterators are lazy"]
+pub struct IterMut<'a, K, V> {
+    walk: Walk<'a, K, V>,
+    bucket: Current<Writing<'a, K, V>, EntriesMut<'a, K, V>>,
+    /// Earlier buckets that items keep locked.
+    kept: Vec<Weak<Writing<'a, K, V>>>,
+}
+
+impl<'a, K, V> Iter<'a, K, V> {
+    pub(super) fn new(walk: Walk<'a, K, V>) -> Self {
+        Self { walk, bucket: None }
+    }
+
+    #[track_caller]
+    fn lock_next(&mut self) -> Option<()> {
+        self.bucket = None;
+        let table = self.walk.read()?;
+        if !table.is_empty() {
+            // SAFETY: they are used only beside the guard.
+            let entries = unsafe { table.entries() };
+            self.bucket = Some((Rc::new(table), entries));
+        }
+        Some(())
+    }
+}
+
+impl<'a, K, V> IterMut<'a, K, V> {
+    pub(super) fn new(walk: Walk<'a, K, V>) -> Self {
+        Self { walk, bucket: None, kept: Vec::new() }
+    }
+
+    #[track_caller]
+    fn lock_next(&mut self) -> Option<()> {
+        if let Some((table, _)) = self.bucket.take()
+            && cfg!(debug_assertions)
+        {
+            self.kept.push(Rc::downgrade(&table));
+        }
+        self.kept.retain(|table| table.strong_count() > 0);
+        let mut table = self.walk.write_beside(self.kept.len())?;
+        if !table.is_empty() {
+            // SAFETY: they are used only beside the guard, and nothing else touches the table.
+            let entries = unsafe { table.entries() };
+            self.bucket = Some((Rc::new(table), entries));
+        }
+        Some(())
+    }
+}
+
 macro_rules! bucket_iterator {
-    ($(#[$doc:meta])* $name:ident -> $item:ident, $guard:ident, $lock:ident, $may_keep_items:literal, $entries:expr) => {
-        $(#[$doc])*
-        #[must_use = "iterators are lazy"]
-        pub struct $name<'a, K, V> {
-            buckets: slice::Iter<'a, Bucket<K, V>>,
-            guard: Option<Rc<$guard<'a, K, V>>>,
-            /// Those entries of the locked bucket that are still to come.
-            entries: Vec<NonNull<(K, V)>>,
-        }
-
-        impl<'a, K, V> $name<'a, K, V> {
-            pub(super) fn new(buckets: &'a [Bucket<K, V>]) -> Self {
-                Self { buckets: buckets.iter(), guard: None, entries: Vec::new() }
-            }
-        }
-
+    ($name:ident -> $item:ident) => {
         impl<'a, K, V> Iterator for $name<'a, K, V> {
             type Item = $item<'a, K, V>;
 
+            #[inline]
             #[track_caller]
             fn next(&mut self) -> Option<Self::Item> {
-                debug_assert!(
-                    $may_keep_items || self.guard.as_ref().is_none_or(|guard| Rc::strong_count(guard) == 1),
-                    "this BucketMap call could deadlock: the thread holds a write guard from this \
-                     iterator; drop it before asking for the next"
-                );
                 loop {
-                    if let (Some(entry), Some(guard)) = (self.entries.pop(), &self.guard) {
+                    if let Some((table, entries)) = &mut self.bucket
+                        && let Some(entry) = entries.next()
+                    {
                         // SAFETY: the entry is from that guard's table, and is given out once.
-                        return Some(unsafe { $item::new(entry, Rc::clone(guard)) });
+                        return Some(unsafe { $item::new(NonNull::from(entry), Rc::clone(table)) });
                     }
-                    self.guard = None;
-                    let mut guard = self.buckets.next()?.$lock();
-                    let list: fn(&mut $guard<'a, K, V>, &mut Vec<NonNull<(K, V)>>) = $entries;
-                    list(&mut guard, &mut self.entries);
-                    self.guard = (!self.entries.is_empty()).then(|| Rc::new(guard));
+                    self.lock_next()?;
                 }
             }
         }
@@ -59,23 +99,16 @@ macro_rules! bucket_iterator {
     };
 }
 
-bucket_iterator! {
-    /// The iterator of [`BucketMap::iter`](super::BucketMap::iter). It is a read guard.
-    Iter -> RefMulti, Reading, read, true, |table, list| list.extend(table.iter().map(NonNull::from))
-}
-
-bucket_iterator! {
-    /// The iterator of [`BucketMap::iter_mut`](super::BucketMap::iter_mut). It is a write guard.
-    IterMut -> RefMutMulti, Writing, write, false, |table, list| list.extend(table.iter_mut().map(NonNull::from))
-}
+bucket_iterator!(Iter -> RefMulti);
+bucket_iterator!(IterMut -> RefMutMulti);
 
 /// The entries of a map that has been given up.
 #[derive(Debug)]
 pub struct IntoIter<K, V>(Flatten<vec::IntoIter<Table<K, V>>>);
 
 impl<K, V> IntoIter<K, V> {
-    pub(super) fn new(buckets: Box<[Bucket<K, V>]>) -> Self {
-        Self(Vec::from_iter(buckets.into_iter().map(Bucket::into_table)).into_iter().flatten())
+    pub(super) fn new(tables: Vec<Table<K, V>>) -> Self {
+        Self(tables.into_iter().flatten())
     }
 }
 

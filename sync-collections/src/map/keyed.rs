@@ -8,11 +8,15 @@ use std::rc::Rc;
 
 use hashbrown::hash_table::Entry::{Occupied, Vacant};
 
-use super::bucket::{Bucket, Writing};
+use super::bucket::Writing;
+use super::directory::Need;
+use super::held::Access;
 use super::{BucketMap, Entry, Ref, RefMut, RefMutMulti, TryResult};
 
+type Pair<'a, K, V> = (Writing<'a, K, V>, Option<Writing<'a, K, V>>);
+
 #[inline]
-fn has_key<K: Borrow<Q>, V, Q: Eq + ?Sized>(key: &Q) -> impl Fn(&(K, V)) -> bool {
+pub(super) fn has_key<K: Borrow<Q>, V, Q: Eq + ?Sized>(key: &Q) -> impl Fn(&(K, V)) -> bool {
     move |entry| entry.0.borrow() == key
 }
 
@@ -22,9 +26,8 @@ impl<K: Eq + Hash, V, S: BuildHasher> BucketMap<K, V, S> {
     #[track_caller]
     pub fn insert(&self, key: K, value: V) -> Option<V> {
         let hash = self.hasher.hash_one(&key);
-        let mut table = self.bucket(hash).write();
         // With room made beforehand, one probe finds the entry or its place.
-        table.make_room(self.rehash());
+        let mut table = self.write_with_room(hash);
         match table.entry(hash, has_key(&key), self.rehash()) {
             Occupied(entry) => Some(mem::replace(&mut entry.into_mut().1, value)),
             Vacant(entry) => {
@@ -40,15 +43,16 @@ impl<K: Eq + Hash, V, S: BuildHasher> BucketMap<K, V, S> {
     #[must_use = "the bucket is unlocked as soon as this is dropped"]
     pub fn entry(&self, key: K) -> Entry<'_, K, V> {
         let hash = self.hasher.hash_one(&key);
-        Entry::new(key, hash, self.bucket(hash).write(), self.rehash())
+        Entry::new(key, hash, self.write_with_room(hash))
     }
 
     /// [`entry`](Self::entry), unless that needs waiting.
     #[must_use = "the bucket is unlocked as soon as this is dropped"]
     pub fn try_entry(&self, key: K) -> Option<Entry<'_, K, V>> {
         let hash = self.hasher.hash_one(&key);
-        let table = self.bucket(hash).try_write()?;
-        Some(Entry::new(key, hash, table, self.rehash()))
+        let coarse = self.directory.coarse_for_insert();
+        let table = self.directory.try_write(coarse, hash, Need::Room, self.rehash())?;
+        Some(Entry::new(key, hash, table))
     }
 
     /// A read guard for the entry of `key`.
@@ -60,7 +64,7 @@ impl<K: Eq + Hash, V, S: BuildHasher> BucketMap<K, V, S> {
         K: Borrow<Q>,
     {
         let hash = self.hasher.hash_one(key);
-        Ref::find(self.bucket(hash).read(), hash, has_key(key))
+        Ref::find(self.directory.read(self.directory.coarse()?, hash), hash, has_key(key))
     }
 
     /// [`get`](Self::get), unless that needs waiting.
@@ -69,9 +73,9 @@ impl<K: Eq + Hash, V, S: BuildHasher> BucketMap<K, V, S> {
         K: Borrow<Q>,
     {
         let hash = self.hasher.hash_one(key);
-        TryResult::of(
-            self.bucket(hash).try_read().map(|table| Ref::find(table, hash, has_key(key))),
-        )
+        let Some(coarse) = self.directory.coarse() else { return TryResult::Absent };
+        let table = self.directory.try_read(coarse, hash);
+        TryResult::of(table.map(|table| Ref::find(table, hash, has_key(key))))
     }
 
     /// A write guard for the entry of `key`.
@@ -83,7 +87,7 @@ impl<K: Eq + Hash, V, S: BuildHasher> BucketMap<K, V, S> {
         K: Borrow<Q>,
     {
         let hash = self.hasher.hash_one(key);
-        RefMut::pick(self.bucket(hash).write(), |table| table.find_mut(hash, has_key(key)))
+        RefMut::pick(self.write(hash)?, |table| table.find_mut(hash, has_key(key)))
     }
 
     /// [`get_mut`](Self::get_mut), unless that needs waiting.
@@ -92,7 +96,8 @@ impl<K: Eq + Hash, V, S: BuildHasher> BucketMap<K, V, S> {
         K: Borrow<Q>,
     {
         let hash = self.hasher.hash_one(key);
-        let table = self.bucket(hash).try_write();
+        let Some(coarse) = self.directory.coarse() else { return TryResult::Absent };
+        let table = self.directory.try_write(coarse, hash, Need::Entry, self.rehash());
         TryResult::of(
             table.map(|table| RefMut::pick(table, |table| table.find_mut(hash, has_key(key)))),
         )
@@ -125,19 +130,17 @@ impl<K: Eq + Hash, V, S: BuildHasher> BucketMap<K, V, S> {
         assert!(first != second, "get_pair_mut was given the same key twice");
         let hashes = [first, second].map(|key| self.hasher.hash_one(key));
         let is_wanted = |index: usize, entry: &(K, V)| has_key([first, second][index])(entry);
-        let [one, other] = hashes.map(|hash| self.bucket(hash));
-        let [(first, one), (second, other)] = if ptr::eq(one, other) {
-            let mut table = one.write();
-            let [first, second] =
-                table.get_disjoint_mut(hashes, is_wanted).map(|entry| entry.map(NonNull::from));
-            let table = Rc::new(table);
-            [(first, Rc::clone(&table)), (second, table)]
-        } else {
-            let [one, other] = write_both(one, other);
-            [(0, one), (1, other)].map(|(index, mut table)| {
+        let [(first, one), (second, other)] = match self.write_both(hashes)? {
+            (mut table, None) => {
+                let [first, second] =
+                    table.get_disjoint_mut(hashes, is_wanted).map(|entry| entry.map(NonNull::from));
+                let table = Rc::new(table);
+                [(first, Rc::clone(&table)), (second, table)]
+            }
+            (one, Some(other)) => [(0, one), (1, other)].map(|(index, mut table)| {
                 let entry = table.find_mut(hashes[index], |entry| is_wanted(index, entry));
                 (entry.map(NonNull::from), Rc::new(table))
-            })
+            }),
         };
         // SAFETY: each entry was found in its guard's table, and the two are not the same.
         Some(unsafe { [RefMutMulti::new(first?, one), RefMutMulti::new(second?, other)] })
@@ -201,7 +204,7 @@ impl<K: Eq + Hash, V, S: BuildHasher> BucketMap<K, V, S> {
         K: Borrow<Q>,
     {
         let hash = self.hasher.hash_one(key);
-        let mut table = self.bucket(hash).write();
+        let mut table = self.write(hash)?;
         let mut entry = table.find_entry(hash, has_key(key)).ok()?;
         let (key, value) = entry.get_mut();
         condition(key, value).then(|| entry.remove().0)
@@ -216,30 +219,48 @@ impl<K: Eq + Hash, V, S: BuildHasher> BucketMap<K, V, S> {
     {
         let hash = self.hasher.hash_one(key);
         let mut orphan = None;
-        let mut table = self.bucket(hash).write();
+        let Some(mut table) = self.write(hash) else { return };
         if let Ok(entry) = table.find_entry(hash, has_key(key)) {
             super::whole::alter(entry, &mut orphan, change);
         }
     }
 
+    #[inline]
     pub(super) fn rehash(&self) -> impl Fn(&(K, V)) -> u64 {
         |entry| self.hasher.hash_one(&entry.0)
     }
-}
 
-/// Waits for one bucket and tries the other. If that fails, it lets go and waits for the other.
-#[track_caller]
-fn write_both<'a, K, V>(
-    first: &'a Bucket<K, V>,
-    second: &'a Bucket<K, V>,
-) -> [Writing<'a, K, V>; 2] {
-    let (mut awaited, mut tried) = (first, second);
-    loop {
-        let held = awaited.write();
-        if let Some(other) = tried.try_write() {
-            return if ptr::eq(awaited, first) { [held, other] } else { [other, held] };
+    /// `None` if the map has never had an entry.
+    #[inline]
+    #[track_caller]
+    fn write(&self, hash: u64) -> Option<Writing<'_, K, V>> {
+        Some(self.directory.write(self.directory.coarse()?, hash, Need::Entry, self.rehash()))
+    }
+
+    #[inline]
+    #[track_caller]
+    fn write_with_room(&self, hash: u64) -> Writing<'_, K, V> {
+        self.directory.write(self.directory.coarse_for_insert(), hash, Need::Room, self.rehash())
+    }
+
+    /// The bucket of the first hash and, unless it is the same, that of the second. It waits for one
+    /// and tries the other. If that fails, it lets go and waits for the other.
+    #[track_caller]
+    fn write_both(&self, hashes: [u64; 2]) -> Option<Pair<'_, K, V>> {
+        let (directory, coarse) = (&self.directory, self.directory.coarse()?);
+        let [mut awaited, mut tried] = hashes;
+        loop {
+            let held = self.write(awaited)?;
+            // A bucket that is held cannot split, so this stays true or false.
+            let [one, other] = hashes.map(|hash| directory.locate(coarse, hash, Access::Write));
+            if ptr::eq(one.bucket, other.bucket) {
+                return Some((held, None));
+            }
+            match directory.try_write(coarse, tried, Need::Entry, self.rehash()) {
+                Some(other) if awaited == hashes[0] => return Some((held, Some(other))),
+                Some(other) => return Some((other, Some(held))),
+                None => mem::swap(&mut awaited, &mut tried),
+            }
         }
-        drop(held);
-        mem::swap(&mut awaited, &mut tried);
     }
 }

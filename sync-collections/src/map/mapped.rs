@@ -15,7 +15,6 @@ macro_rules! mapped_guard {
         pub struct $name<'a, K, V, T: ?Sized = V> {
             key: NonNull<K>,
             part: NonNull<T>,
-            #[expect(dead_code, reason = "kept for its drop")]
             guard: $guard<'a, K, V>,
             marker: PhantomData<&'a $($mutability)? T>,
         }
@@ -45,7 +44,26 @@ macro_rules! mapped_guard {
             }
         }
 
-        impl<K, V, T: ?Sized> $name<'_, K, V, T> {
+        impl<'a, K, V, T: ?Sized> $name<'a, K, V, T> {
+            /// A guard for a part of this part.
+            pub fn map<U: ?Sized>(
+                self,
+                pick: impl FnOnce(&$($mutability)? T) -> &$($mutability)? U,
+            ) -> $name<'a, K, V, U> {
+                self.try_map(|part| Some(pick(part))).unwrap_or_else(|_| unreachable!())
+            }
+
+            /// Like [`map`](Self::map), but gives this guard back if `pick` finds nothing.
+            pub fn try_map<U: ?Sized>(
+                $($mutability)? self,
+                pick: impl FnOnce(&$($mutability)? T) -> Option<&$($mutability)? U>,
+            ) -> Result<$name<'a, K, V, U>, Self> {
+                // SAFETY: as in this guard's own accessors.
+                let Some(part) = pick(unsafe { self.part.$as_ref() }) else { return Err(self) };
+                let part = NonNull::from(part);
+                Ok($name { key: self.key, part, guard: self.guard, marker: PhantomData })
+            }
+
             /// The key.
             pub fn key(&self) -> &K {
                 self.pair().0
@@ -71,6 +89,13 @@ macro_rules! mapped_guard {
             }
         }
 
+        #[cfg(feature = "serde")]
+        impl<K, V, T: serde_core::Serialize + ?Sized> serde_core::Serialize for $name<'_, K, V, T> {
+            fn serialize<S: serde_core::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+                self.value().serialize(serializer)
+            }
+        }
+
         impl<K: fmt::Debug, V, T: fmt::Debug + ?Sized> fmt::Debug for $name<'_, K, V, T> {
             fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
                 formatter.debug_tuple(stringify!($name)).field(self.key()).field(&self.value()).finish()
@@ -87,6 +112,18 @@ mapped_guard! {
 mapped_guard! {
     /// A write guard for a part of one value, from [`RefMut::map`].
     MappedRefMut, RefMut, Writing, as_mut, mut
+}
+
+impl<K, V, T: fmt::Display + ?Sized> fmt::Display for MappedRef<'_, K, V, T> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.value().fmt(formatter)
+    }
+}
+
+impl<K, V, T: AsRef<U> + ?Sized, U: ?Sized> AsRef<U> for MappedRef<'_, K, V, T> {
+    fn as_ref(&self) -> &U {
+        self.value().as_ref()
+    }
 }
 
 impl<K, V, T: ?Sized> MappedRefMut<'_, K, V, T> {

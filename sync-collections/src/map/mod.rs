@@ -1,27 +1,43 @@
 //! [`BucketMap`], and the guards and iterators that it returns.
 
 mod bucket;
+#[cfg(feature = "rayon")]
+mod detached;
+mod directory;
 mod entry;
+mod error;
 mod guards;
 mod held;
+mod hint;
 mod iter;
 mod keyed;
+mod level;
 mod mapped;
+#[cfg(feature = "rayon")]
+mod parallel;
+mod read_only;
+#[cfg(feature = "serde")]
+mod serde;
+mod walk;
 mod whole;
 
 use std::hash::RandomState;
 
-use bucket::Bucket;
+use directory::{Directory, Shape};
 pub use entry::{Entry, OccupiedEntry, VacantEntry};
+pub use error::TryReserveError;
 pub use guards::{Ref, RefMulti, RefMut, RefMutMulti, TryResult};
-use held::MapId;
 pub use iter::{IntoIter, Iter, IterMut};
 pub use mapped::{MappedRef, MappedRefMut};
+#[cfg(feature = "rayon")]
+pub use parallel::{IntoParIter, ParIter, ParIterMut, ParRef, ParRefMut};
+pub use read_only::ReadOnlyView;
 
 /// A hash map that threads share, with dashmap's method names.
 ///
-/// The keys are spread over about 16 buckets a core. Each is a hash table with its own lock, and grows
-/// by itself while the others stay in use.
+/// The keys are spread over buckets. Each is a hash table with its own lock, and grows by itself while
+/// the others stay in use. A new map allocates nothing. Its first entry brings 4 buckets a core, and each
+/// of those splits into 8 once it is large, or threads keep meeting on it.
 ///
 /// ```
 /// # mod sync_kit { pub use sync_collections as collections; }
@@ -42,11 +58,15 @@ pub use mapped::{MappedRef, MappedRefMut};
 /// | While a thread holds | it may call, on the same map |
 /// | --- | --- |
 /// | read guards, from `get` or `iter` | any method that only reads, and the `try_` methods |
-/// | a write guard, from `get_mut`, `entry` or `iter_mut` | only the `try_` methods |
+/// | a write guard, from `get_mut`, `entry` or `iter_mut` | only the `try_` methods, and the same iterator's `next` |
 ///
 /// Anything else can deadlock, though only when two keys share a bucket. So **debug builds panic** on
 /// such a call, whatever the keys. To write to two entries, use [`get_pair_mut`](Self::get_pair_mut).
 /// A closure that is given an entry counts as holding its guard. Guards stay on their thread.
+///
+/// A thread that keeps items of `iter_mut` holds several buckets, which it has taken in one fixed order.
+/// That cannot deadlock with another such thread, but can with one that holds a read guard and asks for
+/// a second.
 ///
 /// Keys and values that the map removes are dropped with no lock held. The exception is what an
 /// [`Entry`] method discards while it returns a guard.
@@ -59,13 +79,12 @@ pub use mapped::{MappedRef, MappedRefMut};
 ///
 /// If `Hash`, `Eq` or a closure panics, no lock stays held and no other entry is lost.
 ///
-/// # From dashmap
+/// # Features
 ///
-/// Guards are not `Send`, and iterators not `Clone`. There is no choice of the number of buckets, no
-/// raw API, and no `try_reserve`, `into_read_only`, `insert_entry` or `replace_entry`.
+/// With `serde` it is serialized as a map, under a read lock on every bucket. With `rayon` it has
+/// `par_iter`, `par_iter_mut`, `into_par_iter`, `par_extend` and `from_par_iter`.
 pub struct BucketMap<K, V, S = RandomState> {
-    /// A power of two of them.
-    buckets: Box<[Bucket<K, V>]>,
+    directory: Directory<K, V>,
     hasher: S,
 }
 
@@ -79,6 +98,16 @@ impl<K, V> BucketMap<K, V> {
     pub fn with_capacity(capacity: usize) -> Self {
         Self::with_capacity_and_hasher(capacity, RandomState::new())
     }
+
+    /// An empty map that has exactly so many `buckets`, however it is used.
+    ///
+    /// # Panics
+    ///
+    /// Unless `buckets` is from 1 to 2^20.
+    #[track_caller]
+    pub fn with_buckets(buckets: usize) -> Self {
+        Self::with_capacity_and_hasher_and_buckets(0, RandomState::new(), buckets)
+    }
 }
 
 impl<K, V, S> BucketMap<K, V, S> {
@@ -89,11 +118,21 @@ impl<K, V, S> BucketMap<K, V, S> {
 
     /// An empty map with room for about `capacity` entries, that hashes with `hasher`.
     pub fn with_capacity_and_hasher(capacity: usize, hasher: S) -> Self {
-        let (id, count) = (MapId::new(), bucket::count());
-        Self {
-            buckets: (0..count).map(|_| Bucket::new(id, capacity.div_ceil(count))).collect(),
-            hasher,
-        }
+        Self { directory: Directory::new(Shape::for_this_machine(), capacity), hasher }
+    }
+
+    /// The same, with exactly so many `buckets`.
+    ///
+    /// # Panics
+    ///
+    /// Unless `buckets` is from 1 to 2^20.
+    #[track_caller]
+    pub fn with_capacity_and_hasher_and_buckets(
+        capacity: usize,
+        hasher: S,
+        buckets: usize,
+    ) -> Self {
+        Self { directory: Directory::new(Shape::fixed(buckets), capacity), hasher }
     }
 
     /// The hasher.
@@ -101,12 +140,8 @@ impl<K, V, S> BucketMap<K, V, S> {
         &self.hasher
     }
 
-    /// A table uses the lowest and the highest bits of a hash, so the bucket must not follow from
-    /// either alone. The product mixes in all of them.
-    #[inline]
-    fn bucket(&self, hash: u64) -> &Bucket<K, V> {
-        let mixed = hash.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 40;
-        &self.buckets[mixed as usize & (self.buckets.len() - 1)]
+    pub(crate) fn heap_size(&self) -> usize {
+        self.directory.heap_size()
     }
 }
 

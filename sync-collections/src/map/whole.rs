@@ -1,11 +1,12 @@
 //! The map's methods and traits that go through every bucket.
 
+use std::fmt;
 use std::hash::{BuildHasher, Hash};
-use std::{fmt, mem};
 
 use hashbrown::hash_table::OccupiedEntry;
 
-use super::{BucketMap, IntoIter, Iter, IterMut, RefMulti};
+use super::bucket::Table;
+use super::{BucketMap, IntoIter, Iter, IterMut, RefMulti, TryReserveError};
 
 /// If `change` panics, the key is left in `orphan`, which must outlive the bucket's guard.
 pub(super) fn alter<K, V>(
@@ -24,37 +25,45 @@ impl<K, V, S> BucketMap<K, V, S> {
     /// How many entries there are.
     #[track_caller]
     pub fn len(&self) -> usize {
-        self.buckets.iter().map(|bucket| bucket.read().len()).sum()
+        self.directory.walk().sum(Table::len)
     }
 
     /// Whether there are none.
     #[track_caller]
     pub fn is_empty(&self) -> bool {
-        self.buckets.iter().all(|bucket| bucket.read().is_empty())
+        let mut walk = self.directory.walk();
+        while let Some(table) = walk.read() {
+            if !table.is_empty() {
+                return false;
+            }
+        }
+        true
     }
 
     /// How many entries fit without growing, if they spread evenly.
     #[track_caller]
     pub fn capacity(&self) -> usize {
-        self.buckets.iter().map(|bucket| bucket.read().capacity()).sum()
+        self.directory.walk().sum(Table::capacity)
     }
 
     /// Read guards for the entries, in no particular order.
     pub fn iter(&self) -> Iter<'_, K, V> {
-        Iter::new(&self.buckets)
+        Iter::new(self.directory.walk())
     }
 
-    /// Write guards for the entries, in no particular order. Drop each before asking for the next.
+    /// Write guards for the entries, in no particular order. Those that are kept keep their buckets
+    /// locked.
     pub fn iter_mut(&self) -> IterMut<'_, K, V> {
-        IterMut::new(&self.buckets)
+        IterMut::new(self.directory.walk())
     }
 
     /// Removes the entries that `keep` refuses.
     #[track_caller]
     pub fn retain(&self, mut keep: impl FnMut(&K, &mut V) -> bool) {
-        let mut removed = Vec::new();
-        for bucket in &self.buckets {
-            removed.extend(bucket.write().extract_if(|(key, value)| !keep(key, value)));
+        let (mut walk, mut removed) = (self.directory.walk(), Vec::new());
+        while let Some(mut table) = walk.write() {
+            removed.extend(table.extract_if(|(key, value)| !keep(key, value)));
+            drop(table);
             removed.clear();
         }
     }
@@ -62,18 +71,18 @@ impl<K, V, S> BucketMap<K, V, S> {
     /// Removes all entries, and gives their memory back.
     #[track_caller]
     pub fn clear(&self) {
-        for bucket in &self.buckets {
-            let removed = mem::take(&mut *bucket.write());
-            drop(removed);
+        let mut walk = self.directory.walk();
+        while let Some(mut table) = walk.write() {
+            let _removed = table.replace_table(Table::new());
+            drop(table);
         }
     }
 
     /// Replaces each value with what `change` makes of it. If `change` panics, that entry is gone.
     #[track_caller]
     pub fn alter_all(&self, mut change: impl FnMut(&K, V) -> V) {
-        let mut orphan = None;
-        for bucket in &self.buckets {
-            let mut table = bucket.write();
+        let (mut walk, mut orphan) = (self.directory.walk(), None);
+        while let Some(mut table) = walk.write() {
             for index in 0..table.num_buckets() {
                 if let Ok(entry) = table.get_bucket_entry(index) {
                     alter(entry, &mut orphan, &mut change);
@@ -87,17 +96,23 @@ impl<K: Eq + Hash, V, S: BuildHasher> BucketMap<K, V, S> {
     /// Gives back as much memory as possible.
     #[track_caller]
     pub fn shrink_to_fit(&self) {
-        for bucket in &self.buckets {
-            bucket.write().shrink_to_fit(self.rehash());
+        let mut walk = self.directory.walk();
+        while let Some(mut table) = walk.write() {
+            table.shrink(self.rehash());
         }
+    }
+
+    /// Makes room for `additional` more entries, unless their hashes are far from even. If the memory
+    /// cannot be had, all entries stay, and some buckets may have grown.
+    #[track_caller]
+    pub fn try_reserve(&self, additional: usize) -> Result<(), TryReserveError> {
+        self.directory.try_reserve(additional, self.rehash())
     }
 }
 
-impl<K: Clone + Eq + Hash, V: Clone, S: BuildHasher + Clone> Clone for BucketMap<K, V, S> {
+impl<K: Clone, V: Clone, S: Clone> Clone for BucketMap<K, V, S> {
     fn clone(&self) -> Self {
-        let mut copy = Self::with_capacity_and_hasher(self.len(), self.hasher.clone());
-        copy.extend(self.iter().map(|entry| (entry.key().clone(), entry.value().clone())));
-        copy
+        Self { directory: self.directory.clone(), hasher: self.hasher.clone() }
     }
 }
 
@@ -130,7 +145,7 @@ impl<K, V, S> IntoIterator for BucketMap<K, V, S> {
     type IntoIter = IntoIter<K, V>;
 
     fn into_iter(self) -> IntoIter<K, V> {
-        IntoIter::new(self.buckets)
+        IntoIter::new(self.directory.into_tables())
     }
 }
 

@@ -38,6 +38,9 @@ pub use backend::{nanos, now, pi, spin_loop, thread_address, yield_now};
 // Memory, with the parts of std that loom must see.
 pub use backend::{Cell, UnsafeCell, allocate, assert_unshared, atomic, free, load_own};
 
+// Hints to the cache.
+pub use backend::{prefetch, prefetch_for_write};
+
 // The fences that the real machine gets for nothing, or leaves out.
 pub use backend::{
     AFTER_FENCING, FENCING, FENCING_RELEASE, implied_fence, light_fence, needs_rechecks,

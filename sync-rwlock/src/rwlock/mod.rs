@@ -3,9 +3,9 @@
 mod acquire;
 mod aside;
 mod bias;
+pub(crate) mod lent;
 mod raw;
 mod reader;
-pub(crate) mod recursive;
 mod release;
 mod revocation;
 mod state;

@@ -1,16 +1,16 @@
-//! Under loom there is one counter slot, one map bucket and one item to a queue block.
+//! Under loom there is one counter slot, and one item to a queue block.
 
 use std::rc::Rc;
 
 use sync_kit::collections::{
-    BoundedQueue, BucketMap, CoupledList, PopError, PushError, SloppyCounter, TwoLockQueue,
+    BoundedQueue, CoupledList, PopError, PushError, SloppyCounter, TwoLockQueue,
 };
 
 use super::exclusion::TIMEOUT;
 use super::harness::{THREE_THREADS, TWO_THREADS, Tally, check, spawn};
 
 /// An item whose making loom can see.
-fn parcel(number: usize) -> Tally {
+pub fn parcel(number: usize) -> Tally {
     let tally = Tally::default();
     (0..number).for_each(|_| tally.add());
     tally
@@ -102,18 +102,6 @@ fn close_wakes_a_consumer() {
         let consumer = spawn(&queue, BoundedQueue::pop);
         queue.close();
         assert_eq!(consumer.join(), None);
-    });
-}
-
-#[test]
-fn two_map_reads_at_once_pass_a_writer_and_see_its_write_whole() {
-    check(TWO_THREADS, || {
-        let map = Rc::new(BucketMap::<_, _>::from_iter([(1, parcel(0))]));
-        let writer = spawn(&map, |map| map.get_mut(&1).unwrap().add());
-        let first = map.get(&1).unwrap();
-        assert_eq!(first.get(), map.get(&1).unwrap().get());
-        drop(first);
-        writer.join();
     });
 }
 

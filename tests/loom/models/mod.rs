@@ -9,6 +9,7 @@ mod futex;
 mod hand_off;
 mod harness;
 mod lock_all;
+mod map;
 mod monitor;
 mod mutex;
 mod once;

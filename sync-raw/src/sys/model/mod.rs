@@ -74,6 +74,10 @@ pub fn needs_rechecks() -> bool {
     Plan::fences() == Fences::AsShipped
 }
 
+pub fn prefetch(_: usize) {}
+
+pub fn prefetch_for_write(_: usize) {}
+
 /// Always or never, as the [`Variant`] says.
 pub fn one_in(_: u8) -> bool {
     Variant::EverySample.is_chosen()

@@ -2,6 +2,7 @@
 
 mod lazy;
 mod macros;
+mod prefetch;
 
 use std::num::NonZeroUsize;
 use std::ptr::NonNull;
@@ -13,6 +14,7 @@ pub use crate::{
 };
 pub use lazy::Lazy;
 pub use lock_api::{Condvar, Mutex, ReentrantMutex, RwLock};
+pub use prefetch::{prefetch, prefetch_for_write};
 pub use std::cell::{Cell, UnsafeCell};
 pub use std::hint::spin_loop;
 pub(crate) use std::process::abort;

@@ -1,0 +1,114 @@
+//! A map that nobody can write to, and that so needs no locks.
+
+use std::borrow::Borrow;
+use std::hash::{BuildHasher, Hash, RandomState};
+use std::{fmt, iter};
+
+use super::BucketMap;
+use super::bucket::Table;
+use super::held::Access;
+use super::keyed::has_key;
+use super::level::Place;
+
+/// A [`BucketMap`] that cannot change. It takes no locks, and gives plain references.
+///
+/// ```
+/// # mod sync_kit { pub use sync_collections as collections; }
+/// let ports = sync_kit::collections::BucketMap::<_, _>::from_iter([("ssh", 22)]).into_read_only();
+/// assert_eq!(ports.get("ssh"), Some(&22));
+/// ports.into_inner().insert("http", 80);
+/// ```
+#[derive(Clone)]
+pub struct ReadOnlyView<K, V, S = RandomState>(pub(super) BucketMap<K, V, S>);
+
+impl<K, V, S> BucketMap<K, V, S> {
+    /// Gives up writing, for lookups that take no lock.
+    pub fn into_read_only(self) -> ReadOnlyView<K, V, S> {
+        ReadOnlyView(self)
+    }
+}
+
+impl<K, V, S> ReadOnlyView<K, V, S> {
+    /// The map, for writing again.
+    pub fn into_inner(self) -> BucketMap<K, V, S> {
+        self.0
+    }
+
+    /// How many entries there are.
+    pub fn len(&self) -> usize {
+        self.tables().map(Table::len).sum()
+    }
+
+    /// Whether there are none.
+    pub fn is_empty(&self) -> bool {
+        self.tables().all(Table::is_empty)
+    }
+
+    /// How many entries the map has room for.
+    pub fn capacity(&self) -> usize {
+        self.tables().map(Table::capacity).sum()
+    }
+
+    /// The entries, in no particular order.
+    pub fn iter(&self) -> impl Iterator<Item = (&K, &V)> {
+        self.tables().flatten().map(|(key, value)| (key, value))
+    }
+
+    /// The keys, in the same order.
+    pub fn keys(&self) -> impl Iterator<Item = &K> {
+        self.iter().map(|(key, _)| key)
+    }
+
+    /// The values, in the same order.
+    pub fn values(&self) -> impl Iterator<Item = &V> {
+        self.iter().map(|(_, value)| value)
+    }
+
+    fn tables(&self) -> impl Iterator<Item = &Table<K, V>> {
+        let mut walk = self.0.directory.walk();
+        iter::from_fn(move || walk.next_place()).map(|place| self.table(place))
+    }
+
+    #[inline]
+    fn table<'a>(&'a self, place: Place<'a, K, V>) -> &'a Table<K, V> {
+        // SAFETY: the view owns the map, and while it is borrowed calls nothing that writes.
+        unsafe { place.bucket.table_unlocked() }
+    }
+}
+
+impl<K: Eq + Hash, V, S: BuildHasher> ReadOnlyView<K, V, S> {
+    /// The key that is in the map, and its value.
+    #[inline]
+    pub fn get_key_value<Q: Eq + Hash + ?Sized>(&self, key: &Q) -> Option<(&K, &V)>
+    where
+        K: Borrow<Q>,
+    {
+        let (directory, hash) = (&self.0.directory, self.0.hasher.hash_one(key));
+        let table = self.table(directory.locate(directory.coarse()?, hash, Access::Read));
+        table.find(hash, has_key(key)).map(|(key, value)| (key, value))
+    }
+
+    /// The value of `key`.
+    #[inline]
+    pub fn get<Q: Eq + Hash + ?Sized>(&self, key: &Q) -> Option<&V>
+    where
+        K: Borrow<Q>,
+    {
+        self.get_key_value(key).map(|(_, value)| value)
+    }
+
+    /// Whether `key` is there.
+    #[inline]
+    pub fn contains_key<Q: Eq + Hash + ?Sized>(&self, key: &Q) -> bool
+    where
+        K: Borrow<Q>,
+    {
+        self.get_key_value(key).is_some()
+    }
+}
+
+impl<K: fmt::Debug, V: fmt::Debug, S> fmt::Debug for ReadOnlyView<K, V, S> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_map().entries(self.iter()).finish()
+    }
+}

@@ -1,0 +1,90 @@
+//! Visits each bucket once, and always in the same order, while others may split them.
+
+use std::ops::Range;
+
+use super::bucket::{Reading, Stage, Table, Writing};
+use super::directory::Directory;
+use super::held::Access;
+use super::level::{Place, Places, fan_out};
+
+pub(super) struct Walk<'a, K, V> {
+    directory: &'a Directory<K, V>,
+    /// The coarse buckets that are still to come.
+    coarse: Range<usize>,
+    /// The same for the parts of the last one.
+    parts: Option<(Places<'a, K, V>, Range<usize>)>,
+}
+
+impl<'a, K, V> Walk<'a, K, V> {
+    pub(super) fn new(directory: &'a Directory<K, V>, coarse: Range<usize>) -> Self {
+        Self { directory, coarse, parts: None }
+    }
+
+    /// The next bucket, which may be split before the caller has locked it.
+    #[inline]
+    pub(super) fn next_place(&mut self) -> Option<Place<'a, K, V>> {
+        loop {
+            if let Some((parts, indices)) = &mut self.parts
+                && let Some(index) = indices.next()
+            {
+                return Some(parts.at(index));
+            }
+            let Some(coarse) = self.directory.coarse() else {
+                self.coarse = 0..0;
+                return None;
+            };
+            let place = coarse.at(self.coarse.next()?);
+            if !self.descend(place) {
+                return Some(place);
+            }
+        }
+    }
+
+    #[inline]
+    fn descend(&mut self, place: Place<'a, K, V>) -> bool {
+        self.parts = place.parts().map(|parts| (parts, 0..fan_out()));
+        self.parts.is_some()
+    }
+
+    #[inline]
+    #[track_caller]
+    pub(super) fn read(&mut self) -> Option<Reading<'a, K, V>> {
+        loop {
+            let place = self.next_place()?;
+            let table = place.bucket.read(&self.directory.holders);
+            if table.stage() != Stage::Split || !self.descend(place) {
+                return Some(table);
+            }
+        }
+    }
+
+    #[inline]
+    #[track_caller]
+    pub(super) fn write(&mut self) -> Option<Writing<'a, K, V>> {
+        self.write_beside(0)
+    }
+
+    /// The same, for a thread that still holds so many `earlier` buckets of this walk.
+    #[inline]
+    #[track_caller]
+    pub(super) fn write_beside(&mut self, earlier: usize) -> Option<Writing<'a, K, V>> {
+        self.directory.holders.check_may_wait_beside(Access::Write, earlier);
+        loop {
+            let place = self.next_place()?;
+            let table = place.bucket.write(place.hint(), &self.directory.holders);
+            if table.stage() != Stage::Split || !self.descend(place) {
+                return Some(table);
+            }
+        }
+    }
+
+    #[inline]
+    #[track_caller]
+    pub(super) fn sum(mut self, measure: impl Fn(&Table<K, V>) -> usize) -> usize {
+        let mut sum = 0;
+        while let Some(table) = self.read() {
+            sum += measure(&table);
+        }
+        sum
+    }
+}

@@ -1,0 +1,206 @@
+//! [`BucketSet`], and the guards and iterators that it returns.
+
+mod items;
+#[cfg(feature = "rayon")]
+mod parallel;
+#[cfg(feature = "serde")]
+mod serde;
+
+use std::borrow::Borrow;
+use std::fmt;
+use std::hash::{BuildHasher, Hash, RandomState};
+
+pub use items::{IntoIter, Iter, Ref, RefMulti};
+#[cfg(feature = "rayon")]
+pub use parallel::{IntoParIter, ParIter, ParRef};
+
+use crate::BucketMap;
+use crate::map::TryReserveError;
+
+/// A hash set that threads share: a [`BucketMap`] without values, under the same rule for guards.
+///
+/// ```
+/// # mod sync_kit { pub use sync_collections as collections; }
+/// let seen = sync_kit::collections::BucketSet::new();
+/// assert!(seen.insert("home"));
+/// assert!(!seen.insert("home"));
+/// assert!(seen.contains("home"));
+/// ```
+#[derive(Clone)]
+pub struct BucketSet<K, S = RandomState>(pub(crate) BucketMap<K, (), S>);
+
+impl<K> BucketSet<K> {
+    /// An empty set.
+    pub fn new() -> Self {
+        Self(BucketMap::new())
+    }
+
+    /// An empty set with room for about `capacity` keys.
+    pub fn with_capacity(capacity: usize) -> Self {
+        Self(BucketMap::with_capacity(capacity))
+    }
+}
+
+impl<K, S> BucketSet<K, S> {
+    /// An empty set that hashes with `hasher`.
+    pub fn with_hasher(hasher: S) -> Self {
+        Self(BucketMap::with_hasher(hasher))
+    }
+
+    /// An empty set with room for about `capacity` keys, that hashes with `hasher`.
+    pub fn with_capacity_and_hasher(capacity: usize, hasher: S) -> Self {
+        Self(BucketMap::with_capacity_and_hasher(capacity, hasher))
+    }
+
+    /// The hasher.
+    pub fn hasher(&self) -> &S {
+        self.0.hasher()
+    }
+
+    /// How many keys there are.
+    #[track_caller]
+    pub fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    /// Whether there are none.
+    #[track_caller]
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// How many keys fit without growing, if they spread evenly.
+    #[track_caller]
+    pub fn capacity(&self) -> usize {
+        self.0.capacity()
+    }
+
+    /// Read guards for the keys, in no particular order.
+    pub fn iter(&self) -> Iter<'_, K> {
+        Iter(self.0.iter())
+    }
+
+    /// Removes the keys that `keep` refuses.
+    #[track_caller]
+    pub fn retain(&self, mut keep: impl FnMut(&K) -> bool) {
+        self.0.retain(|key, ()| keep(key));
+    }
+
+    /// Removes all keys, and gives their memory back.
+    #[track_caller]
+    pub fn clear(&self) {
+        self.0.clear();
+    }
+}
+
+impl<K: Eq + Hash, S: BuildHasher> BucketSet<K, S> {
+    /// Adds `key`, and returns whether it is new. If not, the set keeps the one that it has.
+    #[inline]
+    #[track_caller]
+    pub fn insert(&self, key: K) -> bool {
+        self.0.insert(key, ()).is_none()
+    }
+
+    /// Whether `key` is there.
+    #[inline]
+    #[track_caller]
+    pub fn contains<Q: Eq + Hash + ?Sized>(&self, key: &Q) -> bool
+    where
+        K: Borrow<Q>,
+    {
+        self.0.contains_key(key)
+    }
+
+    /// A read guard for the key that equals `key`.
+    #[inline]
+    #[track_caller]
+    #[must_use = "the bucket is unlocked as soon as this is dropped"]
+    pub fn get<Q: Eq + Hash + ?Sized>(&self, key: &Q) -> Option<Ref<'_, K>>
+    where
+        K: Borrow<Q>,
+    {
+        self.0.get(key).map(Ref)
+    }
+
+    /// Removes and returns the key that equals `key`.
+    #[inline]
+    #[track_caller]
+    pub fn remove<Q: Eq + Hash + ?Sized>(&self, key: &Q) -> Option<K>
+    where
+        K: Borrow<Q>,
+    {
+        self.remove_if(key, |_| true)
+    }
+
+    /// The same, if `condition` is true of it.
+    #[inline]
+    #[track_caller]
+    pub fn remove_if<Q: Eq + Hash + ?Sized>(
+        &self,
+        key: &Q,
+        condition: impl FnOnce(&K) -> bool,
+    ) -> Option<K>
+    where
+        K: Borrow<Q>,
+    {
+        self.0.remove_if(key, |key, ()| condition(key)).map(|(key, ())| key)
+    }
+
+    /// Gives back as much memory as possible.
+    #[track_caller]
+    pub fn shrink_to_fit(&self) {
+        self.0.shrink_to_fit();
+    }
+
+    /// As [`BucketMap::try_reserve`].
+    #[track_caller]
+    pub fn try_reserve(&self, additional: usize) -> Result<(), TryReserveError> {
+        self.0.try_reserve(additional)
+    }
+}
+
+impl<K, S: Default> Default for BucketSet<K, S> {
+    fn default() -> Self {
+        Self(BucketMap::default())
+    }
+}
+
+impl<K: fmt::Debug, S> fmt::Debug for BucketSet<K, S> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut set = formatter.debug_set();
+        for key in self {
+            set.entry(key.key());
+        }
+        set.finish()
+    }
+}
+
+impl<K: Eq + Hash, S: BuildHasher> Extend<K> for BucketSet<K, S> {
+    fn extend<I: IntoIterator<Item = K>>(&mut self, keys: I) {
+        self.0.extend(keys.into_iter().map(|key| (key, ())));
+    }
+}
+
+impl<K: Eq + Hash, S: BuildHasher + Default> FromIterator<K> for BucketSet<K, S> {
+    fn from_iter<I: IntoIterator<Item = K>>(keys: I) -> Self {
+        Self(keys.into_iter().map(|key| (key, ())).collect())
+    }
+}
+
+impl<K, S> IntoIterator for BucketSet<K, S> {
+    type Item = K;
+    type IntoIter = IntoIter<K>;
+
+    fn into_iter(self) -> IntoIter<K> {
+        IntoIter(self.0.into_iter())
+    }
+}
+
+impl<'a, K, S> IntoIterator for &'a BucketSet<K, S> {
+    type Item = RefMulti<'a, K>;
+    type IntoIter = Iter<'a, K>;
+
+    fn into_iter(self) -> Iter<'a, K> {
+        self.iter()
+    }
+}
