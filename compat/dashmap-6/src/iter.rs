@@ -1,0 +1,79 @@
+//! A map's iterators, which differ from sync-kit's in their type parameters.
+
+use std::hash::RandomState;
+use std::marker::PhantomData;
+
+use sync_collections::{BucketMap, map};
+
+use crate::DashMap;
+
+/// For a type that has one of sync-kit's iterators in its field `items`.
+macro_rules! wrap_iterator {
+    ($name:ident<$($lifetime:lifetime,)? $($parameter:ident),*> -> $item:ty) => {
+        impl<$($lifetime,)? $($parameter),*> Iterator for $name<$($lifetime,)? $($parameter),*> {
+            type Item = $item;
+
+            #[inline]
+            #[track_caller]
+            fn next(&mut self) -> Option<$item> {
+                self.items.next()
+            }
+        }
+
+        impl<$($lifetime,)? $($parameter),*> std::fmt::Debug for $name<$($lifetime,)? $($parameter),*> {
+            fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                formatter.debug_struct(stringify!($name)).finish_non_exhaustive()
+            }
+        }
+    };
+}
+
+pub(crate) use wrap_iterator;
+
+/// The iterator of [`DashMap::iter`].
+pub struct Iter<'a, K, V, S = RandomState, M = DashMap<K, V, S>> {
+    items: map::Iter<'a, K, V>,
+    map: &'a BucketMap<K, V, S>,
+    unused: PhantomData<fn() -> M>,
+}
+
+/// The iterator of [`DashMap::iter_mut`].
+pub struct IterMut<'a, K, V, S = RandomState, M = DashMap<K, V, S>> {
+    items: map::IterMut<'a, K, V>,
+    unused: PhantomData<fn() -> (S, M)>,
+}
+
+/// The entries of a map that has been given up.
+pub struct OwningIter<K, V, S = RandomState> {
+    items: map::IntoIter<K, V>,
+    unused: PhantomData<fn() -> S>,
+}
+
+wrap_iterator!(Iter<'a, K, V, S, M> -> map::RefMulti<'a, K, V>);
+wrap_iterator!(IterMut<'a, K, V, S, M> -> map::RefMutMulti<'a, K, V>);
+wrap_iterator!(OwningIter<K, V, S> -> (K, V));
+
+impl<'a, K, V, S> Iter<'a, K, V, S> {
+    pub(crate) fn new(map: &'a BucketMap<K, V, S>) -> Self {
+        Self { items: map.iter(), map, unused: PhantomData }
+    }
+}
+
+/// As in dashmap, the copy starts from the beginning.
+impl<K, V, S> Clone for Iter<'_, K, V, S> {
+    fn clone(&self) -> Self {
+        Self::new(self.map)
+    }
+}
+
+impl<'a, K, V, S> IterMut<'a, K, V, S> {
+    pub(crate) fn new(map: &'a BucketMap<K, V, S>) -> Self {
+        Self { items: map.iter_mut(), unused: PhantomData }
+    }
+}
+
+impl<K, V, S> OwningIter<K, V, S> {
+    pub(crate) fn new(map: BucketMap<K, V, S>) -> Self {
+        Self { items: map.into_iter(), unused: PhantomData }
+    }
+}
