@@ -1,6 +1,6 @@
 //! What a group wants measured.
 
-use std::{fmt, iter, time::Duration};
+use std::{fmt, iter, rc::Rc, time::Duration};
 
 use super::sample::{Sample, Trial};
 use crate::{
@@ -128,17 +128,18 @@ fn thread_counts(cores: usize, mode: Mode, quick_multiples: &[usize]) -> Vec<usi
 }
 
 /// One implementation under one load.
+#[derive(Clone)]
 pub struct Contestant {
     /// Who it is.
     pub brand: Brand,
     /// Takes a turn at a point of the axis, and panics if the workload's result is wrong.
-    pub run: Box<dyn Fn(usize, Trial) -> Sample>,
+    pub run: Rc<dyn Fn(usize, Trial) -> Sample>,
 }
 
 impl Contestant {
     /// Enters `run` as `brand`.
     pub fn new(brand: Brand, run: impl Fn(usize, Trial) -> Sample + 'static) -> Self {
-        Self { brand, run: Box::new(run) }
+        Self { brand, run: Rc::new(run) }
     }
 }
 

@@ -9,7 +9,7 @@ mod maps;
 mod memory;
 mod pauses;
 
-use std::{collections::HashMap, time::Duration};
+use std::{collections::HashMap, iter, time::Duration};
 
 use dashmap::DashMap;
 use parking_lot::Mutex;
@@ -29,10 +29,11 @@ use crate::{
 
 pub const GROUP: Group = Group { name: "map", title: "The hash map", plan };
 
-/// Each load's name and caption, and one map's part in it: `M` with numbers for keys, or `N` with strings.
-fn loads<M: Map<u64>, N: Map<String>>(
-    brand: Brand,
-) -> Vec<(&'static str, &'static str, Contestant)> {
+/// Its name and caption, and one map's part in it.
+type Load = (&'static str, &'static str, Contestant);
+
+/// `M` has numbers for keys, and `N` strings.
+fn loads<M: Map<u64>, N: Map<String>>(brand: Brand) -> Vec<Load> {
     let [small, large, huge] =
         [1_000, 1_000_000, 10_000_000].map(|keys| Stocked::new(brand, keys, Numbers::<M>::default));
     let names = Stocked::new(brand, 100_000, Names::<N>::default);
@@ -60,25 +61,27 @@ fn loads<M: Map<u64>, N: Map<String>>(
     ]
 }
 
+fn curves(ours: &[Load], peers: &[Vec<Load>], axis: &Axis) -> Vec<Curve> {
+    let curve = |(index, (load, caption, _)): (usize, &Load)| {
+        let entrants = iter::once(ours).chain(peers.iter().map(Vec::as_slice));
+        let contestants = entrants.map(|loads| loads[index].2.clone()).collect();
+        Curve { load, caption, axis: axis.clone(), contestants }
+    };
+    ours.iter().enumerate().map(curve).collect()
+}
+
 fn plan(settings: &Settings) -> Plan {
     let axis = Axis::threads_at(settings, &[1, 2, 16]);
-    let curve = |(load, caption, ours)| Curve {
-        load,
-        caption,
-        axis: axis.clone(),
-        contestants: vec![ours],
-    };
-    let mut curves: Vec<_> =
-        loads::<BucketMap<_, _>, BucketMap<_, _>>(SYNC_KIT).into_iter().map(curve).collect();
-    for peer in [
+    let ours = loads::<BucketMap<_, _>, BucketMap<_, _>>(SYNC_KIT);
+    let concurrent = [
         loads::<DashMap<_, _>, DashMap<_, _>>(DASHMAP),
         loads::<scc::HashMap<_, _>, scc::HashMap<_, _>>(SCC),
         loads::<papaya::HashMap<_, _>, papaya::HashMap<_, _>>(PAPAYA),
-        loads::<Mutex<HashMap<_, _>>, Mutex<HashMap<_, _>>>(ONE_LOCK),
-    ] {
-        curves.iter_mut().zip(peer).for_each(|(curve, (.., peer))| curve.contestants.push(peer));
-    }
+    ];
+    let locked = [loads::<Mutex<HashMap<_, _>>, Mutex<HashMap<_, _>>>(ONE_LOCK)];
     let window = Duration::from_millis(settings.mode.pick(30, 200));
+    let comparison =
+        |name, peers| Comparison::flat_out(name, "operations", window, curves(&ours, peers, &axis));
     let costs: [(_, memory::Measure); _] = [
         (SYNC_KIT, memory::cost::<Numbers<BucketMap<_, _>>>),
         (DASHMAP, memory::cost::<Numbers<DashMap<_, _>>>),
@@ -88,7 +91,10 @@ fn plan(settings: &Settings) -> Plan {
         (DASHMAP, pauses::measure::<DashMap<_, _>>),
     ];
     Plan {
-        comparisons: vec![Comparison::flat_out("BucketMap", "operations", window, curves)],
+        comparisons: vec![
+            comparison("BucketMap", &concurrent),
+            comparison("Against one lock", &locked),
+        ],
         studies: vec![memory::study(settings.mode, costs.into()), pauses::study(pauses.into())],
     }
 }

@@ -71,9 +71,8 @@ impl Field {
     /// Throughput under every load.
     pub fn comparison(&self, threads: &Axis, window: Duration) -> Comparison {
         let curve = |&load: &Load| {
-            let contestant = |&Entry { brand, contend, .. }| Contestant {
-                brand,
-                run: Box::new(move |threads, trial| contend(load, threads, trial)),
+            let contestant = |&Entry { brand, contend, .. }| {
+                Contestant::new(brand, move |threads, trial| contend(load, threads, trial))
             };
             Curve {
                 load: load.name,

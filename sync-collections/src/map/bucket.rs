@@ -3,12 +3,12 @@
 //! A thread that already holds a guard reads past a waiting writer, so that it can hold several. One
 //! that holds none does not, so that readers cannot starve a writer.
 
-use std::mem;
+use std::mem::{self, ManuallyDrop};
 use std::ops::{Deref, DerefMut};
-use std::ptr::NonNull;
+use std::ptr;
 
 use hashbrown::{HashTable, hash_table};
-use lock_api::{RwLockReadGuard, RwLockWriteGuard};
+use lock_api::{RawRwLock as _, RawRwLockDowngrade};
 use sync_raw::internal::{GuardState, sys};
 use sync_rwlock::internal::{read_recursive_if, try_read_recursive_if, write_noting_collision};
 use sync_rwlock::{RawRwLock, RwLock};
@@ -28,10 +28,9 @@ pub(super) const LARGE: usize = sys::long_run(3_584) as usize;
 const COLLISIONS: u8 = sys::long_run(32) as u8;
 
 /// The lock and the table's header fit one cache line, which is all that a lookup writes to.
-#[repr(align(64))]
 pub(super) struct Bucket<K, V>(RwLock<Contents<K, V>>);
 
-pub(super) struct Contents<K, V> {
+struct Contents<K, V> {
     table: Table<K, V>,
     stage: Stage,
     collisions: u8,
@@ -50,22 +49,31 @@ pub(super) enum Stage {
     Split,
 }
 
+/// A read of a bucket. Unlike lock_api's guards these are only pointers, and so stay in registers.
 pub(super) struct Reading<'a, K, V> {
-    pub(super) guard: RwLockReadGuard<'a, RawRwLock, Contents<K, V>>,
-    #[expect(dead_code, reason = "kept for its drop")]
+    pub(super) bucket: &'a Bucket<K, V>,
+    #[allow(dead_code, reason = "kept for its drop")]
     held: Held,
 }
 
+/// A write of a bucket.
 pub(super) struct Writing<'a, K, V> {
-    pub(super) guard: RwLockWriteGuard<'a, RawRwLock, Contents<K, V>>,
+    pub(super) bucket: &'a Bucket<K, V>,
+    hint: Option<&'a Hint>,
     held: Held,
-    hint: &'a Hint,
 }
+
+// SAFETY: a shared reference to either gives only `&K` and `&V`.
+unsafe impl<K: Sync, V: Sync> Sync for Reading<'_, K, V> {}
+// SAFETY: as above.
+unsafe impl<K: Sync, V: Sync> Sync for Writing<'_, K, V> {}
 
 impl<K, V> Bucket<K, V> {
-    pub(super) fn new(table: Table<K, V>, stage: Stage) -> Self {
-        let lacks_hint = table.is_empty();
-        Self(RwLock::new(Contents { table, stage, collisions: 0, lacks_hint }))
+    #[inline]
+    pub(super) fn new(table: Table<K, V>, stage: Stage, hint: Option<&Hint>) -> Self {
+        let mut contents = Contents::new(table, stage);
+        contents.renew(hint);
+        Self(RwLock::new(contents))
     }
 
     #[inline]
@@ -74,53 +82,45 @@ impl<K, V> Bucket<K, V> {
         unsafe { self.0.raw() }
     }
 
-    #[inline]
+    #[inline(always)]
     #[track_caller]
     pub(super) fn read(&self, holders: &Holders) -> Reading<'_, K, V> {
         holders.check_may_wait(Access::Read);
         read_recursive_if(self.raw(), || holders.may_pass_writers());
-        // SAFETY: the read has just been taken.
-        unsafe { self.reading(holders) }
+        Reading { bucket: self, held: holders.enter(Access::Read) }
     }
 
     #[inline]
     #[track_caller]
     pub(super) fn try_read(&self, holders: &Holders) -> Option<Reading<'_, K, V>> {
-        let holds = try_read_recursive_if(self.raw(), || holders.may_pass_writers());
-        // SAFETY: the read has just been taken.
-        holds.then(|| unsafe { self.reading(holders) })
+        try_read_recursive_if(self.raw(), || holders.may_pass_writers())
+            .then(|| Reading { bucket: self, held: holders.enter(Access::Read) })
     }
 
-    /// # Safety
-    ///
-    /// The caller holds a read that has no guard.
-    #[inline]
-    unsafe fn reading(&self, holders: &Holders) -> Reading<'_, K, V> {
-        // SAFETY: the caller promises it.
-        let guard = unsafe { self.0.make_read_guard_unchecked(GuardState::new()) };
-        Reading { guard, held: holders.enter(Access::Read) }
-    }
-
-    #[inline]
+    #[inline(always)]
     #[track_caller]
-    pub(super) fn write<'a>(&'a self, hint: &'a Hint, holders: &Holders) -> Writing<'a, K, V> {
+    pub(super) fn write<'a>(
+        &'a self,
+        hint: Option<&'a Hint>,
+        holders: &Holders,
+    ) -> Writing<'a, K, V> {
         let has_collided = write_noting_collision(self.raw());
-        // SAFETY: the write has just been taken.
-        let mut guard = unsafe { self.0.make_write_guard_unchecked(GuardState::new()) };
-        if has_collided && guard.stage == Stage::Coarse && guard.table.len() > 1 {
-            guard.collisions = guard.collisions.saturating_add(1);
+        let mut table = Writing { bucket: self, hint, held: holders.enter(Access::Write) };
+        if has_collided && table.stage() == Stage::Coarse && table.len() > 1 {
+            table.contents_mut().collisions = table.contents().collisions.saturating_add(1);
         }
-        Writing { guard, held: holders.enter(Access::Write), hint }
+        table
     }
 
     #[inline]
     #[track_caller]
     pub(super) fn try_write<'a>(
         &'a self,
-        hint: &'a Hint,
+        hint: Option<&'a Hint>,
         holders: &Holders,
     ) -> Option<Writing<'a, K, V>> {
-        Some(Writing { guard: self.0.try_write()?, held: holders.enter(Access::Write), hint })
+        self.raw().try_lock_exclusive()?;
+        Some(Writing { bucket: self, hint, held: holders.enter(Access::Write) })
     }
 
     /// # Safety
@@ -132,66 +132,116 @@ impl<K, V> Bucket<K, V> {
         unsafe { &(*self.0.data_ptr()).table }
     }
 
-    pub(super) fn into_table(self) -> Table<K, V> {
-        self.0.into_inner().table
+    pub(super) fn take_table(&mut self) -> Table<K, V> {
+        mem::take(&mut self.0.get_mut().table)
+    }
+}
+
+impl<K, V> Contents<K, V> {
+    #[inline]
+    fn new(table: Table<K, V>, stage: Stage) -> Self {
+        // So one comparison tells a writer both that the bucket has split and that it should.
+        let collisions = if stage == Stage::Split { COLLISIONS } else { 0 };
+        Self { table, stage, collisions, lacks_hint: false }
+    }
+
+    #[inline]
+    fn renew(&mut self, hint: Option<&Hint>) {
+        if let Some(hint) = hint {
+            hint.point_to(&self.table);
+            self.lacks_hint = self.table.is_empty();
+        }
     }
 }
 
 impl<'a, K, V> Reading<'a, K, V> {
+    #[inline]
+    fn contents(&self) -> &Contents<K, V> {
+        // SAFETY: the lock is held.
+        unsafe { &*self.bucket.0.data_ptr() }
+    }
+
+    #[inline]
+    pub(super) fn stage(&self) -> Stage {
+        self.contents().stage
+    }
+
     /// # Safety
     ///
     /// The bucket stays locked while the iterator or an item is in use.
     pub(super) unsafe fn entries(&self) -> Entries<'a, K, V> {
-        // SAFETY: the bucket lives for `'a`, and the caller sees to the lock.
-        unsafe { NonNull::from(&self.guard.table).as_ref() }.iter()
+        // SAFETY: the caller promises it.
+        unsafe { self.bucket.table_unlocked() }.iter()
     }
 
-    #[inline]
-    pub(super) fn stage(&self) -> Stage {
-        self.guard.stage
+    /// Leaves the bucket locked, with no guard and in no thread's records.
+    #[cfg(feature = "rayon")]
+    pub(super) fn forget(self) {
+        // SAFETY: the original is not dropped.
+        drop(unsafe { ptr::read(&ManuallyDrop::new(self).held) });
     }
 }
 
 impl<'a, K, V> Writing<'a, K, V> {
-    /// # Safety
-    ///
-    /// The bucket stays locked, and its table untouched, while the iterator or an item is in use.
-    pub(super) unsafe fn entries(&mut self) -> EntriesMut<'a, K, V> {
-        // SAFETY: the bucket lives for `'a`, and the caller sees to the rest.
-        unsafe { NonNull::from(&mut self.guard.table).as_mut() }.unsafe_iter()
+    #[inline]
+    fn contents(&self) -> &Contents<K, V> {
+        // SAFETY: the lock is held.
+        unsafe { &*self.bucket.0.data_ptr() }
+    }
+
+    #[inline]
+    fn contents_mut(&mut self) -> &mut Contents<K, V> {
+        // SAFETY: the lock is held, for writing.
+        unsafe { &mut *self.bucket.0.data_ptr() }
     }
 
     #[inline]
     pub(super) fn stage(&self) -> Stage {
-        self.guard.stage
+        self.contents().stage
+    }
+
+    /// # Safety
+    ///
+    /// The bucket stays locked, and its table untouched, while the iterator or an item is in use.
+    pub(super) unsafe fn entries(&mut self) -> EntriesMut<'a, K, V> {
+        // SAFETY: the caller promises it.
+        unsafe { &mut (*self.bucket.0.data_ptr()).table }.unsafe_iter()
+    }
+
+    /// Leaves the bucket locked, with no guard. Dropping the result takes it out of this thread's records.
+    pub(super) fn forget(self) -> Held {
+        // SAFETY: the original is not dropped.
+        unsafe { ptr::read(&ManuallyDrop::new(self).held) }
+    }
+
+    pub(super) fn downgrade(self) -> Reading<'a, K, V> {
+        let (bucket, held) = (self.bucket, self.forget());
+        // SAFETY: the write has no other guard. A downgrade that panics has let go.
+        unsafe { bucket.raw().downgrade(GuardState::new()) };
+        Reading { bucket, held: held.downgrade() }
     }
 
     /// Whether it has been split, or should be because threads keep meeting on it.
     #[inline]
     pub(super) fn is_outgrown(&self) -> bool {
-        self.guard.collisions >= COLLISIONS
+        self.contents().collisions >= COLLISIONS
     }
 
     /// Gives up the table, which must be empty, now that the parts can be reached.
     pub(super) fn retire(&mut self) {
-        self.replace_table(Table::new());
-        (self.guard.stage, self.guard.collisions) = (Stage::Split, COLLISIONS);
-    }
-
-    pub(super) fn downgrade(self) -> Reading<'a, K, V> {
-        Reading { guard: RwLockWriteGuard::downgrade(self.guard), held: self.held.downgrade() }
+        *self.contents_mut() = Contents::new(Table::new(), Stage::Split);
     }
 
     /// Whether an insert needs no [`reserve`](Self::reserve).
     #[inline]
     pub(super) fn is_ready_for_insert(&self) -> bool {
-        self.len() < self.capacity() && !self.guard.lacks_hint
+        self.len() != self.capacity() && !self.contents().lacks_hint
     }
 
     /// Makes room for one more entry. If `hash` panics, nothing has changed.
     pub(super) fn reserve(&mut self, hash: impl Fn(&(K, V)) -> u64) {
         self.drop_tombstones(1, &hash);
-        self.guard.table.reserve(1, hash);
+        Table::reserve(self, 1, hash);
         self.renew_hint();
     }
 
@@ -202,7 +252,7 @@ impl<'a, K, V> Writing<'a, K, V> {
         hash: impl Fn(&(K, V)) -> u64,
     ) -> Result<(), TryReserveError> {
         self.drop_tombstones(more, &hash);
-        let result = self.guard.table.try_reserve(more, hash);
+        let result = Table::try_reserve(self, more, hash);
         self.renew_hint();
         result.map_err(TryReserveError)
     }
@@ -211,25 +261,41 @@ impl<'a, K, V> Writing<'a, K, V> {
     /// `hash` panics. Such a table is at most half used, so this copies it instead.
     fn drop_tombstones(&mut self, more: usize, hash: impl Fn(&(K, V)) -> u64) {
         let wanted = self.len().saturating_add(more);
-        if wanted > self.capacity() {
-            self.guard.table.shrink_to(wanted, hash);
+        if wanted > self.capacity() && wanted <= self.num_buckets() / 2 {
+            self.shrink_to(wanted, hash);
         }
     }
 
     pub(super) fn shrink(&mut self, hash: impl Fn(&(K, V)) -> u64) {
-        self.guard.table.shrink_to_fit(hash);
+        self.shrink_to_fit(hash);
         self.renew_hint();
     }
 
     pub(super) fn replace_table(&mut self, new: Table<K, V>) -> Table<K, V> {
-        let old = mem::replace(&mut self.guard.table, new);
+        let old = mem::replace(&mut **self, new);
         self.renew_hint();
         old
     }
 
     fn renew_hint(&mut self) {
-        self.hint.point_to(self);
-        self.guard.lacks_hint = self.is_empty();
+        let hint = self.hint;
+        self.contents_mut().renew(hint);
+    }
+}
+
+impl<K, V> Drop for Reading<'_, K, V> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        // SAFETY: this stands for a read, and ends here.
+        unsafe { self.bucket.raw().unlock_shared(GuardState::new()) };
+    }
+}
+
+impl<K, V> Drop for Writing<'_, K, V> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        // SAFETY: this stands for the write, and ends here.
+        unsafe { self.bucket.raw().unlock_exclusive(GuardState::new()) };
     }
 }
 
@@ -238,7 +304,7 @@ impl<K, V> Deref for Reading<'_, K, V> {
 
     #[inline]
     fn deref(&self) -> &Table<K, V> {
-        &self.guard.table
+        &self.contents().table
     }
 }
 
@@ -247,13 +313,13 @@ impl<K, V> Deref for Writing<'_, K, V> {
 
     #[inline]
     fn deref(&self) -> &Table<K, V> {
-        &self.guard.table
+        &self.contents().table
     }
 }
 
 impl<K, V> DerefMut for Writing<'_, K, V> {
     #[inline]
     fn deref_mut(&mut self) -> &mut Table<K, V> {
-        &mut self.guard.table
+        &mut self.contents_mut().table
     }
 }

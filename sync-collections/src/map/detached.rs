@@ -1,58 +1,67 @@
 //! A hold on a bucket that may move between threads, as rayon's items must.
 
-use std::mem::ManuallyDrop;
 use std::sync::atomic::Ordering::Relaxed;
 
-use lock_api::{RwLockReadGuard, RwLockWriteGuard};
+use lock_api::RawRwLock as _;
+use sync_raw::internal::GuardState;
 use sync_raw::internal::hooks::Mode;
-use sync_rwlock::RawRwLock;
 use sync_rwlock::internal::{attach, detach};
 
-use super::bucket::{Contents, Reading, Writing};
-use super::held::Holders;
-
-pub(super) type DetachedRead<'a, K, V> =
-    Detached<'a, RwLockReadGuard<'a, RawRwLock, Contents<K, V>>>;
-pub(super) type DetachedWrite<'a, K, V> =
-    Detached<'a, RwLockWriteGuard<'a, RawRwLock, Contents<K, V>>>;
+use super::bucket::{Bucket, Reading, Writing};
+use super::held::{Access, Holders};
 
 /// It counts for its map, in place of its thread.
-pub(super) struct Detached<'a, G> {
-    guard: ManuallyDrop<G>,
-    lock: &'a RawRwLock,
-    mode: Mode,
+pub(super) struct Detached<'a, K, V> {
+    bucket: &'a Bucket<K, V>,
+    access: Access,
     holders: &'a Holders,
 }
 
-impl<'a, G> Detached<'a, G> {
-    fn new(guard: G, lock: &'a RawRwLock, mode: Mode, holders: &'a Holders) -> Self {
-        holders.detached.fetch_add(1, Relaxed);
-        detach(lock, mode);
-        Self { guard: ManuallyDrop::new(guard), lock, mode, holders }
+impl Access {
+    fn mode(self) -> Mode {
+        match self {
+            Self::Read => Mode::Shared,
+            Self::Write => Mode::Exclusive,
+        }
     }
 }
 
-impl<G> Drop for Detached<'_, G> {
+impl<'a, K, V> Detached<'a, K, V> {
+    /// Takes over a hold that has no guard.
+    fn new(bucket: &'a Bucket<K, V>, access: Access, holders: &'a Holders) -> Self {
+        holders.detached.fetch_add(1, Relaxed);
+        detach(bucket.raw(), access.mode());
+        Self { bucket, access, holders }
+    }
+}
+
+impl<K, V> Drop for Detached<'_, K, V> {
     fn drop(&mut self) {
-        attach(self.lock, self.mode);
-        // SAFETY: it is not used again.
-        unsafe { ManuallyDrop::drop(&mut self.guard) };
+        let lock = self.bucket.raw();
+        attach(lock, self.access.mode());
+        // SAFETY: this stands for that hold, and ends here.
+        unsafe {
+            match self.access {
+                Access::Read => lock.unlock_shared(GuardState::new()),
+                Access::Write => lock.unlock_exclusive(GuardState::new()),
+            }
+        }
         self.holders.detached.fetch_sub(1, Relaxed);
     }
 }
 
 impl<'a, K, V> Reading<'a, K, V> {
-    pub(super) fn detach(self, holders: &'a Holders) -> DetachedRead<'a, K, V> {
-        // SAFETY: only the diagnostics are told anything through it.
-        let lock = unsafe { RwLockReadGuard::rwlock(&self.guard).raw() };
-        Detached::new(self.guard, lock, Mode::Shared, holders)
+    pub(super) fn detach(self, holders: &'a Holders) -> Detached<'a, K, V> {
+        let bucket = self.bucket;
+        self.forget();
+        Detached::new(bucket, Access::Read, holders)
     }
 }
 
 impl<'a, K, V> Writing<'a, K, V> {
-    pub(super) fn detach(self, holders: &'a Holders) -> DetachedWrite<'a, K, V> {
-        // SAFETY: as above.
-        let lock = unsafe { RwLockWriteGuard::rwlock(&self.guard).raw() };
-        Detached::new(self.guard, lock, Mode::Exclusive, holders)
+    pub(super) fn detach(self, holders: &'a Holders) -> Detached<'a, K, V> {
+        let bucket = self.bucket;
+        self.forget();
+        Detached::new(bucket, Access::Write, holders)
     }
 }

@@ -15,12 +15,13 @@ use sync_raw::internal::sys;
 use super::TryReserveError;
 use super::bucket::{LARGE, Reading, Stage, Table, Writing};
 use super::held::{Access, Holders};
-use super::level::{Buckets, Level, Place, Places, fan_out};
+use super::late_slice::LateSlice;
+use super::layout::{Coarse, Place, fan_out};
 use super::walk::Walk;
 
 pub(super) const MAX_BUCKETS: usize = 1 << 20;
 
-/// How many buckets a map starts with, and whether they may split.
+/// How many coarse buckets a map has, and the stage at which they start.
 #[derive(Clone, Copy)]
 pub(super) struct Shape {
     width: u32,
@@ -29,18 +30,23 @@ pub(super) struct Shape {
 
 impl Shape {
     /// Four buckets for each core, rounded up to a power of two.
+    #[inline]
     pub(super) fn for_this_machine() -> Self {
         static CORES: OnceNonZeroUsize = OnceNonZeroUsize::new();
         let cores =
             CORES.get_or_init(|| thread::available_parallelism().unwrap_or(NonZero::<usize>::MIN));
         let width = sys::table_length((4 * cores.get()).next_power_of_two());
-        Self { stage: Stage::Coarse, ..Self::fixed(width) }
+        Self { width: width as u32, stage: Stage::Coarse }
     }
 
+    /// They are parts if their number allows it, since only those are prefetched.
     #[track_caller]
-    pub(super) fn fixed(width: usize) -> Self {
-        assert!((1..=MAX_BUCKETS).contains(&width), "a BucketMap has from 1 to 2^20 buckets");
-        Self { width: width as u32, stage: Stage::Final }
+    pub(super) fn fixed(buckets: usize) -> Self {
+        assert!((1..=MAX_BUCKETS).contains(&buckets), "a BucketMap has from 1 to 2^20 buckets");
+        match buckets % fan_out() {
+            0 => Self { width: (buckets / fan_out()) as u32, stage: Stage::Split },
+            _ => Self { width: buckets as u32, stage: Stage::Final },
+        }
     }
 
     /// The coarse bucket of `hash`, and its part of that. A table uses the lowest and the highest bits
@@ -55,7 +61,7 @@ impl Shape {
 
 /// The whole map but its hasher.
 pub(super) struct Directory<K, V> {
-    coarse: Level<K, V>,
+    coarse: LateSlice<Coarse<K, V>>,
     shape: Shape,
     pub(super) holders: Holders,
 }
@@ -69,10 +75,17 @@ pub(super) enum Need {
     Room,
 }
 
+impl Need {
+    #[inline]
+    fn is_met_by<K, V>(self, table: &Writing<'_, K, V>) -> bool {
+        !table.is_outgrown() && (self == Self::Entry || table.is_ready_for_insert())
+    }
+}
+
 impl<K, V> Directory<K, V> {
     #[inline]
     pub(super) fn new(shape: Shape, capacity: usize) -> Self {
-        let directory = Self { coarse: Level::new(), shape, holders: Holders::new() };
+        let directory = Self { coarse: LateSlice::new(), shape, holders: Holders::new() };
         if capacity > 0 {
             directory.allocate(capacity);
         }
@@ -85,75 +98,85 @@ impl<K, V> Directory<K, V> {
     }
 
     #[inline]
-    pub(super) fn coarse(&self) -> Option<Places<'_, K, V>> {
-        // SAFETY: only `allocate` fills it, and the shape never changes.
+    pub(super) fn coarse(&self) -> Option<&[Coarse<K, V>]> {
+        // SAFETY: it is filled with that many, and the shape never changes.
         unsafe { self.coarse.get(self.width()) }
     }
 
-    fn take_coarse(&mut self) -> Option<Buckets<K, V>> {
+    fn take_coarse(&mut self) -> Option<Box<[Coarse<K, V>]>> {
         // SAFETY: as in `coarse`.
         unsafe { self.coarse.take(self.width()) }
     }
 
-    /// With a `capacity`, only for a map that nobody else has seen.
     #[cold]
-    fn allocate(&self, capacity: usize) -> Places<'_, K, V> {
-        let (width, share) = (self.width(), capacity.div_ceil(self.width()));
-        let starts_split = self.shape.stage == Stage::Coarse && share > LARGE;
-        let table = |_| Table::with_capacity(if starts_split { 0 } else { share });
-        self.coarse.fill(Buckets::new(width, self.shape.stage, table));
-        let coarse = self.coarse().expect("it has been filled");
-        for place in (0..width).filter(|_| starts_split).map(|index| coarse.at(index)) {
-            place.set_parts(|_| Table::with_capacity(share.div_ceil(fan_out())));
-            self.write_at(place).retire();
-        }
-        coarse
+    fn allocate(&self, capacity: usize) -> &[Coarse<K, V>] {
+        let share = capacity.div_ceil(self.width());
+        let bucket = |_| match self.shape.stage {
+            Stage::Coarse if share <= LARGE => {
+                Coarse::new(Table::with_capacity(share), Stage::Coarse)
+            }
+            Stage::Final => Coarse::new(Table::with_capacity(share), Stage::Final),
+            Stage::Coarse | Stage::Split => {
+                Coarse::split_into(|_| Table::with_capacity(share.div_ceil(fan_out())))
+            }
+        };
+        self.coarse.fill((0..self.width()).map(bucket).collect());
+        self.coarse().expect("it has been filled")
     }
 
     /// The bucket of `hash`, which may be split before the caller has locked it.
-    #[inline]
+    #[inline(always)]
     pub(super) fn locate<'a>(
         &self,
-        coarse: Places<'a, K, V>,
+        coarse: &'a [Coarse<K, V>],
         hash: u64,
         access: Access,
     ) -> Place<'a, K, V> {
         let [index, part] = self.shape.indices(hash);
-        let place = coarse.at(index);
-        let place = place.parts().map_or(place, |parts| parts.at(part));
-        place.hint().prefetch::<(K, V)>(hash, access);
+        let Some(parts) = coarse[index].parts() else { return coarse[index].place() };
+        let place = parts.place(part);
+        place.hint.inspect(|hint| hint.prefetch::<(K, V)>(hash, access));
         place
     }
 
-    #[inline]
+    #[inline(always)]
     #[track_caller]
     pub(super) fn write_at<'a>(&self, place: Place<'a, K, V>) -> Writing<'a, K, V> {
         self.holders.check_may_wait(Access::Write);
-        place.bucket.write(place.hint(), &self.holders)
+        place.bucket.write(place.hint, &self.holders)
     }
 
     #[inline]
     #[track_caller]
     pub(super) fn try_write_at<'a>(&self, place: Place<'a, K, V>) -> Option<Writing<'a, K, V>> {
-        place.bucket.try_write(place.hint(), &self.holders)
+        place.bucket.try_write(place.hint, &self.holders)
     }
 
-    #[inline]
+    #[inline(always)]
     #[track_caller]
-    pub(super) fn read<'a>(&self, coarse: Places<'a, K, V>, hash: u64) -> Reading<'a, K, V> {
-        loop {
-            let table = self.locate(coarse, hash, Access::Read).bucket.read(&self.holders);
-            if table.stage() != Stage::Split {
-                return table;
-            }
-        }
+    pub(super) fn read<'a>(&self, coarse: &'a [Coarse<K, V>], hash: u64) -> Reading<'a, K, V> {
+        let table = self.locate(coarse, hash, Access::Read).bucket.read(&self.holders);
+        if table.stage() == Stage::Split { self.read_again(table, coarse, hash) } else { table }
+    }
+
+    #[cold]
+    #[inline(never)]
+    #[track_caller]
+    fn read_again<'a>(
+        &self,
+        split: Reading<'a, K, V>,
+        coarse: &'a [Coarse<K, V>],
+        hash: u64,
+    ) -> Reading<'a, K, V> {
+        drop(split);
+        self.read(coarse, hash)
     }
 
     #[inline]
     #[track_caller]
     pub(super) fn try_read<'a>(
         &self,
-        coarse: Places<'a, K, V>,
+        coarse: &'a [Coarse<K, V>],
         hash: u64,
     ) -> Option<Reading<'a, K, V>> {
         loop {
@@ -166,70 +189,73 @@ impl<K, V> Directory<K, V> {
 
     /// The coarse buckets, which are allocated if there are none.
     #[inline]
-    pub(super) fn coarse_for_insert(&self) -> Places<'_, K, V> {
+    pub(super) fn coarse_for_insert(&self) -> &[Coarse<K, V>] {
         self.coarse().unwrap_or_else(|| self.allocate(0))
     }
 
-    #[inline]
+    #[inline(always)]
     #[track_caller]
     pub(super) fn write<'a>(
-        &self,
-        coarse: Places<'a, K, V>,
+        &'a self,
+        coarse: &'a [Coarse<K, V>],
         hash: u64,
         need: Need,
         rehash: impl Fn(&(K, V)) -> u64,
     ) -> Writing<'a, K, V> {
-        loop {
-            let place = self.locate(coarse, hash, Access::Write);
-            let mut table = self.write_at(place);
-            if self.prepare(place, &mut table, need, &rehash) {
-                return table;
-            }
+        let table = self.write_at(self.locate(coarse, hash, Access::Write));
+        if need.is_met_by(&table) {
+            table
+        } else {
+            self.write_after_growing(table, hash, need, rehash)
         }
+    }
+
+    #[cold]
+    #[inline(never)]
+    #[track_caller]
+    fn write_after_growing<'a>(
+        &'a self,
+        mut table: Writing<'a, K, V>,
+        hash: u64,
+        need: Need,
+        rehash: impl Fn(&(K, V)) -> u64,
+    ) -> Writing<'a, K, V> {
+        if self.grow(&mut table, hash, &rehash) {
+            return table;
+        }
+        drop(table);
+        self.write(self.coarse_for_insert(), hash, need, rehash)
     }
 
     #[inline]
     #[track_caller]
     pub(super) fn try_write<'a>(
         &self,
-        coarse: Places<'a, K, V>,
+        coarse: &'a [Coarse<K, V>],
         hash: u64,
         need: Need,
         rehash: impl Fn(&(K, V)) -> u64,
     ) -> Option<Writing<'a, K, V>> {
         loop {
-            let place = self.locate(coarse, hash, Access::Write);
-            let mut table = self.try_write_at(place)?;
-            if self.prepare(place, &mut table, need, &rehash) {
+            let mut table = self.try_write_at(self.locate(coarse, hash, Access::Write))?;
+            if need.is_met_by(&table) || self.grow(&mut table, hash, &rehash) {
                 return Some(table);
             }
         }
     }
 
-    /// Returns false if the bucket is split, whether by this call or before it.
-    #[inline]
-    fn prepare(
-        &self,
-        place: Place<'_, K, V>,
-        table: &mut Writing<'_, K, V>,
-        need: Need,
-        rehash: impl Fn(&(K, V)) -> u64,
-    ) -> bool {
-        !table.is_outgrown() && (need == Need::Entry || table.is_ready_for_insert())
-            || self.grow(place, table, rehash)
-    }
-
+    /// `table` is the bucket of `hash`. Returns false if it is split, whether by this call or before it.
     #[cold]
     fn grow(
         &self,
-        place: Place<'_, K, V>,
         table: &mut Writing<'_, K, V>,
+        hash: u64,
         rehash: impl Fn(&(K, V)) -> u64,
     ) -> bool {
         match table.stage() {
             Stage::Split => {}
             Stage::Coarse if table.is_outgrown() || table.len() >= LARGE => {
-                self.split(place, table, rehash);
+                self.split(&self.coarse_for_insert()[self.shape.indices(hash)[0]], table, rehash);
             }
             Stage::Coarse | Stage::Final => table.reserve(rehash),
         }
@@ -239,7 +265,7 @@ impl<K, V> Directory<K, V> {
     /// Every key is hashed before any moves, so a panic in `rehash` changes nothing.
     fn split(
         &self,
-        place: Place<'_, K, V>,
+        coarse: &Coarse<K, V>,
         table: &mut Writing<'_, K, V>,
         rehash: impl Fn(&(K, V)) -> u64,
     ) {
@@ -249,7 +275,7 @@ impl<K, V> Directory<K, V> {
             plans[self.shape.indices(hash)[1]].push((index, hash));
         }
         let spare = (table.capacity() - table.len()) / fan_out();
-        place.set_parts(|part| {
+        coarse.set_parts(|part| {
             let mut new = Table::with_capacity(plans[part].len() + spare);
             for &(index, hash) in &plans[part] {
                 let Ok(entry) = table.get_bucket_entry(index) else { unreachable!() };
@@ -272,18 +298,18 @@ impl<K, V> Directory<K, V> {
             more.min(mean.saturating_add(6 * mean.isqrt() + 8))
         };
         for index in (0..self.width()).filter(|_| more > 0) {
-            let place = self.coarse_for_insert().at(index);
-            let mut table = self.write_at(place);
+            let coarse = &self.coarse_for_insert()[index];
+            let mut table = self.write_at(coarse.place());
             if table.stage() == Stage::Coarse && share(self.width()) > LARGE {
-                self.split(place, &mut table, &rehash);
+                self.split(coarse, &mut table, &rehash);
             }
-            let Some(parts) = place.parts() else {
+            let Some(parts) = coarse.parts() else {
                 table.try_reserve(share(self.width()), &rehash)?;
                 continue;
             };
             drop(table);
             for part in 0..fan_out() {
-                let mut table = self.write_at(parts.at(part));
+                let mut table = self.write_at(parts.place(part));
                 table.try_reserve(share(self.width() * fan_out()), &rehash)?;
             }
         }
@@ -295,38 +321,32 @@ impl<K, V> Directory<K, V> {
     }
 
     pub(super) fn into_tables(mut self) -> Vec<Table<K, V>> {
-        let mut tables = Vec::new();
-        if let Some(coarse) = self.take_coarse() {
-            coarse.empty_into(&mut tables);
-        }
-        tables
+        self.take_coarse().into_iter().flatten().flat_map(Coarse::into_tables).collect()
     }
 
     /// The bytes of the buckets and their tables.
     pub(super) fn heap_size(&self) -> usize {
-        let Some(coarse) = self.coarse() else { return 0 };
-        let parts = (0..self.width()).filter_map(|index| coarse.at(index).parts());
-        let tables = self.walk().sum(Table::allocation_size);
-        coarse.size() + parts.map(Places::size).sum::<usize>() + tables
+        let coarse = self.coarse().unwrap_or_default();
+        let parts: usize = coarse.iter().filter_map(Coarse::parts).map(size_of_val).sum();
+        size_of_val(coarse) + parts + self.walk().sum(Table::allocation_size)
     }
 }
 
 impl<K: Clone, V: Clone> Clone for Directory<K, V> {
     fn clone(&self) -> Self {
-        let copy = Self::new(self.shape, 0);
-        let Some(coarse) = self.coarse() else { return copy };
-        for index in 0..self.width() {
-            let (from, to) = (coarse.at(index), copy.coarse_for_insert().at(index));
-            let table = from.bucket.read(&self.holders);
-            if let Some(parts) = from.parts() {
-                drop(table);
-                to.set_parts(|part| Table::clone(&parts.at(part).bucket.read(&self.holders)));
-                copy.write_at(to).retire();
-            } else {
-                let cloned = Table::clone(&table);
-                drop(table);
-                copy.write_at(to).replace_table(cloned);
+        let read = |place: Place<'_, K, V>| {
+            let table = place.bucket.read(&self.holders);
+            (Table::clone(&table), table.stage())
+        };
+        let clone = |coarse: &Coarse<K, V>| match (read(coarse.place()), coarse.parts()) {
+            ((_, Stage::Split), Some(parts)) => {
+                Coarse::split_into(|part| read(parts.place(part)).0)
             }
+            ((table, stage), _) => Coarse::new(table, stage),
+        };
+        let copy = Self::new(self.shape, 0);
+        if let Some(coarse) = self.coarse() {
+            copy.coarse.fill(coarse.iter().map(clone).collect());
         }
         copy
     }

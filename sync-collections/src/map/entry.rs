@@ -20,6 +20,7 @@ pub enum Entry<'a, K, V> {
 /// An entry that is in the map.
 pub struct OccupiedEntry<'a, K, V> {
     table: Writing<'a, K, V>,
+    /// Of a slot that is in use, and stays so while the bucket is locked.
     index: usize,
     /// The key that was asked for. It comes after `table` so that it is dropped unlocked.
     asked: K,
@@ -150,9 +151,21 @@ fn in_place<T>(entry: Option<T>) -> T {
 }
 
 impl<'a, K, V> OccupiedEntry<'a, K, V> {
+    #[inline]
+    fn pair(&self) -> &(K, V) {
+        // SAFETY: the slot is in use.
+        unsafe { self.table.get_bucket_unchecked(self.index) }
+    }
+
+    #[inline]
+    fn pair_mut(&mut self) -> &mut (K, V) {
+        // SAFETY: the slot is in use.
+        unsafe { self.table.get_bucket_unchecked_mut(self.index) }
+    }
+
     /// The key that is in the map.
     pub fn key(&self) -> &K {
-        &in_place(self.table.get_bucket(self.index)).0
+        &self.pair().0
     }
 
     /// Gives back the key that was asked for.
@@ -162,13 +175,13 @@ impl<'a, K, V> OccupiedEntry<'a, K, V> {
 
     /// The value.
     pub fn get(&self) -> &V {
-        &in_place(self.table.get_bucket(self.index)).1
+        &self.pair().1
     }
 
     /// The value, for writing.
     #[inline]
     pub fn get_mut(&mut self) -> &mut V {
-        &mut in_place(self.table.get_bucket_mut(self.index)).1
+        &mut self.pair_mut().1
     }
 
     /// Sets the value, and returns the old one.
@@ -187,7 +200,10 @@ impl<'a, K, V> OccupiedEntry<'a, K, V> {
     pub fn into_ref(self) -> RefMut<'a, K, V> {
         let Self { table, index, asked } = self;
         drop(asked);
-        in_place(RefMut::pick(table, |table| table.get_bucket_mut(index)))
+        in_place(RefMut::pick(table, |table| {
+            // SAFETY: the slot is in use.
+            Some(unsafe { table.get_bucket_unchecked_mut(index) })
+        }))
     }
 
     /// Removes the entry, and returns its value.

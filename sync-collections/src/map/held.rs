@@ -87,9 +87,11 @@ impl Holders {
     }
 }
 
-/// Stands for one guard in its thread's records, so it must stay on that thread.
+/// Stands for one guard in its thread's records, so it must stay on that thread. In a release build it
+/// has no size, since copying a guard with a byte in it stalls the CPU.
 pub(super) struct Held {
     map: MapId,
+    #[cfg(debug_assertions)]
     access: Access,
     stays: PhantomData<MutexGuard<'static, ()>>,
 }
@@ -101,7 +103,12 @@ impl Held {
         if cfg!(debug_assertions) {
             let _ = LIST.try_with(|list| list.borrow_mut().push((map, access)));
         }
-        Self { map, access, stays: PhantomData }
+        Self {
+            map,
+            #[cfg(debug_assertions)]
+            access,
+            stays: PhantomData,
+        }
     }
 
     pub(super) fn downgrade(self) -> Self {
@@ -113,12 +120,11 @@ impl Drop for Held {
     #[inline]
     fn drop(&mut self) {
         COUNT.with(|count| count.set(count.get().wrapping_sub(1)));
-        if cfg!(debug_assertions) {
-            let _ = LIST.try_with(|list| {
-                let mut list = list.borrow_mut();
-                let index = list.iter().rposition(|&entry| entry == (self.map, self.access));
-                index.map(|index| list.swap_remove(index))
-            });
-        }
+        #[cfg(debug_assertions)]
+        let _ = LIST.try_with(|list| {
+            let mut list = list.borrow_mut();
+            let index = list.iter().rposition(|&entry| entry == (self.map, self.access));
+            index.map(|index| list.swap_remove(index))
+        });
     }
 }

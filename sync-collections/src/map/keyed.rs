@@ -231,13 +231,13 @@ impl<K: Eq + Hash, V, S: BuildHasher> BucketMap<K, V, S> {
     }
 
     /// `None` if the map has never had an entry.
-    #[inline]
+    #[inline(always)]
     #[track_caller]
     fn write(&self, hash: u64) -> Option<Writing<'_, K, V>> {
         Some(self.directory.write(self.directory.coarse()?, hash, Need::Entry, self.rehash()))
     }
 
-    #[inline]
+    #[inline(always)]
     #[track_caller]
     fn write_with_room(&self, hash: u64) -> Writing<'_, K, V> {
         self.directory.write(self.directory.coarse_for_insert(), hash, Need::Room, self.rehash())

@@ -11,7 +11,8 @@ mod held;
 mod hint;
 mod iter;
 mod keyed;
-mod level;
+mod late_slice;
+mod layout;
 mod mapped;
 #[cfg(feature = "rayon")]
 mod parallel;

@@ -10,7 +10,7 @@ use rayon::iter::plumbing::UnindexedConsumer;
 use rayon::prelude::*;
 
 use super::bucket::Table;
-use super::detached::{DetachedRead, DetachedWrite};
+use super::detached::Detached;
 use super::directory::Directory;
 use super::guards::entry_guard;
 use super::walk::Walk;
@@ -20,13 +20,13 @@ entry_guard! {
     /// A read guard for one entry, which unlike the others is `Send`. While one exists, all readers of
     /// its map pass waiting writers, since any of them may be the one that holds it.
     #[must_use = "the bucket is unlocked as soon as this is dropped"]
-    ParRef(Arc<DetachedRead<'a, K, V>>)
+    ParRef(Arc<Detached<'a, K, V>>)
 }
 
 entry_guard! {
     /// The same for writing.
     #[must_use = "the bucket is unlocked as soon as this is dropped"]
-    mut ParRefMut(Arc<DetachedWrite<'a, K, V>>)
+    mut ParRefMut(Arc<Detached<'a, K, V>>)
 }
 
 macro_rules! parallel_iterator {

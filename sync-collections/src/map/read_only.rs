@@ -8,7 +8,7 @@ use super::BucketMap;
 use super::bucket::Table;
 use super::held::Access;
 use super::keyed::has_key;
-use super::level::Place;
+use super::layout::Place;
 
 /// A [`BucketMap`] that cannot change. It takes no locks, and gives plain references.
 ///

@@ -5,19 +5,20 @@ use std::ops::Range;
 use super::bucket::{Reading, Stage, Table, Writing};
 use super::directory::Directory;
 use super::held::Access;
-use super::level::{Place, Places, fan_out};
+use super::layout::{Coarse, Parts, Place, fan_out};
 
 pub(super) struct Walk<'a, K, V> {
     directory: &'a Directory<K, V>,
     /// The coarse buckets that are still to come.
     coarse: Range<usize>,
-    /// The same for the parts of the last one.
-    parts: Option<(Places<'a, K, V>, Range<usize>)>,
+    last: Option<&'a Coarse<K, V>>,
+    /// The parts of that one, and which of them are still to come.
+    parts: Option<(&'a Parts<K, V>, Range<usize>)>,
 }
 
 impl<'a, K, V> Walk<'a, K, V> {
     pub(super) fn new(directory: &'a Directory<K, V>, coarse: Range<usize>) -> Self {
-        Self { directory, coarse, parts: None }
+        Self { directory, coarse, last: None, parts: None }
     }
 
     /// The next bucket, which may be split before the caller has locked it.
@@ -27,23 +28,23 @@ impl<'a, K, V> Walk<'a, K, V> {
             if let Some((parts, indices)) = &mut self.parts
                 && let Some(index) = indices.next()
             {
-                return Some(parts.at(index));
+                return Some(parts.place(index));
             }
             let Some(coarse) = self.directory.coarse() else {
                 self.coarse = 0..0;
                 return None;
             };
-            let place = coarse.at(self.coarse.next()?);
-            if !self.descend(place) {
-                return Some(place);
+            let coarse = *self.last.insert(&coarse[self.coarse.next()?]);
+            self.descend();
+            if self.parts.is_none() {
+                return Some(coarse.place());
             }
         }
     }
 
     #[inline]
-    fn descend(&mut self, place: Place<'a, K, V>) -> bool {
-        self.parts = place.parts().map(|parts| (parts, 0..fan_out()));
-        self.parts.is_some()
+    fn descend(&mut self) {
+        self.parts = self.last.and_then(Coarse::parts).map(|parts| (parts, 0..fan_out()));
     }
 
     #[inline]
@@ -52,9 +53,10 @@ impl<'a, K, V> Walk<'a, K, V> {
         loop {
             let place = self.next_place()?;
             let table = place.bucket.read(&self.directory.holders);
-            if table.stage() != Stage::Split || !self.descend(place) {
+            if table.stage() != Stage::Split {
                 return Some(table);
             }
+            self.descend();
         }
     }
 
@@ -71,10 +73,11 @@ impl<'a, K, V> Walk<'a, K, V> {
         self.directory.holders.check_may_wait_beside(Access::Write, earlier);
         loop {
             let place = self.next_place()?;
-            let table = place.bucket.write(place.hint(), &self.directory.holders);
-            if table.stage() != Stage::Split || !self.descend(place) {
+            let table = place.bucket.write(place.hint, &self.directory.holders);
+            if table.stage() != Stage::Split {
                 return Some(table);
             }
+            self.descend();
         }
     }
 
