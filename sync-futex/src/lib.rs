@@ -30,5 +30,5 @@ pub use semaphore::{ArcSemaphorePermit, Semaphore, SemaphorePermit};
 #[doc(hidden)]
 pub mod internal {
     pub use crate::condvar::wait_with_sole_mutex;
-    pub use crate::mutex::{Label, OwnerlessMutex, Woke};
+    pub use crate::mutex::{Label, OwnerlessMutex, Spin, Woke};
 }

@@ -1,11 +1,12 @@
-//! Memory stays in proportion to what was asked for.
+//! Time and memory stay in proportion to what was asked for.
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 
-use sync_kit::collections::{BucketMap, BucketSet};
+use sync_kit::collections::{BoundedQueue, BucketMap, BucketSet, CoupledList, TwoLockQueue};
 
 use crate::buckets::{coarse_buckets, enough_to_split};
+use crate::support::{panic_message, watched};
 
 struct Metered;
 
@@ -30,7 +31,7 @@ static ALLOCATOR: Metered = Metered;
 
 /// The bytes that `work` allocates, whether or not it frees them.
 fn allocated_by<T>(work: impl FnOnce() -> T) -> usize {
-    // The first map counts the CPUs, and in a debug build a thread's first guard starts a list.
+    // The first map counts the CPUs, and in a debug build a thread's first guard starts its records.
     BucketMap::new().insert(0, 0);
     let before = ALLOCATED.get();
     drop(work());
@@ -67,4 +68,38 @@ fn the_first_item_costs_the_same_in_a_map_of_any_size() {
         allocated_by(|| map.iter().next()) + allocated_by(|| map.iter_mut().next())
     });
     assert_eq!(small, large);
+}
+
+#[test]
+fn any_capacity_works_at_once_or_is_refused_at_once() {
+    watched(|| {
+        let endless = BoundedQueue::new(usize::MAX);
+        (0..1_000).for_each(|_| endless.push(()).unwrap());
+        assert_eq!((endless.pop(), endless.len(), endless.capacity()), (Some(()), 999, usize::MAX));
+        for capacity in [usize::MAX, usize::MAX / 9] {
+            assert!(panic_message(|| BoundedQueue::<u32>::new(capacity)).contains("no memory for"));
+        }
+        assert!(
+            panic_message(|| BucketMap::<u64, u64>::with_capacity(usize::MAX)).contains("capacity")
+        );
+        let list = CoupledList::with_run_length(usize::MAX);
+        assert!((0..100).all(|item| list.insert(item)) && (0..100).all(|item| list.remove(&item)));
+    });
+}
+
+#[test]
+fn dropping_a_full_queue_allocates_nothing() {
+    let items = || (0..10_000).map(Box::new);
+    let queues = (BoundedQueue::from_iter(items()), TwoLockQueue::from_iter(items()));
+    assert_eq!(allocated_by(|| queues), 0);
+}
+
+#[test]
+fn a_thread_can_hold_very_many_guards() {
+    watched(|| {
+        let maps: Vec<_> = (0..1_000).map(|_| BucketMap::<_, _>::from_iter([(0, 1)])).collect();
+        let guards: Vec<_> =
+            maps.iter().cycle().take(300_000).map(|map| map.get(&0).unwrap()).collect();
+        assert_eq!(guards.into_iter().map(|guard| *guard).sum::<u32>(), 300_000);
+    });
 }

@@ -83,7 +83,9 @@ fn a_destructor_that_panics_leaves_no_item_undropped() {
         let token = Rc::new(());
         let queue =
             TwoLockQueue::from_iter((0..5).map(|_| (OnDrop(Box::new(burn)), token.clone())));
-        assert!(with_fuse(2, || drop(queue)));
+        let bounded =
+            BoundedQueue::from_iter((0..5).map(|_| (OnDrop(Box::new(burn)), token.clone())));
+        assert!(with_fuse(2, || drop(queue)) && with_fuse(2, || drop(bounded)));
         assert_eq!(Rc::strong_count(&token), 1);
     });
 }

@@ -4,14 +4,15 @@
 mod error;
 mod side;
 mod slip;
+mod waiter;
 
 use std::mem::MaybeUninit;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 use std::{fmt, iter};
 
-use sync_raw::internal::sys::Cell;
 use sync_raw::internal::sys::atomic::AtomicBool;
+use sync_raw::internal::sys::{self, Cell};
 use sync_raw::internal::wait::Deadline;
 
 pub use error::{PopError, PushError};
@@ -40,7 +41,7 @@ use side::{Bound, Side};
 /// queue really is full, empty or closed, so it may wait beyond its limit for a thread that was
 /// descheduled in the middle of an operation.
 ///
-/// All the slots are allocated at the start. There is no `Default`, as no capacity is right for all,
+/// All the slots are allocated at the start, and none is touched before its use. There is no `Default`, as no capacity is right for all,
 /// and no `Extend`, which could not refuse.
 pub struct BoundedQueue<T> {
     /// Those from the consumers' cursor to the producers' hold items.
@@ -60,12 +61,13 @@ impl<T> BoundedQueue<T> {
     ///
     /// # Panics
     ///
-    /// If `capacity` is 0.
+    /// If `capacity` is 0, or with "no memory for a BoundedQueue of that capacity".
     #[track_caller]
     pub fn new(capacity: usize) -> Self {
         assert!(capacity > 0, "a BoundedQueue's capacity must be at least 1");
         Self {
-            slots: (0..capacity).map(|_| Cell::new(MaybeUninit::uninit())).collect(),
+            slots: sys::empty_cells(capacity)
+                .expect("no memory for a BoundedQueue of that capacity"),
             is_closed: AtomicBool::new(false),
             producers: Side::new(),
             consumers: Side::new(),
@@ -161,9 +163,7 @@ impl<T> BoundedQueue<T> {
     fn push_or_wait(&self, item: T, deadline: Deadline) -> Result<(), PushError<T>> {
         let (capacity, is_closed) = (self.capacity(), &self.is_closed);
         let bound = Bound { other: &self.consumers, lead: capacity as u64, is_closed };
-        let is_futile = || self.producers.is_stuck(bound) || self.is_closed();
-        let Some(mut cursor) = self.producers.lock_when_ready(bound, capacity, deadline, is_futile)
-        else {
+        let Some(mut cursor) = self.producers.lock_when_ready(bound, capacity, deadline) else {
             let refusal = if self.is_closed() { PushError::Closed } else { PushError::Full };
             return Err(refusal(item));
         };
@@ -180,10 +180,8 @@ impl<T> BoundedQueue<T> {
     #[inline]
     fn pop_or_wait(&self, deadline: Deadline) -> Result<T, PopError> {
         let bound = Bound { other: &self.producers, lead: 0, is_closed: &self.is_closed };
-        let is_futile = || self.consumers.is_stuck(bound) && !self.is_closed();
-        let mut cursor =
-            (self.consumers.lock_when_ready(bound, self.capacity(), deadline, is_futile))
-                .ok_or(PopError::Empty)?;
+        let mut cursor = (self.consumers.lock_when_ready(bound, self.capacity(), deadline))
+            .ok_or(PopError::Empty)?;
         if !cursor.can_advance(bound) {
             let is_closed = self.is_closed();
             if is_closed {
@@ -198,17 +196,22 @@ impl<T> BoundedQueue<T> {
         cursor.advance(bound, self.capacity());
         Ok(item)
     }
-
-    fn take_all(&self) -> Vec<T> {
-        iter::from_fn(|| self.try_pop().ok()).collect()
-    }
 }
 
 impl<T> Drop for BoundedQueue<T> {
     fn drop(&mut self) {
-        // A `Vec` goes on with the rest if an item's destructor panics.
+        /// Goes on with the rest if an item's destructor panics.
+        struct Rest<'a, T>(&'a BoundedQueue<T>);
+
+        impl<T> Drop for Rest<'_, T> {
+            fn drop(&mut self) {
+                while self.0.try_pop().is_ok() {}
+            }
+        }
+
         if std::mem::needs_drop::<T>() {
-            drop(self.take_all());
+            let rest = Rest(self);
+            while rest.0.try_pop().is_ok() {}
         }
     }
 }
@@ -239,7 +242,7 @@ impl<T> IntoIterator for BoundedQueue<T> {
     type IntoIter = crate::IntoIter<T>;
 
     fn into_iter(self) -> Self::IntoIter {
-        crate::IntoIter::new(self.take_all())
+        crate::IntoIter::new(iter::from_fn(|| self.try_pop().ok()).collect())
     }
 }
 

@@ -5,26 +5,25 @@
 //! | `cursor` | its holder | the next slot, and how far this end last knew it may go |
 //! | `count` | that holder | so many items have passed, and their slots are done with |
 //! | `has_disowned_other` | the other end's holder; cleared by anybody | that end's mutex is locked, and belongs to whoever clears this |
+//! | `waiters` | those | about so many threads have waited at this end for more than a moment |
 //!
 //! A thread that must wait for the other end disowns its own [`OwnerlessMutex`], and queues for it
 //! like the rest. The other end releases it on its next move.
 
-use std::cell::LazyCell;
 use std::mem;
 use std::ops::{Deref, DerefMut};
+use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use std::time::Duration;
 
 use crossbeam_utils::CachePadded;
-use sync_futex::internal::{OwnerlessMutex, Woke};
+use sync_futex::internal::{OwnerlessMutex, Spin, Woke};
 use sync_raw::internal::sys::atomic::{AtomicBool, AtomicU64};
 use sync_raw::internal::wait::{self, Deadline, times};
 use sync_raw::internal::{abort_on_unwind, sys};
 
 use super::slip::Slip;
-
-/// Pauses between looks at the other end. Each look costs that end a cache miss.
-const SPACING: usize = 4;
+use super::waiter;
 
 pub(super) struct Side {
     own: CachePadded<Own>,
@@ -40,6 +39,8 @@ struct Own {
 struct Progress {
     count: AtomicU64,
     has_disowned_other: AtomicBool,
+    /// Only spinning depends on it, so loom need not see it.
+    waiters: AtomicU32,
 }
 
 /// Holds an end's mutex.
@@ -66,12 +67,13 @@ pub(super) struct Bound<'a> {
 
 impl Bound<'_> {
     #[inline]
-    fn is_closed(self) -> bool {
+    pub(super) fn is_closed(self) -> bool {
         self.is_closed.load(Relaxed)
     }
 
     /// Whether a wait for an end that is at `count` is over.
-    fn is_over(self, count: u64) -> bool {
+    #[inline]
+    pub(super) fn is_over(self, count: u64) -> bool {
         self.limit() != count || self.is_closed()
     }
 
@@ -178,7 +180,7 @@ impl<'a> Held<'a> {
     }
 
     /// Returns the mutex, unless another thread has it when the time is up.
-    fn disown_and_sleep(
+    pub(super) fn disown_and_sleep(
         self,
         bound: Bound<'a>,
         deadline: Deadline,
@@ -199,8 +201,11 @@ impl<'a> Held<'a> {
 
 impl Side {
     pub(super) fn new() -> Self {
-        let progress =
-            Progress { count: AtomicU64::new(0), has_disowned_other: AtomicBool::new(false) };
+        let progress = Progress {
+            count: AtomicU64::new(0),
+            has_disowned_other: AtomicBool::new(false),
+            waiters: AtomicU32::new(0),
+        };
         Self { own: CachePadded::default(), progress: CachePadded::new(progress) }
     }
 
@@ -211,8 +216,14 @@ impl Side {
     }
 
     #[inline]
-    fn try_lock(&self) -> Option<Held<'_>> {
+    pub(super) fn try_lock(&self) -> Option<Held<'_>> {
         self.own.mutex.try_acquire().then(|| Held { side: self, has_waited: false })
+    }
+
+    /// The same for a spinner, which leaves the mutex's line alone while that is held.
+    #[inline]
+    pub(super) fn try_lock_politely(&self) -> Option<Held<'_>> {
+        self.own.mutex.looks_free().then(|| self.try_lock())?
     }
 
     /// For an end that nobody will disown any more.
@@ -227,85 +238,60 @@ impl Side {
     }
 
     /// Takes this end once it can advance, or the queue is closed, or the deadline has passed. In the
-    /// last case it may give `None` instead, if `is_futile`: a holder that is merely busy is no reason to
-    /// call the queue full or empty.
+    /// last case it may give `None` instead, if trying on [is futile](Self::is_futile).
     #[inline]
     pub(super) fn lock_when_ready<'a>(
         &'a self,
         bound: Bound<'a>,
         capacity: usize,
         deadline: Deadline,
-        is_futile: impl Fn() -> bool,
     ) -> Option<Held<'a>> {
         let mut held = self.try_lock();
         if held.as_mut().is_some_and(|held| held.can_follow(bound, capacity, deadline)) {
             return held;
         }
-        self.wait(held, bound, deadline, &is_futile)
+        waiter::wait(self, held, bound, deadline)
     }
 
-    /// `stuck` is the end, if the caller has it and has found that it cannot advance.
-    #[cold]
-    fn wait<'a>(
-        &'a self,
-        mut stuck: Option<Held<'a>>,
-        bound: Bound<'a>,
+    #[inline]
+    pub(super) fn waiters(&self) -> &AtomicU32 {
+        &self.progress.waiters
+    }
+
+    pub(super) fn spin_for_mutex(
+        &self,
+        length: Spin,
+        bound: Bound<'_>,
         deadline: Deadline,
-        is_futile: &dyn Fn() -> bool,
-    ) -> Option<Held<'a>> {
-        let starvation = LazyCell::new(|| Deadline::after(times::STARVATION));
-        let (mut may_spin, mut recheck) = (true, times::RECHECK);
-        loop {
-            let held = match stuck {
-                Some(own) if deadline.has_passed() => return Some(own),
-                Some(own) => {
-                    let (count, mut own) = (own.count, Some(own));
-                    // The mutex is let go only if there is to be a spin, in which this thread may yield.
-                    let is_over = || {
-                        own = None;
-                        (0..SPACING).for_each(|_| sys::spin_loop());
-                        bound.is_over(count)
-                    };
-                    may_spin =
-                        may_spin && wait::for_event(deadline, is_over) && !starvation.has_passed();
-                    match own {
-                        Some(own) => {
-                            own.disown_and_sleep(bound, deadline, *starvation, &mut recheck)
-                        }
-                        None => self.try_lock(),
-                    }
-                }
-                None => None,
-            };
-            let mut held = (held.or_else(|| self.spin_for_mutex(bound, deadline)))
-                .or_else(|| self.queue_for_mutex(bound, deadline, *starvation, is_futile))?;
-            if held.can_advance(bound) || bound.is_closed() {
-                return Some(held);
-            }
-            stuck = Some(held);
-        }
-    }
-
-    fn spin_for_mutex(&self, bound: Bound<'_>, deadline: Deadline) -> Option<Held<'_>> {
+    ) -> Option<Held<'_>> {
         let is_disowned = || bound.other.progress.has_disowned_other.load(Relaxed);
-        let holds = self.own.mutex.spin_unless(deadline, is_disowned);
+        let holds = self.own.mutex.spin_unless(length, deadline, is_disowned);
         holds.then(|| Held { side: self, has_waited: false })
     }
 
-    fn queue_for_mutex(
+    pub(super) fn queue_for_mutex(
         &self,
         bound: Bound<'_>,
         deadline: Deadline,
         starves_at: Deadline,
-        is_futile: &dyn Fn() -> bool,
     ) -> Option<Held<'_>> {
         let mut held = self.sleep_until(deadline, starves_at);
         let mut moment = times::RECHECK;
-        while held.is_none() && !is_futile() {
+        while held.is_none() && !self.is_futile(bound) {
             held = (self.take_disowned(bound.other))
                 .or_else(|| self.sleep_until(doubling(&mut moment), starves_at));
         }
         held
+    }
+
+    /// Whether a call whose time is up may fail without this end. A holder that is merely busy is no
+    /// reason to call the queue full or empty, and only a holder can tell that it is closed and empty.
+    fn is_futile(&self, bound: Bound<'_>) -> bool {
+        let is_for_consumers = bound.lead == 0;
+        match is_for_consumers {
+            true => self.is_stuck(bound) && !bound.is_closed(),
+            false => self.is_stuck(bound) || bound.is_closed(),
+        }
     }
 
     /// Whether this end could not advance, whoever held it.

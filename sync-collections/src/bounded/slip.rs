@@ -7,13 +7,12 @@
 
 use std::time::Duration;
 
-use sync_raw::internal::wait::times::{SLIP, SLIP_ALLOWANCE};
+use sync_raw::internal::wait::times::{SLIP, SLIP_ALLOWANCE, SLIP_PER_SLOT};
 use sync_raw::internal::wait::{self, Account, Deadline};
 
-/// An end is close if it can go on for fewer slots than this, and than this share of the ring. In a
-/// small ring the other end would run into this one during the pause.
-const CLOSE: u64 = 32;
-/// A pause has paid if the other end moved on by so many slots.
+/// An end is close if it can go on for fewer slots than this, and than a quarter of the ring.
+const CLOSE: usize = 32;
+/// A pause has paid if the other end moved on by so many slots, or by half of what is close.
 const GAIN: u64 = 8;
 
 /// One end's record of its pauses.
@@ -29,16 +28,17 @@ impl Slip {
         ahead: impl Fn() -> u64,
     ) -> u64 {
         let before = ahead();
-        if !(1..CLOSE.min(capacity as u64 / CLOSE)).contains(&before) {
+        let close = CLOSE.min(capacity / 4) as u64;
+        if !(1..close).contains(&before) || !self.0.permits(SLIP_ALLOWANCE) || deadline.has_passed()
+        {
             return before;
         }
-        if !self.0.permits(SLIP_ALLOWANCE) || deadline.has_passed() {
-            return before;
-        }
-        wait::pause(SLIP, deadline);
+        // In a small ring the other end would run into this one during a long pause.
+        let span = SLIP.min(SLIP_PER_SLOT * u32::try_from(capacity).unwrap_or(u32::MAX));
+        wait::pause_briefly(span);
         let after = ahead();
-        self.0 =
-            self.0.booked(if after >= before + GAIN { 2 * SLIP } else { Duration::ZERO }, SLIP);
+        let has_paid = after - before >= GAIN.min(close / 2);
+        self.0 = self.0.booked(if has_paid { 2 * span } else { Duration::ZERO }, span);
         after
     }
 }
@@ -60,10 +60,11 @@ mod tests {
     }
 
     #[test]
-    fn only_a_call_that_may_wait_on_a_large_and_busy_ring_keeps_pausing() {
+    fn only_a_call_that_may_wait_on_a_busy_ring_with_some_room_keeps_pausing() {
         assert_eq!(pauses(1024, Deadline::NEVER, GAIN), 10_000);
         assert_eq!(pauses(1024, Deadline::NEVER, 1), 13);
-        assert_eq!(pauses(16, Deadline::NEVER, GAIN), 0);
+        assert_eq!(pauses(16, Deadline::NEVER, 2), 10_000);
+        assert_eq!(pauses(4, Deadline::NEVER, GAIN), 0);
         assert_eq!(pauses(1024, Deadline::past(), GAIN), 0);
     }
 }

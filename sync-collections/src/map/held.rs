@@ -1,23 +1,24 @@
 //! What the calling thread holds of any map.
 //!
 //! A count tells a first read, which can queue behind writers, from a further one, which must not.
-//! Debug builds also keep a list, to catch calls that break the map's rule.
+//! Debug builds also count for each map, to catch calls that break the map's rule.
 
 use std::cell::{Cell, RefCell};
+use std::collections::BTreeMap;
 use std::marker::PhantomData;
 use std::sync::MutexGuard;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use sync_raw::internal::sys;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Access {
     Read,
     Write,
 }
 
-/// Never reused, since a leaked guard stays on the list after its map is gone.
-#[derive(Clone, Copy, PartialEq, Eq)]
+/// Never reused, since a leaked guard stays in the records after its map is gone.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct MapId(#[cfg(debug_assertions)] u64);
 
 /// Stands for one map in the threads' records.
@@ -32,7 +33,7 @@ sys::thread_local! {
 }
 
 sys::thread_local! {
-    static LIST: RefCell<Vec<(MapId, Access)>> = const { RefCell::new(Vec::new()) };
+    static BY_MAP: RefCell<BTreeMap<(MapId, Access), usize>> = const { RefCell::new(BTreeMap::new()) };
 }
 
 impl Holders {
@@ -65,8 +66,9 @@ impl Holders {
     pub(super) fn check_may_wait_beside(&self, wanted: Access, earlier: usize) {
         if cfg!(debug_assertions) {
             let count = |access| {
-                let is_it = |held: &&(MapId, Access)| **held == (self.map, access);
-                LIST.try_with(|list| list.borrow().iter().filter(is_it).count()).unwrap_or(0)
+                let count =
+                    BY_MAP.try_with(|counts| counts.borrow().get(&(self.map, access)).copied());
+                count.ok().flatten().unwrap_or(0)
             };
             assert!(
                 count(Access::Write) <= earlier,
@@ -101,7 +103,8 @@ impl Held {
     fn new(map: MapId, access: Access) -> Self {
         COUNT.with(|count| count.set(count.get().wrapping_add(1)));
         if cfg!(debug_assertions) {
-            let _ = LIST.try_with(|list| list.borrow_mut().push((map, access)));
+            let _ = BY_MAP
+                .try_with(|counts| *counts.borrow_mut().entry((map, access)).or_default() += 1);
         }
         Self {
             map,
@@ -121,10 +124,11 @@ impl Drop for Held {
     fn drop(&mut self) {
         COUNT.with(|count| count.set(count.get().wrapping_sub(1)));
         #[cfg(debug_assertions)]
-        let _ = LIST.try_with(|list| {
-            let mut list = list.borrow_mut();
-            let index = list.iter().rposition(|&entry| entry == (self.map, self.access));
-            index.map(|index| list.swap_remove(index))
+        let _ = BY_MAP.try_with(|counts| {
+            let (mut counts, key) = (counts.borrow_mut(), (self.map, self.access));
+            if let Some(count @ 2..) = counts.remove(&key) {
+                counts.insert(key, count - 1);
+            }
         });
     }
 }

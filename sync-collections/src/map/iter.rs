@@ -24,7 +24,7 @@ pub struct Iter<'a, K, V> {
 pub struct IterMut<'a, K, V> {
     walk: Walk<'a, K, V>,
     bucket: Current<Writing<'a, K, V>, EntriesMut<'a, K, V>>,
-    /// Earlier buckets that items keep locked.
+    /// In debug builds, earlier buckets that items may be keeping locked.
     kept: Vec<Weak<Writing<'a, K, V>>>,
 }
 
@@ -58,7 +58,9 @@ impl<'a, K, V> IterMut<'a, K, V> {
         {
             self.kept.push(Rc::downgrade(&table));
         }
-        self.kept.retain(|table| table.strong_count() > 0);
+        if self.kept.len().is_power_of_two() {
+            self.kept.retain(|table| table.strong_count() > 0);
+        }
         let mut table = self.walk.write_beside(self.kept.len())?;
         if !table.is_empty() {
             // SAFETY: they are used only beside the guard, and nothing else touches the table.

@@ -13,7 +13,7 @@ use sync_raw::internal::wait::Deadline;
 use sync_raw::internal::{const_fn, sys};
 
 use super::word::{self, FREE, HELD, Label, PLAIN};
-use super::{RawMutex, Woke, queue, waiter};
+use super::{RawMutex, Spin, Woke, queue, waiter};
 
 /// A mutex that any thread may release, and that the diagnostics do not see.
 #[derive(Debug, Default)]
@@ -73,8 +73,13 @@ impl OwnerlessMutex {
 
     /// The start of a wait, which ends early if the mutex `is_disowned`.
     #[inline]
-    pub fn spin_unless(&self, deadline: Deadline, is_disowned: impl Fn() -> bool) -> bool {
-        waiter::spin(&self.0, deadline, is_disowned)
+    pub fn spin_unless(
+        &self,
+        length: Spin,
+        deadline: Deadline,
+        is_disowned: impl Fn() -> bool,
+    ) -> bool {
+        waiter::spin(&self.0, length, deadline, is_disowned)
     }
 
     /// Returns whether the caller holds the mutex. It asks for a hand-off once `starves_at` has passed.
@@ -133,6 +138,12 @@ impl OwnerlessMutex {
     #[inline]
     pub unsafe fn release_fairly(&self) -> Woke {
         self.0.release_fairly()
+    }
+
+    /// Only a hint.
+    #[inline]
+    pub fn looks_free(&self) -> bool {
+        self.0.word.load(Relaxed) & HELD == 0
     }
 
     /// Only a hint.

@@ -25,13 +25,27 @@ pub(super) fn acquire(mutex: &RawMutex) {
 /// Returns whether the caller holds the lock.
 #[cold]
 pub(super) fn acquire_until(mutex: &RawMutex, deadline: Deadline) -> bool {
-    spin(mutex, deadline, || false)
+    spin(mutex, Spin::Whole, deadline, || false)
         || sleep_until(mutex, deadline, Deadline::after(times::STARVATION), None)
+}
+
+/// How much of the policy's spin a thread goes through.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Spin {
+    /// Enough for a holder that is running, with the back-off from heavy contention.
+    Collision,
+    /// All that comes before a sleep.
+    Whole,
 }
 
 /// The part of a wait in which the caller is not counted.
 #[inline]
-pub(super) fn spin(mutex: &RawMutex, deadline: Deadline, is_futile: impl Fn() -> bool) -> bool {
+pub(super) fn spin(
+    mutex: &RawMutex,
+    length: Spin,
+    deadline: Deadline,
+    is_futile: impl Fn() -> bool,
+) -> bool {
     let (look, mut holds) = (|| mutex.word.load(Relaxed), false);
     let take = |free| {
         // Acquire pairs with the Release of every unlock.
@@ -45,7 +59,10 @@ pub(super) fn spin(mutex: &RawMutex, deadline: Deadline, is_futile: impl Fn() ->
         };
         holds || is_futile()
     };
-    wait::for_busy_lock(deadline, || releases(look()), is_over);
+    match length {
+        Spin::Collision => wait::after_collision(deadline, || releases(look()), is_over),
+        Spin::Whole => wait::for_busy_lock(deadline, || releases(look()), is_over),
+    };
     holds
 }
 

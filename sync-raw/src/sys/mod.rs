@@ -36,7 +36,9 @@ pub(crate) use backend::{abort, futex};
 pub use backend::{nanos, now, pi, spin_loop, thread_address, yield_now};
 
 // Memory, with the parts of std that loom must see.
-pub use backend::{Cell, UnsafeCell, allocate, assert_unshared, atomic, free, load_own};
+pub use backend::{
+    Cell, UnsafeCell, allocate, assert_unshared, atomic, empty_cells, free, load_own,
+};
 
 // Hints to the cache.
 pub use backend::{prefetch, prefetch_for_write};

@@ -11,7 +11,7 @@ use crate::sys;
 ///
 /// It is used only while the balance is not negative, and each chance to use it adds a small allowance.
 /// So however the waits fall, it loses at most that allowance for each, on average.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, PartialOrd)]
 pub struct Account {
     nanos: i32,
 }
@@ -49,8 +49,15 @@ impl Account {
     #[inline]
     #[must_use]
     pub fn booked(self, saved: Duration, spent: Duration) -> Self {
-        let nanos = |time: Duration| time.min(SAVINGS).as_nanos() as i32;
-        Self { nanos: nanos(SAVINGS).min(self.nanos + nanos(saved) - nanos(spent)) }
+        self.booked_up_to(SAVINGS, saved, spent)
+    }
+
+    /// The same for an account that holds at `most` so much, which is below a second.
+    #[inline]
+    #[must_use]
+    pub(super) fn booked_up_to(self, most: Duration, saved: Duration, spent: Duration) -> Self {
+        let nanos = |time: Duration| time.min(most).as_nanos() as i32;
+        Self { nanos: nanos(most).min(self.nanos + nanos(saved) - nanos(spent)) }
     }
 }
 

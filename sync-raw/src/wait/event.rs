@@ -3,8 +3,9 @@
 use std::cell::Cell;
 
 use super::account::Account;
+use super::spin;
 use super::times::{BRIEF_SPIN, REPLY, SLEEP};
-use super::{spin, yielding};
+use super::yielding::{self, Look};
 use crate::wait::Deadline;
 
 thread_local! {
@@ -26,10 +27,24 @@ pub fn expect_reply() {
 /// Returns whether `is_done` came true. If not, it is time to sleep.
 #[inline]
 pub fn for_event(deadline: Deadline, mut is_done: impl FnMut() -> bool) -> bool {
+    briefly(deadline, &mut is_done)
+        || by_yielding(deadline, &mut || Look { is_done: is_done(), was_used: false })
+}
+
+#[inline]
+pub(super) fn briefly(deadline: Deadline, is_done: impl FnMut() -> bool) -> bool {
+    let is_done = Account::try_on(&SPINNING, SLEEP, || spin::timed(BRIEF_SPIN, deadline, is_done));
+    if is_done {
+        EXPECTS_REPLY.set(false);
+    }
+    is_done
+}
+
+#[inline]
+pub(super) fn by_yielding(deadline: Deadline, look: &mut dyn FnMut() -> Look) -> bool {
     let (account, budget) =
         if EXPECTS_REPLY.take() { (&REPLIES, REPLY) } else { (&YIELDING, SLEEP) };
-    Account::try_on(&SPINNING, SLEEP, || spin::timed(BRIEF_SPIN, deadline, &mut is_done))
-        || Account::try_on(account, SLEEP, || yielding::timed(budget, deadline, &mut is_done))
+    Account::try_on(account, SLEEP, || yielding::watching(budget, deadline, look))
 }
 
 #[cfg(test)]

@@ -10,6 +10,7 @@
 //! |-------------|------|----------------------------|
 //! | a lock | [`for_lock`] | spins briefly and then yields, and backs off if it keeps colliding on a busy lock |
 //! | an rwlock | [`for_rwlock`] | spins, or yields if it locks all the time, and backs off if it keeps meeting writers |
+//! | the other end of a queue | [`for_stream`] | waits as for an event, or for longer if that end has a waiter too |
 //! | an event | [`for_event`] | spins briefly and then yields, for longer if it has just woken somebody |
 //!
 //! [`times`] has every tuned time, and [`grace`] limits how long a lock is kept for a waiter. The sleep
@@ -25,6 +26,7 @@ mod lock;
 mod parker;
 mod rwlock;
 mod spin;
+mod stream;
 pub mod times;
 mod yielding;
 
@@ -35,4 +37,5 @@ pub use event_count::{EventCount, HEARTBEAT, SharedEventCount, Ticket};
 pub use lock::{Approach, after_collision, for_busy_lock, for_lock};
 pub use parker::Parker;
 pub use rwlock::{as_reader, back_off_if_contended, for_rwlock, for_rwlock_if, note_reads};
-pub use spin::{pause, spin, yield_until};
+pub use spin::{pause, pause_briefly, spin, yield_until};
+pub use stream::{Stream, for_stream};

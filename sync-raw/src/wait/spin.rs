@@ -20,6 +20,15 @@ pub fn pause(span: Duration, deadline: Deadline) {
     spin(span, deadline, || false);
 }
 
+/// The same to within one reading of the clock, for a span that is not much longer than that.
+#[inline]
+pub fn pause_briefly(span: Duration) {
+    if sys::CAN_SPIN {
+        let end = sys::now() + span;
+        while sys::now() < end {}
+    }
+}
+
 /// Spins a few times, which together costs more than reading the clock.
 #[inline]
 pub(super) fn spin_batch(mut is_done: impl FnMut() -> bool) -> bool {

@@ -24,6 +24,12 @@ pub const SAVINGS: Duration = micros(64);
 pub const BRIEF_SPIN: Duration = nanos(1_500);
 /// The wait for an answer from a thread that has just been woken, and must first get a CPU.
 pub const REPLY: Duration = micros(30);
+/// The wait for the other end of a queue, if that has a waiter which lacks only a CPU.
+pub const PARTNER: Duration = micros(100);
+/// The [`ALLOWANCE`] of that wait.
+pub const PARTNER_ALLOWANCE: Duration = micros(2);
+/// Its [`SAVINGS`].
+pub const PARTNER_SAVINGS: Duration = micros(1_000);
 /// The CPU time of a yield. One that takes longer has let another thread run.
 pub const YIELD: Duration = micros(2);
 /// A yield that takes this long has given a whole time slice to other work, which a woken sleeper
@@ -50,6 +56,8 @@ pub const TAKE_OVER: Duration = nanos(250);
 pub const FAR_BACK_SPIN: Duration = nanos(500);
 /// The pause that lets one end of a busy ring get ahead of the other.
 pub const SLIP: Duration = nanos(800);
+/// The same for each slot of a small ring.
+pub const SLIP_PER_SLOT: Duration = nanos(3);
 /// The [`ALLOWANCE`] of that pause, for which every operation is a chance.
 pub const SLIP_ALLOWANCE: Duration = nanos(1);
 

@@ -29,6 +29,22 @@ pub(super) fn timed(
     deadline: Deadline,
     is_done: &mut dyn FnMut() -> bool,
 ) -> (bool, Duration) {
+    watching(budget, deadline, &mut || Look { is_done: is_done(), was_used: false })
+}
+
+/// What a thread finds after a yield.
+pub(super) struct Look {
+    pub(super) is_done: bool,
+    /// Whether others have done its kind of work meanwhile, so that no time was lost.
+    pub(super) was_used: bool,
+}
+
+/// [`timed`], for a waiter that can tell who had its CPU.
+pub(super) fn watching(
+    budget: Duration,
+    deadline: Deadline,
+    look: &mut dyn FnMut() -> Look,
+) -> (bool, Duration) {
     let (mut now, mut spent) = (sys::now(), Duration::ZERO);
     while spent < budget
         && BAN.get().is_none_or(|ban| now >= ban.end)
@@ -37,10 +53,11 @@ pub(super) fn timed(
         sys::yield_now();
         let before = mem::replace(&mut now, sys::now());
         spent += YIELD.min(now - before);
-        if now - before > LOST_SLICE {
+        let Look { is_done, was_used } = look();
+        if now - before > LOST_SLICE && !was_used {
             BAN.set(Some(Ban::after(BAN.get(), before, now)));
         }
-        if is_done() {
+        if is_done {
             return (true, spent);
         }
     }

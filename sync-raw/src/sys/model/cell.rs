@@ -1,5 +1,9 @@
 //! loom's cell, in the shape of std's.
 
+use std::mem::MaybeUninit;
+
+use loom::cell::Cell;
+
 use super::unwinding;
 
 /// Taking its pointer counts as a write.
@@ -17,4 +21,8 @@ impl<T> UnsafeCell<T> {
         }
         self.value.get()
     }
+}
+
+pub fn empty_cells<T>(length: usize) -> Option<Box<[Cell<MaybeUninit<T>>]>> {
+    Some((0..length).map(|_| Cell::new(MaybeUninit::uninit())).collect())
 }

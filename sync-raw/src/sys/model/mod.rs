@@ -26,7 +26,7 @@ use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::{self, Relaxed, SeqCst};
 
 pub use atomic::{assert_unshared, load_own};
-pub use cell::UnsafeCell;
+pub use cell::{UnsafeCell, empty_cells};
 pub use clock::{nanos, now};
 pub use heap::{allocate, free};
 pub use idle::yield_now;

@@ -4,6 +4,7 @@ mod lazy;
 mod macros;
 mod prefetch;
 
+use std::mem::MaybeUninit;
 use std::num::NonZeroUsize;
 use std::ptr::NonNull;
 use std::sync::atomic::{Ordering::SeqCst, compiler_fence};
@@ -91,6 +92,15 @@ pub fn table_length(wanted: usize) -> usize {
 /// A number of repetitions after which an algorithm changes its ways.
 pub const fn long_run(wanted: u64) -> u64 {
     wanted
+}
+
+/// Cells that hold nothing, made in a time that does not depend on `length`.
+pub fn empty_cells<T>(length: usize) -> Option<Box<[Cell<MaybeUninit<T>>]>> {
+    let mut cells = Vec::new();
+    cells.try_reserve_exact(length).ok()?;
+    // SAFETY: there is room, and any bytes will do for such a cell.
+    unsafe { cells.set_len(length) };
+    Some(cells.into_boxed_slice())
 }
 
 /// Makes a box whose address an algorithm compares with others.
