@@ -2,13 +2,14 @@
 
 use std::collections::HashSet;
 use std::hash::{BuildHasher, BuildHasherDefault, Hasher};
+use std::rc::Rc;
 use std::sync::LazyLock;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread;
 
 use sync_kit::collections::BucketMap;
 
-use crate::probes::{Touchy, with_fuse};
+use crate::probes::{Touchy, burn, with_fuse};
 use crate::support::{on_threads, panic_message, spawn_sleeper, watched};
 
 pub fn coarse_buckets() -> usize {
@@ -137,5 +138,27 @@ fn reserved_room_takes_that_many_keys_without_growing() {
             assert!(!map.try_reserve(impossible).unwrap_err().to_string().is_empty());
         }
         assert!((0..before + more).all(|key| map.contains_key(&key)));
+    }
+}
+
+#[test]
+fn a_clone_that_panics_drops_what_it_has_made() {
+    struct Fragile(Rc<()>);
+
+    impl Clone for Fragile {
+        fn clone(&self) -> Self {
+            burn();
+            Self(self.0.clone())
+        }
+    }
+
+    let token = Rc::new(());
+    for buckets in [3, 16] {
+        let mut map = BucketMap::with_buckets(buckets);
+        map.extend((0..100).map(|key| (key, Fragile(token.clone()))));
+        assert!([0, 50, 99].into_iter().all(|calls| with_fuse(calls, || drop(map.clone()))));
+        assert_eq!(Rc::strong_count(&token), 101);
+        drop(map);
+        assert_eq!(Rc::strong_count(&token), 1);
     }
 }

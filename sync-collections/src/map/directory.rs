@@ -100,12 +100,7 @@ impl<K, V> Directory<K, V> {
     #[inline]
     pub(super) fn coarse(&self) -> Option<&[Coarse<K, V>]> {
         // SAFETY: it is filled with that many, and the shape never changes.
-        unsafe { self.coarse.get(self.width()) }
-    }
-
-    fn take_coarse(&mut self) -> Option<Box<[Coarse<K, V>]>> {
-        // SAFETY: as in `coarse`.
-        unsafe { self.coarse.take(self.width()) }
+        unsafe { self.coarse.get(self.shape.width) }
     }
 
     #[cold]
@@ -120,7 +115,7 @@ impl<K, V> Directory<K, V> {
                 Coarse::split_into(|_| Table::with_capacity(share.div_ceil(fan_out())))
             }
         };
-        self.coarse.fill((0..self.width()).map(bucket).collect());
+        self.coarse.fill(self.shape.width, bucket);
         self.coarse().expect("it has been filled")
     }
 
@@ -321,7 +316,7 @@ impl<K, V> Directory<K, V> {
     }
 
     pub(super) fn into_tables(mut self) -> Vec<Table<K, V>> {
-        self.take_coarse().into_iter().flatten().flat_map(Coarse::into_tables).collect()
+        self.coarse.get_mut().iter_mut().flat_map(Coarse::take_tables).collect()
     }
 
     /// The bytes of the buckets and their tables.
@@ -346,14 +341,8 @@ impl<K: Clone, V: Clone> Clone for Directory<K, V> {
         };
         let copy = Self::new(self.shape, 0);
         if let Some(coarse) = self.coarse() {
-            copy.coarse.fill(coarse.iter().map(clone).collect());
+            copy.coarse.fill(self.shape.width, |index| clone(&coarse[index]));
         }
         copy
-    }
-}
-
-impl<K, V> Drop for Directory<K, V> {
-    fn drop(&mut self) {
-        self.take_coarse();
     }
 }

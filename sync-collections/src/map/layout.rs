@@ -68,31 +68,20 @@ impl<K, V> Coarse<K, V> {
 
     /// For the bucket's writer. `table` makes each part's table of its index.
     pub(super) fn set_parts(&self, mut table: impl FnMut(usize) -> Table<K, V>) {
-        let hints = <[Hint; PARTS]>::default();
-        let buckets = array::from_fn(|index| {
-            let table = if index < fan_out() { table(index) } else { Table::new() };
-            Part(Bucket::new(table, Stage::Final, Some(&hints[index])))
+        self.parts.fill(1, |_| {
+            let hints = <[Hint; PARTS]>::default();
+            let buckets = array::from_fn(|index| {
+                let table = if index < fan_out() { table(index) } else { Table::new() };
+                Part(Bucket::new(table, Stage::Final, Some(&hints[index])))
+            });
+            Parts { hints, buckets }
         });
-        self.parts.fill(Box::new([Parts { hints, buckets }]));
-    }
-
-    #[inline]
-    fn take_parts(&mut self) -> Option<Box<[Parts<K, V>]>> {
-        // SAFETY: as in `parts`.
-        unsafe { self.parts.take(1) }
     }
 
     /// Its table, and those of its parts.
-    pub(super) fn into_tables(mut self) -> impl Iterator<Item = Table<K, V>> {
-        let parts = self.take_parts().into_iter().flatten().flat_map(|parts| parts.buckets);
-        parts.map(|mut part| part.0.take_table()).chain([self.bucket.take_table()])
-    }
-}
-
-impl<K, V> Drop for Coarse<K, V> {
-    #[inline]
-    fn drop(&mut self) {
-        self.take_parts();
+    pub(super) fn take_tables(&mut self) -> impl Iterator<Item = Table<K, V>> {
+        let parts = self.parts.get_mut().iter_mut().flat_map(|parts| &mut parts.buckets);
+        parts.map(|part| &mut part.0).chain([&mut self.bucket]).map(Bucket::take_table)
     }
 }
 
