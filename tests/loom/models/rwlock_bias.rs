@@ -51,6 +51,11 @@ fn a_read_in_a_slot_excludes_every_kind_of_write() {
 }
 
 #[test]
+fn a_revocation_finds_a_read_that_is_claiming_its_slot() {
+    race_under_bias(try_read, try_upgrade);
+}
+
+#[test]
 fn a_write_that_keeps_the_bias_excludes_one_that_revokes_it() {
     race_under_bias(try_write, try_upgrade);
 }

@@ -8,7 +8,7 @@ use std::sync::atomic::Ordering::{self, Acquire, Relaxed};
 use std::sync::{Arc, Mutex};
 
 use super::idle;
-use super::mutation::{self, Omission, weaken};
+use super::mutation::{self, Omission, weaken, weaken_load};
 use super::word::{Notes, Word};
 use super::{Variant, faults, unwinding};
 
@@ -165,11 +165,15 @@ impl<T: Bits> Atomic<T> {
         // With the fault budget spent, each stale value would cost an execution that is then thrown away.
         let must_be_fresh = !faults::is_one_left() && !Variant::PlainStores.is_chosen();
         let bits = if must_be_fresh || self.word.load_would_hide_a_race(thread) {
-            let (Ok(bits) | Err(bits)) =
-                self.word.cell.compare_exchange(UNLIKELY, UNLIKELY, weaken(order), weaken(order));
+            let (Ok(bits) | Err(bits)) = self.word.cell.compare_exchange(
+                UNLIKELY,
+                UNLIKELY,
+                weaken_load(order),
+                weaken_load(order),
+            );
             bits
         } else {
-            self.word.cell.load(weaken(order))
+            self.word.cell.load(weaken_load(order))
         };
         if bits != self.word.newest() {
             faults::count_one();
@@ -232,7 +236,7 @@ impl<T: Bits> Atomic<T> {
             current.to_bits(),
             new.to_bits(),
             weaken(success),
-            weaken(failure),
+            weaken_load(failure),
         ) {
             Ok(old) => Ok(T::from_bits(self.word.record(old, |_| new.to_bits()))),
             Err(old) => Err(T::from_bits(self.word.record(old, |old| old))),

@@ -57,3 +57,9 @@ pub(super) fn weaken(order: Ordering) -> Ordering {
         (false, false) => Relaxed,
     }
 }
+
+/// A load releases nothing, even with `SeqCst`.
+#[track_caller]
+pub(super) fn weaken_load(order: Ordering) -> Ordering {
+    if order != Relaxed && omits(Omission::Acquire) { Relaxed } else { order }
+}
