@@ -1,6 +1,8 @@
-//! Runs tokio and r2d2 on whatever `parking_lot` is, and checks what the profile says about them.
+//! Runs tokio, r2d2 and governor on whatever `parking_lot` and `dashmap` are, and checks what the profile
+//! says about them.
 
 use std::convert::Infallible;
+use std::num::NonZero;
 use std::thread;
 use std::time::Duration;
 
@@ -41,6 +43,18 @@ fn share_a_pool() {
     assert_eq!(*pool.get().expect("timed out"), TASKS * USES);
 }
 
+/// governor keeps its keys in a `DashMap`.
+fn limit_rates() {
+    let quota = governor::Quota::per_hour(NonZero::new(3).expect("it is not zero"));
+    let limiter = governor::RateLimiter::dashmap(quota);
+    let admitted = || (0..1_000).filter(|user| limiter.check_key(user).is_ok()).count();
+    let total: usize = thread::scope(|scope| {
+        let threads = [(); TASKS].map(|()| scope.spawn(admitted));
+        threads.map(|thread| thread.join().expect("a thread failed")).iter().sum()
+    });
+    assert_eq!((total, limiter.len()), (3_000, 1_000));
+}
+
 /// Times out of a wait while another thread has the mutex. Evaluates to the line of the call.
 macro_rules! relock_late {
     ($library:ident) => {{
@@ -62,6 +76,7 @@ macro_rules! relock_late {
 
 fn main() {
     share_a_pool();
+    limit_rates();
     let old_wait = relock_late!(parking_lot);
     let new_wait = relock_late!(parking_lot_0_13);
     println!("waited at lines {old_wait} and {new_wait}");
