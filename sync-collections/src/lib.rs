@@ -35,6 +35,16 @@ pub mod internal {
         &set.0
     }
 
+    /// The same, for changing.
+    pub fn as_map_mut<K, S>(set: &mut crate::BucketSet<K, S>) -> &mut crate::BucketMap<K, (), S> {
+        &mut set.0
+    }
+
+    /// Makes all readers of the map, and of its clones, pass waiting writers.
+    pub fn prefer_readers<K, V, S>(map: &mut crate::BucketMap<K, V, S>) {
+        map.prefer_readers();
+    }
+
     /// The bytes of the map's buckets and tables, without what its keys and values own.
     pub fn heap_size<K, V, S>(map: &crate::BucketMap<K, V, S>) -> usize {
         map.heap_size()

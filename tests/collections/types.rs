@@ -29,7 +29,8 @@ macro_rules! assert_guard {
 assert_exclusive!(CoupledList, TwoLockQueue, BoundedQueue);
 assert_guard!(Ref, RefMut, RefMulti, RefMutMulti, Entry, Iter, IterMut);
 assert_impl_all!(SloppyCounter: Send, Sync);
-assert_impl_all!(BucketMap<u8, u8>: Send, Sync);
+assert_impl_all!(BucketMap<u8, u8>: Send, Sync, Unpin, std::panic::UnwindSafe);
+assert_impl_all!(BucketSet<u8>: Send, Sync, Unpin, std::panic::UnwindSafe);
 assert_not_impl_any!(BucketMap<u8, Cell<u8>>: Sync);
 assert_not_impl_any!(BucketMap<Rc<u8>, u8>: Send, Sync);
 assert_not_impl_any!(BucketMap<u8, SyncOnly>: Send, Sync);

@@ -4,6 +4,7 @@ use std::fmt;
 use std::hash::{BuildHasher, Hash, RandomState};
 
 use sync_collections::BucketMap;
+use sync_collections::internal::prefer_readers;
 
 use crate::iter::{Iter, IterMut, OwningIter};
 use crate::mapref::multiple::RefMulti;
@@ -26,12 +27,12 @@ impl<K, V, S> Map<'_, K, V, S> for DashMap<K, V, S> {}
 impl<K, V> DashMap<K, V> {
     /// An empty map.
     pub fn new() -> Self {
-        Self(BucketMap::new())
+        Self::wrap(BucketMap::new())
     }
 
     /// An empty map with room for `capacity` entries.
     pub fn with_capacity(capacity: usize) -> Self {
-        Self(BucketMap::with_capacity(capacity))
+        Self::wrap(BucketMap::with_capacity(capacity))
     }
 
     /// An empty map with so many shards, which must be a power of two above 1.
@@ -48,14 +49,19 @@ impl<K, V> DashMap<K, V> {
 }
 
 impl<K, V, S> DashMap<K, V, S> {
+    pub(crate) fn wrap(mut map: BucketMap<K, V, S>) -> Self {
+        prefer_readers(&mut map);
+        Self(map)
+    }
+
     /// An empty map that hashes with `hasher`.
     pub fn with_hasher(hasher: S) -> Self {
-        Self(BucketMap::with_hasher(hasher))
+        Self::wrap(BucketMap::with_hasher(hasher))
     }
 
     /// The same, with room for `capacity` entries.
     pub fn with_capacity_and_hasher(capacity: usize, hasher: S) -> Self {
-        Self(BucketMap::with_capacity_and_hasher(capacity, hasher))
+        Self::wrap(BucketMap::with_capacity_and_hasher(capacity, hasher))
     }
 
     /// An empty map that hashes with `hasher`, and has so many shards.
@@ -80,7 +86,7 @@ impl<K, V, S> DashMap<K, V, S> {
             "shard_amount must be a power of two above 1"
         );
         let buckets = shard_amount.min(MOST_SHARDS);
-        Self(BucketMap::with_capacity_and_hasher_and_buckets(capacity, hasher, buckets))
+        Self::wrap(BucketMap::with_capacity_and_hasher_and_buckets(capacity, hasher, buckets))
     }
 
     /// Gives up writing, for lookups that take no lock.
@@ -149,7 +155,7 @@ impl<K: Eq + Hash, V, S: BuildHasher> DashMap<K, V, S> {
 
 impl<K, V, S: Default> Default for DashMap<K, V, S> {
     fn default() -> Self {
-        Self(BucketMap::default())
+        Self::wrap(BucketMap::default())
     }
 }
 
@@ -167,7 +173,7 @@ impl<K: Eq + Hash, V, S: BuildHasher> Extend<(K, V)> for DashMap<K, V, S> {
 
 impl<K: Eq + Hash, V, S: BuildHasher + Default> FromIterator<(K, V)> for DashMap<K, V, S> {
     fn from_iter<I: IntoIterator<Item = (K, V)>>(entries: I) -> Self {
-        Self(BucketMap::from_iter(entries))
+        Self::wrap(BucketMap::from_iter(entries))
     }
 }
 

@@ -60,7 +60,7 @@ macro_rules! collect_in_parallel {
             FromParallelIterator<$item> for $name<K $(, $value)?, S>
         {
             fn from_par_iter<I: IntoParallelIterator<Item = $item>>(items: I) -> Self {
-                Self(items.into_par_iter().collect())
+                Self::wrap(items.into_par_iter().collect())
             }
         }
     };

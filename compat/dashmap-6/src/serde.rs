@@ -21,7 +21,7 @@ macro_rules! as_inner {
             $inner<$($parameter),*>: Deserialize<'de>,
         {
             fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-                $inner::deserialize(deserializer).map(Self)
+                $inner::deserialize(deserializer).map(Self::wrap)
             }
         }
     };

@@ -5,7 +5,7 @@ use std::hash::{BuildHasher, Hash, RandomState};
 use std::marker::PhantomData;
 
 use sync_collections::BucketSet;
-use sync_collections::internal::as_map;
+use sync_collections::internal::{as_map, as_map_mut, prefer_readers};
 
 use crate::iter_set::{Iter, OwningIter};
 use crate::setref::one::Ref;
@@ -18,24 +18,29 @@ pub struct DashSet<K, S = RandomState>(pub(crate) BucketSet<K, S>);
 impl<K> DashSet<K> {
     /// An empty set.
     pub fn new() -> Self {
-        Self(BucketSet::new())
+        Self::wrap(BucketSet::new())
     }
 
     /// An empty set with room for `capacity` keys.
     pub fn with_capacity(capacity: usize) -> Self {
-        Self(BucketSet::with_capacity(capacity))
+        Self::wrap(BucketSet::with_capacity(capacity))
     }
 }
 
 impl<K, S> DashSet<K, S> {
+    pub(crate) fn wrap(mut set: BucketSet<K, S>) -> Self {
+        prefer_readers(as_map_mut(&mut set));
+        Self(set)
+    }
+
     /// An empty set that hashes with `hasher`.
     pub fn with_hasher(hasher: S) -> Self {
-        Self(BucketSet::with_hasher(hasher))
+        Self::wrap(BucketSet::with_hasher(hasher))
     }
 
     /// The same, with room for `capacity` keys.
     pub fn with_capacity_and_hasher(capacity: usize, hasher: S) -> Self {
-        Self(BucketSet::with_capacity_and_hasher(capacity, hasher))
+        Self::wrap(BucketSet::with_capacity_and_hasher(capacity, hasher))
     }
 
     /// Read guards for the keys.
@@ -78,7 +83,7 @@ impl<K: Eq + Hash, S: BuildHasher> DashSet<K, S> {
 
 impl<K, S: Default> Default for DashSet<K, S> {
     fn default() -> Self {
-        Self(BucketSet::default())
+        Self::wrap(BucketSet::default())
     }
 }
 
@@ -97,7 +102,7 @@ impl<K: Eq + Hash, S: BuildHasher> Extend<K> for DashSet<K, S> {
 
 impl<K: Eq + Hash, S: BuildHasher + Default> FromIterator<K> for DashSet<K, S> {
     fn from_iter<I: IntoIterator<Item = K>>(keys: I) -> Self {
-        Self(BucketSet::from_iter(keys))
+        Self::wrap(BucketSet::from_iter(keys))
     }
 }
 

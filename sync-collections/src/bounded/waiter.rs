@@ -1,6 +1,5 @@
 //! What a thread does when its end of the ring is stuck or taken: spin, and then sleep.
 
-use std::cell::LazyCell;
 use std::mem;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -13,7 +12,8 @@ struct Waiter<'a> {
     side: &'a Side,
     bound: Bound<'a>,
     held: Option<Held<'a>>,
-    is_announced: bool,
+    /// Set once the wait has lasted for more than a moment, and is counted in the end's `waiters`.
+    starves_at: Option<Deadline>,
 }
 
 /// The rest of [`Side::lock_when_ready`]. `stuck` is the end, if the caller has it and has found that it
@@ -30,9 +30,8 @@ pub(super) fn wait<'a>(
     if has_collided && held.as_mut().is_some_and(|held| held.can_advance(bound)) {
         return held;
     }
-    let starvation = LazyCell::new(|| Deadline::after(times::STARVATION));
     let (mut may_spin, mut recheck) = (true, times::RECHECK);
-    let mut waiter = Waiter { side, bound, held, is_announced: false };
+    let mut waiter = Waiter { side, bound, held, starves_at: None };
     loop {
         if mem::take(&mut may_spin)
             && !deadline.has_passed()
@@ -43,18 +42,28 @@ pub(super) fn wait<'a>(
         let held = match waiter.held.take() {
             Some(own) if deadline.has_passed() => return Some(own),
             Some(own) => {
-                let held = own.disown_and_sleep(bound, deadline, *starvation, &mut recheck);
-                may_spin = !starvation.has_passed();
+                let starves_at = waiter.starves_at();
+                let held = own.disown_and_sleep(bound, deadline, starves_at, &mut recheck);
+                may_spin = !starves_at.has_passed();
                 held
             }
             None => side.try_lock(),
         };
         let mut held = (held.or_else(|| side.spin_for_mutex(Spin::Whole, bound, deadline)))
-            .or_else(|| side.queue_for_mutex(bound, deadline, *starvation))?;
+            .or_else(|| side.queue_for_mutex(bound, deadline, waiter.starves_at()))?;
         if held.can_advance(bound) || bound.is_closed() {
             return Some(held);
         }
         waiter.held = Some(held);
+    }
+}
+
+impl Waiter<'_> {
+    fn starves_at(&mut self) -> Deadline {
+        *self.starves_at.get_or_insert_with(|| {
+            self.side.waiters().fetch_add(1, Relaxed);
+            Deadline::after(times::STARVATION)
+        })
     }
 }
 
@@ -73,9 +82,7 @@ impl Stream for Waiter<'_> {
 
     fn announce(&mut self) {
         self.held = None;
-        if !mem::replace(&mut self.is_announced, true) {
-            self.side.waiters().fetch_add(1, Relaxed);
-        }
+        self.starves_at();
     }
 
     fn has_ready_partner(&self) -> bool {
@@ -90,7 +97,7 @@ impl Stream for Waiter<'_> {
 impl Drop for Waiter<'_> {
     #[inline]
     fn drop(&mut self) {
-        if self.is_announced {
+        if self.starves_at.is_some() {
             self.side.waiters().fetch_sub(1, Relaxed);
         }
     }

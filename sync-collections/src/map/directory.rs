@@ -339,7 +339,8 @@ impl<K: Clone, V: Clone> Clone for Directory<K, V> {
             }
             ((table, stage), _) => Coarse::new(table, stage),
         };
-        let copy = Self::new(self.shape, 0);
+        let mut copy = Self::new(self.shape, 0);
+        copy.holders.preference = self.holders.preference;
         if let Some(coarse) = self.coarse() {
             copy.coarse.fill(self.shape.width, |index| clone(&coarse[index]));
         }

@@ -21,11 +21,20 @@ pub(super) enum Access {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct MapId(#[cfg(debug_assertions)] u64);
 
+/// Whether a reader that holds nothing waits behind a waiting writer.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Preference {
+    Writers,
+    /// As in dashmap, whose users may wait for a reader while they hold a guard.
+    Readers,
+}
+
 /// Stands for one map in the threads' records.
 pub(super) struct Holders {
     map: MapId,
     /// Read guards that may be on any thread, and so are in no thread's count.
     pub(super) detached: AtomicU32,
+    pub(super) preference: Preference,
 }
 
 sys::thread_local! {
@@ -45,12 +54,14 @@ impl Holders {
             #[cfg(debug_assertions)]
             NEXT.fetch_add(1, Relaxed),
         );
-        Self { map, detached: AtomicU32::new(0) }
+        Self { map, detached: AtomicU32::new(0), preference: Preference::Writers }
     }
 
     /// Whether this thread may hold a guard that a waiting writer waits for.
     pub(super) fn may_pass_writers(&self) -> bool {
-        COUNT.with(Cell::get) != 0 || self.detached.load(Relaxed) != 0
+        self.preference == Preference::Readers
+            || COUNT.with(Cell::get) != 0
+            || self.detached.load(Relaxed) != 0
     }
 
     /// In debug builds, panics if waiting for `wanted` could deadlock with a guard of this thread.
@@ -73,12 +84,12 @@ impl Holders {
             assert!(
                 count(Access::Write) <= earlier,
                 "this BucketMap call could deadlock: the thread holds a write guard of the same map; \
-                 drop it first, or use get_pair_mut or a try_ method"
+                 drop it first, or use get_pair_mut, try_get, try_get_mut or try_entry"
             );
             assert!(
                 wanted == Access::Read || count(Access::Read) == 0,
                 "this BucketMap call could deadlock: it writes, and the thread holds a read guard of \
-                 the same map; drop it first, or use a try_ method"
+                 the same map; drop it first, or use try_get_mut or try_entry"
             );
         }
     }

@@ -5,6 +5,7 @@
 
 use std::alloc::{self, Layout};
 use std::marker::PhantomData;
+use std::panic::UnwindSafe;
 use std::ptr::{self, NonNull};
 use std::sync::atomic::Ordering::{AcqRel, Acquire};
 use std::{mem, slice};
@@ -81,6 +82,9 @@ impl<T> Drop for Block<T> {
 }
 
 pub(super) struct LateSlice<T>(AtomicPtr<T>, PhantomData<Box<T>>);
+
+// Like a box, and unlike a pointer.
+impl<T: UnwindSafe> UnwindSafe for LateSlice<T> {}
 
 impl<T> LateSlice<T> {
     #[inline]

@@ -58,8 +58,8 @@ pub use read_only::ReadOnlyView;
 ///
 /// | While a thread holds | it may call, on the same map |
 /// | --- | --- |
-/// | read guards, from `get` or `iter` | any method that only reads, and the `try_` methods |
-/// | a write guard, from `get_mut`, `entry` or `iter_mut` | only the `try_` methods, and the same iterator's `next` |
+/// | read guards, from `get` or `iter` | any method that only reads; `try_get_mut` and `try_entry` |
+/// | a write guard, from `get_mut`, `entry` or `iter_mut` | only `try_get`, `try_get_mut`, `try_entry`, and the same iterator's `next` |
 ///
 /// Anything else can deadlock, though only when two keys share a bucket. So **debug builds panic** on
 /// such a call, whatever the keys. To write to two entries, use [`get_pair_mut`](Self::get_pair_mut).
@@ -139,6 +139,10 @@ impl<K, V, S> BucketMap<K, V, S> {
     /// The hasher.
     pub fn hasher(&self) -> &S {
         &self.hasher
+    }
+
+    pub(crate) fn prefer_readers(&mut self) {
+        self.directory.holders.preference = held::Preference::Readers;
     }
 
     pub(crate) fn heap_size(&self) -> usize {

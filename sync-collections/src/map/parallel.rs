@@ -1,4 +1,4 @@
-//! The map as rayon sees it. Each task takes a coarse bucket and its parts.
+//! The map as rayon sees it. Each task takes one bucket.
 
 use std::hash::{BuildHasher, Hash};
 use std::ops::{Deref, DerefMut};
@@ -43,8 +43,7 @@ macro_rules! parallel_iterator {
             type Item = $item<'a, K, V>;
 
             fn drive_unindexed<C: UnindexedConsumer<Self::Item>>(self, consumer: C) -> C::Result {
-                let items = |index| {
-                    let mut walk = Walk::new(self.0, index..index + 1);
+                let items = |mut walk: Walk<'a, K, V>| {
                     iter::from_fn(move || walk.$lock()).flat_map(|$($mutability)? table| {
                         // SAFETY: the closure below keeps the hold, and never touches the table.
                         let entries = unsafe { table.entries() };
@@ -53,7 +52,7 @@ macro_rules! parallel_iterator {
                         entries.map(move |entry| unsafe { $item::new(NonNull::from(entry), Arc::clone(&hold)) })
                     })
                 };
-                (0..self.0.width()).into_par_iter().flat_map_iter(items).drive_unindexed(consumer)
+                Walk::in_pieces(self.0).into_par_iter().flat_map_iter(items).drive_unindexed(consumer)
             }
         }
 

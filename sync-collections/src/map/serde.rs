@@ -7,6 +7,7 @@ use std::{fmt, iter};
 use serde_core::de::{MapAccess, Visitor};
 use serde_core::ser::SerializeMap;
 use serde_core::{Deserialize, Deserializer, Serialize, Serializer};
+use sync_raw::internal::hooks::Together;
 
 use super::{BucketMap, ReadOnlyView};
 
@@ -15,6 +16,7 @@ pub(crate) struct Frozen<'a, K, V>(Vec<super::bucket::Reading<'a, K, V>>);
 
 impl<K, V, S> BucketMap<K, V, S> {
     pub(crate) fn freeze(&self) -> Frozen<'_, K, V> {
+        let _together = Together::begin();
         let mut walk = self.directory.walk();
         Frozen(iter::from_fn(|| walk.read()).collect())
     }

@@ -21,6 +21,22 @@ impl<'a, K, V> Walk<'a, K, V> {
         Self { directory, coarse, last: None, parts: None }
     }
 
+    /// Walks that together visit every bucket, each as few as can be told apart now.
+    #[cfg(feature = "rayon")]
+    pub(super) fn in_pieces(directory: &'a Directory<K, V>) -> Vec<Self> {
+        let mut pieces = Vec::new();
+        for (index, coarse) in directory.coarse().unwrap_or_default().iter().enumerate() {
+            match coarse.parts() {
+                Some(parts) => pieces.extend((0..fan_out()).map(|part| Self {
+                    parts: Some((parts, part..part + 1)),
+                    ..Self::new(directory, 0..0)
+                })),
+                None => pieces.push(Self::new(directory, index..index + 1)),
+            }
+        }
+        pieces
+    }
+
     /// The next bucket, which may be split before the caller has locked it.
     #[inline]
     pub(super) fn next_place(&mut self) -> Option<Place<'a, K, V>> {

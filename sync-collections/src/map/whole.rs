@@ -103,7 +103,8 @@ impl<K: Eq + Hash, V, S: BuildHasher> BucketMap<K, V, S> {
     }
 
     /// Makes room for `additional` more entries, unless their hashes are far from even. If the memory
-    /// cannot be had, all entries stay, and some buckets may have grown.
+    /// cannot be had, all entries stay, and some buckets may have grown. It waits for each
+    /// bucket, as any write does.
     #[track_caller]
     pub fn try_reserve(&self, additional: usize) -> Result<(), TryReserveError> {
         self.directory.try_reserve(additional, self.rehash())

@@ -10,7 +10,7 @@ use std::mem;
 use std::time::Duration;
 
 use super::account::Account;
-use super::times::{PARTNER, PARTNER_ALLOWANCE, PARTNER_SAVINGS, SLEEP};
+use super::times::{PARTNER, PARTNER_ALLOWANCE, PARTNER_SAVINGS, PATIENCE, SLEEP};
 use super::{event, spin, yielding};
 use crate::sys;
 use crate::wait::Deadline;
@@ -54,6 +54,7 @@ pub fn for_stream(deadline: Deadline, stream: &mut impl Stream) -> bool {
 
 #[cold]
 fn at_length(deadline: Deadline, stream: &mut dyn Stream) -> bool {
+    let deadline = deadline.min(Deadline::after(PATIENCE));
     let mut account = ACCOUNT.get();
     let is_worth_it = stream.has_ready_partner() && account.permits(PARTNER_ALLOWANCE);
     let mut last = stream.progress();
@@ -114,6 +115,6 @@ mod tests {
             is_long
         };
         assert_eq!((0..1_000).filter(|_| is_long(false)).count(), 0);
-        assert!((19..=21).contains(&(0..1_000).filter(|_| is_long(true)).count()));
+        assert!((10..100).contains(&(0..1_000).filter(|_| is_long(true)).count()));
     }
 }

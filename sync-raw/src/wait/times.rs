@@ -30,6 +30,8 @@ pub const PARTNER: Duration = micros(100);
 pub const PARTNER_ALLOWANCE: Duration = micros(2);
 /// Its [`SAVINGS`].
 pub const PARTNER_SAVINGS: Duration = micros(1_000);
+/// How long a thread yields at a queue, with the time that others run, before it lines up for its turn.
+pub const PATIENCE: Duration = micros(4_000);
 /// The CPU time of a yield. One that takes longer has let another thread run.
 pub const YIELD: Duration = micros(2);
 /// A yield that takes this long has given a whole time slice to other work, which a woken sleeper

@@ -1,6 +1,8 @@
 use std::collections::BTreeMap;
 use std::hash::{BuildHasher, RandomState};
 use std::panic::catch_unwind;
+use std::thread;
+use std::time::Duration;
 
 use dashmap::iter::{Iter, IterMut, OwningIter};
 use dashmap::mapref::entry::{Entry, OccupiedEntry};
@@ -119,4 +121,18 @@ fn a_view_gives_plain_references_and_then_the_map() {
     );
     assert!(view.iter().eq(view.keys().zip(view.values())) && !view.contains_key(&100));
     assert_eq!(view.clone().into_inner().insert(3, 0), Some(9));
+}
+
+#[test]
+fn a_thread_that_holds_a_guard_can_wait_for_a_reader_behind_a_writer() {
+    for map in [squares(), squares().clone(), squares().into_read_only().into_inner()] {
+        thread::scope(|scope| {
+            let _held = map.get(&1);
+            scope.spawn(|| map.insert(1, 2));
+            thread::sleep(Duration::from_millis(50));
+            let reader = scope.spawn(|| map.try_get(&1).is_present() && map.contains_key(&1));
+            assert!(reader.join().unwrap());
+        });
+        assert_eq!(catch_unwind(move || map.remove(&1)).unwrap(), Some((1, 2)));
+    }
 }
