@@ -16,7 +16,11 @@ use sync_raw::internal::sys::{self, Cell};
 use sync_raw::internal::wait::Deadline;
 
 pub use error::{PopError, PushError};
-use side::{Bound, Side};
+use side::{Bound, Cursor, Side};
+
+const LINE: usize = 64;
+/// How many bytes before its use a slot is prefetched.
+const LOOK_AHEAD: usize = 2 * LINE;
 
 /// A first-in, first-out queue of limited size, for any number of producers and consumers.
 ///
@@ -159,6 +163,22 @@ impl<T> BoundedQueue<T> {
         drop(self.producers.lock());
     }
 
+    /// Each operation's lock waits for the cache misses of the last, so they would not overlap by
+    /// themselves. A line that the other end is still working on is left alone.
+    #[inline]
+    fn look_ahead(&self, cursor: &Cursor, prefetch: impl Fn(usize)) {
+        let size = size_of::<T>().max(1);
+        let ahead = LOOK_AHEAD.div_ceil(size);
+        if cursor.slots_left() > (ahead + LINE / size) as u64 {
+            let index = cursor.index.wrapping_add(ahead);
+            let index = index.checked_sub(self.capacity()).unwrap_or(index);
+            let slot = self.slots.as_ptr().wrapping_add(index).addr();
+            (0..size_of::<T>().min(2 * LOOK_AHEAD))
+                .step_by(LINE)
+                .for_each(|offset| prefetch(slot + offset));
+        }
+    }
+
     #[inline]
     fn push_or_wait(&self, item: T, deadline: Deadline) -> Result<(), PushError<T>> {
         let (capacity, is_closed) = (self.capacity(), &self.is_closed);
@@ -167,6 +187,7 @@ impl<T> BoundedQueue<T> {
             let refusal = if self.is_closed() { PushError::Closed } else { PushError::Full };
             return Err(refusal(item));
         };
+        self.look_ahead(&cursor, sys::prefetch_for_write);
         // In this order, room that was made after the closing is not used.
         match (cursor.can_advance(bound), self.is_closed()) {
             (_, true) => return Err(PushError::Closed(item)),
@@ -191,6 +212,7 @@ impl<T> BoundedQueue<T> {
                 return Err(if is_closed { PopError::Closed } else { PopError::Empty });
             }
         }
+        self.look_ahead(&cursor, sys::prefetch);
         // SAFETY: the producers' count says that the slot was filled, and the cursor passes it once.
         let item = unsafe { self.slots[cursor.index].replace(MaybeUninit::uninit()).assume_init() };
         cursor.advance(bound, self.capacity());

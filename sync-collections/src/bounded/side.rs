@@ -84,6 +84,12 @@ impl Bound<'_> {
 }
 
 impl Cursor {
+    /// How far it is known that this end can advance.
+    #[inline]
+    pub(super) fn slots_left(&self) -> u64 {
+        self.limit.wrapping_sub(self.count)
+    }
+
     #[inline]
     pub(super) fn can_advance(&mut self, bound: Bound<'_>) -> bool {
         if self.count == self.limit {
