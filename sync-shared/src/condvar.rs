@@ -112,19 +112,29 @@ impl Condvar {
         self.wait_in_loop(guard, condition, Deadline::at(deadline))
     }
 
+    /// `condition` is dropped by hand. If that panicked while a guard was being returned, Rust would leak
+    /// the guard.
     fn wait_in_loop<'a, T>(
         &self,
         mut guard: MutexGuard<'a, T>,
         mut condition: impl FnMut(&mut T) -> bool,
         deadline: Deadline,
     ) -> Timed<'a, T> {
-        while condition(&mut guard) {
-            if deadline.has_passed() {
-                return Ok((guard, timeout_result(true)));
+        let timed_out = loop {
+            let goes_on = condition(&mut guard);
+            if !goes_on || deadline.has_passed() {
+                break goes_on;
             }
-            guard = self.wait_once(guard, deadline)?.0;
-        }
-        Ok((guard, timeout_result(false)))
+            match self.wait_once(guard, deadline) {
+                Ok((relocked, _)) => guard = relocked,
+                Err(error) => {
+                    drop(condition);
+                    return Err(error);
+                }
+            }
+        };
+        drop(condition);
+        Ok((guard, timeout_result(timed_out)))
     }
 
     fn wait_once<'a, T>(&self, guard: MutexGuard<'a, T>, deadline: Deadline) -> Timed<'a, T> {

@@ -32,6 +32,10 @@ pub enum Error {
     /// `open_or_create` found an object that another user made, and so can read and corrupt.
     #[error("the shared object belongs to another user")]
     OtherUser,
+    /// A process in another PID namespace, as in another container, has this mutex or mailbox open. The
+    /// kernel could not tell its threads from ours.
+    #[error("the shared object is open in another PID namespace")]
+    OtherNamespace,
     /// The object is smaller than its header says.
     #[error("the shared object is too short")]
     TooShort,
@@ -162,6 +166,7 @@ impl From<Error> for io::Error {
             Error::NotFound => io::ErrorKind::NotFound,
             Error::AlreadyExists => io::ErrorKind::AlreadyExists,
             Error::OtherUser => io::ErrorKind::PermissionDenied,
+            Error::OtherNamespace => io::ErrorKind::ResourceBusy,
             Error::Lock(LockErrorKind::Deadlock) => io::ErrorKind::Deadlock,
             Error::Lock(LockErrorKind::WouldBlock) => io::ErrorKind::WouldBlock,
             Error::Lock(LockErrorKind::TimedOut) => io::ErrorKind::TimedOut,

@@ -15,7 +15,8 @@
 //! lasts until `unlink` or a reboot. An object gets its name only once it is complete, so a creator
 //! that dies leaves nothing behind.
 //!
-//! Processes that share an object must trust each other, and share one PID namespace and one libc.
+//! Processes that share an object must trust each other, and share one libc. A mutex or a mailbox
+//! opens in only one PID namespace at a time.
 //!
 //! Only the items that these pages show are API.
 
@@ -23,10 +24,13 @@ mod condvar;
 mod error;
 #[allow(missing_docs, reason = "reachable only through `internal`")]
 mod header;
+mod holdings;
+mod lender;
 mod mailbox;
 mod mapping;
 mod mutex;
 mod name;
+mod namespace;
 mod object;
 #[allow(missing_docs, reason = "reachable only through `internal`")]
 mod ring;
@@ -37,6 +41,7 @@ pub use condvar::Condvar;
 pub use error::{Error, LockError, LockErrorKind};
 pub use mailbox::{Full, Mailbox};
 pub use mutex::{Mutex, MutexGuard, Recovery};
+pub use robust::deaths_are_detected;
 pub use semaphore::{Semaphore, SemaphorePermit};
 
 /// What the models and the fuzz targets reach. It may change in any release.

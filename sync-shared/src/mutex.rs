@@ -20,6 +20,7 @@ use lock_api::GuardNoSend;
 use sync_raw::internal::wait::{self, Deadline};
 
 use crate::header::Kind;
+use crate::holdings::Hold;
 use crate::object::{Control, MaybeRecipe, Object, Recipe, constructors};
 use crate::robust::{Attempt, Patience, Robust};
 use crate::{Error, LockError, Plain};
@@ -53,13 +54,14 @@ const LOST: u32 = 2;
 /// merge plain writes, so a repair that relies on their order needs `compiler_fence` between them.
 ///
 /// It is libc's robust mutex underneath, so it is unfair, and a waiter can starve. A holder that is
-/// stopped, not dead, keeps the others waiting. If a guard is leaked, dropping the handle leaves the
-/// memory mapped. Do not use or drop a guard that was inherited across `fork`. Except with 64-bit
-/// glibc, a waiter sleeps by the wall clock, so setting that back delays a timeout by as much.
+/// stopped, not dead, keeps the others waiting. Except with glibc, a waiter sleeps by the wall clock, so
+/// setting that back delays a timeout by as much.
 ///
-/// The compiler cannot stop one misuse: leaking a guard with `Box::leak`, and keeping a reference to
-/// the data after the guard's thread has ended. That end frees the mutex, so the reference would alias
-/// the next holder's.
+/// A guard that the child of a `fork` inherits stays the parent's: dropping it does nothing, and the child
+/// must not reach the data through it.
+///
+/// If a guard is leaked, dropping the handle leaves the memory mapped. If its thread then ends, whatever
+/// was borrowed from it turns into a private copy of the data, which lasts as long as the handle.
 pub struct Mutex<T>(Object<State, T>);
 
 #[repr(C)]
@@ -92,6 +94,7 @@ impl State {
         unsafe {
             match (self.lock.try_lock(), patience) {
                 (Attempt::Busy, Patience::Until(deadline)) => self.wait(deadline),
+                (Attempt::Busy, Patience::None) => self.lock.ask_if_own(),
                 (attempt, _) => attempt,
             }
         }
@@ -178,8 +181,15 @@ impl<T> Mutex<T> {
             (Attempt::Busy, Patience::Until(_)) => return Err(LockError::TimedOut),
         }
         state.holder.store(state.address(), Relaxed);
-        let guard =
-            MutexGuard { mutex: self, was_panicking: thread::panicking(), marker: PhantomData };
+        let lender = self.0.lender();
+        let guard = MutexGuard {
+            mutex: self,
+            data: lender.data().cast(),
+            // SAFETY: `drop` leaves the lender alive too.
+            hold: unsafe { Hold::begin(lender) },
+            was_panicking: thread::panicking(),
+            marker: PhantomData,
+        };
         match state.health.load(Relaxed) {
             SOUND => Ok(guard),
             DAMAGED => Err(LockError::OwnerDied(Recovery(guard))),
@@ -193,7 +203,7 @@ impl<T> Drop for Mutex<T> {
         // Unmapping a held lock would hide it, and the thread's other locks, from the kernel. Another
         // process may hold it at the same address, and then this is a needless leak.
         if self.0.control().holder.load(Relaxed) == self.0.control().address() {
-            self.0.mapping.leak();
+            self.0.leak();
         }
     }
 }
@@ -213,10 +223,16 @@ impl<T> fmt::Debug for Mutex<T> {
 #[must_use = "the mutex is unlocked as soon as this is dropped"]
 pub struct MutexGuard<'a, T> {
     pub(crate) mutex: &'a Mutex<T>,
+    /// In the view that was current when it locked.
+    data: *mut T,
+    hold: Hold,
     /// A guard that was taken during a panic is not interrupted by it.
     was_panicking: bool,
     marker: PhantomData<(&'a mut T, GuardNoSend)>,
 }
+
+// SAFETY: a shared reference gives only `&T`.
+unsafe impl<T: Send + Sync> Sync for MutexGuard<'_, T> {}
 
 impl<T> MutexGuard<'_, T> {
     fn state(&self) -> &State {
@@ -234,8 +250,8 @@ impl<T> Deref for MutexGuard<'_, T> {
 
     #[inline]
     fn deref(&self) -> &T {
-        // SAFETY: the lock is held, and any bytes are a `T`, as only plain data gets a mutex.
-        unsafe { &*self.mutex.0.payloads() }
+        // SAFETY: the lock is held, or the view has become private. Any bytes are a `T`, as only plain data gets a mutex.
+        unsafe { &*self.data }
     }
 }
 
@@ -243,13 +259,17 @@ impl<T> DerefMut for MutexGuard<'_, T> {
     #[inline]
     fn deref_mut(&mut self) -> &mut T {
         // SAFETY: as in `deref`.
-        unsafe { &mut *self.mutex.0.payloads() }
+        unsafe { &mut *self.data }
     }
 }
 
 impl<T> Drop for MutexGuard<'_, T> {
     #[inline]
     fn drop(&mut self) {
+        if self.hold.is_inherited() {
+            return;
+        }
+        self.hold.end(self.mutex.0.lender());
         let state = self.state();
         if self.is_interrupted() {
             state.health.fetch_max(DAMAGED, Relaxed);
@@ -282,9 +302,11 @@ pub struct Recovery<'a, T>(MutexGuard<'a, T>);
 
 impl<'a, T> Recovery<'a, T> {
     /// Declares the data sound, and goes on holding the mutex.
-    pub fn repaired(self) -> MutexGuard<'a, T> {
+    pub fn repaired(mut self) -> MutexGuard<'a, T> {
         // A death after the next line is found by libc, so the repair need not be ordered before it.
-        self.0.state().health.store(SOUND, Relaxed);
+        if !self.0.hold.is_inherited() {
+            self.0.state().health.store(SOUND, Relaxed);
+        }
         // SAFETY: the guard is moved out of a value that is never dropped.
         unsafe { ptr::read(&ManuallyDrop::new(self).0) }
     }
@@ -306,7 +328,7 @@ impl<T> DerefMut for Recovery<'_, T> {
 
 impl<T> Drop for Recovery<'_, T> {
     fn drop(&mut self) {
-        if !self.0.is_interrupted() {
+        if !self.0.is_interrupted() && !self.0.hold.is_inherited() {
             self.0.state().health.store(LOST, Relaxed);
         }
     }

@@ -5,8 +5,9 @@
 
 use std::os::fd::{AsRawFd, OwnedFd};
 
-use rustix::fs::{self, AtFlags, CWD, FallocateFlags, Mode, OFlags};
+use rustix::fs::{self, AtFlags, CWD, FallocateFlags, MemfdFlags, Mode, OFlags};
 use rustix::io::{Errno, retry_on_intr};
+use rustix::process::{Resource, getrlimit};
 
 use crate::Error;
 
@@ -49,10 +50,32 @@ pub(crate) fn nameless_file(length: usize, mode: u32) -> Result<OwnedFd, Error> 
         let file =
             fs::open(DIRECTORY, OFlags::TMPFILE | OFlags::RDWR | OFlags::CLOEXEC, Mode::empty())?;
         fs::fchmod(&file, Mode::from_raw_mode(mode & 0o777))?;
-        retry_on_intr(|| fs::fallocate(&file, FallocateFlags::empty(), 0, length as u64))?;
+        reserve(&file, length as u64)?;
         Ok(file)
     };
     make().map_err(Error::of)
+}
+
+/// On some kernels a signal undoes the call that it interrupts, so each one halves the step.
+fn reserve(file: &OwnedFd, length: u64) -> Result<(), Errno> {
+    const PAGE: u64 = 4_096;
+    let (mut done, mut step) = (0, length);
+    while done < length {
+        match fs::fallocate(file, FallocateFlags::empty(), done, step.min(length - done)) {
+            Ok(()) => done += step,
+            Err(Errno::INTR) => step = (step / 2).next_multiple_of(PAGE).max(PAGE),
+            Err(errno) => return Err(errno),
+        }
+    }
+    Ok(())
+}
+
+/// `length` zero bytes in no directory, if the system gives them.
+pub(crate) fn memory_file(length: usize) -> Option<OwnedFd> {
+    // Going past that limit would raise a signal.
+    let fits = getrlimit(Resource::Fsize).current.is_none_or(|limit| length as u64 <= limit);
+    let file = fits.then(|| fs::memfd_create("sync-kit", MemfdFlags::CLOEXEC).ok())??;
+    retry_on_intr(|| fs::ftruncate(&file, length as u64)).ok().map(|()| file)
 }
 
 fn not_found(errno: Errno) -> Error {

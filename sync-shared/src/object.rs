@@ -2,16 +2,19 @@
 
 use std::alloc::Layout;
 use std::marker::PhantomData;
+use std::mem;
 use std::os::fd::OwnedFd;
+use std::sync::Arc;
 
 use rustix::fs::{self, FileType};
 use rustix::process::geteuid;
 use sync_raw::internal::wait::SharedEventCount;
 
-use crate::Error;
 use crate::header::{Extent, Header, Kind, Shape};
+use crate::lender::Lender;
 use crate::mapping::Mapping;
 use crate::name::{self, Name};
+use crate::{Error, namespace};
 
 /// The part of an object that its handle's methods work on.
 ///
@@ -24,7 +27,9 @@ pub(crate) unsafe trait Control: Sync {
 }
 
 pub(crate) struct Object<C, T> {
-    pub(crate) mapping: Mapping,
+    mapping: Mapping,
+    /// Only a mutex has one. It is no `Box`, since its holder's thread points to it while the handle moves.
+    lender: Option<Arc<Lender>>,
     extent: Extent,
     /// Like a mutex: invariant, and shareable if `T` can be sent.
     marker: PhantomData<(C, std::sync::Mutex<T>)>,
@@ -41,9 +46,13 @@ pub(crate) type MaybeRecipe<F> = Result<Recipe<F>, Error>;
 impl<C: Control, T> Object<C, T> {
     const SHAPE: Shape =
         Shape { kind: C::KIND, control: Layout::new::<C>(), payload: Layout::new::<T>() };
+    const LENDS: bool = matches!(C::KIND, Kind::Mutex);
+    const HAS_OWNERS: bool = matches!(C::KIND, Kind::Mutex | Kind::Mailbox);
 
     pub(crate) fn anonymous(recipe: &Recipe<impl Fn(&Self)>) -> Result<Self, Error> {
-        Self::make(None, Self::SHAPE.extent(recipe.payload_count)?, &recipe.fill)
+        let extent = Self::SHAPE.extent(recipe.payload_count)?;
+        let file = Self::LENDS.then(|| name::memory_file(extent.length)).flatten();
+        Self::make(file.as_ref(), extent, &recipe.fill)
     }
 
     pub(crate) fn create(
@@ -54,6 +63,7 @@ impl<C: Control, T> Object<C, T> {
         let name = Name::new(name)?;
         let extent = Self::SHAPE.extent(recipe.payload_count)?;
         let file = name::nameless_file(extent.length, mode)?;
+        Self::claim(&file)?;
         let object = Self::make(Some(&file), extent, &recipe.fill)?;
         name.give_to(&file)?;
         Ok(object)
@@ -75,7 +85,12 @@ impl<C: Control, T> Object<C, T> {
         let mut start = [0; size_of::<Header>()];
         let read = rustix::io::pread(&file, &mut start, 0).map_err(Error::of)?;
         let extent = Self::SHAPE.check(&start[..read], status.st_size.unsigned_abs())?;
+        Self::claim(&file)?;
         Self::map(Some(&file), extent)
+    }
+
+    fn claim(file: &OwnedFd) -> Result<(), Error> {
+        if Self::HAS_OWNERS { namespace::claim(file) } else { Ok(()) }
     }
 
     pub(crate) fn open_or_create(
@@ -103,7 +118,9 @@ impl<C: Control, T> Object<C, T> {
             size_of::<SharedEventCount>() == size_of::<u32>(),
             "loom cannot model shared memory"
         );
-        Ok(Self { mapping: Mapping::new(file, extent.length)?, extent, marker: PhantomData })
+        let mapping = Mapping::shared(file, extent.length)?;
+        let lender = Self::LENDS.then(|| Lender::new(file, &mapping, extent).map(Arc::new));
+        Ok(Self { lender: lender.transpose()?, mapping, extent, marker: PhantomData })
     }
 
     fn make(file: Option<&OwnedFd>, extent: Extent, fill: impl Fn(&Self)) -> Result<Self, Error> {
@@ -118,6 +135,18 @@ impl<C: Control, T> Object<C, T> {
     pub(crate) fn control(&self) -> &C {
         // SAFETY: the extent has room for a `C` there, and `Control` promises the rest.
         unsafe { &*self.mapping.at(Extent::CONTROL_AT) }
+    }
+
+    /// For a mutex.
+    #[inline]
+    pub(crate) fn lender(&self) -> &Lender {
+        self.lender.as_deref().expect("only a mutex asks")
+    }
+
+    /// Leaves the memory mapped, and the lender alive, for the rest of the process's life.
+    pub(crate) fn leak(&mut self) {
+        self.mapping.leak();
+        mem::forget(self.lender.take());
     }
 
     /// At least 1.

@@ -60,7 +60,7 @@ impl Semaphore {
         self.0.control().permits.load(Relaxed) as usize
     }
 
-    /// Adds `count` new permits.
+    /// Adds `count` new permits. A signal handler may call this.
     ///
     /// # Panics
     ///

@@ -2,8 +2,11 @@
 
 #![cfg(not(all(loom, feature = "loom")))]
 
+mod forks;
 mod kills;
+mod leaks;
 mod mutex;
+mod namespaces;
 mod objects;
 mod process;
 #[allow(dead_code, reason = "shared with the other test programs")]

@@ -160,3 +160,30 @@ fn a_peer_that_is_stuck_in_a_copy_delays_a_timed_send_only_once() {
         assert!(start.elapsed() < Duration::from_secs(2));
     });
 }
+
+#[test]
+fn a_condition_whose_destructor_panics_counts_as_a_death() {
+    watched(|| {
+        let (mutex, condvar) = (Mutex::anonymous(0_u8).unwrap(), Condvar::anonymous().unwrap());
+        let bomb = support::PanicsInDrop;
+        panic_message(|| {
+            condvar.wait_while(mutex.lock().unwrap(), move |_| size_of_val(&bomb) != 0).is_ok()
+        });
+        assert_eq!(refusal(mutex.try_lock()), Some(LockErrorKind::OwnerDied));
+    });
+}
+
+#[test]
+fn without_a_robust_list_everything_works_and_a_program_can_ask() {
+    assert!(sync_kit::shared::deaths_are_detected());
+    assert!(kernel::holds_in_a_child(|| {
+        [libc::SYS_set_robust_list, libc::SYS_get_robust_list].into_iter().for_each(kernel::refuse);
+        let use_both = || {
+            let (mutex, mailbox) =
+                (Mutex::anonymous(1_u8).unwrap(), Mailbox::anonymous(1).unwrap());
+            mailbox.send(*mutex.lock().unwrap());
+            mailbox.recv() == 1 && !sync_kit::shared::deaths_are_detected()
+        };
+        thread::spawn(use_both).join().unwrap()
+    }));
+}

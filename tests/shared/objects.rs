@@ -1,7 +1,7 @@
 //! Names, headers and the stored layout.
 
 use std::fs;
-use std::os::unix::fs::PermissionsExt;
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
 
 use sync_kit::shared::{Condvar, Error, Mailbox, Mutex, Semaphore};
 
@@ -104,4 +104,15 @@ fn images_of_version_1_open() {
     store(4, [2, 2, 3], 390, &[(144, 0x92), (192, 4), (272, 0x92), (320, 2), (388, 7), (384, 8)]);
     let mailbox = Mailbox::<u16>::open(&name.0).unwrap();
     assert_eq!([(); 3].map(|()| mailbox.try_recv()), [Some(7), Some(8), None]);
+}
+
+#[test]
+fn a_large_object_is_made_although_signals_interrupt_every_long_call() {
+    watched(|| {
+        let name = Scratch::new("interrupted");
+        kernel::interrupt_fallocate_above(100_000);
+        Mailbox::<u8>::create(&name.0, 3_000_001).unwrap();
+        let file = fs::metadata(name.path()).unwrap();
+        assert!(file.len() == 3_000_001 + 384 && file.blocks() * 512 >= file.len());
+    });
 }

@@ -55,8 +55,12 @@ pub fn interrupt(thread: i32) {
         action.sa_sigaction = ignore as *const () as usize;
         assert_eq!(libc::sigaction(libc::SIGUSR1, &action, std::ptr::null_mut()), 0);
     });
+    send(thread, libc::SIGUSR1);
+}
+
+pub fn send(thread: i32, signal: i32) {
     // SAFETY: the signal stays within this process, which handles it.
-    unsafe { libc::syscall(libc::SYS_tgkill, libc::getpid(), thread, libc::SIGUSR1) };
+    unsafe { libc::syscall(libc::SYS_tgkill, libc::getpid(), thread, signal) };
 }
 
 /// Keeps a thread inside a signal handler until dropped.
@@ -139,6 +143,21 @@ fn refuse_masked(call: libc::c_long, mask: u32, value: u32) {
         step(libc::BPF_ALU | libc::BPF_AND | libc::BPF_K, 0, mask),
         jump_unless(value, 1),
         answer(libc::SECCOMP_RET_ERRNO | libc::ENOSYS as u32),
+        answer(libc::SECCOMP_RET_ALLOW),
+    ]);
+}
+
+/// Makes `fallocate` fail with `EINTR` for more than so many bytes, as a steady signal does on some kernels.
+#[allow(dead_code, reason = "for one test program")]
+pub fn interrupt_fallocate_above(bytes: u32) {
+    // A 32-bit machine passes the offset as two arguments.
+    let length = SECOND_ARGUMENT + if cfg!(target_pointer_width = "64") { 16 } else { 24 };
+    install(&mut [
+        load(0),
+        jump_unless(libc::SYS_fallocate as u32, 3),
+        load(length),
+        step(libc::BPF_JMP | libc::BPF_JGT | libc::BPF_K, 1, bytes),
+        answer(libc::SECCOMP_RET_ERRNO | libc::EINTR as u32),
         answer(libc::SECCOMP_RET_ALLOW),
     ]);
 }

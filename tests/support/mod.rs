@@ -102,3 +102,11 @@ pub fn panic_message<T>(work: impl FnOnce() -> T) -> String {
         Err(payload) => payload.downcast_ref::<&str>().expect("not a message").to_string(),
     }
 }
+
+pub struct PanicsInDrop;
+
+impl Drop for PanicsInDrop {
+    fn drop(&mut self) {
+        panic!("in a destructor");
+    }
+}

@@ -4,7 +4,7 @@
 //! a global allocator built on our locks cannot survive, and it crashes under valgrind 3.19.
 
 use std::mem::MaybeUninit;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use rustix::thread::futex::Timespec;
 
@@ -21,13 +21,18 @@ impl Clock {
     }
 
     pub(crate) fn read(self) -> Timespec {
-        let id = match self {
-            Self::Monotonic => libc::CLOCK_MONOTONIC,
-            Self::Realtime => libc::CLOCK_REALTIME,
-        };
+        match self {
+            Self::Monotonic => Self::monotonic(),
+            // On a 32-bit machine libc's usual call fails from 2038. std finds the one that does not.
+            Self::Realtime => (SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().try_into())
+                .expect("the kernel's clock fits its own type"),
+        }
+    }
+
+    fn monotonic() -> Timespec {
         let mut now = MaybeUninit::<libc::timespec>::zeroed();
         // SAFETY: the pointer is to a whole `timespec`.
-        let status = unsafe { libc::clock_gettime(id, now.as_mut_ptr()) };
+        let status = unsafe { libc::clock_gettime(libc::CLOCK_MONOTONIC, now.as_mut_ptr()) };
         assert!(status == 0, "clock_gettime failed");
         // SAFETY: it began as zeroes, which are a valid `timespec`.
         let now = unsafe { now.assume_init() };
@@ -37,8 +42,6 @@ impl Clock {
 
 #[cfg(test)]
 mod tests {
-    use std::time::SystemTime;
-
     use super::*;
 
     #[test]

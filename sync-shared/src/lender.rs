@@ -1,0 +1,108 @@
+//! Lends a mutex's data in such a way that no reference can outlive the lock.
+//!
+//! A thread's end frees its mutexes, but safe code can leak a guard and keep a reference beyond that. So
+//! guards lend the data through a *view*, a mapping apart from the one that has the lock. A thread that
+//! ends as the holder first turns that view into a private copy, and later holders get a new one. The
+//! old reference stays good, and aliases nothing.
+
+use std::cell::UnsafeCell;
+use std::mem::{self, ManuallyDrop};
+use std::os::fd::OwnedFd;
+use std::sync::atomic::{AtomicPtr, Ordering::Relaxed};
+use std::{io, process, ptr};
+
+use crate::Error;
+use crate::header::Extent;
+use crate::mapping::Mapping;
+
+/// The mutex orders every access to it.
+pub(crate) struct Lender {
+    /// The data, as guards reach it.
+    data: AtomicPtr<u8>,
+    /// The next in the holder's [`Holdings`](crate::holdings::Holdings).
+    pub(crate) next: AtomicPtr<Self>,
+    views: UnsafeCell<Views>,
+    /// The mapping that has the lock. The handle drops or leaks the two together.
+    whole: ManuallyDrop<Mapping>,
+    template: Option<Mapping>,
+    extent: Extent,
+}
+
+#[derive(Default)]
+struct Views {
+    /// If the system will not give one, the data is lent from the mapping that has the lock.
+    current: Option<Mapping>,
+    /// Leaked references may point into these for as long as the handle is borrowed.
+    retired: Vec<Mapping>,
+}
+
+// SAFETY: only the holder of the mutex touches the cell.
+unsafe impl Sync for Lender {}
+// No panic can leave it half changed.
+impl std::panic::RefUnwindSafe for Lender {}
+
+impl Lender {
+    pub(crate) fn new(
+        file: Option<&OwnedFd>,
+        whole: &Mapping,
+        extent: Extent,
+    ) -> Result<Self, Error> {
+        let current = match file {
+            Some(file) => Some(Mapping::shared(Some(file), extent.length)?),
+            None => whole.duplicate().ok(),
+        };
+        Ok(Self {
+            data: AtomicPtr::new(current.as_ref().unwrap_or(whole).at(extent.payloads_at)),
+            next: AtomicPtr::new(ptr::null_mut()),
+            views: UnsafeCell::new(Views { current, ..Views::default() }),
+            whole: whole.borrowed(),
+            template: file.map(|file| Mapping::template(file, extent.length)).transpose()?,
+            extent,
+        })
+    }
+
+    /// For the holder.
+    #[inline]
+    pub(crate) fn data(&self) -> *mut u8 {
+        self.data.load(Relaxed)
+    }
+
+    /// Cuts off every reference that has been lent.
+    ///
+    /// # Safety
+    ///
+    /// The caller holds the mutex, and its guard will not be dropped.
+    pub(crate) unsafe fn retire(&self) {
+        // SAFETY: the caller holds the mutex.
+        let views = unsafe { &mut *self.views.get() };
+        if let Some(old) = mem::replace(&mut views.current, self.whole.duplicate().ok()) {
+            if let Err(error) = self.make_private(&old) {
+                eprintln!(
+                    "a thread ended holding a shared Mutex, whose data cannot be copied: {error}"
+                );
+                process::abort();
+            }
+            views.retired.push(old);
+        }
+        let source = views.current.as_ref().unwrap_or(&self.whole);
+        self.data.store(source.at(self.extent.payloads_at), Relaxed);
+    }
+
+    /// Another thread may be writing through the view at this moment.
+    fn make_private(&self, view: &Mapping) -> io::Result<()> {
+        if let Some(Ok(copy)) = self.template.as_ref().map(Mapping::copy_on_write) {
+            // SAFETY: it shows the same file, which nobody else changes while the mutex is held.
+            unsafe { view.replace_with(copy) }?;
+            return view.populate();
+        }
+        let Extent { payloads_at, length, .. } = self.extent;
+        let copy = Mapping::private(length)?;
+        // SAFETY: both mappings have that length. A write that lands between the two steps reaches
+        // only the shared data.
+        unsafe {
+            copy.at::<u8>(payloads_at)
+                .copy_from_nonoverlapping(view.at(payloads_at), length - payloads_at);
+            view.replace_with(copy)
+        }
+    }
+}
