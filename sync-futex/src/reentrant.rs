@@ -2,9 +2,9 @@
 
 use std::cell::Cell;
 use std::num::NonZeroUsize;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use sync_raw::internal::sys;
+use sync_raw::internal::thread::id_for_this_thread;
 
 use crate::RawMutex;
 
@@ -45,14 +45,6 @@ sys::thread_local! {
     static ID: Cell<Option<NonZeroUsize>> = const { Cell::new(None) };
 }
 
-/// A number that this process has not been given before.
-#[cold]
-pub(crate) fn fresh_id() -> NonZeroUsize {
-    static NEXT: AtomicUsize = AtomicUsize::new(1);
-    let id = NEXT.try_update(Relaxed, Relaxed, |next| next.checked_add(1));
-    id.ok().and_then(NonZeroUsize::new).expect("the process has run out of ids")
-}
-
 // SAFETY: each thread keeps one id, which no other thread ever gets.
 unsafe impl lock_api::GetThreadId for RawThreadId {
     const INIT: Self = Self;
@@ -61,7 +53,7 @@ unsafe impl lock_api::GetThreadId for RawThreadId {
     fn nonzero_thread_id(&self) -> NonZeroUsize {
         ID.with(|own| {
             own.get().unwrap_or_else(|| {
-                let id = fresh_id();
+                let id = id_for_this_thread();
                 own.set(Some(id));
                 id
             })

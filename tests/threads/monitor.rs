@@ -173,3 +173,18 @@ fn a_try_enters_only_a_free_monitor_whose_predicate_is_true() {
     let inside = monitor.try_enter_when(|&count| count == 1);
     assert!(inside.is_some() && monitor.try_enter_when(|_| true).is_none());
 }
+
+#[test]
+fn a_predicate_whose_destructor_panics_leaves_the_monitor_free() {
+    let monitor = Monitor::new(());
+    let predicate = || {
+        let bomb = support::PanicsInDrop;
+        move |_: &()| size_of_val(&bomb) == 0
+    };
+    panic_message(|| monitor.enter_when(predicate()));
+    assert!(monitor.try_enter().is_some());
+    panic_message(|| monitor.try_enter_when_for(predicate(), SHORT));
+    panic_message(|| monitor.try_enter_when(predicate()));
+    panic_message(|| monitor.enter().wait_until(predicate()));
+    assert!(monitor.try_enter().is_some());
+}

@@ -7,9 +7,10 @@ use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
 use std::marker::PhantomData;
 use std::sync::MutexGuard;
-use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering::Relaxed};
 
 use sync_raw::internal::sys;
+use sync_raw::internal::thread::this_copy;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Access {
@@ -19,7 +20,7 @@ pub(super) enum Access {
 
 /// Never reused, since a leaked guard stays in the records after its map is gone.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct MapId(#[cfg(debug_assertions)] u64);
+struct MapId(#[cfg(debug_assertions)] usize);
 
 /// Whether a reader that holds nothing waits behind a waiting writer.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -29,12 +30,16 @@ pub(super) enum Preference {
     Readers,
 }
 
+const SEVERAL: usize = 0;
+
 /// Stands for one map in the threads' records.
 pub(super) struct Holders {
     map: MapId,
     /// Read guards that may be on any thread, and so are in no thread's count.
     pub(super) detached: AtomicU32,
     pub(super) preference: Preference,
+    /// The copy of this crate in whose counts all guards are, or [`SEVERAL`].
+    copy: AtomicUsize,
 }
 
 sys::thread_local! {
@@ -48,18 +53,22 @@ sys::thread_local! {
 impl Holders {
     #[inline]
     pub(super) fn new() -> Self {
-        #[cfg(debug_assertions)]
-        static NEXT: std::sync::atomic::AtomicU64 = std::sync::atomic::AtomicU64::new(0);
         let map = MapId(
             #[cfg(debug_assertions)]
-            NEXT.fetch_add(1, Relaxed),
+            sync_raw::internal::thread::fresh_id().get(),
         );
-        Self { map, detached: AtomicU32::new(0), preference: Preference::Writers }
+        Self {
+            map,
+            detached: AtomicU32::new(0),
+            preference: Preference::Writers,
+            copy: AtomicUsize::new(this_copy()),
+        }
     }
 
     /// Whether this thread may hold a guard that a waiting writer waits for.
     pub(super) fn may_pass_writers(&self) -> bool {
         self.preference == Preference::Readers
+            || self.copy.load(Relaxed) != this_copy()
             || COUNT.with(Cell::get) != 0
             || self.detached.load(Relaxed) != 0
     }
@@ -96,7 +105,17 @@ impl Holders {
 
     #[inline]
     pub(super) fn enter(&self, access: Access) -> Held {
+        if self.copy.load(Relaxed) != this_copy() {
+            self.share_between_copies();
+        }
         Held::new(self.map, access)
+    }
+
+    #[cold]
+    fn share_between_copies(&self) {
+        if self.copy.load(Relaxed) != SEVERAL {
+            self.copy.store(SEVERAL, Relaxed);
+        }
     }
 }
 

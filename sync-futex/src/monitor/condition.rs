@@ -5,11 +5,11 @@ use std::time::{Duration, Instant};
 
 use lock_api::WaitTimeoutResult;
 use sync_raw::internal::hooks::Mode;
+use sync_raw::internal::thread::fresh_id;
 use sync_raw::internal::wait::Deadline;
 use sync_raw::internal::{abort_on_unwind, const_fn, timeout_result};
 
 use super::{Monitor, MonitorGuard};
-use crate::reentrant::fresh_id;
 use crate::wait_queue::{End, Verdict, WaitQueue};
 
 const UNBOUND: usize = 0;

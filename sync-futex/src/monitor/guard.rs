@@ -66,10 +66,10 @@ impl<'a, T> MonitorGuard<'a, T> {
     /// Like [`wait`](Self::wait), but a timeout ends outside the monitor, and so on time.
     pub(super) fn keep_when(
         mut self,
-        mut predicate: impl FnMut(&T) -> bool + Send,
+        predicate: &mut (impl FnMut(&T) -> bool + Send),
         deadline: Deadline,
     ) -> Option<Self> {
-        if predicate(&self) || self.watch(&mut predicate, deadline) {
+        if predicate(&self) || self.watch(predicate, deadline) {
             return Some(self);
         }
         mem::forget(self);

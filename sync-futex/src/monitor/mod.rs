@@ -210,6 +210,18 @@ impl<T> Monitor<T> {
         mut predicate: impl FnMut(&T) -> bool + Send,
         deadline: Deadline,
     ) -> Option<MonitorGuard<'_, T>> {
+        let guard = self.enter_when_borrowed(&mut predicate, deadline);
+        // If this panicked while the guard was being returned, Rust would leak the guard.
+        drop(predicate);
+        guard
+    }
+
+    #[track_caller]
+    fn enter_when_borrowed(
+        &self,
+        predicate: &mut (impl FnMut(&T) -> bool + Send),
+        deadline: Deadline,
+    ) -> Option<MonitorGuard<'_, T>> {
         let wait = if deadline == Deadline::NEVER { Wait::Unlimited } else { Wait::Timed };
         self.entry.tag.check_order(Mode::Exclusive, wait);
         if let Some(guard) = self.try_enter() {
@@ -220,7 +232,7 @@ impl<T> Monitor<T> {
             drop(watching);
         } else {
             // Waiting at the entry mutex, only to wait again inside, would double the wake-ups.
-            match self.watch(watching, &mut predicate, deadline, || ()) {
+            match self.watch(watching, predicate, deadline, || ()) {
                 Watched::Passed(watcher) => {
                     let guard = MonitorGuard::new(self, GuardState::new());
                     watcher.resume_panic();

@@ -39,7 +39,7 @@ impl RawMutex {
     }
 
     #[inline]
-    pub(super) fn try_acquire(&self) -> bool {
+    pub(crate) fn try_acquire(&self) -> bool {
         self.attempt() || self.take_lapsed_offer(self.word.load(Relaxed))
     }
 

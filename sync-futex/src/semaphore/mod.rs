@@ -42,6 +42,12 @@ use raw::{Order, RawSemaphore};
 /// them several times or the semaphore is fair. Threads that were asleep behind it sleep on until it
 /// runs or another comes.
 ///
+/// # Signal handlers
+///
+/// Like `sem_post`, [`add_permits`](Self::add_permits) may be called from one, even if its thread was in the
+/// middle of a call on the same semaphore. So may [`available_permits`](Self::available_permits), and
+/// dropping a [`SemaphorePermit`]. No other call may.
+///
 /// # Deadlocks
 ///
 /// A thread that holds permits and waits for more can wait for ever: behind a waiter that needs the

@@ -11,13 +11,16 @@
 //! A starving waiter, and every waiter of a fair semaphore, gets an offer once its permits are there, and
 //! they are kept for it until that lapses. Any other is only woken, to compete with running threads. Either
 //! goes back to the front if it loses.
+//!
+//! A release may come from a signal handler whose own thread has the queue locked. So it only tries that
+//! lock, and otherwise leaves a note, for which every thread looks after unlocking.
 
 use std::panic::RefUnwindSafe;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
 use sync_raw::internal::const_fn;
 use sync_raw::internal::sys::Cell;
-use sync_raw::internal::sys::atomic::AtomicU64;
+use sync_raw::internal::sys::atomic::{AtomicBool, AtomicU64, fence};
 use sync_raw::internal::wait::futex::Recheck;
 use sync_raw::internal::wait::grace::{self, Grace};
 use sync_raw::internal::wait::{self, Deadline, times};
@@ -66,6 +69,8 @@ struct Request {
 pub(super) struct RawSemaphore {
     state: AtomicU64,
     waiters: WaitQueue<Request>,
+    /// The note: a release has found the queue locked.
+    is_unsettled: AtomicBool,
     offer: Offer,
     order: Order,
 }
@@ -94,7 +99,7 @@ impl RawSemaphore {
         pub(super) const fn new(permits: usize, order: Order) -> Self {
             assert!(permits <= MAX_PERMITS, "a semaphore cannot hold more than MAX_PERMITS");
             let offer = Offer { end: Cell::new(None), ended: std::sync::atomic::AtomicU32::new(0) };
-            Self { state: AtomicU64::new(bits(permits)), waiters: WaitQueue::new(), offer, order }
+            Self { state: AtomicU64::new(bits(permits)), waiters: WaitQueue::new(), is_unsettled: AtomicBool::new(false), offer, order }
         }
     }
 
@@ -147,8 +152,35 @@ impl RawSemaphore {
         };
         let before = self.state.try_update(Release, Relaxed, add).unwrap_or_else(|_| too_many());
         if before & QUEUED != 0 {
-            self.lock_and_settle();
+            self.settle_or_leave_note();
         }
+    }
+
+    #[cold]
+    fn settle_or_leave_note(&self) {
+        if let Some(queue) = self.waiters.try_lock() {
+            self.settle(queue);
+        } else {
+            // Release pairs with the Acquire in `lock_if_unsettled`.
+            self.is_unsettled.swap(true, Release);
+            self.answer_note();
+        }
+    }
+
+    fn answer_note(&self) {
+        if let Some(queue) = self.lock_if_unsettled() {
+            self.settle(queue);
+        }
+    }
+
+    /// For a thread that has unlocked the queue, or left the note. If the queue is locked, its holder
+    /// will come here in turn.
+    fn lock_if_unsettled(&self) -> Option<Locked<'_, Request>> {
+        // Either the unlock is seen by the thread that left the note, or the note by the one that unlocked.
+        fence(SeqCst);
+        let queue = self.is_unsettled.load(Relaxed).then(|| self.waiters.try_lock())??;
+        self.is_unsettled.swap(false, Acquire);
+        Some(queue)
     }
 
     #[cold]
@@ -205,7 +237,11 @@ impl RawSemaphore {
         let mut end_of_call = self.settle(queue);
         while !place.wait_on_lookout(deadline.min(end_of_call), &mut { Recheck::NONE }) {
             if deadline.has_passed() {
-                return place.cancel().map_err(|queue| self.settle(queue)).is_ok();
+                let was_picked = place.cancel().map_err(|queue| self.settle(queue)).is_ok();
+                if was_picked {
+                    self.answer_note();
+                }
+                return was_picked;
             }
             place.mark_awake();
             end_of_call = self.lock_and_settle();
@@ -223,6 +259,9 @@ impl RawSemaphore {
             && self.offer.close(&queue);
         if holds {
             self.settle(queue);
+        } else {
+            drop(queue);
+            self.answer_note();
         }
         holds
     }
@@ -241,10 +280,15 @@ impl RawSemaphore {
             }
             let (end, ended) = (self.offer.end.get(), self.offer.ended.load(Relaxed));
             if queue.unlock().signal() == Delivery::Made {
-                return end.unwrap_or(Deadline::NEVER);
+                let Some(again) = self.lock_if_unsettled() else {
+                    return end.unwrap_or(Deadline::NEVER);
+                };
+                queue = again;
+                continue;
             }
             let is_answered = || self.offer.ended.load(Relaxed) != ended;
             let is_missed = end.is_some() && !grace::await_answer(is_answered);
+            // Even a signal handler may wait here: it has had the lock, so its thread does not.
             queue = self.waiters.lock();
             if is_missed && !is_answered() {
                 self.offer.close(&queue);

@@ -71,6 +71,16 @@ impl<P: Send> WaitQueue<P> {
     #[inline]
     pub fn lock(&self) -> Locked<'_, P> {
         self.lock.acquire();
+        self.locked()
+    }
+
+    #[inline]
+    pub fn try_lock(&self) -> Option<Locked<'_, P>> {
+        self.lock.try_acquire().then(|| self.locked())
+    }
+
+    #[inline]
+    fn locked(&self) -> Locked<'_, P> {
         Locked { queue: self, head: NonNull::new(self.head.load(Relaxed)), picked: Picked::none() }
     }
 

@@ -11,6 +11,7 @@
 //! | `futex::Waker` | The same, for a word that may have been freed. |
 //! | `futex::upper_half` | Lets those calls use half of a 64-bit word. |
 //! | `nanos` | A monotonic clock on which all copies of the crate agree. |
+//! | `thread_identity` | Two numbers for the calling thread on which they agree too, or `None`. |
 //! | `pi::{lock, unlock, thread_id, has_ordinary_policy}` | A lock word with priority inheritance. |
 
 mod futex_types;
@@ -32,7 +33,7 @@ pub use futex_types::{Errno, OWNER_DIED, Refused, Scope, Waited};
 pub use timespec::Clock;
 
 // Sleeping, waking, scheduling and time.
-pub(crate) use backend::{abort, futex};
+pub(crate) use backend::{abort, futex, thread_identity};
 pub use backend::{nanos, now, pi, spin_loop, thread_address, yield_now};
 
 // Memory, with the parts of std that loom must see.

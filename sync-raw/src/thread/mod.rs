@@ -1,11 +1,13 @@
 //! Cache lines that threads do not share: one for each thread in [`PerThread`], or borrowed from a
-//! [`Pool`].
+//! [`Pool`]. And the numbers that threads go by.
 
+mod identity;
 mod index;
 mod late_box;
 mod per_thread;
 mod pool;
 
+pub use identity::{fresh_id, id_for_this_thread, this_copy};
 pub use late_box::LateBox;
 pub use per_thread::PerThread;
 pub use pool::{Pool, Reach};

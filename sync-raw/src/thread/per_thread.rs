@@ -4,7 +4,7 @@ use std::ptr::{self, NonNull};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::{fmt, hint, slice};
 
-use super::{LateBox, index, slots_per_page};
+use super::{LateBox, index, slots_per_page, this_copy};
 use crate::const_fn;
 use crate::sys::atomic::{AtomicPtr, AtomicUsize};
 use crossbeam_utils::CachePadded;
@@ -16,6 +16,9 @@ use crossbeam_utils::CachePadded;
 pub struct PerThread<S: Send + Sync> {
     first: Page<S>,
     further: LateBox<Box<[Page<S>]>>,
+    /// Each copy of this crate has indices of its own, so only the first to ask gets slots. It is set
+    /// once, and orders nothing.
+    copy: std::sync::atomic::AtomicUsize,
 }
 
 struct Page<S> {
@@ -31,13 +34,17 @@ impl<S: Send + Sync> PerThread<S> {
         /// No slots yet.
         #[allow(clippy::new_without_default, reason = "only ever built in constants")]
         pub const fn new() -> Self {
-            Self { first: Page::new(), further: LateBox::new() }
+            Self { first: Page::new(), further: LateBox::new(), copy: std::sync::atomic::AtomicUsize::new(0) }
         }
     }
 
     /// This thread's slot, if it is at hand.
     #[inline]
     pub fn get(&self) -> Option<&S> {
+        if self.copy.load(Relaxed) != this_copy() {
+            hint::cold_path();
+            return None;
+        }
         let thread = index::current();
         self.first.get(thread).or_else(|| self.get_further(thread))
     }
@@ -48,8 +55,12 @@ impl<S: Send + Sync> PerThread<S> {
         self.further.get()?.get(page)?.get(thread % slots_per_page())
     }
 
-    /// This thread's slot, unless all indices are taken.
+    /// This thread's slot, unless all indices are taken, or the slots are another copy's.
     pub fn get_or_insert(&self, new_slot: impl Fn() -> S) -> Option<&S> {
+        let claim = |copy| (copy == 0).then(this_copy);
+        if self.copy.try_update(Relaxed, Relaxed, claim).is_err_and(|copy| copy != this_copy()) {
+            return None;
+        }
         let thread = Some(index::current_or_new()).filter(|&thread| thread < index::count())?;
         let further = || (1..index::count() / slots_per_page()).map(|_| Page::new()).collect();
         let page = match thread / slots_per_page() {

@@ -79,3 +79,12 @@ fn a_small_request_goes_on_when_the_large_one_ahead_gives_up() {
         assert!(!large.join());
     });
 }
+
+#[test]
+fn a_release_that_finds_the_queue_locked_still_reaches_the_waiter() {
+    check_both(TWO_THREADS, 0, 0, |shared| {
+        let waiter = spawn(shared, |(semaphore, _)| semaphore.acquire_many(2).forget());
+        (0..2).for_each(|_| shared.0.add_permits(1));
+        waiter.join();
+    });
+}

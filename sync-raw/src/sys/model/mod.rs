@@ -90,6 +90,10 @@ pub fn thread_address() -> NonZeroUsize {
     INDEX.with(|&index| NonZeroUsize::MIN.saturating_add(index))
 }
 
+pub(crate) fn thread_identity() -> Option<(u32, usize)> {
+    None
+}
+
 /// So short that a few threads collide in it and overflow it, on any machine.
 pub fn table_length(_: usize) -> usize {
     if Variant::WideTables.is_chosen() { 2 } else { 1 }

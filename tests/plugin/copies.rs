@@ -1,0 +1,117 @@
+//! One object, used through two copies of sync-kit at once.
+
+use std::cell::Cell;
+use std::env::consts::{DLL_PREFIX, DLL_SUFFIX};
+use std::sync::LazyLock;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::Duration;
+use std::{env, mem, thread};
+
+use sync_kit::collections::{BoundedQueue, BucketMap, SloppyCounter};
+use sync_kit::{Condition, Monitor, Rcu, ReentrantMutex, ShardedRwLock, shared};
+use sync_kit_plugin::{CALLS as HOST, Calls};
+
+static PLUGIN: LazyLock<&Calls> = LazyLock::new(|| {
+    let name = format!("{DLL_PREFIX}sync_kit_plugin{DLL_SUFFIX}");
+    // SAFETY: it is this package's library, which is never unloaded.
+    unsafe {
+        let library =
+            libloading::Library::new(env::current_exe().unwrap().with_file_name(name)).unwrap();
+        let calls: *const Calls = *library.get(b"CALLS").unwrap();
+        mem::forget(library);
+        assert_ne!(calls, &raw const HOST);
+        &*calls
+    }
+});
+
+/// Two threads work through each copy.
+fn through_both(work: impl Fn(&Calls) + Sync) {
+    thread::scope(|scope| {
+        [&HOST, *PLUGIN].repeat(2).into_iter().for_each(|calls| _ = scope.spawn(|| work(calls)))
+    });
+}
+
+#[test]
+fn a_reentrant_mutex_keeps_threads_apart_and_lets_its_holder_in() {
+    let mutex = ReentrantMutex::new(Cell::new(0));
+    through_both(|calls| (0..2_000).for_each(|_| (calls.count_reentrantly)(&mutex)));
+    let held = mutex.lock();
+    through_both(|calls| assert!(!(calls.can_lock)(&mutex)));
+    assert!(held.get() == 8_000 && (PLUGIN.can_lock)(&mutex));
+}
+
+#[test]
+fn a_counter_loses_no_add() {
+    let counter = SloppyCounter::new();
+    through_both(|calls| (0..2_000_000).for_each(|_| (calls.add)(&counter)));
+    assert_eq!(counter.sum(), 8_000_000);
+}
+
+#[test]
+fn readers_with_slots_see_only_whole_values() {
+    let (lock, cell) = (ShardedRwLock::new([0; 2]), Rcu::new(Vec::new()));
+    let is_done = AtomicBool::new(false);
+    thread::scope(|scope| {
+        scope.spawn(|| {
+            for length in (1..50).cycle().take_while(|_| !is_done.load(Relaxed)) {
+                lock.write().iter_mut().for_each(|half| *half = std::hint::black_box(length));
+                cell.store(vec![length; length as usize]);
+            }
+        });
+        through_both(|calls| {
+            (0..50_000).for_each(|_| ((calls.read_sharded)(&lock), (calls.read_rcu)(&cell)).0)
+        });
+        is_done.store(true, Relaxed);
+    });
+}
+
+#[test]
+fn a_second_read_of_a_map_passes_a_writer_through_the_other_copy() {
+    for [outer, inner] in [[&HOST, *PLUGIN], [*PLUGIN, &HOST]] {
+        let map = BucketMap::from_iter([(0, 0)]);
+        let has_passed = AtomicBool::new(false);
+        thread::scope(|scope| {
+            (outer.while_reading)(&map, &|| {
+                scope.spawn(|| map.insert(0, 1));
+                thread::sleep(Duration::from_millis(50));
+                (inner.while_reading)(&map, &|| has_passed.store(true, Relaxed));
+            });
+        });
+        assert!(has_passed.into_inner() && map.remove(&0) == Some((0, 1)));
+    }
+}
+
+#[test]
+fn a_queue_delivers_each_item() {
+    let queue = BoundedQueue::new(2);
+    thread::scope(|scope| {
+        scope.spawn(|| {
+            through_both(|calls| (1..=1_000).for_each(|item| (calls.push)(&queue, item)))
+        });
+        assert_eq!((0..4_000).filter_map(|_| queue.pop()).sum::<u64>(), 4 * 500_500);
+    });
+}
+
+#[test]
+fn a_condition_tells_apart_monitors_that_different_copies_have_numbered() {
+    let pairs = [&HOST, *PLUGIN].map(|calls| {
+        [(); 20].map(|()| {
+            let (monitor, condition) = (Monitor::new(()), Condition::new());
+            assert!((calls.signal)(&monitor, &condition));
+            (monitor, condition)
+        })
+    });
+    assert!(pairs[0].iter().all(|(monitor, _)| !(HOST.signal)(monitor, &pairs[1][10].1)));
+    assert!((PLUGIN.signal)(&pairs[0][0].0, &pairs[0][0].1));
+}
+
+#[test]
+fn a_guard_between_processes_can_be_dropped_through_the_other_copy() {
+    let mutex = shared::Mutex::anonymous(0).unwrap();
+    through_both(|calls| {
+        let mut guard = mutex.lock().unwrap();
+        *guard += 1;
+        (calls.unlock)(guard);
+    });
+    assert_eq!(*mutex.lock().unwrap(), 4);
+}
