@@ -24,8 +24,17 @@
 //! mutexes and rwlocks are aliases of [`lock_api`]'s types, which list the methods. Items that these
 //! pages hide are not API, and may change in any release.
 //!
-//! Some types keep records for each thread. So, [`shared`] aside, do not pass an object between
-//! separately linked copies of this crate, such as a program's and its plugin's.
+//! # Awkward places
+//!
+//! - **Signal handlers** may call `add_permits` on either kind of semaphore, and drop a permit that borrows
+//!   one. They may not lock, wait or notify.
+//! - **A plugin** with its own copy of this crate, of the same version and features, may share any object with
+//!   its host. An [`RwLock`], and so a map, that has been read much through one copy panics if the other writes.
+//!   A [`ReentrantMutex`] knows its holder through either copy, unless the kernel has reused that thread's id.
+//!   Each copy's diagnostics see only its own calls.
+//! - **After `force_unlock`,** or a raw lock's `unlock`, the next holder sees all that the last one wrote.
+//!   But the call may still read and write the lock after releasing it. So the lock must not be freed or
+//!   moved until the call has returned, even by a thread that has had it since. A guard's borrow sees to that.
 //!
 //! # Features
 //!

@@ -18,6 +18,8 @@
 //! Processes that share an object must trust each other, and share one libc. A mutex or a mailbox
 //! opens in only one PID namespace at a time.
 //!
+//! Of all the calls here, a signal handler may make only `Semaphore::add_permits`.
+//!
 //! Only the items that these pages show are API.
 
 mod condvar;

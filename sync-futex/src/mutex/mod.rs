@@ -68,9 +68,9 @@ pub use word::Label;
 /// The mutex works inside a global allocator and in thread-local destructors. In the child of a
 /// `fork` it works if it was free or held by the forking thread, whoever was waiting for it.
 ///
-/// Unlocking reads the mutex after releasing it. A guard keeps the mutex alive for that long, but a
-/// caller of [`force_unlock`](lock_api::Mutex::force_unlock) must see to it that the next holder
-/// does not free the mutex before the call returns.
+/// Unlocking may read and write the mutex after releasing it, though never the data. A guard keeps the
+/// mutex in place for that long. A caller of [`force_unlock`](lock_api::Mutex::force_unlock) must see
+/// to it that the next holder does not free or move the mutex before the call returns.
 ///
 /// # Panics
 ///

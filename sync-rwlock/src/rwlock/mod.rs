@@ -62,6 +62,11 @@ pub(crate) use traits::Limit;
 /// the first, and the second waits for it. Pass the guard down instead, or use [`RecursiveRwLock`] or
 /// [`Rcu`](crate::Rcu). Asking to write while holding any guard always deadlocks.
 ///
+/// # Unlocking by force
+///
+/// An unlock may read and write the lock after releasing it. So a caller of a `force_unlock` method must
+/// see to it that nobody frees or moves the lock before the call returns.
+///
 /// # Panics
 ///
 /// If there would be more than 2^26 − 1 read guards, which takes leaking them. The lock stays as it
