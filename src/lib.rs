@@ -27,10 +27,13 @@
 //! # Awkward places
 //!
 //! - **Signal handlers** may call `add_permits` on either kind of semaphore, and drop a permit that borrows
-//!   one. They may not lock, wait or notify.
-//! - **A plugin** with its own copy of this crate, of the same version and features, may share any object with
+//!   one. They may not lock, wait or notify. If the handler's thread was inside that semaphore, sleepers may be
+//!   woken only once it returns. The call can allocate under `deadlock_detection`, or where it is a thread's first
+//!   use of the thread-locals of a library from `dlopen`.
+//! - **A plugin** with its own copy of this crate, built in the same way, may share any object with
 //!   its host. An [`RwLock`], and so a map, that has been read much through one copy panics if the other writes.
-//!   A [`ReentrantMutex`] knows its holder through either copy, unless the kernel has reused that thread's id.
+//!   A [`ReentrantMutex`] knows its holder through either copy, unless the kernel has reused that thread's id, or
+//!   the thread has forked. It always keeps other threads out.
 //!   Each copy's diagnostics see only its own calls.
 //! - **After `force_unlock`,** or a raw lock's `unlock`, the next holder sees all that the last one wrote.
 //!   But the call may still read and write the lock after releasing it. So the lock must not be freed or

@@ -75,17 +75,20 @@ impl Lender {
     pub(crate) unsafe fn retire(&self) {
         // SAFETY: the caller holds the mutex.
         let views = unsafe { &mut *self.views.get() };
-        if let Some(old) = mem::replace(&mut views.current, self.whole.duplicate().ok()) {
-            if let Err(error) = self.make_private(&old) {
-                eprintln!(
-                    "a thread ended holding a shared Mutex, whose data cannot be copied: {error}"
-                );
-                process::abort();
-            }
-            views.retired.push(old);
+        // In this order, the child of another thread's `fork` never lends from a private copy.
+        let new = self.whole.duplicate().ok();
+        self.data.store(new.as_ref().unwrap_or(&self.whole).at(self.extent.payloads_at), Relaxed);
+        let Some(old) = mem::replace(&mut views.current, new) else { return };
+        if let Err(error) = self.make_private(&old) {
+            eprintln!(
+                "a thread ended holding a shared Mutex, whose data cannot be copied: {error}"
+            );
+            process::abort();
         }
-        let source = views.current.as_ref().unwrap_or(&self.whole);
-        self.data.store(source.at(self.extent.payloads_at), Relaxed);
+        // Nor does it find the list while that is growing.
+        let mut retired = mem::take(&mut views.retired);
+        retired.push(old);
+        views.retired = retired;
     }
 
     /// Another thread may be writing through the view at this moment.

@@ -134,7 +134,7 @@ fn reserved_room_takes_that_many_keys_without_growing() {
         let capacity = map.capacity();
         map.extend((before..before + more).map(|key| (key, ())));
         assert_eq!((map.capacity(), map.len()), (capacity, before + more));
-        for impossible in [usize::MAX, usize::MAX / 1_000] {
+        for impossible in [usize::MAX, usize::try_from(1_u64 << 54).unwrap_or(usize::MAX)] {
             assert!(!map.try_reserve(impossible).unwrap_err().to_string().is_empty());
         }
         assert!((0..before + more).all(|key| map.contains_key(&key)));

@@ -76,7 +76,7 @@ fn any_capacity_works_at_once_or_is_refused_at_once() {
         let endless = BoundedQueue::new(usize::MAX);
         (0..1_000).for_each(|_| endless.push(()).unwrap());
         assert_eq!((endless.pop(), endless.len(), endless.capacity()), (Some(()), 999, usize::MAX));
-        for capacity in [usize::MAX, usize::MAX / 9] {
+        for capacity in [usize::MAX, usize::try_from(1_u64 << 58).unwrap_or(usize::MAX)] {
             assert!(panic_message(|| BoundedQueue::<u32>::new(capacity)).contains("no memory for"));
         }
         assert!(

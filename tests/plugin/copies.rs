@@ -2,27 +2,39 @@
 
 use std::cell::Cell;
 use std::env::consts::{DLL_PREFIX, DLL_SUFFIX};
+use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
-use std::{env, mem, thread};
+use std::{env, fs, thread};
 
+use libloading::Library;
 use sync_kit::collections::{BoundedQueue, BucketMap, SloppyCounter};
 use sync_kit::{Condition, Monitor, Rcu, ReentrantMutex, ShardedRwLock, shared};
 use sync_kit_plugin::{CALLS as HOST, Calls};
 
-static PLUGIN: LazyLock<&Calls> = LazyLock::new(|| {
-    let name = format!("{DLL_PREFIX}sync_kit_plugin{DLL_SUFFIX}");
-    // SAFETY: it is this package's library, which is never unloaded.
-    unsafe {
-        let library =
-            libloading::Library::new(env::current_exe().unwrap().with_file_name(name)).unwrap();
-        let calls: *const Calls = *library.get(b"CALLS").unwrap();
-        mem::forget(library);
-        assert_ne!(calls, &raw const HOST);
-        &*calls
-    }
-});
+static PLUGIN: LazyLock<&Calls> = LazyLock::new(|| calls_of(Box::leak(Box::new(load(&built())))));
+
+fn built() -> PathBuf {
+    env::current_exe().unwrap().with_file_name(format!("{DLL_PREFIX}sync_kit_plugin{DLL_SUFFIX}"))
+}
+
+/// A library that no other test keeps loaded.
+fn copy_for(test: &str) -> PathBuf {
+    let path = Path::new(env!("CARGO_TARGET_TMPDIR")).join(test);
+    fs::copy(built(), &path).unwrap();
+    path
+}
+
+fn load(path: &Path) -> Library {
+    // SAFETY: it is this package's library.
+    unsafe { Library::new(path).unwrap() }
+}
+
+fn calls_of(library: &Library) -> &Calls {
+    // SAFETY: that is the symbol's type.
+    unsafe { &**library.get::<*const Calls>(b"CALLS").unwrap() }
+}
 
 /// Two threads work through each copy.
 fn through_both(work: impl Fn(&Calls) + Sync) {
@@ -69,6 +81,7 @@ fn readers_with_slots_see_only_whole_values() {
 fn a_second_read_of_a_map_passes_a_writer_through_the_other_copy() {
     for [outer, inner] in [[&HOST, *PLUGIN], [*PLUGIN, &HOST]] {
         let map = BucketMap::from_iter([(0, 0)]);
+        (PLUGIN.drop_guard)(BucketMap::<_, _>::from_iter([(0, 0)]).get(&0).unwrap());
         let has_passed = AtomicBool::new(false);
         thread::scope(|scope| {
             (outer.while_reading)(&map, &|| {
@@ -114,4 +127,24 @@ fn a_guard_between_processes_can_be_dropped_through_the_other_copy() {
         (calls.unlock)(guard);
     });
     assert_eq!(*mutex.lock().unwrap(), 4);
+}
+
+#[test]
+fn a_plugin_that_is_loaded_again_numbers_monitors_anew() {
+    let path = copy_for("reloaded");
+    let [(_, condition), (other, _)] = [(); 2].map(|()| {
+        let (monitor, condition) = (Monitor::new(()), Condition::new());
+        assert!((calls_of(&load(&path)).signal)(&monitor, &condition));
+        (monitor, condition)
+    });
+    assert!(!(HOST.signal)(&other, &condition));
+}
+
+#[test]
+fn a_plugin_can_be_unloaded_by_a_thread_that_ends_as_a_holder() {
+    thread_local!(static LIBRARY: Library = load(&copy_for("unloaded")));
+    let mutex = shared::Mutex::anonymous(0).unwrap();
+    let leak = || LIBRARY.with(|library| (calls_of(library).leak)(&mutex));
+    thread::scope(|scope| scope.spawn(leak).join().unwrap());
+    assert!(matches!(mutex.lock(), Err(shared::LockError::OwnerDied(_))));
 }

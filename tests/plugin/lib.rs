@@ -6,6 +6,7 @@ use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::thread;
 
+use sync_kit::collections::map::Ref;
 use sync_kit::collections::{BoundedQueue, BucketMap, SloppyCounter};
 use sync_kit::{Condition, Monitor, Rcu, ReentrantMutex, ShardedRwLock, shared};
 
@@ -18,10 +19,12 @@ pub struct Calls {
     pub read_sharded: fn(&ShardedRwLock<[u64; 2]>),
     pub read_rcu: fn(&Rcu<Vec<u64>>),
     pub while_reading: fn(&BucketMap<u8, u8>, &dyn Fn()),
+    pub drop_guard: fn(Ref<'_, u8, u8>),
     pub push: fn(&BoundedQueue<u64>, u64),
     /// False if it panicked.
     pub signal: fn(&Monitor<()>, &Condition) -> bool,
     pub unlock: fn(SharedGuard<'_>),
+    pub leak: fn(&shared::Mutex<u8>),
 }
 
 #[unsafe(no_mangle)]
@@ -46,9 +49,11 @@ pub static CALLS: Calls = Calls {
         let _reading = map.get(&0).expect("the key is there");
         work();
     },
+    drop_guard: |guard| drop(guard),
     push: |queue, item| queue.push(item).expect("the queue is open"),
     signal: |monitor, condition| {
         catch_unwind(AssertUnwindSafe(|| condition.signal(&mut monitor.enter()))).is_ok()
     },
     unlock: |guard| drop(guard),
+    leak: |mutex| std::mem::forget(mutex.lock()),
 };

@@ -20,11 +20,11 @@ fn the_child_releases_nothing_and_leaves_the_parents_list_alone() {
             other.lock().is_ok() && matches!(held.try_lock(), Err(LockError::WouldBlock))
         }));
         assert_held_by_another(&held);
-        // Only this ends the thread through libc, which frees what it takes the thread to hold.
-        // SAFETY: it is the child's only thread, and has nothing to unwind.
-        assert!(kernel::holds_in_a_child(
-            || cfg!(target_env = "gnu") || unsafe { libc::pthread_exit(std::ptr::null_mut()) }
-        ));
+        // A lock in memory that only the child has must not be linked to the parent's.
+        assert!(kernel::holds_in_a_child(|| {
+            mem::forget(Box::leak(Box::new(Mutex::anonymous(0_u8).unwrap())).lock());
+            true
+        }));
         assert_held_by_another(&held);
         drop(guard);
         assert!(held.lock().is_ok() && other.lock().is_ok());

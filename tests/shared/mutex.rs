@@ -176,7 +176,7 @@ fn a_condition_whose_destructor_panics_counts_as_a_death() {
 #[test]
 fn without_a_robust_list_everything_works_and_a_program_can_ask() {
     assert!(sync_kit::shared::deaths_are_detected());
-    assert!(kernel::holds_in_a_child(|| {
+    watched(|| {
         [libc::SYS_set_robust_list, libc::SYS_get_robust_list].into_iter().for_each(kernel::refuse);
         let use_both = || {
             let (mutex, mailbox) =
@@ -184,6 +184,6 @@ fn without_a_robust_list_everything_works_and_a_program_can_ask() {
             mailbox.send(*mutex.lock().unwrap());
             mailbox.recv() == 1 && !sync_kit::shared::deaths_are_detected()
         };
-        thread::spawn(use_both).join().unwrap()
-    }));
+        assert!(thread::spawn(use_both).join().unwrap());
+    });
 }

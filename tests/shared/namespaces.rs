@@ -1,11 +1,11 @@
 //! Objects that two PID namespaces can reach.
 
-use std::time::Duration;
-use std::{io, thread};
+use std::io;
+use std::time::{Duration, Instant};
 
 use sync_kit::shared::{Condvar, Error, Mailbox, Mutex, Semaphore};
 
-use crate::process::Scratch;
+use crate::process::{Child, Scratch};
 use crate::support::{kernel, wait_for, watched};
 
 fn unshare() -> bool {
@@ -55,20 +55,37 @@ fn a_mutex_or_a_mailbox_is_refused_while_another_namespace_has_it_open() {
 fn one_that_a_container_has_left_opens_and_reports_its_death() {
     alone(|[name, ..]| {
         let [has_locked, may_end] = [0; 2].map(|permits| Semaphore::anonymous(permits).unwrap());
-        thread::scope(|scope| {
-            scope.spawn(|| {
-                holds_in_a_container(|| {
-                    let mutex = Box::leak(Box::new(Mutex::create(&name.0, 0_u8).unwrap()));
-                    std::mem::forget(mutex.lock());
-                    has_locked.add_permits(1);
-                    may_end.try_acquire_for(Duration::from_secs(30)).is_some()
-                })
+        let _container = Child::run(|| {
+            holds_in_a_container(|| {
+                let mutex = Box::leak(Box::new(Mutex::create(&name.0, 0_u8).unwrap()));
+                std::mem::forget(mutex.lock());
+                has_locked.add_permits(1);
+                may_end.try_acquire_for(Duration::from_secs(30)).is_some()
             });
-            has_locked.acquire().forget();
-            assert!(matches!(Mutex::<u8>::open(&name.0), Err(Error::OtherNamespace)));
-            may_end.add_permits(1);
         });
+        has_locked.acquire().forget();
+        assert!(matches!(Mutex::<u8>::open(&name.0), Err(Error::OtherNamespace)));
+        may_end.add_permits(1);
         wait_for(|| Mutex::<u8>::open(&name.0).is_ok());
         assert_eq!(format!("{:?}", Mutex::<u8>::open(&name.0).unwrap().lock()), "Err(OwnerDied)");
+    });
+}
+
+#[test]
+fn a_rival_that_keeps_trying_never_gets_the_rightful_namespace_refused() {
+    alone(|[name, ..]| {
+        drop(Mutex::create(&name.0, 0_u8).unwrap());
+        let (inside, end) =
+            (Semaphore::anonymous(1).unwrap(), Instant::now() + Duration::from_millis(500));
+        let compete = || {
+            while Instant::now() < end {
+                let Ok(_first) = Mutex::<u8>::open(&name.0) else { continue };
+                let _alone = inside.try_acquire().expect("both namespaces have it open");
+                Mutex::<u8>::open(&name.0).unwrap();
+            }
+            true
+        };
+        let _rival = Child::run(|| assert!(holds_in_a_container(compete)));
+        assert!(compete());
     });
 }

@@ -5,8 +5,8 @@
 
 use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
-use std::marker::PhantomData;
-use std::sync::MutexGuard;
+use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::ptr::NonNull;
 use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering::Relaxed};
 
 use sync_raw::internal::sys;
@@ -119,28 +119,37 @@ impl Holders {
     }
 }
 
-/// Stands for one guard in its thread's records, so it must stay on that thread. In a release build it
-/// has no size, since copying a guard with a byte in it stalls the CPU.
+/// Stands for one guard in its thread's records, so it must stay on that thread. It names those records,
+/// since another copy of this crate may drop it. In a release build it is one pointer: copying a guard
+/// with a byte in it stalls the CPU.
 pub(super) struct Held {
+    count: NonNull<Cell<usize>>,
     map: MapId,
     #[cfg(debug_assertions)]
-    access: Access,
-    stays: PhantomData<MutexGuard<'static, ()>>,
+    record: (Access, fn(MapId, Access)),
 }
+
+// SAFETY: a shared reference gives access to nothing.
+unsafe impl Sync for Held {}
+impl UnwindSafe for Held {}
+impl RefUnwindSafe for Held {}
 
 impl Held {
     #[inline]
     fn new(map: MapId, access: Access) -> Self {
-        COUNT.with(|count| count.set(count.get().wrapping_add(1)));
+        let count = COUNT.with(|count| {
+            count.set(count.get().wrapping_add(1));
+            NonNull::from(count)
+        });
         if cfg!(debug_assertions) {
             let _ = BY_MAP
                 .try_with(|counts| *counts.borrow_mut().entry((map, access)).or_default() += 1);
         }
         Self {
+            count,
             map,
             #[cfg(debug_assertions)]
-            access,
-            stays: PhantomData,
+            record: (access, uncount),
         }
     }
 
@@ -149,16 +158,23 @@ impl Held {
     }
 }
 
+#[cfg(debug_assertions)]
+fn uncount(map: MapId, access: Access) {
+    let _ = BY_MAP.try_with(|counts| {
+        let mut counts = counts.borrow_mut();
+        if let Some(count @ 2..) = counts.remove(&(map, access)) {
+            counts.insert((map, access), count - 1);
+        }
+    });
+}
+
 impl Drop for Held {
     #[inline]
     fn drop(&mut self) {
-        COUNT.with(|count| count.set(count.get().wrapping_sub(1)));
+        // SAFETY: this is still its thread, and the count has no destructor.
+        let count = unsafe { self.count.as_ref() };
+        count.set(count.get().wrapping_sub(1));
         #[cfg(debug_assertions)]
-        let _ = BY_MAP.try_with(|counts| {
-            let (mut counts, key) = (counts.borrow_mut(), (self.map, self.access));
-            if let Some(count @ 2..) = counts.remove(&key) {
-                counts.insert(key, count - 1);
-            }
-        });
+        (self.record.1)(self.map, self.record.0);
     }
 }

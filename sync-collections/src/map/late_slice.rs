@@ -7,7 +7,7 @@ use std::alloc::{self, Layout};
 use std::marker::PhantomData;
 use std::panic::UnwindSafe;
 use std::ptr::{self, NonNull};
-use std::sync::atomic::Ordering::{AcqRel, Acquire};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::{mem, slice};
 
 use sync_raw::internal::sys::atomic::AtomicPtr;
@@ -96,7 +96,7 @@ impl<T> LateSlice<T> {
     #[inline]
     pub(super) fn fill(&self, length: u32, make: impl FnMut(usize) -> T) {
         let own = Block::new(length, make);
-        if self.0.compare_exchange(ptr::null_mut(), own.0.as_ptr(), AcqRel, Acquire).is_ok() {
+        if self.0.compare_exchange(ptr::null_mut(), own.0.as_ptr(), Release, Relaxed).is_ok() {
             mem::forget(own);
         }
     }

@@ -34,7 +34,14 @@ pub fn fresh_id() -> NonZeroUsize {
     static GIVEN: AtomicUsize = AtomicUsize::new(0);
     let given = GIVEN.try_update(Relaxed, Relaxed, |given| (given < FRESH).then_some(given + 1));
     let given = given.expect("the process has run out of ids");
-    let id = scatter(this_copy() as u64).wrapping_add(given) | FRESH;
+    // A plugin that is loaded again gets the same address, but not the same time.
+    static START: AtomicUsize = AtomicUsize::new(0);
+    let seed = || {
+        let now = sys::Clock::Monotonic.read();
+        scatter(this_copy() as u64 ^ (now.tv_sec as u64) << 32 ^ now.tv_nsec as u64) | FRESH
+    };
+    let _ = START.try_update(Relaxed, Relaxed, |start| (start == 0).then(seed));
+    let id = START.load(Relaxed).wrapping_add(given) | FRESH;
     NonZeroUsize::new(id).expect("one bit is set")
 }
 
