@@ -138,12 +138,12 @@ impl Condvar {
     }
 
     fn wait_once<'a, T>(&self, guard: MutexGuard<'a, T>, deadline: Deadline) -> Timed<'a, T> {
-        let (event, mutex) = (&self.0.control().0, guard.mutex);
+        let event = &self.0.control().0;
         let ticket = event.prepare();
-        drop(guard);
-        event.sleep(ticket, deadline);
-        let timed_out = timeout_result(deadline.has_passed());
-        Ok((mutex.lock()?, timed_out))
+        guard.around(|| {
+            event.sleep(ticket, deadline);
+            timeout_result(deadline.has_passed())
+        })
     }
 }
 

@@ -2,10 +2,10 @@
 
 use std::cell::Cell;
 use std::ffi::c_void;
-use std::iter;
 use std::ptr::{self, NonNull};
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64};
+use std::{iter, mem, thread};
 
 use rustix::process::{Pid, getpid};
 
@@ -16,7 +16,7 @@ struct Holdings {
     /// The newest, which links to the rest. Each stays alive while its mutex is held.
     first: Cell<*mut Lender>,
     /// Zero until the thread first locks, and one more in the child of each `fork`.
-    generation: Cell<u32>,
+    generation: Cell<usize>,
     libc_list: Cell<ThreadList>,
     /// The process that is in a `fork`. The program's own handlers may run before ours in the child.
     forking: Cell<Option<Pid>>,
@@ -42,58 +42,98 @@ thread_local! {
     static END: End = const { End };
 }
 
-/// A guard's entry in its thread's holdings. It names them, so that another copy of this crate can end it.
-pub(crate) struct Hold {
-    holdings: NonNull<Holdings>,
-    generation: u32,
+/// A guard's entry in its thread's holdings: the address of the lender, with the rest in the bits that
+/// its alignment leaves free. A guard of more than two words is copied through memory, in a way that
+/// stalls the CPU for as long as the lock itself takes.
+#[derive(Clone, Copy)]
+pub(crate) struct Hold(NonNull<Lender>);
+
+const WAS_PANICKING: usize = 1;
+const ONE_GENERATION: usize = 2;
+const TAGS: usize = align_of::<Lender>() - 1;
+
+/// The holdings of the calling thread, in one copy of this crate.
+type Finder = extern "C" fn() -> NonNull<c_void>;
+
+extern "C" fn find_own() -> NonNull<c_void> {
+    HOLDINGS.with(|holdings| NonNull::from(holdings).cast())
 }
 
-// SAFETY: a shared reference gives access to nothing.
-unsafe impl Sync for Hold {}
-impl std::panic::UnwindSafe for Hold {}
-impl std::panic::RefUnwindSafe for Hold {}
+/// Leaves the line with the other cores if the value is there already, as it mostly is.
+#[inline]
+fn set<T>(place: &AtomicPtr<T>, value: *mut T) {
+    if place.load(Relaxed) != value {
+        place.store(value, Relaxed);
+    }
+}
 
 impl Hold {
     /// # Safety
     ///
     /// This thread has just locked the mutex of `lender`, which stays alive until [`end`](Self::end), or
-    /// for good.
+    /// for good, and for as long as the result is used.
     #[inline]
     pub(crate) unsafe fn begin(lender: &Lender) -> Self {
-        HOLDINGS.with(|holdings| {
+        let lender_at = NonNull::from(lender);
+        let generation = HOLDINGS.with(|holdings| {
             if !holdings.is_routine.get() {
                 holdings.prepare_for_hold();
             }
-            let next = holdings.first.replace(ptr::from_ref(lender).cast_mut());
-            // It is seldom different, and a store would take the line from the other cores.
-            if lender.next.load(Relaxed) != next {
-                lender.next.store(next, Relaxed);
+            set(&lender.next, holdings.first.replace(lender_at.as_ptr()));
+            holdings.tag()
+        });
+        set(&lender.finder, find_own as Finder as *mut ());
+        let tags = generation | if thread::panicking() { WAS_PANICKING } else { 0 };
+        Self(lender_at.map_addr(|address| address | tags))
+    }
+
+    #[inline]
+    pub(crate) fn lender(self) -> *const Lender {
+        self.0.as_ptr().map_addr(|address| address & !TAGS)
+    }
+
+    /// A guard that was taken during a panic is not interrupted by it.
+    #[inline]
+    pub(crate) fn is_interrupted(self) -> bool {
+        thread::panicking() && self.0.addr().get() & WAS_PANICKING == 0
+    }
+
+    #[inline]
+    fn is_from(self, holdings: &Holdings) -> bool {
+        self.0.addr().get() & TAGS & !WAS_PANICKING == holdings.tag()
+    }
+
+    /// Calls `work` with the holdings that have it, unless it is from before a `fork`, and so the parent's.
+    #[cold]
+    fn if_own(self, work: impl FnOnce(&Holdings, &Lender)) -> bool {
+        // SAFETY: the lender is alive, and `begin` has put a finder in it. A hold cannot leave its thread.
+        let (lender, holdings) = unsafe {
+            let lender = &*self.lender();
+            let find = mem::transmute::<*mut (), Finder>(lender.finder.load(Relaxed));
+            (lender, find().cast::<Holdings>().as_ref())
+        };
+        holdings.notice_fork();
+        self.is_from(holdings).then(|| work(holdings, lender)).is_some()
+    }
+
+    pub(crate) fn is_inherited(self) -> bool {
+        !self.if_own(|_, _| ())
+    }
+
+    /// Before the unlock. Returns false, having done nothing, if it is inherited.
+    #[inline]
+    pub(crate) fn end(self) -> bool {
+        let is_newest = HOLDINGS.with(|holdings| {
+            let is_newest = ptr::eq(holdings.first.get(), self.lender())
+                && holdings.is_routine.get()
+                && self.is_from(holdings);
+            if is_newest {
+                // SAFETY: the lender is alive.
+                holdings.first.set(unsafe { &*self.lender() }.next.load(Relaxed));
             }
-            Self { holdings: holdings.into(), generation: holdings.generation.get() }
-        })
-    }
-
-    /// Whether it is from before a `fork`, and so the parent's.
-    #[inline]
-    pub(crate) fn is_inherited(&mut self) -> bool {
-        // SAFETY: a hold cannot leave its thread.
-        let holdings = unsafe { self.holdings.as_ref() };
-        if !holdings.is_routine.get() {
-            holdings.notice_fork();
-        }
-        holdings.generation.get() != self.generation
-    }
-
-    /// For a hold that is not inherited, before the unlock.
-    #[inline]
-    pub(crate) fn end(&mut self, lender: &Lender) {
-        // SAFETY: a hold cannot leave its thread.
-        let holdings = unsafe { self.holdings.as_ref() };
-        if ptr::eq(holdings.first.get(), lender) {
-            holdings.first.set(lender.next.load(Relaxed));
-        } else {
-            holdings.unlink(lender);
-        }
+            is_newest
+        });
+        is_newest || self.if_own(Holdings::unlink)
     }
 }
 
@@ -104,9 +144,18 @@ impl Holdings {
         iter::successors(follow(self.first.get()), move |lender| follow(lender.next.load(Relaxed)))
     }
 
-    #[cold]
+    /// The generation, as a hold has it.
+    #[inline]
+    fn tag(&self) -> usize {
+        self.generation.get().wrapping_mul(ONE_GENERATION) & TAGS
+    }
+
     fn unlink(&self, lender: &Lender) {
-        if let Some(before) = self.all().find(|other| ptr::eq(other.next.load(Relaxed), lender)) {
+        if ptr::eq(self.first.get(), lender) {
+            self.first.set(lender.next.load(Relaxed));
+        } else if let Some(before) =
+            self.all().find(|other| ptr::eq(other.next.load(Relaxed), lender))
+        {
             before.next.store(lender.next.load(Relaxed), Relaxed);
         }
     }

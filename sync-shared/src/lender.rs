@@ -16,11 +16,14 @@ use crate::header::Extent;
 use crate::mapping::Mapping;
 
 /// The mutex orders every access to it.
+#[repr(align(256))]
 pub(crate) struct Lender {
     /// The data, as guards reach it.
     data: AtomicPtr<u8>,
     /// The next in the holder's [`Holdings`](crate::holdings::Holdings).
     pub(crate) next: AtomicPtr<Self>,
+    /// The function that finds those, since another copy of this crate may drop the guard.
+    pub(crate) finder: AtomicPtr<()>,
     views: UnsafeCell<Views>,
     /// The mapping that has the lock. The handle drops or leaks the two together.
     whole: ManuallyDrop<Mapping>,
@@ -54,11 +57,18 @@ impl Lender {
         Ok(Self {
             data: AtomicPtr::new(current.as_ref().unwrap_or(whole).at(extent.payloads_at)),
             next: AtomicPtr::new(ptr::null_mut()),
+            finder: AtomicPtr::new(ptr::null_mut()),
             views: UnsafeCell::new(Views { current, ..Views::default() }),
             whole: whole.borrowed(),
             template: file.map(|file| Mapping::template(file, extent.length)).transpose()?,
             extent,
         })
+    }
+
+    /// The object's control block.
+    #[inline]
+    pub(crate) fn control<C>(&self) -> *const C {
+        self.whole.at(Extent::CONTROL_AT)
     }
 
     /// For the holder.

@@ -14,13 +14,14 @@ use std::ops::{Deref, DerefMut};
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::atomic::{AtomicU16, AtomicU32, AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
-use std::{fmt, ptr, thread};
+use std::{fmt, ptr};
 
 use lock_api::GuardNoSend;
 use sync_raw::internal::wait::{self, Deadline};
 
 use crate::header::Kind;
 use crate::holdings::Hold;
+use crate::lender::Lender;
 use crate::object::{Control, MaybeRecipe, Object, Recipe, constructors};
 use crate::robust::{Attempt, Patience, Robust};
 use crate::{Error, LockError, Plain};
@@ -81,6 +82,7 @@ unsafe impl Control for State {
 }
 
 impl State {
+    #[inline]
     fn address(&self) -> u64 {
         ptr::from_ref(self).addr() as u64
     }
@@ -167,34 +169,41 @@ impl<T> Mutex<T> {
 
     #[inline]
     fn acquire(&self, patience: Patience) -> Result<MutexGuard<'_, T>, LockError<'_, T>> {
-        let state = self.0.control();
-        // SAFETY: `drop` leaves the memory mapped while `holder` says that this handle has the lock.
-        match (unsafe { state.lock(patience) }, patience) {
-            (Attempt::Locked, _) => {}
-            (Attempt::Inherited, _) => {
-                // In this order, a death in between is reported again.
-                state.health.fetch_max(DAMAGED, Relaxed);
-                state.lock.mark_consistent();
-            }
-            (Attempt::HeldByCaller, _) => return Err(LockError::Deadlock),
-            (Attempt::Busy, Patience::None) => return Err(LockError::WouldBlock),
-            (Attempt::Busy, Patience::Until(_)) => return Err(LockError::TimedOut),
+        // SAFETY: it is this mutex's lender.
+        unsafe { acquire(self.0.lender(), patience) }
+    }
+}
+
+/// # Safety
+///
+/// `lender` belongs to a `Mutex<T>` that is borrowed for as long.
+#[inline]
+unsafe fn acquire<T>(
+    lender: &Lender,
+    patience: Patience,
+) -> Result<MutexGuard<'_, T>, LockError<'_, T>> {
+    // SAFETY: the caller promises it.
+    let state = unsafe { &*lender.control::<State>() };
+    // SAFETY: the handle's `drop` leaves the memory mapped while `holder` says that it has the lock.
+    match (unsafe { state.lock(patience) }, patience) {
+        (Attempt::Locked, _) => {}
+        (Attempt::Inherited, _) => {
+            // In this order, a death in between is reported again.
+            state.health.fetch_max(DAMAGED, Relaxed);
+            state.lock.mark_consistent();
         }
-        state.holder.store(state.address(), Relaxed);
-        let lender = self.0.lender();
-        let guard = MutexGuard {
-            mutex: self,
-            data: lender.data().cast(),
-            // SAFETY: `drop` leaves the lender alive too.
-            hold: unsafe { Hold::begin(lender) },
-            was_panicking: thread::panicking(),
-            marker: PhantomData,
-        };
-        match state.health.load(Relaxed) {
-            SOUND => Ok(guard),
-            DAMAGED => Err(LockError::OwnerDied(Recovery(guard))),
-            _ => Err(LockError::Unrecoverable),
-        }
+        (Attempt::HeldByCaller, _) => return Err(LockError::Deadlock),
+        (Attempt::Busy, Patience::None) => return Err(LockError::WouldBlock),
+        (Attempt::Busy, Patience::Until(_)) => return Err(LockError::TimedOut),
+    }
+    state.holder.store(state.address(), Relaxed);
+    // SAFETY: it leaves the lender alive too.
+    let hold = unsafe { Hold::begin(lender) };
+    let guard = MutexGuard { data: lender.data().cast(), hold, marker: PhantomData };
+    match state.health.load(Relaxed) {
+        SOUND => Ok(guard),
+        DAMAGED => Err(LockError::OwnerDied(Recovery(guard))),
+        _ => Err(LockError::Unrecoverable),
     }
 }
 
@@ -222,26 +231,35 @@ impl<T> fmt::Debug for Mutex<T> {
 /// Holds a shared [`Mutex`] until it is dropped. It cannot move to another thread.
 #[must_use = "the mutex is unlocked as soon as this is dropped"]
 pub struct MutexGuard<'a, T> {
-    pub(crate) mutex: &'a Mutex<T>,
     /// In the view that was current when it locked.
     data: *mut T,
     hold: Hold,
-    /// A guard that was taken during a panic is not interrupted by it.
-    was_panicking: bool,
-    marker: PhantomData<(&'a mut T, GuardNoSend)>,
+    marker: PhantomData<(&'a Mutex<T>, &'a mut T, GuardNoSend)>,
 }
 
 // SAFETY: a shared reference gives only `&T`.
 unsafe impl<T: Send + Sync> Sync for MutexGuard<'_, T> {}
 
-impl<T> MutexGuard<'_, T> {
-    fn state(&self) -> &State {
-        self.mutex.0.control()
+impl<'a, T> MutexGuard<'a, T> {
+    #[inline]
+    fn lender(&self) -> &'a Lender {
+        // SAFETY: the handle owns it, and is borrowed.
+        unsafe { &*self.hold.lender() }
     }
 
     #[inline]
-    fn is_interrupted(&self) -> bool {
-        thread::panicking() && !self.was_panicking
+    fn state(&self) -> &'a State {
+        // SAFETY: the lender is a mutex's.
+        unsafe { &*self.lender().control() }
+    }
+
+    /// Unlocks, calls `work`, and locks again.
+    pub(crate) fn around<R>(self, work: impl FnOnce() -> R) -> Result<(Self, R), LockError<'a, T>> {
+        let lender = self.lender();
+        drop(self);
+        let result = work();
+        // SAFETY: the guard was of that mutex.
+        Ok((unsafe { acquire(lender, Patience::Until(Deadline::NEVER)) }?, result))
     }
 }
 
@@ -266,12 +284,11 @@ impl<T> DerefMut for MutexGuard<'_, T> {
 impl<T> Drop for MutexGuard<'_, T> {
     #[inline]
     fn drop(&mut self) {
-        if self.hold.is_inherited() {
+        if !self.hold.end() {
             return;
         }
-        self.hold.end(self.mutex.0.lender());
         let state = self.state();
-        if self.is_interrupted() {
+        if self.hold.is_interrupted() {
             state.health.fetch_max(DAMAGED, Relaxed);
         }
         state.releases.store(state.releases.load(Relaxed).wrapping_add(1), Relaxed);
@@ -302,7 +319,7 @@ pub struct Recovery<'a, T>(MutexGuard<'a, T>);
 
 impl<'a, T> Recovery<'a, T> {
     /// Declares the data sound, and goes on holding the mutex.
-    pub fn repaired(mut self) -> MutexGuard<'a, T> {
+    pub fn repaired(self) -> MutexGuard<'a, T> {
         // A death after the next line is found by libc, so the repair need not be ordered before it.
         if !self.0.hold.is_inherited() {
             self.0.state().health.store(SOUND, Relaxed);
@@ -328,7 +345,7 @@ impl<T> DerefMut for Recovery<'_, T> {
 
 impl<T> Drop for Recovery<'_, T> {
     fn drop(&mut self) {
-        if !self.0.is_interrupted() && !self.0.hold.is_inherited() {
+        if !self.0.hold.is_interrupted() && !self.0.hold.is_inherited() {
             self.0.state().health.store(LOST, Relaxed);
         }
     }

@@ -13,6 +13,8 @@ use crate::support::{self, SHORT, kernel, on_threads, panic_message, watched};
 assert_not_impl_any!(MutexGuard<'static, u8>: Send);
 assert_not_impl_any!(Recovery<'static, u8>: Send);
 assert_not_impl_any!(MutexGuard<'static, std::cell::Cell<u8>>: Sync);
+assert_impl_all!(MutexGuard<'static, u8>: Sync, std::panic::RefUnwindSafe);
+assert_impl_all!(Condvar: Send, Sync, std::panic::UnwindSafe, std::panic::RefUnwindSafe);
 assert_impl_all!(Error: std::error::Error, Send, Sync);
 
 fn refusal<T>(result: Result<MutexGuard<'_, T>, LockError<'_, T>>) -> Option<LockErrorKind> {
