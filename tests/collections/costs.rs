@@ -58,7 +58,9 @@ fn an_empty_map_allocates_nothing_whatever_is_asked_of_it() {
 #[test]
 fn three_keys_cost_only_the_coarse_buckets_and_three_small_tables() {
     let bytes = allocated_by(|| BucketMap::<u64, u64>::from_iter([(1, 1), (2, 2), (3, 3)]));
-    assert!(bytes <= 64 * (coarse_buckets() + 1) + 3 * 84, "{bytes}");
+    // The diagnostics make a lock larger.
+    let bucket = (size_of::<sync_kit::RwLock<()>>() + 48).next_multiple_of(64);
+    assert!(bytes <= bucket * coarse_buckets() + 64 + 3 * 84, "{bytes}");
 }
 
 #[test]

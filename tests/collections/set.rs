@@ -11,7 +11,7 @@ fn each_key_is_new_to_exactly_one_thread() {
     watched(|| {
         let (set, firsts) = (BucketSet::new(), AtomicUsize::new(0));
         on_threads(4, |_| {
-            _ = firsts.fetch_add((0..5_000).filter(|&key| set.insert(key)).count(), Relaxed)
+            _ = firsts.fetch_add((0..5_000).filter(|&key| set.insert(key)).count(), Relaxed);
         });
         assert_eq!((firsts.into_inner(), set.len()), (5_000, 5_000));
         set.retain(|key| key % 1_000 == 0);

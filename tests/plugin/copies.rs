@@ -39,7 +39,7 @@ fn calls_of(library: &Library) -> &Calls {
 /// Two threads work through each copy.
 fn through_both(work: impl Fn(&Calls) + Sync) {
     thread::scope(|scope| {
-        [&HOST, *PLUGIN].repeat(2).into_iter().for_each(|calls| _ = scope.spawn(|| work(calls)))
+        [&HOST, *PLUGIN].repeat(2).into_iter().for_each(|calls| _ = scope.spawn(|| work(calls)));
     });
 }
 
@@ -71,7 +71,7 @@ fn readers_with_slots_see_only_whole_values() {
             }
         });
         through_both(|calls| {
-            (0..50_000).for_each(|_| ((calls.read_sharded)(&lock), (calls.read_rcu)(&cell)).0)
+            (0..50_000).for_each(|_| ((calls.read_sharded)(&lock), (calls.read_rcu)(&cell)).0);
         });
         is_done.store(true, Relaxed);
     });
@@ -99,7 +99,7 @@ fn a_queue_delivers_each_item() {
     let queue = BoundedQueue::new(2);
     thread::scope(|scope| {
         scope.spawn(|| {
-            through_both(|calls| (1..=1_000).for_each(|item| (calls.push)(&queue, item)))
+            through_both(|calls| (1..=1_000).for_each(|item| (calls.push)(&queue, item)));
         });
         assert_eq!((0..4_000).filter_map(|_| queue.pop()).sum::<u64>(), 4 * 500_500);
     });

@@ -1,6 +1,7 @@
 //! References that outlive the thread that locked.
 
 use std::cell::RefCell;
+use std::ops::DerefMut;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::mpsc;
 use std::{fs, hint, mem, thread};
@@ -15,7 +16,7 @@ type Data = [u64; 2_000];
 
 fn leak<T>(guard: MutexGuard<'_, T>) -> &mut T {
     let leaked = Box::leak(Box::new(guard));
-    &mut **leaked
+    leaked.deref_mut()
 }
 
 fn recover<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {

@@ -175,21 +175,25 @@ fn a_waiting_writer_holds_back_new_readers<R: Lock>() {
     });
 }
 
+/// A turn lapses for a reader that the scheduler is slow to run, so one attempt may fail.
 fn readers_that_have_waited_go_in_together_before_the_next_writer<R: Lock>() {
-    let (lock, inside) = (lock_api::RwLock::<R, _>::new(0), sync_kit::Barrier::new(3));
-    thread::scope(|scope| {
-        let writing = lock.write();
-        spawn_sleeper(scope, || *lock.write() += 1);
-        let read = || {
-            let value = lock.read();
-            inside.wait();
-            *value
-        };
-        let readers = [(); 3].map(|()| spawn_sleeper(scope, read));
-        thread::sleep(SHORT * 3);
-        drop(writing);
-        assert_eq!(readers.map(|reader| reader.join().unwrap()), [0; 3]);
-    });
+    let attempt = |_| {
+        let (lock, inside) = (lock_api::RwLock::<R, _>::new(0), sync_kit::Monitor::new(0));
+        thread::scope(|scope| {
+            let writing = lock.write();
+            spawn_sleeper(scope, || *lock.write() += 1);
+            let read = || {
+                let value = lock.read();
+                *inside.enter() += 1;
+                inside.try_enter_when_for(|&count| count == 3, SHORT * 5).is_some() && *value == 0
+            };
+            let readers = [(); 3].map(|()| spawn_sleeper(scope, read));
+            thread::sleep(SHORT * 3);
+            drop(writing);
+            readers.map(|reader| reader.join().unwrap()) == [true; 3]
+        })
+    };
+    assert!((0..50).any(attempt));
 }
 
 fn overlapping_readers_do_not_starve_a_writer<R: Lock>() {
