@@ -45,6 +45,13 @@ pub mod internal {
         map.prefer_readers();
     }
 
+    /// A clone that hashes nothing.
+    pub fn clone_tables<K: Clone, V: Clone, S: Clone>(
+        map: &crate::BucketMap<K, V, S>,
+    ) -> crate::BucketMap<K, V, S> {
+        map.clone_tables()
+    }
+
     /// The bytes of the map's buckets and tables, without what its keys and values own.
     pub fn heap_size<K, V, S>(map: &crate::BucketMap<K, V, S>) -> usize {
         map.heap_size()

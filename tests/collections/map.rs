@@ -1,4 +1,4 @@
-use std::hash::BuildHasherDefault;
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, RandomState};
 use std::rc::Rc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread;
@@ -209,4 +209,28 @@ fn a_view_has_every_entry_of_a_small_or_a_split_map() {
         assert_eq!((view.len(), view.iter().count(), view.is_empty()), (keys, keys, keys == 0));
         assert_eq!(view.clone().into_inner().remove(&0).is_some(), keys > 0);
     }
+}
+
+#[test]
+fn a_clone_finds_its_keys_although_its_hasher_is_seeded_anew() {
+    #[derive(Default)]
+    struct Reseeding(RandomState);
+
+    impl Clone for Reseeding {
+        fn clone(&self) -> Self {
+            Self::default()
+        }
+    }
+
+    impl BuildHasher for Reseeding {
+        type Hasher = DefaultHasher;
+
+        fn build_hasher(&self) -> DefaultHasher {
+            self.0.build_hasher()
+        }
+    }
+
+    let map: BucketMap<_, _, Reseeding> = (0..100).map(|key| (key, ())).collect();
+    let copy = map.clone();
+    assert!((0..100).all(|key| map.contains_key(&key) && copy.contains_key(&key)));
 }

@@ -4,7 +4,7 @@ use std::fmt;
 use std::hash::{BuildHasher, Hash, RandomState};
 
 use sync_collections::BucketMap;
-use sync_collections::internal::prefer_readers;
+use sync_collections::internal::{clone_tables, prefer_readers};
 
 use crate::iter::{Iter, IterMut, OwningIter};
 use crate::mapref::multiple::RefMulti;
@@ -16,7 +16,6 @@ use crate::{Entry, ReadOnlyView, TryReserveError, forward, forward_keyed};
 const MOST_SHARDS: usize = 1 << 20;
 
 /// A hash map that threads share.
-#[derive(Clone)]
 pub struct DashMap<K, V, S = RandomState>(pub(crate) BucketMap<K, V, S>);
 
 /// The bound on the last parameter of the iterators.
@@ -150,6 +149,12 @@ impl<K: Eq + Hash, V, S: BuildHasher> DashMap<K, V, S> {
         fn remove(&self, key) -> Option<(K, V)>;
         fn remove_if(&self, key, condition: impl FnOnce(&K, &V) -> bool) -> Option<(K, V)>;
         fn remove_if_mut(&self, key, condition: impl FnOnce(&K, &mut V) -> bool) -> Option<(K, V)>;
+    }
+}
+
+impl<K: Clone, V: Clone, S: Clone> Clone for DashMap<K, V, S> {
+    fn clone(&self) -> Self {
+        Self(clone_tables(&self.0))
     }
 }
 

@@ -92,6 +92,12 @@ impl<K, V> Directory<K, V> {
         directory
     }
 
+    pub(super) fn empty_like(&self, capacity: usize) -> Self {
+        let mut copy = Self::new(self.shape, capacity);
+        copy.holders.preference = self.holders.preference;
+        copy
+    }
+
     #[inline]
     pub(super) fn width(&self) -> usize {
         self.shape.width as usize
@@ -339,8 +345,7 @@ impl<K: Clone, V: Clone> Clone for Directory<K, V> {
             }
             ((table, stage), _) => Coarse::new(table, stage),
         };
-        let mut copy = Self::new(self.shape, 0);
-        copy.holders.preference = self.holders.preference;
+        let copy = self.empty_like(0);
         if let Some(coarse) = self.coarse() {
             copy.coarse.fill(self.shape.width, |index| clone(&coarse[index]));
         }

@@ -18,7 +18,6 @@ use super::layout::Place;
 /// assert_eq!(ports.get("ssh"), Some(&22));
 /// ports.into_inner().insert("http", 80);
 /// ```
-#[derive(Clone)]
 pub struct ReadOnlyView<K, V, S = RandomState>(pub(super) BucketMap<K, V, S>);
 
 impl<K, V, S> BucketMap<K, V, S> {
@@ -104,6 +103,12 @@ impl<K: Eq + Hash, V, S: BuildHasher> ReadOnlyView<K, V, S> {
         K: Borrow<Q>,
     {
         self.get_key_value(key).is_some()
+    }
+}
+
+impl<K: Clone, V: Clone, S: Clone> Clone for ReadOnlyView<K, V, S> {
+    fn clone(&self) -> Self {
+        Self(self.0.clone_tables())
     }
 }
 

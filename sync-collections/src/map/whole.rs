@@ -111,9 +111,20 @@ impl<K: Eq + Hash, V, S: BuildHasher> BucketMap<K, V, S> {
     }
 }
 
-impl<K: Clone, V: Clone, S: Clone> Clone for BucketMap<K, V, S> {
-    fn clone(&self) -> Self {
+impl<K: Clone, V: Clone, S: Clone> BucketMap<K, V, S> {
+    /// A clone that hashes nothing, and so needs clones of the keys and of the hasher to hash alike.
+    pub(crate) fn clone_tables(&self) -> Self {
         Self { directory: self.directory.clone(), hasher: self.hasher.clone() }
+    }
+}
+
+/// It hashes each key again, so a key's clone may hash differently.
+impl<K: Clone + Eq + Hash, V: Clone, S: BuildHasher + Clone> Clone for BucketMap<K, V, S> {
+    fn clone(&self) -> Self {
+        let mut copy =
+            Self { directory: self.directory.empty_like(self.len()), hasher: self.hasher.clone() };
+        copy.extend(self.iter().map(|entry| (entry.key().clone(), entry.value().clone())));
+        copy
     }
 }
 

@@ -26,7 +26,6 @@ use crate::map::TryReserveError;
 /// assert!(!seen.insert("home"));
 /// assert!(seen.contains("home"));
 /// ```
-#[derive(Clone)]
 pub struct BucketSet<K, S = RandomState>(pub(crate) BucketMap<K, (), S>);
 
 impl<K> BucketSet<K> {
@@ -156,6 +155,12 @@ impl<K: Eq + Hash, S: BuildHasher> BucketSet<K, S> {
     #[track_caller]
     pub fn try_reserve(&self, additional: usize) -> Result<(), TryReserveError> {
         self.0.try_reserve(additional)
+    }
+}
+
+impl<K: Clone, S: Clone> Clone for BucketSet<K, S> {
+    fn clone(&self) -> Self {
+        Self(self.0.clone_tables())
     }
 }
 

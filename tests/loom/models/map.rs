@@ -5,6 +5,7 @@ use std::hash::{BuildHasherDefault, DefaultHasher, Hasher};
 use std::rc::Rc;
 
 use sync_kit::collections::BucketMap;
+use sync_kit::collections::internal::clone_tables;
 use sync_raw::internal::sys::model::Variant;
 
 use super::collections::parcel;
@@ -94,7 +95,7 @@ fn a_walk_that_writes_and_a_clone_lose_nothing_to_a_split() {
             (3, 0),
         ]));
         let splitter = spawn(&map, |map| map.insert(4, 1));
-        let cloner = spawn(&map, |map| map.clone().into_iter().count());
+        let cloner = spawn(&map, |map| clone_tables(map).into_iter().count());
         map.iter_mut().for_each(|mut entry| *entry = 1);
         assert!(splitter.join().is_none() && cloner.join() >= 3);
         assert_eq!(map.iter().map(|entry| *entry).sum::<u8>(), 4);
