@@ -12,7 +12,8 @@ use std::marker::PhantomData;
 use std::mem::ManuallyDrop;
 use std::ops::{Deref, DerefMut};
 use std::panic::{RefUnwindSafe, UnwindSafe};
-use std::sync::atomic::{AtomicU16, AtomicU32, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicU16, AtomicU32, AtomicU64};
 use std::time::{Duration, Instant};
 use std::{fmt, ptr};
 
@@ -62,7 +63,8 @@ const LOST: u32 = 2;
 /// must not reach the data through it.
 ///
 /// If a guard is leaked, dropping the handle leaves the memory mapped. If its thread then ends, whatever
-/// was borrowed from it turns into a private copy of the data, which lasts as long as the handle.
+/// was borrowed from it turns into a private copy of the data, which lasts as long as the handle. That
+/// takes Linux 5.14 to be complete; `docs/processes.md` says what older kernels and valgrind give.
 pub struct Mutex<T>(Object<State, T>);
 
 #[repr(C)]
@@ -196,7 +198,7 @@ unsafe fn acquire<T>(
         (Attempt::Busy, Patience::None) => return Err(LockError::WouldBlock),
         (Attempt::Busy, Patience::Until(_)) => return Err(LockError::TimedOut),
     }
-    state.holder.store(state.address(), Relaxed);
+    state.holder.store(state.address(), Release);
     // SAFETY: it leaves the lender alive too.
     let hold = unsafe { Hold::begin(lender) };
     let guard = MutexGuard { data: lender.data().cast(), hold, marker: PhantomData };
@@ -210,8 +212,9 @@ unsafe fn acquire<T>(
 impl<T> Drop for Mutex<T> {
     fn drop(&mut self) {
         // Unmapping a held lock would hide it, and the thread's other locks, from the kernel. Another
-        // process may hold it at the same address, and then this is a needless leak.
-        if self.0.control().holder.load(Relaxed) == self.0.control().address() {
+        // process may hold it at the same address, and then this is a needless leak. Acquire pairs with
+        // the stores of later holders, which follow all that a dying one did to the lender.
+        if self.0.control().holder.load(Acquire) == self.0.control().address() {
             self.0.leak();
         }
     }
@@ -292,7 +295,7 @@ impl<T> Drop for MutexGuard<'_, T> {
             state.health.fetch_max(DAMAGED, Relaxed);
         }
         state.releases.store(state.releases.load(Relaxed).wrapping_add(1), Relaxed);
-        state.holder.store(0, Relaxed);
+        state.holder.store(0, Release);
         state.lock.unlock();
     }
 }
