@@ -3,9 +3,10 @@
 
 use std::hash::{BuildHasherDefault, DefaultHasher, Hasher};
 use std::rc::Rc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use sync_kit::collections::BucketMap;
-use sync_kit::collections::internal::clone_tables;
+use sync_kit::collections::internal::{clone_tables, heap_size};
 use sync_raw::internal::sys::model::Variant;
 
 use super::collections::parcel;
@@ -129,4 +130,24 @@ fn a_pair_is_found_before_or_after_a_split_parts_it() {
         let first = map.get_mut(&0).unwrap();
         assert_eq!([first.get(), map.try_get(&0x40).unwrap().get()], [1, 1]);
     });
+}
+
+#[test]
+fn writers_that_keep_meeting_split_their_bucket_and_lose_no_write() {
+    static HAS_SPLIT: AtomicBool = AtomicBool::new(false);
+    check(TWO_THREADS, || {
+        let map = Rc::new(Map::from_iter([(1, parcel(0)), (2, parcel(0))]));
+        let before = heap_size(&map);
+        for round in 1..=2 {
+            let held = map.get_mut(&1).unwrap();
+            let other = spawn(&map, |map| map.get_mut(&1).unwrap().add());
+            held.add();
+            drop(held);
+            other.join();
+            assert_eq!(map.get(&1).unwrap().get(), 2 * round);
+        }
+        HAS_SPLIT.fetch_or(heap_size(&map) > before, Relaxed);
+        assert_eq!(map.len(), 2);
+    });
+    assert!(HAS_SPLIT.load(Relaxed));
 }
