@@ -45,8 +45,8 @@ const LOOK_AHEAD: usize = 2 * LINE;
 /// queue really is full, empty or closed, so it may wait beyond its limit for a thread that was
 /// descheduled in the middle of an operation.
 ///
-/// All the slots are allocated at the start, and none is touched before its use. There is no `Default`, as no capacity is right for all,
-/// and no `Extend`, which could not refuse.
+/// All the slots are allocated at the start, and none is written before its use. There is no `Default`, as
+/// no capacity is right for all, and no `Extend`, which could not refuse.
 pub struct BoundedQueue<T> {
     /// Those from the consumers' cursor to the producers' hold items.
     slots: Box<[Cell<MaybeUninit<T>>]>,

@@ -56,10 +56,9 @@ pub(super) struct Reading<'a, K, V> {
     held: Held,
 }
 
-/// A write of a bucket.
+/// A write of a bucket. With a third word, such as the hint, an `Entry` would be copied through memory.
 pub(super) struct Writing<'a, K, V> {
     pub(super) bucket: &'a Bucket<K, V>,
-    hint: Option<&'a Hint>,
     held: Held,
 }
 
@@ -99,13 +98,9 @@ impl<K, V> Bucket<K, V> {
 
     #[inline(always)]
     #[track_caller]
-    pub(super) fn write<'a>(
-        &'a self,
-        hint: Option<&'a Hint>,
-        holders: &Holders,
-    ) -> Writing<'a, K, V> {
+    pub(super) fn write(&self, holders: &Holders) -> Writing<'_, K, V> {
         let has_collided = write_noting_collision(self.raw());
-        let mut table = Writing { bucket: self, hint, held: holders.enter(Access::Write) };
+        let mut table = Writing { bucket: self, held: holders.enter(Access::Write) };
         if has_collided && table.stage() == Stage::Coarse && table.len() > 1 {
             table.contents_mut().collisions = table.contents().collisions.saturating_add(1);
         }
@@ -114,13 +109,9 @@ impl<K, V> Bucket<K, V> {
 
     #[inline]
     #[track_caller]
-    pub(super) fn try_write<'a>(
-        &'a self,
-        hint: Option<&'a Hint>,
-        holders: &Holders,
-    ) -> Option<Writing<'a, K, V>> {
+    pub(super) fn try_write(&self, holders: &Holders) -> Option<Writing<'_, K, V>> {
         self.raw().try_lock_exclusive()?;
-        Some(Writing { bucket: self, hint, held: holders.enter(Access::Write) })
+        Some(Writing { bucket: self, held: holders.enter(Access::Write) })
     }
 
     /// # Safety
@@ -239,21 +230,22 @@ impl<'a, K, V> Writing<'a, K, V> {
     }
 
     /// Makes room for one more entry. If `hash` panics, nothing has changed.
-    pub(super) fn reserve(&mut self, hash: impl Fn(&(K, V)) -> u64) {
+    pub(super) fn reserve(&mut self, hint: Option<&Hint>, hash: impl Fn(&(K, V)) -> u64) {
         self.drop_tombstones(1, &hash);
         Table::reserve(self, 1, hash);
-        self.renew_hint();
+        self.contents_mut().renew(hint);
     }
 
     /// The same for `more`.
     pub(super) fn try_reserve(
         &mut self,
+        hint: Option<&Hint>,
         more: usize,
         hash: impl Fn(&(K, V)) -> u64,
     ) -> Result<(), TryReserveError> {
         self.drop_tombstones(more, &hash);
         let result = Table::try_reserve(self, more, hash);
-        self.renew_hint();
+        self.contents_mut().renew(hint);
         result.map_err(TryReserveError)
     }
 
@@ -266,20 +258,15 @@ impl<'a, K, V> Writing<'a, K, V> {
         }
     }
 
-    pub(super) fn shrink(&mut self, hash: impl Fn(&(K, V)) -> u64) {
+    pub(super) fn shrink(&mut self, hint: Option<&Hint>, hash: impl Fn(&(K, V)) -> u64) {
         self.shrink_to_fit(hash);
-        self.renew_hint();
-    }
-
-    pub(super) fn replace_table(&mut self, new: Table<K, V>) -> Table<K, V> {
-        let old = mem::replace(&mut **self, new);
-        self.renew_hint();
-        old
-    }
-
-    fn renew_hint(&mut self) {
-        let hint = self.hint;
         self.contents_mut().renew(hint);
+    }
+
+    pub(super) fn take_table(&mut self, hint: Option<&Hint>) -> Table<K, V> {
+        let old = mem::take(&mut **self);
+        self.contents_mut().renew(hint);
+        old
     }
 }
 

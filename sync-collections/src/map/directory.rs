@@ -144,13 +144,7 @@ impl<K, V> Directory<K, V> {
     #[track_caller]
     pub(super) fn write_at<'a>(&self, place: Place<'a, K, V>) -> Writing<'a, K, V> {
         self.holders.check_may_wait(Access::Write);
-        place.bucket.write(place.hint, &self.holders)
-    }
-
-    #[inline]
-    #[track_caller]
-    pub(super) fn try_write_at<'a>(&self, place: Place<'a, K, V>) -> Option<Writing<'a, K, V>> {
-        place.bucket.try_write(place.hint, &self.holders)
+        place.bucket.write(&self.holders)
     }
 
     #[inline(always)]
@@ -238,7 +232,8 @@ impl<K, V> Directory<K, V> {
         rehash: impl Fn(&(K, V)) -> u64,
     ) -> Option<Writing<'a, K, V>> {
         loop {
-            let mut table = self.try_write_at(self.locate(coarse, hash, Access::Write))?;
+            let mut table =
+                self.locate(coarse, hash, Access::Write).bucket.try_write(&self.holders)?;
             if need.is_met_by(&table) || self.grow(&mut table, hash, &rehash) {
                 return Some(table);
             }
@@ -258,7 +253,12 @@ impl<K, V> Directory<K, V> {
             Stage::Coarse if table.is_outgrown() || table.len() >= LARGE => {
                 self.split(&self.coarse_for_insert()[self.shape.indices(hash)[0]], table, rehash);
             }
-            Stage::Coarse | Stage::Final => table.reserve(rehash),
+            Stage::Coarse | Stage::Final => {
+                table.reserve(
+                    self.locate(self.coarse_for_insert(), hash, Access::Write).hint,
+                    rehash,
+                );
+            }
         }
         table.stage() != Stage::Split
     }
@@ -305,13 +305,17 @@ impl<K, V> Directory<K, V> {
                 self.split(coarse, &mut table, &rehash);
             }
             let Some(parts) = coarse.parts() else {
-                table.try_reserve(share(self.width()), &rehash)?;
+                table.try_reserve(None, share(self.width()), &rehash)?;
                 continue;
             };
             drop(table);
             for part in 0..fan_out() {
-                let mut table = self.write_at(parts.place(part));
-                table.try_reserve(share(self.width() * fan_out()), &rehash)?;
+                let place = parts.place(part);
+                self.write_at(place).try_reserve(
+                    place.hint,
+                    share(self.width() * fan_out()),
+                    &rehash,
+                )?;
             }
         }
         Ok(())

@@ -35,7 +35,7 @@ const SEVERAL: usize = 0;
 /// Stands for one map in the threads' records.
 pub(super) struct Holders {
     map: MapId,
-    /// Read guards that may be on any thread, and so are in no thread's count.
+    /// Guards that may be on any thread, and so are in no thread's count.
     pub(super) detached: AtomicU32,
     pub(super) preference: Preference,
     /// The copy of this crate in whose counts all guards are, or [`SEVERAL`].

@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::bucket::{Reading, Stage, Table, Writing};
 use super::directory::Directory;
 use super::held::Access;
+use super::hint::Hint;
 use super::layout::{Coarse, Parts, Place, fan_out};
 
 pub(super) struct Walk<'a, K, V> {
@@ -58,6 +59,12 @@ impl<'a, K, V> Walk<'a, K, V> {
         }
     }
 
+    /// That of the bucket which was given last.
+    pub(super) fn hint(&self) -> Option<&'a Hint> {
+        let (parts, rest) = self.parts.as_ref()?;
+        parts.place(rest.start - 1).hint
+    }
+
     #[inline]
     fn descend(&mut self) {
         self.parts = self.last.and_then(Coarse::parts).map(|parts| (parts, 0..fan_out()));
@@ -89,7 +96,7 @@ impl<'a, K, V> Walk<'a, K, V> {
         self.directory.holders.check_may_wait_beside(Access::Write, earlier);
         loop {
             let place = self.next_place()?;
-            let table = place.bucket.write(place.hint, &self.directory.holders);
+            let table = place.bucket.write(&self.directory.holders);
             if table.stage() != Stage::Split {
                 return Some(table);
             }

@@ -73,7 +73,7 @@ impl<K, V, S> BucketMap<K, V, S> {
     pub fn clear(&self) {
         let mut walk = self.directory.walk();
         while let Some(mut table) = walk.write() {
-            let _removed = table.replace_table(Table::new());
+            let _removed = table.take_table(walk.hint());
             drop(table);
         }
     }
@@ -98,7 +98,7 @@ impl<K: Eq + Hash, V, S: BuildHasher> BucketMap<K, V, S> {
     pub fn shrink_to_fit(&self) {
         let mut walk = self.directory.walk();
         while let Some(mut table) = walk.write() {
-            table.shrink(self.rehash());
+            table.shrink(walk.hint(), self.rehash());
         }
     }
 
