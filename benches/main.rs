@@ -1,6 +1,6 @@
 //! The program behind `cargo bench`.
 
-use std::{env, path::Path, process::ExitCode};
+use std::{env, process::ExitCode};
 
 fn main() -> ExitCode {
     let mut args: Vec<String> = env::args().skip(1).collect();
@@ -10,13 +10,23 @@ fn main() -> ExitCode {
     }
     args.retain(|arg| arg != "--bench");
 
-    // Cargo names no target directory, only this child of it.
-    let scratch = Path::new(env!("CARGO_TARGET_TMPDIR"));
-    match sync_kit_benches::run(&args, scratch.parent().unwrap_or(scratch)) {
+    match run(&args) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             eprintln!("error: {error}");
             ExitCode::FAILURE
         }
     }
+}
+
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+fn run(args: &[String]) -> Result<(), impl std::fmt::Display> {
+    // Cargo names no target directory, only this child of it.
+    let scratch = std::path::Path::new(env!("CARGO_TARGET_TMPDIR"));
+    sync_kit_benches::run(args, scratch.parent().unwrap_or(scratch))
+}
+
+#[cfg(not(all(target_os = "linux", target_env = "gnu")))]
+fn run(_: &[String]) -> Result<(), &'static str> {
+    Err("the benchmark needs Linux with glibc")
 }

@@ -1,4 +1,4 @@
-//! Fast, starvation-free locks for Linux, checked by loom.
+//! Fast, starvation-free locks, tuned for Linux and checked by loom.
 //!
 //! ```
 //! use std::thread;
@@ -51,6 +51,8 @@
 //! - `arc_lock`, `nightly`: let a manifest written for parking_lot build. The `Arc` guards are always there.
 //! - `loom`: together with `--cfg loom`, runs the locks on loom's atomics.
 
+#![cfg_attr(docsrs, feature(doc_cfg))]
+
 pub use lock_api;
 pub use lock_api::{
     ArcMutexGuard, ArcReentrantMutexGuard, ArcRwLockReadGuard, ArcRwLockUpgradableReadGuard,
@@ -61,10 +63,13 @@ pub use sync_collections as collections;
 pub use sync_futex::{
     AnyCondvar, AnyGuard, ArcSemaphorePermit, Barrier, BarrierWaitResult, Condition, Condvar,
     FairMutex, FairMutexGuard, LockSet, MappedFairMutexGuard, MappedMutexGuard,
-    MappedReentrantMutexGuard, Monitor, MonitorGuard, Mutex, MutexGuard, Once, OnceState, PiMutex,
-    PiMutexGuard, RawCondvar, RawFairMutex, RawMutex, RawPiMutex, RawThreadId, ReentrantMutex,
-    ReentrantMutexGuard, Semaphore, SemaphorePermit, WaitTimeoutResult, lock_all,
+    MappedReentrantMutexGuard, Monitor, MonitorGuard, Mutex, MutexGuard, Once, OnceState,
+    RawCondvar, RawFairMutex, RawMutex, RawThreadId, ReentrantMutex, ReentrantMutexGuard,
+    Semaphore, SemaphorePermit, WaitTimeoutResult, lock_all,
 };
+#[cfg(target_os = "linux")]
+pub use sync_futex::{PiMutex, PiMutexGuard, RawPiMutex};
+#[cfg(target_os = "linux")]
 #[doc(inline)]
 pub use sync_shared as shared;
 

@@ -1,9 +1,44 @@
-//! Stops a build for another system with one message. `compile_error!` would be followed by an
-//! error for every missing system call.
+//! Chooses the back end, as `cfg(back_end = "…")`. A target that none of them fits gets one message,
+//! where `compile_error!` would be followed by an error for every missing name.
+
+use std::env;
 
 fn main() {
     println!("cargo::rerun-if-changed=build.rs");
-    if std::env::var("CARGO_CFG_TARGET_OS").as_deref() != Ok("linux") {
-        println!("cargo::error=sync-kit is built on Linux futexes and supports no other system");
+    println!(
+        r#"cargo::rustc-check-cfg=cfg(back_end, values("linux", "portable", "threadless", "model"))"#
+    );
+    match back_end() {
+        Ok(name) => println!(r#"cargo::rustc-cfg=back_end="{name}""#),
+        Err(lack) => println!("cargo::error=sync-kit does not support targets {lack}"),
     }
+}
+
+fn back_end() -> Result<&'static str, &'static str> {
+    if !has("TARGET_HAS_ATOMIC", "64") {
+        Err("without 64-bit atomics")
+    } else if is_set("CFG_LOOM") && is_set("FEATURE_LOOM") {
+        Ok("model")
+    } else if has("TARGET_OS", "linux") && !is_set("CFG_SYNC_KIT_PORTABLE") {
+        Ok("linux")
+    } else if has("TARGET_FAMILY", "wasm") && has("TARGET_OS", "unknown") {
+        if has("TARGET_FEATURE", "atomics") {
+            Err("that have threads but no clock")
+        } else {
+            Ok("threadless")
+        }
+    // No stable `cfg` tells these from `wasm32-wasip1-threads`.
+    } else if matches!(env::var("TARGET").as_deref(), Ok("wasm32-wasip1" | "wasm32-wasip2")) {
+        Ok("threadless")
+    } else {
+        Ok("portable")
+    }
+}
+
+fn is_set(name: &str) -> bool {
+    env::var_os(format!("CARGO_{name}")).is_some()
+}
+
+fn has(cfg: &str, value: &str) -> bool {
+    env::var(format!("CARGO_CFG_{cfg}")).is_ok_and(|all| all.split(',').any(|one| one == value))
 }

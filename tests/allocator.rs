@@ -1,5 +1,7 @@
 //! A global allocator built on our mutex, which also shows that no lock allocates.
 
+// On other systems std's mutex, and so the wait table, may allocate.
+#![cfg(any(target_os = "linux", target_os = "android", target_os = "freebsd", windows))]
 #![cfg(not(all(loom, feature = "loom")))]
 #![cfg(not(any(feature = "deadlock_detection", feature = "lock_order", feature = "profile")))]
 
@@ -60,6 +62,7 @@ fn the_other_locks_never_allocate() {
         assert_never_allocates(move || drop(hold_a_while(mutex.lock())));
     }
     check::<RawFairMutex>();
+    #[cfg(target_os = "linux")]
     check::<RawPiMutex>();
     check::<spin::RawTasMutex>();
     check::<spin::RawTtasMutex>();

@@ -1,6 +1,7 @@
 //! Locking, waiting and waking under a seccomp filter that suits std's locks. This is a program of its
 //! own because the filter kills the whole process, in which nothing else must have run.
 
+#![cfg(target_os = "linux")]
 #![cfg(not(all(loom, feature = "loom")))]
 #![cfg(not(any(feature = "deadlock_detection", feature = "lock_order", feature = "profile")))]
 
@@ -44,7 +45,9 @@ fn dawdle<G>(guard: G) -> G {
 /// Runs `step` over and over on several threads, each under the filter.
 fn contend(step: impl Fn(usize) + Sync) {
     on_threads(THREADS, |index| {
-        kernel::allow_only(&CALLS);
+        // The wait table watches for a `fork`.
+        let portable = cfg!(sync_kit_portable).then_some(libc::SYS_getpid);
+        kernel::allow_only(&[&CALLS, portable.as_slice()].concat());
         (0..20).for_each(|_| step(index));
     });
 }

@@ -1,6 +1,7 @@
 //! A `fork` in the middle of the first use of a type, when process-wide tables are being set up. So
 //! this is a program of its own, with one test.
 
+#![cfg(target_os = "linux")]
 #![cfg(not(all(loom, feature = "loom")))]
 #![cfg(not(any(feature = "deadlock_detection", feature = "lock_order", feature = "profile")))]
 

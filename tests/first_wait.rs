@@ -1,6 +1,7 @@
 //! The first waits in a process, when a library might set something up. So this is a program of its
 //! own, with one test.
 
+#![cfg(target_os = "linux")]
 #![cfg(not(all(loom, feature = "loom")))]
 #![cfg(not(any(feature = "deadlock_detection", feature = "lock_order", feature = "profile")))]
 

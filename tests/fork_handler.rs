@@ -1,5 +1,6 @@
 //! A program of its own, so that its handler is registered before sync-kit's.
 
+#![cfg(target_os = "linux")]
 #![cfg(not(all(loom, feature = "loom")))]
 
 #[allow(dead_code, reason = "shared with the other test programs")]

@@ -1,6 +1,9 @@
 //! A kernel that refuses futex calls. This is a program of its own because it panics in the child of
 //! a `fork`, which could inherit the panic machinery's locks from another test's thread.
 
+#![cfg(target_os = "linux")]
+// The portable back end leaves its calls to std, which takes a refusal for a wake-up.
+#![cfg(not(sync_kit_portable))]
 #![cfg(not(all(loom, feature = "loom")))]
 #![cfg(not(any(feature = "deadlock_detection", feature = "lock_order", feature = "profile")))]
 

@@ -1,5 +1,6 @@
 //! A semaphore that is posted from a signal handler, while the same thread is inside it.
 
+#![cfg(target_os = "linux")]
 #![cfg(not(all(loom, feature = "loom")))]
 
 #[allow(dead_code, reason = "shared with the other test programs")]

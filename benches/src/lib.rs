@@ -8,6 +8,8 @@
 //! Each group is a folder of that name, whose `mod.rs` says what is measured against what. It may borrow
 //! the workloads of another. To add one, list it in [`groups::ALL`].
 
+#![cfg(all(target_os = "linux", target_env = "gnu"))]
+
 pub mod args;
 pub mod brand;
 pub mod groups;

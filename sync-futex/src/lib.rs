@@ -2,6 +2,8 @@
 //!
 //! Only the items that these pages show are API.
 
+#![cfg_attr(docsrs, feature(doc_cfg))]
+
 mod barrier;
 mod condvar;
 mod fair_mutex;
@@ -9,6 +11,7 @@ mod lock_all;
 mod monitor;
 mod mutex;
 mod once;
+#[cfg(target_os = "linux")]
 mod pi_mutex;
 mod reentrant;
 mod semaphore;
@@ -22,6 +25,7 @@ pub use lock_api::{self, WaitTimeoutResult};
 pub use monitor::{Condition, Monitor, MonitorGuard};
 pub use mutex::{MappedMutexGuard, Mutex, MutexGuard, RawMutex};
 pub use once::{Once, OnceState};
+#[cfg(target_os = "linux")]
 pub use pi_mutex::{PiMutex, PiMutexGuard, RawPiMutex};
 pub use reentrant::{MappedReentrantMutexGuard, RawThreadId, ReentrantMutex, ReentrantMutexGuard};
 pub use semaphore::{ArcSemaphorePermit, Semaphore, SemaphorePermit};

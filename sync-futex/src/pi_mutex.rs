@@ -8,9 +8,9 @@ use std::time::Duration;
 
 use lock_api::GuardNoSend;
 use sync_raw::internal::hooks::{self, Tag};
+use sync_raw::internal::sys;
 use sync_raw::internal::sys::atomic::{AtomicBool, AtomicU32};
-use sync_raw::internal::sys::{self, pi};
-use sync_raw::internal::wait::futex::{Errno, OWNER_DIED};
+use sync_raw::internal::sys::pi::{self, Errno, OWNER_DIED};
 use sync_raw::internal::wait::{self, Deadline};
 use sync_raw::internal::{const_fn, raw_mutex};
 

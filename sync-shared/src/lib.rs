@@ -20,7 +20,11 @@
 //!
 //! Of all the calls here, a signal handler may make only `Semaphore::add_permits`.
 //!
+//! The crate is empty on other systems than Linux, whose robust futexes it needs.
+//!
 //! Only the items that these pages show are API.
+
+#![cfg(target_os = "linux")]
 
 mod condvar;
 mod error;

@@ -5,10 +5,10 @@ use crate::deadlock;
 #[cfg(feature = "lock_order")]
 use crate::lock_order;
 pub use crate::mode::Mode;
-#[cfg(feature = "profile")]
-use crate::profile;
 #[cfg(any(feature = "deadlock_detection", feature = "lock_order"))]
 use crate::{held, late_id::LateId};
+#[cfg(feature = "profile")]
+use crate::{moment::Moment, profile};
 
 /// Whether a wait can last for ever.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -66,7 +66,7 @@ impl Tag {
         let _intent =
             (wait == Wait::Unlimited).then_some(self.id.hold(mode)).map(deadlock::Intent::new);
         #[cfg(feature = "profile")]
-        let _timer = profile::Timer::since(std::time::Instant::now());
+        let _timer = profile::Timer::since(Moment::now());
         waiting()
     }
 
@@ -141,7 +141,7 @@ pub const MAY_DEFER_WAKES: bool = !cfg!(feature = "deadlock_detection");
 #[derive(Clone, Copy, Debug)]
 pub struct Began {
     #[cfg(feature = "profile")]
-    at: std::time::Instant,
+    at: Moment,
 }
 
 impl Began {
@@ -149,7 +149,7 @@ impl Began {
     pub fn now() -> Self {
         Self {
             #[cfg(feature = "profile")]
-            at: std::time::Instant::now(),
+            at: Moment::now(),
         }
     }
 

@@ -19,6 +19,8 @@ pub mod lock_order;
 #[allow(missing_docs, reason = "reachable only through `internal`")]
 mod mode;
 #[cfg(feature = "profile")]
+mod moment;
+#[cfg(feature = "profile")]
 pub mod profile;
 #[cfg(any(feature = "lock_order", feature = "profile"))]
 mod site;

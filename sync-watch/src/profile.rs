@@ -12,11 +12,12 @@
 use std::cmp::Reverse;
 use std::panic::Location;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 use std::{fmt, mem, ptr};
 
 use rustc_hash::FxHashMap;
 
+use crate::moment::Moment;
 use crate::site;
 
 /// The waits since the program started, or since [`reset`]. Its `Display` is a table.
@@ -151,12 +152,12 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 }
 
 /// Records a wait when it is dropped.
-pub(crate) struct Timer(&'static Location<'static>, Instant);
+pub(crate) struct Timer(&'static Location<'static>, Moment);
 
 impl Timer {
     #[inline]
     #[track_caller]
-    pub(crate) fn since(start: Instant) -> Self {
+    pub(crate) fn since(start: Moment) -> Self {
         Self(site::caller(), start)
     }
 }

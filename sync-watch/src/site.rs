@@ -40,7 +40,7 @@ pub(crate) fn known(site: &'static Location<'static>) -> Option<&'static Locatio
             .iter()
             .any(|name| directory.strip_prefix(name).is_some_and(is_release))
     };
-    (!site.file().split('/').any(is_library)).then_some(site)
+    (!site.file().split(['/', '\\']).any(is_library)).then_some(site)
 }
 
 pub(crate) fn describe(site: Option<&Location<'_>>) -> String {

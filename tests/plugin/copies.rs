@@ -10,10 +10,21 @@ use std::{env, fs, thread};
 
 use libloading::Library;
 use sync_kit::collections::{BoundedQueue, BucketMap, SloppyCounter};
-use sync_kit::{Condition, Monitor, Rcu, ReentrantMutex, ShardedRwLock, shared};
+#[cfg(target_os = "linux")]
+use sync_kit::shared;
+use sync_kit::{Condition, Monitor, Rcu, ReentrantMutex, ShardedRwLock};
 use sync_kit_plugin::{CALLS as HOST, Calls};
 
 static PLUGIN: LazyLock<&Calls> = LazyLock::new(|| calls_of(Box::leak(Box::new(load(&built())))));
+
+/// Whether the copies share the kernel's wait queues and thread ids. If not, a sleeper that the other copy
+/// should have woken takes a quarter of a second to notice.
+const SHARE_THE_KERNEL: bool = cfg!(all(target_os = "linux", not(sync_kit_portable)));
+
+/// For work that makes threads sleep.
+fn rounds(most: u64) -> u64 {
+    if SHARE_THE_KERNEL { most } else { most / 200 }
+}
 
 fn built() -> PathBuf {
     env::current_exe().unwrap().with_file_name(format!("{DLL_PREFIX}sync_kit_plugin{DLL_SUFFIX}"))
@@ -21,7 +32,7 @@ fn built() -> PathBuf {
 
 /// A library that no other test keeps loaded.
 fn copy_for(test: &str) -> PathBuf {
-    let path = Path::new(env!("CARGO_TARGET_TMPDIR")).join(test);
+    let path = Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("{test}{DLL_SUFFIX}"));
     fs::copy(built(), &path).unwrap();
     path
 }
@@ -46,10 +57,11 @@ fn through_both(work: impl Fn(&Calls) + Sync) {
 #[test]
 fn a_reentrant_mutex_keeps_threads_apart_and_lets_its_holder_in() {
     let mutex = ReentrantMutex::new(Cell::new(0));
-    through_both(|calls| (0..2_000).for_each(|_| (calls.count_reentrantly)(&mutex)));
+    through_both(|calls| (0..rounds(2_000)).for_each(|_| (calls.count_reentrantly)(&mutex)));
     let held = mutex.lock();
     through_both(|calls| assert!(!(calls.can_lock)(&mutex)));
-    assert!(held.get() == 8_000 && (PLUGIN.can_lock)(&mutex));
+    assert_eq!(held.get(), 4 * rounds(2_000));
+    assert_eq!((PLUGIN.can_lock)(&mutex), SHARE_THE_KERNEL);
 }
 
 #[test]
@@ -71,7 +83,8 @@ fn readers_with_slots_see_only_whole_values() {
             }
         });
         through_both(|calls| {
-            (0..50_000).for_each(|_| ((calls.read_sharded)(&lock), (calls.read_rcu)(&cell)).0);
+            (0..rounds(50_000))
+                .for_each(|_| ((calls.read_sharded)(&lock), (calls.read_rcu)(&cell)).0);
         });
         is_done.store(true, Relaxed);
     });
@@ -96,12 +109,12 @@ fn a_second_read_of_a_map_passes_a_writer_through_the_other_copy() {
 
 #[test]
 fn a_queue_delivers_each_item() {
-    let queue = BoundedQueue::new(2);
+    let (queue, each) = (BoundedQueue::new(2), rounds(1_000));
     thread::scope(|scope| {
         scope.spawn(|| {
-            through_both(|calls| (1..=1_000).for_each(|item| (calls.push)(&queue, item)));
+            through_both(|calls| (1..=each).for_each(|item| (calls.push)(&queue, item)));
         });
-        assert_eq!((0..4_000).filter_map(|_| queue.pop()).sum::<u64>(), 4 * 500_500);
+        assert_eq!((0..4 * each).filter_map(|_| queue.pop()).sum::<u64>(), 2 * each * (each + 1));
     });
 }
 
@@ -118,6 +131,7 @@ fn a_condition_tells_apart_monitors_that_different_copies_have_numbered() {
     assert!((PLUGIN.signal)(&pairs[0][0].0, &pairs[0][0].1));
 }
 
+#[cfg(target_os = "linux")]
 #[test]
 fn a_guard_between_processes_can_be_dropped_through_the_other_copy() {
     let mutex = shared::Mutex::anonymous(0).unwrap();
@@ -140,6 +154,7 @@ fn a_plugin_that_is_loaded_again_numbers_monitors_anew() {
     assert!(!(HOST.signal)(&other, &condition));
 }
 
+#[cfg(target_os = "linux")]
 #[test]
 fn a_plugin_can_be_unloaded_by_a_thread_that_ends_as_a_holder() {
     thread_local!(static LIBRARY: Library = load(&copy_for("unloaded")));

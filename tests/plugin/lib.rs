@@ -8,8 +8,11 @@ use std::thread;
 
 use sync_kit::collections::map::Ref;
 use sync_kit::collections::{BoundedQueue, BucketMap, SloppyCounter};
-use sync_kit::{Condition, Monitor, Rcu, ReentrantMutex, ShardedRwLock, shared};
+#[cfg(target_os = "linux")]
+use sync_kit::shared;
+use sync_kit::{Condition, Monitor, Rcu, ReentrantMutex, ShardedRwLock};
 
+#[cfg(target_os = "linux")]
 type SharedGuard<'a> = shared::MutexGuard<'a, u8>;
 
 pub struct Calls {
@@ -23,7 +26,9 @@ pub struct Calls {
     pub push: fn(&BoundedQueue<u64>, u64),
     /// False if it panicked.
     pub signal: fn(&Monitor<()>, &Condition) -> bool,
+    #[cfg(target_os = "linux")]
     pub unlock: fn(SharedGuard<'_>),
+    #[cfg(target_os = "linux")]
     pub leak: fn(&shared::Mutex<u8>),
 }
 
@@ -54,6 +59,8 @@ pub static CALLS: Calls = Calls {
     signal: |monitor, condition| {
         catch_unwind(AssertUnwindSafe(|| condition.signal(&mut monitor.enter()))).is_ok()
     },
+    #[cfg(target_os = "linux")]
     unlock: |guard| drop(guard),
+    #[cfg(target_os = "linux")]
     leak: |mutex| std::mem::forget(mutex.lock()),
 };

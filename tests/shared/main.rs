@@ -1,5 +1,6 @@
 //! Objects in shared memory, with real processes that are really killed.
 
+#![cfg(target_os = "linux")]
 #![cfg(not(all(loom, feature = "loom")))]
 
 mod forks;

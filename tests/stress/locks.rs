@@ -2,11 +2,11 @@
 
 use std::cell::RefCell;
 
+#[cfg(target_os = "linux")]
+use sync_kit::PiMutex;
 use sync_kit::lock_api::{MutexGuard, RwLockUpgradableReadGuard as Upgradable, RwLockWriteGuard};
 use sync_kit::spin::{McsMutex, TasMutex, TicketMutex, TtasMutex};
-use sync_kit::{
-    FairMutex, Mutex, PiMutex, Rcu, RecursiveRwLock, ReentrantMutex, RwLock, ShardedRwLock,
-};
+use sync_kit::{FairMutex, Mutex, Rcu, RecursiveRwLock, ReentrantMutex, RwLock, ShardedRwLock};
 
 use crate::dice::Dice;
 use crate::ledger::{Ledger, Tally};
@@ -163,6 +163,7 @@ pub fn subjects() -> Vec<Box<dyn Subject>> {
     vec![
         subject!(Mutex, try_lock: exclusive, timed, fair),
         subject!(FairMutex, try_lock: exclusive, timed, fair),
+        #[cfg(target_os = "linux")]
         subject!(PiMutex, try_lock: exclusive, timed),
         subject!(TasMutex, try_lock: exclusive),
         subject!(TtasMutex, try_lock: exclusive),

@@ -19,12 +19,11 @@ fn task_file(thread: i32, name: &str) -> String {
     fs::read_to_string(format!("/proc/self/task/{thread}/{name}")).unwrap_or_default()
 }
 
-/// Only a wait with a bitset counts, which leaves out the allocator's locks.
+/// Only a wait with a bitset counts, which leaves out the allocator's locks. It is known by its second
+/// argument, since under an emulator the call has the host's number.
 pub fn is_in_futex_wait(thread: i32) -> bool {
-    let call = task_file(thread, "syscall");
-    let fields: Vec<_> = call.split(' ').collect();
     let operation = format!("{:#x}", libc::FUTEX_WAIT_BITSET | libc::FUTEX_PRIVATE_FLAG);
-    fields[0] == libc::SYS_futex.to_string() && fields[2] == operation
+    task_file(thread, "syscall").split(' ').nth(2) == Some(&operation)
 }
 
 /// The CPU time that a thread has used, in steps of a clock tick.

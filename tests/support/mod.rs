@@ -1,5 +1,6 @@
 //! Ways to stage an order of events without sleeping for luck.
 
+#[cfg_attr(not(target_os = "linux"), path = "other_kernel.rs")]
 pub mod kernel;
 
 use std::any::Any;

@@ -30,7 +30,7 @@ impl<Held, Hold: Fn() -> Held, Wait: Fn() + Sync, GoOn: Fn() + Sync> Scene<Hold,
         });
     }
 
-    fn play(&self) {
+    fn pause_the_waiter(&self) {
         self.with_a_starving_waiter(|held, id| {
             let _paused = kernel::pause(id);
             drop(held);
@@ -46,22 +46,30 @@ impl<Held, Hold: Fn() -> Held, Wait: Fn() + Sync, GoOn: Fn() + Sync> Scene<Hold,
                 other.join().unwrap();
             });
         });
-        // The diagnostics have locks of their own, which the child could inherit.
-        if !cfg!(any(feature = "deadlock_detection", feature = "lock_order", feature = "profile")) {
-            self.with_a_starving_waiter(|held, _| {
-                let mut held = Some(held);
-                assert!(kernel::holds_in_a_child(|| {
-                    drop(held.take());
-                    (0..3).for_each(|_| (self.go_on)());
-                    true
-                }));
-            });
-        }
+    }
+
+    fn leave_the_waiter_behind(&self) {
+        self.with_a_starving_waiter(|held, _| {
+            let mut held = Some(held);
+            assert!(kernel::holds_in_a_child(|| {
+                drop(held.take());
+                (0..3).for_each(|_| (self.go_on)());
+                true
+            }));
+        });
     }
 }
 
 fn play<Held>(hold: impl Fn() -> Held, wait: impl Fn() + Sync, go_on: impl Fn() + Sync) {
-    Scene { hold, wait, go_on }.play();
+    let scene = Scene { hold, wait, go_on };
+    // Only the kernel can tell a paused thread from one that is asleep.
+    if !cfg!(sync_kit_portable) {
+        scene.pause_the_waiter();
+    }
+    // The diagnostics have locks of their own, which the child could inherit.
+    if !cfg!(any(feature = "deadlock_detection", feature = "lock_order", feature = "profile")) {
+        scene.leave_the_waiter_behind();
+    }
 }
 
 /// Runs its closure when dropped.

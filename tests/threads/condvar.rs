@@ -115,6 +115,7 @@ macro_rules! condvar_tests {
 condvar_tests!(plain: Condvar, Mutex<Vec<u32>>);
 condvar_tests!(any: AnyCondvar, spin::TicketMutex<Vec<u32>>);
 
+#[cfg(target_os = "linux")]
 #[test]
 fn a_notify_with_nobody_waiting_makes_no_futex_call() {
     let condvar = Condvar::new();
@@ -143,6 +144,7 @@ fn threads_take_turns_by_broadcast_on_one_cpu() {
 
 /// Deadlock detection must see the waiter wait for the mutex, so it wakes at once.
 #[cfg(not(feature = "deadlock_detection"))]
+#[cfg(target_os = "linux")]
 #[test]
 fn a_notify_with_the_mutex_held_wakes_nobody_before_the_unlock() {
     watched(|| {

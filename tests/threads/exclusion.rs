@@ -25,7 +25,8 @@ impl<R: Lock + RawMutexFair + RawMutexTimed<Duration = Duration, Instant = Insta
 
 /// Makes a test of each named function, for one lock.
 macro_rules! run_tests {
-    ($raw:ty: $($test:ident),* $(,)?) => {$(
+    ($raw:ty: $($(#[$only:meta])? $test:ident),* $(,)?) => {$(
+        $(#[$only])?
         #[test]
         fn $test() {
             $crate::support::watched($crate::exclusion::$test::<$raw>);
@@ -43,6 +44,7 @@ macro_rules! lock_tests {
             mapped_and_arc_guards_hold_the_lock,
             a_lock_with_a_leaked_guard_can_move_and_drop,
             it_works_in_a_thread_local_destructor,
+            #[cfg(target_os = "linux")]
             a_free_lock_works_after_fork,
         }
     };
@@ -61,6 +63,7 @@ macro_rules! sleeping_lock_tests {
             a_fair_unlock_gives_the_lock_to_the_sleeper,
             bump_lets_the_sleeper_in,
             a_thread_that_relocks_at_once_starves_nobody,
+            #[cfg(target_os = "linux")]
             no_futex_call_is_made_unless_somebody_sleeps,
         }
     };
@@ -155,6 +158,7 @@ pub fn it_works_in_a_thread_local_destructor<R: Lock>() {
     assert_eq!(*mutex.lock(), 1);
 }
 
+#[cfg(target_os = "linux")]
 pub fn a_free_lock_works_after_fork<R: Lock>() {
     let mutex = Mutex::<R, _>::new(0);
     on_threads(4, |_| *mutex.lock() += 1);
@@ -294,6 +298,7 @@ pub fn a_thread_that_relocks_at_once_starves_nobody<R: SleepingLock>() {
     assert!(overtaken[10] <= 3, "{overtaken:?}");
 }
 
+#[cfg(target_os = "linux")]
 pub fn no_futex_call_is_made_unless_somebody_sleeps<R: SleepingLock>() {
     let mutex = Mutex::<R, _>::new(0);
     let held = mutex.lock();

@@ -2,6 +2,7 @@
 
 #![cfg(not(all(loom, feature = "loom")))]
 
+#[cfg(target_os = "linux")]
 mod absent;
 mod barrier;
 mod condvar;
@@ -12,6 +13,7 @@ mod lock_all;
 mod monitor;
 mod mutex;
 mod once;
+#[cfg(target_os = "linux")]
 mod pi_mutex;
 mod rcu;
 mod reentrant;

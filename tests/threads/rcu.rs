@@ -4,7 +4,7 @@ use std::sync::{Arc, Weak};
 
 use sync_kit::Rcu;
 
-use crate::support::{kernel, on_threads, panic_message, watched};
+use crate::support::{on_threads, panic_message, watched};
 
 #[test]
 fn no_update_is_lost_and_no_reader_sees_a_freed_or_older_version() {
@@ -98,12 +98,13 @@ fn a_nested_or_panicking_update_changes_nothing() {
     });
 }
 
+#[cfg(target_os = "linux")]
 #[test]
 fn it_works_after_fork() {
     watched(|| {
         let cell = Rcu::new(1);
         let before = cell.read();
-        assert!(kernel::holds_in_a_child(|| {
+        assert!(crate::support::kernel::holds_in_a_child(|| {
             cell.store(2);
             (*before, *cell.read()) == (1, 2)
         }));

@@ -123,11 +123,14 @@ fn going_past_the_most_permits_panics_and_changes_nothing() {
     watched(|| {
         let most = Semaphore::MAX_PERMITS;
         let semaphore = Semaphore::new(most - 1);
-        for count in [2, most, most + 1, usize::MAX] {
+        for count in [2, most, most.saturating_add(1), usize::MAX] {
             assert!(panic_message(|| semaphore.add_permits(count)).contains("MAX_PERMITS"));
         }
-        assert!(panic_message(|| semaphore.acquire_many(most + 1)).contains("MAX_PERMITS"));
-        assert!(panic_message(|| Semaphore::new(most + 1)).contains("MAX_PERMITS"));
+        // On a 32-bit machine every count is allowed.
+        if let Some(more) = most.checked_add(1) {
+            assert!(panic_message(|| semaphore.acquire_many(more)).contains("MAX_PERMITS"));
+            assert!(panic_message(|| Semaphore::new(more)).contains("MAX_PERMITS"));
+        }
         assert!(semaphore.try_acquire_many(usize::MAX).is_none());
         semaphore.add_permits(1);
         assert_eq!(semaphore.acquire_many(most).count(), most);

@@ -1,10 +1,10 @@
-use std::thread;
-use std::time::Duration;
+/// Only Linux tells how much CPU time a thread has used.
+#[cfg(target_os = "linux")]
+fn waiters_are_served_in_order_of_arrival<R: crate::exclusion::Lock>() {
+    use std::{thread, time::Duration};
 
-use crate::exclusion::Lock;
-use crate::support::{kernel, spawn_until};
+    use crate::support::{kernel, spawn_until};
 
-fn waiters_are_served_in_order_of_arrival<R: Lock>() {
     let order = lock_api::Mutex::<R, _>::new(Vec::new());
     thread::scope(|scope| {
         let held = order.lock();
@@ -24,6 +24,7 @@ macro_rules! fifo_lock_tests {
     ($raw:ty) => {
         crate::exclusion::lock_tests!($raw);
 
+        #[cfg(target_os = "linux")]
         #[test]
         fn waiters_are_served_in_order_of_arrival() {
             crate::support::watched(super::waiters_are_served_in_order_of_arrival::<$raw>);

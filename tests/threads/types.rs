@@ -35,12 +35,14 @@ assert_exclusive_lock! {
     ReentrantMutex, ReentrantMutexGuard;
     ReentrantMutex, MappedReentrantMutexGuard;
     Monitor, MonitorGuard;
-    PiMutex, PiMutexGuard;
     TasMutex, TasMutexGuard;
     TtasMutex, TtasMutexGuard;
     TicketMutex, TicketMutexGuard;
     McsMutex, McsMutexGuard;
 }
+
+#[cfg(target_os = "linux")]
+assert_exclusive_lock!(PiMutex, PiMutexGuard;);
 
 assert_impl_all!(Condvar: Send, Sync);
 assert_impl_all!(AnyCondvar: Send, Sync);
@@ -77,4 +79,5 @@ assert_shared_lock! {
 
 #[cfg(not(any(feature = "deadlock_detection", feature = "lock_order")))]
 const _: () = assert!(size_of::<RwLock<()>>() == 16);
+#[cfg(target_os = "linux")]
 assert_not_impl_any!(PiMutexGuard<'static, u8>: Send);

@@ -1,6 +1,8 @@
 //! Panics in the middle of lock_api 0.4's calls. `.ci/compat` runs these with `lock_order`, which makes
 //! a lock panic on request.
 
+#![cfg(unix)]
+
 use std::os::unix::process::ExitStatusExt;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::{env, process::Command};

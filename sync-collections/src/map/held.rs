@@ -171,9 +171,19 @@ fn uncount(map: MapId, access: Access) {
 impl Drop for Held {
     #[inline]
     fn drop(&mut self) {
-        // SAFETY: this is still its thread, and the count has no destructor.
-        let count = unsafe { self.count.as_ref() };
-        count.set(count.get().wrapping_sub(1));
+        if sys::THREAD_LOCALS_STAY {
+            // SAFETY: this is still its thread, and the count has no destructor.
+            let count = unsafe { self.count.as_ref() };
+            count.set(count.get().wrapping_sub(1));
+        } else {
+            // Any other count may have been freed. If it is another copy's, it stays too high, which
+            // only lets this thread pass writers.
+            COUNT.with(|count| {
+                if NonNull::from(count) == self.count {
+                    count.set(count.get().saturating_sub(1));
+                }
+            });
+        }
         #[cfg(debug_assertions)]
         (self.record.1)(self.map, self.record.0);
     }

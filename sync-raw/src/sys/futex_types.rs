@@ -1,7 +1,15 @@
 //! What every back end's futex calls take and return.
 
-pub use rustix::io::Errno;
-pub use rustix::thread::futex::OWNER_DIED;
+use std::io;
+
+use super::atomic::{AtomicU32, AtomicU64};
+
+/// The 32 bits that a thread sleeps on.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum FutexWord<'a> {
+    Whole(&'a AtomicU32),
+    UpperHalf(&'a AtomicU64),
+}
 
 /// Why a wait returned. In each case the caller reads the word again.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -20,7 +28,7 @@ pub enum Waited {
 #[derive(Debug)]
 pub struct Refused {
     pub(crate) call: &'static str,
-    pub(crate) errno: Errno,
+    pub(crate) errno: i32,
 }
 
 impl Refused {
@@ -29,7 +37,7 @@ impl Refused {
     /// Always, with the name of the call.
     #[cold]
     pub fn raise(self) -> ! {
-        panic!("futex({}) failed: {}", self.call, self.errno)
+        panic!("futex({}) failed: {}", self.call, io::Error::from_raw_os_error(self.errno))
     }
 }
 
@@ -37,6 +45,6 @@ impl Refused {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Scope {
     Process,
-    /// The word is in shared memory.
+    /// The word is in shared memory, which only Linux serves.
     Machine,
 }

@@ -1,40 +1,61 @@
 //! The operating system, behind the one interface that every algorithm uses. It holds no lock algorithm.
 //!
-//! A back end is a folder that provides all the names below. `model` is loom's, and is chosen by
-//! `--cfg loom` together with the feature `loom`; either alone changes nothing. A real one, like `linux`,
-//! takes most of them from `native`, and defines only these:
+//! A back end is a folder that provides all the names below, and `build.rs` chooses it. `model` is loom's,
+//! and takes `--cfg loom` together with the feature `loom`; either alone changes nothing. The real ones,
+//! `linux`, `portable` and `threadless`, take most names from `native`, and define these:
 //!
 //! | Name | Promise |
 //! | --- | --- |
 //! | `futex::wait` | Compares and sleeps in one step. It may return for no reason. |
 //! | `futex::wake` | Returns how many it found asleep, which is how an absent waiter is noticed. |
 //! | `futex::Waker` | The same, for a word that may have been freed. |
-//! | `futex::upper_half` | Lets those calls use half of a 64-bit word. |
+//! | `light_fence`, `needs_rechecks` | Either a full fence, or timers that make up for the lack of one. |
 //! | `nanos` | A monotonic clock on which all copies of the crate agree. |
 //! | `thread_identity` | Two numbers for the calling thread on which they agree too, or `None`. |
-//! | `pi::{lock, unlock, thread_id, has_ordinary_policy}` | A lock word with priority inheritance. |
+//! | `THREAD_LOCALS_STAY` | Whether one without a destructor keeps its address until its thread is gone. |
+//!
+//! `pi` and `Clock` exist only on Linux, under every back end.
 
+#[cfg(any(back_end = "portable", back_end = "model"))]
+pub mod bucket;
 mod futex_types;
+#[cfg(all(target_os = "linux", not(back_end = "model")))]
+#[cfg_attr(back_end = "portable", allow(dead_code, unused_imports))]
+mod linux;
+#[cfg(back_end = "model")]
+pub mod model;
+#[cfg(not(back_end = "model"))]
+#[cfg_attr(back_end = "threadless", allow(dead_code, unused_imports))]
+mod native;
+#[cfg(back_end = "portable")]
+pub mod portable;
+#[cfg(back_end = "threadless")]
+mod threadless;
+#[cfg(target_os = "linux")]
 mod timespec;
 
-#[cfg(not(all(loom, feature = "loom")))]
-mod linux;
-#[cfg(not(all(loom, feature = "loom")))]
-mod native;
-#[cfg(not(all(loom, feature = "loom")))]
+#[cfg(back_end = "linux")]
 use linux as backend;
-
-#[cfg(all(loom, feature = "loom"))]
-pub mod model;
-#[cfg(all(loom, feature = "loom"))]
+#[cfg(back_end = "model")]
 use model as backend;
+#[cfg(back_end = "portable")]
+use portable as backend;
+#[cfg(back_end = "threadless")]
+use threadless as backend;
 
-pub use futex_types::{Errno, OWNER_DIED, Refused, Scope, Waited};
+#[cfg(all(target_os = "linux", not(back_end = "model")))]
+pub use linux::pi;
+#[cfg(all(target_os = "linux", back_end = "model"))]
+pub use model::pi;
+#[cfg(target_os = "linux")]
 pub use timespec::Clock;
 
+pub(crate) use futex_types::FutexWord;
+pub use futex_types::{Refused, Scope, Waited};
+
 // Sleeping, waking, scheduling and time.
+pub use backend::{THREAD_LOCALS_STAY, nanos, now, spin_loop, thread_address, yield_now};
 pub(crate) use backend::{abort, futex, thread_identity};
-pub use backend::{nanos, now, pi, spin_loop, thread_address, yield_now};
 
 // Memory, with the parts of std that loom must see.
 pub use backend::{

@@ -36,10 +36,7 @@ pub fn fresh_id() -> NonZeroUsize {
     let given = given.expect("the process has run out of ids");
     // A plugin that is loaded again gets the same address, but not the same time.
     static START: AtomicUsize = AtomicUsize::new(0);
-    let seed = || {
-        let now = sys::Clock::Monotonic.read();
-        scatter(this_copy() as u64 ^ (now.tv_sec as u64) << 32 ^ now.tv_nsec as u64) | FRESH
-    };
+    let seed = || scatter(this_copy() as u64 ^ sys::nanos()) | FRESH;
     let _ = START.try_update(Relaxed, Relaxed, |start| (start == 0).then(seed));
     let id = START.load(Relaxed).wrapping_add(given) | FRESH;
     NonZeroUsize::new(id).expect("one bit is set")
@@ -61,7 +58,7 @@ pub fn id_for_this_thread() -> NonZeroUsize {
     sys::thread_identity().and_then(common).unwrap_or_else(fresh_id)
 }
 
-#[cfg(test)]
+#[cfg(all(test, back_end = "linux"))]
 mod tests {
     use super::*;
 

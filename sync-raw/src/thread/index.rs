@@ -66,6 +66,10 @@ pub(crate) fn current_or_new() -> usize {
 }
 
 fn take(registration: &OnceCell<Registration>) -> Option<usize> {
+    // Some systems reset `INDEX` at a thread's end while they still keep its registration.
+    if let Some(registration) = registration.get() {
+        return Some(registration.index);
+    }
     // Anything that asks from within the allocations below goes without.
     INDEX.with(|own| own.set(NONE));
     let index = TAKEN

@@ -21,7 +21,10 @@ impl Deadline {
     #[inline]
     pub fn past() -> Self {
         // A static would need a lock, which the child of a `fork` could inherit.
-        thread_local!(static LONG_AGO: Instant = sys::now() - Duration::from_secs(1 << 30));
+        thread_local! {
+            static LONG_AGO: Instant =
+                sys::now().checked_sub(Duration::from_secs(1 << 30)).unwrap_or_else(sys::now);
+        }
         Self::at(LONG_AGO.with(|instant| *instant))
     }
 

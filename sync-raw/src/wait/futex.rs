@@ -5,10 +5,11 @@
 use std::ops::Deref;
 use std::time::Duration;
 
-pub use crate::sys::{Errno, OWNER_DIED, Refused, Scope, Waited};
+pub use crate::sys::{Refused, Scope, Waited};
 
 use crate::const_fn;
 use crate::hooks;
+use crate::sys::FutexWord::{self, UpperHalf, Whole};
 use crate::sys::atomic::{AtomicU32, AtomicU64};
 use crate::sys::futex as os;
 use crate::wait::{Deadline, times};
@@ -39,7 +40,7 @@ impl Futex {
     /// Returns whether anybody was asleep. Which sleeper wakes is the kernel's choice.
     #[cfg_attr(loom, track_caller)]
     pub fn try_wake_one(&self) -> Result<bool, Refused> {
-        Ok(os::wake(&self.0, Scope::Process, 1)? != 0)
+        Ok(os::wake(Whole(&self.0), Scope::Process, 1)? != 0)
     }
 
     /// Returns how many were asleep.
@@ -50,7 +51,7 @@ impl Futex {
 
     #[cfg_attr(loom, track_caller)]
     pub fn try_wake_all(&self, scope: Scope) -> Result<usize, Refused> {
-        os::wake(&self.0, scope, ALL)
+        os::wake(Whole(&self.0), scope, ALL)
     }
 }
 
@@ -94,15 +95,14 @@ impl WideFutex {
 
     pub fn wait(&self, expected: u64, deadline: Deadline, recheck: &mut Recheck) {
         let upper = (expected >> u32::BITS) as u32;
-        (recheck.wait_on(&os::upper_half(&self.0), upper, Scope::Process, deadline))
+        (recheck.wait_on(UpperHalf(&self.0), upper, Scope::Process, deadline))
             .unwrap_or_else(|refused| refused.raise());
     }
 
     /// Returns how many were asleep.
     #[cfg_attr(loom, track_caller)]
     pub fn wake_all(&self) -> usize {
-        os::wake(&os::upper_half(&self.0), Scope::Process, ALL)
-            .unwrap_or_else(|refused| refused.raise())
+        os::wake(UpperHalf(&self.0), Scope::Process, ALL).unwrap_or_else(|refused| refused.raise())
     }
 }
 
@@ -149,12 +149,12 @@ impl Recheck {
         scope: Scope,
         deadline: Deadline,
     ) -> Result<Waited, Refused> {
-        self.wait_on(&futex.0, expected, scope, deadline)
+        self.wait_on(Whole(&futex.0), expected, scope, deadline)
     }
 
     fn wait_on(
         &mut self,
-        word: &AtomicU32,
+        word: FutexWord<'_>,
         expected: u32,
         scope: Scope,
         deadline: Deadline,

@@ -13,6 +13,7 @@ mod map;
 mod monitor;
 mod mutex;
 mod once;
+#[cfg(target_os = "linux")]
 mod processes;
 mod rcu;
 mod reentrant;
@@ -21,5 +22,6 @@ mod rwlock_bias;
 mod rwlock_operations;
 mod semaphore;
 mod spin;
-#[cfg(all(target_env = "gnu", target_pointer_width = "64"))]
+#[cfg(all(target_os = "linux", target_env = "gnu", target_pointer_width = "64"))]
 mod stacks;
+mod wait_table;

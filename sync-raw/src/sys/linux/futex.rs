@@ -2,18 +2,16 @@
 
 use std::io;
 use std::num::NonZeroU32;
-use std::ops::Deref;
-use std::sync::atomic::{AtomicU32, AtomicU64};
+use std::sync::atomic::AtomicU32;
 use std::time::{Duration, Instant};
 
 use rustix::io::Errno;
 use rustix::thread::futex::{self, Flags};
 
-use crate::sys::Clock;
-use crate::sys::{Refused, Scope, Waited};
+use crate::sys::{Clock, FutexWord, Refused, Scope, Waited};
 
 pub(crate) fn wait(
-    word: &AtomicU32,
+    word: FutexWord<'_>,
     expected: u32,
     scope: Scope,
     deadline: Option<Instant>,
@@ -22,20 +20,26 @@ pub(crate) fn wait(
     let remaining = deadline.map(|end| end.saturating_duration_since(Instant::now()));
     let limit =
         remaining.into_iter().chain(recheck).min().and_then(|span| Clock::Monotonic.after(span));
+    let word = for_kernel(word);
     interpret(futex::wait_bitset(word, flags(scope), expected, limit.as_ref(), NonZeroU32::MAX))
 }
 
 /// Returns how many threads were woken.
-pub(crate) fn wake(word: &AtomicU32, scope: Scope, at_most: u32) -> Result<usize, Refused> {
-    futex::wake(word, flags(scope), at_most).map_err(|errno| Refused { call: "FUTEX_WAKE", errno })
+pub(crate) fn wake(word: FutexWord<'_>, scope: Scope, at_most: u32) -> Result<usize, Refused> {
+    futex::wake(for_kernel(word), flags(scope), at_most)
+        .map_err(|errno| refused("FUTEX_WAKE", errno))
 }
 
-/// The upper half of `word`, for the calls above and nothing else.
-pub(crate) fn upper_half(word: &AtomicU64) -> impl Deref<Target = AtomicU32> {
-    let index = usize::from(cfg!(target_endian = "little"));
-    // SAFETY: the half is aligned and lives as long as the whole. Only the kernel reads through this
-    // reference, so Rust makes no accesses of mixed sizes.
-    unsafe { AtomicU32::from_ptr(word.as_ptr().cast::<u32>().add(index)) }
+fn for_kernel(word: FutexWord<'_>) -> &AtomicU32 {
+    match word {
+        FutexWord::Whole(word) => word,
+        FutexWord::UpperHalf(word) => {
+            let index = usize::from(cfg!(target_endian = "little"));
+            // SAFETY: the half is aligned and lives as long as the whole. Only the kernel reads through
+            // this reference, so Rust makes no accesses of mixed sizes.
+            unsafe { AtomicU32::from_ptr(word.as_ptr().cast::<u32>().add(index)) }
+        }
+    }
 }
 
 /// Wakes a sleeper on a word that may be gone by now.
@@ -58,7 +62,7 @@ impl Waker {
         match Errno::from_io_error(&io::Error::last_os_error()) {
             // The address has been reused for a priority-inheriting futex.
             Some(Errno::INVAL) | None => Ok(false),
-            Some(errno) => Err(Refused { call: "FUTEX_WAKE", errno }),
+            Some(errno) => Err(refused("FUTEX_WAKE", errno)),
         }
     }
 }
@@ -75,6 +79,10 @@ fn interpret(result: Result<(), Errno>) -> Result<Waited, Refused> {
         Ok(()) => Ok(Waited::Woken),
         Err(Errno::TIMEDOUT) => Ok(Waited::TimedOut),
         Err(Errno::AGAIN | Errno::INTR) => Ok(Waited::Interrupted),
-        Err(errno) => Err(Refused { call: "FUTEX_WAIT_BITSET", errno }),
+        Err(errno) => Err(refused("FUTEX_WAIT_BITSET", errno)),
     }
+}
+
+fn refused(call: &'static str, errno: Errno) -> Refused {
+    Refused { call, errno: errno.raw_os_error() }
 }

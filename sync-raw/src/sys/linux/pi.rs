@@ -7,7 +7,8 @@ use std::sync::atomic::{
 };
 use std::time::Instant;
 
-use rustix::io::Errno;
+pub use rustix::io::Errno;
+pub use rustix::thread::futex::OWNER_DIED;
 use rustix::thread::futex::{self, Flags};
 
 use crate::sys::Clock;

@@ -105,12 +105,6 @@ pub struct Atomic<T> {
     value: PhantomData<fn(T) -> T>,
 }
 
-impl AtomicU64 {
-    pub(super) fn upper_half(&self) -> AtomicU32 {
-        Atomic { word: Arc::clone(&self.word), value: PhantomData }
-    }
-}
-
 impl<T: Bits + fmt::Debug> fmt::Debug for Atomic<T> {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         T::from_bits(self.word.newest()).fmt(formatter)

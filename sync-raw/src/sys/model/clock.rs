@@ -9,9 +9,15 @@ use super::Plan;
 /// Longer than any waiter's patience.
 const A_LONG_WAIT: Duration = Duration::from_secs(1);
 
+const DAY: Duration = Duration::from_secs(86_400);
+
 /// Well before any real reading, so that a deadline taken from the real clock lies ahead in every
 /// execution alike.
-static START: LazyLock<Instant> = LazyLock::new(|| Instant::now() - Duration::from_secs(86_400));
+static START: LazyLock<Instant> = LazyLock::new(|| {
+    // Some clocks go back no further than the machine's start.
+    let (now, mut spans) = (Instant::now(), (0..16).map(|halvings| DAY / (1 << halvings)));
+    spans.find_map(|span| now.checked_sub(span)).unwrap_or(now)
+});
 
 loom::thread_local! {
     static NOW: Cell<Instant> = Cell::new(*START);

@@ -13,13 +13,13 @@ use std::time::{Duration, Instant};
 
 use loom::sync::Notify;
 
-use super::atomic::{AtomicU32, AtomicU64, Bits};
+use super::atomic::{AtomicU32, Bits};
 use super::idle;
 use super::mutation::{self, Omission};
 use super::parking::{Blocker, Parker, Sleeper};
 use super::word::Word;
 use super::{Fences, Plan, WakeOrder, clock, faults, signal};
-use crate::sys::{Refused, Scope, Waited};
+use crate::sys::{FutexWord, Refused, Scope, Waited};
 
 loom::thread_local! {
     static MAY_RETURN_SPURIOUSLY: Cell<bool> = Cell::new(true);
@@ -72,13 +72,13 @@ impl Blocker {
 }
 
 pub(crate) fn wait(
-    atomic: &AtomicU32,
+    word: FutexWord<'_>,
     expected: u32,
     _: Scope,
     deadline: Option<Instant>,
     recheck: Option<Duration>,
 ) -> Result<Waited, Refused> {
-    let word = &atomic.word;
+    let word = modelled(word);
     if u32::from_bits(word.touch()) != expected || signal::deliver() {
         return Ok(Waited::Interrupted);
     }
@@ -98,12 +98,16 @@ pub(crate) fn wait(
 
 /// Returns how many threads were woken.
 #[track_caller]
-pub(crate) fn wake(atomic: &AtomicU32, _: Scope, at_most: u32) -> Result<usize, Refused> {
-    wake_word(&atomic.word, at_most)
+pub(crate) fn wake(word: FutexWord<'_>, _: Scope, at_most: u32) -> Result<usize, Refused> {
+    wake_word(modelled(word), at_most)
 }
 
-pub(crate) fn upper_half(word: &AtomicU64) -> Box<AtomicU32> {
-    Box::new(word.upper_half())
+/// Either kind has its 32 bits at the top.
+fn modelled(word: FutexWord<'_>) -> &Arc<Word> {
+    match word {
+        FutexWord::Whole(atomic) => &atomic.word,
+        FutexWord::UpperHalf(atomic) => &atomic.word,
+    }
 }
 
 /// Wakes a sleeper on a word that may be gone by now.

@@ -4,6 +4,7 @@
 //! operations. So the bookkeeping here uses std's types, which add no ordering to the model.
 
 pub mod atomic;
+pub(crate) mod blocking;
 mod cell;
 mod clock;
 mod faults;
@@ -14,6 +15,7 @@ mod locks;
 mod macros;
 mod mutation;
 mod parking;
+#[cfg(target_os = "linux")]
 pub mod pi;
 mod plan;
 mod signal;
@@ -47,6 +49,8 @@ pub use variant::{Choice, Variant};
 
 // A spin that fails changes nothing, so the attempt before it shows all that more would.
 pub(crate) const SPINS_PER_CLOCK_READ: usize = 0;
+
+pub const THREAD_LOCALS_STAY: bool = true;
 
 pub const FENCING: Ordering = Relaxed;
 pub const FENCING_RELEASE: Ordering = Ordering::Release;

@@ -28,7 +28,6 @@ impl Parker {
     }
 }
 
-/// What a thread has done since it last yielded.
 /// A thread in a futex wait.
 #[derive(Debug)]
 pub(super) struct Sleeper {

@@ -3,12 +3,13 @@
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
-use rustix::io::Errno;
+pub use rustix::io::Errno;
+pub use rustix::thread::futex::OWNER_DIED;
 use rustix::thread::futex::WAITERS;
 
 use super::atomic::AtomicU32;
 use super::{clock, futex};
-use crate::sys::Scope;
+use crate::sys::{FutexWord::Whole, Refused, Scope};
 
 pub fn thread_id() -> u32 {
     let name = format!("{:?}", loom::thread::current().id());
@@ -30,13 +31,16 @@ pub fn lock(word: &AtomicU32, deadline: Option<Instant>) -> Result<(), Errno> {
         } else if deadline.is_some_and(|end| clock::now() >= end) {
             return Err(Errno::TIMEDOUT);
         }
-        futex::wait(word, seen | WAITERS, Scope::Process, deadline, None)
-            .map_err(|refused| refused.errno)?;
+        futex::wait(Whole(word), seen | WAITERS, Scope::Process, deadline, None).map_err(errno)?;
     }
 }
 
 #[track_caller]
 pub fn unlock(word: &AtomicU32) -> Result<(), Errno> {
     word.store(0, Relaxed);
-    futex::wake(word, Scope::Process, u32::MAX).map(drop).map_err(|refused| refused.errno)
+    futex::wake(Whole(word), Scope::Process, u32::MAX).map(drop).map_err(errno)
+}
+
+fn errno(refused: Refused) -> Errno {
+    Errno::from_raw_os_error(refused.errno)
 }

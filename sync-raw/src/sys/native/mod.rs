@@ -7,7 +7,7 @@ mod prefetch;
 use std::mem::MaybeUninit;
 use std::num::NonZeroUsize;
 use std::ptr::NonNull;
-use std::sync::atomic::{Ordering::SeqCst, compiler_fence};
+use std::sync::atomic::Ordering::SeqCst;
 use std::time::Instant;
 
 pub use crate::{
@@ -53,19 +53,6 @@ pub const AFTER_FENCING: atomic::Ordering = SeqCst;
 /// gets a fence.
 #[inline]
 pub fn implied_fence() {}
-
-/// Stands between a store and a load where the protocol wants a full fence and a
-/// timed re-check makes up for the lack of one.
-#[inline]
-pub fn light_fence() {
-    compiler_fence(SeqCst);
-}
-
-/// Whether a timer whose only job is to make up for a [`light_fence`] is needed.
-#[inline]
-pub fn needs_rechecks() -> bool {
-    true
-}
 
 /// True for about one call in `period`, in a pattern that no loop falls in step with.
 #[inline]

@@ -80,7 +80,7 @@ fn stage(lock: &lock_api::Mutex<impl RawMutex + Sync, ()>) -> Outcome {
     })
 }
 
-fn main() -> io::Result<()> {
+pub fn main() -> io::Result<()> {
     let mut cpu = CpuSet::new();
     cpu.set(sched_getcpu());
     sched_setaffinity(None, &cpu)?;

@@ -84,7 +84,7 @@ fn kill_at_random(books: &Mutex<Books>) -> Result<(), Error> {
     Ok(())
 }
 
-fn main() -> Result<(), Error> {
+pub fn main() -> Result<(), Error> {
     if let Ok(boss) = env::var(BOSS) {
         return work(boss.parse().expect("a process id"));
     }

@@ -1,0 +1,48 @@
+//! std's mutex and condvar, as the wait table uses them. Nothing unwinds while it holds one.
+
+use std::sync::{self, PoisonError};
+use std::time::{Duration, Instant};
+
+pub(crate) use std::sync::MutexGuard as Guard;
+
+#[derive(Debug)]
+pub(crate) struct Mutex<T>(sync::Mutex<T>);
+
+impl<T> Mutex<T> {
+    pub(crate) const fn new(value: T) -> Self {
+        Self(sync::Mutex::new(value))
+    }
+
+    pub(crate) fn lock(&self) -> Guard<'_, T> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(crate) fn try_lock(&self) -> Option<Guard<'_, T>> {
+        self.0.try_lock().ok()
+    }
+}
+
+/// For one sleeper at a time.
+#[derive(Debug)]
+pub(crate) struct Condvar(sync::Condvar);
+
+impl Condvar {
+    pub(crate) const fn new() -> Self {
+        Self(sync::Condvar::new())
+    }
+
+    /// Sleeps until a notify, the `deadline` or the time for a `look`. It may return sooner.
+    pub(crate) fn wait<'a, T>(
+        &self,
+        guard: Guard<'a, T>,
+        deadline: Option<Instant>,
+        look: Duration,
+    ) -> Guard<'a, T> {
+        let limit = deadline.map_or(look, |end| look.min(end.duration_since(Instant::now())));
+        self.0.wait_timeout(guard, limit).unwrap_or_else(PoisonError::into_inner).0
+    }
+
+    pub(crate) fn notify(&self) {
+        self.0.notify_one();
+    }
+}

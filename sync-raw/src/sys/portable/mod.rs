@@ -1,0 +1,32 @@
+//! Any system with std and threads. Sleepers are kept in a table, under std's mutexes and condvars.
+
+pub(crate) mod blocking;
+mod clock;
+pub(crate) mod futex;
+mod table;
+#[cfg(test)]
+mod tests;
+
+use std::sync::atomic::{Ordering::SeqCst, fence};
+
+pub use super::native::*;
+pub use clock::nanos;
+pub use table::is_asleep;
+
+/// Where std keeps them under the system's keys, it frees them while other destructors have yet to run.
+pub const THREAD_LOCALS_STAY: bool = false;
+
+/// A full fence. A re-check could not make up for less, where timers tick as seldom as every 16 ms.
+#[inline]
+pub fn light_fence() {
+    fence(SeqCst);
+}
+
+#[inline]
+pub fn needs_rechecks() -> bool {
+    false
+}
+
+pub(crate) fn thread_identity() -> Option<(u32, usize)> {
+    None
+}

@@ -1,0 +1,30 @@
+//! WASI's clock or, where there is none, one that jumps to the end of each timed wait.
+
+use std::cell::Cell;
+use std::time::Instant;
+
+const IS_REAL: bool = cfg!(target_os = "wasi");
+
+// SAFETY: std has no other way to make one without a clock. On WebAssembly it is a count of time, and
+// the compiler rejects a constant that is no value of its type.
+const ZERO: Instant = unsafe { std::mem::zeroed() };
+
+thread_local! {
+    static REACHED: Cell<Instant> = const { Cell::new(ZERO) };
+}
+
+pub fn now() -> Instant {
+    if IS_REAL { Instant::now() } else { REACHED.get() }
+}
+
+pub fn nanos() -> u64 {
+    (now() - ZERO).as_nanos() as u64
+}
+
+pub(super) fn reach(end: Instant) {
+    if IS_REAL {
+        std::thread::sleep(end - now());
+    } else {
+        REACHED.set(end.max(now()));
+    }
+}

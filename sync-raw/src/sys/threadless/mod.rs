@@ -1,0 +1,34 @@
+//! WebAssembly without threads. Nobody can end another's wait, so a timed one times out, and any other
+//! panics.
+
+mod clock;
+pub(crate) mod futex;
+
+pub use super::native::*;
+pub use clock::{nanos, now};
+
+pub(crate) const SPINS_PER_CLOCK_READ: usize = 0;
+
+pub const THREAD_LOCALS_STAY: bool = true;
+
+/// Only a thread that waits for another yields.
+pub fn yield_now() {
+    wait_for_ever();
+}
+
+#[cold]
+fn wait_for_ever() -> ! {
+    panic!("deadlock: this wait could never end, since the target has no other threads")
+}
+
+#[inline]
+pub fn light_fence() {}
+
+#[inline]
+pub fn needs_rechecks() -> bool {
+    false
+}
+
+pub(crate) fn thread_identity() -> Option<(u32, usize)> {
+    None
+}
