@@ -31,7 +31,10 @@ fn bad_names_and_sizes_are_errors() {
             .iter()
             .all(|&size| matches!(Mailbox::<u64>::anonymous(size), Err(Error::InvalidSize(_))))
     );
-    assert!(matches!(Semaphore::anonymous(usize::MAX), Err(Error::InvalidSize(_))));
+    // On a 32-bit machine every count is allowed.
+    if let Some(too_many) = Semaphore::MAX_PERMITS.checked_add(1) {
+        assert!(matches!(Semaphore::anonymous(too_many), Err(Error::InvalidSize(_))));
+    }
 }
 
 #[test]
@@ -68,7 +71,7 @@ fn open_names_what_is_wrong_and_changes_nothing() {
         (with(8, 2), "version 2"),
         (with(12, 4), "another kind"),
         (with(16, 4), "size 4"),
-        (with(24, 4), "alignment 4"),
+        (with(24, 2), "alignment 2"),
         (with(32, 2), "foreign"),
         (with(40, b'x'), "libc"),
     ];

@@ -112,13 +112,18 @@ pub fn sleeps(thread: i32) -> u64 {
 /// It holds for this thread and those that it spawns.
 #[allow(dead_code, reason = "for a test program of its own")]
 pub fn allow_only(calls: &[libc::c_long]) {
-    let operations = [libc::FUTEX_WAIT, libc::FUTEX_WAKE, libc::FUTEX_WAIT_BITSET];
+    let private = [libc::FUTEX_WAIT, libc::FUTEX_WAKE, libc::FUTEX_WAIT_BITSET]
+        .map(|operation| operation | libc::FUTEX_PRIVATE_FLAG);
+    // A thread that ends takes musl's lock on the list of threads, which is not private.
+    let shared =
+        if cfg!(target_env = "musl") { &[libc::FUTEX_WAIT, libc::FUTEX_WAKE][..] } else { &[] };
+    let operations = [&private, shared].concat();
     let allow_if = |value| [jump_unless(value, 1), answer(libc::SECCOMP_RET_ALLOW)];
     let mut program = vec![load(0)];
     program.extend(calls.iter().flat_map(|&call| allow_if(call as u32)));
-    program.extend([jump_unless(libc::SYS_futex as u32, 7), load(SECOND_ARGUMENT)]);
-    program
-        .extend(operations.map(|op| (op | libc::FUTEX_PRIVATE_FLAG) as u32).map(allow_if).concat());
+    program.push(jump_unless(libc::SYS_futex as u32, 1 + 2 * operations.len() as u8));
+    program.push(load(SECOND_ARGUMENT));
+    program.extend(operations.iter().flat_map(|&operation| allow_if(operation as u32)));
     program.push(answer(libc::SECCOMP_RET_KILL_PROCESS));
     install(&mut program);
 }

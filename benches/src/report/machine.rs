@@ -10,11 +10,12 @@ const PR_FUTEX_HASH_GET_SLOTS: c_ulong = 2;
 /// One line. Ask after a run: the kernel sizes the futex hash as threads appear.
 pub fn describe() -> String {
     format!(
-        "{}, {} cores, Linux {}, futex hash: {}",
+        "{}, {} cores, Linux {}, futex hash: {}{}",
         cpu_model().as_deref().unwrap_or("unknown CPU"),
         num_cpus::get(),
         rustix::system::uname().release().to_string_lossy(),
         futex_hash(),
+        if cfg!(sync_kit_portable) { ", portable back end" } else { "" },
     )
 }
 

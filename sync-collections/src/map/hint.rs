@@ -65,13 +65,15 @@ mod tests {
         let (mut table, hint) = (HashTable::with_capacity(100), Hint::default());
         hint.point_to(&table);
         assert_eq!(hint.start::<[u64; 3]>(0), None);
-        for hash in [0x0500_0000_0000_0a07, 0x7100_0000_0000_3355] {
+        for hash in [0x0500_0000_0500_0a07, 0x7100_0000_7100_3355] {
             let entry = ptr::from_ref(table.insert_unique(hash, [hash; 3], |_| 0).into_mut());
             hint.point_to(&table);
             let [control, slot] = hint.start::<[u64; 3]>(hash).unwrap();
             assert_eq!(slot, entry.addr());
+            // It is the top seven bits of as much of the hash as fits a `usize`.
+            let tag = (hash as usize >> (usize::BITS - 7)) as u8;
             // SAFETY: the slot was where it was expected, so the control byte is in the same allocation.
-            assert_eq!(unsafe { *entry.cast::<u8>().with_addr(control) }, (hash >> 57) as u8);
+            assert_eq!(unsafe { *entry.cast::<u8>().with_addr(control) }, tag);
         }
     }
 }

@@ -15,6 +15,8 @@
 //! A release may come from a signal handler whose own thread has the queue locked. So it only tries that
 //! lock, and otherwise leaves a note, for which every thread looks after unlocking.
 
+#![allow(clippy::absurd_extreme_comparisons, reason = "with 32 bits, no count is too large")]
+
 use std::panic::RefUnwindSafe;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 

@@ -96,7 +96,9 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
             let new = if state & READER_STARVES != 0 { calling_writers(state) } else { state };
             (new != state || freed(new) != 0).then_some(new)
         };
-        if self.has_flag(SLEEPERS) {
+        // The release may have been a fencing exchange, with no light fence after it.
+        let state = self.state.load(sys::AFTER_FENCING);
+        if !is_biased(state) && state & SLEEPERS != 0 {
             fence(SeqCst);
             let _ = self.try_transition(Fairness::Eventual, review);
         }

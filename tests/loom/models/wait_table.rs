@@ -11,7 +11,7 @@ use sync_raw::internal::sys::bucket::Bucket;
 use sync_raw::internal::sys::{self, Waited};
 
 use super::exclusion::TIMEOUT;
-use super::harness::{THREE_THREADS, TWO_THREADS, check, spawn};
+use super::harness::{THREE_THREADS_DEEP, TWO_THREADS, check, spawn};
 
 const SHUT: u32 = 0;
 const OPEN: u32 = 1;
@@ -75,7 +75,7 @@ fn no_wake_is_lost_or_outlives_a_condvar_on_the_stack() {
 
 #[test]
 fn a_wake_for_all_reaches_the_seated_and_the_rest() {
-    check(THREE_THREADS, || {
+    check(THREE_THREADS_DEEP, || {
         let gates = Gates::<1>::new();
         let sleepers = [(); 2].map(|()| spawn(&gates, |gates| gates.wait(0, None)));
         assert_eq!(gates.open(0, usize::MAX), count_woken(sleepers.map(|one| one.join())));
@@ -85,7 +85,7 @@ fn a_wake_for_all_reaches_the_seated_and_the_rest() {
 
 #[test]
 fn a_wake_passes_over_other_addresses() {
-    check(THREE_THREADS, || {
+    check(THREE_THREADS_DEEP, || {
         let gates = Gates::<2>::new();
         let sleepers = [0, 1].map(|gate| spawn(&gates, move |gates| gates.wait(gate, None)));
         for (gate, sleeper) in sleepers.into_iter().enumerate().rev() {
@@ -96,7 +96,7 @@ fn a_wake_passes_over_other_addresses() {
 
 #[test]
 fn a_timeout_uses_up_no_wake_and_leaves_the_list_whole() {
-    check(THREE_THREADS, || {
+    check(THREE_THREADS_DEEP, || {
         let gates = Gates::<1>::new();
         let hasty = spawn(&gates, |gates| gates.wait(0, Some(sys::now() + TIMEOUT)));
         let patient = spawn(&gates, |gates| gates.wait(0, None));
@@ -121,7 +121,7 @@ fn a_late_notify_neither_wakes_the_next_in_its_seat_nor_costs_it_its_own() {
 
 #[test]
 fn the_oldest_sleeper_is_woken_first() {
-    check(THREE_THREADS, || {
+    check(THREE_THREADS_DEEP, || {
         let (gates, order) = (Gates::<1>::new(), Rc::new(RefCell::new(Vec::new())));
         let mut sleepers = [0, 1].map(|index| {
             let order = Rc::clone(&order);

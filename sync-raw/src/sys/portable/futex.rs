@@ -54,7 +54,9 @@ impl Waker {
         Self(address(FutexWord::Whole(word)))
     }
 
+    /// A signal handler inside the table is told that it found the sleeper. Otherwise it would go on to
+    /// wait for the sleeper's queue, whose holder may need the bucket that the handler's thread holds.
     pub(crate) fn wake(self) -> Result<bool, Refused> {
-        Ok(table::wake(self.0, 1) > 0)
+        Ok(table::wake(self.0, 1) > 0 || table::is_inside())
     }
 }

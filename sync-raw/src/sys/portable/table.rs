@@ -1,10 +1,10 @@
 //! The wait table: which bucket an address has, and who may enter it.
 
 use std::cell::{Cell, UnsafeCell};
-use std::sync::atomic::AtomicU64;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicU64, compiler_fence};
 use std::thread;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use crossbeam_utils::CachePadded;
 
@@ -20,7 +20,7 @@ static TABLE: [CachePadded<Slot>; 1 << INDEX_BITS] = [const { CachePadded::new(S
 
 thread_local! {
     // Constant and without destructors, so they are usable in allocators and in other destructors.
-    static IS_INSIDE: Cell<bool> = const { Cell::new(false) };
+    static IS_INSIDE: AtomicBool = const { AtomicBool::new(false) };
     /// The place that this thread has left at an address.
     static PLACE: Cell<Option<(usize, Rank)>> = const { Cell::new(None) };
 }
@@ -41,8 +41,6 @@ pub(super) fn wait(
 }
 
 pub(super) fn wake(address: usize, at_most: usize) -> usize {
-    // Nobody sleeps in a bucket that this process has not claimed, but a claim is how this thread
-    // meets one who is about to.
     match Inside::enter() {
         Some(_inside) => slot(address).claim().wake(address, at_most),
         None => (slot(address).claimed(this_process()))
@@ -66,14 +64,24 @@ struct Inside;
 
 impl Inside {
     fn enter() -> Option<Self> {
-        if IS_INSIDE.replace(true) { None } else { Some(Self) }
+        if is_inside() {
+            return None;
+        }
+        IS_INSIDE.with(|flag| flag.store(true, Relaxed));
+        compiler_fence(SeqCst);
+        Some(Self)
     }
 }
 
 impl Drop for Inside {
     fn drop(&mut self) {
-        IS_INSIDE.set(false);
+        compiler_fence(SeqCst);
+        IS_INSIDE.with(|flag| flag.store(false, Relaxed));
     }
+}
+
+pub(super) fn is_inside() -> bool {
+    IS_INSIDE.with(|flag| flag.load(Relaxed))
 }
 
 /// A bucket, and the process whose it is. The child of a `fork` inherits locks that nobody will release,
@@ -113,7 +121,7 @@ impl Slot {
                 self.owner.store(process, Release);
             } else {
                 // A yield might never reach a claimant of lower priority.
-                thread::sleep(std::time::Duration::from_micros(1));
+                thread::sleep(Duration::from_micros(1));
             }
         }
     }
