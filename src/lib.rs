@@ -24,6 +24,18 @@
 //! mutexes and rwlocks are aliases of [`lock_api`]'s types, which list the methods. Items that these
 //! pages hide are not API, and may change in any release.
 //!
+//! # Other systems
+//!
+//! [`PiMutex`] and [`shared`] exist only on Linux. Elsewhere, sleepers are kept in a table built on std's
+//! `Mutex` and `Condvar`, with the same fairness and timeouts. Then:
+//!
+//! - A global allocator or a signal handler may use a lock only if it could use those two, which on macOS it
+//!   cannot. A handler's wake can take up to 4 s.
+//! - So can a wake through a plugin's copy of this crate, where a [`ReentrantMutex`] does not know its holder.
+//! - A sleeper that has been stopped, as by a debugger, counts as asleep, and others may wait for it.
+//!
+//! On WebAssembly without threads, a wait that has no timeout panics.
+//!
 //! # Awkward places
 //!
 //! - **Signal handlers** may call `add_permits` on either kind of semaphore, and drop a permit that borrows
@@ -52,6 +64,7 @@
 //! - `loom`: together with `--cfg loom`, runs the locks on loom's atomics.
 
 #![cfg_attr(docsrs, feature(doc_cfg))]
+#![cfg_attr(not(target_os = "linux"), allow(rustdoc::broken_intra_doc_links))]
 
 pub use lock_api;
 pub use lock_api::{

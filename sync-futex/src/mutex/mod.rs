@@ -65,7 +65,8 @@ pub use word::Label;
 ///
 /// # Awkward places
 ///
-/// The mutex works inside a global allocator and in thread-local destructors. In the child of a
+/// The mutex works in thread-local destructors, and inside a global allocator unless std's own
+/// allocates, as on macOS. In the child of a
 /// `fork` it works if it was free or held by the forking thread, whoever was waiting for it.
 ///
 /// Unlocking may read and write the mutex after releasing it, though never the data. A guard keeps the
