@@ -6,7 +6,7 @@ use std::env;
 fn main() {
     println!("cargo::rerun-if-changed=build.rs");
     println!(
-        r#"cargo::rustc-check-cfg=cfg(back_end, values("linux", "portable", "threadless", "model"))"#
+        r#"cargo::rustc-check-cfg=cfg(back_end, values("linux", "portable", "threadless", "model", "simulated"))"#
     );
     match back_end() {
         Ok(name) => println!(r#"cargo::rustc-cfg=back_end="{name}""#),
@@ -19,6 +19,8 @@ fn back_end() -> Result<&'static str, &'static str> {
         Err("without 64-bit atomics")
     } else if is_set("CFG_LOOM") && is_set("FEATURE_LOOM") {
         Ok("model")
+    } else if is_set("CFG_SYNC_KIT_SIMULATED") {
+        Ok("simulated")
     } else if has("TARGET_OS", "linux") && !is_set("CFG_SYNC_KIT_PORTABLE") {
         Ok("linux")
     } else if has("TARGET_FAMILY", "wasm") && has("TARGET_OS", "unknown") {

@@ -31,6 +31,9 @@ mod rwlock;
 mod spin;
 mod waiting;
 
+// For the simulator.
+pub use {mutex::load, rwlock::mix};
+
 use std::{error::Error, path::Path, time::Instant};
 
 use args::{Request, Settings};
@@ -74,7 +77,7 @@ pub fn run(args: &[String], target: &Path) -> Result<(), Box<dyn Error>> {
             start.elapsed().as_secs_f64(),
         );
         println!("\n{conditions}");
-        page::write_section(&root, group, &conditions, &findings)?;
+        page::write_section(&root, group.heading(), &conditions, &findings)?;
         page::write_index(&root, &names)?;
     }
     println!("\nPlots and CSV: {}", root.join(page::INDEX).display());

@@ -9,6 +9,7 @@ use std::fmt;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use crate::const_fn;
+use crate::sys::advisory;
 use crate::sys::atomic::AtomicU16;
 use crate::wait::{self, Deadline};
 
@@ -20,14 +21,14 @@ const HELD: u16 = 1;
 pub struct LockWord {
     held: AtomicU16,
     /// Nothing depends on its value, so loom need not explore it.
-    releases: std::sync::atomic::AtomicU16,
+    releases: advisory::AtomicU16,
 }
 
 impl LockWord {
     const_fn! {
         #[allow(clippy::new_without_default, reason = "only ever built in constants")]
         pub const fn new() -> Self {
-            Self { held: AtomicU16::new(FREE), releases: std::sync::atomic::AtomicU16::new(0) }
+            Self { held: AtomicU16::new(FREE), releases: advisory::AtomicU16::new(0) }
         }
     }
 

@@ -4,13 +4,13 @@ use rustix::thread::{CpuSet, sched_getaffinity, sched_setaffinity};
 
 /// Holds the calling thread on one CPU until dropped. Threads that it starts meanwhile stay there.
 #[derive(Debug)]
-pub(crate) struct Pinned {
+pub struct Pinned {
     allowed: CpuSet,
 }
 
 impl Pinned {
     /// Counts round and round the CPUs that the thread may use.
-    pub(crate) fn to_nth_cpu(index: usize) -> Self {
+    pub fn to_nth_cpu(index: usize) -> Self {
         let allowed = sched_getaffinity(None).expect("sched_getaffinity");
         let cpus: Vec<_> = (0..CpuSet::MAX_CPU).filter(|&cpu| allowed.is_set(cpu)).collect();
         let mut home = CpuSet::new();

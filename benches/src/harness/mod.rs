@@ -1,6 +1,6 @@
 //! The means of measuring, which know nothing about what is measured.
 
-pub(crate) mod affinity;
+pub mod affinity;
 pub mod contest;
 pub mod histogram;
 pub mod latency;

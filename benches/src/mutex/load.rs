@@ -1,5 +1,7 @@
 //! The patterns in which threads use a lock.
 
+#![allow(missing_docs, reason = "the captions say it")]
+
 use fastrand::Rng;
 
 /// A length of work, in nanoseconds.

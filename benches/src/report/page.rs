@@ -13,13 +13,22 @@ use super::{
     plot, summary,
     table::{Table, Unit, Value, escape},
 };
-use crate::harness::{outcome::ComparisonOutcome, plan::Group};
+use crate::harness::outcome::ComparisonOutcome;
 
 /// The file to open.
 pub const INDEX: &str = "index.html";
 const SECTION: &str = "section.html";
 /// A line for each comparison, with tabs between its name and its [figures](summary::figures).
 const FIGURES: &str = "overview.tsv";
+
+/// What a section of the page is called.
+#[derive(Clone, Copy, Debug)]
+pub struct Heading {
+    /// As a directory, and in links.
+    pub name: &'static str,
+    /// For people.
+    pub title: &'static str,
+}
 
 /// All that a group measured.
 #[derive(Debug, Default)]
@@ -33,7 +42,7 @@ pub struct Findings {
 /// Replaces the directory of `group` under `root`.
 pub fn write_section(
     root: &Path,
-    group: &Group,
+    group: Heading,
     conditions: &str,
     findings: &Findings,
 ) -> Result<(), Box<dyn Error>> {
@@ -84,8 +93,14 @@ pub fn overview(root: &Path, groups: &[&str]) -> io::Result<Table> {
 
 /// Joins the sections of those `groups` that have ever run, under their overview.
 pub fn write_index(root: &Path, groups: &[&str]) -> io::Result<()> {
-    let mut html =
-        include_str!("head.html").replace("<!-- overview -->", &overview(root, groups)?.to_html());
+    let overview = overview(root, groups)?.to_html();
+    let preface = include_str!("preface.html").replace("<!-- overview -->", &overview);
+    write_page(root, &preface, groups)
+}
+
+/// The same under another `preface`, which begins with its title.
+pub fn write_page(root: &Path, preface: &str, groups: &[&str]) -> io::Result<()> {
+    let mut html = include_str!("head.html").to_owned() + preface;
     for group in groups {
         html +=
             &if_present(fs::read_to_string(root.join(group).join(SECTION)))?.unwrap_or_default();
@@ -182,7 +197,7 @@ mod tests {
         for (group, conditions) in
             [(first, "stale run"), (second, "other run"), (first, "fresh run")]
         {
-            write_section(&root, group, conditions, &findings).unwrap();
+            write_section(&root, group.heading(), conditions, &findings).unwrap();
             write_index(&root, &[first.name, second.name]).unwrap();
         }
         let page = fs::read_to_string(root.join(INDEX)).unwrap();

@@ -1,5 +1,7 @@
 //! The proportions in which threads read and write.
 
+#![allow(missing_docs, reason = "the captions say it")]
+
 use fastrand::Rng;
 
 use crate::mutex::load::Length;

@@ -12,12 +12,12 @@
 
 use std::mem;
 use std::ops::{Deref, DerefMut};
-use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use std::time::Duration;
 
 use crossbeam_utils::CachePadded;
 use sync_futex::internal::{OwnerlessMutex, Spin, Woke};
+use sync_raw::internal::sys::advisory::AtomicU32;
 use sync_raw::internal::sys::atomic::{AtomicBool, AtomicU64};
 use sync_raw::internal::wait::{self, Deadline, times};
 use sync_raw::internal::{abort_on_unwind, sys};

@@ -6,10 +6,6 @@
 //! on its way there finds the mark and looks again. Parts are not split further, since the methods on
 //! the whole map must lock every one.
 
-use std::num::NonZero;
-use std::thread;
-
-use once_cell::race::OnceNonZeroUsize;
 use sync_raw::internal::sys;
 
 use super::TryReserveError;
@@ -32,10 +28,7 @@ impl Shape {
     /// Four buckets for each core, rounded up to a power of two.
     #[inline]
     pub(super) fn for_this_machine() -> Self {
-        static CORES: OnceNonZeroUsize = OnceNonZeroUsize::new();
-        let cores =
-            CORES.get_or_init(|| thread::available_parallelism().unwrap_or(NonZero::<usize>::MIN));
-        let width = sys::table_length((4 * cores.get()).next_power_of_two());
+        let width = sys::table_length((4 * sys::cores().get()).next_power_of_two());
         Self { width: width as u32, stage: Stage::Coarse }
     }
 

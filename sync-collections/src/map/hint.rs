@@ -5,10 +5,10 @@
 //! overlap. It is only ever prefetched from, so a stale or wrong one costs time and nothing else.
 
 use std::ptr;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
 
 use hashbrown::HashTable;
-use sync_raw::internal::sys;
+use sync_raw::internal::sys::{self, advisory::AtomicU64};
 
 use super::held::Access;
 

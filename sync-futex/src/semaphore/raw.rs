@@ -21,8 +21,8 @@ use std::panic::RefUnwindSafe;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
 use sync_raw::internal::const_fn;
-use sync_raw::internal::sys::Cell;
 use sync_raw::internal::sys::atomic::{AtomicBool, AtomicU64, fence};
+use sync_raw::internal::sys::{Cell, advisory};
 use sync_raw::internal::wait::futex::Recheck;
 use sync_raw::internal::wait::grace::{self, Grace};
 use sync_raw::internal::wait::{self, Deadline, times};
@@ -81,7 +81,7 @@ pub(super) struct RawSemaphore {
 struct Offer {
     end: Cell<Option<Deadline>>,
     /// Counts the calls that have ended. Outside the lock it is only a hint.
-    ended: std::sync::atomic::AtomicU32,
+    ended: advisory::AtomicU32,
 }
 
 // SAFETY: the cell is used only with the queue locked.
@@ -100,7 +100,7 @@ impl RawSemaphore {
         #[track_caller]
         pub(super) const fn new(permits: usize, order: Order) -> Self {
             assert!(permits <= MAX_PERMITS, "a semaphore cannot hold more than MAX_PERMITS");
-            let offer = Offer { end: Cell::new(None), ended: std::sync::atomic::AtomicU32::new(0) };
+            let offer = Offer { end: Cell::new(None), ended: advisory::AtomicU32::new(0) };
             Self { state: AtomicU64::new(bits(permits)), waiters: WaitQueue::new(), is_unsettled: AtomicBool::new(false), offer, order }
         }
     }

@@ -11,6 +11,16 @@ pub(crate) enum FutexWord<'a> {
     UpperHalf(&'a AtomicU64),
 }
 
+#[cfg(any(back_end = "portable", back_end = "simulated"))]
+impl FutexWord<'_> {
+    pub(crate) fn address(self) -> usize {
+        match self {
+            Self::Whole(word) => std::ptr::from_ref(word).addr(),
+            Self::UpperHalf(word) => std::ptr::from_ref(word).addr(),
+        }
+    }
+}
+
 /// Why a wait returned. In each case the caller reads the word again.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Waited {

@@ -1,8 +1,8 @@
 //! The operating system, behind the one interface that every algorithm uses. It holds no lock algorithm.
 //!
 //! A back end is a folder that provides all the names below, and `build.rs` chooses it. `model` is loom's,
-//! and takes `--cfg loom` together with the feature `loom`; either alone changes nothing. The real ones,
-//! `linux`, `portable` and `threadless`, take most names from `native`, and define these:
+//! and takes `--cfg loom` together with the feature `loom`; either alone changes nothing. `simulated`
+//! reports to the simulator. The real ones, `linux`, `portable` and `threadless`, take most names from `native`, and define these:
 //!
 //! | Name | Promise |
 //! | --- | --- |
@@ -19,16 +19,18 @@
 #[cfg(any(back_end = "portable", back_end = "model"))]
 pub mod bucket;
 mod futex_types;
-#[cfg(all(target_os = "linux", not(back_end = "model")))]
+#[cfg(all(target_os = "linux", any(back_end = "linux", back_end = "portable")))]
 #[cfg_attr(back_end = "portable", allow(dead_code, unused_imports))]
 mod linux;
 #[cfg(back_end = "model")]
 pub mod model;
 #[cfg(not(back_end = "model"))]
-#[cfg_attr(back_end = "threadless", allow(dead_code, unused_imports))]
+#[cfg_attr(any(back_end = "threadless", back_end = "simulated"), allow(dead_code, unused_imports))]
 mod native;
 #[cfg(back_end = "portable")]
 pub mod portable;
+#[cfg(back_end = "simulated")]
+pub mod simulated;
 #[cfg(back_end = "threadless")]
 mod threadless;
 #[cfg(target_os = "linux")]
@@ -40,13 +42,15 @@ use linux as backend;
 use model as backend;
 #[cfg(back_end = "portable")]
 use portable as backend;
+#[cfg(back_end = "simulated")]
+use simulated as backend;
 #[cfg(back_end = "threadless")]
 use threadless as backend;
 
-#[cfg(all(target_os = "linux", not(back_end = "model")))]
+#[cfg(all(target_os = "linux", not(back_end = "portable")))]
+pub use backend::pi;
+#[cfg(all(target_os = "linux", back_end = "portable"))]
 pub use linux::pi;
-#[cfg(all(target_os = "linux", back_end = "model"))]
-pub use model::pi;
 #[cfg(target_os = "linux")]
 pub use timespec::Clock;
 
@@ -62,6 +66,9 @@ pub use backend::{
     Cell, UnsafeCell, allocate, assert_unshared, atomic, empty_cells, free, load_own,
 };
 
+// What only steers waiting, and orders nothing. loom need not explore it, but the simulator must see it.
+pub use backend::advisory;
+
 // Hints to the cache.
 pub use backend::{prefetch, prefetch_for_write};
 
@@ -76,7 +83,7 @@ pub use backend::{Lazy, array, const_static, lazy_static, thread_local};
 
 // Sizes and rates, which a model shrinks so as to reach what lies past them.
 pub(crate) use backend::{SPINS_PER_CLOCK_READ, spins_once};
-pub use backend::{long_run, one_in, table_length};
+pub use backend::{cores, long_run, one_in, table_length};
 
 /// A model leaves out bounded spins, which only repeat attempts that it has explored.
 pub(crate) const CAN_SPIN: bool = SPINS_PER_CLOCK_READ != 0;

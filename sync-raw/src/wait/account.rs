@@ -1,11 +1,10 @@
 //! Finds out by trying whether a way of spinning pays.
 
 use std::cell::Cell;
-use std::thread::LocalKey;
 use std::time::Duration;
 
 use super::times::{ALLOWANCE, SAVINGS};
-use crate::sys;
+use crate::sys::{self, advisory::LocalKey};
 
 /// The time that a way of spinning has saved, less what it has wasted.
 ///

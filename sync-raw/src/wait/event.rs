@@ -6,9 +6,10 @@ use super::account::Account;
 use super::spin;
 use super::times::{BRIEF_SPIN, REPLY, SLEEP};
 use super::yielding::{self, Look};
+use crate::sys;
 use crate::wait::Deadline;
 
-thread_local! {
+sys::advisory::thread_local! {
     // Constant and without destructors, so they are usable in allocators and in other destructors.
     static SPINNING: Cell<Account> = const { Cell::new(Account::EMPTY) };
     static YIELDING: Cell<Account> = const { Cell::new(Account::EMPTY) };

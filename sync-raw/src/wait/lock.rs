@@ -29,7 +29,7 @@ pub enum Approach {
     Polite,
 }
 
-thread_local! {
+sys::advisory::thread_local! {
     // Constant and without destructors, so they are usable in allocators and in other destructors.
     static ACCOUNT: Cell<Account> = const { Cell::new(Account::EMPTY) };
     /// If this thread finds a lock taken before then, it is under heavy contention.

@@ -25,7 +25,7 @@ const READS_PER_CREDIT: u16 = 64;
 /// Backing off pays only if collisions are more frequent than this.
 const READS_PER_COLLISION: u8 = 16;
 
-thread_local! {
+sys::advisory::thread_local! {
     // Constant and without destructors, so they are usable in allocators and in other destructors.
     static ACCOUNT: Cell<Account> = const { Cell::new(Account::EMPTY) };
     /// Each collision that closely follows another earns one wait by yielding, and so does a run of reads.

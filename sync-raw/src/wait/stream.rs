@@ -18,7 +18,7 @@ use crate::wait::Deadline;
 /// A yield during which so many items passed has given its time to others at the same end.
 const USEFUL: u64 = 64;
 
-thread_local! {
+sys::advisory::thread_local! {
     // Constant and without a destructor, so it is usable in allocators and in other destructors.
     static ACCOUNT: Cell<Account> = const { Cell::new(Account::EMPTY) };
 }

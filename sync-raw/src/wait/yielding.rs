@@ -17,7 +17,7 @@ struct Ban {
     length: Duration,
 }
 
-thread_local! {
+sys::advisory::thread_local! {
     // Constant and without a destructor, so it is usable in allocators and in other destructors.
     static BAN: Cell<Option<Ban>> = const { Cell::new(None) };
 }

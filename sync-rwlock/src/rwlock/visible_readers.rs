@@ -70,8 +70,8 @@ pub(super) struct VisibleReaders {
 /// tells them from another's. They order no memory, so loom need not explore them.
 struct Ids {
     /// Zero until one has been drawn.
-    first: std::sync::atomic::AtomicU64,
-    drawn: std::sync::atomic::AtomicU64,
+    first: sys::advisory::AtomicU64,
+    drawn: sys::advisory::AtomicU64,
 }
 
 /// Every write is a read-modify-write, so it passes on what earlier readers released.
@@ -109,8 +109,8 @@ impl VisibleReaders {
     const_fn! {
         const fn new() -> Self {
             let ids = Ids {
-                first: std::sync::atomic::AtomicU64::new(0),
-                drawn: std::sync::atomic::AtomicU64::new(0),
+                first: sys::advisory::AtomicU64::new(0),
+                drawn: sys::advisory::AtomicU64::new(0),
             };
             Self {
                 rows: sys::array![CachePadded::new(sys::array![Slot::new()])],

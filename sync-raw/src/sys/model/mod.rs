@@ -47,6 +47,12 @@ pub use plan::{Fences, Pace, Plan, Plans, WakeOrder};
 pub use signal::interrupt_after;
 pub use variant::{Choice, Variant};
 
+pub mod advisory {
+    pub use std::sync::atomic::{AtomicU16, AtomicU32, AtomicU64};
+    pub use std::thread::LocalKey;
+    pub use std::thread_local;
+}
+
 // A spin that fails changes nothing, so the attempt before it shows all that more would.
 pub(crate) const SPINS_PER_CLOCK_READ: usize = 0;
 
@@ -96,6 +102,10 @@ pub fn thread_address() -> NonZeroUsize {
 
 pub(crate) fn thread_identity() -> Option<(u32, usize)> {
     None
+}
+
+pub fn cores() -> NonZeroUsize {
+    NonZeroUsize::MIN
 }
 
 /// So short that a few threads collide in it and overflow it, on any machine.

@@ -10,6 +10,8 @@ use std::ptr::NonNull;
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::Instant;
 
+use once_cell::race::OnceNonZeroUsize;
+
 pub use crate::{
     real_array as array, real_lazy_static as lazy_static, real_static as const_static,
 };
@@ -22,6 +24,12 @@ pub(crate) use std::process::abort;
 pub use std::sync::atomic;
 pub use std::thread::yield_now;
 pub use std::thread_local;
+
+pub mod advisory {
+    pub use std::sync::atomic::{AtomicU16, AtomicU32, AtomicU64};
+    pub use std::thread::LocalKey;
+    pub use std::thread_local;
+}
 
 pub(crate) const SPINS_PER_CLOCK_READ: usize = 8;
 
@@ -58,9 +66,14 @@ pub fn implied_fence() {}
 #[inline]
 pub fn one_in(period: u8) -> bool {
     thread_local!(static PHASE: Cell<u32> = const { Cell::new(0) });
+    PHASE.with(|phase| advance_phase(phase, period))
+}
+
+#[inline]
+pub(super) fn advance_phase(phase: &Cell<u32>, period: u8) -> bool {
     // 2^32 times the sixteenth root of a half, which is far from any simple fraction.
-    let (phase, wraps) = PHASE.get().overflowing_add(0xf525_7d15 / u32::from(period));
-    PHASE.set(phase);
+    let (next, wraps) = phase.get().overflowing_add(0xf525_7d15 / u32::from(period));
+    phase.set(next);
     wraps
 }
 
@@ -68,6 +81,13 @@ pub fn one_in(period: u8) -> bool {
 pub fn thread_address() -> NonZeroUsize {
     thread_local!(static ANCHOR: u8 = const { 0 });
     ANCHOR.with(|anchor| NonNull::from(anchor).addr())
+}
+
+/// How many threads can run at once. The first call may open files.
+#[inline]
+pub fn cores() -> NonZeroUsize {
+    static CORES: OnceNonZeroUsize = OnceNonZeroUsize::new();
+    CORES.get_or_init(|| std::thread::available_parallelism().unwrap_or(NonZeroUsize::MIN))
 }
 
 /// The length of a table that is sized for the machine.

@@ -25,7 +25,7 @@ pub(crate) fn wait(
         FutexWord::Whole(word) => word.load(Relaxed) == expected,
         FutexWord::UpperHalf(word) => word.load(Relaxed) >> u32::BITS == u64::from(expected),
     };
-    Ok(table::wait(address(word), is_unchanged, deadline))
+    Ok(table::wait(word.address(), is_unchanged, deadline))
 }
 
 /// Returns how many threads were woken.
@@ -35,14 +35,7 @@ pub(crate) fn wake(word: FutexWord<'_>, scope: Scope, at_most: u32) -> Result<us
     if scope == Scope::Machine {
         return crate::sys::linux::futex::wake(word, scope, at_most);
     }
-    Ok(table::wake(address(word), at_most as usize))
-}
-
-fn address(word: FutexWord<'_>) -> usize {
-    match word {
-        FutexWord::Whole(word) => ptr::from_ref(word).addr(),
-        FutexWord::UpperHalf(word) => ptr::from_ref(word).addr(),
-    }
+    Ok(table::wake(word.address(), at_most as usize))
 }
 
 /// Wakes a sleeper on a word that may be gone by now.
@@ -51,7 +44,7 @@ pub(crate) struct Waker(usize);
 
 impl Waker {
     pub(crate) fn new(word: &AtomicU32) -> Self {
-        Self(address(FutexWord::Whole(word)))
+        Self(ptr::from_ref(word).addr())
     }
 
     /// A signal handler inside the table is told that it found the sleeper. Otherwise it would go on to

@@ -1,0 +1,169 @@
+//! A machine in virtual time, chosen by `--cfg sync_kit_simulated`. This only reports each step of an
+//! algorithm to a [`Simulator`], whose threads are coroutines on one thread of the system.
+
+pub mod atomic;
+mod cell;
+pub(crate) mod futex;
+mod locals;
+#[cfg(target_os = "linux")]
+pub mod pi;
+
+use std::num::NonZeroUsize;
+use std::ptr::NonNull;
+use std::sync::LazyLock;
+use std::time::{Duration, Instant};
+
+pub use cell::{Cell, empty_cells};
+pub use locals::{Lazy, LocalKey};
+
+pub use super::native::*;
+use crate::sys::Waited;
+pub use crate::{
+    simulated_static as const_static, simulated_static as lazy_static,
+    simulated_thread_local as thread_local,
+};
+
+pub mod advisory {
+    pub use super::atomic::{AtomicU16, AtomicU32, AtomicU64};
+    pub use super::{LocalKey, thread_local};
+}
+
+/// What a thread is about to do at an address.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Access {
+    Load,
+    Store,
+    /// An atomic read-modify-write, whether or not it changes anything.
+    Update,
+    Prefetch,
+    PrefetchForWrite,
+}
+
+/// What takes time without touching memory.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Step {
+    Fence,
+    Pause,
+    Yield,
+    ReadClock,
+}
+
+/// Any of these may run other threads before it returns.
+pub trait Simulator {
+    /// Returns at the moment when the access takes effect.
+    fn access(&self, address: usize, access: Access);
+    fn step(&self, step: Step);
+    fn wait(
+        &self,
+        address: usize,
+        is_unchanged: &dyn Fn() -> bool,
+        limit: Option<Duration>,
+    ) -> Waited;
+    /// Returns how many were asleep.
+    fn wake(&self, address: usize, at_most: usize) -> usize;
+    /// The running thread's clock.
+    fn elapsed(&self) -> Duration;
+    /// A small number for the running thread.
+    fn thread(&self) -> usize;
+    fn cores(&self) -> NonZeroUsize;
+}
+
+std::thread_local! {
+    static SIMULATOR: std::cell::Cell<Option<NonNull<dyn Simulator>>> = const { std::cell::Cell::new(None) };
+}
+
+/// Runs `simulation`, with statics and thread-locals of its own. No lock may outlive it.
+///
+/// # Panics
+///
+/// Inside another.
+pub fn run_on<R>(simulator: &(impl Simulator + 'static), simulation: impl FnOnce() -> R) -> R {
+    struct End;
+
+    impl Drop for End {
+        fn drop(&mut self) {
+            locals::clear();
+            SIMULATOR.set(None);
+        }
+    }
+
+    assert!(SIMULATOR.get().is_none(), "a simulation is running already");
+    SIMULATOR.set(Some(NonNull::from(simulator as &dyn Simulator)));
+    let _end = End;
+    simulation()
+}
+
+#[inline]
+fn with<R>(call: impl FnOnce(&dyn Simulator) -> R) -> R {
+    let simulator = SIMULATOR.get().expect("this build's locks work only inside a simulation");
+    // SAFETY: it is set only while `run_on` borrows it.
+    call(unsafe { simulator.as_ref() })
+}
+
+#[inline]
+fn access<T>(place: &T, access: Access) {
+    with(|simulator| simulator.access(std::ptr::from_ref(place).addr(), access));
+}
+
+pub const THREAD_LOCALS_STAY: bool = true;
+
+pub fn now() -> Instant {
+    with(|simulator| simulator.step(Step::ReadClock));
+    free_now()
+}
+
+fn free_now() -> Instant {
+    static START: LazyLock<Instant> = LazyLock::new(Instant::now);
+    *START + with(|simulator| simulator.elapsed())
+}
+
+pub fn nanos() -> u64 {
+    with(|simulator| simulator.step(Step::ReadClock));
+    with(|simulator| simulator.elapsed()).as_nanos() as u64
+}
+
+pub fn spin_loop() {
+    with(|simulator| simulator.step(Step::Pause));
+}
+
+pub fn yield_now() {
+    with(|simulator| simulator.step(Step::Yield));
+}
+
+pub fn prefetch(address: usize) {
+    with(|simulator| simulator.access(address, Access::Prefetch));
+}
+
+pub fn prefetch_for_write(address: usize) {
+    with(|simulator| simulator.access(address, Access::PrefetchForWrite));
+}
+
+pub fn load_own(word: &atomic::AtomicU32) -> u32 {
+    word.load(atomic::Ordering::Relaxed)
+}
+
+/// As on Linux.
+pub fn light_fence() {}
+
+pub fn needs_rechecks() -> bool {
+    true
+}
+
+pub fn one_in(period: u8) -> bool {
+    thread_local! {
+        static PHASE: std::cell::Cell<u32> = const { std::cell::Cell::new(0) };
+    }
+    PHASE.with(|phase| advance_phase(phase, period))
+}
+
+pub fn cores() -> NonZeroUsize {
+    with(|simulator| simulator.cores())
+}
+
+pub fn thread_address() -> NonZeroUsize {
+    NonZeroUsize::MIN.saturating_add(with(|simulator| simulator.thread()))
+}
+
+pub(crate) fn thread_identity() -> Option<(u32, usize)> {
+    None
+}
