@@ -16,6 +16,8 @@ pub enum Need {
 
 #[derive(Default)]
 pub struct Line {
+    /// In order of first use.
+    pub number: usize,
     /// A bit for each core that has it.
     holders: u128,
     is_owned: bool,
@@ -28,6 +30,10 @@ pub struct Line {
 }
 
 impl Line {
+    pub fn new(number: usize) -> Self {
+        Self { number, ..Self::default() }
+    }
+
     pub fn serves(&self, core: usize, need: Need) -> bool {
         self.holders & 1 << core != 0 && (self.is_owned || need == Need::Read)
     }

@@ -4,6 +4,7 @@
 use std::cell::{Cell, RefCell, RefMut};
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
+use std::mem::ManuallyDrop;
 use std::num::NonZeroUsize;
 use std::ptr::NonNull;
 use std::rc::Rc;
@@ -44,6 +45,8 @@ struct Core {
 
 pub struct Engine {
     machine: Machine,
+    /// The least time that a miss takes to reach a line's holders.
+    lookahead: Picos,
     cores: Vec<Core>,
     /// `None` while setting up and checking, which take no time.
     running: Cell<Option<usize>>,
@@ -58,6 +61,7 @@ impl Engine {
         assert!(threads <= machine.cores.min(128), "each thread needs a core");
         Rc::new(Self {
             machine,
+            lookahead: picos(machine.near * (1.0 - JITTER) / 2.0),
             cores: (0..threads).map(|_| Core::default()).collect(),
             running: Cell::new(None),
             agenda: RefCell::default(),
@@ -82,7 +86,7 @@ impl Engine {
             })
         };
         // After a panic the others are leaked, since their guards could not unlock.
-        let mut threads = std::mem::ManuallyDrop::new((0..self.cores.len()).map(spawn).collect::<Vec<_>>());
+        let mut threads = ManuallyDrop::new((0..self.cores.len()).map(spawn).collect::<Vec<_>>());
         let mut results: Vec<_> = threads.iter().map(|_| None).collect();
         while let Some(Reverse((time, index))) = { self.agenda.borrow_mut().pop() } {
             let core = &self.cores[index];
@@ -95,7 +99,7 @@ impl Engine {
         }
         self.running.set(None);
         let results = results.into_iter().collect::<Option<_>>().expect("a thread sleeps for ever");
-        drop(std::mem::ManuallyDrop::into_inner(threads));
+        drop(ManuallyDrop::into_inner(threads));
         results
     }
 
@@ -105,6 +109,11 @@ impl Engine {
         let hidden = core.overlap.get().min(picos(nanos));
         core.overlap.update(|overlap| overlap - hidden);
         core.clock.update(|clock| clock + picos(nanos) - hidden);
+    }
+
+    /// Charges the running thread for a branch that it did not foresee.
+    pub fn mispredict(&self) {
+        self.spend(self.machine.costs.misprediction);
     }
 
     /// Runs the threads that are behind the running one.
@@ -149,7 +158,9 @@ impl Engine {
     }
 
     fn line(&self, address: usize) -> RefMut<'_, Line> {
-        RefMut::map(self.lines.borrow_mut(), |lines| lines.entry(address / LINE).or_default())
+        RefMut::map(self.lines.borrow_mut(), |lines| {
+let number = lines.len();
+lines.entry(address / LINE).or_insert_with(|| Line::new(number))})
     }
 
     /// Queues a miss. Returns when it reaches the line's holders, and when it is over.
@@ -160,9 +171,19 @@ impl Engine {
         [line.idle_at - latency / 2, line.idle_at]
     }
 
+    /// Whether no thread that is behind can take the line away by `time`. That saves most switches.
+    fn is_sure_hit(&self, address: usize, need: Need, time: Picos) -> bool {
+        let next = self.agenda.borrow().peek().map_or(time, |&Reverse((next, _))| next.min(time));
+        let line = self.line(address);
+        time - next < self.lookahead && line.idle_at < next && line.serves(self.index(), need)
+    }
+
     /// Returns when the running thread has the line, and how long it has waited.
     fn fetch(&self, address: usize, need: Need) -> Picos {
         let (index, start) = (self.index(), self.core().clock.get());
+        if self.is_sure_hit(address, need, start) {
+            return 0;
+        }
         self.reach(start);
         let mut line = self.line(address);
         if !line.serves(index, need) {
@@ -274,6 +295,10 @@ impl Simulator for Engine {
 
     fn thread(&self) -> usize {
         self.running.get().unwrap_or(self.cores.len())
+    }
+
+    fn line_number(&self, address: usize) -> usize {
+        self.line(address).number
     }
 
     fn cores(&self) -> NonZeroUsize {

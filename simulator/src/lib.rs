@@ -17,6 +17,8 @@ cfg_select! {
         mod heap;
         pub mod report;
         mod studies;
+        #[cfg(test)]
+        mod tests;
         mod turn;
         mod validation;
         mod workloads;

@@ -11,6 +11,8 @@ pub struct Costs {
     pub plain: f64,
     /// An atomic read-modify-write of such a line, or a fence.
     pub atomic: f64,
+    /// A branch that was not foreseen.
+    pub misprediction: f64,
     /// `pause`.
     pub pause: f64,
     /// Reading the clock.

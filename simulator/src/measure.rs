@@ -77,6 +77,13 @@ fn transfer() -> f64 {
     })
 }
 
+/// A branch that goes either way at random is mispredicted half of the time.
+fn misprediction() -> f64 {
+    let mut rng = fastrand::Rng::with_seed(0);
+    let mut branch = |below| time(100_000, || if rng.u8(..) < black_box(below) { black_box(()) });
+    2.0 * (branch(128) - branch(0))
+}
+
 fn costs() -> Costs {
     let words = [const { AtomicU64::new(0) }; 8];
     let copy = || (0..4).for_each(|at| words[at].store(words[at + 4].load(Relaxed), Relaxed));
@@ -86,6 +93,7 @@ fn costs() -> Costs {
     Costs {
         plain: time(100_000, copy) / 8.0,
         atomic: time(100_000, || _ = black_box(words[0].fetch_add(1, Relaxed))),
+        misprediction: misprediction(),
         pause: time(10_000, spin_loop),
         clock: time(10_000, || _ = black_box(Instant::now())),
         memory: memory(),

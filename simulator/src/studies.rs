@@ -24,6 +24,11 @@ pub const TICKET: Brand = baseline("textbook ticket");
 pub const MCS: Brand = Brand { name: "textbook MCS", ..brand::PARKING_LOT };
 pub const COUNTED: Brand = baseline("counted rwlock");
 
+const READS_WORKING: Mix =
+    mix::NO_WRITES.working("no-writes-working", "no writes, 100 ns hold, 300 ns gap");
+const ONE_IN_1_000_WORKING: Mix =
+    mix::ONE_IN_1_000.working("1-in-1000-working", "1 write in 1,000, 100 ns hold, 300 ns gap");
+
 pub type Run = Box<dyn Fn(Turn) -> Sample + Sync>;
 
 /// One type under one load.
@@ -69,8 +74,10 @@ pub fn all() -> Vec<Study> {
     let mut all = Vec::new();
     let loads = |names: &'static [&str]| load::ALL.iter().copied().filter(|load| names.contains(&load.name));
     for load in loads(&["0/0", "30ns/150ns", "30ns/2us", "3us/3us", "mixed"]) {
+        // Chance would decide how many of the rare long holds a shorter window has.
+        let micros = if load.name == "mixed" { 8 * SLEEPING } else { SLEEPING };
         all.push(
-            study!("Mutex", "locks", load.name, load.caption, SLEEPING)
+            study!("Mutex", "locks", load.name, load.caption, micros)
                 .enter(SYNC_KIT, move |turn| contend::<Mutex<()>>(load, turn))
                 .enter(FUTEX_MUTEX, move |turn| contend::<FutexMutex>(load, turn)),
         );
@@ -109,7 +116,10 @@ pub fn all() -> Vec<Study> {
     let counted = |load: Mix| move |turn| mix::<CountedRwLock>(load, turn);
     for (load, micros) in [
         (mix::NO_WRITES, 400),
+        (READS_WORKING, SLEEPING),
+        (mix::ONE_IN_100_000, 1_500),
         (mix::ONE_IN_1_000, 2_000),
+        (ONE_IN_1_000_WORKING, SLEEPING),
         (mix::PERCENT_1, SLEEPING),
         (mix::PERCENT_12_WORKING, SLEEPING),
     ] {

@@ -50,6 +50,11 @@ impl Worker {
         self.engine.compute(nanos.into());
     }
 
+    /// Call on taking the less likely side of a random choice.
+    pub fn mispredict(&self) {
+        self.engine.mispredict();
+    }
+
     /// Returns once the other threads have done all that comes before this moment.
     pub fn catch_up(&self) {
         self.engine.catch_up();

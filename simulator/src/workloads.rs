@@ -141,6 +141,9 @@ pub fn mix<L: Shared>(mix: Mix, turn: Turn) -> Sample {
             let rng = &mut worker.rng;
             let (hold, gap) = self.mix.work.map_or((0, 0), |work| (work.hold.draw(rng), work.gap.draw(rng)));
             let is_write = self.mix.draws_write(rng);
+            if is_write {
+                worker.mispredict();
+            }
             let section = || {
                 worker.end_wait();
                 let before = self.writes.get();

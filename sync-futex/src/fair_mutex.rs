@@ -84,7 +84,7 @@ impl RawFairMutex {
     /// Stops early if there is a queue.
     fn spin(&self, deadline: Deadline) -> bool {
         let mut holds = false;
-        self.word.spin(deadline, |word| {
+        self.word.spin(wait::Idling::Sleep, deadline, |word| {
             holds = !word.is_held() && self.try_acquire();
             holds || !self.waiters.is_empty()
         });

@@ -11,7 +11,7 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use crate::const_fn;
 use crate::sys::advisory;
 use crate::sys::atomic::AtomicU16;
-use crate::wait::{self, Deadline};
+use crate::wait::{self, Crowd, Deadline, Idling};
 
 const FREE: u16 = 0;
 const HELD: u16 = 1;
@@ -58,8 +58,14 @@ impl LockWord {
 
     /// Repeats `attempt` for as long as that is likely to pay.
     #[inline]
-    pub fn spin(&self, deadline: Deadline, mut attempt: impl FnMut(&Self) -> bool) -> bool {
-        wait::for_busy_lock(deadline, || self.releases.load(Relaxed) as u8, |_| attempt(self))
+    pub fn spin(
+        &self,
+        idling: Idling,
+        deadline: Deadline,
+        mut attempt: impl FnMut(&Self) -> bool,
+    ) -> bool {
+        let releases = || self.releases.load(Relaxed) as u8;
+        wait::for_busy_lock(Crowd::around(self, idling), deadline, releases, |_| attempt(self))
     }
 }
 

@@ -3,7 +3,7 @@
 use crate::hooks::{self, Tag};
 use crate::lock_word::LockWord;
 use crate::raw_mutex::GuardState;
-use crate::wait::Deadline;
+use crate::wait::{Crowd, Deadline, Idling};
 use crate::{const_fn, raw_mutex, sys};
 
 macro_rules! test_and_set_lock {
@@ -88,11 +88,12 @@ test_and_set_lock! {
 
 #[cold]
 fn spin(word: &LockWord, attempt: impl Fn(&LockWord) -> bool) {
-    if word.spin(Deadline::NEVER, &attempt) {
+    if word.spin(Idling::Spin, Deadline::NEVER, &attempt) {
         return;
     }
     hooks::about_to_block();
-    while !attempt(word) {
+    let (crowd, look) = (Crowd::around(word, Idling::Spin), || attempt(word));
+    while !(if crowd.has_gathered() { crowd.in_slot(Deadline::NEVER, look) } else { look() }) {
         sys::yield_now();
     }
 }

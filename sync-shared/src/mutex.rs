@@ -18,7 +18,7 @@ use std::time::{Duration, Instant};
 use std::{fmt, ptr};
 
 use lock_api::GuardNoSend;
-use sync_raw::internal::wait::{self, Deadline};
+use sync_raw::internal::wait::{self, Crowd, Deadline, Idling};
 
 use crate::header::Kind;
 use crate::holdings::Hold;
@@ -119,7 +119,8 @@ impl State {
             }
             attempt != Attempt::Busy
         };
-        if wait::for_busy_lock(deadline, || self.releases.load(Relaxed) as u8, is_over) {
+        let crowd = Crowd::around(self, Idling::Sleep);
+        if wait::for_busy_lock(crowd, deadline, || self.releases.load(Relaxed) as u8, is_over) {
             return attempt;
         }
         // SAFETY: the caller's promise is the same.

@@ -48,7 +48,12 @@ pub(crate) fn wait_until(place: Place, mut is_done: impl FnMut() -> bool) -> Swi
         while !is_done() {
             let before = sys::now();
             sys::yield_now();
-            switches = switches + Switches((sys::now() - before > times::YIELD).into());
+            if sys::now() - before > times::YIELD {
+                switches = switches + Switches(1);
+            } else if wait::spin(times::YIELD, Deadline::NEVER, &mut is_done) {
+                // Nobody else wanted the CPU, so the next yield can wait.
+                break;
+            }
         }
     }
     switches

@@ -10,6 +10,9 @@ pub struct Pinned {
 
 impl Pinned {
     /// Counts round and round the CPUs that the thread may use.
+    ///
+    /// # Panics
+    /// If the kernel refuses.
     pub fn to_nth_cpu(index: usize) -> Self {
         let allowed = sched_getaffinity(None).expect("sched_getaffinity");
         let cpus: Vec<_> = (0..CpuSet::MAX_CPU).filter(|&cpu| allowed.is_set(cpu)).collect();

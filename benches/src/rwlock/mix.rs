@@ -24,6 +24,12 @@ pub struct Work {
 }
 
 impl Mix {
+    /// The same share of writes, with a hold of 100 ns and a gap of 300 ns.
+    pub const fn working(self, name: &'static str, caption: &'static str) -> Self {
+        let work = Work { hold: Length::Exactly(100), gap: Length::Around(300) };
+        Self { name, caption, work: Some(work), ..self }
+    }
+
     /// One multiplication and a comparison: a division would cost as much as a read does.
     #[inline(always)]
     pub fn draws_write(&self, rng: &mut Rng) -> bool {
@@ -42,9 +48,5 @@ pub const PERCENT_1: Mix = mix("1-in-100", "1% writes", 0.01);
 pub const PERCENT_10: Mix = mix("10-in-100", "10% writes", 0.1);
 pub const PERCENT_12: Mix = mix("12-in-100", "12% writes", 0.12);
 pub const PERCENT_50: Mix = mix("50-in-100", "50% writes", 0.5);
-pub const PERCENT_12_WORKING: Mix = Mix {
-    name: "12-in-100-working",
-    caption: "12% writes, 100 ns hold, 300 ns gap",
-    work: Some(Work { hold: Length::Exactly(100), gap: Length::Around(300) }),
-    ..PERCENT_12
-};
+pub const PERCENT_12_WORKING: Mix =
+    PERCENT_12.working("12-in-100-working", "12% writes, 100 ns hold, 300 ns gap");

@@ -7,7 +7,7 @@ use sync_raw::internal::sys;
 use sync_raw::internal::sys::atomic::fence;
 use sync_raw::internal::wait::futex::{Futex, Recheck, Refused, Scope, Waited};
 use sync_raw::internal::wait::grace::Grace;
-use sync_raw::internal::wait::{self, Approach, Deadline, times};
+use sync_raw::internal::wait::{self, Approach, Crowd, Deadline, Idling, times};
 
 use super::RawMutex;
 use super::queue::{
@@ -59,9 +59,10 @@ pub(super) fn spin(
         };
         holds || is_futile()
     };
+    let crowd = Crowd::around(mutex, Idling::Sleep);
     match length {
-        Spin::Collision => wait::after_collision(deadline, || releases(look()), is_over),
-        Spin::Whole => wait::for_busy_lock(deadline, || releases(look()), is_over),
+        Spin::Collision => wait::after_collision(crowd, deadline, || releases(look()), is_over),
+        Spin::Whole => wait::for_busy_lock(crowd, deadline, || releases(look()), is_over),
     };
     holds
 }

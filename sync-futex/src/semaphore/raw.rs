@@ -25,7 +25,7 @@ use sync_raw::internal::sys::atomic::{AtomicBool, AtomicU64, fence};
 use sync_raw::internal::sys::{Cell, advisory};
 use sync_raw::internal::wait::futex::Recheck;
 use sync_raw::internal::wait::grace::{self, Grace};
-use sync_raw::internal::wait::{self, Deadline, times};
+use sync_raw::internal::wait::{self, Crowd, Deadline, Idling, times};
 
 use crate::wait_queue::{Delivery, End, Locked, Place, Verdict, WaitQueue};
 
@@ -80,15 +80,22 @@ pub(super) struct RawSemaphore {
 /// The offer that is open, if any. It changes only with the queue locked.
 struct Offer {
     end: Cell<Option<Deadline>>,
+    /// Until then, after an offer has been taken, nobody asks for another.
+    respite: Cell<Option<Deadline>>,
     /// Counts the calls that have ended. Outside the lock it is only a hint.
     ended: advisory::AtomicU32,
 }
 
-// SAFETY: the cell is used only with the queue locked.
+// SAFETY: the cells are used only with the queue locked.
 unsafe impl Sync for Offer {}
 impl RefUnwindSafe for Offer {}
 
 impl Offer {
+    /// With the queue locked: whether a waiter that has lost may ask for one.
+    fn is_due(&self, starves_at: Deadline) -> bool {
+        self.respite.get().map_or(starves_at, |end| end.max(starves_at)).has_passed()
+    }
+
     /// Returns whether one was open.
     fn close(&self, _: &Locked<'_, Request>) -> bool {
         self.end.take().inspect(|_| _ = self.ended.fetch_add(1, Relaxed)).is_some()
@@ -100,7 +107,7 @@ impl RawSemaphore {
         #[track_caller]
         pub(super) const fn new(permits: usize, order: Order) -> Self {
             assert!(permits <= MAX_PERMITS, "a semaphore cannot hold more than MAX_PERMITS");
-            let offer = Offer { end: Cell::new(None), ended: advisory::AtomicU32::new(0) };
+            let offer = Offer { end: Cell::new(None), respite: Cell::new(None), ended: advisory::AtomicU32::new(0) };
             Self { state: AtomicU64::new(bits(permits)), waiters: WaitQueue::new(), is_unsettled: AtomicBool::new(false), offer, order }
         }
     }
@@ -190,7 +197,8 @@ impl RawSemaphore {
     fn acquire_contended(&self, count: usize, deadline: Deadline) -> bool {
         assert!(count <= MAX_PERMITS, "no semaphore can ever have more than MAX_PERMITS to give");
         let releases = || (self.state.load(Relaxed) / ONE_RELEASE) as u8;
-        if wait::after_collision(deadline, releases, |_| self.attempt(count))
+        let crowd = Crowd::around(self, Idling::Sleep);
+        if wait::after_collision(crowd, deadline, releases, |_| self.attempt(count))
             || self.try_acquire(count)
         {
             return true;
@@ -203,16 +211,17 @@ impl RawSemaphore {
         let starves_at = Deadline::after(times::STARVATION);
         let (mut end, mut losses) = (End::Back, 0);
         while !deadline.has_passed() {
+            let queue = self.waiters.lock();
             let wants_handoff = Cell::new(
-                self.order == Order::Strict || end == End::Front && starves_at.has_passed(),
+                self.order == Order::Strict || end == End::Front && self.offer.is_due(starves_at),
             );
             let grace = match self.order {
                 Order::Barging => Grace::after(losses),
                 Order::Strict => Grace::Long,
             };
             let request = Request { count, starves_at, end, wants_handoff, grace };
-            let (was_picked, request) = (self.waiters.lock())
-                .join(end, request, |queue, place| self.await_signal(queue, place, deadline));
+            let (was_picked, request) =
+                queue.join(end, request, |queue, place| self.await_signal(queue, place, deadline));
             if !was_picked {
                 return false;
             }
@@ -260,6 +269,8 @@ impl RawSemaphore {
             && self.state.try_update(Acquire, Relaxed, take).is_ok()
             && self.offer.close(&queue);
         if holds {
+            // In a long queue every waiter starves. Hand-offs back to back would let in one for each wake.
+            self.offer.respite.set(Some(Deadline::after(times::RESPITE)));
             self.settle(queue);
         } else {
             drop(queue);
@@ -312,7 +323,7 @@ impl RawSemaphore {
             queue.pick(|head| {
                 let fits = free(seen).saturating_sub(promised) >= head.count;
                 // Others can keep the count too low for the head ever to be woken.
-                let is_overtaken = !fits && promised == 0 && head.starves_at.has_passed();
+                let is_overtaken = !fits && promised == 0 && self.offer.is_due(head.starves_at);
                 // Permits that are kept for one behind it would be out of a woken waiter's reach.
                 let is_shut_out = head.end == End::Front && seen & RESERVED != 0;
                 if is_overtaken || is_shut_out {

@@ -8,6 +8,7 @@ use std::cell::Cell;
 use std::time::{Duration, Instant};
 
 use super::account::Account;
+use super::crowd::Crowd;
 use super::spin::{self, pause, spin_batch};
 use super::times::{AFTER_BACK_OFF, BACK_OFF, BRIEF_SPIN, CONTENTION, LOCK_SLEEP, TAKE_OVER};
 use super::yielding;
@@ -45,6 +46,7 @@ pub fn for_lock(deadline: Deadline, mut attempt: impl FnMut() -> bool) -> bool {
 /// [`for_lock`], which backs off from heavy contention. `releases` is a wrapping count of the lock's unlocks.
 #[inline]
 pub fn for_busy_lock(
+    crowd: Crowd,
     deadline: Deadline,
     releases: impl Fn() -> u8,
     mut attempt: impl FnMut(Approach) -> bool,
@@ -52,19 +54,20 @@ pub fn for_busy_lock(
     if sys::spins_once() {
         return attempt(Approach::Polite);
     }
-    Collision::begin(deadline, releases, attempt)
-        .is_some_and(|mut collision| for_lock(deadline, || collision.look()))
+    Collision::begin(crowd, deadline, releases, attempt)
+        .is_some_and(|mut collision| booked(collision.briefly()) || collision.at_length())
 }
 
 /// The start of [`for_busy_lock`], for a thread that may only have collided with another.
 #[inline]
 pub fn after_collision(
+    crowd: Crowd,
     deadline: Deadline,
     releases: impl Fn() -> u8,
     attempt: impl FnMut(Approach) -> bool,
 ) -> bool {
-    Collision::begin(deadline, releases, attempt)
-        .is_some_and(|mut collision| spin_batch(|| collision.look()))
+    Collision::begin(crowd, deadline, releases, attempt)
+        .is_some_and(|mut collision| collision.briefly())
 }
 
 /// Notes that the first few spins have saved a sleep, if they have.
@@ -91,13 +94,14 @@ fn while_it_pays(deadline: Deadline, attempt: &mut dyn FnMut() -> bool) -> bool 
 
 /// One wait for a lock that may be busy.
 struct Collision<Releases, Attempt> {
+    crowd: Crowd,
     deadline: Deadline,
     releases: Releases,
     attempt: Attempt,
     tactic: Tactic,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 enum Tactic {
     /// Not under heavy contention, and has so many eager attempts left.
     Eager(usize),
@@ -107,22 +111,55 @@ enum Tactic {
     Watch { last: u8, losses: u8 },
     /// Has nothing left to decide.
     Persist,
+    /// One of a crowd, which looks only in its slot.
+    Book,
 }
 
 impl<Releases: Fn() -> u8, Attempt: FnMut(Approach) -> bool> Collision<Releases, Attempt> {
     /// Under loom there is no spinning.
     #[inline]
-    fn begin(deadline: Deadline, releases: Releases, attempt: Attempt) -> Option<Self> {
+    fn begin(
+        crowd: Crowd,
+        deadline: Deadline,
+        releases: Releases,
+        attempt: Attempt,
+    ) -> Option<Self> {
         sys::CAN_SPIN.then(|| {
             let (now, end) = (sys::now(), CONTENDED_UNTIL.get());
             CONTENDED_UNTIL.set(end.max(Some(now + CONTENTION)));
-            let tactic = if Some(now) < end {
+            let tactic = if crowd.has_gathered() {
+                Tactic::Book
+            } else if Some(now) < end {
                 Tactic::Begin
             } else {
                 Tactic::Eager(sys::SPINS_PER_CLOCK_READ)
             };
-            Self { deadline, releases, attempt, tactic }
+            Self { crowd, deadline, releases, attempt, tactic }
         })
+    }
+
+    #[inline]
+    fn briefly(&mut self) -> bool {
+        let is_over = spin_batch(|| self.tactic == Tactic::Book || self.look());
+        if self.tactic == Tactic::Book { self.in_slot() } else { is_over }
+    }
+
+    /// For a thread whose first looks have failed.
+    fn at_length(&mut self) -> bool {
+        if self.tactic == Tactic::Book {
+            false
+        } else if self.crowd.admits_spinner() {
+            while_it_pays(self.deadline, &mut || self.look())
+        } else {
+            self.in_slot()
+        }
+    }
+
+    #[cold]
+    fn in_slot(&mut self) -> bool {
+        let attempt = &mut self.attempt;
+        let look = || attempt(Approach::Eager) || spin_batch(|| attempt(Approach::Polite));
+        self.crowd.in_slot(self.deadline, look)
     }
 
     #[inline]
@@ -145,7 +182,7 @@ impl<Releases: Fn() -> u8, Attempt: FnMut(Approach) -> bool> Collision<Releases,
                 }
                 self.tactic = Tactic::Watch { last: now, losses: losses + u8::from(unlocks > 0) };
             }
-            Tactic::Eager(_) | Tactic::Persist => {}
+            Tactic::Eager(_) | Tactic::Persist | Tactic::Book => {}
         }
         (self.attempt)(Approach::Polite)
     }
@@ -154,6 +191,10 @@ impl<Releases: Fn() -> u8, Attempt: FnMut(Approach) -> bool> Collision<Releases,
     /// when a producer has filled its queue, must not be waited out.
     #[cold]
     fn back_off(&mut self) -> bool {
+        if !self.crowd.admits_spinner() {
+            self.tactic = Tactic::Book;
+            return false;
+        }
         let is_still_busy = BACK_OFF.into_iter().all(|span| {
             pause(span, self.deadline);
             let before = (self.releases)();
@@ -180,7 +221,8 @@ mod tests {
     fn approach_to_a_busy_lock() -> Option<Approach> {
         let (releases, mut seen) = (Cell::new(0_u8), None);
         let next = || releases.replace(releases.get().wrapping_add(10));
-        after_collision(Deadline::NEVER, next, |approach| seen.replace(approach).is_none());
+        let crowd = Crowd::around(&releases, crate::wait::Idling::Spin);
+        after_collision(crowd, Deadline::NEVER, next, |approach| seen.replace(approach).is_none());
         seen
     }
 

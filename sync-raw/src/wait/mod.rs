@@ -13,10 +13,13 @@
 //! | the other end of a queue | [`for_stream`] | waits as for an event, or for longer if that end has a waiter too |
 //! | an event | [`for_event`] | spins briefly and then yields, for longer if it has just woken somebody |
 //!
+//! Where many cores want one lock, they form a [`Crowd`], and look at it one after another.
+//!
 //! [`times`] has every tuned time, and [`grace`] limits how long a lock is kept for a waiter. The sleep
 //! itself is on a [`futex`], or on an [`EventCount`] or a [`Parker`] made of one.
 
 mod account;
+mod crowd;
 mod deadline;
 mod event;
 mod event_count;
@@ -31,11 +34,12 @@ pub mod times;
 mod yielding;
 
 pub use account::Account;
+pub use crowd::{Crowd, Idling};
 pub use deadline::Deadline;
 pub use event::{expect_reply, for_event};
 pub use event_count::{EventCount, HEARTBEAT, SharedEventCount, Ticket};
 pub use lock::{Approach, after_collision, for_busy_lock, for_lock};
 pub use parker::Parker;
-pub use rwlock::{as_reader, back_off_if_contended, for_rwlock, for_rwlock_if, note_reads};
+pub use rwlock::{as_reader, for_busy_rwlock, for_rwlock, note_reads};
 pub use spin::{pause, pause_briefly, spin, yield_until};
 pub use stream::{Stream, for_stream};

@@ -9,6 +9,7 @@ use std::cell::Cell;
 use std::time::{Duration, Instant};
 
 use super::account::Account;
+use super::crowd::Crowd;
 use super::spin::{self, pause};
 use super::times::{
     AFTER_BACK_OFF, BACK_OFF, BRIEF_SPIN, LOCK_SLEEP, RWLOCK_CONTENTION, STARVATION, VISIT,
@@ -20,6 +21,8 @@ use crate::wait::Deadline;
 const COLLISIONS: u8 = 8;
 /// Enough for each of several threads on one CPU to find the lock taken, and yield in its turn.
 const YIELDS: u8 = 8;
+/// In a crowd a thread tries so many times before it sleeps, since a sleeping writer stops all the rest.
+const SLOTS: u8 = 3;
 /// More than a thread that mostly sleeps gets between two long waits.
 const READS_PER_CREDIT: u16 = 64;
 /// Backing off pays only if collisions are more frequent than this.
@@ -40,20 +43,33 @@ sys::advisory::thread_local! {
 
 /// Returns whether `attempt` succeeded. If not, it is time to sleep.
 #[inline]
-pub fn for_rwlock(deadline: Deadline, attempt: impl FnMut() -> bool) -> bool {
-    for_rwlock_if(|| true, deadline, attempt)
+pub fn for_rwlock(deadline: Deadline, mut attempt: impl FnMut() -> bool) -> bool {
+    sys::CAN_SPIN
+        && (spin::spin(BRIEF_SPIN, deadline, &mut attempt)
+            || outlast_long_hold(deadline, &mut attempt))
 }
 
-/// The same, which goes beyond a brief spin only if that then `is_promising`.
+/// The same for a thread that has just met a writer, or is one. It backs off from heavy contention, and
+/// goes beyond a brief spin only if that then `is_promising`.
 #[inline]
-pub fn for_rwlock_if(
+pub fn for_busy_rwlock(
+    crowd: Crowd,
     is_promising: impl FnOnce() -> bool,
     deadline: Deadline,
     mut attempt: impl FnMut() -> bool,
 ) -> bool {
-    sys::CAN_SPIN
-        && (spin::spin(BRIEF_SPIN, deadline, &mut attempt)
-            || is_promising() && outlast_long_hold(deadline, &mut attempt))
+    if !sys::CAN_SPIN {
+        return false;
+    }
+    back_off_if_contended(deadline);
+    let has_gathered = crowd.has_gathered();
+    if !has_gathered && spin::spin_batch(&mut attempt) {
+        return true;
+    }
+    let slots = if has_gathered || !crowd.admits_spinner() { SLOTS } else { 0 };
+    (0..slots).any(|_| crowd.in_slot(deadline, || spin::spin_batch(&mut attempt)))
+        || spin::timed(BRIEF_SPIN, deadline, &mut attempt).0
+        || is_promising() && outlast_long_hold(deadline, &mut attempt)
 }
 
 fn outlast_long_hold(deadline: Deadline, attempt: &mut dyn FnMut() -> bool) -> bool {
@@ -81,12 +97,9 @@ pub fn as_reader<R>(sleep: impl FnOnce(Deadline) -> R) -> R {
     result
 }
 
-/// Call on meeting a writer, or as one. The lock keeps no count of its holders, so a thread cannot see
+/// The lock keeps no count of its holders, so a thread cannot see
 /// when the other has finished, and asks for more evidence of contention than a mutex does.
-pub fn back_off_if_contended(deadline: Deadline) {
-    if !sys::CAN_SPIN {
-        return;
-    }
+fn back_off_if_contended(deadline: Deadline) {
     let now = sys::now();
     let recent = RECENT.get().filter(|&(end, _)| now < end);
     let (end, count) = recent.unwrap_or((now + RWLOCK_CONTENTION, 0));

@@ -72,6 +72,8 @@ pub const RECHECK_GROWTH: u32 = 256;
 
 /// How long a waiter lets others overtake it before it asks for a hand-off.
 pub const STARVATION: Duration = micros(500);
+/// How long a semaphore's permits are anybody's after a hand-off.
+pub const RESPITE: Duration = micros(250);
 /// A reader that has not slept on an rwlock for this long asks at once.
 pub const VISIT: Duration = micros(250);
 /// How long a lock is kept for a waiter that has been called.
@@ -83,3 +85,12 @@ pub const LONG_GRACE: Duration = micros(128_000);
 pub const DRAIN: Duration = micros(4_000);
 /// A queue that stands still for this long is waiting for real work.
 pub const STALL: Duration = micros(100);
+
+/// How long a lock counts as crowded after the last sign of that.
+pub const CROWD: Duration = micros(1_000);
+/// The least time between two of a crowd's looks at its lock.
+pub const SLOT: Duration = nanos(750);
+/// A thread whose slot would be further off sleeps before it books one.
+pub const SHORT_BACKLOG: Duration = micros(24);
+/// No such sleep is longer, and no slot further off, so that a waiter gets to ask for a hand-off.
+pub const LONGEST_BACKLOG: Duration = micros(250);

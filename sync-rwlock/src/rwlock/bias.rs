@@ -86,33 +86,39 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     fn record_sample(&self, came: Came) {
         wait::note_reads(SAMPLING);
         let state = self.state.load(Relaxed);
-        let replace = |new| self.state.compare_exchange(state, new, Release, Relaxed).is_ok();
         if is_biased(state) {
             if state & CREDIT <= CREDIT - EARNINGS {
-                replace(state + EARNINGS);
+                let _ = self.state.compare_exchange(state, state + EARNINGS, Release, Relaxed);
             }
             return;
         }
         let reader = (VISIBLE_READERS.own_row() as u64 * ONE_ROW) % LAST_READER + ONE_ROW;
-        if state & !SAMPLE >= BALANCE_ZERO || state & LAST_READER == reader {
-            return;
-        }
-        if state & LAST_READER == 0 {
-            replace(state | reader);
-            return;
-        }
-        // A thin hold that outlives the start of the bias keeps the writer mutex until a writer
-        // revokes it. So a thin reader starts it, and gives the writer mutex up, unless there are
-        // so many that none may ever come.
-        if state & READ_SINCE_WRITE == 0 || came == Came::BesideOthers && readers(state) < 2 {
-            replace(readers(state) | READ_SINCE_WRITE | reader);
-            return;
-        }
-        let balance = BALANCE_ZERO + readers(state) + u64::from(came == Came::Thinly);
-        let id = VISIBLE_READERS.draw_id().to_bits() << ID_SHIFT;
-        // Its Release shows the id, and the last write, to those who find the bias.
-        if replace(BIASED | id | EARNINGS | balance) && came == Came::Thinly {
-            self.end_thin();
+        let mut id = None;
+        let mut record = |state: u64| {
+            if state & !SAMPLE >= BALANCE_ZERO || state & LAST_READER == reader {
+                return None;
+            } else if state & LAST_READER == 0 {
+                return Some(state | reader);
+            }
+            // A thin hold that outlives the start of the bias keeps the writer mutex until a writer
+            // revokes it. So a thin reader starts it, and gives the writer mutex up, unless there are
+            // so many that none may ever come.
+            if state & READ_SINCE_WRITE == 0 || came == Came::BesideOthers && readers(state) < 2 {
+                return Some(readers(state) | READ_SINCE_WRITE | reader);
+            }
+            let balance = BALANCE_ZERO + readers(state) + u64::from(came == Came::Thinly);
+            let id = id.get_or_insert_with(|| VISIBLE_READERS.draw_id()).to_bits() << ID_SHIFT;
+            Some(BIASED | id | EARNINGS | balance)
+        };
+        // It retries, since among many readers a single exchange would always fail.
+        let mut seen = state;
+        while let Some(new) = record(seen) {
+            // Release shows the id, and the last write, to those who find the bias.
+            match self.state.compare_exchange(seen, new, Release, Relaxed) {
+                Ok(_) if is_biased(new) && came == Came::Thinly => return self.end_thin(),
+                Ok(_) => return,
+                Err(newer) => seen = newer,
+            }
         }
     }
 

@@ -8,7 +8,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use sync_raw::internal::abort_on_unwind;
 use sync_raw::internal::wait::futex::Recheck;
 use sync_raw::internal::wait::grace::Grace;
-use sync_raw::internal::wait::{self, Deadline, times};
+use sync_raw::internal::wait::{self, Crowd, Deadline, Idling, times};
 
 use super::raw::{RawRwLock, too_many_readers};
 use super::release::Fairness;
@@ -47,8 +47,8 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     #[cold]
     #[track_caller]
     pub(super) fn wait_to_read_as(&self, kind: Read, deadline: Deadline) -> bool {
-        wait::back_off_if_contended(deadline);
-        if wait::for_rwlock(deadline, || !kind.is_barred(self.view()) && self.enter(kind)) {
+        let attempt = || !kind.is_barred(self.view()) && self.enter(kind);
+        if wait::for_busy_rwlock(Crowd::around(self, Idling::Sleep), || true, deadline, attempt) {
             return true;
         }
         let mut period = times::RECHECK;

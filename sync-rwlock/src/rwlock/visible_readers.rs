@@ -64,6 +64,7 @@ pub(super) struct VisibleReaders {
     /// Filled from the front, each before the first claim in its row.
     owners: [AtomicUsize; ROWS],
     ids: CachePadded<Ids>,
+    drawn: CachePadded<sys::advisory::AtomicU64>,
 }
 
 /// Each copy of this crate has a table of its own. Its ids count up from a random number, by which it
@@ -71,7 +72,8 @@ pub(super) struct VisibleReaders {
 struct Ids {
     /// Zero until one has been drawn.
     first: sys::advisory::AtomicU64,
-    drawn: sys::advisory::AtomicU64,
+    /// More than have been drawn. It seldom changes, since every biased read looks at it.
+    bound: sys::advisory::AtomicU64,
 }
 
 /// Every write is a read-modify-write, so it passes on what earlier readers released.
@@ -110,29 +112,33 @@ impl VisibleReaders {
         const fn new() -> Self {
             let ids = Ids {
                 first: sys::advisory::AtomicU64::new(0),
-                drawn: sys::advisory::AtomicU64::new(0),
+                bound: sys::advisory::AtomicU64::new(0),
             };
             Self {
                 rows: sys::array![CachePadded::new(sys::array![Slot::new()])],
                 owners: sys::array![AtomicUsize::new(UNOWNED)],
                 ids: CachePadded::new(ids),
+                drawn: CachePadded::new(sys::advisory::AtomicU64::new(0)),
             }
         }
     }
 
     pub(super) fn draw_id(&self) -> BiasId {
-        let Ids { first, drawn } = &*self.ids;
+        let Ids { first, bound } = &*self.ids;
         let seed = || (ptr::from_ref(self).addr() as u64 ^ sys::nanos()).wrapping_mul(SCATTER);
         let start = || (seed() >> (u64::BITS - BiasId::BITS) | 1) * COLUMNS as u64;
         let _ = first.try_update(Relaxed, Relaxed, |first| (first == 0).then(start));
-        BiasId::from_bits(first.load(Relaxed) + drawn.fetch_add(1, Relaxed))
+        let earlier = self.drawn.fetch_add(1, Relaxed);
+        let raise = |bound| (bound <= earlier).then_some(2 * earlier + 1);
+        let _ = bound.try_update(Relaxed, Relaxed, raise);
+        BiasId::from_bits(first.load(Relaxed) + earlier)
     }
 
     /// Whether this copy of the crate drew `id`. It may be wrongly false unless the drawing is visible.
     #[inline]
     pub(super) fn has_drawn(&self, id: BiasId) -> bool {
         let first = self.ids.first.load(Relaxed);
-        first != 0 && id.0.wrapping_sub(first) & BiasId::MASK < self.ids.drawn.load(Relaxed)
+        first != 0 && id.0.wrapping_sub(first) & BiasId::MASK < self.ids.bound.load(Relaxed)
     }
 
     /// The index of this thread's row.

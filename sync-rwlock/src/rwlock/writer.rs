@@ -7,7 +7,7 @@
 
 use sync_futex::internal::Label;
 use sync_raw::internal::abort_on_unwind;
-use sync_raw::internal::wait::{self, Deadline};
+use sync_raw::internal::wait::{self, Crowd, Deadline, Idling};
 
 use super::raw::RawRwLock;
 use super::release::Fairness;
@@ -104,10 +104,10 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
         if self.overtake(mode) {
             return true;
         }
-        wait::back_off_if_contended(deadline);
+        let crowd = Crowd::around(self, Idling::Sleep);
         // Readers may overlap for ever, so it is no use to wait long for them without saying so.
         let is_worth_waiting = || !has_readers(self.view());
-        if wait::for_rwlock_if(is_worth_waiting, deadline, || self.overtake(mode)) {
+        if wait::for_busy_rwlock(crowd, is_worth_waiting, deadline, || self.overtake(mode)) {
             return true;
         }
         while !deadline.has_passed() {

@@ -108,6 +108,10 @@ pub fn cores() -> NonZeroUsize {
     NonZeroUsize::MIN
 }
 
+pub fn hash_key(address: usize) -> usize {
+    address
+}
+
 /// So short that a few threads collide in it and overflow it, on any machine.
 pub fn table_length(_: usize) -> usize {
     if Variant::WideTables.is_chosen() { 2 } else { 1 }

@@ -90,6 +90,12 @@ pub fn cores() -> NonZeroUsize {
     CORES.get_or_init(|| std::thread::available_parallelism().unwrap_or(NonZeroUsize::MIN))
 }
 
+/// What to hash for an address. A simulation must not depend on where things happen to be.
+#[inline]
+pub fn hash_key(address: usize) -> usize {
+    address
+}
+
 /// The length of a table that is sized for the machine.
 #[inline]
 pub fn table_length(wanted: usize) -> usize {

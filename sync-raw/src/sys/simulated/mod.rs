@@ -66,6 +66,8 @@ pub trait Simulator {
     /// A small number for the running thread.
     fn thread(&self) -> usize;
     fn cores(&self) -> NonZeroUsize;
+    /// A number for the cache line at `address`, which is the same in every run.
+    fn line_number(&self, address: usize) -> usize;
 }
 
 std::thread_local! {
@@ -158,6 +160,10 @@ pub fn one_in(period: u8) -> bool {
 
 pub fn cores() -> NonZeroUsize {
     with(|simulator| simulator.cores())
+}
+
+pub fn hash_key(address: usize) -> usize {
+    with(|simulator| simulator.line_number(address))
 }
 
 pub fn thread_address() -> NonZeroUsize {
