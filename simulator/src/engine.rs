@@ -6,6 +6,7 @@ use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
 use std::mem::ManuallyDrop;
 use std::num::NonZeroUsize;
+use std::panic::{self, AssertUnwindSafe};
 use std::ptr::NonNull;
 use std::rc::Rc;
 use std::time::Duration;
@@ -94,10 +95,11 @@ impl Engine {
                 core.due.set(None);
                 core.clock.set(time);
                 self.running.set(Some(index));
-                results[index] = threads[index].resume(()).as_return();
+                let outcome = panic::catch_unwind(AssertUnwindSafe(|| threads[index].resume(())));
+                self.running.set(None);
+                results[index] = outcome.unwrap_or_else(|payload| panic::resume_unwind(payload)).as_return();
             }
         }
-        self.running.set(None);
         let results = results.into_iter().collect::<Option<_>>().expect("a thread sleeps for ever");
         drop(ManuallyDrop::into_inner(threads));
         results
@@ -171,7 +173,7 @@ lines.entry(address / LINE).or_insert_with(|| Line::new(number))})
         [line.idle_at - latency / 2, line.idle_at]
     }
 
-    /// Whether no thread that is behind can take the line away by `time`. That saves most switches.
+    /// Whether no thread that is behind can take the line away by `time`, but for a prefetch. That saves most switches.
     fn is_sure_hit(&self, address: usize, need: Need, time: Picos) -> bool {
         let next = self.agenda.borrow().peek().map_or(time, |&Reverse((next, _))| next.min(time));
         let line = self.line(address);
@@ -201,7 +203,7 @@ lines.entry(address / LINE).or_insert_with(|| Line::new(number))})
         self.core().clock.get() - start
     }
 
-    /// It is dropped if the line is busy.
+    /// It is dropped if the line is busy. Unlike a miss, it takes the line from its holders at once.
     fn prefetch(&self, address: usize, need: Need) {
         let (index, now) = (self.index(), self.core().clock.get());
         self.reach(now);
@@ -297,8 +299,8 @@ impl Simulator for Engine {
         self.running.get().unwrap_or(self.cores.len())
     }
 
-    fn line_number(&self, address: usize) -> usize {
-        self.line(address).number
+    fn stable_address(&self, address: usize) -> usize {
+        self.line(address).number * LINE + address % LINE
     }
 
     fn cores(&self) -> NonZeroUsize {

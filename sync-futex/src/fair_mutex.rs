@@ -19,7 +19,8 @@ use crate::wait_queue::{Baton, Claim, End, Passed, Place, WaitQueue};
 /// From the moment a thread joins the queue, nobody who joins later gets in before it, unless it is
 /// away when its turn comes: an unlock waits 0.25 ms for a thread that is paused in a signal handler,
 /// say, which then goes first when it is back. Before it joins, a thread can be overtaken: it spins for
-/// some microseconds, or yields for up to 4 ms while a queue is being served quickly.
+/// some microseconds, or for up to 0.6 ms in a crowd of three or more cores, and it yields for up to 4 ms
+/// while a queue is being served quickly.
 ///
 /// A hand-over leaves the lock idle while the next thread wakes, so prefer
 /// [`Mutex`](crate::Mutex), which starves nobody either, unless the order matters.

@@ -11,7 +11,7 @@ macro_rules! test_and_set_lock {
         $(#[$doc])*
         ///
         /// It is unfair, and a waiter can starve. After some microseconds a waiter yields its CPU between
-        /// attempts. It never sleeps.
+        /// attempts, which in a crowd of cores are up to 0.25 ms apart. It never sleeps.
         ///
         /// Do not use a spin lock if the holder can block or be preempted for long, or among
         /// real-time threads of different priorities, where a yield never lets a lower-priority
@@ -93,7 +93,7 @@ fn spin(word: &LockWord, attempt: impl Fn(&LockWord) -> bool) {
     }
     hooks::about_to_block();
     let (crowd, look) = (Crowd::around(word, Idling::Spin), || attempt(word));
-    while !(if crowd.has_gathered() { crowd.in_slot(Deadline::NEVER, look) } else { look() }) {
+    while !(if crowd.has_gathered() { crowd.in_slots(1, Deadline::NEVER, look) } else { look() }) {
         sys::yield_now();
     }
 }

@@ -17,7 +17,7 @@ pub use word::Label;
 /// A mutual-exclusion lock that spins briefly, then sleeps, and starves nobody.
 ///
 /// It adds 8 bytes to `T`, never allocates, and does not poison. It calls the kernel only for a
-/// waiter that has spun in vain.
+/// waiter that has spun in vain, or is one of a crowd.
 ///
 /// ```
 /// # use sync_futex as sync_kit;
@@ -43,6 +43,8 @@ pub use word::Label;
 ///   longest sleeper among those of the highest real-time priority.
 /// - A waiter that has waited 0.5 ms and finds the lock taken asks for a *hand-off*. The next unlock
 ///   keeps the lock for it, so that no running thread can slip in between.
+/// - While three or more cores keep spinning for the lock, they take turns to look at it. That can add 0.3 ms
+///   before a wait begins to count.
 /// - One waiter asks at a time. Another that is starving sleeps again, behind the others.
 /// - The lock is kept for 0.25 ms. If the waiter has not come by then, because it is paused, has a low
 ///   priority or was left behind by a `fork`, anybody may take it. A waiter that has come too late six

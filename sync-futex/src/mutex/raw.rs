@@ -92,6 +92,14 @@ impl RawMutex {
         }
     }
 
+    /// For a thread that may have something in hand that others wait for.
+    #[inline]
+    pub(crate) fn acquire_urgently(&self) {
+        if !self.attempt() {
+            waiter::acquire_urgently(self);
+        }
+    }
+
     #[inline]
     pub(crate) fn release(&self) -> Woke {
         // The value that is stored must not depend on a load: on a Zen 3 that doubles the cost of a lock.

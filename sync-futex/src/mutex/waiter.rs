@@ -25,7 +25,17 @@ pub(super) fn acquire(mutex: &RawMutex) {
 /// Returns whether the caller holds the lock.
 #[cold]
 pub(super) fn acquire_until(mutex: &RawMutex, deadline: Deadline) -> bool {
-    spin(mutex, Spin::Whole, deadline, || false)
+    spin_or_sleep(mutex, Spin::Whole, deadline)
+}
+
+#[cold]
+pub(super) fn acquire_urgently(mutex: &RawMutex) {
+    spin_or_sleep(mutex, Spin::Urgent, Deadline::NEVER);
+}
+
+#[inline]
+fn spin_or_sleep(mutex: &RawMutex, length: Spin, deadline: Deadline) -> bool {
+    spin(mutex, length, deadline, || false)
         || sleep_until(mutex, deadline, Deadline::after(times::STARVATION), None)
 }
 
@@ -36,6 +46,8 @@ pub enum Spin {
     Collision,
     /// All that comes before a sleep.
     Whole,
+    /// The same, without waiting among a crowd.
+    Urgent,
 }
 
 /// The part of a wait in which the caller is not counted.
@@ -59,10 +71,13 @@ pub(super) fn spin(
         };
         holds || is_futile()
     };
-    let crowd = Crowd::around(mutex, Idling::Sleep);
+    let crowd =
+        Crowd::around(mutex, if length == Spin::Urgent { Idling::Never } else { Idling::Sleep });
     match length {
         Spin::Collision => wait::after_collision(crowd, deadline, || releases(look()), is_over),
-        Spin::Whole => wait::for_busy_lock(crowd, deadline, || releases(look()), is_over),
+        Spin::Whole | Spin::Urgent => {
+            wait::for_busy_lock(crowd, deadline, || releases(look()), is_over)
+        }
     };
     holds
 }

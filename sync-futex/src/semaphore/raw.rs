@@ -80,7 +80,7 @@ pub(super) struct RawSemaphore {
 /// The offer that is open, if any. It changes only with the queue locked.
 struct Offer {
     end: Cell<Option<Deadline>>,
-    /// Until then, after an offer has been taken, nobody asks for another.
+    /// Until then, after an offer has been taken, waiters are slow to ask for another.
     respite: Cell<Option<Deadline>>,
     /// Counts the calls that have ended. Outside the lock it is only a hint.
     ended: advisory::AtomicU32,
@@ -91,9 +91,9 @@ unsafe impl Sync for Offer {}
 impl RefUnwindSafe for Offer {}
 
 impl Offer {
-    /// With the queue locked: whether a waiter that has lost may ask for one.
-    fn is_due(&self, starves_at: Deadline) -> bool {
-        self.respite.get().map_or(starves_at, |end| end.max(starves_at)).has_passed()
+    /// For a thread that has the queue locked.
+    fn is_rested(&self) -> bool {
+        self.respite.get().is_none_or(Deadline::has_passed)
     }
 
     /// Returns whether one was open.
@@ -197,7 +197,8 @@ impl RawSemaphore {
     fn acquire_contended(&self, count: usize, deadline: Deadline) -> bool {
         assert!(count <= MAX_PERMITS, "no semaphore can ever have more than MAX_PERMITS to give");
         let releases = || (self.state.load(Relaxed) / ONE_RELEASE) as u8;
-        let crowd = Crowd::around(self, Idling::Sleep);
+        let idling = if self.order == Order::Strict { Idling::Never } else { Idling::Sleep };
+        let crowd = Crowd::around(self, idling);
         if wait::after_collision(crowd, deadline, releases, |_| self.attempt(count))
             || self.try_acquire(count)
         {
@@ -209,12 +210,17 @@ impl RawSemaphore {
             return true;
         }
         let starves_at = Deadline::after(times::STARVATION);
-        let (mut end, mut losses) = (End::Back, 0);
+        let (mut end, mut losses, mut asks_at) = (End::Back, 0, None);
         while !deadline.has_passed() {
-            let queue = self.waiters.lock();
-            let wants_handoff = Cell::new(
-                self.order == Order::Strict || end == End::Front && self.offer.is_due(starves_at),
-            );
+            let queue = match self.order {
+                Order::Barging => self.waiters.lock_among_crowd(),
+                Order::Strict => self.waiters.lock(),
+            };
+            let starves = end == End::Front && starves_at.has_passed();
+            // Only one respite puts a waiter off, since others may keep renewing it.
+            let respite = || self.offer.respite.get().unwrap_or(starves_at);
+            let asks = starves && asks_at.get_or_insert_with(respite).has_passed();
+            let wants_handoff = Cell::new(self.order == Order::Strict || asks);
             let grace = match self.order {
                 Order::Barging => Grace::after(losses),
                 Order::Strict => Grace::Long,
@@ -323,7 +329,10 @@ impl RawSemaphore {
             queue.pick(|head| {
                 let fits = free(seen).saturating_sub(promised) >= head.count;
                 // Others can keep the count too low for the head ever to be woken.
-                let is_overtaken = !fits && promised == 0 && self.offer.is_due(head.starves_at);
+                let is_overtaken = !fits
+                    && promised == 0
+                    && head.starves_at.has_passed()
+                    && self.offer.is_rested();
                 // Permits that are kept for one behind it would be out of a woken waiter's reach.
                 let is_shut_out = head.end == End::Front && seen & RESERVED != 0;
                 if is_overtaken || is_shut_out {

@@ -70,6 +70,13 @@ impl<P: Send> WaitQueue<P> {
 
     #[inline]
     pub fn lock(&self) -> Locked<'_, P> {
+        self.lock.acquire_urgently();
+        self.locked()
+    }
+
+    /// For a thread that has nothing in hand, and no place to lose.
+    #[inline]
+    pub fn lock_among_crowd(&self) -> Locked<'_, P> {
         self.lock.acquire();
         self.locked()
     }

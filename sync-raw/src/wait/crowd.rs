@@ -12,7 +12,7 @@
 //! | next slot | each booking; a slot that came to nothing | the earliest time that is free |
 //!
 //! Gates are in a table, since a lock has no room for one. They only delay attempts, and all in them lapses.
-//! So it does no harm that writes race, that locks share a gate, or that a plugin has other gates.
+//! So it costs only time that writes race, that locks share a gate, or that a plugin has other gates.
 
 use std::ptr;
 use std::sync::atomic::Ordering::Relaxed;
@@ -57,6 +57,8 @@ pub enum Idling {
     Sleep,
     /// For the locks that promise never to sleep.
     Spin,
+    /// It takes no part in crowds, since others may be waiting for it, or it must keep its place in an order.
+    Never,
 }
 
 /// Those who wait for one lock.
@@ -85,7 +87,10 @@ impl Crowd {
     /// Whether a waiter must book a slot.
     #[inline]
     pub fn has_gathered(self) -> bool {
-        sys::CAN_SPIN && self.crowded_until().load(Relaxed) != UNCROWDED && self.is_still_there()
+        sys::CAN_SPIN
+            && self.idling != Idling::Never
+            && self.crowded_until().load(Relaxed) != UNCROWDED
+            && self.is_still_there()
     }
 
     #[cold]
@@ -97,6 +102,9 @@ impl Crowd {
 
     /// For a thread that is about to spin at length. Returns false if it must book a slot instead.
     pub(super) fn admits_spinner(self) -> bool {
+        if self.idling == Idling::Never {
+            return true;
+        }
         let (spinners, now) = (&self.gate().spinners, sys::nanos());
         let thread = (scatter(sys::thread_address().get()) >> (u64::BITS - u16::BITS)) as u16;
         let seen = Spinners::from_bits(spinners.load(Relaxed));
@@ -111,32 +119,38 @@ impl Crowd {
         true
     }
 
-    /// Waits for a slot, and returns what `look` finds then.
+    /// Returns whether `look` succeeds in one of so many `slots`. All of them together take no longer than
+    /// [`LONGEST_BACKLOG`].
     #[cold]
-    pub fn in_slot(self, deadline: Deadline, look: impl FnOnce() -> bool) -> bool {
-        self.await_slot(deadline);
-        let start = sys::nanos();
-        look() || {
-            // The slower the line is, the further apart later slots are.
-            let spent = sys::nanos().saturating_sub(start).min(nanos(SHORT_BACKLOG) / 4);
-            self.gate().next_slot.fetch_add(spent + spent / 2, Relaxed);
-            false
-        }
+    pub fn in_slots(self, slots: u8, deadline: Deadline, mut look: impl FnMut() -> bool) -> bool {
+        let limit = deadline.min(Deadline::after(LONGEST_BACKLOG));
+        (0..slots).any(|_| {
+            let has_booked = self.await_slot(limit);
+            let start = sys::nanos();
+            let is_done = look();
+            if has_booked && !is_done {
+                // The slower the line is, the further apart later slots are.
+                let spent = sys::nanos().saturating_sub(start).min(nanos(SHORT_BACKLOG) / 4);
+                self.gate().next_slot.fetch_add(spent + spent / 2, Relaxed);
+            }
+            is_done
+        })
     }
 
-    fn await_slot(self, deadline: Deadline) {
-        if deadline.has_passed() {
-            return;
-        }
+    /// Returns whether there was time to book one.
+    fn await_slot(self, limit: Deadline) -> bool {
         let next_slot = &self.gate().next_slot;
         let backlog = Duration::from_nanos(next_slot.load(Relaxed).saturating_sub(sys::nanos()));
-        if self.idling == Idling::Sleep && backlog > SHORT_BACKLOG {
+        if self.idling == Idling::Sleep && backlog > SHORT_BACKLOG && !limit.has_passed() {
             // Those with slots keep the lock busy meanwhile. A refusal is left for a real sleep to report.
-            let end = deadline.min(Deadline::after(LONGEST_BACKLOG.min(NAP * backlog)));
+            let end = limit.min(Deadline::after((LONGEST_BACKLOG / 2).min(NAP * backlog)));
             let _ = { Recheck::NONE }.wait(&Futex::new(0), 0, Scope::Process, end);
         }
-        let now = sys::nanos();
+        if limit.has_passed() {
+            return false;
+        }
         let booked = next_slot.fetch_add(nanos(SLOT), Relaxed);
+        let now = sys::nanos();
         // Threads that time out leave their slots behind, without limit.
         let slot = booked.clamp(now, now + nanos(LONGEST_BACKLOG));
         if slot != booked {
@@ -145,7 +159,8 @@ impl Crowd {
         if slot > now + 2 * nanos(SLOT) {
             self.prolong(now);
         }
-        pause(Duration::from_nanos(slot - now), deadline);
+        pause(Duration::from_nanos(slot - now), limit);
+        true
     }
 
     fn prolong(self, now: u64) {
@@ -221,10 +236,17 @@ mod tests {
         let start = Instant::now();
         crowd.prolong(sys::nanos());
         assert!(crowd.has_gathered() || start.elapsed() > CROWD / 2);
-        assert!((0..=100).all(|_| crowd.in_slot(Deadline::NEVER, || true)));
+        assert!((0..=100).all(|_| crowd.in_slots(1, Deadline::NEVER, || true)));
         assert!(start.elapsed() >= 90 * SLOT);
         thread::sleep(2 * CROWD);
         assert!(!crowd.has_gathered());
+    }
+
+    #[test]
+    fn a_call_that_may_not_wait_books_nothing() {
+        let crowd = Crowd { index: 3, idling: Idling::Sleep };
+        assert!(!crowd.in_slots(3, Deadline::past(), || false));
+        assert_eq!(crowd.gate().next_slot.load(Relaxed), 0);
     }
 
     #[test]
@@ -232,6 +254,6 @@ mod tests {
         let crowd = Crowd { index: 2, idling: Idling::Sleep };
         crowd.gate().next_slot.store(sys::nanos() + nanos(Duration::from_secs(3_600)), Relaxed);
         let limit = Deadline::after(Duration::from_secs(30));
-        assert!(crowd.in_slot(limit, || !limit.has_passed()));
+        assert!(crowd.in_slots(1, limit, || !limit.has_passed()));
     }
 }

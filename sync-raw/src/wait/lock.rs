@@ -140,7 +140,18 @@ impl<Releases: Fn() -> u8, Attempt: FnMut(Approach) -> bool> Collision<Releases,
 
     #[inline]
     fn briefly(&mut self) -> bool {
-        let is_over = spin_batch(|| self.tactic == Tactic::Book || self.look());
+        let is_over = spin_batch(|| self.look_unless_crowded());
+        self.outcome(is_over)
+    }
+
+    /// Returns whether the spin is over.
+    #[inline]
+    fn look_unless_crowded(&mut self) -> bool {
+        self.tactic == Tactic::Book || self.look()
+    }
+
+    #[inline]
+    fn outcome(&mut self, is_over: bool) -> bool {
         if self.tactic == Tactic::Book { self.in_slot() } else { is_over }
     }
 
@@ -149,7 +160,8 @@ impl<Releases: Fn() -> u8, Attempt: FnMut(Approach) -> bool> Collision<Releases,
         if self.tactic == Tactic::Book {
             false
         } else if self.crowd.admits_spinner() {
-            while_it_pays(self.deadline, &mut || self.look())
+            let is_over = while_it_pays(self.deadline, &mut || self.look_unless_crowded());
+            self.outcome(is_over)
         } else {
             self.in_slot()
         }
@@ -159,7 +171,7 @@ impl<Releases: Fn() -> u8, Attempt: FnMut(Approach) -> bool> Collision<Releases,
     fn in_slot(&mut self) -> bool {
         let attempt = &mut self.attempt;
         let look = || attempt(Approach::Eager) || spin_batch(|| attempt(Approach::Polite));
-        self.crowd.in_slot(self.deadline, look)
+        self.crowd.in_slots(1, self.deadline, look)
     }
 
     #[inline]

@@ -66,8 +66,8 @@ pub fn for_busy_rwlock(
     if !has_gathered && spin::spin_batch(&mut attempt) {
         return true;
     }
-    let slots = if has_gathered || !crowd.admits_spinner() { SLOTS } else { 0 };
-    (0..slots).any(|_| crowd.in_slot(deadline, || spin::spin_batch(&mut attempt)))
+    (has_gathered || !crowd.admits_spinner())
+        && crowd.in_slots(SLOTS, deadline, || spin::spin_batch(&mut attempt))
         || spin::timed(BRIEF_SPIN, deadline, &mut attempt).0
         || is_promising() && outlast_long_hold(deadline, &mut attempt)
 }

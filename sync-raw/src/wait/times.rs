@@ -92,5 +92,5 @@ pub const CROWD: Duration = micros(1_000);
 pub const SLOT: Duration = nanos(750);
 /// A thread whose slot would be further off sleeps before it books one.
 pub const SHORT_BACKLOG: Duration = micros(24);
-/// No such sleep is longer, and no slot further off, so that a waiter gets to ask for a hand-off.
+/// The most that a waiter spends on slots, before it goes on as it would without a crowd.
 pub const LONGEST_BACKLOG: Duration = micros(250);

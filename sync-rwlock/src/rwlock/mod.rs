@@ -50,6 +50,8 @@ pub(crate) use traits::Limit;
 /// - Once a reader has waited 0.5 ms, or less if it seldom waits, all waiting readers go in together as
 ///   soon as the writer ahead of them is done, before any other writer. A fair unlock lets them in however
 ///   briefly they have waited.
+/// - While three or more cores keep spinning for the lock, they take turns to look at it. That can add 0.3 ms
+///   to both of those times.
 /// - A writer that times out lets no reader past the writers that were ahead of that reader.
 /// - Writers and upgradable readers line up among themselves as for a `Mutex`.
 /// - A free lock is kept for a waiter for 0.25 ms. One that is slower to come, because it is paused or

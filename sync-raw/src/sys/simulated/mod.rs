@@ -66,8 +66,8 @@ pub trait Simulator {
     /// A small number for the running thread.
     fn thread(&self) -> usize;
     fn cores(&self) -> NonZeroUsize;
-    /// A number for the cache line at `address`, which is the same in every run.
-    fn line_number(&self, address: usize) -> usize;
+    /// A number for `address`, which is the same in every run.
+    fn stable_address(&self, address: usize) -> usize;
 }
 
 std::thread_local! {
@@ -163,7 +163,7 @@ pub fn cores() -> NonZeroUsize {
 }
 
 pub fn hash_key(address: usize) -> usize {
-    with(|simulator| simulator.line_number(address))
+    with(|simulator| simulator.stable_address(address))
 }
 
 pub fn thread_address() -> NonZeroUsize {
