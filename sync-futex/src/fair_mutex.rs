@@ -9,7 +9,7 @@ use std::{iter, mem};
 
 use sync_raw::internal::hooks::{Mode, Tag, Wait};
 use sync_raw::internal::wait::futex::Recheck;
-use sync_raw::internal::wait::{self, Deadline, times};
+use sync_raw::internal::wait::{self, Crowd, Deadline, Idling, times};
 use sync_raw::internal::{GuardState, LockWord, abort_on_unwind, const_fn, raw_mutex, sys};
 
 use crate::wait_queue::{Baton, Claim, End, Passed, Place, WaitQueue};
@@ -85,7 +85,7 @@ impl RawFairMutex {
     /// Stops early if there is a queue.
     fn spin(&self, deadline: Deadline) -> bool {
         let mut holds = false;
-        self.word.spin(wait::Idling::Sleep, deadline, |word| {
+        self.word.spin(Idling::Sleep, deadline, |word| {
             holds = !word.is_held() && self.try_acquire();
             holds || !self.waiters.is_empty()
         });
@@ -99,13 +99,15 @@ impl RawFairMutex {
     fn let_queue_drain(&self, deadline: Deadline) -> bool {
         let end = Deadline::at(deadline.cap(sys::now() + times::DRAIN));
         let (mut passes, mut stalls_at) = (None, Deadline::NEVER);
-        wait::yield_until(end, || {
+        let crowd = Crowd::around(&self.word, Idling::Sleep);
+        let mut is_over = || {
             let now = Some(self.baton.passes());
             if mem::replace(&mut passes, now) != now {
                 stalls_at = Deadline::after(times::STALL);
             }
             self.waiters.is_empty() || stalls_at.has_passed()
-        }) && self.waiters.is_empty()
+        };
+        wait::yield_until(end, || crowd.pace(end, &mut is_over)) && self.waiters.is_empty()
     }
 
     fn wait_in_queue(&self, deadline: Deadline) -> bool {

@@ -92,8 +92,8 @@ fn spin(word: &LockWord, attempt: impl Fn(&LockWord) -> bool) {
         return;
     }
     hooks::about_to_block();
-    let (crowd, look) = (Crowd::around(word, Idling::Spin), || attempt(word));
-    while !(if crowd.has_gathered() { crowd.in_slots(1, Deadline::NEVER, look) } else { look() }) {
+    let crowd = Crowd::around(word, Idling::Spin);
+    while !crowd.pace(Deadline::NEVER, || attempt(word)) {
         sys::yield_now();
     }
 }

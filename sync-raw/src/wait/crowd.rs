@@ -119,10 +119,21 @@ impl Crowd {
         true
     }
 
+    /// For a thread that polls: makes one `look`, in a slot if the crowd has gathered.
+    #[inline]
+    pub fn pace(self, deadline: Deadline, mut look: impl FnMut() -> bool) -> bool {
+        if self.has_gathered() { self.in_slots(1, deadline, look) } else { look() }
+    }
+
     /// Returns whether `look` succeeds in one of so many `slots`. All of them together take no longer than
     /// [`LONGEST_BACKLOG`].
     #[cold]
-    pub fn in_slots(self, slots: u8, deadline: Deadline, mut look: impl FnMut() -> bool) -> bool {
+    pub(super) fn in_slots(
+        self,
+        slots: u8,
+        deadline: Deadline,
+        mut look: impl FnMut() -> bool,
+    ) -> bool {
         let limit = deadline.min(Deadline::after(LONGEST_BACKLOG));
         (0..slots).any(|_| {
             let has_booked = self.await_slot(limit);
