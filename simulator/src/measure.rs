@@ -135,11 +135,11 @@ fn sleeping() -> [f64; 3] {
             is_due.store(true, Relaxed);
             sleeper.thread().unpark();
             let call = asleep.elapsed();
-            while is_due.load(Relaxed) {}
+            while is_due.load(Relaxed) { spin_loop(); }
             (nanos(call), nanos(asleep.elapsed()))
         };
         let (calls, delays): (Vec<_>, Vec<_>) = (0..WAKES).map(wake).unzip();
         let sleep = sleeper.join().expect("it does not panic");
-        [nanos(sleep), median(calls.into_iter()), median(delays.into_iter())]
+        [nanos(sleep), median(calls), median(delays)]
     })
 }
