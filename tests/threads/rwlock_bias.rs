@@ -42,7 +42,14 @@ fn one_change_of_thread_starts_no_bias_and_only_a_run_of_writes_ends_one() {
         (0..10_000).for_each(|_| drop(lock.read()));
         on_threads(1, |_| (0..10_000).for_each(|_| drop(lock.read())));
         assert!(!is_biased(&lock));
-        bias(&lock);
+        // One at a time: a bias that starts beside a thin read ends at the first write.
+        let turn = sync_kit::FairMutex::new(());
+        on_threads(5, |_| {
+            while !is_biased(&lock) {
+                let _turn = turn.lock();
+                (0..100).for_each(|_| drop(lock.read()));
+            }
+        });
         for _ in 0..10 {
             (0..1_000).for_each(|_| drop(lock.read()));
             *lock.write() += 1;
