@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 
 use crossbeam_utils::CachePadded;
 
+use super::blocking::{Condvar, Mutex};
 use crate::sys::Waited;
 use crate::sys::bucket::{self, Rank};
 
@@ -120,8 +121,9 @@ impl Slot {
                 unsafe { self.bucket.get().write(Bucket::new()) };
                 self.owner.store(process, Release);
             } else {
-                // A yield might never reach a claimant of lower priority.
-                thread::sleep(Duration::from_micros(1));
+                // A yield might never reach a claimant of lower priority, and `sleep` makes a system call
+                // that std's locks do not.
+                drop(Condvar::new().wait(Mutex::new(()).lock(), None, Duration::from_micros(1)));
             }
         }
     }
