@@ -1,5 +1,6 @@
 //! Turns results into tables, plots and a page.
 
+mod bars;
 pub mod machine;
 pub mod metric;
 pub mod page;

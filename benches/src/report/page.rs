@@ -9,11 +9,12 @@ use std::{
 };
 
 use super::{
+    bars,
     metric::{self, Metric},
     plot, summary,
     table::{Table, Unit, Value, escape},
 };
-use crate::harness::outcome::ComparisonOutcome;
+use crate::harness::{outcome::ComparisonOutcome, plan::Regime};
 
 /// The file to open.
 pub const INDEX: &str = "index.html";
@@ -149,6 +150,11 @@ impl Folder {
         Ok(format!("{}<p class=\"note\"><a href=\"{address}\">CSV</a></p>\n", table.to_html()))
     }
 
+    fn image(&self, title: &str, svg: &str) -> io::Result<String> {
+        let address = self.save(title, "svg", svg)?;
+        Ok(format!("<img src=\"{address}\" alt=\"{}\">\n", escape(title)))
+    }
+
     fn plots(
         &self,
         comparison: &ComparisonOutcome,
@@ -157,8 +163,7 @@ impl Folder {
         let mut html = String::from("<div class=\"plots\">\n");
         for curve in &comparison.curves {
             let title = format!("{} {} {}", comparison.name, curve.load, metric.name);
-            let address = self.save(&title, "svg", &plot::svg(comparison, curve, metric)?)?;
-            html += &format!("<img src=\"{address}\" alt=\"{}\">\n", escape(&title));
+            html += &self.image(&title, &plot::svg(comparison, curve, metric)?)?;
         }
         Ok(html + "</div>\n")
     }
@@ -169,6 +174,10 @@ impl Folder {
         };
         let (id, verdict) = (anchor(self.name, comparison.name), summary::verdict(comparison));
         let mut html = format!("<h3 id=\"{id}\">{}</h3>\n", escape(&verdict));
+        // Its loads have too few points for their curves to say much.
+        if comparison.regime == Regime::FixedWork {
+            html += &self.image(comparison.name, &bars::svg(comparison)?)?;
+        }
         for (index, &metric) in metric::of(comparison.regime).iter().enumerate() {
             let plots = self.plots(comparison, metric)?;
             html += &if index == 0 { plots } else { folded(metric.name, plots) };

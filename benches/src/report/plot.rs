@@ -11,7 +11,7 @@ use crate::{
 };
 
 const SIZE: (u32, u32) = (560, 420);
-const FONT: &str = "sans-serif";
+pub(super) const FONT: &str = "sans-serif";
 const LEGEND_COLUMNS: usize = 3;
 const LEGEND_ROW: u32 = 20;
 
