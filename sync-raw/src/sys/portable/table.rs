@@ -133,3 +133,31 @@ impl Slot {
 fn this_process() -> u64 {
     if cfg!(unix) { u64::from(std::process::id()) << 1 } else { 0 }
 }
+
+#[cfg(all(test, unix))]
+mod tests {
+    use super::*;
+
+    fn slot_being_claimed_by(process: u64) -> Slot {
+        Slot { owner: AtomicU64::new(process | CLAIMING), ..Slot::new() }
+    }
+
+    #[test]
+    fn a_claim_waits_for_a_preempted_claimant() {
+        let slot = slot_being_claimed_by(this_process());
+        thread::scope(|scope| {
+            let second = scope.spawn(|| _ = slot.claim());
+            thread::sleep(Duration::from_millis(50));
+            let has_waited = !second.is_finished();
+            slot.owner.store(this_process(), Release);
+            assert!(has_waited);
+        });
+    }
+
+    #[test]
+    fn a_claim_that_a_fork_cut_short_is_made_anew() {
+        let slot = slot_being_claimed_by(this_process() + 2);
+        slot.claim();
+        assert_eq!(slot.owner.load(Relaxed), this_process());
+    }
+}
