@@ -212,9 +212,9 @@ impl RawSemaphore {
         let starves_at = Deadline::after(times::STARVATION);
         let (mut end, mut losses, mut asks_at) = (End::Back, 0, None);
         while !deadline.has_passed() {
-            let queue = match self.order {
-                Order::Barging => self.waiters.lock_among_crowd(),
-                Order::Strict => self.waiters.lock(),
+            let queue = match (self.order, end) {
+                (Order::Barging, End::Back) => self.waiters.lock_among_crowd(),
+                _ => self.waiters.lock(),
             };
             let starves = end == End::Front && starves_at.has_passed();
             // Only one respite puts a waiter off, since others may keep renewing it.
@@ -329,10 +329,11 @@ impl RawSemaphore {
             queue.pick(|head| {
                 let fits = free(seen).saturating_sub(promised) >= head.count;
                 // Others can keep the count too low for the head ever to be woken.
-                let is_overtaken = !fits
-                    && promised == 0
+                let is_short = !fits && promised == 0;
+                // Nobody picks again when a respite ends, so it must not leave spare permits unkept.
+                let is_overtaken = (is_short || head.end == End::Front)
                     && head.starves_at.has_passed()
-                    && self.offer.is_rested();
+                    && (is_short && head.count > 1 || self.offer.is_rested());
                 // Permits that are kept for one behind it would be out of a woken waiter's reach.
                 let is_shut_out = head.end == End::Front && seen & RESERVED != 0;
                 if is_overtaken || is_shut_out {

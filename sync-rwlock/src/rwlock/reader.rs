@@ -48,7 +48,10 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     #[track_caller]
     pub(super) fn wait_to_read_as(&self, kind: Read, deadline: Deadline) -> bool {
         let attempt = || !kind.is_barred(self.view()) && self.enter(kind);
-        if wait::for_busy_rwlock(Crowd::around(self, Idling::Sleep), || true, deadline, attempt) {
+        // A thread that may be one of the readers must not dawdle, since the crowd waits for it.
+        let may_be_reading = kind == Read::Recursive && has_readers(self.view());
+        let crowd = Crowd::around(self, if may_be_reading { Idling::Never } else { Idling::Sleep });
+        if wait::for_busy_rwlock(crowd, || true, deadline, attempt) {
             return true;
         }
         let mut period = times::RECHECK;

@@ -1,6 +1,8 @@
 //! That the simulator shows what is known, and that the locks scale in it. Its time is virtual, so these
 //! give the same figures on any machine.
 
+mod delays;
+
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 

@@ -1,0 +1,99 @@
+//! That crowds and a semaphore's respite delay only those whom they may. Two real cores hardly ever make
+//! a crowd, and real threads cannot be timed finely enough to hit a respite.
+
+use std::cell::LazyCell;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+use sync_kit::Semaphore;
+use sync_kit::collections::BucketMap;
+use sync_raw::internal::sys;
+use sync_raw::internal::wait::{self, Deadline, times};
+
+use super::{machine, run};
+use crate::machine::Machine;
+
+const MILLISECOND: Duration = Duration::from_millis(1);
+
+fn work_until(since_start: Duration) {
+    let left = since_start.saturating_sub(Duration::from_nanos(sys::nanos()));
+    wait::pause(left, Deadline::NEVER);
+    // The other threads catch up at an access.
+    sys::atomic::AtomicU64::new(0).load(Relaxed);
+}
+
+fn time_of(work: impl FnOnce()) -> Duration {
+    let start = sys::now();
+    work();
+    sys::now() - start
+}
+
+#[test]
+fn a_nested_read_takes_no_part_in_the_crowd_that_waits_for_it() {
+    let map = LazyCell::new(|| BucketMap::<_, _>::from_iter([(1, 1)]));
+    let ends = run(machine(), 64, move |index| {
+        if index > 0 {
+            // The first writer bars new readers, and the others come at once.
+            work_until(index.min(2) as u32 * MILLISECOND);
+            map.insert(1, 2);
+            return Duration::ZERO;
+        }
+        let (_outer, mut longest) = (map.get(&1), Duration::ZERO);
+        for step in 150..300 {
+            work_until(step * MILLISECOND / 100);
+            longest = longest.max(time_of(|| drop(map.get(&1))));
+        }
+        longest
+    });
+    assert!(ends[0].0 < times::SHORT_BACKLOG, "{:?}", ends[0].0);
+}
+
+#[test]
+fn permits_are_kept_for_a_large_request_that_starves_behind_a_hand_off() {
+    let semaphore = Semaphore::new(0);
+    run(machine(), 3, move |index| {
+        if index > 0 {
+            return semaphore.acquire_many(2).forget();
+        }
+        for (time, count) in [(2, 1), (3, 2)] {
+            work_until(time * MILLISECOND);
+            semaphore.add_permits(count);
+        }
+        work_until(5 * MILLISECOND);
+        assert_eq!(semaphore.available_permits(), 1);
+        assert!(semaphore.try_acquire().is_none());
+        semaphore.add_permits(1);
+    });
+}
+
+#[test]
+fn a_waiter_that_loses_during_a_respite_is_served_at_the_first_release_after_it() {
+    let semaphore = Semaphore::new(0);
+    run(machine(), 3, move |index| {
+        if index > 0 {
+            work_until(index as u32 * MILLISECOND / 4);
+            return semaphore.acquire().forget();
+        }
+        let can_barge_at = |time| {
+            work_until(time);
+            semaphore.add_permits(1);
+            semaphore.try_acquire().map(|permit| permit.forget()).is_some()
+        };
+        // The first waiter loses once, and then gets a hand-off.
+        assert!(can_barge_at(2 * MILLISECOND) && !can_barge_at(3 * MILLISECOND));
+        assert!(can_barge_at(3 * MILLISECOND + times::RESPITE / 2));
+        assert!(!can_barge_at(5 * MILLISECOND));
+    });
+}
+
+/// Were they to spin for the queue's lock outside the crowd, the jam would make them later still.
+#[test]
+fn a_crowd_of_timed_waiters_for_permits_returns_soon() {
+    let (semaphore, timeout) = (Semaphore::new(0), Duration::from_micros(20));
+    let ends = run(Machine { near: 115.0, ..machine() }, 64, move |_| {
+        let wait = |_| time_of(|| assert!(semaphore.try_acquire_for(timeout).is_none()));
+        (0..20).map(wait).max()
+    });
+    let longest = ends.into_iter().filter_map(|(longest, _)| longest).max().unwrap();
+    assert!(longest < 3 * times::LONGEST_BACKLOG, "{longest:?}");
+}
