@@ -49,3 +49,39 @@ fn every_permit_that_a_handler_adds_is_acquired() {
         assert_eq!(SEMAPHORES.each_ref().map(Semaphore::available_permits), [left; 2]);
     });
 }
+
+#[test]
+// The diagnostics have locks of their own, which the child could inherit.
+#[cfg(not(any(feature = "deadlock_detection", feature = "lock_order", feature = "profile")))]
+fn the_handler_of_a_sleeper_passes_over_a_waiter_that_a_fork_left_behind() {
+    static INHERITED: [Semaphore; 2] = [Semaphore::new(0), Semaphore::new_fair(0)];
+
+    extern "C" fn post(_: i32) {
+        INHERITED.iter().for_each(|semaphore| semaphore.add_permits(1));
+    }
+
+    fn post_soon() {
+        let [it_interval, it_value] =
+            [0, 200_000].map(|tv_usec| libc::timeval { tv_sec: 0, tv_usec });
+        let timer = libc::itimerval { it_interval, it_value };
+        // SAFETY: the handler makes only calls that are safe there, and the kernel copies the timer.
+        unsafe {
+            libc::signal(libc::SIGALRM, post as *const () as usize);
+            libc::setitimer(libc::ITIMER_REAL, &timer, std::ptr::null_mut());
+        }
+    }
+
+    watched(|| {
+        for semaphore in &INHERITED {
+            thread::scope(|scope| {
+                support::spawn_sleeper(scope, || semaphore.acquire().forget());
+                let is_served = kernel::holds_in_a_child(|| {
+                    post_soon();
+                    semaphore.try_acquire_for(Duration::from_secs(20)).is_some()
+                });
+                semaphore.add_permits(1);
+                assert!(is_served);
+            });
+        }
+    });
+}

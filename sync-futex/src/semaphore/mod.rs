@@ -1,5 +1,6 @@
 //! The semaphore's typed face.
 
+mod offer;
 mod permit;
 mod raw;
 

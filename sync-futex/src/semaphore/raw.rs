@@ -12,21 +12,22 @@
 //! they are kept for it until that lapses. Any other is only woken, to compete with running threads. Either
 //! goes back to the front if it loses.
 //!
-//! A release may come from a signal handler whose own thread has the queue locked. So it only tries that
-//! lock, and otherwise leaves a note, for which every thread looks after unlocking.
+//! A release may come from a signal handler whose own thread has the queue locked, or has something that
+//! its holder needs. So it only ever tries that lock, and otherwise leaves a note, for which every thread
+//! looks after unlocking.
 
 #![allow(clippy::absurd_extreme_comparisons, reason = "with 32 bits, no count is too large")]
 
-use std::panic::RefUnwindSafe;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
 use sync_raw::internal::const_fn;
+use sync_raw::internal::sys::Cell;
 use sync_raw::internal::sys::atomic::{AtomicBool, AtomicU64, fence};
-use sync_raw::internal::sys::{Cell, advisory};
 use sync_raw::internal::wait::futex::Recheck;
-use sync_raw::internal::wait::grace::{self, Grace};
+use sync_raw::internal::wait::grace::Grace;
 use sync_raw::internal::wait::{self, Crowd, Deadline, Idling, times};
 
+use super::offer::Offer;
 use crate::wait_queue::{Delivery, End, Locked, Place, Verdict, WaitQueue};
 
 const QUEUED: u64 = 1;
@@ -77,38 +78,12 @@ pub(super) struct RawSemaphore {
     order: Order,
 }
 
-/// The offer that is open, if any. It changes only with the queue locked.
-struct Offer {
-    end: Cell<Option<Deadline>>,
-    /// Until then, after an offer has been taken, waiters are slow to ask for another.
-    respite: Cell<Option<Deadline>>,
-    /// Counts the calls that have ended. Outside the lock it is only a hint.
-    ended: advisory::AtomicU32,
-}
-
-// SAFETY: the cells are used only with the queue locked.
-unsafe impl Sync for Offer {}
-impl RefUnwindSafe for Offer {}
-
-impl Offer {
-    /// For a thread that has the queue locked.
-    fn is_rested(&self) -> bool {
-        self.respite.get().is_none_or(Deadline::has_passed)
-    }
-
-    /// Returns whether one was open.
-    fn close(&self, _: &Locked<'_, Request>) -> bool {
-        self.end.take().inspect(|_| _ = self.ended.fetch_add(1, Relaxed)).is_some()
-    }
-}
-
 impl RawSemaphore {
     const_fn! {
         #[track_caller]
         pub(super) const fn new(permits: usize, order: Order) -> Self {
             assert!(permits <= MAX_PERMITS, "a semaphore cannot hold more than MAX_PERMITS");
-            let offer = Offer { end: Cell::new(None), respite: Cell::new(None), ended: advisory::AtomicU32::new(0) };
-            Self { state: AtomicU64::new(bits(permits)), waiters: WaitQueue::new(), is_unsettled: AtomicBool::new(false), offer, order }
+            Self { state: AtomicU64::new(bits(permits)), waiters: WaitQueue::new(), is_unsettled: AtomicBool::new(false), offer: Offer::new(), order }
         }
     }
 
@@ -167,13 +142,17 @@ impl RawSemaphore {
 
     #[cold]
     fn settle_or_leave_note(&self) {
-        if let Some(queue) = self.waiters.try_lock() {
-            self.settle(queue);
-        } else {
+        if let Some(queue) = self.lock_or_leave_note() {
+            self.settle_with(queue, Self::lock_or_leave_note);
+        }
+    }
+
+    fn lock_or_leave_note(&self) -> Option<Locked<'_, Request>> {
+        self.waiters.try_lock().or_else(|| {
             // Release pairs with the Acquire in `lock_if_unsettled`.
             self.is_unsettled.swap(true, Release);
-            self.answer_note();
-        }
+            self.lock_if_unsettled()
+        })
     }
 
     fn answer_note(&self) {
@@ -218,7 +197,7 @@ impl RawSemaphore {
             };
             let starves = end == End::Front && starves_at.has_passed();
             // Only one respite puts a waiter off, since others may keep renewing it.
-            let respite = || self.offer.respite.get().unwrap_or(starves_at);
+            let respite = || self.offer.respite().unwrap_or(starves_at);
             let asks = starves && asks_at.get_or_insert_with(respite).has_passed();
             let wants_handoff = Cell::new(self.order == Order::Strict || asks);
             let grace = match self.order {
@@ -271,18 +250,15 @@ impl RawSemaphore {
         let queue = self.waiters.lock();
         let take = |state| (free(state) >= count).then(|| state - bits(count));
         // Acquire pairs with the Release in `release`.
-        let holds = self.offer.end.get().is_some()
-            && self.state.try_update(Acquire, Relaxed, take).is_ok()
-            && self.offer.close(&queue);
-        if holds {
-            // In a long queue every waiter starves. Hand-offs back to back would let in one for each wake.
-            self.offer.respite.set(Some(Deadline::after(times::RESPITE)));
-            self.settle(queue);
-        } else {
+        let is_taken = |_: &_| self.state.try_update(Acquire, Relaxed, take).is_ok();
+        let Some(open) = self.offer.open(&queue).filter(is_taken) else {
             drop(queue);
             self.answer_note();
-        }
-        holds
+            return false;
+        };
+        self.offer.accept(open, &queue);
+        self.settle(queue);
+        true
     }
 
     #[cold]
@@ -292,26 +268,31 @@ impl RawSemaphore {
 
     /// Signals the waiters that can go on, and passes over those that turn out not to be there. Returns
     /// when the open offer lapses, if there is one.
-    fn settle<'a>(&'a self, mut queue: Locked<'a, Request>) -> Deadline {
+    fn settle<'a>(&'a self, queue: Locked<'a, Request>) -> Deadline {
+        self.settle_with(queue, |this| Some(this.waiters.lock()))
+    }
+
+    /// It must `relock` the queue to pass over a waiter, or else leave that to the holder.
+    fn settle_with<'a>(
+        &'a self,
+        mut queue: Locked<'a, Request>,
+        relock: fn(&Self) -> Option<Locked<'_, Request>>,
+    ) -> Deadline {
         loop {
-            if self.offer.end.get().is_none_or(|end| end.has_passed() && self.offer.close(&queue)) {
+            let open = self.offer.review(&queue).or_else(|| {
                 self.pick(&mut queue);
-            }
-            let (end, ended) = (self.offer.end.get(), self.offer.ended.load(Relaxed));
-            if queue.unlock().signal() == Delivery::Made {
-                let Some(again) = self.lock_if_unsettled() else {
-                    return end.unwrap_or(Deadline::NEVER);
-                };
-                queue = again;
-                continue;
-            }
-            let is_answered = || self.offer.ended.load(Relaxed) != ended;
-            let is_missed = end.is_some() && !grace::await_answer(is_answered);
-            // Even a signal handler may wait here: it has had the lock, so its thread does not.
-            queue = self.waiters.lock();
-            if is_missed && !is_answered() {
-                self.offer.close(&queue);
-            }
+                self.offer.open(&queue)
+            });
+            let again = if queue.unlock().signal() == Delivery::Made {
+                self.lock_if_unsettled()
+            } else {
+                open.into_iter().for_each(|open| self.offer.await_answer(open));
+                relock(self)
+            };
+            let Some(again) = again else {
+                return open.map_or(Deadline::NEVER, |open| open.end);
+            };
+            queue = again;
         }
     }
 
@@ -320,6 +301,7 @@ impl RawSemaphore {
     fn pick(&self, queue: &mut Locked<'_, Request>) {
         // Permits for which a waiter has been woken.
         let mut promised = 0;
+        let is_rested = || self.offer.respite().is_none_or(Deadline::has_passed);
         loop {
             let seen = self.state.load(Relaxed);
             // Every verdict holds only if the state is still `seen`: a release in between may not
@@ -333,7 +315,7 @@ impl RawSemaphore {
                 // Nobody picks again when a respite ends, so it must not leave spare permits unkept.
                 let is_overtaken = (is_short || head.end == End::Front)
                     && head.starves_at.has_passed()
-                    && (is_short && head.count > 1 || self.offer.is_rested());
+                    && (is_short && head.count > 1 || is_rested());
                 // Permits that are kept for one behind it would be out of a woken waiter's reach.
                 let is_shut_out = head.end == End::Front && seen & RESERVED != 0;
                 if is_overtaken || is_shut_out {
@@ -341,7 +323,7 @@ impl RawSemaphore {
                 }
                 match (head.wants_handoff.get(), fits) {
                     (true, true) if replace(seen | QUEUED | RESERVED) => {
-                        self.offer.end.set(Some(Deadline::after(head.grace.length())));
+                        self.offer.make(head.grace);
                         is_settled = true;
                         return Verdict::TakeAndStop;
                     }

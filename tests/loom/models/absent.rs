@@ -8,7 +8,7 @@ use sync_kit::collections::BoundedQueue;
 use sync_kit::{Monitor, Mutex, MutexGuard, RwLock, Semaphore};
 use sync_raw::internal::sys;
 
-use super::harness::{TWO_THREADS, Tally, check, spawn};
+use super::harness::{THREE_THREADS, TWO_THREADS, Tally, check, spawn};
 
 /// `holder` calls its argument to start the waiter.
 fn beside_a_paused<S: 'static>(new: fn() -> S, waiter: fn(&S), holder: fn(&S, &mut dyn FnMut())) {
@@ -88,6 +88,27 @@ fn permits_are_not_kept_for_it() {
             drop(permits.acquire());
         },
     );
+}
+
+#[test]
+fn a_release_passes_over_it_to_the_next_waiter() {
+    check(THREE_THREADS, || {
+        let (permits, (resume, resumed)) = (Rc::new(Semaphore::new_fair(0)), mpsc::channel());
+        let resumed = Rc::new(resumed);
+        let own = Rc::clone(&resumed);
+        let paused = spawn(&permits, move |permits| {
+            sys::model::interrupt_after(0, move || own.recv().unwrap());
+            let _held = permits.acquire();
+            sys::model::interrupt_after(usize::MAX, || ());
+        });
+        let next = spawn(&permits, |permits| drop(permits.acquire()));
+        permits.add_permits(1);
+        next.join();
+        resume.send(()).unwrap();
+        paused.join();
+        while resumed.try_recv().is_ok() {}
+        assert_eq!(permits.available_permits(), 1);
+    });
 }
 
 #[test]

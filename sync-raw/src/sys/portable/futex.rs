@@ -47,9 +47,7 @@ impl Waker {
         Self(ptr::from_ref(word).addr())
     }
 
-    /// A signal handler inside the table is told that it found the sleeper. Otherwise it would go on to
-    /// wait for the sleeper's queue, whose holder may need the bucket that the handler's thread holds.
     pub(crate) fn wake(self) -> Result<bool, Refused> {
-        Ok(table::wake(self.0, 1) > 0 || table::is_inside())
+        Ok(table::wake(self.0, 1) > 0)
     }
 }

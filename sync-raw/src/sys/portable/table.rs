@@ -65,7 +65,7 @@ struct Inside;
 
 impl Inside {
     fn enter() -> Option<Self> {
-        if is_inside() {
+        if IS_INSIDE.with(|flag| flag.load(Relaxed)) {
             return None;
         }
         IS_INSIDE.with(|flag| flag.store(true, Relaxed));
@@ -79,10 +79,6 @@ impl Drop for Inside {
         compiler_fence(SeqCst);
         IS_INSIDE.with(|flag| flag.store(false, Relaxed));
     }
-}
-
-pub(super) fn is_inside() -> bool {
-    IS_INSIDE.with(|flag| flag.load(Relaxed))
 }
 
 /// A bucket, and the process whose it is. The child of a `fork` inherits locks that nobody will release,
