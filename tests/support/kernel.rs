@@ -10,6 +10,7 @@ use std::sync::{Mutex, Once};
 use std::time::Duration;
 
 use rustix::thread::{CpuSet, gettid, sched_setaffinity};
+use sync_raw::internal::wait::NAPPING;
 
 pub fn thread_id() -> i32 {
     gettid().as_raw_nonzero().get()
@@ -20,10 +21,12 @@ fn task_file(thread: i32, name: &str) -> String {
 }
 
 /// Only a wait with a bitset counts, which leaves out the allocator's locks. It is known by its second
-/// argument, since under an emulator the call has the host's number.
+/// argument, since under an emulator the call has the host's number. A nap in a crowd does not count.
 pub fn is_in_futex_wait(thread: i32) -> bool {
     let operation = format!("{:#x}", libc::FUTEX_WAIT_BITSET | libc::FUTEX_PRIVATE_FLAG);
-    task_file(thread, "syscall").split(' ').nth(2) == Some(&operation)
+    let (call, nap) = (task_file(thread, "syscall"), format!("{NAPPING:#x}"));
+    let mut arguments = call.split(' ').skip(2);
+    arguments.next() == Some(&operation) && arguments.next() != Some(&nap)
 }
 
 /// The CPU time that a thread has used, in steps of a clock tick.

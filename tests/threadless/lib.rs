@@ -94,6 +94,10 @@ tests! {
         assert!(mutex.try_lock().is_some());
     }
 
+    returns a_grace_for_a_waiter_that_has_given_up {
+        assert!(!sync_raw::internal::wait::grace::await_answer(|| false));
+    }
+
     returns waits_that_are_over_already {
         let (once, mut calls) = (Once::new(), 0);
         (0..2).for_each(|_| once.call_once(|| calls += 1));
@@ -127,6 +131,11 @@ tests! {
     deadlocks barrier { Barrier::new(2).wait(); }
     deadlocks monitor { drop(Monitor::new(false).enter_when(|&is_open| is_open)) }
     deadlocks empty_queue { BoundedQueue::<u8>::new(1).pop(); }
+
+    deadlocks longest_timeout {
+        let mutex = Mutex::new(());
+        drop((mutex.lock(), mutex.try_lock_for(Duration::MAX)));
+    }
 
     deadlocks writer {
         let lock = RwLock::new(());

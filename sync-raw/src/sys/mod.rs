@@ -13,6 +13,7 @@
 //! | `nanos` | A monotonic clock on which all copies of the crate agree. |
 //! | `thread_identity` | Two numbers for the calling thread on which they agree too, or `None`. |
 //! | `THREAD_LOCALS_STAY` | Whether one without a destructor keeps its address until its thread is gone. |
+//! | `HAS_THREADS`, `HAS_FINE_TIMERS` | Only if false: whether a yield can help, and whether a sleep of 0.1 ms ends on time. |
 //!
 //! `pi` and `Clock` exist only on Linux, under every back end.
 
@@ -58,8 +59,8 @@ pub(crate) use futex_types::FutexWord;
 pub use futex_types::{Refused, Scope, Waited};
 
 // Sleeping, waking, scheduling and time.
+pub(crate) use backend::{HAS_FINE_TIMERS, HAS_THREADS, abort, futex, thread_identity};
 pub use backend::{THREAD_LOCALS_STAY, nanos, now, spin_loop, thread_address, yield_now};
-pub(crate) use backend::{abort, futex, thread_identity};
 
 // Memory, with the parts of std that loom must see.
 pub use backend::{

@@ -31,6 +31,8 @@ const GATES: usize = 1 << INDEX_BITS;
 const UNCROWDED: u64 = 0;
 /// A thread that finds a long backlog sleeps for so many times its length, so that most of a crowd sleeps.
 const NAP: u32 = 4;
+/// The value that a nap waits on, by which a test or a trace tells it from a sleep in a lock's queue.
+pub const NAPPING: u32 = u32::from_be_bytes(*b"doze");
 
 sys::const_static! {
     pub(super) static TABLE: Table = Table {
@@ -148,14 +150,18 @@ impl Crowd {
         })
     }
 
-    /// Returns whether there was time to book one.
+    /// Returns whether it booked one.
     fn await_slot(self, limit: Deadline) -> bool {
         let next_slot = &self.gate().next_slot;
         let backlog = Duration::from_nanos(next_slot.load(Relaxed).saturating_sub(sys::nanos()));
         if self.idling == Idling::Sleep && backlog > SHORT_BACKLOG && !limit.has_passed() {
+            if !sys::HAS_FINE_TIMERS {
+                // Only its timer ends a nap, so this thread goes on to a sleep that an unlock ends.
+                return false;
+            }
             // Those with slots keep the lock busy meanwhile. A refusal is left for a real sleep to report.
             let end = limit.min(Deadline::after((LONGEST_BACKLOG / 2).min(NAP * backlog)));
-            let _ = { Recheck::NONE }.wait(&Futex::new(0), 0, Scope::Process, end);
+            let _ = { Recheck::NONE }.wait(&Futex::new(NAPPING), NAPPING, Scope::Process, end);
         }
         if limit.has_passed() {
             return false;
@@ -258,6 +264,14 @@ mod tests {
         let crowd = Crowd { index: 3, idling: Idling::Sleep };
         assert!(!crowd.in_slots(3, Deadline::past(), || false));
         assert_eq!(crowd.gate().next_slot.load(Relaxed), 0);
+    }
+
+    #[test]
+    fn behind_a_long_backlog_a_thread_naps_only_if_timers_are_fine() {
+        let crowd = Crowd { index: 4, idling: Idling::Sleep };
+        let far_off = sys::nanos() + nanos(Duration::from_secs(3_600));
+        crowd.gate().next_slot.store(far_off, Relaxed);
+        assert_eq!(crowd.await_slot(Deadline::NEVER), sys::HAS_FINE_TIMERS);
     }
 
     #[test]

@@ -43,7 +43,9 @@ impl Grace {
 /// For a thread that has called a waiter and doubts that it heard. Gives it a short grace, and the CPU,
 /// and returns whether it `has_answered`.
 pub fn await_answer(has_answered: impl FnMut() -> bool) -> bool {
-    sys::yield_now();
+    if sys::HAS_THREADS {
+        sys::yield_now();
+    }
     super::yield_until(Deadline::after(GRACE), has_answered)
 }
 

@@ -34,7 +34,7 @@ pub mod times;
 mod yielding;
 
 pub use account::Account;
-pub use crowd::{Crowd, Idling};
+pub use crowd::{Crowd, Idling, NAPPING};
 pub use deadline::Deadline;
 pub use event::{expect_reply, for_event};
 pub use event_count::{EventCount, HEARTBEAT, SharedEventCount, Ticket};

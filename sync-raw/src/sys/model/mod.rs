@@ -57,6 +57,8 @@ pub mod advisory {
 pub(crate) const SPINS_PER_CLOCK_READ: usize = 0;
 
 pub const THREAD_LOCALS_STAY: bool = true;
+pub(crate) const HAS_THREADS: bool = true;
+pub(crate) const HAS_FINE_TIMERS: bool = true;
 
 pub const FENCING: Ordering = Relaxed;
 pub const FENCING_RELEASE: Ordering = Ordering::Release;

@@ -33,6 +33,11 @@ pub mod advisory {
 
 pub(crate) const SPINS_PER_CLOCK_READ: usize = 8;
 
+#[allow(dead_code, reason = "a back end may differ")]
+pub(crate) const HAS_THREADS: bool = true;
+#[allow(dead_code, reason = "a back end may differ")]
+pub(crate) const HAS_FINE_TIMERS: bool = true;
+
 /// Whether one attempt stands in for a whole spin.
 pub(crate) fn spins_once() -> bool {
     false

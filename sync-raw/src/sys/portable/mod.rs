@@ -16,7 +16,10 @@ pub use table::is_asleep;
 /// Where std keeps them under the system's keys, it frees them while other destructors have yet to run.
 pub const THREAD_LOCALS_STAY: bool = false;
 
-/// A full fence. A re-check could not make up for less, where timers tick as seldom as every 16 ms.
+/// They may tick as seldom as every 16 ms.
+pub(crate) const HAS_FINE_TIMERS: bool = false;
+
+/// A full fence. With such timers a re-check could not make up for less.
 #[inline]
 pub fn light_fence() {
     fence(SeqCst);

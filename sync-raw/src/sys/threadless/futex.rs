@@ -6,6 +6,9 @@ use std::time::{Duration, Instant};
 use super::{clock, wait_for_ever};
 use crate::sys::{FutexWord, Refused, Scope, Waited};
 
+/// A century. So long a timeout stands for none, and would carry the clock to where later ones overflow.
+const FOR_EVER: Duration = Duration::from_hours(100 * 365 * 24);
+
 pub(crate) fn wait(
     word: FutexWord<'_>,
     expected: u32,
@@ -20,7 +23,8 @@ pub(crate) fn wait(
     if value != expected {
         return Ok(Waited::Interrupted);
     }
-    clock::reach(deadline.unwrap_or_else(|| wait_for_ever()));
+    let end = deadline.filter(|&end| end - clock::now() < FOR_EVER);
+    clock::reach(end.unwrap_or_else(|| wait_for_ever()));
     Ok(Waited::TimedOut)
 }
 

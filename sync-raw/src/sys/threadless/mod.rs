@@ -10,6 +10,7 @@ pub use clock::{nanos, now};
 pub(crate) const SPINS_PER_CLOCK_READ: usize = 0;
 
 pub const THREAD_LOCALS_STAY: bool = true;
+pub(crate) const HAS_THREADS: bool = false;
 
 /// Only a thread that waits for another yields.
 pub fn yield_now() {
