@@ -4,12 +4,12 @@
 //! that store, unlock can miss a waiter's latest write to `queue`; the waiter's
 //! [`Recheck`](sync_raw::internal::wait::futex::Recheck) covers that.
 
-use std::fmt;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::{fmt, iter};
 
 use sync_raw::internal::hooks::{Mode, Tag};
-use sync_raw::internal::wait::Deadline;
 use sync_raw::internal::wait::futex::Futex;
+use sync_raw::internal::wait::{self, Deadline};
 use sync_raw::internal::{GuardState, const_fn, raw_mutex, sys};
 
 use super::queue::{has_waiters, needs_wake, wants_handoff};
@@ -41,6 +41,19 @@ impl RawMutex {
     #[inline]
     pub(crate) fn try_acquire(&self) -> bool {
         self.attempt() || self.take_lapsed_offer(self.word.load(Relaxed))
+    }
+
+    /// Fails only if a thread has held the lock during the call. It waits for nobody but a waiter to whom
+    /// the lock is on offer, and for no longer than that lasts.
+    #[cold]
+    pub(crate) fn acquire_unless_owned(&self) -> bool {
+        let offer = || Some(self.word.load(Relaxed)).filter(|&word| is_offered(word));
+        if self.try_acquire() {
+            return true;
+        } else if let Some(end) = offer().and_then(end_of_offer) {
+            wait::yield_until(end, || offer().is_none());
+        }
+        iter::from_fn(offer).any(|word| self.take_offer(word))
     }
 
     #[inline]
@@ -165,5 +178,26 @@ unsafe impl lock_api::RawMutexFair for RawMutex {
                 lock_api::RawMutex::lock(self)
             });
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::Instant;
+
+    use sync_raw::internal::wait::grace::Grace;
+
+    use super::super::queue::{HANDOFF, ONE_WAITER};
+    use super::super::word::offered;
+    use super::*;
+
+    #[test]
+    fn an_offer_to_an_absent_waiter_is_waited_out_and_a_hold_is_not() {
+        let (mutex, start) = (RawMutex::new(), Instant::now());
+        mutex.queue.store(ONE_WAITER | HANDOFF, Relaxed);
+        mutex.word.store(offered(FREE, Grace::Long), Relaxed);
+        assert!(mutex.acquire_unless_owned() && mutex.is_owned());
+        assert!(start.elapsed() > Grace::Long.length() / 2);
+        assert!(!mutex.acquire_unless_owned());
     }
 }

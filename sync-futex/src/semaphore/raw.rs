@@ -13,7 +13,7 @@
 //! goes back to the front if it loses.
 //!
 //! A release may come from a signal handler whose own thread has the queue locked, or has something that
-//! its holder needs. So it only ever tries that lock, and otherwise leaves a note, for which every thread
+//! its holder needs. So it never waits for a holder of that lock, but leaves a note, for which every thread
 //! looks after unlocking.
 
 #![allow(clippy::absurd_extreme_comparisons, reason = "with 32 bits, no count is too large")]
@@ -166,7 +166,7 @@ impl RawSemaphore {
     fn lock_if_unsettled(&self) -> Option<Locked<'_, Request>> {
         // Either the unlock is seen by the thread that left the note, or the note by the one that unlocked.
         fence(SeqCst);
-        let queue = self.is_unsettled.load(Relaxed).then(|| self.waiters.try_lock())??;
+        let queue = self.is_unsettled.load(Relaxed).then(|| self.waiters.lock_unless_owned())??;
         self.is_unsettled.swap(false, Acquire);
         Some(queue)
     }
@@ -313,7 +313,7 @@ impl RawSemaphore {
                 // Others can keep the count too low for the head ever to be woken.
                 let is_short = !fits && promised == 0;
                 // Nobody picks again when a respite ends, so it must not leave spare permits unkept.
-                let is_overtaken = (is_short || head.end == End::Front)
+                let is_overtaken = (is_short || fits && head.end == End::Front)
                     && head.starves_at.has_passed()
                     && (is_short && head.count > 1 || is_rested());
                 // Permits that are kept for one behind it would be out of a woken waiter's reach.

@@ -86,6 +86,11 @@ impl<P: Send> WaitQueue<P> {
         self.lock.try_acquire().then(|| self.locked())
     }
 
+    /// Fails only because of a holder, where `try_lock` also fails for a waiter that may never come.
+    pub fn lock_unless_owned(&self) -> Option<Locked<'_, P>> {
+        self.lock.acquire_unless_owned().then(|| self.locked())
+    }
+
     #[inline]
     fn locked(&self) -> Locked<'_, P> {
         Locked { queue: self, head: NonNull::new(self.head.load(Relaxed)), picked: Picked::none() }

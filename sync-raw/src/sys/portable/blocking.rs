@@ -1,9 +1,12 @@
 //! std's mutex and condvar, as the wait table uses them. Nothing unwinds while it holds one.
 
 use std::sync::{self, PoisonError};
+use std::thread;
 use std::time::{Duration, Instant};
 
 pub(crate) use std::sync::MutexGuard as Guard;
+
+const MOMENT: Duration = Duration::from_micros(250);
 
 #[derive(Debug)]
 pub(crate) struct Mutex<T>(sync::Mutex<T>);
@@ -17,8 +20,16 @@ impl<T> Mutex<T> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
+    /// The holder may be this very thread. Any other is soon done, so it is given a moment.
     pub(crate) fn try_lock(&self) -> Option<Guard<'_, T>> {
-        self.0.try_lock().ok()
+        let start = Instant::now();
+        loop {
+            let guard = self.0.try_lock().ok();
+            if guard.is_some() || start.elapsed() > MOMENT {
+                return guard;
+            }
+            thread::yield_now();
+        }
     }
 }
 
@@ -44,5 +55,19 @@ impl Condvar {
 
     pub(crate) fn notify(&self) {
         self.0.notify_one();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_try_gives_the_holder_a_moment_and_no_more() {
+        let (mutex, start) = (Mutex::new(()), Instant::now());
+        let held = mutex.lock();
+        assert!(mutex.try_lock().is_none() && start.elapsed() > MOMENT);
+        drop(held);
+        assert!(mutex.try_lock().is_some());
     }
 }
