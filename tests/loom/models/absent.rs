@@ -8,7 +8,7 @@ use sync_kit::collections::BoundedQueue;
 use sync_kit::{Monitor, Mutex, MutexGuard, RwLock, Semaphore};
 use sync_raw::internal::sys;
 
-use super::harness::{THREE_THREADS, TWO_THREADS, Tally, check, spawn};
+use super::harness::{THREE_THREADS, TWO_THREADS, Tally, check, spawn, spawn_sleeper};
 
 /// `holder` calls its argument to start the waiter.
 fn beside_a_paused<S: 'static>(new: fn() -> S, waiter: fn(&S), holder: fn(&S, &mut dyn FnMut())) {
@@ -104,6 +104,49 @@ fn a_release_passes_over_it_to_the_next_waiter() {
         let next = spawn(&permits, |permits| drop(permits.acquire()));
         permits.add_permits(1);
         next.join();
+        resume.send(()).unwrap();
+        paused.join();
+        while resumed.try_recv().is_ok() {}
+        assert_eq!(permits.available_permits(), 1);
+    });
+}
+
+fn use_one(permits: &Semaphore) {
+    drop(permits.acquire());
+}
+
+#[test]
+fn so_does_a_release_that_comes_back_to_a_locked_queue() {
+    check(THREE_THREADS, || {
+        let (permits, (resume, resumed)) = (Rc::new(Semaphore::new_fair(0)), mpsc::channel());
+        let paused = spawn_sleeper(&permits, use_one, move || resumed.recv().unwrap());
+        let next = spawn_sleeper(&permits, use_one, || ());
+        // It locks the queue, and unlike a waiter does not stay to time the offer.
+        let passer_by = spawn(&permits, |permits| permits.add_permits(0));
+        permits.add_permits(1);
+        passer_by.join();
+        next.join();
+        resume.send(()).unwrap();
+        paused.join();
+        assert_eq!(permits.available_permits(), 1);
+    });
+}
+
+#[test]
+fn a_release_gets_through_a_queue_whose_lock_is_kept_for_it() {
+    check(THREE_THREADS, || {
+        let (permits, (resume, resumed)) = (Rc::new(Semaphore::new(0)), mpsc::channel());
+        let (first, resumed) = (spawn_sleeper(&permits, use_one, || ()), Rc::new(resumed));
+        let own = Rc::clone(&resumed);
+        let paused = spawn(&permits, move |permits| {
+            // By its second sleep it may be starving for the queue's lock.
+            sys::model::interrupt_after(1, move || own.recv().unwrap());
+            let _held = permits.acquire();
+            sys::model::interrupt_after(usize::MAX, || ());
+        });
+        permits.add_permits(0);
+        permits.add_permits(1);
+        first.join();
         resume.send(()).unwrap();
         paused.join();
         while resumed.try_recv().is_ok() {}

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use loom::cell::UnsafeCell;
+use loom::sync::mpsc;
 use loom::thread::JoinHandle;
 use sync_raw::internal::sys;
 use sync_raw::internal::sys::model::{Plan, Plans};
@@ -55,6 +56,24 @@ pub fn spawn<S: 'static, R: 'static>(
 ) -> Task<R> {
     let shared = Rc::clone(shared);
     Task(loom::thread::spawn(move || work(&shared)))
+}
+
+/// [`spawn`], which returns once the thread has come to its first sleep. It runs `handler` in place of that.
+pub fn spawn_sleeper<S: 'static, R: 'static>(
+    shared: &Rc<S>,
+    work: impl FnOnce(&S) -> R + 'static,
+    handler: impl FnOnce() + 'static,
+) -> Task<R> {
+    let (arrive, arrived) = mpsc::channel();
+    let task = spawn(shared, move |shared| {
+        sys::model::interrupt_after(0, move || {
+            arrive.send(()).unwrap();
+            handler();
+        });
+        work(shared)
+    });
+    arrived.recv().unwrap();
+    task
 }
 
 #[must_use]

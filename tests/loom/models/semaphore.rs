@@ -3,7 +3,9 @@ use std::rc::Rc;
 use sync_kit::Semaphore;
 
 use super::exclusion::TIMEOUT;
-use super::harness::{Search, THREE_THREADS, TWO_THREADS, Tally, check, spawn};
+use super::harness::{
+    Search, THREE_THREADS, THREE_THREADS_DEEP, TWO_THREADS, Tally, check, spawn, spawn_sleeper,
+};
 
 type Shared = (Semaphore, Tally);
 
@@ -86,5 +88,18 @@ fn a_release_that_finds_the_queue_locked_still_reaches_the_waiter() {
         let waiter = spawn(shared, |(semaphore, _)| semaphore.acquire_many(2).forget());
         (0..2).for_each(|_| shared.0.add_permits(1));
         waiter.join();
+    });
+}
+
+#[test]
+fn so_does_one_that_finds_it_locked_by_a_waiter_that_times_out() {
+    check_both(THREE_THREADS_DEEP, 0, 1, |shared| {
+        let take =
+            |shared: &Shared| shared.0.try_acquire_for(TIMEOUT).map(|permit| permit.forget());
+        let timed = spawn_sleeper(shared, take, || ());
+        let patient = spawn_sleeper(shared, |shared| shared.0.acquire().forget(), || ());
+        (0..2).for_each(|_| shared.0.add_permits(1));
+        patient.join();
+        shared.0.add_permits(timed.join().is_some().into());
     });
 }
