@@ -14,14 +14,15 @@
 //!
 //! | To | Use |
 //! | --- | --- |
+//! | keep code written for `std::sync` | [`sync`] |
 //! | guard data | [`Mutex`]; [`FairMutex`], [`ReentrantMutex`], [`PiMutex`], [`spin`], [`lock_all`] |
 //! | read more than write | [`RwLock`], [`ShardedRwLock`], [`Rcu`] |
 //! | wait for other threads | [`Condvar`], [`Monitor`], [`Semaphore`], [`Barrier`], [`Once`] |
 //! | share a container | [`collections`] |
 //! | work across processes | [`shared`] |
 //!
-//! Only [`Once`] and [`shared::Mutex`] remember a panic, and each type's page states how fair it is. The
-//! mutexes and rwlocks are aliases of [`lock_api`]'s types, which list the methods. Items that these
+//! Only the locks of [`sync`], [`Once`] and [`shared::Mutex`] remember a panic, and each type's page states how
+//! fair it is. The mutexes and rwlocks outside [`sync`] are aliases of [`lock_api`]'s types, which list the methods. Items that these
 //! pages hide are not API, and may change in any release.
 //!
 //! # Other systems
@@ -105,6 +106,7 @@ pub use sync_watch::lock_order;
 #[doc(inline)]
 pub use sync_watch::profile;
 
+pub mod sync;
 #[cfg(all(feature = "profile", not(all(loom, feature = "loom"))))]
 mod traced_condvar;
 

@@ -75,6 +75,12 @@ fn cycles_are_reported_once_and_honest_waits_never() {
         });
         expect(&["alone"]);
 
+        let (mutex, lock) = (leak(sync::Mutex::new(())), leak(sync::RwLock::new(())));
+        let take =
+            move |which| ((which == 0).then(|| mutex.lock()), (which == 1).then(|| lock.write()));
+        cross(take, move |own, _held| take(1 - own));
+        expect(&["a", "b"]);
+
         let monitors = leak([(); 2].map(Monitor::new));
         cross(|own| monitors[own].enter(), |own, _held| monitors[1 - own].enter());
         expect(&["a", "b"]);

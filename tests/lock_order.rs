@@ -24,6 +24,21 @@ fn a_cycle_through_three_kinds_of_lock_names_every_line_and_leaves_nothing_held(
 }
 
 #[test]
+fn a_cycle_through_the_std_api_names_the_callers_lines() {
+    watched(|| {
+        let (a, b, c) = (sync::Mutex::new(()), sync::RwLock::new(()), sync::RwLock::new(()));
+        let first = line!() + 1;
+        drop((a.try_lock(), b.write()));
+        drop((b.try_read(), c.read()));
+        let message = panic_message(|| drop((c.try_write(), a.lock())));
+        for line in first..first + 3 {
+            assert_eq!(message.matches(&format!("lock_order.rs:{line}:")).count(), 2, "{message}");
+        }
+        assert!(a.try_lock().is_ok() && c.is_poisoned());
+    });
+}
+
+#[test]
 fn asking_for_a_held_lock_is_caught() {
     watched(|| {
         let (mutex, ticket, lock) =

@@ -7,8 +7,8 @@ mod support;
 
 use std::thread;
 
-use support::{SHORT, on_threads, spawn_sleeper, wait_for, watched};
-use sync_kit::{AnyCondvar, Mutex, ReentrantMutex, RwLock, profile};
+use support::{LONG, SHORT, on_threads, spawn_sleeper, wait_for, watched};
+use sync_kit::{AnyCondvar, Mutex, ReentrantMutex, RwLock, profile, sync};
 
 #[test]
 fn waits_are_counted_by_site_and_only_waits() {
@@ -48,5 +48,24 @@ fn waits_are_counted_by_site_and_only_waits() {
         let lines: Vec<_> =
             profile::report().sites.iter().map(|site| site.location.map(|at| at.line())).collect();
         assert!(lines.contains(&Some(line)) && !lines.contains(&None), "{lines:?}");
+        drop(guard);
+
+        profile::reset();
+        let (mutex, condvar) = (sync::Mutex::new(false), sync::Condvar::new());
+        let guard = mutex.lock().unwrap();
+        let line = line!() + 3;
+        thread::scope(|scope| {
+            spawn_sleeper(scope, || {
+                let mut is_set = mutex.lock().unwrap();
+                *is_set = true;
+                condvar.notify_one();
+                thread::sleep(SHORT * 10);
+            });
+            drop(condvar.wait_timeout_while(guard, LONG, |is_set| !*is_set));
+        });
+        let mut lines: Vec<_> =
+            profile::report().sites.iter().map(|site| site.location.map(|at| at.line())).collect();
+        lines.sort();
+        assert_eq!(lines, [Some(line), Some(line + 5)]);
     });
 }

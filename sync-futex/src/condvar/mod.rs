@@ -192,8 +192,23 @@ impl RawCondvar {
     }
 }
 
-/// A wait as parking_lot 0.12 has it, which promises no order. Returns whether the deadline came
-/// before a notify.
+/// A wait as std has it, which promises no order. Returns whether the deadline came before a notify.
+///
+/// # Safety
+///
+/// The caller holds `mutex`.
+#[track_caller]
+pub unsafe fn wait_in_any_order(
+    condvar: &RawCondvar,
+    mutex: &RawMutex,
+    deadline: Deadline,
+) -> bool {
+    let _site = OnBehalf::of_caller();
+    // SAFETY: the caller's promise is the same.
+    unsafe { condvar.wait_on_mutex(condvar.waiters.lock(), mutex, Order::AwakeFirst, deadline) }
+}
+
+/// [`wait_in_any_order`] as parking_lot 0.12 has it, for one mutex at a time.
 ///
 /// # Panics
 ///

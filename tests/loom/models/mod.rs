@@ -24,4 +24,5 @@ mod semaphore;
 mod spin;
 #[cfg(all(target_os = "linux", target_env = "gnu", target_pointer_width = "64"))]
 mod stacks;
+mod std_sync;
 mod wait_table;

@@ -44,3 +44,12 @@ macro_rules! model_array {
         ::std::array::from_fn(|_| $element)
     };
 }
+
+/// A raw lock that nobody holds, for a constructor from [`const_fn`].
+#[doc(hidden)]
+#[macro_export]
+macro_rules! unlocked {
+    ($init:expr) => {
+        ::std::default::Default::default()
+    };
+}

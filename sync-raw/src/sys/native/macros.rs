@@ -18,6 +18,15 @@ macro_rules! const_init {
     };
 }
 
+/// The given `INIT` of a raw lock. Under loom, where that cannot exist, it is the lock's `Default`.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! unlocked {
+    ($init:expr) => {
+        $init
+    };
+}
+
 /// Declares a static. Under loom its value is built anew for each execution.
 #[doc(hidden)]
 #[macro_export]

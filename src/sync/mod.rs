@@ -1,0 +1,60 @@
+//! The API of [`std::sync`] on sync-kit's locks: write `sync_kit::sync` in its place.
+//!
+//! ```
+//! use std::thread;
+//! use sync_kit::sync::{Arc, Mutex};
+//!
+//! let total = Arc::new(Mutex::new(0));
+//! let adder = thread::spawn({
+//!     let total = Arc::clone(&total);
+//!     move || *total.lock().unwrap() += 1
+//! });
+//! adder.join().unwrap();
+//! assert_eq!(*total.lock().unwrap(), 1);
+//! ```
+//!
+//! [`Mutex`], [`RwLock`], [`Condvar`] and [`Barrier`] run on the types of the same names at the root of this
+//! crate, and poison as std's do. The errors, and everything else here, are std's own.
+//!
+//! `docs/std.md` in the repository lists what differs, such as sizes and the order of waiters.
+
+mod barrier;
+mod condvar;
+mod mutex;
+mod poison;
+mod rwlock;
+#[cfg(feature = "serde")]
+mod serde;
+
+#[allow(deprecated, reason = "std still has it")]
+#[doc(no_inline)]
+pub use std::sync::ONCE_INIT;
+#[doc(no_inline)]
+pub use std::sync::{
+    Arc, LazyLock, LockResult, Once, OnceLock, OnceState, PoisonError, TryLockError, TryLockResult,
+    Weak, atomic, mpsc,
+};
+
+pub use self::barrier::Barrier;
+pub use self::condvar::{Condvar, WaitTimeoutResult};
+pub use self::mutex::{Mutex, MutexGuard};
+pub use self::rwlock::{RwLock, RwLockReadGuard, RwLockWriteGuard};
+pub use crate::BarrierWaitResult;
+
+/// Gives a guard the `Debug` and `Display` of its data.
+macro_rules! format_as_data {
+    ($guard:ident) => {
+        impl<T: ?Sized + fmt::Debug> fmt::Debug for $guard<'_, T> {
+            fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+                T::fmt(self, formatter)
+            }
+        }
+
+        impl<T: ?Sized + fmt::Display> fmt::Display for $guard<'_, T> {
+            fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+                T::fmt(self, formatter)
+            }
+        }
+    };
+}
+use format_as_data;
