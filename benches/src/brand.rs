@@ -18,6 +18,8 @@ const fn brand(name: &'static str, rgb: u32) -> Brand {
 
 /// Ours. No peer gets a red.
 pub const SYNC_KIT: Brand = brand("sync-kit", 0xd7191c);
+/// Our own type, where another face of it is under test.
+pub const OWN_TYPE: Brand = brand("own type", 0xee8833);
 /// The standard library.
 pub const STD: Brand = brand("std", 0x4477aa);
 /// The parking_lot crate.

@@ -3,7 +3,7 @@
 use crate::harness::plan::Group;
 use crate::{
     counter, dependents, fair, list, map, monitor, mutex, processes, program, queues, readers,
-    rwlock, spin, waiting,
+    rwlock, spin, std_api, waiting,
 };
 
 /// Every group, in the order of the report.
@@ -15,6 +15,7 @@ pub const ALL: &[Group] = &[
     waiting::GROUP,
     monitor::GROUP,
     rwlock::GROUP,
+    std_api::GROUP,
     readers::GROUP,
     counter::GROUP,
     list::GROUP,

@@ -29,6 +29,7 @@ mod queues;
 mod readers;
 mod rwlock;
 mod spin;
+mod std_api;
 mod waiting;
 
 // For the simulator.

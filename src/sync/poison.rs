@@ -2,7 +2,7 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{LockResult, PoisonError};
-use std::thread;
+use std::{hint, thread};
 
 use sync_raw::internal::const_fn;
 use sync_raw::internal::sys::atomic::AtomicBool;
@@ -49,7 +49,11 @@ impl Poison {
     /// Returns `value`, as an error if the lock is poisoned.
     #[inline]
     pub(super) fn check<T>(&self, value: T) -> LockResult<T> {
-        if self.is_set() { Err(PoisonError::new(value)) } else { Ok(value) }
+        if self.is_set() {
+            hint::cold_path();
+            return Err(PoisonError::new(value));
+        }
+        Ok(value)
     }
 
     /// Poisons the lock if this thread has panicked since it took the lock as `holder`.

@@ -1,7 +1,8 @@
 //! Crates that keep a table behind locks, used from plain threads.
 
 use fastrand::Rng;
-use prometheus::{IntCounterVec, Opts};
+use string_cache::DefaultAtom;
+use typedmap::{TypedDashMap, TypedMapKey};
 
 use crate::meter::{Cost, Share};
 
@@ -39,19 +40,47 @@ pub fn quick_cache(share: Share) -> Cost {
     })
 }
 
-/// Finding a counter by its labels reads one `RwLock`.
-pub fn prometheus(share: Share) -> Cost {
-    let requests =
-        IntCounterVec::new(Opts::new("requests", "by route"), &["route"]).expect("valid");
-    let routes: Vec<_> = (0..200).map(|number| format!("/items/{number}")).collect();
-    let cost = share.on_threads(0, |index| {
-        let mut rng = Rng::with_seed(index);
-        for _ in 0..share.each {
-            requests.with_label_values(&[&routes[rng.usize(..routes.len())]]).inc();
+/// Every key is there, so the threads only read: a shard's `RwLock`, and a mutex to note the hit.
+pub fn stretto(share: Share) -> Cost {
+    let cache = stretto::Cache::builder(10 * KEYS as usize, KEYS as i64)
+        .set_ignore_internal_cost(true)
+        .finalize()
+        .expect("valid");
+    for key in 0..KEYS {
+        // An insert is dropped if the queue to the cache's thread is full.
+        while !cache.insert(key, key * key, 1) {
+            cache.wait().expect("the cache is open");
         }
-        0
-    });
-    let counted: u64 = routes.iter().map(|route| requests.with_label_values(&[route]).get()).sum();
-    assert_eq!(counted, share.total(), "requests were lost");
-    cost
+    }
+    cache.wait().expect("the cache is open");
+    look_up(share, |key| *cache.get(&key).expect("it has room for all").value())
+}
+
+/// Interning a string locks one of 4,096 buckets, and so does dropping its last atom.
+pub fn string_cache(share: Share) -> Cost {
+    let names: Vec<_> = (0..KEYS).map(|key| format!("data-attribute-{key}")).collect();
+    let _kept: Vec<_> = names[..ROOM].iter().map(|name| DefaultAtom::from(&**name)).collect();
+    look_up(share, |key| {
+        let name = &*names[key as usize];
+        key * key * u64::from(&*DefaultAtom::from(name) == name)
+    })
+}
+
+/// A dashmap of boxed keys and values. One lookup in sixteen also evicts its key.
+pub fn typedmap(share: Share) -> Cost {
+    #[derive(PartialEq, Eq, Hash)]
+    struct SquareOf(u64);
+    impl TypedMapKey for SquareOf {
+        type Value = u64;
+    }
+    let map: TypedDashMap = TypedDashMap::new();
+    look_up(share, |key| {
+        let found = map.get(&SquareOf(key)).map(|square| *square);
+        if found.is_none() {
+            map.insert(SquareOf(key), key * key);
+        } else if fastrand::u8(..16) == 0 {
+            map.remove(&SquareOf(key));
+        }
+        found.unwrap_or(key * key)
+    })
 }

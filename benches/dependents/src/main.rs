@@ -2,9 +2,12 @@
 //! result, and prints the operations done, then the nanoseconds of wall time and of CPU time.
 
 mod caches;
+mod limiter;
 mod meter;
 mod pool;
 mod runtime;
+mod telemetry;
+mod workers;
 
 use std::{env, process::ExitCode};
 
@@ -14,6 +17,12 @@ type Load = fn(Share) -> Cost;
 
 fn load(name: &str) -> Option<Load> {
     Some(match name {
+        "threadpool" => workers::threadpool,
+        "threadpool-batches" => workers::threadpool_batches,
+        "rayon" => workers::rayon,
+        "blocking" => workers::blocking,
+        "tracing" => telemetry::tracing,
+        "metrics" => telemetry::metrics,
         "spawn" => runtime::spawn,
         "mpsc" => runtime::mpsc,
         "broadcast" => runtime::broadcast,
@@ -24,9 +33,16 @@ fn load(name: &str) -> Option<Load> {
         "paced" => runtime::paced,
         "r2d2" => pool::quick_queries,
         "r2d2-slow" => pool::slow_queries,
-        "prometheus" => caches::prometheus,
+        "prometheus" => telemetry::prometheus,
+        "prometheus-client" => telemetry::prometheus_client,
+        "futures-intrusive" => runtime::intrusive_semaphore,
         "moka" => caches::moka,
         "quick_cache" => caches::quick_cache,
+        "stretto" => caches::stretto,
+        "string_cache" => caches::string_cache,
+        "governor" => limiter::regulars,
+        "governor-growing" => limiter::strangers,
+        "typedmap" => caches::typedmap,
         _ => return None,
     })
 }

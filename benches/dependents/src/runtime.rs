@@ -116,6 +116,23 @@ pub fn watch(share: Share) -> Cost {
     })
 }
 
+/// Tasks borrow one of four connections through futures-intrusive's fair semaphore, as in sqlx's pool.
+pub fn intrusive_semaphore(share: Share) -> Cost {
+    let connections = Arc::new(futures_intrusive::sync::Semaphore::new(true, 4));
+    on_tasks(&runtime(), share, || {
+        let connections = Arc::clone(&connections);
+        async move {
+            let mut total = 0;
+            for number in 0..share.each {
+                let _borrowed = connections.acquire(1).await;
+                task::yield_now().await;
+                total += number;
+            }
+            total
+        }
+    })
+}
+
 /// Round trips through the blocking pool.
 pub fn spawn_blocking(share: Share) -> Cost {
     on_tasks(&runtime(), share, || async move {

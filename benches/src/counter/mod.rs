@@ -19,7 +19,7 @@ use crate::{
 pub const GROUP: Group = Group { name: "counter", title: "The sloppy counter", plan };
 
 fn plan(settings: &Settings) -> Plan {
-    let window = Duration::from_millis(settings.mode.pick(30, 200));
+    let window = Duration::from_millis(settings.mode.pick(15, 200));
     let comparison = |name, curve| Comparison::flat_out(name, "adds", window, vec![curve]);
     let thresholds: Vec<_> = (0..=10).map(|power| 1 << power).collect();
     let by_threads = Curve {

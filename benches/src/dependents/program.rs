@@ -1,64 +1,45 @@
-//! Builds the program in `benches/dependents` on each library, and gives it its turns as a process.
+//! Builds the program in `benches/dependents` in each way, and gives it its turns as a process.
 
 use std::{
     env,
     error::Error,
     fs,
-    io::{self, ErrorKind},
-    os::unix::fs::symlink,
     path::{Path, PathBuf},
-    process::{Command, Stdio},
+    process::Command,
     time::Duration,
 };
 
+use super::switch::{self, Source};
 use crate::harness::{
     progress,
     sample::{Sample, Tally},
 };
 
 const NAME: &str = "dependents";
-const BENCHES: &str = env!("CARGO_MANIFEST_DIR");
+const MANIFEST: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/dependents/Cargo.toml");
 
 type Fallible<T> = Result<T, Box<dyn Error>>;
 
-/// What the tree gets for `parking_lot`.
+/// Whose locks the crates get.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Library {
-    SyncKit,
-    ParkingLot,
+pub enum Build {
+    /// Those that they ask for, and parking_lot's for tokio.
+    Published,
+    /// The same, but tokio has std's, as it does by default.
+    TokioOnStd,
+    /// sync-kit's, in place of those of `Published`.
+    Switched,
 }
 
-impl Library {
+impl Build {
+    /// In the order of their discriminants.
+    pub const ALL: [Self; 3] = [Self::Published, Self::TokioOnStd, Self::Switched];
+
     fn name(self) -> &'static str {
         match self {
-            Self::SyncKit => "sync-kit",
-            Self::ParkingLot => "parking_lot",
-        }
-    }
-
-    /// What is added to the manifest.
-    fn patch(self) -> String {
-        let line = |key, version| {
-            let path = format!("{BENCHES}/../compat/parking_lot-{version}");
-            format!("{key} = {{ package = \"parking_lot\", path = {path:?} }}\n")
-        };
-        match self {
-            Self::SyncKit => {
-                format!("\n[patch.crates-io]\n{}{}", line("old", "0.12"), line("new", "0.13"))
-            }
-            Self::ParkingLot => String::new(),
-        }
-    }
-
-    /// Refuses the output of `cargo tree` unless 0.12 is there, and every version is this library.
-    fn check(self, tree: &str) -> Result<(), String> {
-        let copies = || tree.lines().filter(|line| line.starts_with("parking_lot v"));
-        let is_ours = |line: &str| line.contains("compat/parking_lot-");
-        match copies().find(|line| is_ours(line) != (self == Self::SyncKit)) {
-            Some(line) if is_ours(line) => Err(format!("the peer's tree is patched: {line}")),
-            Some(line) => Err(format!("the patch did not take: the tree has {line}")),
-            None if copies().any(|line| line.contains(" v0.12.")) => Ok(()),
-            None => Err("the tree has no parking_lot 0.12".into()),
+            Self::Published => "as-published",
+            Self::TokioOnStd => "tokio-on-std",
+            Self::Switched => "on-sync-kit",
         }
     }
 }
@@ -68,17 +49,30 @@ impl Library {
 pub struct Program(PathBuf);
 
 impl Program {
-    /// Builds it under `target`, where the two builds share all that does not depend on parking_lot.
-    pub fn build(library: Library, target: &Path) -> Fallible<Self> {
-        progress::show(&format!("building tokio and the others on {}", library.name()));
+    /// Builds it under `target`, where the builds share all that does not depend on their locks.
+    pub fn build(build: Build, target: &Path) -> Fallible<Self> {
+        progress::show(&format!("building tokio and the others: {}", build.name()));
         let root = target.join(NAME);
-        let package = root.join(library.name());
-        lay_out(&package, library)?;
+        let package = root.join(build.name());
         let cargo = |args: &[&str]| {
             let mut command = Command::new(env::var_os("CARGO").unwrap_or_else(|| "cargo".into()));
-            output(command.args(args).current_dir(&package).env("CARGO_TARGET_DIR", &root))
+            command.args(args).current_dir(&package).env("CARGO_TARGET_DIR", &root);
+            output(command.args((build == Build::TokioOnStd).then_some("--no-default-features")))
         };
-        library.check(&cargo(&["tree", "--prefix", "none"])?)?;
+        switch::copy_package(Path::new(MANIFEST), &package, "")?;
+        let source = if build == Build::Switched { Source::Patch } else { Source::Registry };
+        if source == Source::Patch {
+            let metadata =
+                cargo(&["metadata", "--format-version=1", "--filter-platform=host-tuple"])?;
+            let patch = switch::patch(&root.join("copies"), &metadata)?;
+            switch::copy_package(Path::new(MANIFEST), &package, &patch)?;
+        }
+        switch::check(&cargo(&["tree", "--prefix=none"])?, source)?;
+        let features = cargo(&["tree", "--prefix=none", "--depth=1", "--format={p} {f}"])?;
+        let tokio = features.lines().find(|line| line.starts_with("tokio v")).unwrap_or_default();
+        if tokio.contains("parking_lot") == (build == Build::TokioOnStd) {
+            return Err(format!("tokio has the wrong locks for {}:\n{tokio}", build.name()).into());
+        }
         cargo(&["build", "--release"])?;
         let program = package.join(NAME);
         fs::copy(root.join("release").join(NAME), &program)?;
@@ -103,40 +97,12 @@ impl Program {
     }
 }
 
-/// Makes a package of the one source and the one lock file, which Cargo rewrites for a patch.
-fn lay_out(package: &Path, library: Library) -> io::Result<()> {
-    let original = Path::new(BENCHES).join(NAME);
-    let manifest = fs::read_to_string(original.join("Cargo.toml"))? + &library.patch();
-    fs::create_dir_all(package)?;
-    fs::write(package.join("Cargo.toml"), manifest)?;
-    fs::copy(original.join("Cargo.lock"), package.join("Cargo.lock"))?;
-    match fs::remove_file(package.join("src")) {
-        Err(error) if error.kind() != ErrorKind::NotFound => Err(error),
-        _ => symlink(original.join("src"), package.join("src")),
-    }
-}
-
+/// What `command` prints. Its warnings, which are other people's, are shown only if it fails.
 fn output(command: &mut Command) -> Fallible<String> {
-    let output = command.stderr(Stdio::inherit()).output()?;
+    let output = command.output()?;
     if !output.status.success() {
-        return Err(format!("{command:?} failed: {}", output.status).into());
+        let complaint = String::from_utf8_lossy(&output.stderr);
+        return Err(format!("{command:?} failed: {}\n{complaint}", output.status).into());
     }
     Ok(String::from_utf8(output.stdout)?)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::Library::{ParkingLot, SyncKit};
-
-    const OURS: &str = "parking_lot v0.12.5 (/clone/compat/parking_lot-0.12)\n";
-    const REAL: &str = "parking_lot v0.12.5\nparking_lot_core v0.9.12\n";
-
-    #[test]
-    fn a_tree_is_refused_unless_every_parking_lot_in_it_is_the_one_asked_for() {
-        assert!(SyncKit.check(OURS).is_ok() && ParkingLot.check(REAL).is_ok());
-        assert!(SyncKit.check(REAL).is_err() && ParkingLot.check(OURS).is_err());
-        let half = SyncKit.check(&format!("{OURS}parking_lot v0.13.0\n"));
-        assert!(half.unwrap_err().contains("did not take"));
-        assert!(SyncKit.check("tokio v1.54.2\n").is_err());
-    }
 }

@@ -17,6 +17,6 @@ fn plan(settings: &Settings) -> Plan {
         &[Entry::of::<parking_lot::FairMutex<Data>>(brand::PARKING_LOT)],
     );
     let threads = Axis::threads(settings, &[1, 2, 8]);
-    let window = Duration::from_millis(settings.mode.pick(15, 100));
+    let window = Duration::from_millis(settings.mode.pick(10, 100));
     Plan { comparisons: vec![field.comparison(&threads, window)], studies: Vec::new() }
 }

@@ -79,7 +79,7 @@ fn plan(settings: &Settings) -> Plan {
         loads::<papaya::HashMap<_, _>, papaya::HashMap<_, _>>(PAPAYA),
     ];
     let locked = [loads::<Mutex<HashMap<_, _>>, Mutex<HashMap<_, _>>>(ONE_LOCK)];
-    let window = Duration::from_millis(settings.mode.pick(30, 200));
+    let window = Duration::from_millis(settings.mode.pick(20, 200));
     let comparison =
         |name, peers| Comparison::flat_out(name, "operations", window, curves(&ours, peers, &axis));
     let costs: [(_, memory::Measure); _] = [

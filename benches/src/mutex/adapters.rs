@@ -2,16 +2,16 @@
 
 use super::field::{Data, Lock};
 
-/// For locks whose `lock` returns the guard itself.
+/// For locks with `lock`. `$unwrap` gets the guard from one that poisons.
 macro_rules! lock_by_guard {
-    ($lock:ty $(, $parameter:ident: $bound:path)?) => {
+    ($lock:ty $(, $parameter:ident: $bound:path)? $(; $unwrap:ident)?) => {
         impl<$($parameter: $bound)?> Lock for $lock
         where
             Self: Sync,
         {
             #[inline(always)]
             fn with<R>(&self, section: impl FnOnce(&mut Data) -> R) -> R {
-                section(&mut self.lock())
+                section(&mut self.lock()$(.$unwrap("a holder panicked"))?)
             }
         }
     };
@@ -22,13 +22,8 @@ lock_by_guard!(lock_api::Mutex<Raw, Data>, Raw: lock_api::RawMutex);
 lock_by_guard!(usync::Mutex<Data>);
 lock_by_guard!(spin::mutex::SpinMutex<Data, Relax>, Relax: spin::RelaxStrategy);
 lock_by_guard!(spin::mutex::TicketMutex<Data, Relax>, Relax: spin::RelaxStrategy);
-
-impl Lock for std::sync::Mutex<Data> {
-    #[inline(always)]
-    fn with<R>(&self, section: impl FnOnce(&mut Data) -> R) -> R {
-        section(&mut self.lock().expect("a holder panicked"))
-    }
-}
+lock_by_guard!(std::sync::Mutex<Data>; expect);
+lock_by_guard!(sync_kit::sync::Mutex<Data>; expect);
 
 impl<Relax: mcslock::relax::Relax> Lock for mcslock::raw::Mutex<Data, Relax> {
     #[inline(always)]

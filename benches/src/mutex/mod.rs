@@ -21,7 +21,7 @@ use crate::{
 
 pub const GROUP: Group = Group { name: "mutex", title: "The mutex", plan };
 
-const CONTAINERS: [containers::Load; 4] = [
+pub const CONTAINERS: [containers::Load; 4] = [
     ("hash", "a HashMap, 10% writes", Contents::Table(10)),
     ("btree", "a BTreeMap, 50% writes", Contents::Tree(50)),
     ("free-list", "a free list of buffers", Contents::FreeList),
@@ -47,7 +47,7 @@ fn plan(settings: &Settings) -> Plan {
     let threads = Axis::threads(settings, &[1, 2, 8, 32]);
     Plan {
         comparisons: vec![
-            field.comparison(&threads, Duration::from_millis(mode.pick(15, 100))),
+            field.comparison(&threads, Duration::from_millis(mode.pick(10, 100))),
             containers::comparison("Mutex around containers", &families, &CONTAINERS, settings),
         ],
         studies: vec![field.waiting(mode), field::latency(&[field], mode)],

@@ -41,7 +41,7 @@ pub type Figures = [Option<f64>; COLUMNS.len() - 1];
 const CROWD: usize = 8;
 
 pub fn measure<L: Lock>(mode: Mode) -> Figures {
-    let window = Duration::from_millis(mode.pick(500, 5_000));
+    let window = Duration::from_millis(mode.pick(200, 5_000));
     let beside = &beside_a_greedy_thread::<L>(window).tallies[1].waits;
     let among =
         timed_turn::<L>(CROWD, window, |lock, worker| relock(lock, 100_000, worker)).waits();

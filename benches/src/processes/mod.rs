@@ -29,7 +29,7 @@ fn plan(settings: &Settings) -> Plan {
         Field::new::<SharedMutex>("Shared Mutex", &[Entry::of::<PthreadRobustMutex>(PTHREAD)]),
     ];
     let threads = Axis::threads_at(settings, &[1, 2, 4]);
-    let window = Duration::from_millis(settings.mode.pick(20, 100));
+    let window = Duration::from_millis(settings.mode.pick(10, 100));
     let locks = fields.iter().map(|field| field.comparison(&threads, window));
     Plan { comparisons: locks.chain([mailbox(settings)]).collect(), studies: Vec::new() }
 }

@@ -90,7 +90,7 @@ fn bounded<T: Item>(
 fn plan(settings: &Settings) -> Plan {
     use Layout::{OneConsumer, OneProducer, Pairs};
 
-    let window = Duration::from_millis(settings.mode.pick(40, 200));
+    let window = Duration::from_millis(settings.mode.pick(15, 200));
     let comparison = |name, curves| Comparison::flat_out(name, "items", window, curves);
     let in_pairs = Load::FlatOut(Pairs);
     let unbounded = Curve {

@@ -20,7 +20,7 @@ use crate::harness::{outcome::ComparisonOutcome, plan::Regime};
 pub const INDEX: &str = "index.html";
 const SECTION: &str = "section.html";
 /// A line for each comparison, with tabs between its name and its [figures](summary::figures).
-const FIGURES: &str = "overview.tsv";
+const FIGURES: &str = "figures.tsv";
 
 /// What a section of the page is called.
 #[derive(Clone, Copy, Debug)]
@@ -69,7 +69,7 @@ pub fn write_section(
 
 /// A row for each comparison of those `groups` that have ever run.
 pub fn overview(root: &Path, groups: &[&str]) -> io::Result<Table> {
-    let ratios = ["speed: mean", "worst cell", "CPU time: mean", "worst cell"];
+    let ratios = ["speed: mean", "median", "worst cell", "CPU time: mean", "median", "worst cell"];
     let mut table = Table::new(
         "Against the best peer of each cell. Higher speed and lower CPU time are better.",
         [("group", Unit::Plain), ("what", Unit::Plain)]
@@ -217,7 +217,10 @@ mod tests {
         assert!(page.contains(&plot) && root.join(plot).exists());
         let (overview, sections) = page.split_once("<h2").unwrap();
         for group in [first, second] {
-            let row = format!("#{}-lock\">Lock</a></td><td>2.00x</td><td>0.50x</td>", group.name);
+            let row = format!(
+                "#{}-lock\">Lock</a></td><td>2.00x</td><td>4.25x</td><td>0.50x</td>",
+                group.name
+            );
             assert!(overview.contains(&row), "{overview}");
             assert!(sections.contains(&format!("id=\"{}-lock\"", group.name)));
         }

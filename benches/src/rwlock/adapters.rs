@@ -26,6 +26,7 @@ macro_rules! shared_by_guards {
 shared_by_guards!(lock_api::RwLock<Raw, Data> where Raw: lock_api::RawRwLock);
 shared_by_guards!(usync::RwLock<Data>);
 shared_by_guards!(std::sync::RwLock<Data>, expect);
+shared_by_guards!(sync_kit::sync::RwLock<Data>, expect);
 shared_by_guards!(crossbeam_utils::sync::ShardedLock<Data>, expect);
 
 /// For cells whose writers publish a changed copy.

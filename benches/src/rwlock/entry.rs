@@ -59,7 +59,7 @@ pub fn comparison(
     Comparison::flat_out(
         name,
         "operations",
-        Duration::from_millis(settings.mode.pick(40, 200)),
+        Duration::from_millis(settings.mode.pick(15, 200)),
         mixes.iter().map(curve).collect(),
     )
 }

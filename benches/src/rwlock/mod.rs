@@ -9,7 +9,7 @@ mod waiting;
 
 use self::data::Data;
 use self::entry::{Entry, PLAIN_RWLOCKS};
-use self::mix::{NO_WRITES, PERCENT_1, PERCENT_12, PERCENT_12_WORKING, PERCENT_50};
+use self::mix::{Mix, NO_WRITES, PERCENT_1, PERCENT_12, PERCENT_12_WORKING, PERCENT_50};
 use self::waiting::{Measure, waits};
 use crate::{
     args::Settings,
@@ -20,7 +20,9 @@ use crate::{
 
 pub const GROUP: Group = Group { name: "rwlock", title: "The reader-writer lock", plan };
 
-const CONTAINERS: [containers::Load; 7] = [
+pub const MIXES: [Mix; 5] = [NO_WRITES, PERCENT_1, PERCENT_12, PERCENT_50, PERCENT_12_WORKING];
+
+pub const CONTAINERS: [containers::Load; 7] = [
     ("hash/0%", "a HashMap, no writes", Contents::Table(0)),
     ("hash/10%", "a HashMap, 10% writes", Contents::Table(10)),
     ("btree/2%", "a BTreeMap, 2% writes", Contents::Tree(2)),
@@ -32,7 +34,6 @@ const CONTAINERS: [containers::Load; 7] = [
 
 fn plan(settings: &Settings) -> Plan {
     let ours = Entry::of::<sync_kit::RwLock<Data>>(SYNC_KIT);
-    let mixes = [NO_WRITES, PERCENT_1, PERCENT_12, PERCENT_50, PERCENT_12_WORKING];
     let families = [
         containers::Entry::of::<sync_kit::RwLock<()>>(SYNC_KIT),
         containers::Entry::of::<std::sync::RwLock<()>>(STD),
@@ -48,7 +49,7 @@ fn plan(settings: &Settings) -> Plan {
     ];
     Plan {
         comparisons: vec![
-            entry::comparison("RwLock", ours, PLAIN_RWLOCKS, &mixes, settings),
+            entry::comparison("RwLock", ours, PLAIN_RWLOCKS, &MIXES, settings),
             containers::comparison("RwLock around containers", &families, &CONTAINERS, settings),
         ],
         studies: vec![waiting::study(settings.mode, subjects.into())],

@@ -52,7 +52,7 @@ pub type Measure = fn(Loner, Duration) -> Histogram;
 
 /// A table of both sides' waits for each of the named `subjects`.
 pub fn study(mode: Mode, subjects: Vec<(&'static str, Measure)>) -> Study {
-    let window = Duration::from_millis(mode.pick(500, 5_000));
+    let window = Duration::from_millis(mode.pick(200, 5_000));
     let run = move || {
         let mut table = Table::new(TITLE, COLUMNS);
         for &(name, measure) in &subjects {

@@ -42,7 +42,7 @@ fn plan(settings: &Settings) -> Plan {
         Field::new::<ours::McsMutex<Data>>("McsMutex", &mcs),
     ];
     let threads = Axis::threads(settings, &[1, 2, 8]);
-    let window = Duration::from_millis(settings.mode.pick(8, 60));
+    let window = Duration::from_millis(settings.mode.pick(5, 60));
     Plan {
         comparisons: fields.iter().map(|field| field.comparison(&threads, window)).collect(),
         studies: vec![field::latency(&fields, settings.mode)],

@@ -45,7 +45,7 @@ macro_rules! semaphores {
 
 fn plan(settings: &Settings) -> Plan {
     let mode = settings.mode;
-    let window = Duration::from_millis(mode.pick(30, 200));
+    let window = Duration::from_millis(mode.pick(15, 200));
     let comparison = |name, curves| Comparison::flat_out(name, "operations", window, curves);
     let idlers: [(_, idle::Measure); _] = [
         (SYNC_KIT, idle::cpu_per_job::<region::SyncKit<_>>),

@@ -35,6 +35,8 @@ macro_rules! family {
 family!(sync_kit::Mutex, lock, lock);
 family!(parking_lot::Mutex, lock, lock);
 family!(std::sync::Mutex, lock, lock, expect);
+family!(sync_kit::sync::Mutex, lock, lock, expect);
+family!(sync_kit::sync::RwLock, read, write, expect);
 family!(sync_kit::RwLock, read, write);
 family!(parking_lot::RwLock, read, write);
 family!(usync::RwLock, read, write);
