@@ -79,14 +79,17 @@ pub fn tracing(share: Share) -> Cost {
         .with_env_filter("warn,[request]=info")
         .with_writer(|| LineCounter)
         .init();
+    let serve = |number: u64| {
+        let _request = tracing::info_span!("request", number).entered();
+        tracing::debug!("parsed");
+        tracing::info!(status = 200, "answered");
+    };
+    // While one thread registers a callsite with the filter, other threads lose its lines.
+    serve(0);
     let cost = share.on_threads(0, |_| {
-        for number in 0..share.each {
-            let _request = tracing::info_span!("request", number).entered();
-            tracing::debug!("parsed");
-            tracing::info!(status = 200, "answered");
-        }
+        (0..share.each).for_each(serve);
         0
     });
-    assert_eq!(LINES.load(Relaxed), share.total(), "lines were lost");
+    assert_eq!(LINES.load(Relaxed), 1 + share.total(), "lines were lost");
     cost
 }
