@@ -10,6 +10,11 @@ pub fn median(values: impl IntoIterator<Item = f64>) -> f64 {
     }
 }
 
+/// The median of ratios, whose reciprocal is the median of their reciprocals.
+pub fn median_ratio(ratios: impl IntoIterator<Item = f64>) -> f64 {
+    median(ratios.into_iter().map(f64::ln)).exp()
+}
+
 /// The mean in which a doubling and a halving cancel. NaN if there are no values.
 pub fn geometric_mean(values: impl IntoIterator<Item = f64>) -> f64 {
     let logs: Vec<_> = values.into_iter().map(f64::ln).collect();

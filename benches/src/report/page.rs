@@ -218,7 +218,7 @@ mod tests {
         let (overview, sections) = page.split_once("<h2").unwrap();
         for group in [first, second] {
             let row = format!(
-                "#{}-lock\">Lock</a></td><td>2.00x</td><td>4.25x</td><td>0.50x</td>",
+                "#{}-lock\">Lock</a></td><td>2.00x</td><td>2.00x</td><td>0.50x</td>",
                 group.name
             );
             assert!(overview.contains(&row), "{overview}");

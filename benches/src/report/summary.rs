@@ -9,7 +9,7 @@ use super::{
 use crate::harness::{
     outcome::{Cell, ComparisonOutcome, CurveOutcome},
     plan::Regime,
-    stats::{geometric_mean, median},
+    stats::{geometric_mean, median_ratio},
 };
 
 /// The columns that say which cell a row is about.
@@ -94,10 +94,10 @@ pub fn figures(outcome: &ComparisonOutcome) -> [f64; 6] {
     let each = |ratio: fn(&Cell) -> f64| outcome.cells().map(move |(_, cell)| ratio(cell));
     [
         geometric_mean(each(Cell::ratio)),
-        median(each(Cell::ratio)),
+        median_ratio(each(Cell::ratio)),
         each(Cell::ratio).fold(f64::NAN, f64::min),
         geometric_mean(each(Cell::cpu_ratio)),
-        median(each(Cell::cpu_ratio)),
+        median_ratio(each(Cell::cpu_ratio)),
         each(Cell::cpu_ratio).fold(f64::NAN, f64::max),
     ]
 }
@@ -121,7 +121,7 @@ pub fn verdict(outcome: &ComparisonOutcome) -> String {
         "{}: geometric mean {} the best peer{measure}; median {}; worst cell {} ({}, {} = {}, against {})",
         outcome.name,
         Unit::Ratio.show(shown(geometric_mean(outcome.cells().map(|(_, cell)| cost(cell))))),
-        Unit::Ratio.show(median(outcome.cells().map(|(_, cell)| shown(cost(cell))))),
+        Unit::Ratio.show(median_ratio(outcome.cells().map(|(_, cell)| shown(cost(cell))))),
         Unit::Ratio.show(shown(cost(cell))),
         if is_of_programs(outcome) { curve.caption } else { curve.load },
         curve.axis,
@@ -139,7 +139,7 @@ mod tests {
     fn the_verdict_has_the_geometric_mean_the_median_and_the_worst_cell() {
         assert_eq!(
             verdict(&comparison()),
-            "Lock: geometric mean 2.00x the best peer; median 4.25x; worst cell 0.50x (a/b, threads = 2, against std)"
+            "Lock: geometric mean 2.00x the best peer; median 2.00x; worst cell 0.50x (a/b, threads = 2, against std)"
         );
     }
 
