@@ -3,6 +3,9 @@
 //! Writers take an ordinary rwlock, and then wait for every slot to empty. A reader claims a slot and
 //! then checks that no writer holds or wants that rwlock. A fence on each side makes one see the
 //! other. A reader that sees a writer, or finds no slot, reads through the rwlock instead.
+//!
+//! A writer does not sleep with the rwlock in hand, which would keep everybody out whenever it could not run. If a
+//! slot stays filled, it counts that reader in the rwlock, asks it to end that read as it leaves, and waits there.
 
 use std::cell::Cell;
 use std::ptr::NonNull;
@@ -15,15 +18,13 @@ use sync_raw::internal::hooks::Mode::{Exclusive, Shared};
 use sync_raw::internal::hooks::Wait;
 use sync_raw::internal::sys::atomic::{AtomicU32, fence};
 use sync_raw::internal::thread::{LateBox, PerThread, Pool, Reach, slots_per_page};
-use sync_raw::internal::wait::{self, Deadline, Parker};
+use sync_raw::internal::wait::{self, Deadline};
 use sync_raw::internal::{GuardState, const_fn, const_init, sys};
 
-use crate::rwlock::{Limit, Mode, RawRwLock};
+use crate::rwlock::{Fairness, Limit, Lock, RawRwLock};
 
 const EMPTY: u32 = 0;
 const TAKEN: u32 = 1;
-/// One read in so many tells the waiting policy how busy its thread is.
-const SAMPLING: u8 = 128;
 
 /// An [`RwLock`](crate::RwLock) whose readers always write only to a cache line of their own.
 ///
@@ -41,8 +42,7 @@ const SAMPLING: u8 = 128;
 /// ```
 ///
 /// It is as fair as `RwLock`, and deadlocks and panics as that does. In particular **a second read on
-/// one thread can deadlock** behind a waiting writer; [`Rcu`](crate::Rcu) has no such trap. A
-/// `try_read` and a `try_write` at the same moment may both fail.
+/// one thread can deadlock** behind a waiting writer; [`Rcu`](crate::Rcu) has no such trap.
 pub type ShardedRwLock<T> = sys::RwLock<RawShardedRwLock, T>;
 
 /// Shares a [`ShardedRwLock`] until it is dropped.
@@ -58,6 +58,9 @@ pub struct RawShardedRwLock {
     /// A writer has seen every slot empty. The slots cannot tell, as readers that are about to back out
     /// fill them for a moment. No access to the data depends on it.
     is_written: AtomicBool,
+    /// How many `try_write`s are looking at the slots. They take `shared` only if all are empty, so that one which
+    /// fails has kept nobody out. Meanwhile new readers go through `shared`.
+    tries: AtomicU32,
     own: PerThread<Slot>,
     /// For a thread whose own slot is taken, or that has none.
     spares: LateBox<Pool<Slot>>,
@@ -66,8 +69,8 @@ pub struct RawShardedRwLock {
 #[derive(Debug)]
 struct Slot {
     reader: AtomicU32,
-    /// A writer that sleeps on this has counted the reader in `shared`, and asks it to undo that.
-    emptied: Parker,
+    /// A writer has counted the reader in `shared`. Whoever clears this ends that read.
+    is_counted: sys::atomic::AtomicBool,
 }
 
 /// Which slot, if any, a reader of a [`ShardedRwLock`] has.
@@ -92,7 +95,7 @@ unsafe impl Sync for SlotPointer {}
 
 impl Slot {
     fn new() -> Self {
-        Self { reader: AtomicU32::new(EMPTY), emptied: Parker::new() }
+        Self { reader: AtomicU32::new(EMPTY), is_counted: sys::atomic::AtomicBool::new(false) }
     }
 
     #[inline]
@@ -118,21 +121,51 @@ impl Slot {
     }
 
     #[inline]
-    fn leave(&self, shared: &RawRwLock) {
+    fn leave(&self, shared: &Lock) {
         self.reader.store(EMPTY, Release);
-        self.emptied.unpark(|| shared.end_read());
+        // The load can still pass the store, and miss the writer's request. So the writer polls this slot.
+        sys::light_fence();
+        if self.is_counted.load(Relaxed) {
+            self.end_counted_read(shared);
+        }
     }
 
     #[cold]
-    fn back_out(&self, shared: &RawRwLock) {
+    fn back_out(&self, shared: &Lock) {
         self.leave(shared);
+    }
+
+    #[cold]
+    fn end_counted_read(&self, shared: &Lock) {
+        // Acquire pairs with the Release in `wait_in`.
+        if self.is_counted.swap(false, Acquire) {
+            shared.end_counted_read(Fairness::Eventual);
+        }
+    }
+
+    /// For the writer of `shared`, which has found this slot filled. Returns whether it is the writer again.
+    fn wait_in(&self, shared: &Lock, rounds: u32, deadline: Deadline) -> bool {
+        let waiter = shared.step_back(rounds, deadline);
+        self.is_counted.swap(true, Release);
+        // Pairs with the light fence in `leave`.
+        sys::light_fence();
+        let poll = || {
+            if self.is_empty() {
+                self.end_counted_read(shared);
+            }
+        };
+        let holds = waiter.wait(Some(&poll));
+        if !holds {
+            self.end_counted_read(shared);
+        }
+        holds
     }
 }
 
 impl RawShardedRwLock {
     const_fn! {
         const fn new() -> Self {
-            Self { shared: RawRwLock::new(), is_written: AtomicBool::new(false), own: PerThread::new(), spares: LateBox::new() }
+            Self { shared: RawRwLock::new(), is_written: AtomicBool::new(false), tries: AtomicU32::new(0), own: PerThread::new(), spares: LateBox::new() }
         }
     }
 
@@ -144,20 +177,18 @@ impl RawShardedRwLock {
 
     #[inline]
     fn keep_unless_writer(&self, slot: &Slot) -> Option<SlotPointer> {
-        if sys::one_in(SAMPLING) {
-            wait::note_reads(SAMPLING);
-        }
-        // Pairs with the fence in `scan`.
+        // Pairs with the fences in `find_reader` and `try_lock_exclusive`.
         fence(SeqCst);
-        if self.shared.is_wanted_by_writer() {
-            slot.back_out(&self.shared);
+        // Acquire shows the write that a try has begun before it left the count.
+        if self.tries.load(Acquire) != 0 || self.shared.lock.is_wanted_by_writer() {
+            slot.back_out(&self.shared.lock);
             return None;
         }
         Some(SlotPointer(NonNull::from(slot)))
     }
 
     fn claim_any_slot(&self) -> Option<SlotPointer> {
-        if self.shared.is_wanted_by_writer() {
+        if self.shared.lock.is_wanted_by_writer() {
             return None;
         }
         let slot = self.own.get_or_insert(Slot::new).filter(|own| own.claim_own()).or_else(|| {
@@ -173,12 +204,11 @@ impl RawShardedRwLock {
         let mut slot = None;
         let at_once = || {
             slot = self.claim_any_slot();
-            slot.is_some() || self.shared.read_at_once()
+            slot.is_some() || self.shared.lock.try_read_counted()
         };
-        let holds = self
-            .shared
-            .tag
-            .acquire(Shared, limit.wait(), at_once, || self.shared.wait_to_read(limit.deadline()));
+        let holds = self.shared.tag.acquire(Shared, limit.wait(), at_once, || {
+            self.shared.lock.wait(Shared, limit.deadline())
+        });
         holds.then(|| ShardedReadState { slot, marker: GuardState::new() })
     }
 
@@ -190,7 +220,7 @@ impl RawShardedRwLock {
 
     #[cold]
     fn end_read_without_slot(&self) {
-        self.shared.end_read();
+        self.shared.lock.end_counted_read(Fairness::Eventual);
     }
 
     #[track_caller]
@@ -200,33 +230,23 @@ impl RawShardedRwLock {
         }
         let has_shared = Cell::new(false);
         let at_once = || {
-            has_shared.set(self.shared.attempt(Mode::Write));
-            has_shared.get() && self.scan(Slot::is_empty)
+            has_shared.set(self.shared.lock.attempt(Exclusive));
+            has_shared.get() && self.find_reader(Slot::is_empty).is_none()
         };
         let waiting = || {
             let deadline = limit.deadline();
-            (has_shared.get() || self.shared.wait_to_take(Mode::Write, deadline))
+            (has_shared.get() || self.shared.lock.wait(Exclusive, deadline))
                 && self.outlast_slots(deadline)
         };
         self.shared.tag.acquire(Exclusive, limit.wait(), at_once, waiting).then(GuardState::new)
     }
 
-    /// Keeps the write lock on `shared` if every slot empties in time. It does not sleep with that lock,
-    /// which would keep everybody out whenever it could not run.
+    /// For the writer of `shared`. Returns whether it still is, with every slot empty.
     fn outlast_slots(&self, deadline: Deadline) -> bool {
-        let (busy, mut rounds) = (Cell::new(None), 0);
-        let is_clear = |slot| {
-            busy.set(Some(slot));
-            Slot::is_empty(slot) || wait::for_rwlock(deadline, || slot.is_empty())
-        };
-        while !self.scan(is_clear) {
-            let Some(slot) = busy.get().filter(|_| !deadline.has_passed()) else {
-                self.shared.abandon_write();
-                return false;
-            };
-            let end_read = || self.shared.end_read();
-            let sleep = || slot.emptied.park_until(deadline, || slot.is_empty(), end_read);
-            if !self.shared.requeue_behind_reader(rounds, deadline, sleep) {
+        let empties = |slot: &Slot| slot.is_empty() || wait::for_lock(deadline, || slot.is_empty());
+        let mut rounds = 0;
+        while let Some(slot) = self.find_reader(empties) {
+            if !slot.wait_in(&self.shared.lock, rounds, deadline) {
                 return false;
             }
             rounds += 1;
@@ -234,26 +254,16 @@ impl RawShardedRwLock {
         true
     }
 
-    /// Keeps the write lock on `shared` if every slot is empty, and else lets it go.
-    fn exclude_slots(&self) -> bool {
-        let holds = self.scan(Slot::is_empty);
-        if !holds {
-            self.shared.abandon_write();
-        }
-        holds
-    }
-
     /// For the writer of `shared`.
-    fn scan<'a>(&'a self, is_clear: impl Fn(&'a Slot) -> bool) -> bool {
+    fn find_reader(&self, is_clear: impl Fn(&Slot) -> bool) -> Option<&Slot> {
         fence(SeqCst);
-        let holds = self.all_slots(is_clear);
-        self.is_written.store(holds, Relaxed);
-        holds
+        let reader = self.slots().find(|slot| !is_clear(slot));
+        self.is_written.store(reader.is_none(), Relaxed);
+        reader
     }
 
-    fn all_slots<'a>(&'a self, test: impl Fn(&'a Slot) -> bool) -> bool {
-        self.own.used().all(&test)
-            && self.spares.get().is_none_or(|spares| spares.used().all(&test))
+    fn slots(&self) -> impl Iterator<Item = &Slot> {
+        self.own.used().chain(self.spares.get().into_iter().flat_map(Pool::used))
     }
 }
 
@@ -285,7 +295,7 @@ unsafe impl lock_api::RawRwLock for RawShardedRwLock {
     fn try_lock_shared(&self) -> Option<ShardedReadState> {
         let slot = self.claim_any_slot();
         let holds =
-            self.shared.tag.adopt(Shared, slot.is_some() || self.shared.try_read_unbiased());
+            self.shared.tag.adopt(Shared, slot.is_some() || self.shared.lock.try_read_counted());
         holds.then(|| ShardedReadState { slot, marker: GuardState::new() })
     }
 
@@ -294,7 +304,7 @@ unsafe impl lock_api::RawRwLock for RawShardedRwLock {
         self.shared.tag.release(Shared);
         match state.slot {
             // SAFETY: the state is from this lock, whose slots live as long as it does.
-            Some(SlotPointer(slot)) => unsafe { slot.as_ref() }.leave(&self.shared),
+            Some(SlotPointer(slot)) => unsafe { slot.as_ref() }.leave(&self.shared.lock),
             None => self.end_read_without_slot(),
         }
     }
@@ -307,10 +317,13 @@ unsafe impl lock_api::RawRwLock for RawShardedRwLock {
 
     #[track_caller]
     fn try_lock_exclusive(&self) -> Option<GuardState> {
-        // Looking first spares the readers a writer that is bound to fail.
-        let holds = self.all_slots(Slot::is_empty)
-            && self.shared.try_take(Mode::Write)
-            && self.exclude_slots();
+        self.tries.fetch_add(1, Relaxed);
+        fence(SeqCst);
+        let holds = self.slots().all(Slot::is_empty) && self.shared.lock.try_enter(Exclusive);
+        self.tries.fetch_sub(1, Release);
+        if holds {
+            self.is_written.store(true, Relaxed);
+        }
         self.shared.tag.adopt(Exclusive, holds).then(GuardState::new)
     }
 
@@ -322,7 +335,7 @@ unsafe impl lock_api::RawRwLock for RawShardedRwLock {
     }
 
     fn is_locked(&self) -> bool {
-        self.shared.is_locked() || !self.all_slots(Slot::is_empty)
+        self.shared.is_locked() || !self.slots().all(Slot::is_empty)
     }
 
     fn is_locked_exclusive(&self) -> bool {

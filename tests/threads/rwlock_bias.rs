@@ -12,16 +12,14 @@ fn is_biased<T>(lock: &RwLock<T>) -> bool {
     format!("{:?}", unsafe { lock.raw() }).contains("is_biased: true")
 }
 
-fn bias<T: Send + Sync>(lock: &RwLock<T>) {
-    // Two threads can look alike to the lock.
-    on_threads(5, |_| {
-        while !is_biased(lock) {
-            (0..100).for_each(|_| drop(lock.read()));
-        }
-    });
+/// Reads that overlap start it, also on one thread.
+fn bias<T>(lock: &RwLock<T>) {
+    while !is_biased(lock) {
+        drop([lock.try_read().unwrap(), lock.try_read().unwrap()]);
+    }
 }
 
-fn biased<T: Send + Sync>(value: T) -> RwLock<T> {
+fn biased<T>(value: T) -> RwLock<T> {
     let lock = RwLock::new(value);
     bias(&lock);
     lock
@@ -36,26 +34,16 @@ fn it_takes_16_bytes_and_needs_no_drop() {
 }
 
 #[test]
-fn one_change_of_thread_starts_no_bias_and_only_a_run_of_writes_ends_one() {
+fn only_reads_that_often_overlap_start_a_bias_and_a_write_ends_it() {
     watched(|| {
         let lock = RwLock::new(0);
-        (0..10_000).for_each(|_| drop(lock.read()));
-        on_threads(1, |_| (0..10_000).for_each(|_| drop(lock.read())));
-        assert!(!is_biased(&lock));
-        // One at a time: a bias that starts beside a thin read ends at the first write.
-        let turn = sync_kit::FairMutex::new(());
-        on_threads(5, |_| {
-            while !is_biased(&lock) {
-                let _turn = turn.lock();
-                (0..100).for_each(|_| drop(lock.read()));
-            }
-        });
-        for _ in 0..10 {
-            (0..1_000).for_each(|_| drop(lock.read()));
-            *lock.write() += 1;
-            assert!(is_biased(&lock));
+        for _ in 0..20 {
+            on_threads(1, |_| (0..100).for_each(|_| drop(lock.read())));
+            drop([lock.try_read(), lock.try_read()]);
         }
-        (0..100).for_each(|_| *lock.write() += 1);
+        assert!(!is_biased(&lock));
+        bias(&lock);
+        *lock.write() += 1;
         assert!(!is_biased(&lock));
     });
 }
@@ -81,7 +69,7 @@ fn a_read_in_a_slot_keeps_out_every_writer() {
 }
 
 #[test]
-fn a_write_under_the_bias_keeps_readers_asleep_until_its_downgrade() {
+fn a_write_that_ends_the_bias_keeps_readers_asleep_until_its_downgrade() {
     watched(|| {
         let lock = biased(0);
         thread::scope(|scope| {

@@ -93,10 +93,10 @@ impl WideFutex {
         }
     }
 
-    pub fn wait(&self, expected: u64, deadline: Deadline, recheck: &mut Recheck) {
+    pub fn wait(&self, expected: u64, deadline: Deadline, recheck: &mut Recheck) -> Waited {
         let upper = (expected >> u32::BITS) as u32;
         (recheck.wait_on(UpperHalf(&self.0), upper, Scope::Process, deadline))
-            .unwrap_or_else(|refused| refused.raise());
+            .unwrap_or_else(|refused| refused.raise())
     }
 
     /// Returns how many were asleep.

@@ -1,180 +1,214 @@
 //! Reader bias (BRAVO: Dice and Kogan, 2019), under which readers do not write to the lock.
 //!
-//! A sample of reads record their thread in the state. When that shows that several threads have been
-//! reading with no write between, the state becomes:
+//! When readers have overlapped often with no write between, one of them changes the state to:
 //!
 //! | part | set by | meaning |
 //! | --- | --- | --- |
-//! | id | the reader that starts it | what readers put in their slots of the [table](super::visible_readers) |
-//! | balance | readers without a slot; a revocation | the reads that are in no slot and not thin, plus `BALANCE_ZERO` |
-//! | credit | a sample of reads; spent by writes | how many more writes the bias is worth |
-//! | `REVOKING` | whoever wants anything else | no claim of a slot counts any more |
+//! | id | the reader that starts the bias | what readers put in their slots of the [table](super::visible_readers) |
+//! | balance | readers that find their slot taken; a revocation | the reads that are in no slot, plus `BALANCE_ZERO` |
+//! | `REVOKING` | whoever wants anything but a read | no new claim of a slot counts |
 //!
-//! A reader claims its slot, and then checks the state and the writer mutex's label. A thin writer
-//! that finds all slots empty goes in and leaves the bias on, while there is credit. Anything else
-//! leads to a [revocation](super::revocation).
+//! A reader claims its slot, and then checks that the bias is still on. A revocation sets `REVOKING`, and then scans
+//! the slots. So either the reader sees the mark and backs out, or the scan sees the reader. The scan waits for nobody:
+//! it moves each read into the balance, which then becomes the reader count. Any thread may finish a revocation.
 //!
-//! Reads are interchangeable here too. An unlock empties its thread's slot or else lowers the balance,
-//! which goes below zero if the read was thin, or came in through another thread's slot.
+//! Guards carry no state, so reads are interchangeable: the number held is that of the filled slots plus the balance.
+//! An unlock empties its thread's slot or else lowers the balance, which goes below zero if the read is in a slot
+//! that it did not look at.
 
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
+use std::cell::Cell;
+use std::sync::atomic::Ordering::{AcqRel, Relaxed, Release, SeqCst};
 
+use sync_raw::internal::hooks::Mode;
 use sync_raw::internal::sys;
-use sync_raw::internal::wait::{self, Deadline, times};
 
-use super::raw::RawRwLock;
+use super::lock::Lock;
+use super::release::Fairness;
 use super::state::*;
-use super::visible_readers::{BiasId, ROWS, Slot, VISIBLE_READERS};
+use super::visible_readers::{BiasId, ROWS, VISIBLE_READERS};
 
-pub(super) const BALANCE: u64 = (1 << 11) - 1;
-/// Below it there is room for a read in every row, and a thin one.
-pub(super) const BALANCE_ZERO: u64 = 1 << 9;
-/// Readers raise the balance no further, which leaves room for a revocation.
-const CROWDED: u64 = 1 << 10;
-const ONE_CREDIT: u64 = BALANCE + 1;
-pub(super) const CREDIT: u64 = 0xf * ONE_CREDIT;
-pub(super) const REVOKING: u64 = CREDIT + ONE_CREDIT;
-pub(super) const ID_SHIFT: u32 = REVOKING.ilog2() + 1;
+const BALANCE: u64 = (1 << 15) - 1;
+/// Below it there is room for a read in every row.
+const BALANCE_ZERO: u64 = 1 << 9;
+/// Readers raise the balance no further, which leaves room for revocations.
+const CROWDED: u64 = 1 << 14;
+const REVOKING: u64 = BALANCE + 1;
+const ID_SHIFT: u32 = REVOKING.ilog2() + 1;
 const _: () = assert!(ID_SHIFT + BiasId::BITS == BIASED.ilog2() && (ROWS as u64) < BALANCE_ZERO);
 
-/// One read in so many records its thread, or earns credit.
-const SAMPLING: u8 = 16;
-/// What such a read earns. So a bias among few threads lasts while up to a sixth of the holds are writes.
-const EARNINGS: u64 = 3 * ONE_CREDIT;
-/// A write spends one credit, and another for so many rows that it scans.
-const ROWS_PER_CREDIT: usize = 32;
+/// What an overlap adds to the evidence. A read that is alone takes one away, so a lock that is seldom shared never
+/// becomes biased.
+const GAIN: u64 = 8 * ONE_OVERLAP;
+const ENOUGH: u64 = sys::long_run(7) * GAIN;
 
-/// How a reader came in.
+sys::thread_local! {
+    /// For how many more reads this thread looks at a lock before it writes to it, having met a bias. A write, even a
+    /// failed compare-and-swap, takes the cache line from all other readers. Without a bias, looking first moves the
+    /// line twice.
+    static WARY_READS: Cell<u8> = const { Cell::new(0) };
+}
+
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Came {
-    Thinly,
-    BesideOthers,
+pub(super) enum Revocation {
+    Always,
+    /// For a try, which must not count a reader: if it were paused then, that read would seem to go on.
+    IfUnread,
+}
+
+/// Whether this thread has met a bias lately. Only a hint.
+#[inline]
+pub(super) fn is_expected() -> bool {
+    WARY_READS.try_with(Cell::get).is_ok_and(|reads| reads != 0)
 }
 
 #[inline]
-pub(super) fn id(state: u64) -> BiasId {
-    BiasId::from_bits(state >> ID_SHIFT)
+fn id(state: State) -> BiasId {
+    BiasId::from_bits(state.0 >> ID_SHIFT)
 }
 
-/// Whether only the balance and the credit differ.
+/// Whether only the balance differs.
 #[inline]
-pub(super) fn is_same_bias(state: u64, earlier: u64) -> bool {
-    state ^ earlier < REVOKING
+fn is_same_bias(state: State, earlier: State) -> bool {
+    state.0 ^ earlier.0 <= BALANCE
 }
 
-/// `state` was read with Acquire, which pairs with the Release in `record_sample`.
-#[inline]
-pub(super) fn is_own_bias(state: u64) -> bool {
-    is_biased(state) && VISIBLE_READERS.has_drawn(id(state))
+/// Whether a reader may count itself in the balance. If not, it revokes the bias.
+pub(super) fn has_room(state: State) -> bool {
+    state.0 & BALANCE < CROWDED && !(state.has(REVOKING) && VISIBLE_READERS.has_drawn(id(state)))
 }
 
-#[inline]
-pub(super) fn has_room_for_a_reader(state: u64) -> bool {
-    state & BALANCE < CROWDED
-}
-
-impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
-    /// For a reader that has just come in.
-    #[inline]
-    pub(super) fn sample_read(&self, came: Came) {
-        if sys::one_in(SAMPLING) {
-            self.record_sample(came);
-        }
-    }
-
-    #[cold]
-    fn record_sample(&self, came: Came) {
-        wait::note_reads(SAMPLING);
-        let state = self.state.load(Relaxed);
-        if is_biased(state) {
-            if state & CREDIT <= CREDIT - EARNINGS {
-                let _ = self.state.compare_exchange(state, state + EARNINGS, Release, Relaxed);
-            }
-            return;
-        }
-        let reader = (VISIBLE_READERS.own_row() as u64 * ONE_ROW) % LAST_READER + ONE_ROW;
-        let mut id = None;
-        let mut record = |state: u64| {
-            if state & !SAMPLE >= BALANCE_ZERO || state & LAST_READER == reader {
-                return None;
-            } else if state & LAST_READER == 0 {
-                return Some(state | reader);
-            }
-            // A thin hold that outlives the start of the bias keeps the writer mutex until a writer
-            // revokes it. So a thin reader starts it, and gives the writer mutex up, unless there are
-            // so many that none may ever come.
-            if state & READ_SINCE_WRITE == 0 || came == Came::BesideOthers && readers(state) < 2 {
-                return Some(readers(state) | READ_SINCE_WRITE | reader);
-            }
-            let balance = BALANCE_ZERO + readers(state) + u64::from(came == Came::Thinly);
-            let id = id.get_or_insert_with(|| VISIBLE_READERS.draw_id()).to_bits() << ID_SHIFT;
-            Some(BIASED | id | EARNINGS | balance)
-        };
-        // It retries, since among many readers a single exchange would always fail.
-        let mut seen = state;
-        while let Some(new) = record(seen) {
-            // Release shows the id, and the last write, to those who find the bias.
-            match self.state.compare_exchange(seen, new, Release, Relaxed) {
-                Ok(_) if is_biased(new) && came == Came::Thinly => return self.end_thin(),
-                Ok(_) => return,
+impl Lock {
+    /// For a reader that has `seen` that state, with Acquire, and has not found the lock idle.
+    #[inline(never)]
+    pub(super) fn join_readers(&self, mode: Mode, mut seen: State) -> bool {
+        let wary = |reads: u8| if seen.has(BIASED) { u8::MAX } else { reads.saturating_sub(1) };
+        let _ = WARY_READS.try_with(|reads| reads.set(wary(reads.get())));
+        while seen.without(OVERLAPS).0 < BALANCE_ZERO {
+            let overlaps = match seen.readers() {
+                0 => (seen.0 & OVERLAPS).saturating_sub(ONE_OVERLAP),
+                _ => ENOUGH.min((seen.0 & OVERLAPS) + GAIN),
+            };
+            match self.exchange_to_enter(seen, State(seen.readers() + ONE_READER + overlaps)) {
+                Ok(()) => {
+                    if overlaps == ENOUGH {
+                        self.start_bias();
+                    }
+                    return true;
+                }
                 Err(newer) => seen = newer,
             }
         }
+        seen.has(BIASED) && self.read_in_slot(seen) || self.enter(mode, Rank::Newcomer)
     }
 
-    /// For a reader that has `seen` a bias.
+    /// For a reader that holds the lock. A waiting writer would only have to revoke the bias again.
+    #[cold]
+    fn start_bias(&self) {
+        if self.flags.load(Relaxed) == 0 {
+            let bias = BIASED | VISIBLE_READERS.draw_id().to_bits() << ID_SHIFT | BALANCE_ZERO;
+            let start = |state: State| {
+                (state.without(OVERLAPS).0 < BALANCE_ZERO).then(|| State(bias + state.readers()))
+            };
+            // Release shows that the id has been drawn.
+            let _ = self.try_update(Release, start);
+        }
+    }
+
     #[inline]
-    pub(super) fn read_in_slot(&self, seen: u64) -> bool {
-        if seen & REVOKING != 0 || !VISIBLE_READERS.has_drawn(id(seen)) {
+    fn read_in_slot(&self, seen: State) -> bool {
+        if seen.has(REVOKING) || !VISIBLE_READERS.has_drawn(id(seen)) {
             return false;
         }
         let slot = VISIBLE_READERS.own_slot(id(seen));
-        if !slot.claim(id(seen)) {
-            return false;
-        }
-        let holds = is_same_bias(self.state.load(SeqCst), seen) && !self.has_thin_writer();
-        if !holds && !slot.vacate(id(seen)) {
-            self.end_read();
-        }
-        holds
+        // If another thread has emptied the slot meanwhile, it has left a read in the balance, which is now this one.
+        slot.claim(id(seen)) && (is_same_bias(self.load(SeqCst), seen) || !slot.vacate(id(seen)))
     }
 
-    /// Returns whether this thread's slot had a read of the lock, which it has `seen` biased.
-    #[inline]
-    pub(super) fn end_read_in_slot(&self, seen: u64) -> bool {
-        VISIBLE_READERS.own_slot(id(seen)).vacate(id(seen))
+    /// Returns whether this thread's slot had a read of the lock.
+    #[inline(never)]
+    pub(super) fn end_read_in_slot(&self) -> bool {
+        let seen = self.load(Relaxed);
+        seen.has(BIASED) && VISIBLE_READERS.own_slot(id(seen)).vacate(id(seen))
     }
 
-    /// Whether it is biased, and by this copy of the crate.
-    #[inline]
-    pub(super) fn has_own_bias(&self) -> bool {
-        is_own_bias(self.state.load(Acquire))
-    }
-
-    /// For a writer that has taken the writer mutex, and then `seen` a bias. Returns whether it
-    /// holds the lock, which stays biased.
-    pub(super) fn write_under_bias(&self, seen: u64) -> bool {
-        let mut rows = 0;
-        let is_left = |slot: &Slot| {
-            let is_left = || !slot.holds(id(seen));
-            rows += 1;
-            is_left() || wait::spin(times::BRIEF_SPIN, Deadline::NEVER, is_left)
+    /// Ends the bias, if there is one. Returns false if it has given that up because the lock is being read.
+    ///
+    /// # Panics
+    ///
+    /// If the bias is that of another copy of this crate, whose readers cannot be found. It changes nothing then.
+    pub(super) fn revoke(&self, revocation: Revocation) -> bool {
+        let mark = |state: State| {
+            (state.has(BIASED) && VISIBLE_READERS.has_drawn(id(state)))
+                .then(|| state.with(REVOKING))
         };
-        if !is_own_bias(seen)
-            || seen & REVOKING != 0
-            || !VISIBLE_READERS.slots(id(seen)).all(is_left)
-        {
-            return false;
-        }
-        // Whoever has claimed a slot since the scan is backing out, so any reader is in the balance.
-        let price = (1 + rows / ROWS_PER_CREDIT) as u64 * ONE_CREDIT;
-        let spend = |state| {
-            (is_same_bias(state, seen)
-                && state & BALANCE == BALANCE_ZERO
-                && state & CREDIT >= price)
-                .then(|| state - price)
+        let marked = match self.try_update(sys::FENCING, mark) {
+            Ok(state) => state.with(REVOKING),
+            Err(state) if state.has(BIASED) => foreign_bias(),
+            Err(_) => return true,
         };
-        // Acquire pairs with the Release of readers that left through the balance.
-        self.state.try_update(Acquire, Relaxed, spend).is_ok()
+        sys::implied_fence();
+        for slot in VISIBLE_READERS.slots(id(marked)).filter(|slot| slot.holds(id(marked))) {
+            // With the balance below zero, the read in this slot may have ended.
+            let count = |state: State| {
+                let limit = if revocation == Revocation::Always { BALANCE } else { BALANCE_ZERO };
+                (is_same_bias(state, marked) && state.0 & BALANCE < limit)
+                    .then(|| state.entered(Mode::Shared))
+            };
+            // A read is counted before it leaves its slot, so that it is never out of sight.
+            if let Err(state) = self.try_update(Relaxed, count) {
+                return !is_same_bias(state, marked) || revocation == Revocation::Always;
+            } else if !slot.vacate(id(marked)) {
+                self.end_counted_read(Fairness::Eventual);
+            }
+        }
+        let unbias = |state: State| {
+            is_same_bias(state, marked).then(|| State((state.0 & BALANCE) - BALANCE_ZERO))
+        };
+        // Release passes on the reads that ended in slots.
+        let _ = self.try_update(AcqRel, unbias);
+        true
+    }
+}
+
+#[cold]
+fn foreign_bias() -> ! {
+    panic!(
+        "this RwLock is shared with another copy of sync-kit, as in a plugin, whose readers this copy \
+         cannot see"
+    )
+}
+
+#[cfg(test)]
+mod tests {
+    use std::panic::{AssertUnwindSafe, catch_unwind};
+    use std::time::Duration;
+
+    use super::*;
+    use crate::{RawRwLock, RwLock};
+
+    #[test]
+    fn under_the_bias_of_another_copy_reads_work_and_writes_panic_and_change_nothing() {
+        let foreign = BiasId::from_bits(VISIBLE_READERS.draw_id().to_bits() ^ 1 << 40);
+        let state = BIASED | foreign.to_bits() << ID_SHIFT | BALANCE_ZERO;
+        let lock = RwLock::from_raw(RawRwLock::new(), ());
+        // SAFETY: this stands for reads through the other copy, which have all ended.
+        let words = &unsafe { lock.raw() }.lock;
+        words.state.store(state, Relaxed);
+        let reading = lock.read();
+        assert_eq!(words.state.load(Relaxed), state + ONE_READER);
+        drop(reading);
+        let attempts: [&dyn Fn(); 5] = [
+            &|| drop(lock.write()),
+            &|| drop(lock.try_write()),
+            &|| drop(lock.try_write_for(Duration::from_secs(1))),
+            &|| drop(lock.upgradable_read()),
+            // As if the bias had begun during the wait.
+            &|| _ = words.wait(Mode::Exclusive, sync_raw::internal::wait::Deadline::NEVER),
+        ];
+        for attempt in attempts {
+            let panic = catch_unwind(AssertUnwindSafe(attempt)).unwrap_err();
+            assert!(panic.downcast_ref::<&str>().unwrap().contains("another copy of sync-kit"));
+            assert_eq!((words.state.load(Relaxed), words.flags.load(Relaxed)), (state, 0));
+        }
     }
 }

@@ -4,71 +4,71 @@ use sync_raw::internal::hooks::{Mode, Wait};
 use sync_raw::internal::wait::Deadline;
 
 use super::raw::RawRwLock;
-use super::state::{self, Read};
 
 /// The read that parking_lot 0.12 calls recursive. It ends as a plain one does.
 #[inline]
 #[track_caller]
-pub fn read_recursive(lock: &RawRwLock, wait: Wait, deadline: impl FnOnce() -> Deadline) -> bool {
-    lock.tag.check_order(Mode::Recursive, wait);
-    let holds = lock.attempt_read(Read::Recursive)
-        || lock.tag.wait(Mode::Shared, wait, || lock.wait_to_read_as(Read::Recursive, deadline()));
-    lock.tag.adopt(Mode::Shared, holds)
-}
-
-/// The same, without waiting.
-#[inline]
-#[track_caller]
-pub fn try_read_recursive(lock: &RawRwLock) -> bool {
-    lock.tag.adopt(Mode::Shared, lock.try_read_as(Read::Recursive))
+pub fn read_recursive(raw: &RawRwLock, wait: Wait, deadline: impl FnOnce() -> Deadline) -> bool {
+    read_as(raw, wait, || raw.lock.wait(Mode::Recursive, deadline()))
 }
 
 /// A read that passes waiting writers only if it `may_pass`, which is asked only if it cannot enter
 /// at once.
 #[inline]
 #[track_caller]
-pub fn read_recursive_if(lock: &RawRwLock, may_pass: impl FnOnce() -> bool) {
-    let wait = || lock.wait_to_read_as(kind(may_pass), Deadline::NEVER);
-    lock.tag.check_order(Mode::Recursive, Wait::Unlimited);
-    let holds =
-        lock.attempt_read(Read::Plain) || lock.tag.wait(Mode::Shared, Wait::Unlimited, wait);
-    lock.tag.adopt(Mode::Shared, holds);
+pub fn read_recursive_if(raw: &RawRwLock, may_pass: impl FnOnce() -> bool) {
+    read_as(raw, Wait::Unlimited, || raw.lock.wait(mode(may_pass), Deadline::NEVER));
 }
 
-/// The same, without waiting.
 #[inline]
 #[track_caller]
-pub fn try_read_recursive_if(lock: &RawRwLock, may_pass: impl FnOnce() -> bool) -> bool {
-    let holds = lock.attempt_read(Read::Plain) || lock.try_read_slowly(kind(may_pass));
-    lock.tag.adopt(Mode::Shared, holds)
+fn read_as(raw: &RawRwLock, wait: Wait, waiting: impl FnOnce() -> bool) -> bool {
+    raw.tag.check_order(Mode::Recursive, wait);
+    let holds = raw.lock.attempt(Mode::Shared) || raw.tag.wait(Mode::Shared, wait, waiting);
+    raw.tag.adopt(Mode::Shared, holds)
+}
+
+/// [`read_recursive`], without waiting.
+#[inline]
+#[track_caller]
+pub fn try_read_recursive(raw: &RawRwLock) -> bool {
+    try_read_recursive_if(raw, || true)
+}
+
+/// [`read_recursive_if`], without waiting.
+#[inline]
+#[track_caller]
+pub fn try_read_recursive_if(raw: &RawRwLock, may_pass: impl FnOnce() -> bool) -> bool {
+    let holds = raw.lock.attempt(Mode::Shared) || raw.lock.try_enter(mode(may_pass));
+    raw.tag.adopt(Mode::Shared, holds)
 }
 
 #[cold]
-fn kind(may_pass: impl FnOnce() -> bool) -> Read {
-    if may_pass() { Read::Recursive } else { Read::Plain }
+fn mode(may_pass: impl FnOnce() -> bool) -> Mode {
+    if may_pass() { Mode::Recursive } else { Mode::Shared }
 }
 
 /// Locks for writing, and returns whether another thread was in the way.
 #[inline]
 #[track_caller]
-pub fn write_noting_collision(lock: &RawRwLock) -> bool {
+pub fn write_noting_collision(raw: &RawRwLock) -> bool {
     let mut has_collided = false;
     let wait = || {
         has_collided = true;
-        lock.wait_to_take(state::Mode::Write, Deadline::NEVER)
+        raw.lock.wait(Mode::Exclusive, Deadline::NEVER)
     };
-    lock.tag.acquire(Mode::Exclusive, Wait::Unlimited, || lock.attempt(state::Mode::Write), wait);
+    raw.tag.acquire(Mode::Exclusive, Wait::Unlimited, || raw.lock.attempt(Mode::Exclusive), wait);
     has_collided
 }
 
 /// Makes the diagnostics forget a hold of this thread, which any thread may then [`attach`] and end.
 #[inline]
-pub fn detach(lock: &RawRwLock, mode: Mode) {
-    lock.tag.release(mode);
+pub fn detach(raw: &RawRwLock, mode: Mode) {
+    raw.tag.release(mode);
 }
 
 /// Makes a detached hold this thread's.
 #[inline]
-pub fn attach(lock: &RawRwLock, mode: Mode) {
-    lock.tag.adopt(mode, true);
+pub fn attach(raw: &RawRwLock, mode: Mode) {
+    raw.tag.adopt(mode, true);
 }

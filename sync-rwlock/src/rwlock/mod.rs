@@ -1,27 +1,21 @@
 //! The reader-writer locks' typed faces, and what they promise.
 
-mod acquire;
-mod aside;
 mod bias;
 pub(crate) mod lent;
+mod lock;
+mod queues;
 mod raw;
-mod reader;
 mod release;
-mod revocation;
 mod state;
-mod thin;
-mod traits;
-mod upgrade;
 mod visible_readers;
 mod waiter;
-mod waking;
-mod writer;
 
 use sync_raw::internal::sys;
 
+pub(crate) use lock::Lock;
+pub(crate) use raw::Limit;
 pub use raw::RawRwLock;
-pub(crate) use state::Mode;
-pub(crate) use traits::Limit;
+pub(crate) use release::Fairness;
 
 /// A lock for many readers or one writer, which prefers writers and starves neither side.
 ///

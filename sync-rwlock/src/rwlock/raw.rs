@@ -1,52 +1,112 @@
-//! The rwlock's two parts, and a map of its files.
+//! The rwlock as lock_api and the diagnostics see it.
 //!
-//! | A hold is | recorded in | for | atomic instructions, in and out |
-//! |---|---|---|---|
-//! | [thin](super::thin) | the writer mutex's lock word | a writer, or a reader that is alone | 1 |
-//! | [biased](super::bias) | a slot of the reader's own | readers, while writes are rare | 2, on no shared line |
-//! | counted | the [state](super::state) | further readers, upgrades, and those who have queued or slept | 2 |
-//!
-//! A call comes in through [`traits`](super::traits), and tries [`acquire`](super::acquire). If it
-//! must wait, it goes on in [`reader`](super::reader), [`writer`](super::writer) or
-//! [`upgrade`](super::upgrade). It ends in [`release`](super::release). Every change that may let a
-//! waiter go on is a *transition*, made in [`waking`](super::waking).
+//! SAFETY, for every `impl` here: a thread enters by an exchange that acquires, from a state that has no hold which
+//! excludes its own, or through a slot that every revocation finds. It leaves with Release. An upgrade or downgrade
+//! records the new hold no later than it ends the old. Timed forms fail only after their deadline.
+
+#![expect(clippy::undocumented_unsafe_blocks, reason = "one argument above covers them all")]
 
 use std::fmt;
 use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
 
-use sync_futex::internal::OwnerlessMutex;
-use sync_raw::internal::const_fn;
-use sync_raw::internal::hooks::Tag;
-use sync_raw::internal::wait::futex::WideFutex;
+use sync_raw::internal::hooks::{Mode, Tag, Wait};
+use sync_raw::internal::wait::Deadline;
+use sync_raw::internal::{GuardState, abort_on_unwind, const_fn, const_init};
 
+use super::bias::Revocation;
+use super::lock::{Lock, too_many_readers};
+use super::release::Fairness;
 use super::state::*;
 
 /// The lock of an [`RwLock`](crate::RwLock) or, if `RECURSIVE`, of a
 /// [`RecursiveRwLock`](crate::RecursiveRwLock), without data.
 pub struct RawRwLock<const RECURSIVE: bool = false> {
-    pub(super) state: WideFutex,
-    /// A thin holder has this. Writers and upgradable readers queue for it, and then disown it.
-    pub(super) writer_mutex: OwnerlessMutex,
-    /// Only the lock_api methods report to it.
+    pub(crate) lock: Lock,
     pub(crate) tag: Tag,
 }
 
-// Every write to `state` is a read-modify-write, so an Acquire that takes the lock pairs with the
-// Release of every holder that has left.
-impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
-    pub(super) const KIND: Read = if RECURSIVE { Read::Recursive } else { Read::Plain };
+/// When a call gives up. It is worked out only once there is a wait.
+#[derive(Clone, Copy)]
+pub(crate) enum Limit {
+    None,
+    For(Duration),
+    Until(Instant),
+}
 
-    const_fn! {
-        pub(crate) const fn new() -> Self {
-            Self { state: WideFutex::new(0), writer_mutex: OwnerlessMutex::new(), tag: Tag::new() }
+impl Limit {
+    #[inline]
+    pub(crate) fn deadline(self) -> Deadline {
+        match self {
+            Self::None => Deadline::NEVER,
+            Self::For(timeout) => Deadline::after(timeout),
+            Self::Until(deadline) => Deadline::at(deadline),
         }
+    }
+
+    #[inline]
+    pub(crate) fn wait(self) -> Wait {
+        if matches!(self, Self::None) { Wait::Unlimited } else { Wait::Timed }
     }
 }
 
-#[cold]
-#[track_caller]
-pub(super) fn too_many_readers() -> ! {
-    panic!("too many read guards on one RwLock")
+impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
+    const READ: Mode = if RECURSIVE { Mode::Recursive } else { Mode::Shared };
+
+    const_fn! {
+        pub(crate) const fn new() -> Self {
+            Self { lock: Lock::new(), tag: Tag::new() }
+        }
+    }
+
+    #[inline]
+    #[track_caller]
+    fn take(&self, mode: Mode, limit: Limit) -> Option<GuardState> {
+        let wait = || self.lock.wait(mode, limit.deadline());
+        self.tag.acquire(mode, limit.wait(), || self.lock.attempt(mode), wait).then(GuardState::new)
+    }
+
+    #[inline]
+    #[track_caller]
+    fn try_take(&self, mode: Mode) -> Option<GuardState> {
+        self.tag.adopt(mode, self.lock.try_enter(mode)).then(GuardState::new)
+    }
+
+    #[inline]
+    fn end(&self, mode: Mode, fairness: Fairness) {
+        self.tag.release(mode);
+        match mode {
+            Mode::Shared | Mode::Recursive => self.lock.end_read(fairness),
+            Mode::Upgradable => self.lock.end_upgradable(fairness),
+            Mode::Exclusive | Mode::Upgrade => self.lock.end_write(fairness),
+        }
+    }
+
+    /// lock_api requires that it returns with the lock, or not at all.
+    #[inline]
+    fn bump(&self, mode: Mode) {
+        if self.lock.flags.load(Relaxed) != 0 || self.has(UPGRADING) {
+            abort_on_unwind(|| {
+                self.end(mode, Fairness::Now);
+                self.take(mode, Limit::None)
+            });
+        }
+    }
+
+    #[inline]
+    #[track_caller]
+    fn downgrade_to(&self, mode: Mode) -> GuardState {
+        self.tag.release(Mode::Exclusive);
+        self.lock.downgrade(mode);
+        self.tag.adopt(mode, true);
+        GuardState::new()
+    }
+
+    #[inline]
+    fn has(&self, bits: u64) -> bool {
+        let state = self.lock.load(Relaxed);
+        !state.has(BIASED) && state.has(bits)
+    }
 }
 
 impl<const RECURSIVE: bool> Default for RawRwLock<RECURSIVE> {
@@ -57,49 +117,236 @@ impl<const RECURSIVE: bool> Default for RawRwLock<RECURSIVE> {
 
 impl<const RECURSIVE: bool> fmt::Debug for RawRwLock<RECURSIVE> {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let state = self.state.load(Relaxed);
-        let state = if is_biased(state) { BIASED } else { state };
-        let flags = state & !(MAX_READERS | SAMPLE);
-        formatter
-            .debug_struct("RawRwLock")
-            .field("is_biased", &is_biased(state))
-            .field("readers", &readers(state))
-            .field("flags", &format_args!("{flags:#x}"))
-            .field("writer_mutex", &self.writer_mutex)
-            .finish()
+        self.lock.fmt(formatter)
+    }
+}
+
+unsafe impl<const RECURSIVE: bool> lock_api::RawRwLock for RawRwLock<RECURSIVE> {
+    const INIT: Self = const_init!(Self::new());
+    type SharedGuard = GuardState;
+    type ExclusiveGuard = GuardState;
+
+    #[inline]
+    #[track_caller]
+    fn lock_shared(&self) -> GuardState {
+        self.take(Self::READ, Limit::None);
+        GuardState::new()
+    }
+
+    #[inline]
+    #[track_caller]
+    fn try_lock_shared(&self) -> Option<GuardState> {
+        self.try_take(Self::READ)
+    }
+
+    #[inline]
+    unsafe fn unlock_shared(&self, _: GuardState) {
+        self.end(Self::READ, Fairness::Eventual);
+    }
+
+    #[inline]
+    #[track_caller]
+    fn lock_exclusive(&self) -> GuardState {
+        self.take(Mode::Exclusive, Limit::None);
+        GuardState::new()
+    }
+
+    #[inline]
+    #[track_caller]
+    fn try_lock_exclusive(&self) -> Option<GuardState> {
+        self.try_take(Mode::Exclusive)
+    }
+
+    #[inline]
+    unsafe fn unlock_exclusive(&self, _: GuardState) {
+        self.end(Mode::Exclusive, Fairness::Eventual);
+    }
+
+    #[inline]
+    fn is_locked(&self) -> bool {
+        // A new bias shows that readers have come since the revocation.
+        !self.lock.revoke(Revocation::IfUnread) || self.lock.load(Relaxed).has(HELD | BIASED)
+    }
+
+    #[inline]
+    fn is_locked_exclusive(&self) -> bool {
+        self.has(WRITER)
+    }
+}
+
+unsafe impl<const RECURSIVE: bool> lock_api::RawRwLockFair for RawRwLock<RECURSIVE> {
+    #[inline]
+    unsafe fn unlock_shared_fair(&self, _: GuardState) {
+        self.end(Self::READ, Fairness::Now);
+    }
+
+    #[inline]
+    unsafe fn unlock_exclusive_fair(&self, _: GuardState) {
+        self.end(Mode::Exclusive, Fairness::Now);
+    }
+
+    #[inline]
+    unsafe fn bump_shared(&self, _: &mut GuardState) {
+        self.bump(Self::READ);
+    }
+
+    #[inline]
+    unsafe fn bump_exclusive(&self, _: &mut GuardState) {
+        self.bump(Mode::Exclusive);
+    }
+}
+
+unsafe impl<const RECURSIVE: bool> lock_api::RawRwLockDowngrade for RawRwLock<RECURSIVE> {
+    #[inline]
+    #[track_caller]
+    unsafe fn downgrade(&self, _: GuardState) -> GuardState {
+        self.downgrade_to(Self::READ)
+    }
+}
+
+unsafe impl<const RECURSIVE: bool> lock_api::RawRwLockTimed for RawRwLock<RECURSIVE> {
+    type Duration = Duration;
+    type Instant = Instant;
+
+    #[inline]
+    #[track_caller]
+    fn try_lock_shared_for(&self, timeout: Duration) -> Option<GuardState> {
+        self.take(Self::READ, Limit::For(timeout))
+    }
+
+    #[inline]
+    #[track_caller]
+    fn try_lock_shared_until(&self, deadline: Instant) -> Option<GuardState> {
+        self.take(Self::READ, Limit::Until(deadline))
+    }
+
+    #[inline]
+    #[track_caller]
+    fn try_lock_exclusive_for(&self, timeout: Duration) -> Option<GuardState> {
+        self.take(Mode::Exclusive, Limit::For(timeout))
+    }
+
+    #[inline]
+    #[track_caller]
+    fn try_lock_exclusive_until(&self, deadline: Instant) -> Option<GuardState> {
+        self.take(Mode::Exclusive, Limit::Until(deadline))
+    }
+}
+
+unsafe impl<const RECURSIVE: bool> lock_api::RawRwLockUpgrade for RawRwLock<RECURSIVE> {
+    type UpgradableGuard = GuardState;
+
+    #[inline]
+    #[track_caller]
+    fn lock_upgradable(&self) -> GuardState {
+        self.take(Mode::Upgradable, Limit::None);
+        GuardState::new()
+    }
+
+    #[inline]
+    #[track_caller]
+    fn try_lock_upgradable(&self) -> Option<GuardState> {
+        self.try_take(Mode::Upgradable)
+    }
+
+    #[inline]
+    unsafe fn unlock_upgradable(&self, _: GuardState) {
+        self.end(Mode::Upgradable, Fairness::Eventual);
+    }
+
+    #[inline]
+    #[track_caller]
+    unsafe fn upgrade(&self, _: GuardState) -> GuardState {
+        self.take(Mode::Upgrade, Limit::None);
+        GuardState::new()
+    }
+
+    #[inline]
+    #[track_caller]
+    unsafe fn try_upgrade(&self, state: GuardState) -> Result<GuardState, GuardState> {
+        self.try_take(Mode::Upgrade).ok_or(state)
+    }
+}
+
+unsafe impl<const RECURSIVE: bool> lock_api::RawRwLockUpgradeFair for RawRwLock<RECURSIVE> {
+    #[inline]
+    unsafe fn unlock_upgradable_fair(&self, _: GuardState) {
+        self.end(Mode::Upgradable, Fairness::Now);
+    }
+
+    #[inline]
+    unsafe fn bump_upgradable(&self, _: &mut GuardState) {
+        self.bump(Mode::Upgradable);
+    }
+}
+
+unsafe impl<const RECURSIVE: bool> lock_api::RawRwLockUpgradeDowngrade for RawRwLock<RECURSIVE> {
+    #[inline]
+    #[track_caller]
+    unsafe fn downgrade_upgradable(&self, _: GuardState) -> GuardState {
+        let count =
+            |state: State| (state.readers() < MAX_READERS).then(|| state.entered(Self::READ));
+        let is_counted = self.lock.try_update(Relaxed, count).is_ok();
+        // lock_api takes a call that panics to have let go.
+        self.end(Mode::Upgradable, Fairness::Eventual);
+        if !self.tag.adopt(Self::READ, is_counted) {
+            too_many_readers();
+        }
+        GuardState::new()
+    }
+
+    #[inline]
+    #[track_caller]
+    unsafe fn downgrade_to_upgradable(&self, _: GuardState) -> GuardState {
+        self.downgrade_to(Mode::Upgradable)
+    }
+}
+
+unsafe impl<const RECURSIVE: bool> lock_api::RawRwLockUpgradeTimed for RawRwLock<RECURSIVE> {
+    #[inline]
+    #[track_caller]
+    fn try_lock_upgradable_for(&self, timeout: Duration) -> Option<GuardState> {
+        self.take(Mode::Upgradable, Limit::For(timeout))
+    }
+
+    #[inline]
+    #[track_caller]
+    fn try_lock_upgradable_until(&self, deadline: Instant) -> Option<GuardState> {
+        self.take(Mode::Upgradable, Limit::Until(deadline))
+    }
+
+    #[inline]
+    #[track_caller]
+    unsafe fn try_upgrade_for(
+        &self,
+        state: GuardState,
+        timeout: Duration,
+    ) -> Result<GuardState, GuardState> {
+        self.take(Mode::Upgrade, Limit::For(timeout)).ok_or(state)
+    }
+
+    #[inline]
+    #[track_caller]
+    unsafe fn try_upgrade_until(
+        &self,
+        state: GuardState,
+        deadline: Instant,
+    ) -> Result<GuardState, GuardState> {
+        self.take(Mode::Upgrade, Limit::Until(deadline)).ok_or(state)
     }
 }
 
 #[cfg(test)]
 mod tests {
     use std::panic::{AssertUnwindSafe, catch_unwind};
-    use std::thread;
-    use std::time::Duration;
 
     use super::*;
-    use crate::{RecursiveRwLock, RwLock, RwLockUpgradableReadGuard};
-
-    #[test]
-    fn an_upgradable_reader_that_overtakes_a_writer_wakes_recursive_readers() {
-        let state = WideFutex::new(ONE_WAITING_WRITER + WRITER);
-        let lock = RecursiveRwLock::from_raw(RawRwLock { state, ..RawRwLock::new() }, ());
-        // SAFETY: the raw lock only gives up the write that it was made with.
-        let state = &unsafe { lock.raw() }.state;
-        thread::scope(|scope| {
-            let reader = scope.spawn(|| lock.try_read_for(Duration::from_secs(10)).is_some());
-            while state.load(Relaxed) & READER_STARVES == 0 {
-                thread::yield_now();
-            }
-            state.fetch_and(!WRITER, Relaxed);
-            let _upgradable = lock.upgradable_read();
-            assert_eq!(state.load(Relaxed) & READERS_ASLEEP, 0);
-            assert!(reader.join().unwrap());
-        });
-    }
+    use crate::{RwLock, RwLockUpgradableReadGuard};
 
     #[test]
     fn one_read_guard_too_many_panics_and_lets_no_writer_in() {
-        let raw = RawRwLock { state: WideFutex::new(MAX_READERS - 1), ..RawRwLock::new() };
+        let raw = RawRwLock::new();
+        raw.lock.state.store(MAX_READERS - 1, Relaxed);
         let lock = RwLock::from_raw(raw, ());
         let last = lock.read();
         let attempts: [&dyn Fn(); 4] = [

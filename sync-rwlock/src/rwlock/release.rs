@@ -1,225 +1,164 @@
-//! Every way of letting go of the rwlock.
+//! What a release does for those who sleep.
+//!
+//! As a rule it frees the lock for anybody and wakes both sides, since a lock that is kept for a sleeper stands
+//! idle until that has woken. A [`HandOff`] is the exception by which nobody starves.
+//!
+//! A thread that sleeps relies on the holders, or on the hand-off, to come here later. So every thread that lets go of
+//! the lock, ends a hand-off or lifts a bar calls [`release`](Lock::release), unless it sees no sleepers afterwards or
+//! is now the writer.
 
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::Ordering::Relaxed;
 
-use sync_futex::internal::Label;
-use sync_raw::internal::sys;
+use sync_raw::internal::wait::grace::{self, Grace};
+use sync_raw::internal::{abort_on_unwind, sys};
 
-use super::raw::RawRwLock;
+use super::lock::Lock;
+use super::queues::*;
 use super::state::*;
 
-/// What a thread that lets go owes to those who wait.
+/// What a thread that lets go owes to those who sleep.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Fairness {
+pub(crate) enum Fairness {
     /// They go first if they are starving.
     Eventual,
     /// They go first.
     Now,
 }
 
-/// What a writer goes on holding.
+/// What has ended. Readers get a hand-off only after a write, so that the two sides alternate.
 #[derive(Clone, Copy, PartialEq, Eq)]
-#[repr(u64)]
-pub(super) enum Kept {
-    Nothing = 0,
-    Read = ONE_READER,
-    Upgradable = UPGRADABLE,
+pub(super) enum Left {
+    Write,
+    Other,
 }
 
-/// Where a write is recorded.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Write {
-    Thin,
-    Counted,
+/// Who may go on after a release.
+#[derive(Clone, Copy)]
+enum Next {
+    /// The holders, or the waiters who have a hand-off, will release the lock in their turn.
+    Nobody,
+    Anybody,
+    Only(HandOff, Grace),
 }
 
-impl Write {
-    /// `state` is from during the write.
-    #[inline]
-    fn shown_by(state: u64) -> Self {
-        if state & (BIASED | WRITER) == WRITER { Self::Counted } else { Self::Thin }
-    }
-}
-
-/// Whether there is a read to be taken from the state. If not, the caller's is the thin one.
-#[inline]
-fn is_counting(state: u64) -> bool {
-    state & (MAX_READERS | BIASED) != 0
-}
-
-impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
-    /// Whether any of `flags` is set. Only a hint.
-    #[inline]
-    pub(super) fn has_flag(&self, flags: u64) -> bool {
-        let state = self.state.load(Relaxed);
-        !is_biased(state) && state & flags != 0
-    }
-
-    /// Only a hint.
-    #[inline]
-    pub(super) fn has_waiters(&self) -> bool {
-        self.has_flag(WAITING_WRITERS | WAITING_READERS | SLEEPERS)
-            || self.writer_mutex.has_waiters()
-    }
-
-    #[inline]
-    pub(crate) fn end_read(&self) {
-        // Acquire shows the writer mutex as the reader who took it left it.
-        let seen = self.state.load(Acquire);
-        if is_counting(seen) || !self.end_thin_fast(Label::Shared) {
-            self.leave_readers(seen);
-        }
-    }
-
-    #[inline(never)]
-    fn leave_readers(&self, seen: u64) {
-        if !is_counting(seen) {
-            return self.end_thin();
-        }
-        if is_biased(seen) && self.end_read_in_slot(seen) {
-            return;
-        }
-        let leave = |state| is_counting(state).then(|| state - ONE_READER);
-        match self.state.try_update(sys::FENCING_RELEASE, Acquire, leave) {
-            Ok(before) if is_biased(before) || readers(before) > 1 => {}
-            Ok(before) if before & (WAITING_WRITERS | UPGRADER_ASLEEP) == 0 => {}
-            Ok(_) => self.call_writers(),
-            Err(_) => self.end_thin(),
-        }
-    }
-
+impl Lock {
+    /// Makes a `change` to the state, starts a hand-off in the same step if one is due, and wakes whom it must.
     #[cold]
-    fn call_writers(&self) {
-        // Pairs with the fence in `wake_state_sleepers`, for a thin reader that is backing out.
-        sys::implied_fence();
-        self.transition(Fairness::Eventual, calling_writers);
+    pub(super) fn release(&self, left: Left, fairness: Fairness, change: impl Fn(State) -> State) {
+        abort_on_unwind(|| self.release_and_wake(left, fairness, &change));
     }
 
-    /// Ends a read so that a waiting writer goes next, however slow it is to wake.
-    pub(super) fn end_read_fairly(&self) {
-        if !self.has_flag(WAITING_WRITERS | UPGRADING) {
-            return self.end_read();
-        }
-        let leave = |state| is_counting(state).then(|| calling_writers(state - ONE_READER));
-        match self.try_transition(Fairness::Now, leave) {
-            Ok(_) => {}
-            Err(view) if is_biased(view) => self.end_read(),
-            Err(_) => self.end_thin_by_disowning(Fairness::Now, calling_writers),
-        }
-    }
-
-    #[inline]
-    pub(crate) fn end_write(&self) {
-        let seen = self.state.load(Relaxed);
-        if seen & (WRITER | READER_STARVES | BIASED) != 0 || !self.end_thin_fast(Label::Exclusive) {
-            self.end_write_slowly(seen);
-        }
-    }
-
-    #[inline(never)]
-    fn end_write_slowly(&self, seen: u64) {
-        if is_biased(seen) || seen & (WRITER | READER_STARVES) == 0 {
-            self.end_thin();
-        } else {
-            self.hand_over(Write::shown_by(seen), Kept::Nothing, Fairness::Eventual);
-        }
-    }
-
-    pub(super) fn end_write_keeping(&self, kept: Kept, fairness: Fairness) {
-        let write = self.own_write();
-        if write == Write::Thin {
-            self.keep_beside_thin_write(kept);
-            if !self.has_waiters() {
-                return self.end_thin();
+    fn release_and_wake(&self, left: Left, fairness: Fairness, change: &dyn Fn(State) -> State) {
+        let (mut state, mut next) = self.change_and_choose(left, fairness, change);
+        // A wake that finds nobody shows that the waiter has left or cannot run. Then the hand-off ends at once, and
+        // since that wake has cleared the queue's flags, the next choice is another.
+        while let Next::Only(to, grace) = next {
+            let woken = self.wake_for_hand_off(to, grace, state);
+            if to != HandOff::Readers && woken > 0 {
+                break;
             }
-        }
-        self.hand_over(write, kept, fairness);
-    }
-
-    /// A thin writer has added what is `kept` already.
-    fn hand_over(&self, write: Write, kept: Kept, fairness: Fairness) {
-        let added = if write == Write::Thin { 0 } else { kept as u64 };
-        if write == Write::Counted
-            && self.state.compare_exchange(WRITER, added, Release, Relaxed).is_ok()
-        {
-            return;
-        }
-        // Reading the clock at every unlock would halve the speed of a thread that relocks while the
-        // next writer is on its way. A reader that finds the turn unstarted starts it.
-        let is_worth_a_stamp = fairness == Fairness::Now || self.writer_mutex.needs_wake();
-        // After a downgrade the next writer has to wait for a reader anyway.
-        let is_readers_turn = fairness == Fairness::Now || kept != Kept::Nothing;
-        self.step_down(write, fairness, |state| {
-            let state = state + added;
-            let state = if is_readers_turn || state & READER_STARVES != 0 {
-                calling_readers(state)
-            } else {
-                state
+            let correct = |now: State| match to {
+                HandOff::Readers => now.awaiting_fewer(MAX_AWAITED.saturating_sub(woken as u64)),
+                _ if (now.0 ^ state.0) & HAND_OFF == 0 => now.without(HAND_OFF),
+                _ => now,
             };
-            if is_worth_a_stamp { calling_writers(state) } else { state }
-        });
-    }
-
-    /// What a thin writer keeps must be in the state before its label goes.
-    fn keep_beside_thin_write(&self, kept: Kept) {
-        match kept {
-            Kept::Nothing => {}
-            // This raises a count and a balance alike.
-            Kept::Read => _ = self.state.fetch_add(ONE_READER, Relaxed),
-            Kept::Upgradable => {
-                // Another thread may have set the flag, and be about to back out.
-                let keep = |state| (state & UPGRADABLE == 0).then_some(state | UPGRADABLE);
-                while self.try_transition(Fairness::Eventual, keep).is_err() {
-                    self.revoke_bias_or_let_go();
-                    sys::yield_now();
-                }
-            }
+            (state, next) = self.change_and_choose(Left::Other, fairness, &correct);
+        }
+        if state.frees_readers() {
+            self.wake(Queue::Readers);
+        }
+        if let Next::Anybody = next {
+            self.wake_writer(state);
         }
     }
 
-    /// Ends a write that changed nothing, and so costs the waiting writers none of their preference.
-    #[cold]
-    pub(crate) fn abandon_write(&self) {
-        self.step_down(self.own_write(), Fairness::Eventual, |state| {
-            calling_writers(calling_starving_readers(state))
-        });
-    }
-
-    /// For the writer.
-    pub(super) fn own_write(&self) -> Write {
-        Write::shown_by(self.state.load(Relaxed))
-    }
-
-    /// Ends a write, and makes a further `change` before anybody is woken.
-    pub(super) fn step_down(
+    /// Returns the new state, and who may go on in it.
+    fn change_and_choose(
         &self,
-        write: Write,
+        left: Left,
         fairness: Fairness,
-        mut change: impl FnMut(u64) -> u64,
-    ) {
-        match write {
-            Write::Counted => _ = self.transition(fairness, |state| change(state & !WRITER)),
-            Write::Thin => self.end_thin_by_disowning(fairness, change),
+        change: &dyn Fn(State) -> State,
+    ) -> (State, Next) {
+        let mut outcome = (State(0), Next::Nobody);
+        let _ = self.try_update(sys::FENCING_RELEASE, |old| {
+            if old.has(BIASED) {
+                // It has begun since the caller's hold ended, so there is no writer, bar or hand-off.
+                outcome = (State(BIASED), Next::Anybody);
+                return None;
+            }
+            let state = change(old);
+            let state = if state.has_expired() { state.without(HAND_OFF) } else { state };
+            let next = self.choose(state, left, fairness);
+            let new = match next {
+                Next::Nobody => state,
+                Next::Anybody => state.without(state.bar()),
+                Next::Only(to, grace) => state.handed_to(to, grace),
+            };
+            outcome = (new, next);
+            (new != old).then_some(new)
+        });
+        // Pairs with the fence in `ask_for_wake`.
+        sys::implied_fence();
+        outcome
+    }
+
+    /// The flags may be out of date. That costs a needless hand-off, or a wake in place of one.
+    fn choose(&self, state: State, left: Left, fairness: Fairness) -> Next {
+        let flags = self.flags.load(Relaxed);
+        let has = |flag| flags & flag != 0;
+        let is_fair = fairness == Fairness::Now;
+        let grace = |slow| if is_fair || has(slow) { Grace::Long } else { Grace::Short };
+        // The lock is still held after a write only if that was downgraded.
+        let are_readers_next = || {
+            state.has(HELD)
+                || has(SLOW_READERS)
+                || !has(SLOW_FRONT) && (is_fair || self.are_readers_due())
+        };
+        // Readers have been kept out until the last has left, and would come straight back in.
+        let is_line_next = is_fair || left == Left::Other && state.has(BARRED);
+        if state.has(WRITER | HAND_OFF) {
+            Next::Nobody
+        } else if left == Left::Write && has(READERS) && are_readers_next() {
+            Next::Only(HandOff::Readers, grace(SLOW_READERS))
+        } else if state.has(UPGRADABLE) && !state.has(UPGRADING)
+            || state.bars_readers() && state.readers() > 0
+        {
+            Next::Nobody
+        } else if has(SLOW_FRONT) {
+            Next::Only(HandOff::Slow, Grace::Long)
+        } else if has(FRONT) || has(LINE | REST_OF_LINE) && is_line_next && !state.has(UPGRADABLE) {
+            Next::Only(HandOff::Woken, grace(SLOW_FRONT))
+        } else {
+            Next::Anybody
         }
     }
 
-    /// Leaves it to the state, after that `change`, who goes next.
-    fn end_thin_by_disowning(&self, fairness: Fairness, mut change: impl FnMut(u64) -> u64) {
-        self.writer_mutex.drop_label();
-        if is_biased(self.transition(fairness, |state| change(state | DISOWNED))) {
-            self.end_thin();
+    /// Returns how many of those that the hand-off in `state` is for were asleep.
+    fn wake_for_hand_off(&self, to: HandOff, grace: Grace, state: State) -> usize {
+        let flags = self.flags.load(Relaxed);
+        let woken = match to {
+            HandOff::Readers => {
+                self.note_readers_hand_off();
+                self.wake(Queue::Readers)
+            }
+            HandOff::Woken => self.wake_writer(state),
+            HandOff::Slow if flags & SLOW_FRONT != 0 => self.wake(Queue::Front),
+            HandOff::Slow => return 0,
+        };
+        // A waiter that must not be passed over may only be awake for a moment, because its timer has fired.
+        if woken == 0 && grace == Grace::Long && flags & (READERS | LINE | FRONT) != 0 {
+            let has_come = |now: State| !now.has(HAND_OFF) || now.readers() > state.readers();
+            grace::await_answer(|| has_come(self.load(Relaxed)));
         }
+        woken
     }
 
-    #[inline]
-    pub(super) fn end_upgradable(&self, fairness: Fairness) {
-        if self.state.compare_exchange(UPGRADABLE, 0, Release, Relaxed).is_err() {
-            self.end_upgradable_with_others(fairness);
+    /// Wakes the front or, if nobody sleeps there, one from the line. That thread comes to a release in its turn, or
+    /// sleeps again behind a holder, so the rest of the line is not forgotten.
+    fn wake_writer(&self, state: State) -> usize {
+        match self.wake(Queue::Front) {
+            0 if !state.has(UPGRADABLE) => self.wake(Queue::Line),
+            woken => woken,
         }
-    }
-
-    #[inline(never)]
-    fn end_upgradable_with_others(&self, fairness: Fairness) {
-        self.transition(fairness, |state| calling_writers(state & !UPGRADABLE));
     }
 }

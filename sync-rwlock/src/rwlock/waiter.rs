@@ -1,107 +1,212 @@
-//! A waiting writer or upgradable reader, and what it has added to the state.
+//! What a thread does when it cannot have the rwlock at once: spin, sleep, and try again.
+//!
+//! It holds nothing while it waits. All that it leaves in the lock is a flag, a bar and a count, and other threads
+//! can go on without it if it is paused, or does not exist in the child of a `fork`.
 
+use std::sync::atomic::Ordering::{Acquire, Relaxed};
+
+use sync_raw::internal::abort_on_unwind;
+use sync_raw::internal::hooks::Mode;
+use sync_raw::internal::wait::futex::{Recheck, Waited};
 use sync_raw::internal::wait::grace::Grace;
-use sync_raw::internal::wait::{Deadline, times};
+use sync_raw::internal::wait::{self, Crowd, Deadline, Idling, times};
 
-use super::raw::RawRwLock;
-use super::release::Fairness;
+use super::bias::Revocation;
+use super::lock::Lock;
+use super::queues::*;
+use super::release::{Fairness, Left};
 use super::state::*;
 
-#[derive(Clone, Copy)]
-pub(super) struct Waiter {
-    pub(super) deadline: Deadline,
-    pub(super) starves_at: Deadline,
-    /// What it has added.
-    added: u64,
-    /// The count of waiting writers whose turn had lapsed when it came.
-    absent: u64,
-    /// How often it has found that its own turn had lapsed.
-    losses: u32,
+/// One wait. Dropping it takes back what it has left in the lock, also after a panic.
+pub(crate) struct Waiter<'a> {
+    lock: &'a Lock,
+    mode: Mode,
+    deadline: Deadline,
+    starves_at: Deadline,
+    rank: Rank,
+    /// How often it has been woken since it began to starve.
+    wakes: u32,
+    /// The bit by which it holds back readers, or zero. With `BARRED` it is in the count of writers.
+    bar: u64,
+    /// Every flag that it has set.
+    flagged: u32,
+    holds: bool,
+    recheck: Recheck,
 }
 
-impl Waiter {
-    pub(super) const NONE: Self = Self {
-        deadline: Deadline::NEVER,
-        starves_at: Deadline::NEVER,
-        added: 0,
-        absent: 0,
-        losses: 0,
-    };
-
-    pub(super) fn new(deadline: Deadline, losses: u32) -> Self {
-        Self { deadline, starves_at: Deadline::after(times::STARVATION), losses, ..Self::NONE }
+impl Lock {
+    /// Returns false once the `deadline` has passed.
+    #[cold]
+    pub(crate) fn wait(&self, mode: Mode, deadline: Deadline) -> bool {
+        let attempt = || self.enter(mode, Rank::Newcomer);
+        let may_hold = matches!(mode, Mode::Recursive | Mode::Upgrade);
+        let crowd = Crowd::around(self, if may_hold { Idling::Never } else { Idling::Sleep });
+        wait::for_busy_rwlock(crowd, || false, deadline, attempt)
+            || Waiter::new(self, mode, deadline).wait(None)
     }
 
-    /// Whether it is among the waiting writers. If not, it is woken once no other writer bars readers.
-    pub(super) fn bars_readers(self) -> bool {
-        self.added != 0
+    /// For a writer that has found a reader outside the lock. It gives up the write, counts that reader, and becomes
+    /// a waiter that has been woken in vain so many times. Somebody must end that read.
+    pub(crate) fn step_back(&self, wakes: u32, deadline: Deadline) -> Waiter<'_> {
+        self.flags.fetch_add(ONE_WRITER, Relaxed);
+        let step_back = |state: State| state.without(WRITER).entered(Mode::Shared).with(BARRED);
+        self.release(Left::Other, Fairness::Eventual, step_back);
+        let mut waiter = Waiter::new(self, Mode::Exclusive, deadline);
+        (waiter.wakes, waiter.bar) = (wakes, BARRED);
+        waiter
+    }
+}
+
+impl<'a> Waiter<'a> {
+    fn new(lock: &'a Lock, mode: Mode, deadline: Deadline) -> Self {
+        Self {
+            lock,
+            mode,
+            deadline,
+            starves_at: Deadline::after(times::STARVATION),
+            rank: Rank::Newcomer,
+            wakes: 0,
+            bar: 0,
+            flagged: 0,
+            holds: false,
+            recheck: Recheck::ARMED,
+        }
     }
 
-    pub(super) fn starvation_flag(&self) -> u64 {
-        if self.starves_at.has_passed() { WRITER_STARVES } else { 0 }
-    }
-
-    /// Holds back readers, again or for the first time.
-    ///
-    /// A writer that may give up leaves starving readers to those who came before them. So such writers
-    /// cannot keep a reader out by taking over from each other, and none needs to let readers past the
-    /// others when it gives up.
-    pub(super) fn announce(&mut self, mut state: u64) -> u64 {
-        let defers = self.deadline != Deadline::NEVER
-            && state & READER_STARVES != 0
-            && has_writers_waiting(state);
-        if turn(state) == Turn::Forfeited {
-            match self.added {
-                0 => self.absent = state & WAITING_WRITERS,
-                _ => self.losses += 1,
+    /// Returns whether it holds the lock. With a `poll` every sleep has a timer, and that is called before it.
+    pub(crate) fn wait(mut self, poll: Option<&dyn Fn()>) -> bool {
+        let mut is_awaited = false;
+        loop {
+            self.holds = self.lock.enter_if_stalled_too(self.mode, self.rank);
+            if is_awaited {
+                self.lock.release(Left::Other, Fairness::Eventual, |state| state.awaiting_fewer(1));
             }
-            state = with_turn(state, Turn::Nobody);
+            if self.holds || self.deadline.has_passed() {
+                return self.holds;
+            }
+            self.start_barring();
+            let attempt = || {
+                self.announce(0);
+                self.lock.enter(self.mode, self.rank)
+            };
+            self.holds = wait::for_rwlock(self.deadline, attempt);
+            if self.holds {
+                return true;
+            }
+            poll.inspect(|poll| poll());
+            // A hand-off to readers lasts until all that the kernel has woken have come.
+            let waited = abort_on_unwind(|| self.sleep(poll.is_some()));
+            is_awaited = waited == Waited::Woken && self.flagged & READERS != 0;
         }
-        if !self.bars_readers() && !defers && state & WAITING_WRITERS != WAITING_WRITERS {
-            self.added = ONE_WAITING_WRITER;
-            state += ONE_WAITING_WRITER;
-        }
-        asking_for(state, Grace::after(self.losses))
     }
 
-    /// Writers that a `fork` left behind would otherwise get a new turn after each live one.
-    pub(super) fn remove(self, state: u64) -> u64 {
-        let state = state - self.added;
-        let is_as_before = (1..=self.absent).contains(&(state & WAITING_WRITERS));
-        // Those who sleep behind a thin reader would not notice.
-        if is_as_before && turn(state) != Turn::Readers && state & THIN_READER == 0 {
-            with_turn(state, Turn::Forfeited)
-        } else {
-            state
+    /// Makes a writer or an upgrade one that holds back readers.
+    ///
+    /// A writer that may give up first leaves sleeping readers to the writers that are there already. Otherwise such
+    /// writers could keep readers out for ever by taking over from each other.
+    fn start_barring(&mut self) {
+        match self.mode {
+            Mode::Upgrade => self.bar = UPGRADING,
+            Mode::Exclusive => {
+                let defers = |flags| {
+                    (flags >= ONE_WRITER && flags & READERS != 0)
+                        && (self.deadline != Deadline::NEVER && self.rank != Rank::Slow)
+                        && self.lock.load(Relaxed).has(BARRED)
+                };
+                let count = |flags| (!defers(flags)).then_some(flags + ONE_WRITER);
+                if self.bar == 0 && self.lock.flags.try_update(Relaxed, Relaxed, count).is_ok() {
+                    self.bar = BARRED;
+                }
+                self.lock.revoke(Revocation::Always);
+            }
+            Mode::Shared | Mode::Recursive | Mode::Upgradable => {}
         }
+    }
+
+    /// The state in which this thread can sleep, or `None` if it has something else to do.
+    fn asleep_in(&self, state: State) -> Option<State> {
+        let is_write = matches!(self.mode, Mode::Exclusive);
+        let has_nobody_to_defer_to = is_write && self.bar == 0 && !state.has(BARRED);
+        if state.has(BIASED) || state.admits(self.mode, self.rank) || has_nobody_to_defer_to {
+            return None;
+        }
+        // If readers have come in before a writer could take its hand-off, its bar takes the place of that.
+        let is_useless = is_write && state.is_kept_for(self.rank) && !state.has(UPGRADABLE);
+        Some(state.without(if is_useless { HAND_OFF } else { 0 }).with(self.bar))
+    }
+
+    /// Sets its bar and a further `mark`, unless it can enter.
+    fn announce(&self, mark: u64) {
+        let change = |old| Some(self.asleep_in(old)?.with(mark)).filter(|&new| new != old);
+        let _ = self.lock.try_update(Relaxed, change);
+    }
+
+    fn sleep(&mut self, must_poll: bool) -> Waited {
+        let is_slow = Grace::after(self.wakes) == Grace::Long;
+        let (queue, flag, slow_flag) = match self.mode {
+            Mode::Shared | Mode::Recursive => (Queue::Readers, READERS, SLOW_READERS),
+            Mode::Exclusive | Mode::Upgradable if self.wakes == 0 => (Queue::Line, LINE, 0),
+            _ => (Queue::Front, FRONT, SLOW_FRONT),
+        };
+        if is_slow && queue == Queue::Front {
+            self.rank = Rank::Slow;
+        }
+        let mark = if queue == Queue::Front { WATCHED } else { 0 };
+        self.announce(mark);
+        let flags = flag | if is_slow { slow_flag } else { 0 } | self.rest_of_line();
+        self.flagged |= flags;
+        let seen = self.lock.ask_for_wake(flags);
+        let state = seen.state;
+        if self.asleep_in(state).map(|state| state.with(mark)) != Some(state) || state.is_stalled()
+        {
+            return Waited::Interrupted;
+        }
+        // Only the release of a write can overlook a flag.
+        let mut untimed = Recheck::NONE;
+        let recheck = if must_poll || state.has(WRITER) { &mut self.recheck } else { &mut untimed };
+        let until = self.deadline.min(state.hand_off_deadline());
+        let waited = self.lock.sleep(queue, seen, until, recheck);
+        // A reader that a signal or its timer has woken must not pass a waiting writer.
+        let is_woken = match queue {
+            // A futex orders no memory. An exchange cannot read a stale value.
+            Queue::Readers => self.lock.calls.fetch_add(0, Acquire) != seen.calls,
+            Queue::Line | Queue::Front => waited != Waited::TimedOut,
+        };
+        self.rank = match queue {
+            Queue::Readers if !is_woken => Rank::Newcomer,
+            _ => self.rank.max(Rank::Woken),
+        };
+        if is_woken {
+            self.recheck = Recheck::ARMED;
+            self.wakes += u32::from(self.starves_at.has_passed());
+        }
+        waited
+    }
+
+    fn rest_of_line(&self) -> u32 {
+        if self.flagged & LINE == 0 { 0 } else { REST_OF_LINE }
     }
 }
 
-impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
-    /// Announces a writer, together with a further `change`.
-    pub(super) fn announce(&self, waiter: &mut Waiter, mut change: impl FnMut(u64) -> u64) -> u64 {
-        let before = *waiter;
-        let view = self.transition(Fairness::Eventual, |state| {
-            *waiter = before;
-            change(waiter.announce(state))
-        });
-        if is_biased(view) {
-            *waiter = before;
+impl Drop for Waiter<'_> {
+    fn drop(&mut self) {
+        if self.bar == 0 && self.flagged & (LINE | FRONT) == 0 {
+            return;
         }
-        view
-    }
-
-    /// Takes back what `waiter` has added, and clears `flags`.
-    pub(super) fn withdraw(&self, waiter: Waiter, flags: u64) {
-        let is_last_in_queue = !self.writer_mutex.has_waiters();
-        let state = self.transition(Fairness::Eventual, |state| {
-            let starves = if is_last_in_queue && state & ASIDE == 0 { WRITER_STARVES } else { 0 };
-            let state = waiter.remove(state) & !(flags | starves);
-            if waiter.bars_readers() { calling_starving_readers(state) } else { state }
+        let counted = if self.bar == BARRED { ONE_WRITER } else { 0 };
+        let leave = |flags| (flags - counted) & !(self.flagged & SLOW_FRONT) | self.rest_of_line();
+        let writers = self.lock.flags.update(Acquire, Relaxed, leave) / ONE_WRITER;
+        let bar = if self.bar == BARRED && writers > 1 { 0 } else { self.bar };
+        let rank = if self.bar == UPGRADING { Rank::Slow } else { self.rank };
+        self.lock.release(Left::Other, Fairness::Eventual, |state| {
+            let is_declined = !self.holds && state.is_kept_for(rank);
+            state.without(bar | if is_declined { HAND_OFF } else { 0 })
         });
-        // This thread may have been the one to time a turn, or the one that was woken for it.
-        if matches!(turn(state), Turn::Readers | Turn::Writers) {
-            self.wake_one_to_time_turn();
+        // Others may sleep without a timer on a flag that this thread has set, and that a writer can overlook.
+        for (flag, queue) in [(LINE, Queue::Line), (FRONT, Queue::Front)] {
+            if !self.holds && self.flagged & flag != 0 {
+                abort_on_unwind(|| self.lock.wake(queue));
+            }
         }
     }
 }

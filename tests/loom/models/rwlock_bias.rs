@@ -1,5 +1,4 @@
-//! `RwLock` as its bias starts, lasts and is revoked. Here every read is sampled, so three
-//! that alternate between threads start it.
+//! `RwLock` as its bias starts, lasts and is revoked. Here three overlaps start it.
 
 use std::mem;
 use std::rc::Rc;
@@ -7,30 +6,32 @@ use std::rc::Rc;
 use sync_kit::RawRwLock;
 use sync_raw::internal::GuardState;
 use sync_raw::internal::sys::RwLock;
-use sync_raw::internal::sys::model::Variant;
 
 use super::harness::{Search, THREE_THREADS, TWO_THREADS, Tally, check, spawn};
 use super::rwlock_operations::*;
 
 type Shared = Rc<RwLock<RawRwLock, Tally>>;
 
-/// `model` gets a lock that the next read of its thread will bias, and returns how much was added.
+/// `model` gets a lock that the next overlap may bias, and returns how much was added.
 fn about_to_be_biased(
     search: Search,
     model: impl Fn(&Shared) -> usize + Copy + Send + Sync + 'static,
 ) {
     check(search, move || {
-        let _every = Variant::EverySample.choose();
         let lock = Shared::default();
-        read(&lock);
-        spawn(&lock, read).join();
+        (0..2).for_each(|_| _ = overlap(&lock));
         let total = model(&lock);
         assert_settled(&lock, total);
     });
 }
 
+fn overlap(lock: &RwLock<RawRwLock, Tally>) -> usize {
+    let first = lock.read();
+    try_read(lock) + look(&first)
+}
+
 fn bias(lock: &Shared) {
-    read(lock);
+    overlap(lock);
     // SAFETY: the raw lock is only printed.
     assert!(format!("{:?}", unsafe { lock.raw() }).contains("is_biased: true"));
 }
@@ -56,12 +57,12 @@ fn a_revocation_finds_a_read_that_is_claiming_its_slot() {
 }
 
 #[test]
-fn a_write_that_keeps_the_bias_excludes_one_that_revokes_it() {
+fn two_tries_that_revoke_the_bias_exclude_each_other() {
     race_under_bias(try_write, try_upgrade);
 }
 
 #[test]
-fn a_write_that_keeps_the_bias_can_be_downgraded() {
+fn a_write_that_ends_the_bias_can_be_downgraded() {
     race_under_bias(downgrade_in_steps, try_read);
 }
 
@@ -70,7 +71,7 @@ fn a_read_that_starts_the_bias_excludes_a_write() {
     for writer in [write, try_write, upgrade] {
         about_to_be_biased(TWO_THREADS, move |lock| {
             let other = spawn(lock, writer);
-            read(lock) + other.join()
+            overlap(lock) + other.join()
         });
     }
 }
@@ -79,7 +80,7 @@ fn a_read_that_starts_the_bias_excludes_a_write() {
 fn a_reader_that_comes_with_the_bias_sees_the_write_before_it() {
     about_to_be_biased(TWO_THREADS, |lock| {
         let other = spawn(lock, read);
-        write(lock) + read(lock) + other.join()
+        write(lock) + (0..3).map(|_| overlap(lock)).sum::<usize>() + other.join()
     });
 }
 

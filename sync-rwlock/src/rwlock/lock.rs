@@ -1,0 +1,206 @@
+//! The rwlock's three words, and the ways in and out that do not wait.
+//!
+//! A thread enters by one compare-and-swap on the [state](super::state), or through a slot if the lock is
+//! [biased](super::bias). So an attempt that fails has changed nothing. If it must wait, it goes on in
+//! [`waiter`](super::waiter) and sleeps in one of the [`queues`](super::queues). A thread that leaves and finds
+//! sleepers goes on in [`release`](super::release).
+
+use std::fmt;
+use std::sync::atomic::Ordering::{self, Acquire, Relaxed, Release, SeqCst};
+
+use sync_raw::internal::hooks::Mode;
+use sync_raw::internal::wait::futex::{Futex, WideFutex};
+use sync_raw::internal::{const_fn, sys};
+
+use super::bias::{self, Revocation};
+use super::release::{Fairness, Left};
+use super::state::*;
+
+pub(crate) struct Lock {
+    pub(super) state: WideFutex,
+    /// It is apart from the state, so that a writer can free the lock with a plain store.
+    pub(super) flags: Futex,
+    pub(super) calls: Futex,
+}
+
+impl Lock {
+    const_fn! {
+        pub(super) const fn new() -> Self {
+            Self { state: WideFutex::new(0), flags: Futex::new(0), calls: Futex::new(0) }
+        }
+    }
+
+    #[inline]
+    pub(super) fn load(&self, order: Ordering) -> State {
+        State(self.state.load(order))
+    }
+
+    /// Returns the state before the change.
+    #[inline]
+    pub(super) fn try_update(
+        &self,
+        order: Ordering,
+        mut change: impl FnMut(State) -> Option<State>,
+    ) -> Result<State, State> {
+        let change = |bits| change(State(bits)).map(|state| state.0);
+        self.state.try_update(order, Acquire, change).map(State).map_err(State)
+    }
+
+    /// The first try of a call that would wait. For a reader it may lead to a bias.
+    #[inline]
+    pub(crate) fn attempt(&self, mode: Mode) -> bool {
+        let (idle, held) = match mode {
+            Mode::Shared | Mode::Recursive if bias::is_expected() => {
+                return self.join_readers(mode, self.load(Acquire));
+            }
+            Mode::Shared | Mode::Recursive => (0, ONE_READER),
+            Mode::Upgradable => (0, UPGRADABLE),
+            Mode::Exclusive => (0, WRITER),
+            Mode::Upgrade => (UPGRADABLE, WRITER),
+        };
+        match (self.exchange_to_enter(State(idle), State(held)), mode) {
+            (Ok(()), _) => true,
+            (Err(seen), Mode::Shared | Mode::Recursive) => self.join_readers(mode, seen),
+            (Err(_), _) => self.enter(mode, Rank::Newcomer),
+        }
+    }
+
+    #[inline]
+    pub(super) fn exchange_to_enter(&self, seen: State, held: State) -> Result<(), State> {
+        if held.has(WRITER) {
+            // A thread that has gone to sleep before this saw no writer, and so has no timer. The fence shows its
+            // flag to the plain store in `end_write`.
+            self.state.compare_exchange(seen.0, held.0, sys::FENCING, Acquire).map_err(State)?;
+            sys::implied_fence();
+        } else {
+            self.state.compare_exchange(seen.0, held.0, Acquire, Acquire).map_err(State)?;
+        }
+        Ok(())
+    }
+
+    /// Takes the lock if it admits this thread. A read is counted, and leads to no bias.
+    ///
+    /// # Panics
+    ///
+    /// If there would be too many readers, or as [`revoke`](Self::revoke) does. The lock stays as it was.
+    #[inline(never)]
+    pub(super) fn enter(&self, mode: Mode, rank: Rank) -> bool {
+        let is_read = matches!(mode, Mode::Shared | Mode::Recursive);
+        let mut seen = self.load(Acquire);
+        loop {
+            if seen.has(BIASED) && !(is_read && bias::has_room(seen)) {
+                let is_write = matches!(mode, Mode::Exclusive);
+                if !self.revoke(if is_write { Revocation::IfUnread } else { Revocation::Always }) {
+                    return false;
+                }
+                seen = self.load(Acquire);
+                continue;
+            } else if !seen.has(BIASED) && !seen.admits(mode, rank) {
+                return false;
+            } else if is_read && seen.readers() == MAX_READERS {
+                too_many_readers();
+            }
+            match self.exchange_to_enter(seen, seen.entered(mode)) {
+                Ok(()) => return true,
+                Err(newer) => seen = newer,
+            }
+        }
+    }
+
+    /// [`enter`](Self::enter), which also passes over a waiter that has had its chance.
+    #[cold]
+    pub(super) fn enter_if_stalled_too(&self, mode: Mode, rank: Rank) -> bool {
+        self.enter(mode, rank)
+            || self.load(Relaxed).is_stalled() && {
+                self.release(Left::Other, Fairness::Eventual, |state| state);
+                self.enter(mode, rank)
+            }
+    }
+
+    /// The whole of a `try_` call.
+    #[inline]
+    pub(crate) fn try_enter(&self, mode: Mode) -> bool {
+        self.attempt(mode) || self.enter_if_stalled_too(mode, Rank::Newcomer)
+    }
+
+    #[inline]
+    pub(super) fn end_read(&self, fairness: Fairness) {
+        if !(bias::is_expected() && self.end_read_in_slot()) {
+            self.end_counted_read(fairness);
+        }
+    }
+
+    /// The lowest bits are the reader count, or under a bias the balance. Both go down in the same way.
+    #[inline]
+    pub(crate) fn end_counted_read(&self, fairness: Fairness) {
+        let before = State(self.state.fetch_sub(ONE_READER, sys::FENCING_RELEASE));
+        sys::implied_fence();
+        // Those who wait for an upgradable reader gain nothing by the end of a read, unless it wants to upgrade.
+        let is_last = before.0 & (MAX_READERS | BIASED) == ONE_READER;
+        if is_last && self.has_sleepers() && (!before.has(UPGRADABLE) || before.has(UPGRADING)) {
+            self.release(Left::Other, fairness, |state| state);
+        }
+    }
+
+    /// The store may wipe out a `BARRED` or a `WATCHED` that has only just been set. Whoever set it has not gone to
+    /// sleep yet, or has a timer, and sets it again.
+    #[inline]
+    pub(super) fn end_write(&self, fairness: Fairness) {
+        if !self.has_sleepers() {
+            self.state.store(0, Release);
+            // The load can still pass the store, and miss a new sleeper. Its timer makes up for that.
+            sys::light_fence();
+            if self.has_sleepers() {
+                self.release(Left::Write, fairness, |state| state);
+            }
+        } else {
+            self.release(Left::Write, fairness, |state| state.without(WRITER));
+        }
+    }
+
+    #[inline]
+    pub(super) fn end_upgradable(&self, fairness: Fairness) {
+        self.state.fetch_sub(UPGRADABLE, sys::FENCING_RELEASE);
+        sys::implied_fence();
+        if self.has_sleepers() {
+            self.release(Left::Other, fairness, |state| state);
+        }
+    }
+
+    /// Turns the write into a hold of that `mode`.
+    pub(super) fn downgrade(&self, mode: Mode) {
+        self.release(Left::Write, Fairness::Eventual, |state| state.without(WRITER).entered(mode));
+    }
+
+    /// Whether a writer holds the lock or has barred readers. If not, all earlier writes are visible. For a lock that
+    /// is never biased.
+    #[inline]
+    pub(crate) fn is_wanted_by_writer(&self) -> bool {
+        self.load(SeqCst).has(WRITER | BARRED)
+    }
+
+    /// [`try_enter`](Self::try_enter) for a read that leads to no bias.
+    pub(crate) fn try_read_counted(&self) -> bool {
+        self.enter_if_stalled_too(Mode::Shared, Rank::Newcomer)
+    }
+}
+
+#[cold]
+#[track_caller]
+pub(super) fn too_many_readers() -> ! {
+    panic!("too many read guards on one RwLock")
+}
+
+impl fmt::Debug for Lock {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let seen = self.load(Relaxed);
+        let state = if seen.has(BIASED) { State(0) } else { seen };
+        formatter
+            .debug_struct("RawRwLock")
+            .field("is_biased", &seen.has(BIASED))
+            .field("readers", &state.readers())
+            .field("state", &format_args!("{:#x}", state.without(MAX_READERS | OVERLAPS).0))
+            .field("waiters", &format_args!("{:#x}", self.flags.load(Relaxed)))
+            .finish()
+    }
+}
