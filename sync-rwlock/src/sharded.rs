@@ -18,7 +18,7 @@ use sync_raw::internal::hooks::Mode::{Exclusive, Shared};
 use sync_raw::internal::hooks::Wait;
 use sync_raw::internal::sys::atomic::{AtomicU32, fence};
 use sync_raw::internal::thread::{LateBox, PerThread, Pool, Reach, slots_per_page};
-use sync_raw::internal::wait::{self, Deadline};
+use sync_raw::internal::wait::{self, Deadline, times};
 use sync_raw::internal::{GuardState, const_fn, const_init, sys};
 
 use crate::rwlock::{Fairness, Limit, Lock, RawRwLock};
@@ -243,7 +243,9 @@ impl RawShardedRwLock {
 
     /// For the writer of `shared`. Returns whether it still is, with every slot empty.
     fn outlast_slots(&self, deadline: Deadline) -> bool {
-        let empties = |slot: &Slot| slot.is_empty() || wait::for_lock(deadline, || slot.is_empty());
+        let empties = |slot: &Slot| {
+            slot.is_empty() || wait::spin(times::BRIEF_SPIN, deadline, || slot.is_empty())
+        };
         let mut rounds = 0;
         while let Some(slot) = self.find_reader(empties) {
             if !slot.wait_in(&self.shared.lock, rounds, deadline) {

@@ -10,7 +10,9 @@ use std::time::{Duration, Instant};
 use super::account::Account;
 use super::crowd::Crowd;
 use super::spin::{self, pause, spin_batch};
-use super::times::{AFTER_BACK_OFF, BACK_OFF, BRIEF_SPIN, CONTENTION, LOCK_SLEEP, TAKE_OVER};
+use super::times::{
+    AFTER_BACK_OFF, BACK_OFF, BRIEF_SPIN, CONTENTION, FIRST_PAUSE, LOCK_SLEEP, TAKE_OVER,
+};
 use super::yielding;
 use crate::sys;
 use crate::wait::Deadline;
@@ -20,6 +22,8 @@ use crate::wait::Deadline;
 const BUSY: i8 = 4;
 /// So is one that has gone to others this often during one wait.
 const LOSSES: u8 = 3;
+/// Each look at an rwlock comes after so many times the wait so far. With 2, a hash map with 10% writes ran a fifth slower.
+const BACK_OFF_GROWTH: u32 = 4;
 
 /// How a thread goes for a lock that it has found taken.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,6 +45,30 @@ sys::advisory::thread_local! {
 #[inline]
 pub fn for_lock(deadline: Deadline, mut attempt: impl FnMut() -> bool) -> bool {
     booked(spin_batch(&mut attempt)) || while_it_pays(deadline, &mut attempt)
+}
+
+/// Spins with exponential back-off, and never yields. It is for an rwlock, whose holders each write to its cache line, and
+/// which keeps no count from which a waiter could see how busy it is.
+pub fn backing_off(deadline: Deadline, mut attempt: impl FnMut() -> bool) -> bool {
+    if sys::spins_once() {
+        return attempt();
+    }
+    Account::try_on(&ACCOUNT, LOCK_SLEEP, || {
+        let start = sys::now();
+        let (end, mut now) = (deadline.cap(start + LOCK_SLEEP), start);
+        while now < end {
+            let next_look = end.min(start + FIRST_PAUSE.max((now - start) * BACK_OFF_GROWTH));
+            while now < next_look {
+                sys::spin_loop();
+                now = sys::now();
+            }
+            if attempt() {
+                return (true, now - start);
+            }
+            now = sys::now();
+        }
+        (false, LOCK_SLEEP.min(now - start))
+    })
 }
 
 /// [`for_lock`], which backs off from heavy contention. `releases` is a wrapping count of the lock's unlocks.

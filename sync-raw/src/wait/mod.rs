@@ -9,14 +9,14 @@
 //! | Waiting for | Call | Before it sleeps, a thread |
 //! |-------------|------|----------------------------|
 //! | a lock | [`for_lock`] | spins briefly and then yields, and backs off if it keeps colliding on a busy lock |
-//! | an rwlock | [`for_rwlock`] | spins, or yields if it locks all the time, and backs off if it keeps meeting writers |
+//! | an rwlock | [`backing_off`] | spins, with pauses that grow |
 //! | the other end of a queue | [`for_stream`] | waits as for an event, or for longer if that end has a waiter too |
 //! | an event | [`for_event`] | spins briefly and then yields, for longer if it has just woken somebody |
 //!
 //! Where many cores want one lock, they form a [`Crowd`], and look at it one after another.
 //!
 //! [`times`] has every tuned time, and [`grace`] limits how long a lock is kept for a waiter. The sleep
-//! itself is on a [`futex`], or on an [`EventCount`] or a [`Parker`] made of one.
+//! itself is on a [`futex`], or on an [`EventCount`] made of one.
 
 mod account;
 mod crowd;
@@ -26,7 +26,6 @@ mod event_count;
 pub mod futex;
 pub mod grace;
 mod lock;
-mod rwlock;
 mod spin;
 mod stream;
 pub mod times;
@@ -37,7 +36,6 @@ pub use crowd::{Crowd, Idling, NAPPING};
 pub use deadline::Deadline;
 pub use event::{expect_reply, for_event};
 pub use event_count::{EventCount, HEARTBEAT, SharedEventCount, Ticket};
-pub use lock::{Approach, after_collision, for_busy_lock, for_lock};
-pub use rwlock::{as_reader, for_busy_rwlock, for_rwlock, note_reads};
+pub use lock::{Approach, after_collision, backing_off, for_busy_lock, for_lock};
 pub use spin::{pause, pause_briefly, spin, yield_until};
 pub use stream::{Stream, for_stream};

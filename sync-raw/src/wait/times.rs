@@ -48,8 +48,8 @@ pub const LONGEST_BAN: Duration = micros(250_000);
 pub const CONTENTION: Duration = micros(10);
 /// The same for one that has backed off, and so has not met the other for a while.
 pub const AFTER_BACK_OFF: Duration = micros(50);
-/// The window in which a thread counts its collisions on rwlocks.
-pub const RWLOCK_CONTENTION: Duration = micros(40);
+/// The pause before the first look at an rwlock that was taken.
+pub const FIRST_PAUSE: Duration = nanos(200);
 /// The pauses of a thread that backs off.
 pub const BACK_OFF: [Duration; 3] = [micros(1), micros(4), micros(12)];
 /// How long it then keeps the lock, so that the other thread finds it taken and backs off in its turn.
@@ -74,8 +74,6 @@ pub const RECHECK_GROWTH: u32 = 256;
 pub const STARVATION: Duration = micros(500);
 /// How long a semaphore's permits are anybody's after a hand-off.
 pub const RESPITE: Duration = micros(250);
-/// A reader that has not slept on an rwlock for this long asks at once.
-pub const VISIT: Duration = micros(250);
 /// How long a lock is kept for a waiter that has been called.
 pub const GRACE: Duration = micros(256);
 /// The same, for one that keeps coming too late, or that the program asked to be fair to.

@@ -36,16 +36,16 @@ const REVOKING: u64 = BALANCE + 1;
 const ID_SHIFT: u32 = REVOKING.ilog2() + 1;
 const _: () = assert!(ID_SHIFT + BiasId::BITS == BIASED.ilog2() && (ROWS as u64) < BALANCE_ZERO);
 
-/// What an overlap adds to the evidence. A read that is alone takes one away, so a lock that is seldom shared never
-/// becomes biased.
-const GAIN: u64 = 8 * ONE_OVERLAP;
-const ENOUGH: u64 = sys::long_run(7) * GAIN;
+/// So many overlaps start a bias. With 2, a hash map with 10% writes ran a tenth slower.
+const ENOUGH: u64 = sys::long_run(8) * ONE_OVERLAP;
+/// The bits of a state that has only a moderate number of readers, and too few overlaps for a bias.
+pub(super) const ORDINARY: u64 = (BALANCE_ZERO - ONE_READER) | (ENOUGH - ONE_OVERLAP);
+const _: () = assert!(ENOUGH.is_power_of_two() && ENOUGH <= OVERLAPS);
 
 sys::thread_local! {
-    /// For how many more reads this thread looks at a lock before it writes to it, having met a bias. A write, even a
-    /// failed compare-and-swap, takes the cache line from all other readers. Without a bias, looking first moves the
-    /// line twice.
-    static WARY_READS: Cell<u8> = const { Cell::new(0) };
+    /// For how many more counted reads this thread expects a bias, having met one. Until then it asks for no lock's cache
+    /// line for writing before it has looked, which would take the line from all other readers.
+    static EXPECTED_FOR: Cell<u8> = const { Cell::new(0) };
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -58,7 +58,7 @@ pub(super) enum Revocation {
 /// Whether this thread has met a bias lately. Only a hint.
 #[inline]
 pub(super) fn is_expected() -> bool {
-    WARY_READS.try_with(Cell::get).is_ok_and(|reads| reads != 0)
+    EXPECTED_FOR.try_with(Cell::get).is_ok_and(|reads| reads != 0)
 }
 
 #[inline]
@@ -77,41 +77,35 @@ pub(super) fn has_room(state: State) -> bool {
     state.0 & BALANCE < CROWDED && !(state.has(REVOKING) && VISIBLE_READERS.has_drawn(id(state)))
 }
 
+/// Whether it is time for a bias, and the state has nothing that one would overwrite.
+fn is_ripe(state: State) -> bool {
+    state.0 & !ORDINARY == ENOUGH
+}
+
 impl Lock {
-    /// For a reader that has `seen` that state, with Acquire, and has not found the lock idle.
+    /// For a reader that has `seen` a state that is not [`ORDINARY`], with Acquire. Returns whether it now holds the
+    /// lock through its slot.
     #[inline(never)]
-    pub(super) fn join_readers(&self, mode: Mode, mut seen: State) -> bool {
-        let wary = |reads: u8| if seen.has(BIASED) { u8::MAX } else { reads.saturating_sub(1) };
-        let _ = WARY_READS.try_with(|reads| reads.set(wary(reads.get())));
-        while seen.without(OVERLAPS).0 < BALANCE_ZERO {
-            let overlaps = match seen.readers() {
-                0 => (seen.0 & OVERLAPS).saturating_sub(ONE_OVERLAP),
-                _ => ENOUGH.min((seen.0 & OVERLAPS) + GAIN),
-            };
-            match self.exchange_to_enter(seen, State(seen.readers() + ONE_READER + overlaps)) {
-                Ok(()) => {
-                    if overlaps == ENOUGH {
-                        self.start_bias();
-                    }
-                    return true;
-                }
-                Err(newer) => seen = newer,
-            }
+    pub(super) fn read_with_bias(&self, seen: State) -> bool {
+        if seen.has(BIASED) {
+            let _ = EXPECTED_FOR.try_with(|reads| reads.set(u8::MAX));
+            return self.read_in_slot(seen);
+        } else if is_ripe(seen) {
+            self.start_bias();
         }
-        seen.has(BIASED) && self.read_in_slot(seen) || self.enter(mode, Rank::Newcomer)
+        false
     }
 
-    /// For a reader that holds the lock. A waiting writer would only have to revoke the bias again.
+    /// A waiting writer would only have to revoke it again, so then the overlaps are counted anew.
     #[cold]
     fn start_bias(&self) {
-        if self.flags.load(Relaxed) == 0 {
-            let bias = BIASED | VISIBLE_READERS.draw_id().to_bits() << ID_SHIFT | BALANCE_ZERO;
-            let start = |state: State| {
-                (state.without(OVERLAPS).0 < BALANCE_ZERO).then(|| State(bias + state.readers()))
-            };
-            // Release shows that the id has been drawn.
-            let _ = self.try_update(Release, start);
-        }
+        let bias = match self.flags.load(Relaxed) {
+            0 => BIASED | VISIBLE_READERS.draw_id().to_bits() << ID_SHIFT | BALANCE_ZERO,
+            _ => 0,
+        };
+        // Release shows that the id has been drawn.
+        let start = |state| is_ripe(state).then(|| State(bias + state.readers()));
+        let _ = self.try_update(Release, start);
     }
 
     #[inline]
@@ -125,10 +119,13 @@ impl Lock {
     }
 
     /// Returns whether this thread's slot had a read of the lock.
-    #[inline(never)]
+    #[inline]
     pub(super) fn end_read_in_slot(&self) -> bool {
         let seen = self.load(Relaxed);
-        seen.has(BIASED) && VISIBLE_READERS.own_slot(id(seen)).vacate(id(seen))
+        if !seen.has(BIASED) {
+            let _ = EXPECTED_FOR.try_with(|reads| reads.set(reads.get().saturating_sub(1)));
+        }
+        seen.has(BIASED) && vacate_own_slot(id(seen))
     }
 
     /// Ends the bias, if there is one. Returns false if it has given that up because the lock is being read.
@@ -168,6 +165,11 @@ impl Lock {
         let _ = self.try_update(AcqRel, unbias);
         true
     }
+}
+
+#[inline(never)]
+fn vacate_own_slot(id: BiasId) -> bool {
+    VISIBLE_READERS.own_slot(id).vacate(id)
 }
 
 #[cold]

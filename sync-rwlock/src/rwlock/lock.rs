@@ -5,8 +5,8 @@
 //! [`waiter`](super::waiter) and sleeps in one of the [`queues`](super::queues). A thread that leaves and finds
 //! sleepers goes on in [`release`](super::release).
 
-use std::fmt;
 use std::sync::atomic::Ordering::{self, Acquire, Relaxed, Release, SeqCst};
+use std::{fmt, ptr};
 
 use sync_raw::internal::hooks::Mode;
 use sync_raw::internal::wait::futex::{Futex, WideFutex};
@@ -35,6 +35,13 @@ impl Lock {
         State(self.state.load(order))
     }
 
+    /// Whether any of those bits of an unbiased state is set. It orders no memory.
+    #[inline]
+    pub(super) fn has(&self, bits: u64) -> bool {
+        let state = self.load(Relaxed);
+        !state.has(BIASED) && state.has(bits)
+    }
+
     /// Returns the state before the change.
     #[inline]
     pub(super) fn try_update(
@@ -50,23 +57,34 @@ impl Lock {
     #[inline]
     pub(crate) fn attempt(&self, mode: Mode) -> bool {
         let (idle, held) = match mode {
-            Mode::Shared | Mode::Recursive if bias::is_expected() => {
-                return self.join_readers(mode, self.load(Acquire));
-            }
-            Mode::Shared | Mode::Recursive => (0, ONE_READER),
+            Mode::Shared | Mode::Recursive => return self.attempt_read(mode),
             Mode::Upgradable => (0, UPGRADABLE),
             Mode::Exclusive => (0, WRITER),
             Mode::Upgrade => (UPGRADABLE, WRITER),
         };
-        match (self.exchange_to_enter(State(idle), State(held)), mode) {
-            (Ok(()), _) => true,
-            (Err(seen), Mode::Shared | Mode::Recursive) => self.join_readers(mode, seen),
-            (Err(_), _) => self.enter(mode, Rank::Newcomer),
-        }
+        self.exchange_to_enter(State(idle), State(held)).is_ok() || self.enter(mode, Rank::Newcomer)
     }
 
     #[inline]
-    pub(super) fn exchange_to_enter(&self, seen: State, held: State) -> Result<(), State> {
+    fn attempt_read(&self, mode: Mode) -> bool {
+        if !bias::is_expected() {
+            // The load alone would fetch the cache line for sharing, and the exchange would fetch it again.
+            sys::prefetch_for_write(ptr::from_ref(self).addr());
+        }
+        let mut seen = self.load(Acquire);
+        while !seen.has(!bias::ORDINARY) {
+            // With a branch here, another reader would often take the line between the load and the exchange.
+            let overlap = u64::from(seen.readers() != 0) * ONE_OVERLAP;
+            match self.exchange_to_enter(seen, State(seen.0 + ONE_READER + overlap)) {
+                Ok(()) => return true,
+                Err(newer) => seen = newer,
+            }
+        }
+        self.read_with_bias(seen) || self.enter(mode, Rank::Newcomer)
+    }
+
+    #[inline]
+    fn exchange_to_enter(&self, seen: State, held: State) -> Result<(), State> {
         if held.has(WRITER) {
             // A thread that has gone to sleep before this saw no writer, and so has no timer. The fence shows its
             // flag to the plain store in `end_write`.
@@ -135,9 +153,11 @@ impl Lock {
     pub(crate) fn end_counted_read(&self, fairness: Fairness) {
         let before = State(self.state.fetch_sub(ONE_READER, sys::FENCING_RELEASE));
         sys::implied_fence();
-        // Those who wait for an upgradable reader gain nothing by the end of a read, unless it wants to upgrade.
-        let is_last = before.0 & (MAX_READERS | BIASED) == ONE_READER;
-        if is_last && self.has_sleepers() && (!before.has(UPGRADABLE) || before.has(UPGRADING)) {
+        // Without a bar or a hand-off, nobody is waiting for the readers to leave.
+        if before.0 & (MAX_READERS | BIASED) == ONE_READER
+            && before.has(before.bar() | HAND_OFF)
+            && self.has_sleepers()
+        {
             self.release(Left::Other, fairness, |state| state);
         }
     }

@@ -85,7 +85,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     /// lock_api requires that it returns with the lock, or not at all.
     #[inline]
     fn bump(&self, mode: Mode) {
-        if self.lock.flags.load(Relaxed) != 0 || self.has(UPGRADING) {
+        if self.lock.has_sleepers() || self.lock.has(BARRED | UPGRADING) {
             abort_on_unwind(|| {
                 self.end(mode, Fairness::Now);
                 self.take(mode, Limit::None)
@@ -100,12 +100,6 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
         self.lock.downgrade(mode);
         self.tag.adopt(mode, true);
         GuardState::new()
-    }
-
-    #[inline]
-    fn has(&self, bits: u64) -> bool {
-        let state = self.lock.load(Relaxed);
-        !state.has(BIASED) && state.has(bits)
     }
 }
 
@@ -170,7 +164,7 @@ unsafe impl<const RECURSIVE: bool> lock_api::RawRwLock for RawRwLock<RECURSIVE> 
 
     #[inline]
     fn is_locked_exclusive(&self) -> bool {
-        self.has(WRITER)
+        self.lock.has(WRITER)
     }
 }
 

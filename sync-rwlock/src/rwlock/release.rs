@@ -86,7 +86,9 @@ impl Lock {
                 outcome = (State(BIASED), Next::Anybody);
                 return None;
             }
-            let state = change(old);
+            // A writer leaves its own bar behind as it enters. One that is only spinning sets it again.
+            let is_stale = left == Left::Write && self.flags.load(Relaxed) < ONE_WRITER;
+            let state = change(old).without(if is_stale { BARRED } else { 0 });
             let state = if state.has_expired() { state.without(HAND_OFF) } else { state };
             let next = self.choose(state, left, fairness);
             let new = match next {

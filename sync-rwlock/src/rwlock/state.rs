@@ -10,11 +10,10 @@
 //! | [`HandOff`], its deadline | a release | whoever it is for; anybody, once it has expired | the lock is kept for waiters who have been woken |
 //! | awaited readers | a release, with the hand-off | each woken reader | how many must still come before that hand-off ends |
 //! | `WATCHED` | a thread about to sleep on this word | whoever wakes it | the wake changes the word, so the kernel turns a late sleeper back |
-//! | overlaps | a reader that finds another | a reader that is alone; a writer | the evidence for a bias |
+//! | overlaps | a reader that finds another | a writer; the start of a bias | how often reads have overlapped since the last write |
 //! | `BIASED` | a reader | a revocation | all other bits mean what [`bias`](super::bias) says |
 //!
-//! Only the first three parts and the bias make the lock safe. The others decide who goes first. The word is
-//! zero while the lock is free and nobody waits, so the fast paths need not read it before they write it.
+//! Only the first three parts and the bias make the lock safe. The others decide who goes first.
 
 use std::time::Duration;
 
@@ -93,6 +92,7 @@ impl State {
 
     /// The bar that holds back new readers, if it is set. A writer cannot enter beside an upgradable reader
     /// anyway, and that thread may itself want to read.
+    #[inline]
     pub(super) fn bar(self) -> u64 {
         if self.has(UPGRADABLE) { UPGRADING } else { BARRED }
     }

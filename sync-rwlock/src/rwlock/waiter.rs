@@ -9,7 +9,7 @@ use sync_raw::internal::abort_on_unwind;
 use sync_raw::internal::hooks::Mode;
 use sync_raw::internal::wait::futex::{Recheck, Waited};
 use sync_raw::internal::wait::grace::Grace;
-use sync_raw::internal::wait::{self, Crowd, Deadline, Idling, times};
+use sync_raw::internal::wait::{self, Deadline, times};
 
 use super::bias::Revocation;
 use super::lock::Lock;
@@ -22,12 +22,15 @@ pub(crate) struct Waiter<'a> {
     lock: &'a Lock,
     mode: Mode,
     deadline: Deadline,
+    /// It is set at the first sleep.
     starves_at: Deadline,
     rank: Rank,
     /// How often it has been woken since it began to starve.
     wakes: u32,
-    /// The bit by which it holds back readers, or zero. With `BARRED` it is in the count of writers.
+    /// The bit by which it holds back readers, or zero.
     bar: u64,
+    /// Whether it is in the count of writers.
+    is_counted: bool,
     /// Every flag that it has set.
     flagged: u32,
     holds: bool,
@@ -38,11 +41,7 @@ impl Lock {
     /// Returns false once the `deadline` has passed.
     #[cold]
     pub(crate) fn wait(&self, mode: Mode, deadline: Deadline) -> bool {
-        let attempt = || self.enter(mode, Rank::Newcomer);
-        let may_hold = matches!(mode, Mode::Recursive | Mode::Upgrade);
-        let crowd = Crowd::around(self, if may_hold { Idling::Never } else { Idling::Sleep });
-        wait::for_busy_rwlock(crowd, || false, deadline, attempt)
-            || Waiter::new(self, mode, deadline).wait(None)
+        Waiter::new(self, mode, deadline).wait(None)
     }
 
     /// For a writer that has found a reader outside the lock. It gives up the write, counts that reader, and becomes
@@ -52,7 +51,7 @@ impl Lock {
         let step_back = |state: State| state.without(WRITER).entered(Mode::Shared).with(BARRED);
         self.release(Left::Other, Fairness::Eventual, step_back);
         let mut waiter = Waiter::new(self, Mode::Exclusive, deadline);
-        (waiter.wakes, waiter.bar) = (wakes, BARRED);
+        (waiter.wakes, waiter.is_counted) = (wakes, true);
         waiter
     }
 }
@@ -63,10 +62,15 @@ impl<'a> Waiter<'a> {
             lock,
             mode,
             deadline,
-            starves_at: Deadline::after(times::STARVATION),
+            starves_at: Deadline::NEVER,
             rank: Rank::Newcomer,
             wakes: 0,
-            bar: 0,
+            bar: match mode {
+                Mode::Exclusive => BARRED,
+                Mode::Upgrade => UPGRADING,
+                Mode::Shared | Mode::Recursive | Mode::Upgradable => 0,
+            },
+            is_counted: false,
             flagged: 0,
             holds: false,
             recheck: Recheck::ARMED,
@@ -75,73 +79,71 @@ impl<'a> Waiter<'a> {
 
     /// Returns whether it holds the lock. With a `poll` every sleep has a timer, and that is called before it.
     pub(crate) fn wait(mut self, poll: Option<&dyn Fn()>) -> bool {
-        let mut is_awaited = false;
-        loop {
-            self.holds = self.lock.enter_if_stalled_too(self.mode, self.rank);
-            if is_awaited {
-                self.lock.release(Left::Other, Fairness::Eventual, |state| state.awaiting_fewer(1));
-            }
+        let (lock, mode) = (self.lock, self.mode);
+        while !self.holds {
+            // Only after a spin is it fair to pass over a writer that has barred readers and not come.
+            self.holds = wait::backing_off(self.deadline, || self.attempt())
+                || lock.enter_if_stalled_too(mode, self.rank);
             if self.holds || self.deadline.has_passed() {
-                return self.holds;
+                break;
             }
-            self.start_barring();
-            let attempt = || {
-                self.announce(0);
-                self.lock.enter(self.mode, self.rank)
-            };
-            self.holds = wait::for_rwlock(self.deadline, attempt);
-            if self.holds {
-                return true;
-            }
+            self.join_writers();
             poll.inspect(|poll| poll());
-            // A hand-off to readers lasts until all that the kernel has woken have come.
             let waited = abort_on_unwind(|| self.sleep(poll.is_some()));
-            is_awaited = waited == Waited::Woken && self.flagged & READERS != 0;
+            self.holds = lock.enter(mode, self.rank);
+            // A hand-off to readers lasts until all that the kernel has woken have come.
+            if waited == Waited::Woken && self.flagged & READERS != 0 {
+                lock.release(Left::Other, Fairness::Eventual, |state| state.awaiting_fewer(1));
+            }
         }
+        self.holds
     }
 
-    /// Makes a writer or an upgrade one that holds back readers.
-    ///
-    /// A writer that may give up first leaves sleeping readers to the writers that are there already. Otherwise such
-    /// writers could keep readers out for ever by taking over from each other.
-    fn start_barring(&mut self) {
-        match self.mode {
-            Mode::Upgrade => self.bar = UPGRADING,
-            Mode::Exclusive => {
-                let defers = |flags| {
-                    (flags >= ONE_WRITER && flags & READERS != 0)
-                        && (self.deadline != Deadline::NEVER && self.rank != Rank::Slow)
-                        && self.lock.load(Relaxed).has(BARRED)
-                };
-                let count = |flags| (!defers(flags)).then_some(flags + ONE_WRITER);
-                if self.bar == 0 && self.lock.flags.try_update(Relaxed, Relaxed, count).is_ok() {
-                    self.bar = BARRED;
-                }
-                self.lock.revoke(Revocation::Always);
+    /// One look during a spin. A writer that finds readers bars new ones, and then must be quick to follow the last.
+    fn attempt(&self) -> bool {
+        let enter = || self.lock.enter(self.mode, self.rank);
+        enter()
+            || self.bar != 0 && self.lock.load(Relaxed).has(MAX_READERS | BIASED) && {
+                self.announce(0);
+                wait::spin(times::BRIEF_SPIN, self.deadline, enter)
             }
-            Mode::Shared | Mode::Recursive | Mode::Upgradable => {}
+    }
+
+    /// Counts a writer that is about to sleep, so that its bar stays when another gives up.
+    ///
+    /// One that may give up itself first leaves sleeping readers to the writers that are there already. Otherwise such
+    /// writers could keep readers out for ever by taking over from each other.
+    fn join_writers(&mut self) {
+        if self.bar == BARRED && !self.is_counted {
+            let may_defer = self.deadline != Deadline::NEVER && self.rank != Rank::Slow;
+            let defers = |flags| {
+                may_defer && flags >= ONE_WRITER && flags & READERS != 0 && self.lock.has(BARRED)
+            };
+            let count = |flags| (!defers(flags)).then_some(flags + ONE_WRITER);
+            self.is_counted = self.lock.flags.try_update(Relaxed, Relaxed, count).is_ok();
         }
     }
 
     /// The state in which this thread can sleep, or `None` if it has something else to do.
     fn asleep_in(&self, state: State) -> Option<State> {
-        let is_write = matches!(self.mode, Mode::Exclusive);
-        let has_nobody_to_defer_to = is_write && self.bar == 0 && !state.has(BARRED);
-        if state.has(BIASED) || state.admits(self.mode, self.rank) || has_nobody_to_defer_to {
-            return None;
-        }
         // If readers have come in before a writer could take its hand-off, its bar takes the place of that.
-        let is_useless = is_write && state.is_kept_for(self.rank) && !state.has(UPGRADABLE);
-        Some(state.without(if is_useless { HAND_OFF } else { 0 }).with(self.bar))
+        let is_useless =
+            self.bar == BARRED && state.is_kept_for(self.rank) && !state.has(UPGRADABLE);
+        (!state.has(BIASED) && !state.admits(self.mode, self.rank))
+            .then(|| state.without(if is_useless { HAND_OFF } else { 0 }).with(self.bar))
     }
 
     /// Sets its bar and a further `mark`, unless it can enter.
     fn announce(&self, mark: u64) {
+        if self.bar == BARRED {
+            self.lock.revoke(Revocation::Always);
+        }
         let change = |old| Some(self.asleep_in(old)?.with(mark)).filter(|&new| new != old);
         let _ = self.lock.try_update(Relaxed, change);
     }
 
     fn sleep(&mut self, must_poll: bool) -> Waited {
+        self.starves_at = self.starves_at.min(Deadline::after(times::STARVATION));
         let is_slow = Grace::after(self.wakes) == Grace::Long;
         let (queue, flag, slow_flag) = match self.mode {
             Mode::Shared | Mode::Recursive => (Queue::Readers, READERS, SLOW_READERS),
@@ -190,18 +192,20 @@ impl<'a> Waiter<'a> {
 
 impl Drop for Waiter<'_> {
     fn drop(&mut self) {
-        if self.bar == 0 && self.flagged & (LINE | FRONT) == 0 {
+        if self.flagged & (LINE | FRONT) == 0 && !self.is_counted && (self.holds || self.bar == 0) {
             return;
         }
-        let counted = if self.bar == BARRED { ONE_WRITER } else { 0 };
+        let counted = u32::from(self.is_counted) * ONE_WRITER;
         let leave = |flags| (flags - counted) & !(self.flagged & SLOW_FRONT) | self.rest_of_line();
-        let writers = self.lock.flags.update(Acquire, Relaxed, leave) / ONE_WRITER;
-        let bar = if self.bar == BARRED && writers > 1 { 0 } else { self.bar };
-        let rank = if self.bar == UPGRADING { Rank::Slow } else { self.rank };
-        self.lock.release(Left::Other, Fairness::Eventual, |state| {
-            let is_declined = !self.holds && state.is_kept_for(rank);
-            state.without(bar | if is_declined { HAND_OFF } else { 0 })
-        });
+        let has_company = leave(self.lock.flags.update(Acquire, Relaxed, leave)) >= ONE_WRITER;
+        if !self.holds || self.bar == 0 {
+            let bar = if self.bar == BARRED && has_company { 0 } else { self.bar };
+            let rank = if self.bar == UPGRADING { Rank::Slow } else { self.rank };
+            self.lock.release(Left::Other, Fairness::Eventual, |state| {
+                let is_declined = !self.holds && state.is_kept_for(rank);
+                state.without(bar | if is_declined { HAND_OFF } else { 0 })
+            });
+        }
         // Others may sleep without a timer on a flag that this thread has set, and that a writer can overlook.
         for (flag, queue) in [(LINE, Queue::Line), (FRONT, Queue::Front)] {
             if !self.holds && self.flagged & flag != 0 {
