@@ -34,5 +34,5 @@ pub use semaphore::{ArcSemaphorePermit, Semaphore, SemaphorePermit};
 #[doc(hidden)]
 pub mod internal {
     pub use crate::condvar::{wait_in_any_order, wait_with_sole_mutex};
-    pub use crate::mutex::{Label, OwnerlessMutex, Spin, Woke};
+    pub use crate::mutex::{OwnerlessMutex, Spin, Woke};
 }

@@ -46,6 +46,13 @@ pub fn stay_on_one_cpu() {
     sched_setaffinity(None, &cpus).unwrap();
 }
 
+/// From now on a wake does not let this thread preempt another. It keeps its share of the CPU.
+pub fn be_slow_to_wake() {
+    // SAFETY: the kernel only reads the priority. musl's wrapper of this call always fails.
+    let result = unsafe { libc::syscall(libc::SYS_sched_setscheduler, 0, libc::SCHED_BATCH, &0) };
+    assert_eq!(result, 0);
+}
+
 /// Sends a signal whose handler does nothing, and which ends a system call with `EINTR`.
 pub fn interrupt(thread: i32) {
     extern "C" fn ignore(_: i32) {}

@@ -48,6 +48,12 @@ pub fn wait_for(mut is_true: impl FnMut() -> bool) {
     }
 }
 
+/// Spins for so long, or until `is_done`.
+pub fn keep_the_cpu(span: Duration, mut is_done: impl FnMut() -> bool) {
+    let start = Instant::now();
+    while !is_done() && start.elapsed() < span {}
+}
+
 /// Spawns `work`, and returns its handle and thread id once `is_there` is true of that id.
 pub fn spawn_until<'scope, T: Send + 'scope>(
     scope: &'scope Scope<'scope, '_>,

@@ -21,5 +21,8 @@ pub fn is_in_futex_wait(thread: i32) -> bool {
 /// std cannot do it, so the test runs on all CPUs.
 pub fn stay_on_one_cpu() {}
 
+/// Does nothing.
+pub fn be_slow_to_wake() {}
+
 /// std cannot send a signal, so the test runs without.
 pub fn interrupt(_: i32) {}

@@ -19,6 +19,8 @@ mod rcu;
 mod reentrant;
 mod rwlock;
 mod rwlock_bias;
+#[cfg(target_os = "linux")]
+mod rwlock_stalls;
 mod semaphore;
 mod spin;
 #[path = "../support/mod.rs"]

@@ -175,25 +175,24 @@ fn a_waiting_writer_holds_back_new_readers<R: Lock>() {
     });
 }
 
-/// A turn lapses for a reader that the scheduler is slow to run, so one attempt may fail.
 fn readers_that_have_waited_go_in_together_before_the_next_writer<R: Lock>() {
-    let attempt = |_| {
-        let (lock, inside) = (lock_api::RwLock::<R, _>::new(0), sync_kit::Monitor::new(0));
-        thread::scope(|scope| {
-            let writing = lock.write();
-            spawn_sleeper(scope, || *lock.write() += 1);
-            let read = || {
+    let (lock, inside) = (lock_api::RwLock::<R, _>::new(0), sync_kit::Barrier::new(3));
+    kernel::stay_on_one_cpu();
+    thread::scope(|scope| {
+        let writing = lock.write();
+        spawn_sleeper(scope, || *lock.write() += 1);
+        for _ in 0..3 {
+            spawn_sleeper(scope, || {
+                kernel::be_slow_to_wake();
                 let value = lock.read();
-                *inside.enter() += 1;
-                inside.try_enter_when_for(|&count| count == 3, SHORT * 5).is_some() && *value == 0
-            };
-            let readers = [(); 3].map(|()| spawn_sleeper(scope, read));
-            thread::sleep(SHORT * 3);
-            drop(writing);
-            readers.map(|reader| reader.join().unwrap()) == [true; 3]
-        })
-    };
-    assert!((0..50).any(attempt));
+                inside.wait();
+                assert_eq!(*value, 0);
+            });
+        }
+        thread::sleep(SHORT * 5);
+        drop(writing);
+        support::keep_the_cpu(SHORT, || false);
+    });
 }
 
 fn overlapping_readers_do_not_starve_a_writer<R: Lock>() {
@@ -252,6 +251,25 @@ fn an_upgrade_and_a_downgrade_let_no_writer_between() {
             assert_eq!(*reading, ["upgrader"]);
         });
         assert_eq!(log.into_inner(), ["upgrader", "writer"]);
+    });
+}
+
+#[test]
+fn a_downgrade_lets_a_slow_reader_in_past_a_waiting_writer() {
+    watched(|| {
+        let lock = RwLock::new(0);
+        kernel::stay_on_one_cpu();
+        thread::scope(|scope| {
+            let writing = lock.write();
+            spawn_sleeper(scope, || *lock.write() += 1);
+            let reader = spawn_sleeper(scope, || {
+                kernel::be_slow_to_wake();
+                *lock.read()
+            });
+            let _reading = RwLockWriteGuard::downgrade(writing);
+            support::keep_the_cpu(SHORT, || lock.try_write().is_some());
+            assert_eq!(reader.join().unwrap(), 0);
+        });
     });
 }
 
@@ -342,7 +360,7 @@ fn the_holder_of_an_upgradable_guard_reads_past_a_waiting_writer() {
 }
 
 #[test]
-fn waiters_beyond_the_counts_get_in_after_the_counted_ones_have_given_up() {
+fn waiters_get_in_after_a_thousand_others_have_given_up() {
     watched(|| {
         let lock = RwLock::new(0);
         thread::scope(|scope| {

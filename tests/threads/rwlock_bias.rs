@@ -34,14 +34,15 @@ fn it_takes_16_bytes_and_needs_no_drop() {
 }
 
 #[test]
-fn only_reads_that_often_overlap_start_a_bias_and_a_write_ends_it() {
+fn only_overlapping_reads_with_no_write_between_start_a_bias_and_a_write_ends_it() {
     watched(|| {
         let lock = RwLock::new(0);
         for _ in 0..20 {
             on_threads(1, |_| (0..100).for_each(|_| drop(lock.read())));
             drop([lock.try_read(), lock.try_read()]);
+            assert!(!is_biased(&lock));
+            *lock.write() += 1;
         }
-        assert!(!is_biased(&lock));
         bias(&lock);
         *lock.write() += 1;
         assert!(!is_biased(&lock));

@@ -12,7 +12,6 @@ pub use ownerless::OwnerlessMutex;
 pub use raw::RawMutex;
 pub use unlock::Woke;
 pub use waiter::Spin;
-pub use word::Label;
 
 /// A mutual-exclusion lock that spins briefly, then sleeps, and starves nobody.
 ///

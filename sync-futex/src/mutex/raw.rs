@@ -57,7 +57,7 @@ impl RawMutex {
     }
 
     #[inline]
-    pub(super) fn take_lapsed_offer(&self, word: u32) -> bool {
+    fn take_lapsed_offer(&self, word: u32) -> bool {
         is_offered(word) && self.has_lapsed(word) && self.take_offer(word)
     }
 
@@ -124,16 +124,10 @@ impl RawMutex {
 
     #[inline]
     pub(super) fn free_unfenced(&self, free: u32) -> Woke {
-        self.wake_if_needed(self.store_free(free))
-    }
-
-    /// Returns the queue.
-    #[inline]
-    pub(super) fn store_free(&self, free: u32) -> u32 {
         self.word.store(free, Release);
         // Pairs with the light fence in `Waiter::wait`.
         sys::light_fence();
-        self.queue.load(Relaxed)
+        self.wake_if_needed(self.queue.load(Relaxed))
     }
 
     /// For a thread that has freed the lock, and then read `queue`.

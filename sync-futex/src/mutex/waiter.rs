@@ -13,9 +13,7 @@ use super::RawMutex;
 use super::queue::{
     HANDOFF, ONE_WAITER, SLOW, WAKING, has_waiters, is_alone, wants_handoff, without_one_waiter,
 };
-use super::word::{
-    HELD, Label, WATCHED, contended, end_of_offer, is_fenced, is_offered, label, releases,
-};
+use super::word::{HELD, WATCHED, contended, end_of_offer, is_fenced, is_offered, releases};
 
 #[cold]
 pub(super) fn acquire(mutex: &RawMutex) {
@@ -36,7 +34,7 @@ pub(super) fn acquire_urgently(mutex: &RawMutex) {
 #[inline]
 fn spin_or_sleep(mutex: &RawMutex, length: Spin, deadline: Deadline) -> bool {
     spin(mutex, length, deadline, || false)
-        || sleep_until(mutex, deadline, Deadline::after(times::STARVATION), None)
+        || sleep_until(mutex, deadline, Deadline::after(times::STARVATION))
 }
 
 /// How much of the policy's spin a thread goes through.
@@ -82,18 +80,12 @@ pub(super) fn spin(
     holds
 }
 
-/// The rest of a wait, in which the caller asks for a hand-off once `starves_at` has passed. It gives up
-/// on finding a hold with the label `give_up_on`.
-pub(super) fn sleep_until(
-    mutex: &RawMutex,
-    deadline: Deadline,
-    starves_at: Deadline,
-    give_up_on: Option<Label>,
-) -> bool {
+/// The rest of a wait, in which the caller asks for a hand-off once `starves_at` has passed.
+pub(super) fn sleep_until(mutex: &RawMutex, deadline: Deadline, starves_at: Deadline) -> bool {
     if deadline.has_passed() {
         return mutex.try_acquire();
     }
-    Waiter::join(mutex, deadline, starves_at).wait(give_up_on)
+    Waiter::join(mutex, deadline, starves_at).wait()
 }
 
 /// What a waiter may do with an offer.
@@ -141,11 +133,11 @@ impl<'a> Waiter<'a> {
         }
     }
 
-    fn wait(mut self, give_up_on: Option<Label>) -> bool {
+    fn wait(mut self) -> bool {
         let RawMutex { word, queue, .. } = self.mutex;
         loop {
             let seen = queue.load(Relaxed);
-            // Pairs with the light fence in `store_free`: either that unlock sees the queue as in
+            // Pairs with the light fence in `free_unfenced`: either that unlock sees the queue as in
             // `seen`, or this thread sees the lock free.
             sys::light_fence();
             // Acquire pairs with the Release of every unlock.
@@ -162,7 +154,7 @@ impl<'a> Waiter<'a> {
                     None => continue,
                 }
             }
-            if self.deadline.has_passed() || give_up_on.is_some() && label(held) == give_up_on {
+            if self.deadline.has_passed() {
                 self.give_up();
                 return false;
             }
@@ -326,9 +318,7 @@ mod tests {
         mutex.acquire();
         mutex.expect_sleepers();
         thread::scope(|scope| {
-            scope.spawn(|| {
-                sleep_until(&mutex, Deadline::NEVER, Deadline::after(Duration::ZERO), None)
-            });
+            scope.spawn(|| sleep_until(&mutex, Deadline::NEVER, Deadline::after(Duration::ZERO)));
             assert!(comes_true(|| mutex.word.load(Relaxed) & WATCHED != 0));
             thread::sleep(Duration::from_millis(50));
             mutex.queue.fetch_and(!HANDOFF, Relaxed);

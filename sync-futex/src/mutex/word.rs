@@ -7,7 +7,6 @@
 //! | `WATCHED` | a starving waiter about to sleep | unlock; any starving waiter | makes the value that it sleeps on differ from that of any later hold |
 //! | `DEFERRED` | a notifier, if `FENCED` | the holder | the payload leads to a condvar whose notified waiters the unlock must wake |
 //! | `FENCED` | a holder | the count's end | sleepers are expected, so an unlock is an exchange, which overlooks nobody |
-//! | [`Label`] | a holder, as it acquires | that holder | in the payload of an `OwnerlessMutex`: what the hold is for |
 //! | count | a holder that had to wait | unlocks, one by one | the lock is contended, and spinners can see how fast it changes hands |
 //!
 //! Unless the word is `FENCED`, a plain store frees it. That can wipe out a `WATCHED`, which does
@@ -31,23 +30,8 @@ const ONE_UNLOCK: u32 = 1 << (PAYLOAD_SHIFT + PAYLOAD_BITS);
 /// So many fences cost less than the timer of one sleeper that could be overlooked.
 const FULL_COUNT: u32 = ONE_UNLOCK * sys::long_run(255) as u32;
 
-/// Without an offer, a deferred wake or a label.
+/// Without an offer or a deferred wake.
 pub(super) const PLAIN: u32 = !(OFFERED | DEFERRED | PAYLOAD);
-
-/// What the holder of an [`OwnerlessMutex`](super::OwnerlessMutex) tells others about its hold.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[repr(u32)]
-pub enum Label {
-    /// It reads.
-    Shared = 1 << PAYLOAD_SHIFT,
-    /// It writes.
-    Exclusive = 2 << PAYLOAD_SHIFT,
-}
-
-#[inline]
-pub(super) fn label(word: u32) -> Option<Label> {
-    [Label::Shared, Label::Exclusive].into_iter().find(|&label| word & !PLAIN == label as u32)
-}
 
 pub(super) fn payload(word: u32) -> u32 {
     (word & PAYLOAD) >> PAYLOAD_SHIFT

@@ -84,7 +84,7 @@ pub use backend::{Lazy, array, const_static, lazy_static, thread_local};
 
 // Sizes and rates, which a model shrinks so as to reach what lies past them.
 pub(crate) use backend::{SPINS_PER_CLOCK_READ, spins_once};
-pub use backend::{cores, hash_key, long_run, one_in, table_length};
+pub use backend::{cores, hash_key, long_run, table_length};
 
 /// A model leaves out bounded spins, which only repeat attempts that it has explored.
 pub(crate) const CAN_SPIN: bool = SPINS_PER_CLOCK_READ != 0;

@@ -23,6 +23,7 @@ use sync_raw::internal::hooks::Mode;
 use sync_raw::internal::sys;
 
 use super::lock::Lock;
+use super::queues::ONE_WRITER;
 use super::release::Fairness;
 use super::state::*;
 use super::visible_readers::{BiasId, ROWS, VISIBLE_READERS};
@@ -99,7 +100,7 @@ impl Lock {
     /// A waiting writer would only have to revoke it again, so then the overlaps are counted anew.
     #[cold]
     fn start_bias(&self) {
-        let bias = match self.flags.load(Relaxed) {
+        let bias = match self.flags.load(Relaxed) / ONE_WRITER {
             0 => BIASED | VISIBLE_READERS.draw_id().to_bits() << ID_SHIFT | BALANCE_ZERO,
             _ => 0,
         };

@@ -110,7 +110,8 @@ impl State {
     pub(super) fn admits(self, mode: Mode, rank: Rank) -> bool {
         let (is_read, has_slept) = (self.readers() > 0, rank >= Rank::Woken);
         let is_open = self.hand_off().is_none() || self.is_kept_for(rank);
-        let is_readers_phase = || self.hand_off() == Some(HandOff::Readers) && !self.has_expired();
+        let is_readers_phase =
+            || self.hand_off() == Some(HandOff::Readers) && (has_slept || !self.has_expired());
         !self.has(WRITER | BIASED)
             && match mode {
                 Mode::Shared => !self.bars_readers() || is_read && has_slept || is_readers_phase(),
@@ -159,7 +160,9 @@ impl State {
     /// Starts a hand-off. Until the wake has told how many readers there are, it awaits [`MAX_AWAITED`].
     pub(super) fn handed_to(self, to: HandOff, grace: Grace) -> Self {
         let stamp = u64::from(HandOffStamp::now(grace).to_bits());
-        self.with((to as u64 + 1) << KIND_SHIFT | stamp << STAMP_SHIFT | MAX_AWAITED * ONE_AWAITED)
+        self.with(
+            (to as u64 + 1) << KIND_SHIFT | stamp << STAMP_SHIFT | (MAX_AWAITED * ONE_AWAITED),
+        )
     }
 
     /// Lowers the count of awaited readers, and ends their hand-off at zero.

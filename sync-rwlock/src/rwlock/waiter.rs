@@ -33,6 +33,8 @@ pub(crate) struct Waiter<'a> {
     is_counted: bool,
     /// Every flag that it has set.
     flagged: u32,
+    /// For a reader that has set its flag, and has not been woken since: what it read from `calls` then.
+    calls: Option<u32>,
     holds: bool,
     recheck: Recheck,
 }
@@ -41,6 +43,9 @@ impl Lock {
     /// Returns false once the `deadline` has passed.
     #[cold]
     pub(crate) fn wait(&self, mode: Mode, deadline: Deadline) -> bool {
+        if deadline.has_passed() {
+            return self.enter_if_stalled_too(mode, Rank::Newcomer);
+        }
         Waiter::new(self, mode, deadline).wait(None)
     }
 
@@ -72,6 +77,7 @@ impl<'a> Waiter<'a> {
             },
             is_counted: false,
             flagged: 0,
+            calls: None,
             holds: false,
             recheck: Recheck::ARMED,
         }
@@ -157,7 +163,9 @@ impl<'a> Waiter<'a> {
         self.announce(mark);
         let flags = flag | if is_slow { slow_flag } else { 0 } | self.rest_of_line();
         self.flagged |= flags;
-        let seen = self.lock.ask_for_wake(flags);
+        let mut seen = self.lock.ask_for_wake(flags);
+        // A wake counts for a reader even if it came while a signal or a timer had roused that.
+        seen.calls = *self.calls.get_or_insert(seen.calls);
         let state = seen.state;
         if self.asleep_in(state).map(|state| state.with(mark)) != Some(state) || state.is_stalled()
         {
@@ -179,7 +187,7 @@ impl<'a> Waiter<'a> {
             _ => self.rank.max(Rank::Woken),
         };
         if is_woken {
-            self.recheck = Recheck::ARMED;
+            (self.calls, self.recheck) = (None, Recheck::ARMED);
             self.wakes += u32::from(self.starves_at.has_passed());
         }
         waited

@@ -9,7 +9,7 @@ use sync_raw::internal::sys::model::Variant;
 use sync_raw::internal::sys::{self, RwLock};
 
 use super::exclusion::TIMEOUT;
-use super::harness::{THREE_THREADS, TWO_THREADS, Tally, check, spawn};
+use super::harness::{THREE_THREADS, TWO_THREADS, Tally, check, spawn, spawn_sleeper};
 use super::rwlock_operations::*;
 
 #[derive(Clone, Copy)]
@@ -48,7 +48,6 @@ fn every_read_or_write_against_every_upgrade_downgrade_and_bump() {
     }
 }
 
-/// The guard that is dropped first takes the other's count, and leaves it the thin hold.
 fn read_twice_over(lock: &RwLock<RawRwLock, Tally>) -> usize {
     let (first, second) = (lock.read(), lock.try_read());
     look(&first);
@@ -57,12 +56,12 @@ fn read_twice_over(lock: &RwLock<RawRwLock, Tally>) -> usize {
 }
 
 #[test]
-fn a_read_that_outlasts_the_thin_one_keeps_writers_out() {
+fn a_read_that_outlasts_an_earlier_one_keeps_writers_out() {
     [try_write, try_upgrade].into_iter().for_each(|other| race(read_twice_over, other));
 }
 
 #[test]
-fn two_readers_that_swap_holds_both_precede_a_writer() {
+fn two_readers_both_precede_a_writer() {
     check(THREE_THREADS, || {
         let lock = Rc::<RwLock<RawRwLock, Tally>>::default();
         let readers = [(); 2].map(|()| spawn(&lock, try_read));
@@ -72,7 +71,7 @@ fn two_readers_that_swap_holds_both_precede_a_writer() {
 }
 
 #[test]
-fn upgradable_readers_take_turns_beside_a_thin_reader_that_stays() {
+fn upgradable_readers_take_turns_beside_a_reader_that_stays() {
     check(TWO_THREADS, || {
         let lock = Rc::<RwLock<RawRwLock, Tally>>::default();
         let reading = lock.read();
@@ -85,7 +84,7 @@ fn upgradable_readers_take_turns_beside_a_thin_reader_that_stays() {
 }
 
 #[test]
-fn an_upgradable_reader_in_the_queue_gets_in_beside_a_thin_reader_that_overtook_it() {
+fn an_upgradable_reader_in_the_queue_gets_in_beside_a_reader_that_overtook_it() {
     check(TWO_THREADS, || {
         let lock = Rc::<RwLock<RawRwLock, Tally>>::default();
         let writing = lock.write();
@@ -273,4 +272,69 @@ fn a_read_that_ends_fairly_precedes_the_next_write() {
 #[test]
 fn an_upgradable_read_precedes_the_next_write() {
     race(read_upgradably, try_both);
+}
+
+fn a_try_that_fails_refuses_no_reader<R: Lock>() {
+    check(TWO_THREADS, || {
+        let lock = Rc::<RwLock<R, Tally>>::default();
+        let reading = lock.read();
+        let other = spawn(&lock, try_write);
+        look(&lock.try_read().expect("nobody writes or waits"));
+        drop(reading);
+        let added = try_write(&lock) + other.join();
+        assert_ne!(added, 0, "one try can fail only because the other has succeeded");
+        assert_settled(&lock, added);
+    });
+}
+
+#[test]
+fn a_write_that_is_tried_in_vain_keeps_nobody_out() {
+    a_try_that_fails_refuses_no_reader::<RawRwLock>();
+    a_try_that_fails_refuses_no_reader::<RawShardedRwLock>();
+}
+
+#[test]
+fn a_downgrade_lets_a_waiting_reader_past_a_waiting_writer() {
+    check(THREE_THREADS, || {
+        let lock = Rc::<RwLock<RawRwLock, Tally>>::default();
+        let writing = lock.write();
+        let (reader, writer) = (spawn_sleeper(&lock, read, || ()), spawn(&lock, write));
+        let reading = RwLockWriteGuard::downgrade(writing);
+        reader.join();
+        drop(reading);
+        assert_settled(&lock, writer.join());
+    });
+}
+
+#[test]
+fn the_bar_of_a_spinning_writer_goes_when_that_has_written_or_given_up() {
+    for writer in [write, timed_write, downgrade, timed_upgrade] {
+        check(TWO_THREADS, move || {
+            let _spin = Variant::OneSpin.choose();
+            let lock = Rc::<RwLock<RawRwLock, Tally>>::default();
+            let reading = lock.read();
+            let other = spawn(&lock, writer);
+            drop(reading);
+            assert_settled(&lock, read(&lock) + other.join());
+        });
+    }
+}
+
+/// Under loom a waiter is slow once it has been woken twice in vain.
+#[test]
+fn a_waiter_that_keeps_losing_gets_in_or_leaves_nothing_behind() {
+    for waiter in [read, write, timed_write, read_upgradably] {
+        check(THREE_THREADS, move || {
+            let lock = Rc::<RwLock<RawRwLock, Tally>>::default();
+            let mut writing = Some(lock.write());
+            let other = spawn(&lock, waiter);
+            for _ in 0..3 {
+                loom::thread::yield_now();
+                drop(writing.take());
+                writing = lock.try_write();
+            }
+            drop(writing);
+            assert_settled(&lock, other.join());
+        });
+    }
 }

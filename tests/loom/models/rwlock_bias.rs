@@ -1,4 +1,4 @@
-//! `RwLock` as its bias starts, lasts and is revoked. Here three overlaps start it.
+//! `RwLock` as its bias starts, lasts and is revoked. Here the read after two overlaps starts it.
 
 use std::mem;
 use std::rc::Rc;
@@ -12,7 +12,7 @@ use super::rwlock_operations::*;
 
 type Shared = Rc<RwLock<RawRwLock, Tally>>;
 
-/// `model` gets a lock that the next overlap may bias, and returns how much was added.
+/// `model` gets a lock that the next read will bias, and returns how much was added.
 fn about_to_be_biased(
     search: Search,
     model: impl Fn(&Shared) -> usize + Copy + Send + Sync + 'static,
@@ -31,7 +31,7 @@ fn overlap(lock: &RwLock<RawRwLock, Tally>) -> usize {
 }
 
 fn bias(lock: &Shared) {
-    overlap(lock);
+    read(lock);
     // SAFETY: the raw lock is only printed.
     assert!(format!("{:?}", unsafe { lock.raw() }).contains("is_biased: true"));
 }
@@ -71,7 +71,7 @@ fn a_read_that_starts_the_bias_excludes_a_write() {
     for writer in [write, try_write, upgrade] {
         about_to_be_biased(TWO_THREADS, move |lock| {
             let other = spawn(lock, writer);
-            overlap(lock) + other.join()
+            read(lock) + other.join()
         });
     }
 }
@@ -80,7 +80,7 @@ fn a_read_that_starts_the_bias_excludes_a_write() {
 fn a_reader_that_comes_with_the_bias_sees_the_write_before_it() {
     about_to_be_biased(TWO_THREADS, |lock| {
         let other = spawn(lock, read);
-        write(lock) + (0..3).map(|_| overlap(lock)).sum::<usize>() + other.join()
+        write(lock) + overlap(lock) + overlap(lock) + read(lock) + other.join()
     });
 }
 
@@ -135,5 +135,19 @@ fn another_thread_may_end_a_read_that_came_through_a_slot() {
         read(lock);
         receiver.join();
         writer.join()
+    });
+}
+
+#[test]
+fn a_write_that_is_tried_in_vain_keeps_nobody_out() {
+    about_to_be_biased(TWO_THREADS, |lock| {
+        bias(lock);
+        let reading = lock.read();
+        let other = spawn(lock, try_write);
+        look(&lock.try_read().expect("nobody writes or waits"));
+        drop(reading);
+        let added = try_write(lock) + other.join();
+        assert_ne!(added, 0, "one try can fail only because the other has succeeded");
+        added
     });
 }

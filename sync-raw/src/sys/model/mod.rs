@@ -90,11 +90,6 @@ pub fn prefetch(_: usize) {}
 
 pub fn prefetch_for_write(_: usize) {}
 
-/// Always or never, as the [`Variant`] says.
-pub fn one_in(_: u8) -> bool {
-    Variant::EverySample.is_chosen()
-}
-
 /// Counts from one in each execution.
 pub fn thread_address() -> NonZeroUsize {
     loom::lazy_static!(static ref THREADS: AtomicUsize = AtomicUsize::new(0););

@@ -14,8 +14,6 @@ pub enum Variant {
     ReusedAddresses,
     /// A thread that finds a lock taken makes one attempt as a spinner.
     OneSpin,
-    /// What is done on a sample of calls is done on every one, not on none.
-    EverySample,
 }
 
 thread_local! {

@@ -67,21 +67,6 @@ pub const AFTER_FENCING: atomic::Ordering = SeqCst;
 #[inline]
 pub fn implied_fence() {}
 
-/// True for about one call in `period`, in a pattern that no loop falls in step with.
-#[inline]
-pub fn one_in(period: u8) -> bool {
-    thread_local!(static PHASE: Cell<u32> = const { Cell::new(0) });
-    PHASE.with(|phase| advance_phase(phase, period))
-}
-
-#[inline]
-pub(super) fn advance_phase(phase: &Cell<u32>, period: u8) -> bool {
-    // 2^32 times the sixteenth root of a half, which is far from any simple fraction.
-    let (next, wraps) = phase.get().overflowing_add(0xf525_7d15 / u32::from(period));
-    phase.set(next);
-    wraps
-}
-
 /// A number that no other living thread has, and that later threads tend to get again.
 pub fn thread_address() -> NonZeroUsize {
     thread_local!(static ANCHOR: u8 = const { 0 });

@@ -151,13 +151,6 @@ pub fn needs_rechecks() -> bool {
     true
 }
 
-pub fn one_in(period: u8) -> bool {
-    thread_local! {
-        static PHASE: std::cell::Cell<u32> = const { std::cell::Cell::new(0) };
-    }
-    PHASE.with(|phase| advance_phase(phase, period))
-}
-
 pub fn cores() -> NonZeroUsize {
     with(|simulator| simulator.cores())
 }

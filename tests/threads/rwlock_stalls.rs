@@ -1,0 +1,176 @@
+//! What the rwlocks promise when a thread is paused in the middle of a call, or is slow to wake.
+
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::thread;
+use std::time::Duration;
+
+use lock_api::{RawRwLock as Raw, RwLock as Lock};
+use sync_kit::{
+    RawRwLock, RawRwLockRecursive, RawShardedRwLock, RwLock,
+    RwLockUpgradableReadGuard as Upgradable, RwLockWriteGuard,
+};
+
+use crate::support::{SHORT, keep_the_cpu, kernel, spawn_until, wait_for, watched};
+
+/// Runs `round` many times, with the id of a thread that repeats `call`.
+fn beside_a_loop(call: impl Fn() + Sync, mut round: impl FnMut(i32)) {
+    struct Stop<'a>(&'a AtomicBool);
+
+    impl Drop for Stop<'_> {
+        fn drop(&mut self) {
+            self.0.store(true, Relaxed);
+        }
+    }
+
+    let is_done = AtomicBool::new(false);
+    thread::scope(|scope| {
+        let _stop = Stop(&is_done);
+        let repeat = || {
+            while !is_done.load(Relaxed) {
+                call();
+            }
+        };
+        let (_, id) = spawn_until(scope, |_| true, repeat);
+        (0..200).for_each(|_| round(id));
+    });
+}
+
+fn a_try_that_fails_is_invisible<R: Raw + Sync>() {
+    let lock = Lock::<R, _>::new(());
+    let mut kept = lock.try_read();
+    beside_a_loop(
+        || assert!(lock.try_write().is_none()),
+        |id| {
+            (0..500).for_each(|_| assert!(lock.try_read().is_some()));
+            let _paused = kernel::pause(id);
+            assert!(lock.try_read().is_some());
+            kept = None;
+            assert!(lock.try_write().is_some());
+            // The guard for the next round is in a slot, where there are slots.
+            (0..20).for_each(|_| drop([lock.try_read(), lock.try_read()]));
+            kept = lock.try_read();
+        },
+    );
+}
+
+/// The diagnostics have locks of their own, which a paused thread may hold.
+const CAN_PAUSE_ANYWHERE: bool =
+    !cfg!(any(feature = "deadlock_detection", feature = "lock_order", feature = "profile"));
+
+#[test]
+fn a_write_that_is_tried_in_vain_keeps_nobody_out_even_if_it_is_paused() {
+    if CAN_PAUSE_ANYWHERE {
+        watched(a_try_that_fails_is_invisible::<RawRwLock>);
+        watched(a_try_that_fails_is_invisible::<RawRwLockRecursive>);
+        watched(a_try_that_fails_is_invisible::<RawShardedRwLock>);
+    }
+}
+
+#[test]
+fn a_downgrade_waits_for_no_other_thread() {
+    let lock = RwLock::new(());
+    let downgrade = move || {
+        beside_a_loop(
+            || drop(lock.try_upgradable_read()),
+            |id| {
+                let writing = lock.write();
+                let _paused = kernel::pause(id);
+                drop(RwLockWriteGuard::downgrade_to_upgradable(writing));
+            },
+        );
+    };
+    if CAN_PAUSE_ANYWHERE {
+        watched(downgrade);
+    }
+}
+
+/// A try does not wait, so here no timer can have passed over the waiter.
+fn is_free_at_once<R: Raw + Sync, Held>(lock: &Lock<R, ()>, held: Held, wait: impl Fn() + Sync) {
+    thread::scope(|scope| {
+        let (_, id) = spawn_until(scope, kernel::is_in_futex_wait, &wait);
+        thread::sleep(SHORT);
+        // It wakes to find that it starves.
+        kernel::interrupt(id);
+        thread::sleep(SHORT);
+        wait_for(|| kernel::is_in_futex_wait(id));
+        let _paused = kernel::pause(id);
+        drop(held);
+        assert!(lock.try_read().is_some());
+    });
+}
+
+fn a_paused_writer_keeps_no_reader_out<R: Raw + Sync>() {
+    let lock = Lock::<R, _>::new(());
+    is_free_at_once(&lock, lock.read(), || drop(lock.write()));
+    is_free_at_once(&lock, lock.write(), || drop(lock.write()));
+}
+
+#[test]
+#[cfg_attr(
+    sync_kit_portable,
+    ignore = "only the kernel can tell a paused thread from one that is asleep"
+)]
+fn a_lock_that_becomes_free_is_not_kept_at_all_for_a_paused_writer() {
+    watched(|| {
+        a_paused_writer_keeps_no_reader_out::<RawRwLock>();
+        a_paused_writer_keeps_no_reader_out::<RawShardedRwLock>();
+        let lock = RwLock::new(());
+        is_free_at_once(&lock, lock.read(), || drop(Upgradable::upgrade(lock.upgradable_read())));
+    });
+}
+
+/// Lets go whenever `wait` has slept for a while, and takes the lock again as soon as it may, before that can run.
+fn assert_passed_over_at_most_six_times<Held>(
+    try_hold: impl Fn() -> Option<Held>,
+    wait: impl Fn(&dyn Fn()) + Sync,
+) {
+    let (has_been_in, mut held, mut losses) = (AtomicBool::new(false), try_hold(), 0);
+    thread::scope(|scope| {
+        let (_, id) = spawn_until(scope, kernel::is_in_futex_wait, || {
+            kernel::be_slow_to_wake();
+            wait(&|| has_been_in.store(true, Relaxed));
+        });
+        while losses <= 6 {
+            thread::sleep(Duration::from_millis(2));
+            wait_for(|| kernel::is_in_futex_wait(id));
+            held = None;
+            keep_the_cpu(Duration::from_millis(1), || {
+                held = try_hold();
+                held.is_some()
+            });
+            if held.is_none() || has_been_in.load(Relaxed) {
+                break;
+            }
+            losses += 1;
+        }
+        drop(held);
+    });
+    assert!(losses <= 6);
+}
+
+fn neither_side_is_passed_over_for_ever<R: Raw + Sync>() {
+    let lock = Lock::<R, _>::new(());
+    let read = |inside: &dyn Fn()| drop((lock.read(), inside()));
+    let write = |inside: &dyn Fn()| drop((lock.write(), inside()));
+    assert_passed_over_at_most_six_times(|| lock.try_write(), read);
+    assert_passed_over_at_most_six_times(|| lock.try_write(), write);
+    assert_passed_over_at_most_six_times(|| lock.try_read(), write);
+}
+
+#[test]
+fn a_waiter_that_is_slow_to_wake_is_passed_over_at_most_six_times() {
+    watched(|| {
+        kernel::stay_on_one_cpu();
+        neither_side_is_passed_over_for_ever::<RawRwLock>();
+        neither_side_is_passed_over_for_ever::<RawShardedRwLock>();
+        let lock = RwLock::new(());
+        assert_passed_over_at_most_six_times(
+            || lock.try_upgradable_read(),
+            |inside| drop((lock.upgradable_read(), inside())),
+        );
+        assert_passed_over_at_most_six_times(
+            || lock.try_read(),
+            |inside| drop((Upgradable::upgrade(lock.upgradable_read()), inside())),
+        );
+    });
+}
