@@ -117,7 +117,7 @@ pub mod internal {
     pub use sync_raw::internal::GuardState;
     pub use sync_raw::internal::hooks::{OnBehalf, Wait};
     pub use sync_raw::internal::wait::Deadline;
-    pub use sync_rwlock::internal::{read_recursive, try_read_recursive};
+    pub use sync_rwlock::internal::{read_recursive_if, try_read_recursive_if};
 
     cfg_select! {
         all(feature = "profile", not(all(loom, feature = "loom"))) => {

@@ -21,7 +21,7 @@ use sync_raw::internal::thread::{LateBox, PerThread, Pool, Reach, slots_per_page
 use sync_raw::internal::wait::{self, Deadline, times};
 use sync_raw::internal::{GuardState, const_fn, const_init, sys};
 
-use crate::rwlock::{Fairness, Limit, Lock, RawRwLock};
+use crate::rwlock::{Fairness, Lock, Rank, RawRwLock};
 
 const EMPTY: u32 = 0;
 const TAKEN: u32 = 1;
@@ -200,22 +200,32 @@ impl RawShardedRwLock {
 
     #[cold]
     #[track_caller]
-    fn read_until(&self, limit: Limit) -> Option<ShardedReadState> {
+    fn read_until(
+        &self,
+        wait: Wait,
+        deadline: impl FnOnce() -> Deadline,
+    ) -> Option<ShardedReadState> {
         let mut slot = None;
         let at_once = || {
             slot = self.claim_any_slot();
-            slot.is_some() || self.shared.lock.try_read_counted()
+            slot.is_some() || self.read_without_slot()
         };
-        let holds = self.shared.tag.acquire(Shared, limit.wait(), at_once, || {
-            self.shared.lock.wait(Shared, limit.deadline())
-        });
+        let holds = self
+            .shared
+            .tag
+            .acquire(Shared, wait, at_once, || self.shared.lock.wait(Shared, deadline()));
         holds.then(|| ShardedReadState { slot, marker: GuardState::new() })
     }
 
     #[cold]
     #[track_caller]
     fn read_slowly(&self) -> Option<SlotPointer> {
-        self.read_until(Limit::None)?.slot
+        self.read_until(Wait::Unlimited, || Deadline::NEVER)?.slot
+    }
+
+    /// It never leads to a bias of `shared`, under which a plugin could not write.
+    fn read_without_slot(&self) -> bool {
+        self.shared.lock.enter_past_stall(Shared, Rank::Newcomer)
     }
 
     #[cold]
@@ -224,8 +234,8 @@ impl RawShardedRwLock {
     }
 
     #[track_caller]
-    fn write_until(&self, limit: Limit) -> Option<GuardState> {
-        if limit.deadline().has_passed() {
+    fn write_until(&self, wait: Wait, deadline: Deadline) -> Option<GuardState> {
+        if deadline.has_passed() {
             return lock_api::RawRwLock::try_lock_exclusive(self);
         }
         let has_shared = Cell::new(false);
@@ -234,11 +244,10 @@ impl RawShardedRwLock {
             has_shared.get() && self.find_reader(Slot::is_empty).is_none()
         };
         let waiting = || {
-            let deadline = limit.deadline();
             (has_shared.get() || self.shared.lock.wait(Exclusive, deadline))
                 && self.outlast_slots(deadline)
         };
-        self.shared.tag.acquire(Exclusive, limit.wait(), at_once, waiting).then(GuardState::new)
+        self.shared.tag.acquire(Exclusive, wait, at_once, waiting).then(GuardState::new)
     }
 
     /// For the writer of `shared`. Returns whether it still is, with every slot empty.
@@ -296,8 +305,7 @@ unsafe impl lock_api::RawRwLock for RawShardedRwLock {
     #[track_caller]
     fn try_lock_shared(&self) -> Option<ShardedReadState> {
         let slot = self.claim_any_slot();
-        let holds =
-            self.shared.tag.adopt(Shared, slot.is_some() || self.shared.lock.try_read_counted());
+        let holds = self.shared.tag.adopt(Shared, slot.is_some() || self.read_without_slot());
         holds.then(|| ShardedReadState { slot, marker: GuardState::new() })
     }
 
@@ -313,7 +321,7 @@ unsafe impl lock_api::RawRwLock for RawShardedRwLock {
 
     #[track_caller]
     fn lock_exclusive(&self) -> GuardState {
-        self.write_until(Limit::None);
+        self.write_until(Wait::Unlimited, Deadline::NEVER);
         GuardState::new()
     }
 
@@ -321,7 +329,8 @@ unsafe impl lock_api::RawRwLock for RawShardedRwLock {
     fn try_lock_exclusive(&self) -> Option<GuardState> {
         self.tries.fetch_add(1, Relaxed);
         fence(SeqCst);
-        let holds = self.slots().all(Slot::is_empty) && self.shared.lock.try_enter(Exclusive);
+        let holds = self.slots().all(Slot::is_empty)
+            && self.shared.lock.enter_past_stall(Exclusive, Rank::Newcomer);
         self.tries.fetch_sub(1, Release);
         if holds {
             self.is_written.store(true, Relaxed);
@@ -353,22 +362,22 @@ unsafe impl lock_api::RawRwLockTimed for RawShardedRwLock {
     #[inline]
     #[track_caller]
     fn try_lock_shared_for(&self, timeout: Duration) -> Option<ShardedReadState> {
-        self.read_until(Limit::For(timeout))
+        self.read_until(Wait::Timed, || Deadline::after(timeout))
     }
 
     #[inline]
     #[track_caller]
     fn try_lock_shared_until(&self, deadline: Instant) -> Option<ShardedReadState> {
-        self.read_until(Limit::Until(deadline))
+        self.read_until(Wait::Timed, || Deadline::at(deadline))
     }
 
     #[track_caller]
     fn try_lock_exclusive_for(&self, timeout: Duration) -> Option<GuardState> {
-        self.write_until(Limit::For(timeout))
+        self.write_until(Wait::Timed, Deadline::after(timeout))
     }
 
     #[track_caller]
     fn try_lock_exclusive_until(&self, deadline: Instant) -> Option<GuardState> {
-        self.write_until(Limit::Until(deadline))
+        self.write_until(Wait::Timed, Deadline::at(deadline))
     }
 }

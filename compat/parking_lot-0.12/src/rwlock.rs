@@ -6,7 +6,7 @@
 
 use std::time::{Duration, Instant};
 
-use sync_kit::internal::{Deadline, Wait, read_recursive, try_read_recursive};
+use sync_kit::internal::{Deadline, Wait, read_recursive_if, try_read_recursive_if};
 use sync_kit::lock_api::{
     RawRwLock as _, RawRwLockDowngrade as _, RawRwLockFair as _, RawRwLockTimed as _,
     RawRwLockUpgrade as _, RawRwLockUpgradeDowngrade as _, RawRwLockUpgradeFair as _,
@@ -66,13 +66,13 @@ unsafe impl lock_api::RawRwLockRecursive for RawRwLock {
     #[inline]
     #[track_caller]
     fn lock_shared_recursive(&self) {
-        read_recursive(&self.0, Wait::Unlimited, || Deadline::NEVER);
+        read_recursive_if(&self.0, || true, Wait::Unlimited, || Deadline::NEVER);
     }
 
     #[inline]
     #[track_caller]
     fn try_lock_shared_recursive(&self) -> bool {
-        try_read_recursive(&self.0)
+        try_read_recursive_if(&self.0, || true)
     }
 }
 
@@ -80,13 +80,13 @@ unsafe impl lock_api::RawRwLockRecursiveTimed for RawRwLock {
     #[inline]
     #[track_caller]
     fn try_lock_shared_recursive_for(&self, timeout: Duration) -> bool {
-        read_recursive(&self.0, Wait::Timed, || Deadline::after(timeout))
+        read_recursive_if(&self.0, || true, Wait::Timed, || Deadline::after(timeout))
     }
 
     #[inline]
     #[track_caller]
     fn try_lock_shared_recursive_until(&self, deadline: Instant) -> bool {
-        read_recursive(&self.0, Wait::Timed, || Deadline::at(deadline))
+        read_recursive_if(&self.0, || true, Wait::Timed, || Deadline::at(deadline))
     }
 }
 

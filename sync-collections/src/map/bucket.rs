@@ -9,6 +9,8 @@ use std::ptr;
 
 use hashbrown::{HashTable, hash_table};
 use lock_api::{RawRwLock as _, RawRwLockDowngrade};
+use sync_raw::internal::hooks::Wait;
+use sync_raw::internal::wait::Deadline;
 use sync_raw::internal::{GuardState, sys};
 use sync_rwlock::internal::{read_recursive_if, try_read_recursive_if, write_noting_collision};
 use sync_rwlock::{RawRwLock, RwLock};
@@ -85,7 +87,8 @@ impl<K, V> Bucket<K, V> {
     #[track_caller]
     pub(super) fn read(&self, holders: &Holders) -> Reading<'_, K, V> {
         holders.check_may_wait(Access::Read);
-        read_recursive_if(self.raw(), || holders.may_pass_writers());
+        let may_pass = || holders.may_pass_writers();
+        read_recursive_if(self.raw(), may_pass, Wait::Unlimited, || Deadline::NEVER);
         Reading { bucket: self, held: holders.enter(Access::Read) }
     }
 

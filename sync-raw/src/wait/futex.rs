@@ -33,7 +33,17 @@ impl Futex {
 
     /// Sleeps if the word holds `expected`; comparing and falling asleep are one step.
     pub fn wait(&self, expected: u32, deadline: Deadline) -> Waited {
-        ({ Recheck::NONE }.wait(self, expected, Scope::Process, deadline))
+        self.wait_rechecking(expected, deadline, &mut { Recheck::NONE })
+    }
+
+    /// The same, cut short if the `recheck` is armed.
+    pub fn wait_rechecking(
+        &self,
+        expected: u32,
+        deadline: Deadline,
+        recheck: &mut Recheck,
+    ) -> Waited {
+        (recheck.wait(self, expected, Scope::Process, deadline))
             .unwrap_or_else(|refused| refused.raise())
     }
 

@@ -26,7 +26,7 @@ use super::lock::Lock;
 use super::queues::ONE_WRITER;
 use super::release::Fairness;
 use super::state::*;
-use super::visible_readers::{BiasId, ROWS, VISIBLE_READERS};
+use super::visible_readers::{BiasId, ID_BITS, ROWS, VISIBLE_READERS};
 
 const BALANCE: u64 = (1 << 15) - 1;
 /// Below it there is room for a read in every row.
@@ -35,13 +35,12 @@ const BALANCE_ZERO: u64 = 1 << 9;
 const CROWDED: u64 = 1 << 14;
 const REVOKING: u64 = BALANCE + 1;
 const ID_SHIFT: u32 = REVOKING.ilog2() + 1;
-const _: () = assert!(ID_SHIFT + BiasId::BITS == BIASED.ilog2() && (ROWS as u64) < BALANCE_ZERO);
+const _: () = assert!(ID_SHIFT + ID_BITS == BIASED.ilog2() && (ROWS as u64) < BALANCE_ZERO);
 
-/// So many overlaps start a bias. With 2, a hash map with 10% writes ran a tenth slower.
+/// So many overlaps start a bias. It is a power of two. With 2, a hash map with 10% writes ran up to a tenth slower.
 const ENOUGH: u64 = sys::long_run(8) * ONE_OVERLAP;
 /// The bits of a state that has only a moderate number of readers, and too few overlaps for a bias.
 pub(super) const ORDINARY: u64 = (BALANCE_ZERO - ONE_READER) | (ENOUGH - ONE_OVERLAP);
-const _: () = assert!(ENOUGH.is_power_of_two() && ENOUGH <= OVERLAPS);
 
 sys::thread_local! {
     /// For how many more counted reads this thread expects a bias, having met one. Until then it asks for no lock's cache
@@ -62,13 +61,12 @@ pub(super) fn is_expected() -> bool {
     EXPECTED_FOR.try_with(Cell::get).is_ok_and(|reads| reads != 0)
 }
 
-#[inline]
+/// `BIASED` becomes its further bit.
 fn id(state: State) -> BiasId {
-    BiasId::from_bits(state.0 >> ID_SHIFT)
+    BiasId(state.0 >> ID_SHIFT)
 }
 
 /// Whether only the balance differs.
-#[inline]
 fn is_same_bias(state: State, earlier: State) -> bool {
     state.0 ^ earlier.0 <= BALANCE
 }
@@ -78,45 +76,36 @@ pub(super) fn has_room(state: State) -> bool {
     state.0 & BALANCE < CROWDED && !(state.has(REVOKING) && VISIBLE_READERS.has_drawn(id(state)))
 }
 
-/// Whether it is time for a bias, and the state has nothing that one would overwrite.
-fn is_ripe(state: State) -> bool {
-    state.0 & !ORDINARY == ENOUGH
-}
-
 impl Lock {
     /// For a reader that has `seen` a state that is not [`ORDINARY`], with Acquire. Returns whether it now holds the
     /// lock through its slot.
     #[inline(never)]
     pub(super) fn read_with_bias(&self, seen: State) -> bool {
-        if seen.has(BIASED) {
-            let _ = EXPECTED_FOR.try_with(|reads| reads.set(u8::MAX));
-            return self.read_in_slot(seen);
-        } else if is_ripe(seen) {
+        if !seen.has(BIASED) {
             self.start_bias();
+            return false;
         }
-        false
-    }
-
-    /// A waiting writer would only have to revoke it again, so then the overlaps are counted anew.
-    #[cold]
-    fn start_bias(&self) {
-        let bias = match self.flags.load(Relaxed) / ONE_WRITER {
-            0 => BIASED | VISIBLE_READERS.draw_id().to_bits() << ID_SHIFT | BALANCE_ZERO,
-            _ => 0,
-        };
-        // Release shows that the id has been drawn.
-        let start = |state| is_ripe(state).then(|| State(bias + state.readers()));
-        let _ = self.try_update(Release, start);
-    }
-
-    #[inline]
-    fn read_in_slot(&self, seen: State) -> bool {
+        let _ = EXPECTED_FOR.try_with(|reads| reads.set(u8::MAX));
         if seen.has(REVOKING) || !VISIBLE_READERS.has_drawn(id(seen)) {
             return false;
         }
         let slot = VISIBLE_READERS.own_slot(id(seen));
         // If another thread has emptied the slot meanwhile, it has left a read in the balance, which is now this one.
         slot.claim(id(seen)) && (is_same_bias(self.load(SeqCst), seen) || !slot.vacate(id(seen)))
+    }
+
+    /// While a writer waits, which would only have to revoke it, the overlaps are counted anew instead.
+    #[cold]
+    fn start_bias(&self) {
+        let start = |state: State| {
+            // The state must have nothing that the bias would overwrite.
+            let is_ripe = state.without(ORDINARY).0 == ENOUGH;
+            let bias = || VISIBLE_READERS.draw_id().0 << ID_SHIFT | BALANCE_ZERO;
+            let is_wanted = || self.flags.load(Relaxed) < ONE_WRITER;
+            is_ripe.then(|| State(state.readers() + if is_wanted() { bias() } else { 0 }))
+        };
+        // Release shows that the id has been drawn.
+        let _ = self.try_update(Release, start);
     }
 
     /// Returns whether this thread's slot had a read of the lock.
@@ -126,7 +115,7 @@ impl Lock {
         if !seen.has(BIASED) {
             let _ = EXPECTED_FOR.try_with(|reads| reads.set(reads.get().saturating_sub(1)));
         }
-        seen.has(BIASED) && vacate_own_slot(id(seen))
+        seen.has(BIASED) && vacate_own_slot(seen)
     }
 
     /// Ends the bias, if there is one. Returns false if it has given that up because the lock is being read.
@@ -141,7 +130,7 @@ impl Lock {
         };
         let marked = match self.try_update(sys::FENCING, mark) {
             Ok(state) => state.with(REVOKING),
-            Err(state) if state.has(BIASED) => foreign_bias(),
+            Err(state) if state.has(BIASED) => std::panic::panic_any(FOREIGN_BIAS),
             Err(_) => return true,
         };
         sys::implied_fence();
@@ -169,17 +158,12 @@ impl Lock {
 }
 
 #[inline(never)]
-fn vacate_own_slot(id: BiasId) -> bool {
-    VISIBLE_READERS.own_slot(id).vacate(id)
+fn vacate_own_slot(state: State) -> bool {
+    VISIBLE_READERS.own_slot(id(state)).vacate(id(state))
 }
 
-#[cold]
-fn foreign_bias() -> ! {
-    panic!(
-        "this RwLock is shared with another copy of sync-kit, as in a plugin, whose readers this copy \
-         cannot see"
-    )
-}
+const FOREIGN_BIAS: &str = "this RwLock is shared with another copy of sync-kit, as in a plugin, whose \
+    readers this copy cannot see";
 
 #[cfg(test)]
 mod tests {
@@ -191,8 +175,8 @@ mod tests {
 
     #[test]
     fn under_the_bias_of_another_copy_reads_work_and_writes_panic_and_change_nothing() {
-        let foreign = BiasId::from_bits(VISIBLE_READERS.draw_id().to_bits() ^ 1 << 40);
-        let state = BIASED | foreign.to_bits() << ID_SHIFT | BALANCE_ZERO;
+        let foreign = VISIBLE_READERS.draw_id().0 ^ 1 << 40;
+        let state = foreign << ID_SHIFT | BALANCE_ZERO;
         let lock = RwLock::from_raw(RawRwLock::new(), ());
         // SAFETY: this stands for reads through the other copy, which have all ended.
         let words = &unsafe { lock.raw() }.lock;

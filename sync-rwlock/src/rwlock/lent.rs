@@ -3,43 +3,30 @@
 use sync_raw::internal::hooks::{Mode, Wait};
 use sync_raw::internal::wait::Deadline;
 
-use super::raw::RawRwLock;
-
-/// The read that parking_lot 0.12 calls recursive. It ends as a plain one does.
-#[inline]
-#[track_caller]
-pub fn read_recursive(raw: &RawRwLock, wait: Wait, deadline: impl FnOnce() -> Deadline) -> bool {
-    read_as(raw, wait, || raw.lock.wait(Mode::Recursive, deadline()))
-}
+use super::{Rank, RawRwLock};
 
 /// A read that passes waiting writers only if it `may_pass`, which is asked only if it cannot enter
-/// at once.
+/// at once. It ends as a plain one does.
 #[inline]
 #[track_caller]
-pub fn read_recursive_if(raw: &RawRwLock, may_pass: impl FnOnce() -> bool) {
-    read_as(raw, Wait::Unlimited, || raw.lock.wait(mode(may_pass), Deadline::NEVER));
-}
-
-#[inline]
-#[track_caller]
-fn read_as(raw: &RawRwLock, wait: Wait, waiting: impl FnOnce() -> bool) -> bool {
+pub fn read_recursive_if(
+    raw: &RawRwLock,
+    may_pass: impl FnOnce() -> bool,
+    wait: Wait,
+    deadline: impl FnOnce() -> Deadline,
+) -> bool {
     raw.tag.check_order(Mode::Recursive, wait);
+    let waiting = || raw.lock.wait(mode(may_pass), deadline());
     let holds = raw.lock.attempt(Mode::Shared) || raw.tag.wait(Mode::Shared, wait, waiting);
     raw.tag.adopt(Mode::Shared, holds)
 }
 
-/// [`read_recursive`], without waiting.
-#[inline]
-#[track_caller]
-pub fn try_read_recursive(raw: &RawRwLock) -> bool {
-    try_read_recursive_if(raw, || true)
-}
-
-/// [`read_recursive_if`], without waiting.
+/// The same, without waiting.
 #[inline]
 #[track_caller]
 pub fn try_read_recursive_if(raw: &RawRwLock, may_pass: impl FnOnce() -> bool) -> bool {
-    let holds = raw.lock.attempt(Mode::Shared) || raw.lock.try_enter(mode(may_pass));
+    let holds =
+        raw.lock.attempt(Mode::Shared) || raw.lock.enter_past_stall(mode(may_pass), Rank::Newcomer);
     raw.tag.adopt(Mode::Shared, holds)
 }
 

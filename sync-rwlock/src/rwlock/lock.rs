@@ -5,8 +5,8 @@
 //! [`waiter`](super::waiter) and sleeps in one of the [`queues`](super::queues). A thread that leaves and finds
 //! sleepers goes on in [`release`](super::release).
 
+use std::ptr;
 use std::sync::atomic::Ordering::{self, Acquire, Relaxed, Release, SeqCst};
-use std::{fmt, ptr};
 
 use sync_raw::internal::hooks::Mode;
 use sync_raw::internal::wait::futex::{Futex, WideFutex};
@@ -43,7 +43,6 @@ impl Lock {
     }
 
     /// Returns the state before the change.
-    #[inline]
     pub(super) fn try_update(
         &self,
         order: Ordering,
@@ -56,13 +55,11 @@ impl Lock {
     /// The first try of a call that would wait. For a reader it may lead to a bias.
     #[inline]
     pub(crate) fn attempt(&self, mode: Mode) -> bool {
-        let (idle, held) = match mode {
-            Mode::Shared | Mode::Recursive => return self.attempt_read(mode),
-            Mode::Upgradable => (0, UPGRADABLE),
-            Mode::Exclusive => (0, WRITER),
-            Mode::Upgrade => (UPGRADABLE, WRITER),
-        };
-        self.exchange_to_enter(State(idle), State(held)).is_ok() || self.enter(mode, Rank::Newcomer)
+        match mode {
+            Mode::Shared | Mode::Recursive => self.attempt_read(mode),
+            Mode::Exclusive if self.exchange_to_enter(State(0), State(WRITER)).is_ok() => true,
+            _ => self.enter(mode, Rank::Newcomer),
+        }
     }
 
     #[inline]
@@ -85,14 +82,9 @@ impl Lock {
 
     #[inline]
     fn exchange_to_enter(&self, seen: State, held: State) -> Result<(), State> {
-        if held.has(WRITER) {
-            // A thread that has gone to sleep before this saw no writer, and so has no timer. The fence shows its
-            // flag to the plain store in `end_write`.
-            self.state.compare_exchange(seen.0, held.0, sys::FENCING, Acquire).map_err(State)?;
-            sys::implied_fence();
-        } else {
-            self.state.compare_exchange(seen.0, held.0, Acquire, Acquire).map_err(State)?;
-        }
+        // A thread that went to sleep before a writer came has no timer. The fence shows its flag to `end_write`.
+        self.state.compare_exchange(seen.0, held.0, sys::FENCING, Acquire).map_err(State)?;
+        sys::implied_fence();
         Ok(())
     }
 
@@ -127,18 +119,12 @@ impl Lock {
 
     /// [`enter`](Self::enter), which also passes over a waiter that has had its chance.
     #[cold]
-    pub(super) fn enter_if_stalled_too(&self, mode: Mode, rank: Rank) -> bool {
+    pub(crate) fn enter_past_stall(&self, mode: Mode, rank: Rank) -> bool {
         self.enter(mode, rank)
             || self.load(Relaxed).is_stalled() && {
-                self.release(Left::Other, Fairness::Eventual, |state| state);
+                self.release(Left::Other, Fairness::Eventual, &|state| state);
                 self.enter(mode, rank)
             }
-    }
-
-    /// The whole of a `try_` call.
-    #[inline]
-    pub(crate) fn try_enter(&self, mode: Mode) -> bool {
-        self.attempt(mode) || self.enter_if_stalled_too(mode, Rank::Newcomer)
     }
 
     #[inline]
@@ -158,7 +144,7 @@ impl Lock {
             && before.has(before.bar() | HAND_OFF)
             && self.has_sleepers()
         {
-            self.release(Left::Other, fairness, |state| state);
+            self.release(Left::Other, fairness, &|state| state);
         }
     }
 
@@ -166,15 +152,14 @@ impl Lock {
     /// sleep yet, or has a timer, and sets it again.
     #[inline]
     pub(super) fn end_write(&self, fairness: Fairness) {
-        if !self.has_sleepers() {
-            self.state.store(0, Release);
-            // The load can still pass the store, and miss a new sleeper. Its timer makes up for that.
-            sys::light_fence();
-            if self.has_sleepers() {
-                self.release(Left::Write, fairness, |state| state);
-            }
-        } else {
-            self.release(Left::Write, fairness, |state| state.without(WRITER));
+        if self.has_sleepers() {
+            return self.release(Left::Write, fairness, &|state| state.without(WRITER));
+        }
+        self.state.store(0, Release);
+        // The load can still pass the store, and miss a new sleeper. Its timer makes up for that.
+        sys::light_fence();
+        if self.has_sleepers() {
+            self.release(Left::Write, fairness, &|state| state);
         }
     }
 
@@ -183,13 +168,8 @@ impl Lock {
         self.state.fetch_sub(UPGRADABLE, sys::FENCING_RELEASE);
         sys::implied_fence();
         if self.has_sleepers() {
-            self.release(Left::Other, fairness, |state| state);
+            self.release(Left::Other, fairness, &|state| state);
         }
-    }
-
-    /// Turns the write into a hold of that `mode`.
-    pub(super) fn downgrade(&self, mode: Mode) {
-        self.release(Left::Write, Fairness::Eventual, |state| state.without(WRITER).entered(mode));
     }
 
     /// Whether a writer holds the lock or has barred readers. If not, all earlier writes are visible. For a lock that
@@ -198,29 +178,10 @@ impl Lock {
     pub(crate) fn is_wanted_by_writer(&self) -> bool {
         self.load(SeqCst).has(WRITER | BARRED)
     }
-
-    /// [`try_enter`](Self::try_enter) for a read that leads to no bias.
-    pub(crate) fn try_read_counted(&self) -> bool {
-        self.enter_if_stalled_too(Mode::Shared, Rank::Newcomer)
-    }
 }
 
 #[cold]
 #[track_caller]
 pub(super) fn too_many_readers() -> ! {
     panic!("too many read guards on one RwLock")
-}
-
-impl fmt::Debug for Lock {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let seen = self.load(Relaxed);
-        let state = if seen.has(BIASED) { State(0) } else { seen };
-        formatter
-            .debug_struct("RawRwLock")
-            .field("is_biased", &seen.has(BIASED))
-            .field("readers", &state.readers())
-            .field("state", &format_args!("{:#x}", state.without(MAX_READERS | OVERLAPS).0))
-            .field("waiters", &format_args!("{:#x}", self.flags.load(Relaxed)))
-            .finish()
-    }
 }

@@ -13,9 +13,9 @@ mod waiter;
 use sync_raw::internal::sys;
 
 pub(crate) use lock::Lock;
-pub(crate) use raw::Limit;
 pub use raw::RawRwLock;
 pub(crate) use release::Fairness;
+pub(crate) use state::Rank;
 
 /// A lock for many readers or one writer, which prefers writers and starves neither side.
 ///
@@ -89,26 +89,35 @@ pub type RecursiveRwLock<T> = sys::RwLock<RawRwLockRecursive, T>;
 /// The lock of a [`RecursiveRwLock`], without data.
 pub type RawRwLockRecursive = RawRwLock<true>;
 
-macro_rules! guards {
-    ($($alias:ident = $guard:ident<$raw:ident>, $doc:literal;)*) => {$(
-        #[doc = $doc]
-        pub type $alias<'a, T> = lock_api::$guard<'a, $raw, T>;
-    )*};
-}
+/// Shares an [`RwLock`] until it is dropped.
+pub type RwLockReadGuard<'a, T> = lock_api::RwLockReadGuard<'a, RawRwLock, T>;
 
-guards! {
-    RwLockReadGuard = RwLockReadGuard<RawRwLock>, "Shares an [`RwLock`] until it is dropped.";
-    RwLockWriteGuard = RwLockWriteGuard<RawRwLock>, "Holds an [`RwLock`] alone until it is dropped.";
-    RwLockUpgradableReadGuard = RwLockUpgradableReadGuard<RawRwLock>,
-        "Shares an [`RwLock`] with plain readers, and can become its writer with no other between.";
-    MappedRwLockReadGuard = MappedRwLockReadGuard<RawRwLock>, "An [`RwLockReadGuard`] for a part of the data.";
-    MappedRwLockWriteGuard = MappedRwLockWriteGuard<RawRwLock>, "An [`RwLockWriteGuard`] for a part of the data.";
-    RecursiveRwLockReadGuard = RwLockReadGuard<RawRwLockRecursive>, "An [`RwLockReadGuard`] for a [`RecursiveRwLock`].";
-    RecursiveRwLockWriteGuard = RwLockWriteGuard<RawRwLockRecursive>, "An [`RwLockWriteGuard`] for a [`RecursiveRwLock`].";
-    RecursiveRwLockUpgradableReadGuard = RwLockUpgradableReadGuard<RawRwLockRecursive>,
-        "An [`RwLockUpgradableReadGuard`] for a [`RecursiveRwLock`].";
-    MappedRecursiveRwLockReadGuard = MappedRwLockReadGuard<RawRwLockRecursive>,
-        "A [`MappedRwLockReadGuard`] for a [`RecursiveRwLock`].";
-    MappedRecursiveRwLockWriteGuard = MappedRwLockWriteGuard<RawRwLockRecursive>,
-        "A [`MappedRwLockWriteGuard`] for a [`RecursiveRwLock`].";
-}
+/// Holds an [`RwLock`] alone until it is dropped.
+pub type RwLockWriteGuard<'a, T> = lock_api::RwLockWriteGuard<'a, RawRwLock, T>;
+
+/// Shares an [`RwLock`] with plain readers, and can become its writer with no other between.
+pub type RwLockUpgradableReadGuard<'a, T> = lock_api::RwLockUpgradableReadGuard<'a, RawRwLock, T>;
+
+/// An [`RwLockReadGuard`] for a part of the data.
+pub type MappedRwLockReadGuard<'a, T> = lock_api::MappedRwLockReadGuard<'a, RawRwLock, T>;
+
+/// An [`RwLockWriteGuard`] for a part of the data.
+pub type MappedRwLockWriteGuard<'a, T> = lock_api::MappedRwLockWriteGuard<'a, RawRwLock, T>;
+
+/// An [`RwLockReadGuard`] for a [`RecursiveRwLock`].
+pub type RecursiveRwLockReadGuard<'a, T> = lock_api::RwLockReadGuard<'a, RawRwLockRecursive, T>;
+
+/// An [`RwLockWriteGuard`] for a [`RecursiveRwLock`].
+pub type RecursiveRwLockWriteGuard<'a, T> = lock_api::RwLockWriteGuard<'a, RawRwLockRecursive, T>;
+
+/// An [`RwLockUpgradableReadGuard`] for a [`RecursiveRwLock`].
+pub type RecursiveRwLockUpgradableReadGuard<'a, T> =
+    lock_api::RwLockUpgradableReadGuard<'a, RawRwLockRecursive, T>;
+
+/// A [`MappedRwLockReadGuard`] for a [`RecursiveRwLock`].
+pub type MappedRecursiveRwLockReadGuard<'a, T> =
+    lock_api::MappedRwLockReadGuard<'a, RawRwLockRecursive, T>;
+
+/// A [`MappedRwLockWriteGuard`] for a [`RecursiveRwLock`].
+pub type MappedRecursiveRwLockWriteGuard<'a, T> =
+    lock_api::MappedRwLockWriteGuard<'a, RawRwLockRecursive, T>;

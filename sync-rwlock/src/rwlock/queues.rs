@@ -20,12 +20,11 @@
 
 use std::sync::atomic::Ordering::{AcqRel, Relaxed, Release};
 
-use sync_raw::internal::sys;
-use sync_raw::internal::wait::futex::{Recheck, Scope, Waited};
-use sync_raw::internal::wait::{Deadline, times};
+use sync_raw::internal::wait::times;
+use sync_raw::internal::{abort_on_unwind, sys};
 
 use super::lock::Lock;
-use super::state::{BIASED, State, WATCHED};
+use super::state::*;
 
 pub(super) const READERS: u32 = 1;
 pub(super) const SLOW_READERS: u32 = 1 << 1;
@@ -33,7 +32,6 @@ pub(super) const LINE: u32 = 1 << 2;
 pub(super) const REST_OF_LINE: u32 = 1 << 3;
 pub(super) const FRONT: u32 = 1 << 4;
 pub(super) const SLOW_FRONT: u32 = 1 << 5;
-const SLEEPERS: u32 = ONE_WRITER - 1;
 /// The count has 26 bits, and Linux allows 2^22 threads.
 pub(super) const ONE_WRITER: u32 = 1 << 6;
 
@@ -42,19 +40,13 @@ pub(super) const ONE_WRITER: u32 = 1 << 6;
 const ONE_CALL: u32 = 1 << 18;
 const PERIOD: u32 = ONE_CALL - 1;
 
+/// The value has the flags that a wake clears.
 #[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(u32)]
 pub(super) enum Queue {
-    Readers,
-    Line,
-    Front,
-}
-
-/// What a thread knows of the words when it goes to sleep.
-#[derive(Clone, Copy)]
-pub(super) struct Seen {
-    pub(super) calls: u32,
-    pub(super) flags: u32,
-    pub(super) state: State,
+    Readers = READERS | SLOW_READERS,
+    Line = LINE | REST_OF_LINE,
+    Front = FRONT | SLOW_FRONT,
 }
 
 /// It is inverted, so that a new lock's zero is not the clock's first period.
@@ -66,7 +58,7 @@ impl Lock {
     /// Whether a release must look at the queues.
     #[inline]
     pub(super) fn has_sleepers(&self) -> bool {
-        self.flags.load(sys::AFTER_FENCING) & SLEEPERS != 0
+        self.flags.load(sys::AFTER_FENCING) & (ONE_WRITER - 1) != 0
     }
 
     /// Readers get one hand-off in each period. More would leave the lock idle for most of the time.
@@ -74,50 +66,18 @@ impl Lock {
         self.calls.load(Relaxed) & PERIOD != period()
     }
 
-    pub(super) fn note_readers_hand_off(&self) {
-        self.calls.update(Relaxed, Relaxed, |calls| calls & !PERIOD | period());
-    }
-
-    /// Sets `flags`, and then reads the state. A release changes the state, and then reads the flags. So either this
-    /// thread sees the release, or the release sees the flags.
-    pub(super) fn ask_for_wake(&self, flags: u32) -> Seen {
-        let calls = self.calls.load(Relaxed);
-        // It releases too, so that whoever clears the flag raises `calls` from no earlier value than this thread read.
-        let flags = self.flags.fetch_or(flags, sys::FENCING_RELEASE) | flags;
-        sys::implied_fence();
-        Seen { calls, flags, state: self.load(sys::AFTER_FENCING) }
-    }
-
-    pub(super) fn sleep(
-        &self,
-        queue: Queue,
-        seen: Seen,
-        until: Deadline,
-        recheck: &mut Recheck,
-    ) -> Waited {
-        let (word, expected) = match queue {
-            Queue::Readers => (&self.calls, seen.calls),
-            Queue::Line => (&self.flags, seen.flags),
-            Queue::Front => return self.state.wait(seen.state.0, until, recheck),
-        };
-        recheck.wait(word, expected, Scope::Process, until).unwrap_or_else(|error| error.raise())
-    }
-
-    /// Returns how many threads the kernel found asleep.
+    /// Returns how many threads the kernel found asleep. It aborts if that refuses, since the caller has let go.
     pub(super) fn wake(&self, queue: Queue) -> usize {
-        let own = match queue {
-            Queue::Readers => READERS | SLOW_READERS,
-            Queue::Line => LINE | REST_OF_LINE,
-            Queue::Front => FRONT | SLOW_FRONT,
-        };
-        let clear = |flags| (flags & own != 0).then_some(flags & !own);
-        // Release, here and below, shows the hand-off to the thread that it is for.
+        let clear = |flags| (flags & queue as u32 != 0).then_some(flags & !(queue as u32));
+        // Release, here and below, shows a hand-off to the thread that it is for.
         if self.flags.try_update(AcqRel, sys::AFTER_FENCING, clear).is_err() {
             return 0;
         }
-        match queue {
+        abort_on_unwind(|| match queue {
             Queue::Readers => {
-                self.calls.fetch_add(ONE_CALL, Release);
+                let now = self.has(FOR_READERS).then(period);
+                let call = |calls: u32| now.map_or(calls, |now| calls & !PERIOD | now);
+                self.calls.update(Release, Relaxed, |calls| call(calls).wrapping_add(ONE_CALL));
                 self.calls.wake_all()
             }
             Queue::Line => self.flags.try_wake_one().unwrap_or_else(|error| error.raise()).into(),
@@ -126,6 +86,6 @@ impl Lock {
                 let _ = self.try_update(Relaxed, unmark);
                 self.state.wake_all()
             }
-        }
+        })
     }
 }

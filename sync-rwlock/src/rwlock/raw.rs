@@ -16,7 +16,7 @@ use sync_raw::internal::{GuardState, abort_on_unwind, const_fn, const_init};
 
 use super::bias::Revocation;
 use super::lock::{Lock, too_many_readers};
-use super::release::Fairness;
+use super::release::{Fairness, Left};
 use super::state::*;
 
 /// The lock of an [`RwLock`](crate::RwLock) or, if `RECURSIVE`, of a
@@ -24,30 +24,6 @@ use super::state::*;
 pub struct RawRwLock<const RECURSIVE: bool = false> {
     pub(crate) lock: Lock,
     pub(crate) tag: Tag,
-}
-
-/// When a call gives up. It is worked out only once there is a wait.
-#[derive(Clone, Copy)]
-pub(crate) enum Limit {
-    None,
-    For(Duration),
-    Until(Instant),
-}
-
-impl Limit {
-    #[inline]
-    pub(crate) fn deadline(self) -> Deadline {
-        match self {
-            Self::None => Deadline::NEVER,
-            Self::For(timeout) => Deadline::after(timeout),
-            Self::Until(deadline) => Deadline::at(deadline),
-        }
-    }
-
-    #[inline]
-    pub(crate) fn wait(self) -> Wait {
-        if matches!(self, Self::None) { Wait::Unlimited } else { Wait::Timed }
-    }
 }
 
 impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
@@ -61,15 +37,24 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
 
     #[inline]
     #[track_caller]
-    fn take(&self, mode: Mode, limit: Limit) -> Option<GuardState> {
-        let wait = || self.lock.wait(mode, limit.deadline());
-        self.tag.acquire(mode, limit.wait(), || self.lock.attempt(mode), wait).then(GuardState::new)
+    fn take(&self, mode: Mode) -> GuardState {
+        let wait = || self.lock.wait(mode, Deadline::NEVER);
+        self.tag.acquire(mode, Wait::Unlimited, || self.lock.attempt(mode), wait);
+        GuardState::new()
+    }
+
+    /// It works out the `deadline` only if it has to wait.
+    #[track_caller]
+    fn take_by(&self, mode: Mode, deadline: impl FnOnce() -> Deadline) -> Option<GuardState> {
+        let wait = || self.lock.wait(mode, deadline());
+        self.tag.acquire(mode, Wait::Timed, || self.lock.attempt(mode), wait).then(GuardState::new)
     }
 
     #[inline]
     #[track_caller]
     fn try_take(&self, mode: Mode) -> Option<GuardState> {
-        self.tag.adopt(mode, self.lock.try_enter(mode)).then(GuardState::new)
+        let holds = self.lock.attempt(mode) || self.lock.enter_past_stall(mode, Rank::Newcomer);
+        self.tag.adopt(mode, holds).then(GuardState::new)
     }
 
     #[inline]
@@ -83,21 +68,20 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     }
 
     /// lock_api requires that it returns with the lock, or not at all.
-    #[inline]
     fn bump(&self, mode: Mode) {
         if self.lock.has_sleepers() || self.lock.has(BARRED | UPGRADING) {
             abort_on_unwind(|| {
                 self.end(mode, Fairness::Now);
-                self.take(mode, Limit::None)
+                self.take(mode)
             });
         }
     }
 
-    #[inline]
     #[track_caller]
     fn downgrade_to(&self, mode: Mode) -> GuardState {
         self.tag.release(Mode::Exclusive);
-        self.lock.downgrade(mode);
+        let downgrade = |state: State| state.without(WRITER).entered(mode);
+        self.lock.release(Left::Write, Fairness::Eventual, &downgrade);
         self.tag.adopt(mode, true);
         GuardState::new()
     }
@@ -111,7 +95,15 @@ impl<const RECURSIVE: bool> Default for RawRwLock<RECURSIVE> {
 
 impl<const RECURSIVE: bool> fmt::Debug for RawRwLock<RECURSIVE> {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.lock.fmt(formatter)
+        let seen = self.lock.load(Relaxed);
+        let state = if seen.has(BIASED) { State(0) } else { seen };
+        formatter
+            .debug_struct("RawRwLock")
+            .field("is_biased", &seen.has(BIASED))
+            .field("readers", &state.readers())
+            .field("state", &format_args!("{:#x}", state.without(MAX_READERS | OVERLAPS).0))
+            .field("waiters", &format_args!("{:#x}", self.lock.flags.load(Relaxed)))
+            .finish()
     }
 }
 
@@ -123,8 +115,7 @@ unsafe impl<const RECURSIVE: bool> lock_api::RawRwLock for RawRwLock<RECURSIVE> 
     #[inline]
     #[track_caller]
     fn lock_shared(&self) -> GuardState {
-        self.take(Self::READ, Limit::None);
-        GuardState::new()
+        self.take(Self::READ)
     }
 
     #[inline]
@@ -141,8 +132,7 @@ unsafe impl<const RECURSIVE: bool> lock_api::RawRwLock for RawRwLock<RECURSIVE> 
     #[inline]
     #[track_caller]
     fn lock_exclusive(&self) -> GuardState {
-        self.take(Mode::Exclusive, Limit::None);
-        GuardState::new()
+        self.take(Mode::Exclusive)
     }
 
     #[inline]
@@ -156,42 +146,35 @@ unsafe impl<const RECURSIVE: bool> lock_api::RawRwLock for RawRwLock<RECURSIVE> 
         self.end(Mode::Exclusive, Fairness::Eventual);
     }
 
-    #[inline]
     fn is_locked(&self) -> bool {
         // A new bias shows that readers have come since the revocation.
         !self.lock.revoke(Revocation::IfUnread) || self.lock.load(Relaxed).has(HELD | BIASED)
     }
 
-    #[inline]
     fn is_locked_exclusive(&self) -> bool {
         self.lock.has(WRITER)
     }
 }
 
 unsafe impl<const RECURSIVE: bool> lock_api::RawRwLockFair for RawRwLock<RECURSIVE> {
-    #[inline]
     unsafe fn unlock_shared_fair(&self, _: GuardState) {
         self.end(Self::READ, Fairness::Now);
     }
 
-    #[inline]
     unsafe fn unlock_exclusive_fair(&self, _: GuardState) {
         self.end(Mode::Exclusive, Fairness::Now);
     }
 
-    #[inline]
     unsafe fn bump_shared(&self, _: &mut GuardState) {
         self.bump(Self::READ);
     }
 
-    #[inline]
     unsafe fn bump_exclusive(&self, _: &mut GuardState) {
         self.bump(Mode::Exclusive);
     }
 }
 
 unsafe impl<const RECURSIVE: bool> lock_api::RawRwLockDowngrade for RawRwLock<RECURSIVE> {
-    #[inline]
     #[track_caller]
     unsafe fn downgrade(&self, _: GuardState) -> GuardState {
         self.downgrade_to(Self::READ)
@@ -202,60 +185,49 @@ unsafe impl<const RECURSIVE: bool> lock_api::RawRwLockTimed for RawRwLock<RECURS
     type Duration = Duration;
     type Instant = Instant;
 
-    #[inline]
     #[track_caller]
     fn try_lock_shared_for(&self, timeout: Duration) -> Option<GuardState> {
-        self.take(Self::READ, Limit::For(timeout))
+        self.take_by(Self::READ, || Deadline::after(timeout))
     }
 
-    #[inline]
     #[track_caller]
     fn try_lock_shared_until(&self, deadline: Instant) -> Option<GuardState> {
-        self.take(Self::READ, Limit::Until(deadline))
+        self.take_by(Self::READ, || Deadline::at(deadline))
     }
 
-    #[inline]
     #[track_caller]
     fn try_lock_exclusive_for(&self, timeout: Duration) -> Option<GuardState> {
-        self.take(Mode::Exclusive, Limit::For(timeout))
+        self.take_by(Mode::Exclusive, || Deadline::after(timeout))
     }
 
-    #[inline]
     #[track_caller]
     fn try_lock_exclusive_until(&self, deadline: Instant) -> Option<GuardState> {
-        self.take(Mode::Exclusive, Limit::Until(deadline))
+        self.take_by(Mode::Exclusive, || Deadline::at(deadline))
     }
 }
 
 unsafe impl<const RECURSIVE: bool> lock_api::RawRwLockUpgrade for RawRwLock<RECURSIVE> {
     type UpgradableGuard = GuardState;
 
-    #[inline]
     #[track_caller]
     fn lock_upgradable(&self) -> GuardState {
-        self.take(Mode::Upgradable, Limit::None);
-        GuardState::new()
+        self.take(Mode::Upgradable)
     }
 
-    #[inline]
     #[track_caller]
     fn try_lock_upgradable(&self) -> Option<GuardState> {
         self.try_take(Mode::Upgradable)
     }
 
-    #[inline]
     unsafe fn unlock_upgradable(&self, _: GuardState) {
         self.end(Mode::Upgradable, Fairness::Eventual);
     }
 
-    #[inline]
     #[track_caller]
     unsafe fn upgrade(&self, _: GuardState) -> GuardState {
-        self.take(Mode::Upgrade, Limit::None);
-        GuardState::new()
+        self.take(Mode::Upgrade)
     }
 
-    #[inline]
     #[track_caller]
     unsafe fn try_upgrade(&self, state: GuardState) -> Result<GuardState, GuardState> {
         self.try_take(Mode::Upgrade).ok_or(state)
@@ -263,19 +235,16 @@ unsafe impl<const RECURSIVE: bool> lock_api::RawRwLockUpgrade for RawRwLock<RECU
 }
 
 unsafe impl<const RECURSIVE: bool> lock_api::RawRwLockUpgradeFair for RawRwLock<RECURSIVE> {
-    #[inline]
     unsafe fn unlock_upgradable_fair(&self, _: GuardState) {
         self.end(Mode::Upgradable, Fairness::Now);
     }
 
-    #[inline]
     unsafe fn bump_upgradable(&self, _: &mut GuardState) {
         self.bump(Mode::Upgradable);
     }
 }
 
 unsafe impl<const RECURSIVE: bool> lock_api::RawRwLockUpgradeDowngrade for RawRwLock<RECURSIVE> {
-    #[inline]
     #[track_caller]
     unsafe fn downgrade_upgradable(&self, _: GuardState) -> GuardState {
         let count =
@@ -289,7 +258,6 @@ unsafe impl<const RECURSIVE: bool> lock_api::RawRwLockUpgradeDowngrade for RawRw
         GuardState::new()
     }
 
-    #[inline]
     #[track_caller]
     unsafe fn downgrade_to_upgradable(&self, _: GuardState) -> GuardState {
         self.downgrade_to(Mode::Upgradable)
@@ -297,36 +265,32 @@ unsafe impl<const RECURSIVE: bool> lock_api::RawRwLockUpgradeDowngrade for RawRw
 }
 
 unsafe impl<const RECURSIVE: bool> lock_api::RawRwLockUpgradeTimed for RawRwLock<RECURSIVE> {
-    #[inline]
     #[track_caller]
     fn try_lock_upgradable_for(&self, timeout: Duration) -> Option<GuardState> {
-        self.take(Mode::Upgradable, Limit::For(timeout))
+        self.take_by(Mode::Upgradable, || Deadline::after(timeout))
     }
 
-    #[inline]
     #[track_caller]
     fn try_lock_upgradable_until(&self, deadline: Instant) -> Option<GuardState> {
-        self.take(Mode::Upgradable, Limit::Until(deadline))
+        self.take_by(Mode::Upgradable, || Deadline::at(deadline))
     }
 
-    #[inline]
     #[track_caller]
     unsafe fn try_upgrade_for(
         &self,
         state: GuardState,
         timeout: Duration,
     ) -> Result<GuardState, GuardState> {
-        self.take(Mode::Upgrade, Limit::For(timeout)).ok_or(state)
+        self.take_by(Mode::Upgrade, || Deadline::after(timeout)).ok_or(state)
     }
 
-    #[inline]
     #[track_caller]
     unsafe fn try_upgrade_until(
         &self,
         state: GuardState,
         deadline: Instant,
     ) -> Result<GuardState, GuardState> {
-        self.take(Mode::Upgrade, Limit::Until(deadline)).ok_or(state)
+        self.take_by(Mode::Upgrade, || Deadline::at(deadline)).ok_or(state)
     }
 }
 

@@ -1,7 +1,7 @@
 //! What a release does for those who sleep.
 //!
 //! As a rule it frees the lock for anybody and wakes both sides, since a lock that is kept for a sleeper stands
-//! idle until that has woken. A [`HandOff`] is the exception by which nobody starves.
+//! idle until that has woken. A hand-off is the exception by which nobody starves.
 //!
 //! A thread that sleeps relies on the holders, or on the hand-off, to come here later. So every thread that lets go of
 //! the lock, ends a hand-off or lifts a bar calls [`release`](Lock::release), unless it sees no sleepers afterwards or
@@ -9,8 +9,8 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
+use sync_raw::internal::sys;
 use sync_raw::internal::wait::grace::{self, Grace};
-use sync_raw::internal::{abort_on_unwind, sys};
 
 use super::lock::Lock;
 use super::queues::*;
@@ -33,41 +33,39 @@ pub(super) enum Left {
 }
 
 /// Who may go on after a release.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 enum Next {
-    /// The holders, or the waiters who have a hand-off, will release the lock in their turn.
+    /// The holders, or the waiters who have an earlier hand-off, will release the lock in their turn.
     Nobody,
     Anybody,
-    Only(HandOff, Grace),
+    /// Those to whom this release has handed it.
+    Chosen(Grace),
 }
 
 impl Lock {
     /// Makes a `change` to the state, starts a hand-off in the same step if one is due, and wakes whom it must.
     #[cold]
-    pub(super) fn release(&self, left: Left, fairness: Fairness, change: impl Fn(State) -> State) {
-        abort_on_unwind(|| self.release_and_wake(left, fairness, &change));
-    }
-
-    fn release_and_wake(&self, left: Left, fairness: Fairness, change: &dyn Fn(State) -> State) {
+    pub(super) fn release(&self, left: Left, fairness: Fairness, change: &dyn Fn(State) -> State) {
         let (mut state, mut next) = self.change_and_choose(left, fairness, change);
         // A wake that finds nobody shows that the waiter has left or cannot run. Then the hand-off ends at once, and
         // since that wake has cleared the queue's flags, the next choice is another.
-        while let Next::Only(to, grace) = next {
-            let woken = self.wake_for_hand_off(to, grace, state);
-            if to != HandOff::Readers && woken > 0 {
+        while let Next::Chosen(grace) = next {
+            let woken = self.wake_chosen(state, grace) as u64;
+            let correct = |now: State| match state.has(FOR_READERS) {
+                true => now.awaiting_fewer(MAX_AWAITED.saturating_sub(woken)),
+                false if (now.0 ^ state.0) & HAND_OFF == 0 => now.without(HAND_OFF),
+                false => now,
+            };
+            if woken > 0 && !state.has(FOR_READERS) {
                 break;
             }
-            let correct = |now: State| match to {
-                HandOff::Readers => now.awaiting_fewer(MAX_AWAITED.saturating_sub(woken as u64)),
-                _ if (now.0 ^ state.0) & HAND_OFF == 0 => now.without(HAND_OFF),
-                _ => now,
-            };
             (state, next) = self.change_and_choose(Left::Other, fairness, &correct);
         }
-        if state.frees_readers() {
+        // Readers that have a hand-off are woken by the thread that has started it, which counts them.
+        if !state.has(WRITER | state.bar() | FOR_READERS) {
             self.wake(Queue::Readers);
         }
-        if let Next::Anybody = next {
+        if next == Next::Anybody {
             self.wake_writer(state);
         }
     }
@@ -81,71 +79,60 @@ impl Lock {
     ) -> (State, Next) {
         let mut outcome = (State(0), Next::Nobody);
         let _ = self.try_update(sys::FENCING_RELEASE, |old| {
-            if old.has(BIASED) {
-                // It has begun since the caller's hold ended, so there is no writer, bar or hand-off.
-                outcome = (State(BIASED), Next::Anybody);
-                return None;
-            }
-            // A writer leaves its own bar behind as it enters. One that is only spinning sets it again.
-            let is_stale = left == Left::Write && self.flags.load(Relaxed) < ONE_WRITER;
-            let state = change(old).without(if is_stale { BARRED } else { 0 });
-            let state = if state.has_expired() { state.without(HAND_OFF) } else { state };
-            let next = self.choose(state, left, fairness);
-            let new = match next {
-                Next::Nobody => state,
-                Next::Anybody => state.without(state.bar()),
-                Next::Only(to, grace) => state.handed_to(to, grace),
+            outcome = match old.has(BIASED) {
+                // The bias has begun since the caller's hold ended, so there is no writer, bar or hand-off.
+                true => (State(BIASED), Next::Anybody),
+                false => self.choose(change(old), left, fairness),
             };
-            outcome = (new, next);
-            (new != old).then_some(new)
+            Some(outcome.0).filter(|&new| new != old && !old.has(BIASED))
         });
-        // Pairs with the fence in `ask_for_wake`.
+        // Pairs with the fence in `Waiter::sleep`.
         sys::implied_fence();
         outcome
     }
 
     /// The flags may be out of date. That costs a needless hand-off, or a wake in place of one.
-    fn choose(&self, state: State, left: Left, fairness: Fairness) -> Next {
+    fn choose(&self, mut state: State, left: Left, fairness: Fairness) -> (State, Next) {
         let flags = self.flags.load(Relaxed);
-        let has = |flag| flags & flag != 0;
-        let is_fair = fairness == Fairness::Now;
-        let grace = |slow| if is_fair || has(slow) { Grace::Long } else { Grace::Short };
-        // The lock is still held after a write only if that was downgraded.
-        let are_readers_next = || {
-            state.has(HELD)
-                || has(SLOW_READERS)
-                || !has(SLOW_FRONT) && (is_fair || self.are_readers_due())
+        if left == Left::Write && flags < ONE_WRITER {
+            // The writer has left its own bar behind. One that is only spinning sets it again.
+            state = state.without(BARRED);
+        }
+        if state.has_expired() {
+            state = state.without(HAND_OFF);
+        }
+        let (has, is_fair) = (|flag| flags & flag != 0, fairness == Fairness::Now);
+        let hand = |to, slow| {
+            let grace = if is_fair || has(slow) { Grace::Long } else { Grace::Short };
+            (state.handed(to, grace), Next::Chosen(grace))
         };
-        // Readers have been kept out until the last has left, and would come straight back in.
+        // The lock is still held after a write only if that was downgraded.
+        let must_readers_go = state.has(HELD) || has(SLOW_READERS);
+        let may_readers_go = || !has(SLOW_FRONT) && (is_fair || self.are_readers_due());
+        // Readers have been barred until the last has left, and would come straight back in.
         let is_line_next = is_fair || left == Left::Other && state.has(BARRED);
         if state.has(WRITER | HAND_OFF) {
-            Next::Nobody
-        } else if left == Left::Write && has(READERS) && are_readers_next() {
-            Next::Only(HandOff::Readers, grace(SLOW_READERS))
-        } else if state.has(UPGRADABLE) && !state.has(UPGRADING)
-            || state.bars_readers() && state.readers() > 0
-        {
-            Next::Nobody
-        } else if has(SLOW_FRONT) {
-            Next::Only(HandOff::Slow, Grace::Long)
-        } else if has(FRONT) || has(LINE | REST_OF_LINE) && is_line_next && !state.has(UPGRADABLE) {
-            Next::Only(HandOff::Woken, grace(SLOW_FRONT))
+            (state, Next::Nobody)
+        } else if left == Left::Write && has(READERS) && (must_readers_go || may_readers_go()) {
+            hand(FOR_READERS, SLOW_READERS)
+        } else if state.has(if state.bars_readers() { MAX_READERS } else { UPGRADABLE }) {
+            // Whoever is next has to wait for those holders, and new readers cannot make that last for ever.
+            (state, Next::Nobody)
+        } else if has(FRONT) || has(Queue::Line as u32) && is_line_next && !state.has(UPGRADABLE) {
+            hand(if has(SLOW_FRONT) { FOR_SLOW } else { FOR_WOKEN }, SLOW_FRONT)
         } else {
-            Next::Anybody
+            (state.without(state.bar()), Next::Anybody)
         }
     }
 
     /// Returns how many of those that the hand-off in `state` is for were asleep.
-    fn wake_for_hand_off(&self, to: HandOff, grace: Grace, state: State) -> usize {
+    fn wake_chosen(&self, state: State, grace: Grace) -> usize {
         let flags = self.flags.load(Relaxed);
-        let woken = match to {
-            HandOff::Readers => {
-                self.note_readers_hand_off();
-                self.wake(Queue::Readers)
-            }
-            HandOff::Woken => self.wake_writer(state),
-            HandOff::Slow if flags & SLOW_FRONT != 0 => self.wake(Queue::Front),
-            HandOff::Slow => return 0,
+        let woken = match state.0 & (FOR_READERS | FOR_WOKEN) {
+            FOR_READERS => self.wake(Queue::Readers),
+            FOR_WOKEN => self.wake_writer(state),
+            _ if flags & SLOW_FRONT != 0 => self.wake(Queue::Front),
+            _ => return 0,
         };
         // A waiter that must not be passed over may only be awake for a moment, because its timer has fired.
         if woken == 0 && grace == Grace::Long && flags & (READERS | LINE | FRONT) != 0 {

@@ -7,15 +7,13 @@
 //! | `UPGRADABLE` | an upgradable reader | its holder | held for reading, and not counted above |
 //! | `BARRED` | a waiting writer | the last waiting writer as it leaves; a release that leaves the lock to anybody | new readers wait, unless the lock is `UPGRADABLE` |
 //! | `UPGRADING` | a waiting upgrade | that upgrade; such a release | new readers wait |
-//! | [`HandOff`], its deadline | a release | whoever it is for; anybody, once it has expired | the lock is kept for waiters who have been woken |
+//! | a hand-off, `FOR_`somebody, with its deadline | a release | whoever it is for; anybody, once it has expired | writers, upgradable readers and upgrades that it is not for must wait; it keeps no reader out |
 //! | awaited readers | a release, with the hand-off | each woken reader | how many must still come before that hand-off ends |
 //! | `WATCHED` | a thread about to sleep on this word | whoever wakes it | the wake changes the word, so the kernel turns a late sleeper back |
 //! | overlaps | a reader that finds another | a writer; the start of a bias | how often reads have overlapped since the last write |
 //! | `BIASED` | a reader | a revocation | all other bits mean what [`bias`](super::bias) says |
 //!
 //! Only the first three parts and the bias make the lock safe. The others decide who goes first.
-
-use std::time::Duration;
 
 use sync_raw::internal::hooks::Mode;
 use sync_raw::internal::wait::Deadline;
@@ -24,7 +22,7 @@ use sync_raw::internal::wait::grace::{Grace, Stamp};
 pub(super) const ONE_READER: u64 = 1;
 pub(super) const MAX_READERS: u64 = (1 << 26) - 1;
 pub(super) const ONE_OVERLAP: u64 = 1 << 26;
-pub(super) const OVERLAPS: u64 = 0x3f * ONE_OVERLAP;
+pub(super) const OVERLAPS: u64 = 0xf * ONE_OVERLAP;
 
 // The kernel compares only these upper 32 bits, so readers that come and go do not keep a thread from sleeping.
 pub(super) const WRITER: u64 = 1 << 32;
@@ -34,35 +32,29 @@ pub(super) const UPGRADING: u64 = 1 << 35;
 pub(super) const WATCHED: u64 = 1 << 36;
 pub(super) const HELD: u64 = MAX_READERS | WRITER | UPGRADABLE;
 
-const KIND_SHIFT: u32 = 37;
-type HandOffStamp = Stamp<14>;
-const STAMP_SHIFT: u32 = KIND_SHIFT + 2;
+/// For the readers that have just been woken.
+pub(super) const FOR_READERS: u64 = 1 << 37;
+/// For one writer, upgradable reader or upgrade that has been woken.
+pub(super) const FOR_WOKEN: u64 = 1 << 38;
+/// For one of those whose rank is [`Rank::Slow`].
+pub(super) const FOR_SLOW: u64 = 1 << 39;
+const STAMP_SHIFT: u32 = 40;
+type HandOffStamp = Stamp<13>;
 const ONE_AWAITED: u64 = 1 << 53;
 pub(super) const MAX_AWAITED: u64 = (1 << 10) - 1;
-/// Its kind, its deadline and the awaited readers.
-pub(super) const HAND_OFF: u64 = BIASED - (1 << KIND_SHIFT);
+/// Whom it is for, its deadline and the awaited readers.
+pub(super) const HAND_OFF: u64 = BIASED - FOR_READERS;
 pub(super) const BIASED: u64 = 1 << 63;
 
-/// How much of a claim a thread has on the lock.
+/// How much of a claim a thread has on the lock. The value has the hand-offs that a writer of that rank may take.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Rank {
-    Newcomer,
+#[repr(u64)]
+pub(crate) enum Rank {
+    Newcomer = 0,
     /// It has slept, and been woken.
-    Woken,
+    Woken = FOR_WOKEN,
     /// It has been woken in vain so often that it is evidently slow to run.
-    Slow,
-}
-
-/// Whom the lock is kept for. Writers, upgradable readers and upgrades that it is not for must wait. It never
-/// keeps a reader out.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum HandOff {
-    /// The readers that have just been woken.
-    Readers,
-    /// One writer, upgradable reader or upgrade that has been woken.
-    Woken,
-    /// One of those whose rank is [`Rank::Slow`].
-    Slow,
+    Slow = FOR_WOKEN | FOR_SLOW,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -75,12 +67,10 @@ impl State {
         self.0 & bits != 0
     }
 
-    #[inline]
     pub(super) fn with(self, bits: u64) -> Self {
         Self(self.0 | bits)
     }
 
-    #[inline]
     pub(super) fn without(self, bits: u64) -> Self {
         Self(self.0 & !bits)
     }
@@ -101,27 +91,23 @@ impl State {
         self.has(self.bar())
     }
 
-    /// Whether sleeping readers could go in. During their hand-off, the thread that started it wakes them.
-    pub(super) fn frees_readers(self) -> bool {
-        !self.has(WRITER) && !self.bars_readers() && self.hand_off() != Some(HandOff::Readers)
-    }
-
     /// Whether a thread of that `rank` may take the lock in that `mode`. Never while it is biased.
     pub(super) fn admits(self, mode: Mode, rank: Rank) -> bool {
         let (is_read, has_slept) = (self.readers() > 0, rank >= Rank::Woken);
-        let is_open = self.hand_off().is_none() || self.is_kept_for(rank);
-        let is_readers_phase =
-            || self.hand_off() == Some(HandOff::Readers) && (has_slept || !self.has_expired());
-        !self.has(WRITER | BIASED)
-            && match mode {
-                Mode::Shared => !self.bars_readers() || is_read && has_slept || is_readers_phase(),
-                Mode::Recursive => !self.bars_readers() || is_read || is_readers_phase(),
-                Mode::Upgradable => {
-                    !self.has(UPGRADABLE) && is_open && (has_slept || !self.has(BARRED))
-                }
-                Mode::Exclusive => !self.has(UPGRADABLE) && is_open && !is_read,
-                Mode::Upgrade => !is_read && self.hand_off() != Some(HandOff::Readers),
-            }
+        let admits_reader = |passes_bar: bool| {
+            !self.bars_readers()
+                || is_read && passes_bar
+                || self.has(FOR_READERS) && (has_slept || !self.has_expired())
+        };
+        let is_open = !self.has(UPGRADABLE) && (!self.has(HAND_OFF) || self.has(rank as u64));
+        match mode {
+            _ if self.has(WRITER | BIASED) => false,
+            Mode::Shared => admits_reader(has_slept),
+            Mode::Recursive => admits_reader(true),
+            Mode::Upgradable => is_open && (has_slept || !self.has(BARRED)),
+            Mode::Exclusive => is_open && !is_read,
+            Mode::Upgrade => !is_read && !self.has(FOR_READERS),
+        }
     }
 
     /// The state once a thread that it [`admits`](Self::admits) is in.
@@ -136,54 +122,32 @@ impl State {
     /// Whether others are kept out for a waiter that has had its chance: a hand-off has expired, or the readers
     /// have left and the thread that barred them has not come. No holder will put that right.
     pub(super) fn is_stalled(self) -> bool {
-        match self.hand_off() {
-            _ if self.has(WRITER | BIASED) => false,
-            Some(_) => self.has_expired(),
-            None => self.bars_readers() && self.readers() == 0,
-        }
+        let is_barred_in_vain = self.bars_readers() && !self.has(MAX_READERS | HAND_OFF);
+        !self.has(WRITER | BIASED) && (is_barred_in_vain || self.has_expired())
     }
 
-    pub(super) fn hand_off(self) -> Option<HandOff> {
-        [None, Some(HandOff::Readers), Some(HandOff::Woken), Some(HandOff::Slow)]
-            [(self.0 >> KIND_SHIFT) as usize % 4]
-    }
-
-    /// Whether there is a hand-off that a writer or upgradable reader of that `rank` may take.
-    pub(super) fn is_kept_for(self, rank: Rank) -> bool {
-        match self.hand_off() {
-            Some(HandOff::Woken) => rank >= Rank::Woken,
-            Some(HandOff::Slow) => rank == Rank::Slow,
-            Some(HandOff::Readers) | None => false,
-        }
-    }
-
-    /// Starts a hand-off. Until the wake has told how many readers there are, it awaits [`MAX_AWAITED`].
-    pub(super) fn handed_to(self, to: HandOff, grace: Grace) -> Self {
+    /// Starts a hand-off `to` somebody. Until the wake has told how many readers there are, it awaits [`MAX_AWAITED`].
+    pub(super) fn handed(self, to: u64, grace: Grace) -> Self {
         let stamp = u64::from(HandOffStamp::now(grace).to_bits());
-        self.with(
-            (to as u64 + 1) << KIND_SHIFT | stamp << STAMP_SHIFT | (MAX_AWAITED * ONE_AWAITED),
-        )
+        self.with(to | stamp << STAMP_SHIFT | (MAX_AWAITED * ONE_AWAITED))
     }
 
     /// Lowers the count of awaited readers, and ends their hand-off at zero.
     pub(super) fn awaiting_fewer(self, readers: u64) -> Self {
-        match self.hand_off() {
-            Some(HandOff::Readers) if self.0 / ONE_AWAITED <= readers => self.without(HAND_OFF),
-            Some(HandOff::Readers) => Self(self.0 - readers * ONE_AWAITED),
-            _ => self,
+        match self.has(FOR_READERS) {
+            true if self.0 / ONE_AWAITED <= readers => self.without(HAND_OFF),
+            true => Self(self.0 - readers * ONE_AWAITED),
+            false => self,
         }
     }
 
-    /// When the hand-off expires, which is never if there is none.
-    pub(super) fn hand_off_deadline(self) -> Deadline {
-        let end = || HandOffStamp::from_bits((self.0 >> STAMP_SHIFT) as u32).end();
-        match self.hand_off() {
-            Some(_) => end().unwrap_or_else(|| Deadline::after(Duration::ZERO)),
-            None => Deadline::NEVER,
-        }
+    /// When the hand-off expires, which is never if there is none, unless it has.
+    pub(super) fn hand_off_deadline(self) -> Option<Deadline> {
+        let stamp = HandOffStamp::from_bits((self.0 >> STAMP_SHIFT) as u32);
+        if self.has(HAND_OFF) { stamp.end() } else { Some(Deadline::NEVER) }
     }
 
     pub(super) fn has_expired(self) -> bool {
-        self.hand_off_deadline().has_passed()
+        self.hand_off_deadline().is_none()
     }
 }

@@ -29,123 +29,75 @@ sys::thread_local! {
     static ROW: Cell<usize> = const { Cell::new(usize::MAX) };
 }
 
-/// Names one stretch of bias on one lock. None is used twice, so the slot of a leaked guard is never
-/// taken for a reader of another lock.
+/// Names one stretch of bias on one lock, by its lowest [`ID_BITS`]. None is used twice, so the slot of a leaked
+/// guard is never taken for a reader of another lock. A further bit is set, so that it is never `VACANT`.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) struct BiasId(u64);
+pub(super) struct BiasId(pub(super) u64);
 
-impl BiasId {
-    pub(super) const BITS: u32 = 47;
-    const MASK: u64 = (1 << Self::BITS) - 1;
-
-    #[inline]
-    pub(super) fn from_bits(bits: u64) -> Self {
-        Self(bits & Self::MASK)
-    }
-
-    pub(super) fn to_bits(self) -> u64 {
-        self.0
-    }
-
-    #[inline]
-    fn column(self) -> usize {
-        self.0 as usize % COLUMNS
-    }
-
-    /// What a slot holds, which is never `VACANT`.
-    #[inline]
-    fn mark(self) -> u64 {
-        !self.0
-    }
-}
+pub(super) const ID_BITS: u32 = 47;
+const ID_MASK: u64 = (1 << ID_BITS) - 1;
 
 pub(super) struct VisibleReaders {
     rows: [CachePadded<[Slot; COLUMNS]>; ROWS],
     /// Filled from the front, each before the first claim in its row.
     owners: [AtomicUsize; ROWS],
-    ids: CachePadded<Ids>,
-    drawn: CachePadded<sys::advisory::AtomicU64>,
-}
-
-/// Each copy of this crate has a table of its own. Its ids count up from a random number, by which it
-/// tells them from another's. They order no memory, so loom need not explore them.
-struct Ids {
-    /// Zero until one has been drawn.
-    first: sys::advisory::AtomicU64,
+    /// Each copy of this crate has a table of its own. Its ids count up from this random number, by which it
+    /// tells them from another's. It is zero until one has been drawn. Ids order no memory, so loom need not explore them.
+    first_id: sys::advisory::AtomicU64,
     /// More than have been drawn. It seldom changes, since every biased read looks at it.
-    bound: sys::advisory::AtomicU64,
+    id_bound: sys::advisory::AtomicU64,
+    drawn: CachePadded<sys::advisory::AtomicU64>,
 }
 
 /// Every write is a read-modify-write, so it passes on what earlier readers released.
 pub(super) struct Slot(AtomicU64);
 
 impl Slot {
-    const_fn! {
-        const fn new() -> Self {
-            Self(AtomicU64::new(VACANT))
-        }
-    }
-
     /// No later `SeqCst` load passes a success.
-    #[inline]
     pub(super) fn claim(&self, id: BiasId) -> bool {
-        let is_claimed = self.0.compare_exchange(VACANT, id.mark(), sys::FENCING, Relaxed).is_ok();
+        let is_claimed = self.0.compare_exchange(VACANT, id.0, sys::FENCING, Relaxed).is_ok();
         sys::implied_fence();
         is_claimed
     }
 
     /// If not, the reads that have left it are over.
-    #[inline]
     pub(super) fn holds(&self, id: BiasId) -> bool {
-        self.0.load(SeqCst) == id.mark()
+        self.0.load(SeqCst) == id.0
     }
 
     /// Returns whether it held `id`.
-    #[inline]
     pub(super) fn vacate(&self, id: BiasId) -> bool {
-        self.0.compare_exchange(id.mark(), VACANT, AcqRel, Acquire).is_ok()
+        self.0.compare_exchange(id.0, VACANT, AcqRel, Acquire).is_ok()
     }
 }
 
 impl VisibleReaders {
     const_fn! {
         const fn new() -> Self {
-            let ids = Ids {
-                first: sys::advisory::AtomicU64::new(0),
-                bound: sys::advisory::AtomicU64::new(0),
-            };
             Self {
-                rows: sys::array![CachePadded::new(sys::array![Slot::new()])],
+                rows: sys::array![CachePadded::new(sys::array![Slot(AtomicU64::new(VACANT))])],
                 owners: sys::array![AtomicUsize::new(UNOWNED)],
-                ids: CachePadded::new(ids),
+                first_id: sys::advisory::AtomicU64::new(0),
+                id_bound: sys::advisory::AtomicU64::new(0),
                 drawn: CachePadded::new(sys::advisory::AtomicU64::new(0)),
             }
         }
     }
 
     pub(super) fn draw_id(&self) -> BiasId {
-        let Ids { first, bound } = &*self.ids;
         let seed = || (ptr::from_ref(self).addr() as u64 ^ sys::nanos()).wrapping_mul(SCATTER);
-        let start = || (seed() >> (u64::BITS - BiasId::BITS) | 1) * COLUMNS as u64;
-        let _ = first.try_update(Relaxed, Relaxed, |first| (first == 0).then(start));
+        let start = || (seed() >> (u64::BITS - ID_BITS) | 1) * COLUMNS as u64;
+        let _ = self.first_id.try_update(Relaxed, Relaxed, |first| (first == 0).then(start));
         let earlier = self.drawn.fetch_add(1, Relaxed);
         let raise = |bound| (bound <= earlier).then_some(2 * earlier + 1);
-        let _ = bound.try_update(Relaxed, Relaxed, raise);
-        BiasId::from_bits(first.load(Relaxed) + earlier)
+        let _ = self.id_bound.try_update(Relaxed, Relaxed, raise);
+        BiasId((self.first_id.load(Relaxed) + earlier) & ID_MASK | 1 << ID_BITS)
     }
 
     /// Whether this copy of the crate drew `id`. It may be wrongly false unless the drawing is visible.
-    #[inline]
     pub(super) fn has_drawn(&self, id: BiasId) -> bool {
-        let first = self.ids.first.load(Relaxed);
-        first != 0 && id.0.wrapping_sub(first) & BiasId::MASK < self.ids.bound.load(Relaxed)
-    }
-
-    /// The index of this thread's row.
-    #[inline]
-    pub(super) fn own_row(&self) -> usize {
-        let row = ROW.with(Cell::get);
-        if row < ROWS { row } else { self.find_row() }
+        let first = self.first_id.load(Relaxed);
+        first != 0 && id.0.wrapping_sub(first) & ID_MASK < self.id_bound.load(Relaxed)
     }
 
     #[cold]
@@ -163,15 +115,15 @@ impl VisibleReaders {
         row
     }
 
-    #[inline]
     pub(super) fn own_slot(&self, id: BiasId) -> &Slot {
-        &self.rows[self.own_row()][id.column()]
+        let row = ROW.with(Cell::get);
+        &self.rows[if row < ROWS { row } else { self.find_row() }][id.0 as usize % COLUMNS]
     }
 
     /// Every slot in which a read under `id` may be.
     pub(super) fn slots(&self, id: BiasId) -> impl Iterator<Item = &Slot> {
         (self.owners.iter().zip(&self.rows))
             .take_while(|(owner, _)| owner.load(sys::AFTER_FENCING) != UNOWNED)
-            .map(move |(_, row)| &row[id.column()])
+            .map(move |(_, row)| &row[id.0 as usize % COLUMNS])
     }
 }

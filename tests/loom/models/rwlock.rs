@@ -298,7 +298,8 @@ fn a_downgrade_lets_a_waiting_reader_past_a_waiting_writer() {
     check(THREE_THREADS, || {
         let lock = Rc::<RwLock<RawRwLock, Tally>>::default();
         let writing = lock.write();
-        let (reader, writer) = (spawn_sleeper(&lock, read, || ()), spawn(&lock, write));
+        let (reader, writer) =
+            (spawn_sleeper(&lock, read, || ()), spawn_sleeper(&lock, write, || ()));
         let reading = RwLockWriteGuard::downgrade(writing);
         reader.join();
         drop(reading);
