@@ -22,13 +22,14 @@ pub const GROUP: Group = Group { name: "rwlock", title: "The reader-writer lock"
 
 pub const MIXES: [Mix; 5] = [NO_WRITES, PERCENT_1, PERCENT_12, PERCENT_50, PERCENT_12_WORKING];
 
-pub const CONTAINERS: [containers::Load; 7] = [
+pub const CONTAINERS: [containers::Load; 8] = [
     ("hash/0%", "a HashMap, no writes", Contents::Table(0)),
     ("hash/10%", "a HashMap, 10% writes", Contents::Table(10)),
     ("btree/2%", "a BTreeMap, 2% writes", Contents::Tree(2)),
     ("btree/50%", "a BTreeMap, 50% writes", Contents::Tree(50)),
     ("free-list", "a free list of buffers", Contents::FreeList),
     ("objects/2%", "4,096 locked objects, 2% writes", Contents::Objects(2)),
+    ("objects/10%", "4,096 locked objects, 10% writes", Contents::Objects(10)),
     ("objects/50%", "4,096 locked objects, 50% writes", Contents::Objects(50)),
 ];
 

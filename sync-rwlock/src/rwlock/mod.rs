@@ -1,4 +1,7 @@
 //! The reader-writer locks' typed faces, and what they promise.
+//!
+//! Read the algorithm in this order: [`state`], [`lock`], [`queues`], [`waiter`], [`release`], and then [`bias`] with
+//! [`visible_readers`]. [`raw`] and [`lent`] only connect it to its users.
 
 mod bias;
 pub(crate) mod lent;
@@ -19,10 +22,10 @@ pub(crate) use state::Rank;
 
 /// A lock for many readers or one writer, which prefers writers and starves neither side.
 ///
-/// It adds 16 bytes to `T`, never allocates, and does not poison. Without contention a read or a write
-/// takes one atomic instruction. While several threads read and few write, each reader writes only to a
-/// cache line of its own, so reads scale with the cores. `is_locked` and upgradable reads end that for
-/// a while, as frequent writes do.
+/// It adds 16 bytes to `T`, never allocates, and does not poison. Without contention a write takes one
+/// atomic instruction, and a read two. Once reads often overlap, each reader writes only to a
+/// cache line of its own, so reads scale with the cores. A write, an upgradable read or `is_locked`
+/// ends that until they overlap again. A `try_` call never waits, and one that fails keeps nobody out.
 ///
 /// ```
 /// # use sync_rwlock as sync_kit;
@@ -39,18 +42,16 @@ pub(crate) use state::Rank;
 ///
 /// # Fairness
 ///
-/// - A writer that has waited for a few microseconds holds back new readers, and so does an upgrade.
+/// - A writer that waits for readers holds back new ones, and so does an upgrade.
 ///   No writer does so while there is an upgradable guard, which it must wait for anyway.
-/// - Once a reader has waited 0.5 ms, or less if it seldom waits, all waiting readers go in together as
-///   soon as the writer ahead of them is done, before any other writer. A fair unlock lets them in however
-///   briefly they have waited.
-/// - While three or more cores keep spinning for the lock, they take turns to look at it. That can add 0.3 ms
-///   to both of those times.
+/// - Once a reader has slept 0.5 ms, and often sooner, all sleeping readers go in together as
+///   soon as the writer ahead of them is done, before any other writer. A fair unlock or a downgrade lets
+///   them in however briefly they have slept.
 /// - A writer that times out lets no reader past the writers that were ahead of that reader.
-/// - Writers and upgradable readers line up among themselves as for a `Mutex`.
-/// - A free lock is kept for a waiter for 0.25 ms. One that is slower to come, because it is paused or
-///   has a low priority, is passed over by the next thread to ask, and gets longer once that has happened
-///   several times.
+/// - Writers and upgradable readers are woken one at a time. One that has waited 0.5 ms and finds the lock
+///   taken has it handed over by the next release.
+/// - A free lock is kept for a woken waiter for 0.25 ms. One that is slower to come is passed over by the next
+///   thread to ask. Once it has waited 0.5 ms that happens at most six times, and then the lock is kept for 128 ms.
 ///
 /// # Deadlocks
 ///
