@@ -53,6 +53,16 @@ pub fn be_slow_to_wake() {
     assert_eq!(result, 0);
 }
 
+/// From now on the timers of this thread may be very late.
+pub fn slacken_timers() {
+    let slack = std::num::NonZeroU64::new(if cfg!(target_pointer_width = "64") {
+        600_000_000_000
+    } else {
+        2_000_000_000
+    });
+    rustix::thread::set_current_timer_slack(slack).unwrap();
+}
+
 /// Sends a signal whose handler does nothing, and which ends a system call with `EINTR`.
 pub fn interrupt(thread: i32) {
     extern "C" fn ignore(_: i32) {}

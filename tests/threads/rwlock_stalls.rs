@@ -10,10 +10,10 @@ use sync_kit::{
     RwLockUpgradableReadGuard as Upgradable, RwLockWriteGuard,
 };
 
-use crate::support::{SHORT, keep_the_cpu, kernel, spawn_until, wait_for, watched};
+use crate::support::{LONG, SHORT, keep_the_cpu, kernel, spawn_until, wait_for, watched};
 
-/// Runs `round` many times, with the id of a thread that repeats `call`.
-fn beside_a_loop(call: impl Fn() + Sync, mut round: impl FnMut(i32)) {
+/// Runs `main` with the ids of threads that each repeat one of the `calls`.
+fn beside_loops(calls: &[&(dyn Fn() + Sync)], main: impl FnOnce(&[i32])) {
     struct Stop<'a>(&'a AtomicBool);
 
     impl Drop for Stop<'_> {
@@ -22,17 +22,26 @@ fn beside_a_loop(call: impl Fn() + Sync, mut round: impl FnMut(i32)) {
         }
     }
 
-    let is_done = AtomicBool::new(false);
+    let is_done = &AtomicBool::new(false);
     thread::scope(|scope| {
-        let _stop = Stop(&is_done);
-        let repeat = || {
-            while !is_done.load(Relaxed) {
-                call();
-            }
-        };
-        let (_, id) = spawn_until(scope, |_| true, repeat);
-        (0..200).for_each(|_| round(id));
+        let _stop = Stop(is_done);
+        let mut ids = Vec::new();
+        for &call in calls {
+            let repeat = move || {
+                while !is_done.load(Relaxed) {
+                    call();
+                }
+            };
+            ids.push(spawn_until(scope, |_| true, repeat).1);
+            thread::sleep(SHORT / 2);
+        }
+        main(&ids);
     });
+}
+
+/// Runs `round` many times, with the id of a thread that repeats `call`.
+fn beside_a_loop(call: impl Fn() + Sync, mut round: impl FnMut(i32)) {
+    beside_loops(&[&call], |ids| (0..200).for_each(|_| round(ids[0])));
 }
 
 fn a_try_that_fails_is_invisible<R: Raw + Sync>() {
@@ -84,15 +93,21 @@ fn a_downgrade_waits_for_no_other_thread() {
     }
 }
 
+/// Makes a sleeper wake so many times, and find that it starves.
+fn rouse(id: i32, times: usize) {
+    for _ in 0..times {
+        thread::sleep(SHORT / 4);
+        kernel::interrupt(id);
+        thread::sleep(SHORT / 4);
+        wait_for(|| kernel::is_in_futex_wait(id));
+    }
+}
+
 /// A try does not wait, so here no timer can have passed over the waiter.
 fn is_free_at_once<R: Raw + Sync, Held>(lock: &Lock<R, ()>, held: Held, wait: impl Fn() + Sync) {
     thread::scope(|scope| {
         let (_, id) = spawn_until(scope, kernel::is_in_futex_wait, &wait);
-        thread::sleep(SHORT);
-        // It wakes to find that it starves.
-        kernel::interrupt(id);
-        thread::sleep(SHORT);
-        wait_for(|| kernel::is_in_futex_wait(id));
+        rouse(id, 1);
         let _paused = kernel::pause(id);
         drop(held);
         assert!(lock.try_read().is_some());
@@ -116,6 +131,46 @@ fn a_lock_that_becomes_free_is_not_kept_at_all_for_a_paused_writer() {
         a_paused_writer_keeps_no_reader_out::<RawShardedRwLock>();
         let lock = RwLock::new(());
         is_free_at_once(&lock, lock.read(), || drop(Upgradable::upgrade(lock.upgradable_read())));
+    });
+}
+
+/// Starts a waiter that hangs the test if it needs a timer, and has been roused so many `times`.
+fn starve<'scope, T: Send + 'scope>(
+    scope: &'scope thread::Scope<'scope, '_>,
+    times: usize,
+    wait: impl FnOnce() -> T + Send + 'scope,
+) -> (thread::ScopedJoinHandle<'scope, T>, i32) {
+    let (waiter, id) = spawn_until(scope, kernel::is_in_futex_wait, || {
+        kernel::slacken_timers();
+        wait()
+    });
+    rouse(id, times);
+    (waiter, id)
+}
+
+#[test]
+#[cfg_attr(sync_kit_portable, ignore = "as above")]
+fn a_wake_that_finds_other_waiters_does_not_hide_a_paused_one() {
+    watched(|| {
+        let lock = RwLock::new(());
+        let write = || drop(lock.write());
+        thread::scope(|scope| {
+            let writing = lock.write();
+            let ((_, slow), (other, _)) = (starve(scope, 8, write), starve(scope, 1, write));
+            let _paused = kernel::pause(slow);
+            drop(writing);
+            other.join().unwrap();
+        });
+        thread::scope(|scope| {
+            let reading = lock.read();
+            let (_, upgrade) =
+                starve(scope, 1, || drop(Upgradable::upgrade(lock.upgradable_read())));
+            (0..2).for_each(|_| drop(starve(scope, 1, write)));
+            let (reader, _) = starve(scope, 0, || drop(lock.read()));
+            let _paused = kernel::pause(upgrade);
+            drop(reading);
+            reader.join().unwrap();
+        });
     });
 }
 
@@ -172,5 +227,47 @@ fn a_waiter_that_is_slow_to_wake_is_passed_over_at_most_six_times() {
             || lock.try_read(),
             |inside| drop((Upgradable::upgrade(lock.upgradable_read()), inside())),
         );
+    });
+}
+
+fn hold<Guard>(_guard: Guard, span: Duration) {
+    thread::sleep(span);
+}
+
+#[test]
+fn writers_that_keep_giving_up_and_so_rouse_the_others_starve_no_reader() {
+    watched(|| {
+        let lock = &RwLock::new(());
+        let timed = |millis| move || drop(lock.try_write_for(Duration::from_millis(millis)));
+        let (write, read) = (|| hold(lock.write(), SHORT), |_: &[i32]| drop(lock.read()));
+        beside_loops(&[&write, &write, &write, &timed(2), &timed(3), &timed(5)], read);
+        let _reading = lock.try_read().unwrap();
+        let read = |_: &[i32]| assert!(lock.try_read_for(LONG).is_some());
+        beside_loops(&[&timed(2), &timed(3), &timed(70), &timed(90), &timed(110)], read);
+    });
+}
+
+#[test]
+fn an_upgradable_read_that_keeps_giving_up_starves_no_writer() {
+    watched(|| {
+        let lock = RwLock::new(());
+        let read = || hold(lock.read(), SHORT * 2);
+        let hasty = || hold(lock.try_upgradable_read_for(SHORT / 10), SHORT / 20);
+        beside_loops(&[&read, &read, &read, &read, &hasty], |_| drop(lock.write()));
+    });
+}
+
+#[test]
+fn writers_that_signals_keep_rousing_starve_no_other() {
+    watched(|| {
+        let lock = RwLock::new(());
+        let write = || hold(lock.write(), SHORT / 2);
+        beside_loops(&[&write, &write, &write], |ids| {
+            let rouse = || {
+                ids.iter().for_each(|&id| kernel::interrupt(id));
+                thread::sleep(SHORT / 5);
+            };
+            beside_loops(&[&rouse], |_| drop(lock.write()));
+        });
     });
 }

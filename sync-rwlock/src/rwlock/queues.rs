@@ -11,9 +11,10 @@
 //! | part | set by | cleared by | meaning |
 //! | --- | --- | --- | --- |
 //! | `READERS`, `LINE`, `FRONT` | a thread about to sleep in that queue | whoever wakes the queue | somebody may be asleep there |
-//! | `SLOW_READERS`, `SLOW_FRONT` | the same, if its rank is `Slow` | the same; a slow thread that leaves the front | it needs a long hand-off |
-//! | `REST_OF_LINE` | a thread that leaves the line | whoever wakes the line | its wake cleared `LINE`, and others may still be asleep |
-//! | writers | a writer that bars readers | that writer, as it leaves | how many wait; in the child of a `fork`, too many |
+//! | `SLOW_READERS`, `SLOW_FRONT` | the same, if it has been woken in vain six times | the same | it needs a long hand-off |
+//! | `UPGRADER` | an upgrade, with `FRONT` | the same | beside an upgradable hold, nobody else could use a hand-off |
+//! | `REST_OF_LINE` | a thread that has been woken from the line | whoever wakes the line | its wake cleared `LINE`, and others may still be asleep |
+//! | writers | a writer about to sleep | that writer, as it leaves | how many wait; in the child of a `fork`, too many |
 //!
 //! A waker clears a queue's flags and changes its word before it calls the kernel. So a thread that has set a flag
 //! and is not asleep yet is turned back.
@@ -32,8 +33,9 @@ pub(super) const LINE: u32 = 1 << 2;
 pub(super) const REST_OF_LINE: u32 = 1 << 3;
 pub(super) const FRONT: u32 = 1 << 4;
 pub(super) const SLOW_FRONT: u32 = 1 << 5;
-/// The count has 26 bits, and Linux allows 2^22 threads.
-pub(super) const ONE_WRITER: u32 = 1 << 6;
+pub(super) const UPGRADER: u32 = 1 << 6;
+/// The count has 25 bits, and Linux allows 2^22 threads.
+pub(super) const ONE_WRITER: u32 = 1 << 7;
 
 /// `calls` counts the wakes of readers in its upper bits. The lower say in which stretch of `STARVATION` the
 /// readers last had a hand-off.
@@ -46,7 +48,7 @@ const PERIOD: u32 = ONE_CALL - 1;
 pub(super) enum Queue {
     Readers = READERS | SLOW_READERS,
     Line = LINE | REST_OF_LINE,
-    Front = FRONT | SLOW_FRONT,
+    Front = FRONT | SLOW_FRONT | UPGRADER,
 }
 
 /// It is inverted, so that a new lock's zero is not the clock's first period.

@@ -39,7 +39,7 @@ enum Next {
     Nobody,
     Anybody,
     /// Those to whom this release has handed it.
-    Chosen(Grace),
+    Chosen,
 }
 
 impl Lock {
@@ -47,18 +47,13 @@ impl Lock {
     #[cold]
     pub(super) fn release(&self, left: Left, fairness: Fairness, change: &dyn Fn(State) -> State) {
         let (mut state, mut next) = self.change_and_choose(left, fairness, change);
-        // A wake that finds nobody shows that the waiter has left or cannot run. Then the hand-off ends at once, and
-        // since that wake has cleared the queue's flags, the next choice is another.
-        while let Next::Chosen(grace) = next {
-            let woken = self.wake_chosen(state, grace) as u64;
-            let correct = |now: State| match state.has(FOR_READERS) {
-                true => now.awaiting_fewer(MAX_AWAITED.saturating_sub(woken)),
-                false if (now.0 ^ state.0) & HAND_OFF == 0 => now.without(HAND_OFF),
-                false => now,
-            };
-            if woken > 0 && !state.has(FOR_READERS) {
-                break;
-            }
+        // A hand-off lasts until all whom the kernel has woken for it have come. If it found nobody, the waiter has left
+        // or cannot run. Then the hand-off ends here, and since the wake has cleared the queue's flags, the next choice
+        // is another.
+        while next == Next::Chosen {
+            let absent = MAX_AWAITED.saturating_sub(self.wake_chosen(state, fairness) as u64);
+            let kind = state.0 & (FOR_READERS | FOR_WOKEN | FOR_SLOW);
+            let correct = |now: State| now.awaiting_fewer(kind, absent);
             (state, next) = self.change_and_choose(Left::Other, fairness, &correct);
         }
         // Readers that have a hand-off are woken by the thread that has started it, which counts them.
@@ -104,21 +99,27 @@ impl Lock {
         let (has, is_fair) = (|flag| flags & flag != 0, fairness == Fairness::Now);
         let hand = |to, slow| {
             let grace = if is_fair || has(slow) { Grace::Long } else { Grace::Short };
-            (state.handed(to, grace), Next::Chosen(grace))
+            (state.handed(to, grace), Next::Chosen)
         };
         // The lock is still held after a write only if that was downgraded.
-        let must_readers_go = state.has(HELD) || has(SLOW_READERS);
-        let may_readers_go = || !has(SLOW_FRONT) && (is_fair || self.are_readers_due());
-        // Readers have been barred until the last has left, and would come straight back in.
-        let is_line_next = is_fair || left == Left::Other && state.has(BARRED);
+        let are_readers_next =
+            || is_fair || state.has(HELD) || has(SLOW_READERS) || self.are_readers_due();
+        let next_writers = match state.has(UPGRADABLE) {
+            true => UPGRADER,
+            // Barred readers would come straight back in.
+            false if is_fair || left == Left::Other && state.has(BARRED) => {
+                FRONT | Queue::Line as u32
+            }
+            false => FRONT,
+        };
         if state.has(WRITER | HAND_OFF) {
             (state, Next::Nobody)
-        } else if left == Left::Write && has(READERS) && (must_readers_go || may_readers_go()) {
+        } else if left == Left::Write && has(READERS) && are_readers_next() {
             hand(FOR_READERS, SLOW_READERS)
         } else if state.has(if state.bars_readers() { MAX_READERS } else { UPGRADABLE }) {
             // Whoever is next has to wait for those holders, and new readers cannot make that last for ever.
             (state, Next::Nobody)
-        } else if has(FRONT) || has(Queue::Line as u32) && is_line_next && !state.has(UPGRADABLE) {
+        } else if has(next_writers) {
             hand(if has(SLOW_FRONT) { FOR_SLOW } else { FOR_WOKEN }, SLOW_FRONT)
         } else {
             (state.without(state.bar()), Next::Anybody)
@@ -126,16 +127,15 @@ impl Lock {
     }
 
     /// Returns how many of those that the hand-off in `state` is for were asleep.
-    fn wake_chosen(&self, state: State, grace: Grace) -> usize {
+    fn wake_chosen(&self, state: State, fairness: Fairness) -> usize {
         let flags = self.flags.load(Relaxed);
         let woken = match state.0 & (FOR_READERS | FOR_WOKEN) {
             FOR_READERS => self.wake(Queue::Readers),
             FOR_WOKEN => self.wake_writer(state),
-            _ if flags & SLOW_FRONT != 0 => self.wake(Queue::Front),
-            _ => return 0,
+            _ => self.wake(Queue::Front),
         };
-        // A waiter that must not be passed over may only be awake for a moment, because its timer has fired.
-        if woken == 0 && grace == Grace::Long && flags & (READERS | LINE | FRONT) != 0 {
+        // The waiter of a fair unlock may only be awake for a moment, because its timer has fired.
+        if woken == 0 && fairness == Fairness::Now && flags & (READERS | LINE | FRONT) != 0 {
             let has_come = |now: State| !now.has(HAND_OFF) || now.readers() > state.readers();
             grace::await_answer(|| has_come(self.load(Relaxed)));
         }

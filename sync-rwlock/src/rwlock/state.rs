@@ -7,8 +7,8 @@
 //! | `UPGRADABLE` | an upgradable reader | its holder | held for reading, and not counted above |
 //! | `BARRED` | a waiting writer | the last waiting writer as it leaves; a release that leaves the lock to anybody | new readers wait, unless the lock is `UPGRADABLE` |
 //! | `UPGRADING` | a waiting upgrade | that upgrade; such a release | new readers wait |
-//! | a hand-off, `FOR_`somebody, with its deadline | a release | whoever it is for; anybody, once it has expired | writers, upgradable readers and upgrades that it is not for must wait; it keeps no reader out |
-//! | awaited readers | a release, with the hand-off | each woken reader | how many must still come before that hand-off ends |
+//! | a hand-off, `FOR_`somebody, with its deadline | a release | a writer or upgradable reader that takes it; the last awaited thread; anybody, once it has expired | writers, upgradable readers and upgrades that it is not for must wait; it keeps no reader out |
+//! | awaited | a release, with the hand-off | each thread that was woken for it, once it has tried to enter | how many have yet to come |
 //! | `WATCHED` | a thread about to sleep on this word | whoever wakes it | the wake changes the word, so the kernel turns a late sleeper back |
 //! | overlaps | a reader that finds another | a writer; the start of a bias | how often reads have overlapped since the last write |
 //! | `BIASED` | a reader | a revocation | all other bits mean what [`bias`](super::bias) says |
@@ -42,7 +42,7 @@ const STAMP_SHIFT: u32 = 40;
 type HandOffStamp = Stamp<13>;
 const ONE_AWAITED: u64 = 1 << 53;
 pub(super) const MAX_AWAITED: u64 = (1 << 10) - 1;
-/// Whom it is for, its deadline and the awaited readers.
+/// Whom it is for, its deadline and the awaited threads.
 pub(super) const HAND_OFF: u64 = BIASED - FOR_READERS;
 pub(super) const BIASED: u64 = 1 << 63;
 
@@ -51,7 +51,7 @@ pub(super) const BIASED: u64 = 1 << 63;
 #[repr(u64)]
 pub(crate) enum Rank {
     Newcomer = 0,
-    /// It has slept, and been woken.
+    /// Its sleep has been ended by a wake or, unless it is a reader, by a signal.
     Woken = FOR_WOKEN,
     /// It has been woken in vain so often that it is evidently slow to run.
     Slow = FOR_WOKEN | FOR_SLOW,
@@ -100,11 +100,13 @@ impl State {
                 || self.has(FOR_READERS) && (has_slept || !self.has_expired())
         };
         let is_open = !self.has(UPGRADABLE) && (!self.has(HAND_OFF) || self.has(rank as u64));
+        // An upgradable hold suspends the bar, so one that began while the readers drain would let new ones in for ever.
+        let may_pass_writer = !is_read || self.has(HAND_OFF);
         match mode {
             _ if self.has(WRITER | BIASED) => false,
             Mode::Shared => admits_reader(has_slept),
             Mode::Recursive => admits_reader(true),
-            Mode::Upgradable => is_open && (has_slept || !self.has(BARRED)),
+            Mode::Upgradable => is_open && (!self.has(BARRED) || has_slept && may_pass_writer),
             Mode::Exclusive => is_open && !is_read,
             Mode::Upgrade => !is_read && !self.has(FOR_READERS),
         }
@@ -126,17 +128,17 @@ impl State {
         !self.has(WRITER | BIASED) && (is_barred_in_vain || self.has_expired())
     }
 
-    /// Starts a hand-off `to` somebody. Until the wake has told how many readers there are, it awaits [`MAX_AWAITED`].
+    /// Starts a hand-off `to` somebody. Until the wake has told how many threads it is for, it awaits [`MAX_AWAITED`].
     pub(super) fn handed(self, to: u64, grace: Grace) -> Self {
         let stamp = u64::from(HandOffStamp::now(grace).to_bits());
         self.with(to | stamp << STAMP_SHIFT | (MAX_AWAITED * ONE_AWAITED))
     }
 
-    /// Lowers the count of awaited readers, and ends their hand-off at zero.
-    pub(super) fn awaiting_fewer(self, readers: u64) -> Self {
-        match self.has(FOR_READERS) {
-            true if self.0 / ONE_AWAITED <= readers => self.without(HAND_OFF),
-            true => Self(self.0 - readers * ONE_AWAITED),
+    /// Lowers the count of awaited threads, if the hand-off is one of those `kinds`, and ends it at zero.
+    pub(super) fn awaiting_fewer(self, kinds: u64, threads: u64) -> Self {
+        match self.has(kinds) {
+            true if self.0 / ONE_AWAITED <= threads => self.without(HAND_OFF),
+            true => Self(self.0 - threads * ONE_AWAITED),
             false => self,
         }
     }

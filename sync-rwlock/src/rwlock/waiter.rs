@@ -1,10 +1,10 @@
 //! What a thread does when it cannot have the rwlock at once: spin, sleep, and try again.
 //!
-//! It holds nothing while it waits. All that it leaves in the lock is a flag, a bar and a count, and other threads
+//! It holds nothing while it sleeps. All that it leaves in the lock is a flag, a bar and a count, and other threads
 //! can go on without it if it is paused, or does not exist in the child of a `fork`.
 
 use std::mem;
-use std::sync::atomic::Ordering::{Acquire, Relaxed};
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 
 use sync_raw::internal::hooks::Mode;
 use sync_raw::internal::wait::futex::{Recheck, Waited};
@@ -26,13 +26,13 @@ pub(crate) struct Waiter<'a> {
     /// It is set at the first sleep.
     starves_at: Deadline,
     rank: Rank,
-    /// How often it has been woken since it began to starve.
+    /// How often its sleep has been ended, other than by its own timer, since it began to starve.
     wakes: u32,
     /// The bit by which it holds back readers, or zero.
     bar: u64,
-    /// Every flag that it has set, and `ONE_WRITER` if it is in that count.
+    /// Every flag that it has set or owes, and `ONE_WRITER` if it is in that count.
     flagged: u32,
-    /// What it read from the lock's `calls` when it came, or was last woken.
+    /// What it read from the lock's `calls` when it came or, if it is a reader, was last woken.
     calls: u32,
     holds: bool,
     recheck: Recheck,
@@ -93,11 +93,11 @@ impl<'a> Waiter<'a> {
             }
             self.join_writers();
             poll.inspect(|poll| poll());
-            let waited = self.sleep(poll.is_some());
+            let awaited_by = self.sleep(poll.is_some());
             self.holds = lock.enter(mode, self.rank);
-            // A hand-off to readers lasts until all that the kernel has woken have come.
-            if waited == Waited::Woken && self.flagged & READERS != 0 {
-                lock.release(Left::Other, Fairness::Eventual, &|state| state.awaiting_fewer(1));
+            if awaited_by != 0 {
+                let come = |state: State| state.awaiting_fewer(awaited_by, 1);
+                lock.release(Left::Other, Fairness::Eventual, &come);
             }
         }
         self.holds
@@ -115,27 +115,24 @@ impl<'a> Waiter<'a> {
 
     /// Counts a writer that is about to sleep, so that its bar stays when another gives up.
     ///
-    /// One that may give up itself first leaves sleeping readers to the writers that are there already. Otherwise such
-    /// writers could keep readers out for ever by taking over from each other.
+    /// One that may give up itself first leaves sleeping readers to the writers that are there already, until those
+    /// readers have been woken. Otherwise such writers could keep readers out for ever by taking over from each other.
     fn join_writers(&mut self) {
-        if self.bar == BARRED && self.flagged < ONE_WRITER {
-            let may_defer = self.deadline != Deadline::NEVER && self.rank != Rank::Slow;
-            let defers = |flags| {
-                may_defer && flags >= ONE_WRITER && flags & READERS != 0 && self.lock.has(BARRED)
-            };
-            let count = |flags| (!defers(flags)).then_some(flags + ONE_WRITER);
-            self.flagged |=
-                self.lock.flags.try_update(Relaxed, Relaxed, count).map_or(0, |_| ONE_WRITER);
+        let Lock { flags, calls, .. } = self.lock;
+        let defers = |seen| {
+            (seen >= ONE_WRITER && seen & READERS != 0)
+                && (self.deadline != Deadline::NEVER && calls.load(Relaxed) == self.calls)
+        };
+        if self.bar == BARRED && self.flagged < ONE_WRITER && !defers(flags.load(Relaxed)) {
+            flags.fetch_add(ONE_WRITER, Relaxed);
+            self.flagged |= ONE_WRITER;
         }
     }
 
     /// The state in which this thread can sleep, or `None` if it has something else to do.
     fn asleep_in(&self, state: State, mark: u64) -> Option<State> {
-        // If readers have come in before a writer could take its hand-off, its bar takes the place of that.
-        let is_useless =
-            self.bar == BARRED && state.has(self.rank as u64) && !state.has(UPGRADABLE);
         (!state.has(BIASED) && !state.admits(self.mode, self.rank))
-            .then(|| state.without(if is_useless { HAND_OFF } else { 0 }).with(self.bar | mark))
+            .then(|| state.with(self.bar | mark))
     }
 
     /// Sets its bar and a further `mark`, unless it can enter.
@@ -147,20 +144,22 @@ impl<'a> Waiter<'a> {
         let _ = self.lock.try_update(Relaxed, change);
     }
 
-    fn sleep(&mut self, must_poll: bool) -> Waited {
+    /// Returns the kinds of hand-off that may have counted this thread among those that they await.
+    fn sleep(&mut self, must_poll: bool) -> u64 {
         self.starves_at = self.starves_at.min(Deadline::after(times::STARVATION));
         let (lock, is_slow) = (self.lock, Grace::after(self.wakes) == Grace::Long);
         let (queue, flag, slow_flag) = match self.mode {
             Mode::Shared | Mode::Recursive => (Queue::Readers, READERS, SLOW_READERS),
             Mode::Exclusive | Mode::Upgradable if self.wakes == 0 => (Queue::Line, LINE, 0),
-            _ => (Queue::Front, FRONT, SLOW_FRONT),
+            Mode::Exclusive | Mode::Upgradable => (Queue::Front, FRONT, SLOW_FRONT),
+            Mode::Upgrade => (Queue::Front, FRONT | UPGRADER, SLOW_FRONT),
         };
         if is_slow && queue == Queue::Front {
             self.rank = Rank::Slow;
         }
         let mark = if queue == Queue::Front { WATCHED } else { 0 };
         self.announce(mark);
-        let flags = flag | if is_slow { slow_flag } else { 0 } | self.rest_of_line();
+        let flags = flag | if is_slow { slow_flag } else { 0 } | self.flagged & REST_OF_LINE;
         self.flagged |= flags;
         // This thread sets its flags and then reads the state. A release changes the state and then reads the flags. So
         // one of the two sees the other. Release orders the reading of `calls` before the wake that raises it.
@@ -169,7 +168,7 @@ impl<'a> Waiter<'a> {
         let state = lock.load(sys::AFTER_FENCING);
         let may_sleep = self.asleep_in(state, mark) == Some(state) && !state.is_stalled();
         let Some(until) = state.hand_off_deadline().filter(|_| may_sleep) else {
-            return Waited::Interrupted;
+            return 0;
         };
         // Only the release of a write can overlook a flag.
         let (until, mut untimed) = (until.min(self.deadline), Recheck::NONE);
@@ -179,28 +178,29 @@ impl<'a> Waiter<'a> {
             Queue::Line => lock.flags.wait_rechecking(flags, until, recheck),
             Queue::Front => lock.state.wait(state.0, until, recheck),
         });
-        self.note_wake(queue, waited);
-        waited
+        self.note_wake(queue, waited)
     }
 
-    fn note_wake(&mut self, queue: Queue, waited: Waited) {
-        let mut is_woken = waited != Waited::TimedOut;
-        self.rank = self.rank.max(Rank::Woken);
-        if queue == Queue::Readers {
-            // A reader that only a signal or its timer has roused must not pass a waiting writer. A futex orders no
-            // memory, so this is an exchange, which cannot read a stale value.
-            let calls = self.lock.calls.fetch_add(0, Acquire);
-            is_woken = mem::replace(&mut self.calls, calls) != calls;
-            self.rank = if is_woken { Rank::Woken } else { Rank::Newcomer };
-        }
+    fn note_wake(&mut self, queue: Queue, waited: Waited) -> u64 {
+        let (word, awaited_by, owed) = match queue {
+            Queue::Readers => (&self.lock.calls, FOR_READERS, 0),
+            Queue::Line => (&self.lock.flags, FOR_WOKEN, REST_OF_LINE),
+            Queue::Front => (&self.lock.flags, FOR_WOKEN | FOR_SLOW, 0),
+        };
+        // A futex orders no memory. This exchange follows the waker's, and so shows its hand-off.
+        let now = word.fetch_add(0, Acquire);
+        let is_woken = match queue {
+            // A reader that only a signal has roused must not pass a waiting writer.
+            Queue::Readers => mem::replace(&mut self.calls, now) != now,
+            Queue::Line | Queue::Front => waited != Waited::TimedOut,
+        };
+        self.rank = if is_woken { self.rank.max(Rank::Woken) } else { Rank::Newcomer };
         if is_woken {
             self.recheck = Recheck::ARMED;
             self.wakes += u32::from(self.starves_at.has_passed());
         }
-    }
-
-    fn rest_of_line(&self) -> u32 {
-        if self.flagged & LINE == 0 { 0 } else { REST_OF_LINE }
+        self.flagged |= if waited == Waited::Woken { owed } else { 0 };
+        if waited == Waited::Woken { awaited_by } else { 0 }
     }
 }
 
@@ -209,22 +209,22 @@ impl Drop for Waiter<'_> {
         if self.flagged & (LINE | FRONT | ONE_WRITER) == 0 && (self.holds || self.bar == 0) {
             return;
         }
-        let counted = self.flagged & ONE_WRITER;
-        let leave = |flags| (flags - counted) & !(self.flagged & SLOW_FRONT) | self.rest_of_line();
-        let has_company = leave(self.lock.flags.update(Acquire, Relaxed, leave)) >= ONE_WRITER;
+        let leave = |flags| (flags - (self.flagged & ONE_WRITER)) | self.flagged & REST_OF_LINE;
+        // Release shows its bar to the writer that leaves last.
+        let has_company = leave(self.lock.flags.update(AcqRel, Relaxed, leave)) >= ONE_WRITER;
+        // A writer's own unlock does this for it.
         if !self.holds || self.bar == 0 {
             let bar = if self.bar == BARRED && has_company { 0 } else { self.bar };
-            let rank = if self.bar == UPGRADING { Rank::Slow } else { self.rank };
-            self.lock.release(Left::Other, Fairness::Eventual, &|state| {
-                let is_declined = !self.holds && state.has(rank as u64);
-                state.without(bar | if is_declined { HAND_OFF } else { 0 })
-            });
+            self.lock.release(Left::Other, Fairness::Eventual, &|state| state.without(bar));
         }
         // Others may sleep without a timer on a flag that this thread has set, and that a writer can overlook.
-        for (flag, queue) in [(LINE, Queue::Line), (FRONT, Queue::Front)] {
-            if !self.holds && self.flagged & flag != 0 {
-                self.lock.wake(queue);
-            }
+        if !self.holds && self.flagged & FRONT != 0 {
+            self.lock.wake(Queue::Front);
+        }
+        // The same holds for the line. Nor may threads that signals send to the front keep it waiting for ever.
+        let has_jumped = self.flagged & (FRONT | REST_OF_LINE) == FRONT;
+        if self.flagged & LINE != 0 && (!self.holds || has_jumped) {
+            self.lock.wake(Queue::Line);
         }
     }
 }

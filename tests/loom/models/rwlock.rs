@@ -297,12 +297,13 @@ fn a_write_that_is_tried_in_vain_keeps_nobody_out() {
 fn a_downgrade_lets_a_waiting_reader_past_a_waiting_writer() {
     check(THREE_THREADS, || {
         let lock = Rc::<RwLock<RawRwLock, Tally>>::default();
-        let writing = lock.write();
-        let (reader, writer) =
-            (spawn_sleeper(&lock, read, || ()), spawn_sleeper(&lock, write, || ()));
+        let (writing, (resume, resumed)) = (lock.write(), mpsc::channel());
+        let writer = spawn_sleeper(&lock, write, move || resumed.recv().unwrap());
+        let reader = spawn_sleeper(&lock, read, || ());
         let reading = RwLockWriteGuard::downgrade(writing);
         reader.join();
         drop(reading);
+        resume.send(()).unwrap();
         assert_settled(&lock, writer.join());
     });
 }
