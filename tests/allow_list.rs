@@ -117,3 +117,21 @@ fn no_call_is_made_that_stds_locks_do_not_make() {
         assert_eq!((unbounded.len(), map.remove(&()).is_some()), (10 * THREADS, true));
     });
 }
+
+#[test]
+fn a_downgrade_never_yields_to_a_thread_that_tries_the_lock() {
+    watched(|| {
+        let lock = RwLock::new(());
+        on_threads(2, |index| {
+            let mut calls = CALLS.to_vec();
+            calls.retain(|&call| call != libc::SYS_sched_yield);
+            kernel::allow_only(&calls);
+            for _ in 0..500_000 {
+                match index {
+                    0 => drop(lock.try_upgradable_read()),
+                    _ => drop(lock.try_write().map(RwLockWriteGuard::downgrade_to_upgradable)),
+                }
+            }
+        });
+    });
+}

@@ -7,7 +7,7 @@ use std::time::Duration;
 use lock_api::{RawRwLock as Raw, RwLock as Lock};
 use sync_kit::{
     RawRwLock, RawRwLockRecursive, RawShardedRwLock, RwLock,
-    RwLockUpgradableReadGuard as Upgradable, RwLockWriteGuard,
+    RwLockUpgradableReadGuard as Upgradable,
 };
 
 use crate::support::{LONG, SHORT, keep_the_cpu, kernel, spawn_until, wait_for, watched};
@@ -39,58 +39,38 @@ fn beside_loops(calls: &[&(dyn Fn() + Sync)], main: impl FnOnce(&[i32])) {
     });
 }
 
-/// Runs `round` many times, with the id of a thread that repeats `call`.
-fn beside_a_loop(call: impl Fn() + Sync, mut round: impl FnMut(i32)) {
-    beside_loops(&[&call], |ids| (0..200).for_each(|_| round(ids[0])));
-}
-
 fn a_try_that_fails_is_invisible<R: Raw + Sync>() {
     let lock = Lock::<R, _>::new(());
-    let mut kept = lock.try_read();
-    beside_a_loop(
-        || assert!(lock.try_write().is_none()),
-        |id| {
-            (0..500).for_each(|_| assert!(lock.try_read().is_some()));
-            let _paused = kernel::pause(id);
-            assert!(lock.try_read().is_some());
+    let (mut kept, try_write) = (lock.try_read(), || assert!(lock.try_write().is_none()));
+    let try_read = || assert!(lock.try_read().is_some());
+    beside_loops(&[&try_write, &try_read], |_| {
+        for _ in 0..200_000 {
+            kept = Some(lock.try_read().unwrap());
+        }
+    });
+    beside_loops(&[&try_write], |ids| {
+        for _ in 0..200 {
+            (0..500).for_each(|_| try_read());
+            let _paused = kernel::pause(ids[0]);
+            try_read();
             kept = None;
             assert!(lock.try_write().is_some());
             // The guard for the next round is in a slot, where there are slots.
             (0..20).for_each(|_| drop([lock.try_read(), lock.try_read()]));
             kept = lock.try_read();
-        },
-    );
+        }
+    });
 }
 
-/// The diagnostics have locks of their own, which a paused thread may hold.
-const CAN_PAUSE_ANYWHERE: bool =
-    !cfg!(any(feature = "deadlock_detection", feature = "lock_order", feature = "profile"));
-
 #[test]
+#[cfg_attr(
+    any(feature = "deadlock_detection", feature = "lock_order", feature = "profile"),
+    ignore = "the diagnostics have locks of their own, which a paused thread may hold"
+)]
 fn a_write_that_is_tried_in_vain_keeps_nobody_out_even_if_it_is_paused() {
-    if CAN_PAUSE_ANYWHERE {
-        watched(a_try_that_fails_is_invisible::<RawRwLock>);
-        watched(a_try_that_fails_is_invisible::<RawRwLockRecursive>);
-        watched(a_try_that_fails_is_invisible::<RawShardedRwLock>);
-    }
-}
-
-#[test]
-fn a_downgrade_waits_for_no_other_thread() {
-    let lock = RwLock::new(());
-    let downgrade = move || {
-        beside_a_loop(
-            || drop(lock.try_upgradable_read()),
-            |id| {
-                let writing = lock.write();
-                let _paused = kernel::pause(id);
-                drop(RwLockWriteGuard::downgrade_to_upgradable(writing));
-            },
-        );
-    };
-    if CAN_PAUSE_ANYWHERE {
-        watched(downgrade);
-    }
+    watched(a_try_that_fails_is_invisible::<RawRwLock>);
+    watched(a_try_that_fails_is_invisible::<RawRwLockRecursive>);
+    watched(a_try_that_fails_is_invisible::<RawShardedRwLock>);
 }
 
 /// Makes a sleeper wake so many times, and find that it starves.
@@ -239,11 +219,14 @@ fn writers_that_keep_giving_up_and_so_rouse_the_others_starve_no_reader() {
     watched(|| {
         let lock = &RwLock::new(());
         let timed = |millis| move || drop(lock.try_write_for(Duration::from_millis(millis)));
-        let (write, read) = (|| hold(lock.write(), SHORT), |_: &[i32]| drop(lock.read()));
-        beside_loops(&[&write, &write, &write, &timed(2), &timed(3), &timed(5)], read);
-        let _reading = lock.try_read().unwrap();
-        let read = |_: &[i32]| assert!(lock.try_read_for(LONG).is_some());
-        beside_loops(&[&timed(2), &timed(3), &timed(70), &timed(90), &timed(110)], read);
+        let write = || hold(lock.write(), SHORT);
+        let read = |_: &[i32]| {
+            thread::sleep(SHORT * 15);
+            assert!(lock.try_read_for(LONG).is_some());
+        };
+        beside_loops(&[&write, &write, &write, &timed(2), &timed(3)], read);
+        let (_reading, long) = (lock.try_read().unwrap(), timed(90));
+        beside_loops(&[&long, &timed(2), &timed(3), &long, &timed(3), &timed(2), &long], read);
     });
 }
 
