@@ -24,6 +24,8 @@ const BUSY: i8 = 4;
 const LOSSES: u8 = 3;
 /// Each look at an rwlock comes after so many times the wait so far. With 2, a hash map with 10% writes ran a fifth slower.
 const BACK_OFF_GROWTH: u32 = 4;
+/// In a crowd around an rwlock a thread looks so many times before it sleeps, since sleepers soon form a convoy.
+const SLOTS: u8 = 3;
 
 /// How a thread goes for a lock that it has found taken.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -49,9 +51,13 @@ pub fn for_lock(deadline: Deadline, mut attempt: impl FnMut() -> bool) -> bool {
 
 /// Spins with exponential back-off, and never yields. It is for an rwlock, whose holders each write to its cache line, and
 /// which keeps no count from which a waiter could see how busy it is.
-pub fn backing_off(deadline: Deadline, mut attempt: impl FnMut() -> bool) -> bool {
+pub fn backing_off(crowd: Crowd, deadline: Deadline, mut attempt: impl FnMut() -> bool) -> bool {
     if sys::spins_once() {
         return attempt();
+    }
+    let is_crowded = sys::CAN_SPIN && (crowd.has_gathered() || !crowd.admits_spinner());
+    if is_crowded && crowd.in_slots(SLOTS, deadline, || spin_batch(&mut attempt)) {
+        return true;
     }
     Account::try_on(&ACCOUNT, LOCK_SLEEP, || {
         let start = sys::now();

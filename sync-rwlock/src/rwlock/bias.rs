@@ -6,6 +6,7 @@
 //! | --- | --- | --- |
 //! | id | the reader that starts the bias | what readers put in their slots of the [table](super::visible_readers) |
 //! | balance | readers that find their slot taken; a revocation | the reads that are in no slot, plus `BALANCE_ZERO` |
+//! | `WANTED` | a waiting writer, with `REVOKING` | new readers spin before they help, and the revocation ends in `BARRED` |
 //! | `REVOKING` | whoever wants anything but a read | no new claim of a slot counts |
 //!
 //! A reader claims its slot, and then checks that the bias is still on. A revocation sets `REVOKING`, and then scans
@@ -17,7 +18,7 @@
 //! that it did not look at.
 
 use std::cell::Cell;
-use std::sync::atomic::Ordering::{AcqRel, Relaxed, Release, SeqCst};
+use std::sync::atomic::Ordering::{AcqRel, Relaxed, SeqCst};
 
 use sync_raw::internal::hooks::Mode;
 use sync_raw::internal::sys;
@@ -28,12 +29,13 @@ use super::release::Fairness;
 use super::state::*;
 use super::visible_readers::{BiasId, ID_BITS, ROWS, VISIBLE_READERS};
 
-const BALANCE: u64 = (1 << 15) - 1;
+const BALANCE: u64 = (1 << 14) - 1;
 /// Below it there is room for a read in every row.
 const BALANCE_ZERO: u64 = 1 << 9;
 /// Readers raise the balance no further, which leaves room for revocations.
-const CROWDED: u64 = 1 << 14;
-const REVOKING: u64 = BALANCE + 1;
+const CROWDED: u64 = 1 << 13;
+const WANTED: u64 = BALANCE + 1;
+const REVOKING: u64 = WANTED << 1;
 const ID_SHIFT: u32 = REVOKING.ilog2() + 1;
 const _: () = assert!(ID_SHIFT + ID_BITS == BIASED.ilog2() && (ROWS as u64) < BALANCE_ZERO);
 
@@ -51,6 +53,8 @@ sys::thread_local! {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Revocation {
     Always,
+    /// For a waiting writer. With many cores, readers that all helped at once would jam the cache line.
+    Barring,
     /// For a try, which must not count a reader: if it were paused then, that read would seem to go on.
     IfUnread,
 }
@@ -66,56 +70,59 @@ fn id(state: State) -> BiasId {
     BiasId(state.0 >> ID_SHIFT)
 }
 
-/// Whether only the balance differs.
+/// Whether only the balance and `WANTED` differ.
 fn is_same_bias(state: State, earlier: State) -> bool {
-    state.0 ^ earlier.0 <= BALANCE
+    state.0 ^ earlier.0 < REVOKING
+}
+
+/// Whether a waiting writer is revoking a bias.
+#[inline]
+pub(super) fn is_barred(state: State) -> bool {
+    state.has(BIASED) && state.has(WANTED)
+}
+
+/// Whether it is biased, and by this copy of the crate.
+fn is_own(state: State) -> bool {
+    state.has(BIASED) && VISIBLE_READERS.has_drawn(id(state))
 }
 
 /// Whether a reader may count itself in the balance. If not, it revokes the bias.
 pub(super) fn has_room(state: State) -> bool {
-    state.0 & BALANCE < CROWDED && !(state.has(REVOKING) && VISIBLE_READERS.has_drawn(id(state)))
+    state.0 & BALANCE < CROWDED && !(state.has(REVOKING) && is_own(state))
 }
 
 impl Lock {
-    /// For a reader that has `seen` a state that is not [`ORDINARY`], with Acquire. Returns whether it now holds the
-    /// lock through its slot.
-    #[inline(never)]
-    pub(super) fn read_with_bias(&self, seen: State) -> bool {
-        if !seen.has(BIASED) {
-            self.start_bias();
+    /// For a reader that has `seen` a state, with Acquire. It starts the bias if it is time for that, and returns
+    /// whether it now holds the lock through its slot.
+    #[inline]
+    pub(super) fn read_with_bias(&self, seen: &mut State) -> bool {
+        // The state must have nothing that the bias would overwrite.
+        while seen.without(ORDINARY).0 == ENOUGH {
+            // While a writer waits, which would only have to revoke it, the overlaps are counted anew instead.
+            let is_wanted = self.flags.load(Relaxed) < ONE_WRITER;
+            let bias =
+                if is_wanted { VISIBLE_READERS.draw_id().0 << ID_SHIFT | BALANCE_ZERO } else { 0 };
+            // The exchange releases too, which shows that the id has been drawn.
+            let new = State(bias + seen.readers());
+            *seen = self.exchange(*seen, new).err().unwrap_or(new);
+        }
+        if !is_own(*seen) || seen.has(REVOKING) {
             return false;
         }
         let _ = EXPECTED_FOR.try_with(|reads| reads.set(u8::MAX));
-        if seen.has(REVOKING) || !VISIBLE_READERS.has_drawn(id(seen)) {
-            return false;
-        }
-        let slot = VISIBLE_READERS.own_slot(id(seen));
+        let (id, slot) = (id(*seen), VISIBLE_READERS.own_slot(id(*seen)));
         // If another thread has emptied the slot meanwhile, it has left a read in the balance, which is now this one.
-        slot.claim(id(seen)) && (is_same_bias(self.load(SeqCst), seen) || !slot.vacate(id(seen)))
-    }
-
-    /// While a writer waits, which would only have to revoke it, the overlaps are counted anew instead.
-    #[cold]
-    fn start_bias(&self) {
-        let start = |state: State| {
-            // The state must have nothing that the bias would overwrite.
-            let is_ripe = state.without(ORDINARY).0 == ENOUGH;
-            let bias = || VISIBLE_READERS.draw_id().0 << ID_SHIFT | BALANCE_ZERO;
-            let is_wanted = || self.flags.load(Relaxed) < ONE_WRITER;
-            is_ripe.then(|| State(state.readers() + if is_wanted() { bias() } else { 0 }))
-        };
-        // Release shows that the id has been drawn.
-        let _ = self.try_update(Release, start);
+        slot.claim(id) && (is_same_bias(self.load(SeqCst), *seen) || !slot.vacate(id))
     }
 
     /// Returns whether this thread's slot had a read of the lock.
-    #[inline]
+    #[inline(never)]
     pub(super) fn end_read_in_slot(&self) -> bool {
         let seen = self.load(Relaxed);
         if !seen.has(BIASED) {
             let _ = EXPECTED_FOR.try_with(|reads| reads.set(reads.get().saturating_sub(1)));
         }
-        seen.has(BIASED) && vacate_own_slot(seen)
+        seen.has(BIASED) && VISIBLE_READERS.own_slot(id(seen)).vacate(id(seen))
     }
 
     /// Ends the bias, if there is one. Returns false if it has given that up because the lock is being read.
@@ -124,12 +131,10 @@ impl Lock {
     ///
     /// If the bias is that of another copy of this crate, whose readers cannot be found. It changes nothing then.
     pub(super) fn revoke(&self, revocation: Revocation) -> bool {
-        let mark = |state: State| {
-            (state.has(BIASED) && VISIBLE_READERS.has_drawn(id(state)))
-                .then(|| state.with(REVOKING))
-        };
+        let marks = if revocation == Revocation::Barring { REVOKING | WANTED } else { REVOKING };
+        let mark = |state: State| is_own(state).then(|| state.with(marks));
         let marked = match self.try_update(sys::FENCING, mark) {
-            Ok(state) => state.with(REVOKING),
+            Ok(state) => state.with(marks),
             Err(state) if state.has(BIASED) => std::panic::panic_any(FOREIGN_BIAS),
             Err(_) => return true,
         };
@@ -137,29 +142,25 @@ impl Lock {
         for slot in VISIBLE_READERS.slots(id(marked)).filter(|slot| slot.holds(id(marked))) {
             // With the balance below zero, the read in this slot may have ended.
             let count = |state: State| {
-                let limit = if revocation == Revocation::Always { BALANCE } else { BALANCE_ZERO };
+                let limit = if revocation == Revocation::IfUnread { BALANCE_ZERO } else { BALANCE };
                 (is_same_bias(state, marked) && state.0 & BALANCE < limit)
                     .then(|| state.entered(Mode::Shared))
             };
             // A read is counted before it leaves its slot, so that it is never out of sight.
             if let Err(state) = self.try_update(Relaxed, count) {
-                return !is_same_bias(state, marked) || revocation == Revocation::Always;
+                return !is_same_bias(state, marked) || revocation != Revocation::IfUnread;
             } else if !slot.vacate(id(marked)) {
                 self.end_counted_read(Fairness::Eventual);
             }
         }
         let unbias = |state: State| {
-            is_same_bias(state, marked).then(|| State((state.0 & BALANCE) - BALANCE_ZERO))
+            let bar = if state.has(WANTED) { BARRED } else { 0 };
+            is_same_bias(state, marked).then(|| State((state.0 & BALANCE) - BALANCE_ZERO + bar))
         };
         // Release passes on the reads that ended in slots.
         let _ = self.try_update(AcqRel, unbias);
         true
     }
-}
-
-#[inline(never)]
-fn vacate_own_slot(state: State) -> bool {
-    VISIBLE_READERS.own_slot(id(state)).vacate(id(state))
 }
 
 const FOREIGN_BIAS: &str = "this RwLock is shared with another copy of sync-kit, as in a plugin, whose \

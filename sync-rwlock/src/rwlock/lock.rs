@@ -57,8 +57,10 @@ impl Lock {
     pub(crate) fn attempt(&self, mode: Mode) -> bool {
         match mode {
             Mode::Shared | Mode::Recursive => self.attempt_read(mode),
-            Mode::Exclusive if self.exchange_to_enter(State(0), State(WRITER)).is_ok() => true,
-            _ => self.enter(mode, Rank::Newcomer),
+            // A writer that would wait ends a bias as a waiter, which bars readers.
+            Mode::Exclusive => (self.exchange(State(0), State(WRITER)).err())
+                .is_none_or(|seen| !seen.has(BIASED) && self.enter(mode, Rank::Newcomer)),
+            Mode::Upgradable | Mode::Upgrade => self.enter(mode, Rank::Newcomer),
         }
     }
 
@@ -72,23 +74,24 @@ impl Lock {
         while !seen.has(!bias::ORDINARY) {
             // With a branch here, another reader would often take the line between the load and the exchange.
             let overlap = u64::from(seen.readers() != 0) * ONE_OVERLAP;
-            match self.exchange_to_enter(seen, State(seen.0 + ONE_READER + overlap)) {
+            match self.exchange(seen, State(seen.0 + ONE_READER + overlap)) {
                 Ok(()) => return true,
                 Err(newer) => seen = newer,
             }
         }
-        self.read_with_bias(seen) || self.enter(mode, Rank::Newcomer)
+        !bias::is_barred(seen) && self.enter(mode, Rank::Newcomer)
     }
 
+    /// Returns the state that it has found instead, if any.
     #[inline]
-    fn exchange_to_enter(&self, seen: State, held: State) -> Result<(), State> {
+    pub(super) fn exchange(&self, seen: State, new: State) -> Result<(), State> {
         // A thread that went to sleep before a writer came has no timer. The fence shows its flag to `end_write`.
-        self.state.compare_exchange(seen.0, held.0, sys::FENCING, Acquire).map_err(State)?;
+        self.state.compare_exchange(seen.0, new.0, sys::FENCING, Acquire).map_err(State)?;
         sys::implied_fence();
         Ok(())
     }
 
-    /// Takes the lock if it admits this thread. A read is counted, and leads to no bias.
+    /// Takes the lock if it admits this thread. A read counts no overlap.
     ///
     /// # Panics
     ///
@@ -98,7 +101,9 @@ impl Lock {
         let is_read = matches!(mode, Mode::Shared | Mode::Recursive);
         let mut seen = self.load(Acquire);
         loop {
-            if seen.has(BIASED) && !(is_read && bias::has_room(seen)) {
+            if is_read && self.read_with_bias(&mut seen) {
+                return true;
+            } else if seen.has(BIASED) && !(is_read && bias::has_room(seen)) {
                 let is_write = matches!(mode, Mode::Exclusive);
                 if !self.revoke(if is_write { Revocation::IfUnread } else { Revocation::Always }) {
                     return false;
@@ -110,7 +115,7 @@ impl Lock {
             } else if is_read && seen.readers() == MAX_READERS {
                 too_many_readers();
             }
-            match self.exchange_to_enter(seen, seen.entered(mode)) {
+            match self.exchange(seen, seen.entered(mode)) {
                 Ok(()) => return true,
                 Err(newer) => seen = newer,
             }

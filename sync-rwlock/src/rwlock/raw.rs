@@ -100,8 +100,7 @@ impl<const RECURSIVE: bool> fmt::Debug for RawRwLock<RECURSIVE> {
         formatter
             .debug_struct("RawRwLock")
             .field("is_biased", &seen.has(BIASED))
-            .field("readers", &state.readers())
-            .field("state", &format_args!("{:#x}", state.without(MAX_READERS | OVERLAPS).0))
+            .field("state", &format_args!("{:#x}", state.without(OVERLAPS).0))
             .field("waiters", &format_args!("{:#x}", self.lock.flags.load(Relaxed)))
             .finish()
     }

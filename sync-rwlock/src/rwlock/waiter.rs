@@ -9,10 +9,10 @@ use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 use sync_raw::internal::hooks::Mode;
 use sync_raw::internal::wait::futex::{Recheck, Waited};
 use sync_raw::internal::wait::grace::Grace;
-use sync_raw::internal::wait::{self, Deadline, times};
+use sync_raw::internal::wait::{self, Crowd, Deadline, Idling, times};
 use sync_raw::internal::{abort_on_unwind, sys};
 
-use super::bias::Revocation;
+use super::bias::{self, Revocation};
 use super::lock::Lock;
 use super::queues::*;
 use super::release::{Fairness, Left};
@@ -84,9 +84,12 @@ impl<'a> Waiter<'a> {
     /// Returns whether it holds the lock. With a `poll` every sleep has a timer, and that is called before it.
     pub(crate) fn wait(mut self, poll: Option<&dyn Fn()>) -> bool {
         let (lock, mode) = (self.lock, self.mode);
+        // Others wait for a writer that has barred them, and for a recursive reader that is in already.
+        let idling = if matches!(mode, Mode::Shared) { Idling::Sleep } else { Idling::Never };
+        let crowd = Crowd::around(lock, idling);
         while !self.holds {
             // Only after a spin is it fair to pass over a writer that has barred readers and not come.
-            self.holds = wait::backing_off(self.deadline, || self.attempt())
+            self.holds = wait::backing_off(crowd, self.deadline, || self.attempt())
                 || lock.enter_past_stall(mode, self.rank);
             if self.holds || self.deadline.has_passed() {
                 break;
@@ -106,11 +109,12 @@ impl<'a> Waiter<'a> {
     /// One look during a spin. A writer that finds readers bars new ones, and then must be quick to follow the last.
     fn attempt(&self) -> bool {
         let enter = || self.lock.enter(self.mode, self.rank);
-        enter()
-            || self.bar != 0 && self.lock.load(Relaxed).has(MAX_READERS | BIASED) && {
-                self.announce(0);
-                wait::spin(times::BRIEF_SPIN, self.deadline, enter)
-            }
+        let state = self.lock.load(Relaxed);
+        if self.bar == 0 || !state.has(MAX_READERS | BIASED) {
+            return !bias::is_barred(state) && enter();
+        }
+        self.announce(0);
+        wait::spin(times::BRIEF_SPIN, self.deadline, enter)
     }
 
     /// Counts a writer that is about to sleep, so that its bar stays when another gives up.
@@ -138,7 +142,7 @@ impl<'a> Waiter<'a> {
     /// Sets its bar and a further `mark`, unless it can enter.
     fn announce(&self, mark: u64) {
         if self.bar == BARRED {
-            self.lock.revoke(Revocation::Always);
+            self.lock.revoke(Revocation::Barring);
         }
         let change = |old| self.asleep_in(old, mark).filter(|&new| new != old);
         let _ = self.lock.try_update(Relaxed, change);

@@ -6,6 +6,7 @@ use std::rc::Rc;
 use sync_kit::RawRwLock;
 use sync_raw::internal::GuardState;
 use sync_raw::internal::sys::RwLock;
+use sync_raw::internal::sys::model::Variant;
 
 use super::harness::{Search, THREE_THREADS, TWO_THREADS, Tally, check, spawn};
 use super::rwlock_operations::*;
@@ -150,4 +151,16 @@ fn a_write_that_is_tried_in_vain_keeps_nobody_out() {
         assert_ne!(added, 0, "one try can fail only because the other has succeeded");
         added
     });
+}
+
+#[test]
+fn the_bar_of_a_writer_that_revokes_as_it_spins_goes_with_that() {
+    for writer in [write, timed_write] {
+        about_to_be_biased(TWO_THREADS, move |lock| {
+            let _spin = Variant::OneSpin.choose();
+            bias(lock);
+            let other = spawn(lock, writer);
+            read(lock) + other.join()
+        });
+    }
 }
