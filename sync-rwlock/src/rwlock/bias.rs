@@ -39,7 +39,8 @@ const REVOKING: u64 = WANTED << 1;
 const ID_SHIFT: u32 = REVOKING.ilog2() + 1;
 const _: () = assert!(ID_SHIFT + ID_BITS == BIASED.ilog2() && (ROWS as u64) < BALANCE_ZERO);
 
-/// So many overlaps start a bias. It is a power of two. With 2, a hash map with 10% writes ran up to a tenth slower.
+/// So many overlaps start a bias. It is a power of two. With 2 a hash map with 10% writes ran up to a tenth slower, and with 32
+/// a B-tree with 2%.
 const ENOUGH: u64 = sys::long_run(8) * ONE_OVERLAP;
 /// The bits of a state that has only a moderate number of readers, and too few overlaps for a bias.
 pub(super) const ORDINARY: u64 = (BALANCE_ZERO - ONE_READER) | (ENOUGH - ONE_OVERLAP);
@@ -94,7 +95,7 @@ pub(super) fn has_room(state: State) -> bool {
 impl Lock {
     /// For a reader that has `seen` a state, with Acquire. It starts the bias if it is time for that, and returns
     /// whether it now holds the lock through its slot.
-    #[inline]
+    #[inline(never)]
     pub(super) fn read_with_bias(&self, seen: &mut State) -> bool {
         // The state must have nothing that the bias would overwrite.
         while seen.without(ORDINARY).0 == ENOUGH {

@@ -12,7 +12,7 @@ use sync_raw::internal::hooks::Mode;
 use sync_raw::internal::wait::futex::{Futex, WideFutex};
 use sync_raw::internal::{const_fn, sys};
 
-use super::bias::{self, Revocation};
+use super::bias::{self, Revocation, is_barred};
 use super::release::{Fairness, Left};
 use super::state::*;
 
@@ -79,7 +79,7 @@ impl Lock {
                 Err(newer) => seen = newer,
             }
         }
-        !bias::is_barred(seen) && self.enter(mode, Rank::Newcomer)
+        self.read_with_bias(&mut { seen }) || !is_barred(seen) && self.enter(mode, Rank::Newcomer)
     }
 
     /// Returns the state that it has found instead, if any.
