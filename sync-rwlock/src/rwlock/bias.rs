@@ -100,9 +100,9 @@ impl Lock {
         // The state must have nothing that the bias would overwrite.
         while seen.without(ORDINARY).0 == ENOUGH {
             // While a writer waits, which would only have to revoke it, the overlaps are counted anew instead.
-            let is_wanted = self.flags.load(Relaxed) < ONE_WRITER;
+            let may_bias = self.flags.load(Relaxed) < ONE_WRITER;
             let bias =
-                if is_wanted { VISIBLE_READERS.draw_id().0 << ID_SHIFT | BALANCE_ZERO } else { 0 };
+                if may_bias { VISIBLE_READERS.draw_id().0 << ID_SHIFT | BALANCE_ZERO } else { 0 };
             // The exchange releases too, which shows that the id has been drawn.
             let new = State(bias + seen.readers());
             *seen = self.exchange(*seen, new).err().unwrap_or(new);

@@ -35,7 +35,7 @@ fn mode(may_pass: impl FnOnce() -> bool) -> Mode {
     if may_pass() { Mode::Recursive } else { Mode::Shared }
 }
 
-/// Locks for writing, and returns whether another thread was in the way.
+/// Locks for writing, and returns whether another thread was in the way, or readers had met often enough to bias it.
 #[inline]
 #[track_caller]
 pub fn write_noting_collision(raw: &RawRwLock) -> bool {

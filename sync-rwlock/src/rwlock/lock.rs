@@ -1,7 +1,7 @@
 //! The rwlock's three words, and the ways in and out that do not wait.
 //!
 //! A thread enters by one compare-and-swap on the [state](super::state), or through a slot if the lock is
-//! [biased](super::bias). So an attempt that fails has changed nothing. If it must wait, it goes on in
+//! [biased](super::bias). So an attempt that fails keeps nobody out. If it must wait, it goes on in
 //! [`waiter`](super::waiter) and sleeps in one of the [`queues`](super::queues). A thread that leaves and finds
 //! sleepers goes on in [`release`](super::release).
 
@@ -91,7 +91,8 @@ impl Lock {
         Ok(())
     }
 
-    /// Takes the lock if it admits this thread. A read counts no overlap.
+    /// Takes the lock if it admits this thread. A read may start a bias that is due, and use its slot. It counts no
+    /// overlap, so a lock that is read only in this way, as the sharded lock's is, never becomes biased.
     ///
     /// # Panics
     ///

@@ -50,9 +50,9 @@ pub(crate) use state::Rank;
 /// - While three or more cores keep spinning for the lock, readers take turns to look at it. That can add 0.3 ms
 ///   before one sleeps.
 /// - A writer that times out lets readers in only if no other writer is ahead of the one that has waited longest.
-/// - Writers and upgradable readers are woken one at a time. One that has waited 0.5 ms and finds the lock
-///   taken has it handed over by the next release.
-/// - A free lock is kept for a woken waiter for 0.25 ms. One that is slower to come is passed over by the next
+/// - Writers and upgradable readers are woken one at a time. The next release hands the lock to one of those
+///   that have waited 0.5 ms and been woken in vain.
+/// - A lock that is handed over is kept for 0.25 ms. A waiter that is slower to come is passed over by the next
 ///   thread to ask. Once it has waited 0.5 ms that happens at most six times, and then the lock is kept for 128 ms.
 ///
 /// # Deadlocks
@@ -72,7 +72,7 @@ pub(crate) use state::Rank;
 /// was. If the kernel refuses a futex call, the process aborts.
 ///
 /// Where a plugin has its own copy of this crate, both copies may read one lock. But once it has
-/// been read much through one, anything else through the other panics and changes nothing, or in a
+/// been read much through one, anything else through the other, or its 7,681st guard, panics and changes nothing, or in a
 /// `bump` aborts.
 pub type RwLock<T> = sys::RwLock<RawRwLock, T>;
 

@@ -69,7 +69,7 @@ impl Lock {
     }
 
     /// Returns how many threads the kernel found asleep. It aborts if that refuses, since the caller has let go.
-    pub(super) fn wake(&self, queue: Queue) -> usize {
+    pub(super) fn wake(&self, queue: Queue) -> u64 {
         let clear = |flags| (flags & queue as u32 != 0).then_some(flags & !(queue as u32));
         // Release, here and below, shows a hand-off to the thread that it is for.
         if self.flags.try_update(AcqRel, sys::AFTER_FENCING, clear).is_err() {
@@ -80,13 +80,13 @@ impl Lock {
                 let now = self.has(FOR_READERS).then(period);
                 let call = |calls: u32| now.map_or(calls, |now| calls & !PERIOD | now);
                 self.calls.update(Release, Relaxed, |calls| call(calls).wrapping_add(ONE_CALL));
-                self.calls.wake_all()
+                self.calls.wake_all() as u64
             }
             Queue::Line => self.flags.try_wake_one().unwrap_or_else(|error| error.raise()).into(),
             Queue::Front => {
                 let unmark = |state: State| (!state.has(BIASED)).then(|| state.without(WATCHED));
                 let _ = self.try_update(Relaxed, unmark);
-                self.state.wake_all()
+                self.state.wake_all() as u64
             }
         })
     }

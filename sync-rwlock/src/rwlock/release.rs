@@ -51,10 +51,11 @@ impl Lock {
         // or cannot run. Then the hand-off ends here, and since the wake has cleared the queue's flags, the next choice
         // is another.
         while next == Next::Chosen {
-            let absent = MAX_AWAITED.saturating_sub(self.wake_chosen(state, fairness) as u64);
-            let kind = state.0 & (FOR_READERS | FOR_WOKEN | FOR_SLOW);
-            let correct = |now: State| now.awaiting_fewer(kind, absent);
-            (state, next) = self.change_and_choose(Left::Other, fairness, &correct);
+            let absent = (state.0 / ONE_AWAITED).saturating_sub(self.wake_chosen(state, fairness));
+            // This thread may have been preempted for so long that the hand-off is now another's.
+            let is_own = |now: State| (now.0 ^ state.0) & (ONE_AWAITED - FOR_READERS) == 0;
+            let fix = |now: State| now.awaiting_fewer(HAND_OFF, absent * u64::from(is_own(now)));
+            (state, next) = self.change_and_choose(Left::Other, fairness, &fix);
         }
         // Readers that have a hand-off are woken by the thread that has started it, which counts them.
         if !state.has(WRITER | state.bar() | FOR_READERS) {
@@ -127,7 +128,7 @@ impl Lock {
     }
 
     /// Returns how many of those that the hand-off in `state` is for were asleep.
-    fn wake_chosen(&self, state: State, fairness: Fairness) -> usize {
+    fn wake_chosen(&self, state: State, fairness: Fairness) -> u64 {
         let flags = self.flags.load(Relaxed);
         let woken = match state.0 & (FOR_READERS | FOR_WOKEN) {
             FOR_READERS => self.wake(Queue::Readers),
@@ -144,7 +145,7 @@ impl Lock {
 
     /// Wakes the front or, if nobody sleeps there, one from the line. That thread comes to a release in its turn, or
     /// sleeps again behind a holder, so the rest of the line is not forgotten.
-    fn wake_writer(&self, state: State) -> usize {
+    fn wake_writer(&self, state: State) -> u64 {
         match self.wake(Queue::Front) {
             0 if !state.has(UPGRADABLE) => self.wake(Queue::Line),
             woken => woken,

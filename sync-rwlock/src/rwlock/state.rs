@@ -5,7 +5,7 @@
 //! | readers | a reader | a reader as it leaves | how many plain reads are held |
 //! | `WRITER` | a writer or an upgrade | its holder | held exclusively |
 //! | `UPGRADABLE` | an upgradable reader | its holder | held for reading, and not counted above |
-//! | `BARRED` | a waiting writer | the last waiting writer as it leaves; a release that leaves the lock to anybody | new readers wait, unless the lock is `UPGRADABLE` |
+//! | `BARRED` | a waiting writer; whoever finishes its revocation of a bias | the last waiting writer as it leaves; a release that leaves the lock to anybody | new readers wait, unless the lock is `UPGRADABLE` |
 //! | `UPGRADING` | a waiting upgrade | that upgrade; such a release | new readers wait |
 //! | a hand-off, `FOR_`somebody, with its deadline | a release | a writer or upgradable reader that takes it; the last awaited thread; anybody, once it has expired | writers, upgradable readers and upgrades that it is not for must wait; it keeps no reader out |
 //! | awaited | a release, with the hand-off | each thread that was woken for it, once it has tried to enter | how many have yet to come |
@@ -40,8 +40,8 @@ pub(super) const FOR_WOKEN: u64 = 1 << 38;
 pub(super) const FOR_SLOW: u64 = 1 << 39;
 const STAMP_SHIFT: u32 = 40;
 type HandOffStamp = Stamp<13>;
-const ONE_AWAITED: u64 = 1 << 53;
-pub(super) const MAX_AWAITED: u64 = (1 << 10) - 1;
+pub(super) const ONE_AWAITED: u64 = 1 << 53;
+const MAX_AWAITED: u64 = (1 << 10) - 1;
 /// Whom it is for, its deadline and the awaited threads.
 pub(super) const HAND_OFF: u64 = BIASED - FOR_READERS;
 pub(super) const BIASED: u64 = 1 << 63;
@@ -75,7 +75,6 @@ impl State {
         Self(self.0 & !bits)
     }
 
-    #[inline]
     pub(super) fn readers(self) -> u64 {
         self.0 & MAX_READERS
     }
@@ -128,10 +127,12 @@ impl State {
         !self.has(WRITER | BIASED) && (is_barred_in_vain || self.has_expired())
     }
 
-    /// Starts a hand-off `to` somebody. Until the wake has told how many threads it is for, it awaits [`MAX_AWAITED`].
+    /// Starts a hand-off `to` somebody. Until the wake has told how many threads it is for, it awaits the most that it
+    /// could need. One is enough if any woken thread can take it.
     pub(super) fn handed(self, to: u64, grace: Grace) -> Self {
         let stamp = u64::from(HandOffStamp::now(grace).to_bits());
-        self.with(to | stamp << STAMP_SHIFT | (MAX_AWAITED * ONE_AWAITED))
+        let awaited = if to == FOR_WOKEN && !self.has(UPGRADABLE) { 1 } else { MAX_AWAITED };
+        self.with(to | stamp << STAMP_SHIFT | (awaited * ONE_AWAITED))
     }
 
     /// Lowers the count of awaited threads, if the hand-off is one of those `kinds`, and ends it at zero.
