@@ -26,6 +26,8 @@ macro_rules! suite {
     };
 }
 
+// Elsewhere the tests cannot tell when a thread sleeps in one of std's locks.
+#[cfg(target_os = "linux")]
 suite!(on_std, std);
 suite!(on_sync_kit, sync_kit);
 
