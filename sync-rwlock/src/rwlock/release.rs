@@ -91,7 +91,8 @@ impl Lock {
     fn choose(&self, mut state: State, left: Left, fairness: Fairness) -> (State, Next) {
         let flags = self.flags.load(Relaxed);
         if left == Left::Write && flags < ONE_WRITER {
-            // The writer has left its own bar behind. One that is only spinning sets it again.
+            // No waiting writer is counted. So this bar is the one that the unlocking writer set while it waited, or that of a writer
+            // that is still spinning and will set it again.
             state = state.without(BARRED);
         }
         if state.has_expired() {
@@ -107,7 +108,8 @@ impl Lock {
             || is_fair || state.has(HELD) || has(SLOW_READERS) || self.are_readers_due();
         let next_writers = match state.has(UPGRADABLE) {
             true => UPGRADER,
-            // Barred readers would come straight back in.
+            // The last reader has left for a waiting writer. Without a hand-off, the readers that it barred would be back in
+            // before it had woken.
             false if is_fair || left == Left::Other && state.has(BARRED) => {
                 FRONT | Queue::Line as u32
             }
@@ -118,7 +120,8 @@ impl Lock {
         } else if left == Left::Write && has(READERS) && are_readers_next() {
             hand(FOR_READERS, SLOW_READERS)
         } else if state.has(if state.bars_readers() { MAX_READERS } else { UPGRADABLE }) {
-            // Whoever is next has to wait for those holders, and new readers cannot make that last for ever.
+            // The sleepers are waiting for barred readers to leave, or for the upgradable reader. That holder's release
+            // will come here again.
             (state, Next::Nobody)
         } else if has(next_writers) {
             hand(if has(SLOW_FRONT) { FOR_SLOW } else { FOR_WOKEN }, SLOW_FRONT)

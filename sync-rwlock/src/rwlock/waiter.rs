@@ -84,7 +84,8 @@ impl<'a> Waiter<'a> {
     /// Returns whether it holds the lock. With a `poll` every sleep has a timer, and that is called before it.
     pub(crate) fn wait(mut self, poll: Option<&dyn Fn()>) -> bool {
         let (lock, mode) = (self.lock, self.mode);
-        // Others wait for a writer that has barred them, and for a recursive reader that is in already.
+        // Only a plain reader may nap when many cores spin for the lock. A writer's nap would hold up the readers that it
+        // has barred, and a recursive reader may hold a read that a writer is waiting for.
         let idling = if matches!(mode, Mode::Shared) { Idling::Sleep } else { Idling::Never };
         let crowd = Crowd::around(lock, idling);
         while !self.holds {
@@ -174,7 +175,8 @@ impl<'a> Waiter<'a> {
         let Some(until) = state.hand_off_deadline().filter(|_| may_sleep) else {
             return 0;
         };
-        // Only the release of a write can overlook a flag.
+        // A write unlock is a store with no fence, and can miss the flag that was just set. So a sleep behind a writer has
+        // a timer. Every other release is a fenced exchange, which sees the flag.
         let (until, mut untimed) = (until.min(self.deadline), Recheck::NONE);
         let recheck = if must_poll || state.has(WRITER) { &mut self.recheck } else { &mut untimed };
         let waited = abort_on_unwind(|| match queue {
@@ -214,18 +216,21 @@ impl Drop for Waiter<'_> {
             return;
         }
         let leave = |flags| (flags - (self.flagged & ONE_WRITER)) | self.flagged & REST_OF_LINE;
-        // Release shows its bar to the writer that leaves last.
+        // Release lets the last writer to leave see a bar that this one has set, so that it clears that.
         let has_company = leave(self.lock.flags.update(AcqRel, Relaxed, leave)) >= ONE_WRITER;
-        // A writer's own unlock does this for it.
+        // A thread that gives up clears its bar, unless other writers still need it. An upgradable reader that is now in has
+        // suspended the writers' bar. Either may let sleepers go on. A writer that is now in leaves all that to its unlock.
         if !self.holds || self.bar == 0 {
             let bar = if self.bar == BARRED && has_company { 0 } else { self.bar };
             self.lock.release(Left::Other, Fairness::Eventual, &|state| state.without(bar));
         }
-        // Others may sleep without a timer on a flag that this thread has set, and that a writer can overlook.
+        // A write unlock may have missed this thread's flag. If so, its timer was all that the other sleepers in that queue
+        // had to rely on. So as it gives up it wakes them, and they set the flag and a timer of their own.
         if !self.holds && self.flagged & FRONT != 0 {
             self.lock.wake(Queue::Front);
         }
-        // The same holds for the line. Nor may threads that signals send to the front keep it waiting for ever.
+        // The same holds for the line. Also, a release wakes the line only if the front is empty. So a thread that a signal
+        // has moved to the front wakes the line itself, or such threads could pass the lock among themselves for ever.
         let has_jumped = self.flagged & (FRONT | REST_OF_LINE) == FRONT;
         if self.flagged & LINE != 0 && (!self.holds || has_jumped) {
             self.lock.wake(Queue::Line);
