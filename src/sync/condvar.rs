@@ -6,7 +6,7 @@ use std::sync::{LockResult, PoisonError};
 use std::time::Duration;
 
 use lock_api::RawCondvar as _;
-use sync_futex::internal::wait_in_any_order;
+use sync_futex::internal::wait_for_caller;
 use sync_raw::internal::wait::Deadline;
 use sync_raw::internal::{const_fn, unlocked};
 
@@ -170,7 +170,7 @@ impl Condvar {
         deadline: Deadline,
     ) -> WaitTimeoutResult {
         // SAFETY: the guard holds the mutex, and lends no data while it is borrowed here.
-        WaitTimeoutResult(unsafe { wait_in_any_order(&self.0, &guard.mutex.raw, deadline) })
+        WaitTimeoutResult(unsafe { wait_for_caller(&self.0, &guard.mutex.raw, deadline) })
     }
 }
 

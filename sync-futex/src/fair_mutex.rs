@@ -8,8 +8,7 @@
 use std::{iter, mem};
 
 use sync_raw::internal::hooks::{Mode, Tag, Wait};
-use sync_raw::internal::wait::futex::Recheck;
-use sync_raw::internal::wait::{self, Crowd, Deadline, Idling, times};
+use sync_raw::internal::wait::{Deadline, Idling, Recheck, Spin, times};
 use sync_raw::internal::{GuardState, LockWord, abort_on_unwind, const_fn, raw_mutex, sys};
 
 use crate::wait_queue::{Baton, Claim, End, Passed, Place, WaitQueue};
@@ -19,8 +18,8 @@ use crate::wait_queue::{Baton, Claim, End, Passed, Place, WaitQueue};
 /// From the moment a thread joins the queue, nobody who joins later gets in before it, unless it is
 /// away when its turn comes: an unlock waits 0.25 ms for a thread that is paused in a signal handler,
 /// say, which then goes first when it is back. Before it joins, a thread can be overtaken: it spins for
-/// some microseconds, or for up to 0.6 ms in a crowd of three or more cores, and it yields for up to 4 ms
-/// while a queue is being served quickly.
+/// some microseconds, or for up to 0.3 ms in a crowd of many cores. Unless it has a timeout, it also yields
+/// for up to 4 ms while a queue is being served quickly.
 ///
 /// A hand-over leaves the lock idle while the next thread wakes, so prefer
 /// [`Mutex`](crate::Mutex), which starves nobody either, unless the order matters.
@@ -75,39 +74,29 @@ impl RawFairMutex {
         self.word.is_held()
     }
 
+    /// Stays out of the queue for as long as that is being served quickly, and yields to the threads in it.
+    ///
+    /// One preempted holder puts every thread in the queue. If each then rejoined at once it would never empty, and
+    /// every lock would cost a context switch. Threads that slept here instead would preempt the holder as they woke,
+    /// and so start the next such convoy.
     #[cold]
     fn wait(&self, deadline: Deadline) -> bool {
-        self.spin(deadline)
-            || self.let_queue_drain(deadline) && self.spin(deadline)
-            || !deadline.has_passed() && self.wait_in_queue(deadline)
-    }
-
-    /// Stops early if there is a queue.
-    fn spin(&self, deadline: Deadline) -> bool {
-        let mut holds = false;
-        self.word.spin(Idling::Sleep, deadline, |word| {
-            holds = !word.is_held() && self.try_acquire();
-            holds || !self.waiters.is_empty()
-        });
-        holds
-    }
-
-    /// Yields for as long as there is a queue that moves, and returns whether it has emptied.
-    ///
-    /// One preempted holder puts every thread in the queue. If each then rejoined at once it would
-    /// never empty, and every lock would cost a context switch.
-    fn let_queue_drain(&self, deadline: Deadline) -> bool {
-        let end = Deadline::at(deadline.cap(sys::now() + times::DRAIN));
-        let (mut passes, mut stalls_at) = (None, Deadline::NEVER);
-        let crowd = Crowd::around(&self.word, Idling::Sleep);
-        let mut is_over = || {
-            let now = Some(self.baton.passes());
-            if mem::replace(&mut passes, now) != now {
-                stalls_at = Deadline::after(times::STALL);
+        let spin = Spin::FOR_MUTEX.in_crowd(self, Idling::Nap);
+        let (mut seen, mut stalls_at) = ((true, self.baton.passes()), Deadline::PAST);
+        let joins_by = Deadline::after(times::DRAIN);
+        while !spin.until(deadline, || !self.word.is_held() && self.try_acquire()) {
+            let queue = (self.waiters.is_empty(), self.baton.passes());
+            if mem::replace(&mut seen, queue) != queue {
+                // A queue that stands still for longer than this is waiting for real work.
+                stalls_at = joins_by.min(Deadline::after(2 * times::WAKE));
             }
-            self.waiters.is_empty() || stalls_at.has_passed()
-        };
-        wait::yield_until(end, || crowd.pace(end, &mut is_over)) && self.waiters.is_empty()
+            // A yield can last for a whole time slice, which would make a timed wait late.
+            if !sys::CAN_SPIN || deadline != Deadline::NEVER || stalls_at.has_passed() {
+                return !deadline.has_passed() && self.wait_in_queue(deadline);
+            }
+            sys::yield_now();
+        }
+        true
     }
 
     fn wait_in_queue(&self, deadline: Deadline) -> bool {
@@ -125,11 +114,12 @@ impl RawFairMutex {
     }
 
     fn await_signal(&self, place: &mut Place<'_, Claim>, deadline: Deadline) -> bool {
-        let mut recheck = Recheck::ARMED;
+        let mut recheck = Recheck::NONE;
         // Pairs with the light fence in `free_and_find_waiters`: either that unlock sees this waiter,
         // or this waiter sees the lock word free.
         sys::light_fence();
-        wait::spin(times::LAST_SPIN, deadline, || !self.word.is_held());
+        recheck.arm(deadline, || !self.word.is_held());
+        let mut may_spin = true;
         loop {
             if self.word.try_acquire() {
                 place.mark_awake();
@@ -138,7 +128,9 @@ impl RawFairMutex {
             if deadline.has_passed() {
                 return place.cancel().is_ok();
             }
-            if place.wait_on_lookout(deadline, &mut recheck) {
+            if mem::take(&mut may_spin) && place.spin(deadline)
+                || place.sleep(deadline, &mut recheck)
+            {
                 return true;
             }
         }

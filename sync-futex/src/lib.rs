@@ -33,6 +33,6 @@ pub use semaphore::{ArcSemaphorePermit, Semaphore, SemaphorePermit};
 /// What this crate lends to its siblings. It may change in any release.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::condvar::{wait_in_any_order, wait_with_sole_mutex};
-    pub use crate::mutex::{OwnerlessMutex, Spin, Woke};
+    pub use crate::condvar::{wait_for_caller, wait_with_sole_mutex};
+    pub use crate::mutex::OwnerlessMutex;
 }

@@ -114,7 +114,7 @@ impl RawPiMutex {
         // An urgent thread makes only a few looks: spinning lends the holder no priority, and may keep
         // it off this CPU.
         if wait::spin(Duration::ZERO, deadline, attempt)
-            || pi::has_ordinary_policy() && wait::spin(wait::times::REPLY, deadline, attempt)
+            || pi::has_ordinary_policy() && wait::spin(wait::times::WAKE, deadline, attempt)
         {
             return true;
         }

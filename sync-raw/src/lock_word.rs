@@ -1,34 +1,24 @@
-//! A lock word that is cheap to release, and the way to spin for it.
-//!
-//! | field  | written by                     | meaning                                         |
-//! |--------|--------------------------------|-------------------------------------------------|
-//! | `held` | whoever acquires; `release`    | `HELD` or `FREE`                                |
-//! | `releases` | the holder, just before release | counts them and wraps; only ever a hint    |
+//! A lock word that is taken by one atomic instruction, and released by a plain store.
 
 use std::fmt;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use crate::const_fn;
-use crate::sys::advisory;
-use crate::sys::atomic::AtomicU16;
-use crate::wait::{self, Crowd, Deadline, Idling};
+use crate::sys::atomic::AtomicU32;
 
-const FREE: u16 = 0;
-const HELD: u16 = 1;
+const FREE: u32 = 0;
+const HELD: u32 = 1;
 
 /// The part that the test-and-set locks and the fair mutex have in common.
-#[repr(C, align(4))]
 pub struct LockWord {
-    held: AtomicU16,
-    /// Nothing depends on its value, so loom need not explore it.
-    releases: advisory::AtomicU16,
+    held: AtomicU32,
 }
 
 impl LockWord {
     const_fn! {
         #[allow(clippy::new_without_default, reason = "only ever built in constants")]
         pub const fn new() -> Self {
-            Self { held: AtomicU16::new(FREE), releases: advisory::AtomicU16::new(0) }
+            Self { held: AtomicU32::new(FREE) }
         }
     }
 
@@ -52,20 +42,7 @@ impl LockWord {
     /// For the holder alone.
     #[inline]
     pub fn release(&self) {
-        self.releases.store(self.releases.load(Relaxed).wrapping_add(1), Relaxed);
         self.held.store(FREE, Release);
-    }
-
-    /// Repeats `attempt` for as long as that is likely to pay.
-    #[inline]
-    pub fn spin(
-        &self,
-        idling: Idling,
-        deadline: Deadline,
-        mut attempt: impl FnMut(&Self) -> bool,
-    ) -> bool {
-        let releases = || self.releases.load(Relaxed) as u8;
-        wait::for_busy_lock(Crowd::around(self, idling), deadline, releases, |_| attempt(self))
     }
 }
 

@@ -3,7 +3,7 @@
 use crate::hooks::{self, Tag};
 use crate::lock_word::LockWord;
 use crate::raw_mutex::GuardState;
-use crate::wait::{Crowd, Deadline, Idling};
+use crate::wait::{Deadline, Idling, Spin};
 use crate::{const_fn, raw_mutex, sys};
 
 macro_rules! test_and_set_lock {
@@ -11,7 +11,7 @@ macro_rules! test_and_set_lock {
         $(#[$doc])*
         ///
         /// It is unfair, and a waiter can starve. After some microseconds a waiter yields its CPU between
-        /// attempts, which in a crowd of cores are up to 0.25 ms apart. It never sleeps.
+        /// spins, and in a crowd of cores its attempts are up to 0.25 ms apart. It never sleeps.
         ///
         /// Do not use a spin lock if the holder can block or be preempted for long, or among
         /// real-time threads of different priorities, where a yield never lets a lower-priority
@@ -88,12 +88,9 @@ test_and_set_lock! {
 
 #[cold]
 fn spin(word: &LockWord, attempt: impl Fn(&LockWord) -> bool) {
-    if word.spin(Idling::Spin, Deadline::NEVER, &attempt) {
-        return;
-    }
-    hooks::about_to_block();
-    let crowd = Crowd::around(word, Idling::Spin);
-    while !crowd.pace(Deadline::NEVER, || attempt(word)) {
+    let spin = Spin::FOR_MUTEX.in_crowd(word, Idling::Spin);
+    while !(spin.until(Deadline::NEVER, || attempt(word)) || attempt(word)) {
+        hooks::about_to_block();
         sys::yield_now();
     }
 }

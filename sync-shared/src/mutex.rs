@@ -18,7 +18,7 @@ use std::time::{Duration, Instant};
 use std::{fmt, ptr};
 
 use lock_api::GuardNoSend;
-use sync_raw::internal::wait::{self, Crowd, Deadline, Idling};
+use sync_raw::internal::wait::{Deadline, Idling, Spin};
 
 use crate::header::Kind;
 use crate::holdings::Hold;
@@ -71,9 +71,8 @@ pub struct Mutex<T>(Object<State, T>);
 struct State {
     lock: Robust,
     health: AtomicU32,
-    /// Counts unlocks and wraps. It is only a hint for spinners.
-    releases: AtomicU16,
-    reserved: AtomicU16,
+    /// Processes on an older release count their unlocks in the first half, as a hint for their own spinners.
+    reserved: [AtomicU16; 2],
     /// The address at which the holder has mapped this, or 0.
     holder: AtomicU64,
 }
@@ -112,15 +111,14 @@ impl State {
     #[cold]
     unsafe fn wait(&self, deadline: Deadline) -> Attempt {
         let mut attempt = Attempt::Busy;
-        let is_over = |_| {
+        let is_over = || {
             if self.holder.load(Relaxed) == 0 {
                 // SAFETY: the caller's promise is the same.
                 attempt = unsafe { self.lock.try_lock() };
             }
             attempt != Attempt::Busy
         };
-        let crowd = Crowd::around(self, Idling::Sleep);
-        if wait::for_busy_lock(crowd, deadline, || self.releases.load(Relaxed) as u8, is_over) {
+        if Spin::FOR_MUTEX.in_crowd(self, Idling::Nap).until(deadline, is_over) {
             return attempt;
         }
         // SAFETY: the caller's promise is the same.
@@ -295,7 +293,6 @@ impl<T> Drop for MutexGuard<'_, T> {
         if self.hold.is_interrupted() {
             state.health.fetch_max(DAMAGED, Relaxed);
         }
-        state.releases.store(state.releases.load(Relaxed).wrapping_add(1), Relaxed);
         state.holder.store(0, Release);
         state.lock.unlock();
     }

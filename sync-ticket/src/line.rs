@@ -39,8 +39,8 @@ impl Add for Switches {
 #[inline]
 pub(crate) fn wait_until(place: Place, mut is_done: impl FnMut() -> bool) -> Switches {
     let is_soon_done = match place {
-        Place::Next => wait::for_lock(Deadline::NEVER, &mut is_done),
-        Place::Behind => wait::spin(times::FAR_BACK_SPIN, Deadline::NEVER, &mut is_done),
+        Place::Next => wait::spin(times::BRIEF_SPIN, Deadline::NEVER, &mut is_done),
+        Place::Behind => wait::spin(times::ROUND_TRIP, Deadline::NEVER, &mut is_done),
     };
     let mut switches = Switches(0);
     if !is_soon_done {
@@ -48,9 +48,9 @@ pub(crate) fn wait_until(place: Place, mut is_done: impl FnMut() -> bool) -> Swi
         while !is_done() {
             let before = sys::now();
             sys::yield_now();
-            if sys::now() - before > times::YIELD {
+            if sys::now() - before > times::BRIEF_SPIN {
                 switches = switches + Switches(1);
-            } else if wait::spin(times::YIELD, Deadline::NEVER, &mut is_done) {
+            } else if wait::spin(times::BRIEF_SPIN, Deadline::NEVER, &mut is_done) {
                 // Nobody else wanted the CPU, so the next yield can wait.
                 break;
             }

@@ -35,8 +35,7 @@ impl Condvar {
         Self(RawCondvar::INIT)
     }
 
-    /// Wakes one waiter, and returns whether there was one. That is the longest, unless one that has just
-    /// come is still spinning; the longest is passed over at most 15 times.
+    /// Wakes the longest waiter, and returns whether there was one.
     #[inline]
     pub fn notify_one(&self) -> bool {
         self.0.notify_one()

@@ -1,23 +1,23 @@
-//! That crowds and a semaphore's respite delay only those whom they may. Two real cores hardly ever make
-//! a crowd, and real threads cannot be timed finely enough to hit a respite.
+//! That pauses, crowds and a semaphore's respite delay only those whom they may. Two real cores hardly ever make
+//! a crowd, and real threads cannot be timed finely enough to see a pause or hit a respite.
 
 use std::cell::LazyCell;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use sync_kit::Semaphore;
-use sync_kit::collections::BucketMap;
+use sync_kit::collections::{BoundedQueue, BucketMap};
 use sync_raw::internal::sys;
 use sync_raw::internal::wait::{self, Deadline, times};
 
-use super::{machine, run};
+use super::{COSTS, machine, run};
 use crate::machine::Machine;
 
 const MILLISECOND: Duration = Duration::from_millis(1);
 
 fn work_until(since_start: Duration) {
     let left = since_start.saturating_sub(Duration::from_nanos(sys::nanos()));
-    wait::pause(left, Deadline::NEVER);
+    wait::spin(left, Deadline::NEVER, || false);
     // The other threads catch up at an access.
     sys::atomic::AtomicU64::new(0).load(Relaxed);
 }
@@ -26,6 +26,30 @@ fn time_of(work: impl FnOnce()) -> Duration {
     let start = sys::now();
     work();
     sys::now() - start
+}
+
+#[test]
+fn a_queue_refuses_a_try_without_a_pause_or_a_look_at_the_clock() {
+    for sleepers in [0, 1] {
+        let queues = LazyCell::new(|| [BoundedQueue::new(1), BoundedQueue::new(1)]);
+        let ends = run(machine(), 1 + 2 * sleepers, move |index| {
+            let [empty, full] = &*queues;
+            if index == 0 {
+                full.push(()).unwrap();
+            }
+            work_until(index as u32 * MILLISECOND / 4);
+            match index {
+                1 => assert!(empty.pop().is_none()),
+                2 => assert!(full.push(()).is_err()),
+                _ => work_until(MILLISECOND),
+            }
+            let refusal = || assert!(empty.try_pop().is_err() && full.try_push(()).is_err());
+            let time = time_of(|| (0..1_000).for_each(|_| refusal())) / 2_000;
+            queues.iter().for_each(BoundedQueue::close);
+            time
+        });
+        assert!((ends[0].0.as_nanos() as f64) < COSTS.clock.min(COSTS.pause), "{:?}", ends[0].0);
+    }
 }
 
 #[test]
@@ -45,7 +69,7 @@ fn a_nested_read_takes_no_part_in_the_crowd_that_waits_for_it() {
         }
         longest
     });
-    assert!(ends[0].0 < times::SHORT_BACKLOG, "{:?}", ends[0].0);
+    assert!(ends[0].0 < Duration::from_micros(24), "{:?}", ends[0].0);
 }
 
 #[test]
@@ -81,7 +105,7 @@ fn a_waiter_that_loses_during_a_respite_is_served_at_the_first_release_after_it(
         };
         // The first waiter loses once, and then gets a hand-off.
         assert!(can_barge_at(2 * MILLISECOND) && !can_barge_at(3 * MILLISECOND));
-        assert!(can_barge_at(3 * MILLISECOND + times::RESPITE / 2));
+        assert!(can_barge_at(3 * MILLISECOND + times::GRACE / 2));
         assert!(!can_barge_at(5 * MILLISECOND));
     });
 }

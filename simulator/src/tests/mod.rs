@@ -130,7 +130,7 @@ fn the_recorded_calibration_has_every_lock() {
 
 #[test]
 fn contended_locks_do_not_collapse() {
-    for word in ["Mutex", "McsMutex", "TasMutex", "TtasMutex", "Semaphore"] {
+    for word in ["Mutex", "FairMutex", "McsMutex", "TasMutex", "TtasMutex", "Semaphore"] {
         for load in ["30ns/150ns", "30ns/2us"] {
             let growth = growth([word, load], SYNC_KIT, 8);
             assert!(growth > 0.7, "{word} {load}: {growth}");
@@ -148,6 +148,14 @@ fn the_mutex_stays_ahead_of_the_textbook() {
     for (load, threads) in [("0/0", 16), ("0/0", 64), ("30ns/150ns", 16), ("30ns/150ns", 64)] {
         let [ours, theirs] = [SYNC_KIT, FUTEX_MUTEX].map(|who| throughput(["Mutex", load], who, threads));
         assert!(ours > theirs, "{load} on {threads}");
+    }
+}
+
+#[test]
+fn the_mutex_keeps_up_with_the_textbook_under_other_loads() {
+    for load in ["30ns/2us", "3us/3us", "mixed"] {
+        let [ours, theirs] = [SYNC_KIT, FUTEX_MUTEX].map(|who| throughput(["Mutex", load], who, 64));
+        assert!(ours > 0.9 * theirs, "{load}: {}", ours / theirs);
     }
 }
 

@@ -3,7 +3,6 @@
 
 mod error;
 mod side;
-mod slip;
 mod waiter;
 
 use std::mem::MaybeUninit;
@@ -87,7 +86,7 @@ impl<T> BoundedQueue<T> {
     /// Adds `item` if there is room.
     #[inline]
     pub fn try_push(&self, item: T) -> Result<(), PushError<T>> {
-        self.push_or_wait(item, Deadline::past())
+        self.push_or_wait(item, Deadline::PAST)
     }
 
     /// Adds `item`, waiting up to `timeout` for room.
@@ -111,7 +110,7 @@ impl<T> BoundedQueue<T> {
     /// Takes the oldest item if there is one.
     #[inline]
     pub fn try_pop(&self) -> Result<T, PopError> {
-        self.pop_or_wait(Deadline::past())
+        self.pop_or_wait(Deadline::PAST)
     }
 
     /// Takes the oldest item, waiting up to `timeout` for one.
@@ -183,7 +182,7 @@ impl<T> BoundedQueue<T> {
     fn push_or_wait(&self, item: T, deadline: Deadline) -> Result<(), PushError<T>> {
         let (capacity, is_closed) = (self.capacity(), &self.is_closed);
         let bound = Bound { other: &self.consumers, lead: capacity as u64, is_closed };
-        let Some(mut cursor) = self.producers.lock_when_ready(bound, capacity, deadline) else {
+        let Some(mut cursor) = self.producers.lock_when_ready(bound, deadline) else {
             let refusal = if self.is_closed() { PushError::Closed } else { PushError::Full };
             return Err(refusal(item));
         };
@@ -201,8 +200,8 @@ impl<T> BoundedQueue<T> {
     #[inline]
     fn pop_or_wait(&self, deadline: Deadline) -> Result<T, PopError> {
         let bound = Bound { other: &self.producers, lead: 0, is_closed: &self.is_closed };
-        let mut cursor = (self.consumers.lock_when_ready(bound, self.capacity(), deadline))
-            .ok_or(PopError::Empty)?;
+        let mut cursor =
+            (self.consumers.lock_when_ready(bound, deadline)).ok_or(PopError::Empty)?;
         if !cursor.can_advance(bound) {
             let is_closed = self.is_closed();
             if is_closed {

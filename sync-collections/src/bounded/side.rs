@@ -5,7 +5,6 @@
 //! | `cursor` | its holder | the next slot, and how far this end last knew it may go |
 //! | `count` | that holder | so many items have passed, and their slots are done with |
 //! | `has_disowned_other` | the other end's holder; cleared by anybody | that end's mutex is locked, and belongs to whoever clears this |
-//! | `waiters` | those | about so many threads have waited at this end for more than a moment |
 //!
 //! A thread that must wait for the other end disowns its own [`OwnerlessMutex`], and queues for it
 //! like the rest. The other end releases it on its next move.
@@ -13,16 +12,13 @@
 use std::mem;
 use std::ops::{Deref, DerefMut};
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
-use std::time::Duration;
 
 use crossbeam_utils::CachePadded;
-use sync_futex::internal::{OwnerlessMutex, Spin, Woke};
-use sync_raw::internal::sys::advisory::AtomicU32;
+use sync_futex::internal::OwnerlessMutex;
 use sync_raw::internal::sys::atomic::{AtomicBool, AtomicU64};
-use sync_raw::internal::wait::{self, Deadline, times};
+use sync_raw::internal::wait::{Deadline, Recheck, times};
 use sync_raw::internal::{abort_on_unwind, sys};
 
-use super::slip::Slip;
 use super::waiter;
 
 pub(super) struct Side {
@@ -39,8 +35,6 @@ struct Own {
 struct Progress {
     count: AtomicU64,
     has_disowned_other: AtomicBool,
-    /// Only spinning depends on it, so loom need not see it.
-    waiters: AtomicU32,
 }
 
 /// Holds an end's mutex.
@@ -54,7 +48,6 @@ pub(super) struct Cursor {
     pub(super) index: usize,
     count: u64,
     limit: u64,
-    slip: Slip,
 }
 
 /// The other end, and how far this one may run ahead of it: the capacity, or for consumers not at all.
@@ -97,16 +90,6 @@ impl Cursor {
         }
         self.count != self.limit
     }
-
-    /// [`can_advance`](Self::can_advance), which may first let the other end get further ahead.
-    #[inline]
-    fn can_follow(&mut self, bound: Bound<'_>, capacity: usize, deadline: Deadline) -> bool {
-        if self.count == self.limit {
-            let ahead = || bound.limit().wrapping_sub(self.count);
-            self.limit = self.count.wrapping_add(self.slip.measure(capacity, deadline, ahead));
-        }
-        self.count != self.limit
-    }
 }
 
 impl Deref for Held<'_> {
@@ -133,11 +116,6 @@ impl Drop for Held<'_> {
         // SAFETY: this stands for the hold, and ends here.
         unsafe { self.side.own.mutex.release() };
     }
-}
-
-/// Ends after `span`, which is twice as long the next time.
-fn doubling(span: &mut Duration) -> Deadline {
-    Deadline::after(mem::replace(span, span.saturating_mul(2)))
 }
 
 impl<'a> Held<'a> {
@@ -191,7 +169,7 @@ impl<'a> Held<'a> {
         bound: Bound<'a>,
         deadline: Deadline,
         starves_at: Deadline,
-        recheck: &mut Duration,
+        recheck: &mut Recheck,
     ) -> Option<Self> {
         let (side, other) = (self.side, bound.other.try_lock());
         if let Some(kept) = self.disown(bound) {
@@ -200,18 +178,16 @@ impl<'a> Held<'a> {
         // An end that is in the middle of a move may overlook the flag.
         let may_be_overlooked = other.is_none() && sys::needs_rechecks();
         drop(other);
-        let limit = if may_be_overlooked { deadline.min(doubling(recheck)) } else { deadline };
+        let limit =
+            if may_be_overlooked { deadline.min(recheck.next_deadline()) } else { deadline };
         side.sleep_until(limit, starves_at).or_else(|| side.take_disowned(bound.other))
     }
 }
 
 impl Side {
     pub(super) fn new() -> Self {
-        let progress = Progress {
-            count: AtomicU64::new(0),
-            has_disowned_other: AtomicBool::new(false),
-            waiters: AtomicU32::new(0),
-        };
+        let progress =
+            Progress { count: AtomicU64::new(0), has_disowned_other: AtomicBool::new(false) };
         Self { own: CachePadded::default(), progress: CachePadded::new(progress) }
     }
 
@@ -249,29 +225,18 @@ impl Side {
     pub(super) fn lock_when_ready<'a>(
         &'a self,
         bound: Bound<'a>,
-        capacity: usize,
         deadline: Deadline,
     ) -> Option<Held<'a>> {
         let mut held = self.try_lock();
-        if held.as_mut().is_some_and(|held| held.can_follow(bound, capacity, deadline)) {
+        if held.as_mut().is_some_and(|held| held.can_advance(bound) || deadline == Deadline::PAST) {
             return held;
         }
         waiter::wait(self, held, bound, deadline)
     }
 
-    #[inline]
-    pub(super) fn waiters(&self) -> &AtomicU32 {
-        &self.progress.waiters
-    }
-
-    pub(super) fn spin_for_mutex(
-        &self,
-        length: Spin,
-        bound: Bound<'_>,
-        deadline: Deadline,
-    ) -> Option<Held<'_>> {
+    pub(super) fn spin_for_mutex(&self, bound: Bound<'_>, deadline: Deadline) -> Option<Held<'_>> {
         let is_disowned = || bound.other.progress.has_disowned_other.load(Relaxed);
-        let holds = self.own.mutex.spin_unless(length, deadline, is_disowned);
+        let holds = self.own.mutex.spin_unless(deadline, is_disowned);
         holds.then(|| Held { side: self, has_waited: false })
     }
 
@@ -282,17 +247,18 @@ impl Side {
         starves_at: Deadline,
     ) -> Option<Held<'_>> {
         let mut held = self.sleep_until(deadline, starves_at);
-        let mut moment = times::RECHECK;
+        let mut recheck = Recheck::POLLING;
         while held.is_none() && !self.is_futile(bound) {
             held = (self.take_disowned(bound.other))
-                .or_else(|| self.sleep_until(doubling(&mut moment), starves_at));
+                .or_else(|| self.spin_for_mutex(bound, Deadline::NEVER))
+                .or_else(|| self.sleep_until(recheck.next_deadline(), starves_at));
         }
         held
     }
 
     /// Whether a call whose time is up may fail without this end. A holder that is merely busy is no
     /// reason to call the queue full or empty, and only a holder can tell that it is closed and empty.
-    fn is_futile(&self, bound: Bound<'_>) -> bool {
+    pub(super) fn is_futile(&self, bound: Bound<'_>) -> bool {
         let is_for_consumers = bound.lead == 0;
         match is_for_consumers {
             true => self.is_stuck(bound) && !bound.is_closed(),
@@ -301,7 +267,7 @@ impl Side {
     }
 
     /// Whether this end could not advance, whoever held it.
-    pub(super) fn is_stuck(&self, bound: Bound<'_>) -> bool {
+    fn is_stuck(&self, bound: Bound<'_>) -> bool {
         self.count() == bound.limit()
     }
 
@@ -314,11 +280,6 @@ impl Side {
     /// Makes the other end's waiters look again.
     #[cold]
     pub(super) fn release_other(&self, other: &Self) {
-        let Some(held) = other.take_disowned(self) else { return };
-        mem::forget(held);
-        // SAFETY: this thread has taken over the disowned mutex.
-        if abort_on_unwind(|| unsafe { other.own.mutex.release() }) == Woke::Sleeper {
-            wait::expect_reply();
-        }
+        abort_on_unwind(|| drop(other.take_disowned(self)));
     }
 }

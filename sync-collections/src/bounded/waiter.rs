@@ -1,20 +1,10 @@
 //! What a thread does when its end of the ring is stuck or taken: spin, and then sleep.
 
 use std::mem;
-use std::sync::atomic::Ordering::Relaxed;
 
-use sync_futex::internal::Spin;
-use sync_raw::internal::wait::{self, Deadline, Stream, times};
+use sync_raw::internal::wait::{Deadline, Recheck, Spin, times};
 
 use super::side::{Bound, Held, Side};
-
-struct Waiter<'a> {
-    side: &'a Side,
-    bound: Bound<'a>,
-    held: Option<Held<'a>>,
-    /// Set once the wait has lasted for more than a moment, and is counted in the end's `waiters`.
-    starves_at: Option<Deadline>,
-}
 
 /// The rest of [`Side::lock_when_ready`]. `stuck` is the end, if the caller has it and has found that it
 /// cannot advance.
@@ -25,80 +15,39 @@ pub(super) fn wait<'a>(
     bound: Bound<'a>,
     deadline: Deadline,
 ) -> Option<Held<'a>> {
-    let has_collided = stuck.is_none();
-    let mut held = stuck.or_else(|| side.spin_for_mutex(Spin::Collision, bound, deadline));
-    if has_collided && held.as_mut().is_some_and(|held| held.can_advance(bound)) {
-        return held;
+    if deadline == Deadline::PAST && side.is_futile(bound) {
+        return stuck;
     }
-    let (mut may_spin, mut recheck) = (true, times::RECHECK);
-    let mut waiter = Waiter { side, bound, held, starves_at: None };
+    let is_ready = |held: &mut Held<'_>| held.can_advance(bound) || bound.is_closed();
+    let mut held = stuck.or_else(|| side.spin_for_mutex(bound, deadline));
+    let (mut starves_at, mut recheck, mut may_spin) = (Deadline::NEVER, Recheck::POLLING, true);
     loop {
-        if mem::take(&mut may_spin)
-            && !deadline.has_passed()
-            && wait::for_stream(deadline, &mut waiter)
-        {
-            return waiter.held.take();
+        if held.as_mut().is_some_and(is_ready) {
+            return held;
         }
-        let held = match waiter.held.take() {
+        // The mutex is let go at the first look, so that a spinner which is preempted keeps nobody out.
+        let attempt = || {
+            held = None;
+            if bound.is_over(side.count()) {
+                held = side.try_lock_politely();
+                held.take_if(|held| !is_ready(held));
+            }
+            held.is_some()
+        };
+        if mem::take(&mut may_spin) && Spin::FOR_EVENT.until(deadline, attempt) {
+            return held;
+        }
+        starves_at = starves_at.min(Deadline::after(times::STARVATION));
+        let own = match held {
             Some(own) if deadline.has_passed() => return Some(own),
             Some(own) => {
-                let starves_at = waiter.starves_at();
-                let held = own.disown_and_sleep(bound, deadline, starves_at, &mut recheck);
+                let own = own.disown_and_sleep(bound, deadline, starves_at, &mut recheck);
                 may_spin = !starves_at.has_passed();
-                held
+                own
             }
             None => side.try_lock(),
         };
-        let mut held = (held.or_else(|| side.spin_for_mutex(Spin::Whole, bound, deadline)))
-            .or_else(|| side.queue_for_mutex(bound, deadline, waiter.starves_at()))?;
-        if held.can_advance(bound) || bound.is_closed() {
-            return Some(held);
-        }
-        waiter.held = Some(held);
-    }
-}
-
-impl Waiter<'_> {
-    fn starves_at(&mut self) -> Deadline {
-        *self.starves_at.get_or_insert_with(|| {
-            self.side.waiters().fetch_add(1, Relaxed);
-            Deadline::after(times::STARVATION)
-        })
-    }
-}
-
-impl Stream for Waiter<'_> {
-    #[inline]
-    fn attempt(&mut self) -> bool {
-        let Self { side, bound, .. } = *self;
-        // The mutex is let go only if there is to be a spin, in which this thread may yield.
-        self.held = None;
-        if bound.is_over(side.count()) {
-            self.held = side.try_lock_politely();
-            self.held.take_if(|held| !held.can_advance(bound) && !bound.is_closed());
-        }
-        self.held.is_some()
-    }
-
-    fn announce(&mut self) {
-        self.held = None;
-        self.starves_at();
-    }
-
-    fn has_ready_partner(&self) -> bool {
-        self.bound.other.waiters().load(Relaxed) != 0 || !self.side.is_stuck(self.bound)
-    }
-
-    fn progress(&self) -> u64 {
-        self.side.count()
-    }
-}
-
-impl Drop for Waiter<'_> {
-    #[inline]
-    fn drop(&mut self) {
-        if self.starves_at.is_some() {
-            self.side.waiters().fetch_sub(1, Relaxed);
-        }
+        let own = own.or_else(|| side.spin_for_mutex(bound, deadline));
+        held = Some(own.or_else(|| side.queue_for_mutex(bound, deadline, starves_at))?);
     }
 }

@@ -56,8 +56,6 @@ pub(crate) struct Sleeper {
     mutex: Option<NonNull<RawMutex>>,
     /// When a notify counted it and left it in the queue, for the unlock of `mutex` to wake.
     notified: Cell<Option<Began>>,
-    /// How many more times a `notify_one` may go to a younger waiter that is still awake.
-    may_be_passed: Cell<u8>,
 }
 
 // SAFETY: the pointer stands for a `&RawMutex`.
@@ -66,33 +64,9 @@ unsafe impl Send for Sleeper {}
 /// Waiters that are woken when this is dropped.
 pub(crate) type Notified = Picked<Sleeper>;
 
-/// Whom `notify_one` picks.
-#[derive(Clone, Copy)]
-enum Order {
-    Oldest,
-    /// The youngest, if that saves a wake. In a pool of threads, one then does the work while the rest
-    /// sleep on.
-    AwakeFirst,
-}
-
-/// How often the oldest waiter can be passed over, which leaves a sixteenth of the wakes.
-const MOST_PASSES: u8 = sys::long_run(15) as u8;
-
 impl Sleeper {
-    fn new(mutex: Option<&RawMutex>, order: Order) -> Self {
-        let passes = match order {
-            Order::Oldest => 0,
-            Order::AwakeFirst => MOST_PASSES,
-        };
-        Self {
-            mutex: mutex.map(NonNull::from),
-            notified: Cell::new(None),
-            may_be_passed: Cell::new(passes),
-        }
-    }
-
-    fn can_be_passed(&self) -> bool {
-        self.notified.get().is_none() && self.may_be_passed.get() > 0
+    fn new(mutex: Option<&RawMutex>) -> Self {
+        Self { mutex: mutex.map(NonNull::from), notified: Cell::new(None) }
     }
 }
 
@@ -112,7 +86,7 @@ impl RawCondvar {
     /// `unlocked` must call its argument once, with the caller's lock released. Returns whether the
     /// deadline came before a notify.
     fn wait_with(&self, deadline: Deadline, unlocked: impl FnOnce(&mut dyn FnMut())) -> bool {
-        wait_in(self.waiters.lock(), Sleeper::new(None, Order::Oldest), deadline, unlocked)
+        wait_in(self.waiters.lock(), Sleeper::new(None), deadline, unlocked)
     }
 
     /// # Safety
@@ -120,14 +94,7 @@ impl RawCondvar {
     /// The caller holds `mutex`.
     unsafe fn wait_until(&self, mutex: &RawMutex, deadline: Deadline) -> bool {
         // SAFETY: the caller's promise is the same.
-        unsafe {
-            self.wait_on_mutex(
-                abort_on_unwind(|| self.waiters.lock()),
-                mutex,
-                Order::Oldest,
-                deadline,
-            )
-        }
+        unsafe { self.wait_on_mutex(abort_on_unwind(|| self.waiters.lock()), mutex, deadline) }
     }
 
     /// # Safety
@@ -137,13 +104,12 @@ impl RawCondvar {
         &self,
         queue: Locked<'_, Sleeper>,
         mutex: &RawMutex,
-        order: Order,
         deadline: Deadline,
     ) -> bool {
         // For a later holder of the mutex, who may be left a link to this condvar.
         std::ptr::from_ref(self).expose_provenance();
         mutex.expect_sleepers();
-        wait_in(queue, Sleeper::new(Some(mutex), order), deadline, |wait| {
+        wait_in(queue, Sleeper::new(Some(mutex)), deadline, |wait| {
             // SAFETY: the caller holds the mutex, and has it back before its guard is used.
             unsafe { mutex.unlock(GuardState::new()) };
             wait();
@@ -154,11 +120,6 @@ impl RawCondvar {
     #[inline(never)]
     fn notify(&self, whom: Notify) -> usize {
         let (mut queue, mut count) = (self.waiters.lock(), 0);
-        if whom == Notify::One
-            && let Some(passed) = queue.let_awake_waiter_pass(Sleeper::can_be_passed)
-        {
-            passed.may_be_passed.set(passed.may_be_passed.get() - 1);
-        }
         queue.pick(|sleeper| {
             if sleeper.notified.get().is_some() {
                 return Verdict::Skip;
@@ -192,23 +153,19 @@ impl RawCondvar {
     }
 }
 
-/// A wait as std has it, which promises no order. Returns whether the deadline came before a notify.
+/// A wait that the diagnostics put down to its caller. Returns whether the deadline came before a notify.
 ///
 /// # Safety
 ///
 /// The caller holds `mutex`.
 #[track_caller]
-pub unsafe fn wait_in_any_order(
-    condvar: &RawCondvar,
-    mutex: &RawMutex,
-    deadline: Deadline,
-) -> bool {
+pub unsafe fn wait_for_caller(condvar: &RawCondvar, mutex: &RawMutex, deadline: Deadline) -> bool {
     let _site = OnBehalf::of_caller();
     // SAFETY: the caller's promise is the same.
-    unsafe { condvar.wait_on_mutex(condvar.waiters.lock(), mutex, Order::AwakeFirst, deadline) }
+    unsafe { condvar.wait_until(mutex, deadline) }
 }
 
-/// [`wait_in_any_order`] as parking_lot 0.12 has it, for one mutex at a time.
+/// [`wait_for_caller`] as parking_lot 0.12 has it, for one mutex at a time.
 ///
 /// # Panics
 ///
@@ -237,7 +194,7 @@ pub unsafe fn wait_with_sole_mutex(
         panic!("attempted to use a condition variable with more than one mutex");
     }
     // SAFETY: the caller's promise is the same.
-    unsafe { condvar.wait_on_mutex(queue, mutex, Order::AwakeFirst, deadline) }
+    unsafe { condvar.wait_on_mutex(queue, mutex, deadline) }
 }
 
 fn wait_in(

@@ -10,8 +10,6 @@ mod word;
 
 pub use ownerless::OwnerlessMutex;
 pub use raw::RawMutex;
-pub use unlock::Woke;
-pub use waiter::Spin;
 
 /// A mutual-exclusion lock that spins briefly, then sleeps, and starves nobody.
 ///
@@ -42,7 +40,7 @@ pub use waiter::Spin;
 ///   longest sleeper among those of the highest real-time priority.
 /// - A waiter that has waited 0.5 ms and finds the lock taken asks for a *hand-off*. The next unlock
 ///   keeps the lock for it, so that no running thread can slip in between.
-/// - While three or more cores keep spinning for the lock, they take turns to look at it. That can add 0.3 ms
+/// - While many cores keep spinning for the lock, they take turns to look at it. That can add 0.3 ms
 ///   before a wait begins to count.
 /// - One waiter asks at a time. Another that is starving sleeps again, behind the others.
 /// - The lock is kept for 0.25 ms. If the waiter has not come by then, because it is paused, has a low

@@ -11,7 +11,7 @@ use sync_raw::internal::const_fn;
 use sync_raw::internal::wait::Deadline;
 
 use super::word::HELD;
-use super::{RawMutex, Spin, Woke, waiter};
+use super::{RawMutex, waiter};
 
 /// A mutex that any thread may release, and that the diagnostics do not see.
 #[derive(Debug, Default)]
@@ -33,13 +33,8 @@ impl OwnerlessMutex {
 
     /// The start of a wait, which ends early if the mutex `is_disowned`.
     #[inline]
-    pub fn spin_unless(
-        &self,
-        length: Spin,
-        deadline: Deadline,
-        is_disowned: impl Fn() -> bool,
-    ) -> bool {
-        waiter::spin(&self.0, length, deadline, is_disowned)
+    pub fn spin_unless(&self, deadline: Deadline, is_disowned: impl Fn() -> bool) -> bool {
+        waiter::spin(&self.0, waiter::in_crowd(&self.0), deadline, |_| is_disowned())
     }
 
     /// Returns whether the caller holds the mutex. It asks for a hand-off once `starves_at` has passed.
@@ -58,8 +53,8 @@ impl OwnerlessMutex {
     ///
     /// The caller holds the mutex, or has taken over a disowned one.
     #[inline]
-    pub unsafe fn release(&self) -> Woke {
-        self.0.release()
+    pub unsafe fn release(&self) {
+        self.0.release();
     }
 
     /// Only a hint.

@@ -2,19 +2,19 @@
 //!
 //! Locking is one test-and-set on the lock word, and unlocking a plain store. Without a fence after
 //! that store, unlock can miss a waiter's latest write to `queue`; the waiter's
-//! [`Recheck`](sync_raw::internal::wait::futex::Recheck) covers that.
+//! [`Recheck`](sync_raw::internal::wait::Recheck) covers that.
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::{fmt, iter};
 
 use sync_raw::internal::hooks::{Mode, Tag};
 use sync_raw::internal::wait::futex::Futex;
-use sync_raw::internal::wait::{self, Deadline};
+use sync_raw::internal::wait::{self, Deadline, Spin};
 use sync_raw::internal::{GuardState, const_fn, raw_mutex, sys};
 
 use super::queue::{has_waiters, needs_wake, wants_handoff};
+use super::waiter;
 use super::word::{FREE, HELD, OFFERED, PLAIN, end_of_offer, is_offered};
-use super::{Woke, waiter};
 
 /// The lock of a [`Mutex`](crate::Mutex), without data.
 #[repr(C)]
@@ -51,7 +51,7 @@ impl RawMutex {
         if self.try_acquire() {
             return true;
         } else if let Some(end) = offer().and_then(end_of_offer) {
-            wait::yield_until(end, || offer().is_none());
+            wait::poll(end, || offer().is_none());
         }
         iter::from_fn(offer).any(|word| self.take_offer(word))
     }
@@ -75,7 +75,7 @@ impl RawMutex {
     #[inline]
     fn wait(&self, deadline: Deadline) -> bool {
         if deadline != Deadline::NEVER {
-            return waiter::acquire_until(self, deadline);
+            return waiter::acquire_until(self, waiter::in_crowd(self), deadline);
         }
         // This call has no deadline to pass, which keeps the inlined `lock` small.
         waiter::acquire(self);
@@ -98,45 +98,37 @@ impl RawMutex {
         has_waiters(self.queue.load(Relaxed))
     }
 
+    /// For a thread that may have something in hand that others wait for, and so must not wait in a crowd.
     #[inline]
     pub(crate) fn acquire(&self) {
         if !self.attempt() {
-            waiter::acquire(self);
+            waiter::acquire_until(self, Spin::FOR_MUTEX, Deadline::NEVER);
         }
     }
 
-    /// For a thread that may have something in hand that others wait for.
+    /// For any other.
     #[inline]
-    pub(crate) fn acquire_urgently(&self) {
-        if !self.attempt() {
-            waiter::acquire_urgently(self);
-        }
+    pub(crate) fn acquire_in_crowd(&self) {
+        let _holds = self.attempt() || self.wait(Deadline::NEVER);
     }
 
     #[inline]
-    pub(crate) fn release(&self) -> Woke {
+    pub(crate) fn release(&self) {
         // The value that is stored must not depend on a load: on a Zen 3 that doubles the cost of a lock.
         if sys::load_own(&self.word) != HELD || wants_handoff(self.queue.load(Relaxed)) {
-            return self.release_slowly();
+            return self.release_with_fence();
         }
-        self.free_unfenced(FREE)
-    }
-
-    #[inline]
-    pub(super) fn free_unfenced(&self, free: u32) -> Woke {
-        self.word.store(free, Release);
+        self.word.store(FREE, Release);
         // Pairs with the light fence in `Waiter::wait`.
         sys::light_fence();
-        self.wake_if_needed(self.queue.load(Relaxed))
+        self.wake_if_needed(self.queue.load(Relaxed));
     }
 
     /// For a thread that has freed the lock, and then read `queue`.
     #[inline]
-    pub(super) fn wake_if_needed(&self, queue: u32) -> Woke {
+    pub(super) fn wake_if_needed(&self, queue: u32) {
         if queue != 0 && (needs_wake(queue) || wants_handoff(queue)) {
-            self.wake_or_offer(queue)
-        } else {
-            Woke::Nobody
+            self.wake_or_offer(queue);
         }
     }
 }

@@ -8,17 +8,8 @@ use sync_raw::internal::wait::grace::Grace;
 
 use super::RawMutex;
 use super::queue::{self, HANDOFF, SLOW, WAKING, needs_wake, wants_handoff};
-use super::word::{self, DEFERRED, FENCED, HELD, WATCHED};
+use super::word::{self, DEFERRED, HELD, WATCHED};
 use crate::condvar::Notified;
-
-/// Whom an unlock woke.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Woke {
-    /// One who was asleep.
-    Sleeper,
-    /// Any who wait have been woken before, are on their way to sleep, or cannot run.
-    Nobody,
-}
 
 /// How an unlock left the lock word, and whether a starving waiter had marked it.
 struct Left {
@@ -27,19 +18,9 @@ struct Left {
 }
 
 impl RawMutex {
-    /// For a lock that is contended, or has a starving waiter.
+    /// For a lock that is fenced, or has a starving waiter.
     #[inline(never)]
-    pub(super) fn release_slowly(&self) -> Woke {
-        let word = sys::load_own(&self.word);
-        if word & (FENCED | WATCHED) != 0 || wants_handoff(self.queue.load(Relaxed)) {
-            self.release_with_fence()
-        } else {
-            self.free_unfenced(word::freed(word))
-        }
-    }
-
-    #[inline(never)]
-    fn release_with_fence(&self) -> Woke {
+    pub(super) fn release_with_fence(&self) {
         let Some(queue) = self.take_handoff_request() else {
             let (left, _notified) = self.leave(None);
             if left.was_watched {
@@ -49,18 +30,22 @@ impl RawMutex {
             return self.wake_if_needed(self.queue.load(sys::AFTER_FENCING));
         };
         let (_, _notified) = self.leave(Some(queue::grace(queue)));
-        self.wake_starving()
+        self.wake_starving();
     }
 
     /// For a thread that has put the lock on offer.
-    fn wake_starving(&self) -> Woke {
+    fn wake_starving(&self) {
         // If the starving waiter is not there, another waiter takes the offer, or sees it lapse.
-        if self.word.wake_all() > 0 { Woke::Sleeper } else { self.wake_a_waiter() }
+        if self.word.wake_all() == 0 {
+            self.wake_a_waiter();
+        }
     }
 
     #[inline]
-    pub(super) fn release_fairly(&self) -> Woke {
-        if self.has_waiters() && self.hand_to_sleeper() { Woke::Sleeper } else { self.release() }
+    pub(super) fn release_fairly(&self) {
+        if !(self.has_waiters() && self.hand_to_sleeper()) {
+            self.release();
+        }
     }
 
     /// [`hand_to_sleeper`](Self::hand_to_sleeper), if one is starving.
@@ -111,7 +96,7 @@ impl RawMutex {
     }
 
     #[cold]
-    pub(super) fn wake_or_offer(&self, queue: u32) -> Woke {
+    pub(super) fn wake_or_offer(&self, queue: u32) {
         if !wants_handoff(queue) {
             return self.wake_a_waiter();
         }
@@ -119,27 +104,21 @@ impl RawMutex {
         // one answers it.
         let offer = |word| (word & HELD == 0).then(|| word::offered(word, queue::grace(queue)));
         // An exchange passes on what the unlock released.
-        match self.word.try_update(Relaxed, Relaxed, offer) {
-            Ok(_) => self.wake_starving(),
-            Err(_) => Woke::Nobody,
+        if self.word.try_update(Relaxed, Relaxed, offer).is_ok() {
+            self.wake_starving();
         }
     }
 
     /// Sends a waiter to look at the lock, unless one is on the way.
     #[cold]
-    pub(crate) fn wake_a_waiter(&self) -> Woke {
+    pub(crate) fn wake_a_waiter(&self) {
         let claim = |queue| needs_wake(queue).then_some(queue | WAKING);
-        if self.queue.try_update(Relaxed, sys::AFTER_FENCING, claim).is_err() {
-            return Woke::Nobody;
-        }
-        match self.queue.try_wake_one() {
-            Ok(true) => Woke::Sleeper,
-            Ok(false) => Woke::Nobody,
-            Err(refused) => {
-                // Let the next unlock try again.
-                self.queue.fetch_and(!WAKING, Relaxed);
-                refused.raise()
-            }
+        if self.queue.try_update(Relaxed, sys::AFTER_FENCING, claim).is_ok()
+            && let Err(refused) = self.queue.try_wake_one()
+        {
+            // Let the next unlock try again.
+            self.queue.fetch_and(!WAKING, Relaxed);
+            refused.raise();
         }
     }
 }

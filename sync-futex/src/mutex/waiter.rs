@@ -5,78 +5,48 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, SeqCst};
 
 use sync_raw::internal::sys;
 use sync_raw::internal::sys::atomic::fence;
-use sync_raw::internal::wait::futex::{Futex, Recheck, Refused, Scope, Waited};
+use sync_raw::internal::wait::futex::{Futex, Refused, Scope, Waited};
 use sync_raw::internal::wait::grace::Grace;
-use sync_raw::internal::wait::{self, Approach, Crowd, Deadline, Idling, times};
+use sync_raw::internal::wait::{Deadline, Idling, Recheck, Spin, times};
 
 use super::RawMutex;
 use super::queue::{
     HANDOFF, ONE_WAITER, SLOW, WAKING, has_waiters, is_alone, wants_handoff, without_one_waiter,
 };
-use super::word::{HELD, WATCHED, contended, end_of_offer, is_fenced, is_offered, releases};
+use super::word::{HELD, WATCHED, end_of_offer, is_fenced, is_offered};
 
 #[cold]
 pub(super) fn acquire(mutex: &RawMutex) {
-    acquire_until(mutex, Deadline::NEVER);
+    acquire_until(mutex, in_crowd(mutex), Deadline::NEVER);
+}
+
+/// How a thread spins for `mutex`, unless others are waiting for that thread.
+#[inline]
+pub(super) fn in_crowd(mutex: &RawMutex) -> Spin {
+    Spin::FOR_MUTEX.in_crowd(mutex, Idling::Nap)
 }
 
 /// Returns whether the caller holds the lock.
 #[cold]
-pub(super) fn acquire_until(mutex: &RawMutex, deadline: Deadline) -> bool {
-    spin_or_sleep(mutex, Spin::Whole, deadline)
-}
-
-#[cold]
-pub(super) fn acquire_urgently(mutex: &RawMutex) {
-    spin_or_sleep(mutex, Spin::Urgent, Deadline::NEVER);
-}
-
-#[inline]
-fn spin_or_sleep(mutex: &RawMutex, length: Spin, deadline: Deadline) -> bool {
-    spin(mutex, length, deadline, || false)
+pub(super) fn acquire_until(mutex: &RawMutex, how: Spin, deadline: Deadline) -> bool {
+    spin(mutex, how, deadline, |_| false)
         || sleep_until(mutex, deadline, Deadline::after(times::STARVATION))
 }
 
-/// How much of the policy's spin a thread goes through.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Spin {
-    /// Enough for a holder that is running, with the back-off from heavy contention.
-    Collision,
-    /// All that comes before a sleep.
-    Whole,
-    /// The same, without waiting among a crowd.
-    Urgent,
-}
-
-/// The part of a wait in which the caller is not counted.
+/// Returns whether the caller holds the lock. It stops early at a lock word for which spinning `is_futile`.
 #[inline]
 pub(super) fn spin(
     mutex: &RawMutex,
-    length: Spin,
+    how: Spin,
     deadline: Deadline,
-    is_futile: impl Fn() -> bool,
+    is_futile: impl Fn(u32) -> bool,
 ) -> bool {
-    let (look, mut holds) = (|| mutex.word.load(Relaxed), false);
-    let take = |free| {
-        // Acquire pairs with the Release of every unlock.
-        free & HELD == 0
-            && mutex.word.compare_exchange(free, contended(free), Acquire, Relaxed).is_ok()
-    };
-    let is_over = |approach| {
-        holds = match approach {
-            Approach::Eager => mutex.attempt(),
-            Approach::Polite => take(look()),
-        };
-        holds || is_futile()
-    };
-    let crowd =
-        Crowd::around(mutex, if length == Spin::Urgent { Idling::Never } else { Idling::Sleep });
-    match length {
-        Spin::Collision => wait::after_collision(crowd, deadline, || releases(look()), is_over),
-        Spin::Whole | Spin::Urgent => {
-            wait::for_busy_lock(crowd, deadline, || releases(look()), is_over)
-        }
-    };
+    let mut holds = false;
+    how.until(deadline, || {
+        let word = mutex.word.load(Relaxed);
+        holds = word & HELD == 0 && mutex.attempt();
+        holds || is_futile(word)
+    });
     holds
 }
 
@@ -137,7 +107,7 @@ impl<'a> Waiter<'a> {
         let RawMutex { word, queue, .. } = self.mutex;
         loop {
             let seen = queue.load(Relaxed);
-            // Pairs with the light fence in `free_unfenced`: either that unlock sees the queue as in
+            // Pairs with the light fence in `release`: either that unlock sees the queue as in
             // `seen`, or this thread sees the lock free.
             sys::light_fence();
             // Acquire pairs with the Release of every unlock.
@@ -165,7 +135,8 @@ impl<'a> Waiter<'a> {
                 }
             } else if self.prepare_to_sleep(seen, held)
                 && self.sleep(seen, held, limit) == Waited::Woken
-                && self.contend()
+                // `WAKING` stays set during this spin, so nobody else is woken.
+                && spin(self.mutex, Spin::FOR_MUTEX, self.deadline, is_offered)
             {
                 break;
             }
@@ -233,9 +204,8 @@ impl<'a> Waiter<'a> {
             self.has_asked = word.load(Relaxed) != held;
             return !self.has_asked;
         }
-        self.recheck = Recheck::ARMED;
         let has_news = || queue.load(Relaxed) != seen || word.load(Relaxed) != held;
-        !wait::spin(times::LAST_SPIN, self.deadline, has_news)
+        !self.recheck.arm(self.deadline, has_news)
     }
 
     fn sleep(&mut self, seen: u32, held: u32, limit: Deadline) -> Waited {
@@ -271,7 +241,7 @@ impl<'a> Waiter<'a> {
     }
 
     fn sleep_on(&mut self, futex: &Futex, expected: u32, limit: Deadline) -> Waited {
-        (self.recheck.wait(futex, expected, Scope::Process, limit))
+        (futex.try_wait(expected, Scope::Process, limit, &mut self.recheck))
             .unwrap_or_else(|refused| self.abandon(refused))
     }
 
@@ -280,18 +250,6 @@ impl<'a> Waiter<'a> {
     fn abandon(&self, refused: Refused) -> ! {
         self.give_up();
         refused.raise();
-    }
-
-    /// Spins after a wake. `WAKING` stays set meanwhile, so nobody else is woken.
-    fn contend(&self) -> bool {
-        let look = || self.mutex.word.load(Relaxed);
-        let mut holds = false;
-        wait::for_lock(self.deadline, || {
-            let word = look();
-            holds = word & HELD == 0 && self.mutex.attempt();
-            holds || is_offered(word)
-        });
-        holds
     }
 }
 

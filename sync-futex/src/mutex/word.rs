@@ -5,11 +5,10 @@
 //! | `HELD` | whoever acquires | unlock | held, or on offer |
 //! | `OFFERED` | unlock | the next holder | kept for a waiter that has been woken, until the payload's stamp lapses |
 //! | `WATCHED` | a starving waiter about to sleep | unlock; any starving waiter | makes the value that it sleeps on differ from that of any later hold |
-//! | `DEFERRED` | a notifier, if `FENCED` | the holder | the payload leads to a condvar whose notified waiters the unlock must wake |
-//! | `FENCED` | a holder | the count's end | sleepers are expected, so an unlock is an exchange, which overlooks nobody |
-//! | count | a holder that had to wait | unlocks, one by one | the lock is contended, and spinners can see how fast it changes hands |
+//! | `DEFERRED` | a notifier, if the word is fenced | the holder | the payload leads to a condvar whose notified waiters the unlock must wake |
+//! | count | a holder that expects sleepers | unlocks, one by one | the word is *fenced*: so many unlocks are an exchange, which overlooks nobody |
 //!
-//! Unless the word is `FENCED`, a plain store frees it. That can wipe out a `WATCHED`, which does
+//! Unless the word is fenced, a plain store frees it. That can wipe out a `WATCHED`, which does
 //! no harm.
 
 use sync_raw::internal::sys;
@@ -21,7 +20,6 @@ pub(super) const HELD: u32 = 1;
 pub(super) const OFFERED: u32 = 1 << 1;
 pub(super) const WATCHED: u32 = 1 << 2;
 pub(super) const DEFERRED: u32 = 1 << 3;
-pub(super) const FENCED: u32 = 1 << 4;
 
 const PAYLOAD_SHIFT: u32 = 5;
 pub(super) const PAYLOAD_BITS: u32 = 19;
@@ -43,32 +41,17 @@ pub(super) fn with_payload(word: u32, flag: u32, payload: u32) -> u32 {
 
 #[inline]
 pub(super) fn is_fenced(word: u32) -> bool {
-    word & FENCED != 0
+    word >= ONE_UNLOCK
 }
 
 pub(super) fn fully_fenced(word: u32) -> u32 {
-    (word % ONE_UNLOCK) | FENCED | FULL_COUNT
-}
-
-/// The word after a spinner has taken the lock. Spinners do not keep a lock fenced.
-#[inline]
-pub(super) fn contended(free: u32) -> u32 {
-    HELD | if is_fenced(free) { free } else { FULL_COUNT }
-}
-
-/// Goes up with each counted unlock, and at least flickers with the others.
-#[inline]
-pub(super) fn releases(word: u32) -> u8 {
-    ((word & HELD) as u8).wrapping_sub((word / ONE_UNLOCK) as u8)
+    (word % ONE_UNLOCK) | FULL_COUNT
 }
 
 /// The word after an unlock that frees the lock.
 #[inline]
 pub(super) fn freed(word: u32) -> u32 {
-    match word / ONE_UNLOCK {
-        0 | 1 => FREE,
-        count => ((count - 1) * ONE_UNLOCK) | word & FENCED,
-    }
+    (word / ONE_UNLOCK).saturating_sub(1) * ONE_UNLOCK
 }
 
 /// `free` is a word without `HELD`.

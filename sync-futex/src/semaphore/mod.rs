@@ -1,6 +1,5 @@
 //! The semaphore's typed face.
 
-mod offer;
 mod permit;
 mod raw;
 
@@ -36,7 +35,7 @@ use raw::{Order, RawSemaphore};
 /// [`new`](Self::new), a running thread may take free permits ahead of the queue, until the first
 /// waiter has waited 0.5 ms and lost; then permits are kept for that waiter, however many it
 /// wants. With [`new_fair`](Self::new_fair) they always are, and even `try_acquire` fails while
-/// anybody waits. Without that, a waiter can take 0.3 ms longer in a crowd of three or more cores, and
+/// anybody waits. Without that, a waiter can take 0.3 ms longer in a crowd of many cores, and
 /// 0.25 ms longer just after permits were kept for another.
 ///
 /// Permits are kept for 0.25 ms for a waiter that is away, as in a signal handler. For one that the

@@ -3,13 +3,12 @@
 //! | part       | changed by              | meaning                                                 |
 //! |------------|-------------------------|---------------------------------------------------------|
 //! | count      | anybody                 | permits that are free                                   |
-//! | releases   | every release           | wraps; only a hint, for backing off                     |
 //! | `QUEUED`   | `settle`, queue locked  | a release must call `settle`                            |
 //! | `RESERVED` | `settle`, queue locked  | free permits are kept for the head, who takes them with the queue locked |
 //!
 //! Permits stay in the count until a running thread takes them, so a waiter that cannot run holds none.
-//! A starving waiter, and every waiter of a fair semaphore, gets an offer once its permits are there, and
-//! they are kept for it until that lapses. Any other is only woken, to compete with running threads. Either
+//! A starving waiter, and every waiter of a fair semaphore, is offered the [`Baton`] once its permits are there, and
+//! they are kept for it until that offer lapses. Any other is only woken, to compete with running threads. Either
 //! goes back to the front if it loses.
 //!
 //! A release may come from a signal handler whose own thread has the queue locked, or has something that
@@ -18,29 +17,27 @@
 
 #![allow(clippy::absurd_extreme_comparisons, reason = "with 32 bits, no count is too large")]
 
+use std::panic::RefUnwindSafe;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
 use sync_raw::internal::const_fn;
 use sync_raw::internal::sys::Cell;
 use sync_raw::internal::sys::atomic::{AtomicBool, AtomicU64, fence};
-use sync_raw::internal::wait::futex::Recheck;
 use sync_raw::internal::wait::grace::Grace;
-use sync_raw::internal::wait::{self, Crowd, Deadline, Idling, times};
+use sync_raw::internal::wait::{Deadline, Idling, Recheck, Spin, times};
 
-use super::offer::Offer;
-use crate::wait_queue::{Delivery, End, Locked, Place, Verdict, WaitQueue};
+use crate::wait_queue::{Baton, Claim, Delivery, End, Locked, Place, Verdict, WaitQueue};
 
 const QUEUED: u64 = 1;
 const RESERVED: u64 = 1 << 1;
 const FLAGS: u64 = QUEUED | RESERVED;
 const ONE: u64 = 1 << 2;
-const ONE_RELEASE: u64 = 1 << 48;
 
-pub(super) const MAX_PERMITS: usize = free(ONE_RELEASE - 1);
+pub(super) const MAX_PERMITS: usize = free((1 << 48) - 1);
 
 #[inline]
 const fn free(state: u64) -> usize {
-    (state % ONE_RELEASE / ONE) as usize
+    (state / ONE) as usize
 }
 
 #[inline]
@@ -67,6 +64,7 @@ struct Request {
     end: End,
     wants_handoff: Cell<bool>,
     grace: Grace,
+    claim: Claim,
 }
 
 pub(super) struct RawSemaphore {
@@ -74,16 +72,32 @@ pub(super) struct RawSemaphore {
     waiters: WaitQueue<Request>,
     /// The note: a release has found the queue locked.
     is_unsettled: AtomicBool,
-    offer: Offer,
+    baton: Baton,
+    /// When the baton's open offer lapses.
+    offer_ends: Cell<Deadline>,
+    /// Until then, after a hand-off, waiters are slow to ask for another.
+    respite_ends: Cell<Deadline>,
     order: Order,
 }
+
+// SAFETY: the cells are used only with the queue locked.
+unsafe impl Sync for RawSemaphore {}
+impl RefUnwindSafe for RawSemaphore {}
 
 impl RawSemaphore {
     const_fn! {
         #[track_caller]
         pub(super) const fn new(permits: usize, order: Order) -> Self {
             assert!(permits <= MAX_PERMITS, "a semaphore cannot hold more than MAX_PERMITS");
-            Self { state: AtomicU64::new(bits(permits)), waiters: WaitQueue::new(), is_unsettled: AtomicBool::new(false), offer: Offer::new(), order }
+            Self {
+                state: AtomicU64::new(bits(permits)),
+                waiters: WaitQueue::new(),
+                is_unsettled: AtomicBool::new(false),
+                baton: Baton::new(),
+                offer_ends: Cell::new(Deadline::PAST),
+                respite_ends: Cell::new(Deadline::PAST),
+                order,
+            }
         }
     }
 
@@ -130,10 +144,7 @@ impl RawSemaphore {
     #[inline]
     #[track_caller]
     pub(super) fn release(&self, count: usize) {
-        let add = |state: u64| {
-            (count <= MAX_PERMITS - free(state))
-                .then(|| state.wrapping_add(bits(count) + ONE_RELEASE))
-        };
+        let add = |state: u64| (count <= MAX_PERMITS - free(state)).then(|| state + bits(count));
         let before = self.state.try_update(Release, Relaxed, add).unwrap_or_else(|_| too_many());
         if before & QUEUED != 0 {
             self.settle_or_leave_note();
@@ -175,43 +186,35 @@ impl RawSemaphore {
     #[track_caller]
     fn acquire_contended(&self, count: usize, deadline: Deadline) -> bool {
         assert!(count <= MAX_PERMITS, "no semaphore can ever have more than MAX_PERMITS to give");
-        let releases = || (self.state.load(Relaxed) / ONE_RELEASE) as u8;
-        let idling = if self.order == Order::Strict { Idling::Never } else { Idling::Sleep };
-        let crowd = Crowd::around(self, idling);
-        if wait::after_collision(crowd, deadline, releases, |_| self.attempt(count))
-            || self.try_acquire(count)
-        {
-            return true;
-        }
         let barge = || self.barge(count).is_ok();
-        let compete = || self.order == Order::Barging && wait::for_event(deadline, barge);
-        if compete() {
+        let compete = |how: Spin| self.order == Order::Barging && how.until(deadline, barge);
+        if compete(Spin::FOR_EVENT.in_crowd(self, Idling::Nap)) || self.try_acquire(count) {
             return true;
         }
         let starves_at = Deadline::after(times::STARVATION);
         let (mut end, mut losses, mut asks_at) = (End::Back, 0, None);
         while !deadline.has_passed() {
             let queue = match (self.order, end) {
-                (Order::Barging, End::Back) => self.waiters.lock_among_crowd(),
+                (Order::Barging, End::Back) => self.waiters.lock_in_crowd(),
                 _ => self.waiters.lock(),
             };
             let starves = end == End::Front && starves_at.has_passed();
             // Only one respite puts a waiter off, since others may keep renewing it.
-            let respite = || self.offer.respite().unwrap_or(starves_at);
-            let asks = starves && asks_at.get_or_insert_with(respite).has_passed();
+            let asks = starves && asks_at.get_or_insert(self.respite_ends.get()).has_passed();
             let wants_handoff = Cell::new(self.order == Order::Strict || asks);
             let grace = match self.order {
                 Order::Barging => Grace::after(losses),
                 Order::Strict => Grace::Long,
             };
-            let request = Request { count, starves_at, end, wants_handoff, grace };
+            let request =
+                Request { count, starves_at, end, wants_handoff, grace, claim: Claim::new() };
             let (was_picked, request) =
                 queue.join(end, request, |queue, place| self.await_signal(queue, place, deadline));
             if !was_picked {
                 return false;
             }
             let has_offer = request.wants_handoff.get();
-            if has_offer && self.take_offer(count) || barge() || compete() {
+            if has_offer && self.take_offer(&request) || barge() || compete(Spin::FOR_EVENT) {
                 return true;
             }
             (end, losses) = (End::Front, losses + u32::from(has_offer));
@@ -231,7 +234,11 @@ impl RawSemaphore {
         deadline: Deadline,
     ) -> bool {
         let mut end_of_call = self.settle(queue);
-        while !place.wait_on_lookout(deadline.min(end_of_call), &mut { Recheck::NONE }) {
+        // Any other waiter has just spun for the permits themselves.
+        if self.order == Order::Strict && place.spin(deadline) {
+            return true;
+        }
+        while !place.sleep(deadline.min(end_of_call), &mut { Recheck::NONE }) {
             if deadline.has_passed() {
                 let was_picked = place.cancel().map_err(|queue| self.settle(queue)).is_ok();
                 if was_picked {
@@ -245,20 +252,18 @@ impl RawSemaphore {
         true
     }
 
-    /// If this thread's own offer has lapsed, it may answer a later one, whose waiter is younger.
-    fn take_offer(&self, count: usize) -> bool {
+    /// Returns false if the offer has been taken back.
+    fn take_offer(&self, request: &Request) -> bool {
         let queue = self.waiters.lock();
-        let take = |state| (free(state) >= count).then(|| state - bits(count));
-        // Acquire pairs with the Release in `release`.
-        let is_taken = |_: &_| self.state.try_update(Acquire, Relaxed, take).is_ok();
-        let Some(open) = self.offer.open(&queue).filter(is_taken) else {
-            drop(queue);
-            self.answer_note();
-            return false;
-        };
-        self.offer.accept(open, &queue);
+        let is_taken = self.baton.collect(&request.claim);
+        if is_taken {
+            // `RESERVED` has kept the permits there since the offer. Acquire pairs with the Release in `release`.
+            self.state.fetch_sub(bits(request.count), Acquire);
+            // In a long queue every waiter starves. Hand-offs back to back would let in one for each wake.
+            self.respite_ends.set(Deadline::after(times::GRACE));
+        }
         self.settle(queue);
-        true
+        is_taken
     }
 
     #[cold]
@@ -279,19 +284,20 @@ impl RawSemaphore {
         relock: fn(&Self) -> Option<Locked<'_, Request>>,
     ) -> Deadline {
         loop {
-            let open = self.offer.review(&queue).or_else(|| {
+            let stands =
+                |&offer: &_| !(self.offer_ends.get().has_passed() && self.baton.take(offer));
+            let open = self.baton.open_offer().filter(stands).or_else(|| {
                 self.pick(&mut queue);
-                self.offer.open(&queue)
+                self.baton.open_offer()
             });
+            let end = open.map_or(Deadline::NEVER, |_| self.offer_ends.get());
             let again = if queue.unlock().signal() == Delivery::Made {
                 self.lock_if_unsettled()
             } else {
-                open.into_iter().for_each(|open| self.offer.await_answer(open));
+                open.inspect(|&offer| _ = self.baton.take_if_missed(offer));
                 relock(self)
             };
-            let Some(again) = again else {
-                return open.map_or(Deadline::NEVER, |open| open.end);
-            };
+            let Some(again) = again else { return end };
             queue = again;
         }
     }
@@ -301,7 +307,7 @@ impl RawSemaphore {
     fn pick(&self, queue: &mut Locked<'_, Request>) {
         // Permits for which a waiter has been woken.
         let mut promised = 0;
-        let is_rested = || self.offer.respite().is_none_or(Deadline::has_passed);
+        let is_rested = || self.respite_ends.get().has_passed();
         loop {
             let seen = self.state.load(Relaxed);
             // Every verdict holds only if the state is still `seen`: a release in between may not
@@ -323,7 +329,8 @@ impl RawSemaphore {
                 }
                 match (head.wants_handoff.get(), fits) {
                     (true, true) if replace(seen | QUEUED | RESERVED) => {
-                        self.offer.make(head.grace);
+                        self.baton.offer(&head.claim);
+                        self.offer_ends.set(Deadline::after(head.grace.length()));
                         is_settled = true;
                         return Verdict::TakeAndStop;
                     }

@@ -16,6 +16,10 @@ use super::{Delivery, Locked, Verdict};
 
 pub struct Baton(AtomicU32);
 
+/// One offer, which may have been closed since.
+#[derive(Clone, Copy)]
+pub struct Offer(u32);
+
 /// The offer, if any, that a waiter was picked for. It brings this into the queue.
 pub struct Claim(Cell<u32>);
 
@@ -49,34 +53,48 @@ impl Baton {
     ) -> Result<Passed, Locked<'a, P>> {
         let mut offer = None;
         queue.pick(|waiter| {
-            let Some(claim) = choose(waiter) else { return Verdict::Skip };
-            // The signal orders this for the waiter.
-            claim.0.set(*offer.insert(self.0.fetch_add(1, Relaxed).wrapping_add(1)));
-            Verdict::TakeAndStop
+            offer = choose(waiter).map(|claim| self.offer(claim));
+            if offer.is_some() { Verdict::TakeAndStop } else { Verdict::Skip }
         });
         let Some(offer) = offer else { return Err(queue) };
-        let is_missed = queue.unlock().signal() == Delivery::InDoubt
-            && !grace::await_answer(|| self.0.load(Relaxed) != offer);
-        Ok(if is_missed && self.take(offer) { Passed::TakenBack } else { Passed::ToWaiter })
+        let is_missed = queue.unlock().signal() == Delivery::InDoubt && self.take_if_missed(offer);
+        Ok(if is_missed { Passed::TakenBack } else { Passed::ToWaiter })
+    }
+
+    /// For a thread that has the queue locked and picks the waiter with this `claim`. No offer may be open.
+    pub fn offer(&self, claim: &Claim) -> Offer {
+        // The signal orders this for the waiter.
+        claim.0.set(self.0.fetch_add(1, Relaxed).wrapping_add(1));
+        Offer(claim.0.get())
+    }
+
+    pub fn open_offer(&self) -> Option<Offer> {
+        Some(self.0.load(Relaxed)).filter(|word| word % 2 == 1).map(Offer)
     }
 
     /// For a waiter that has been picked. Returns false if it came too late.
     pub fn collect(&self, claim: &Claim) -> bool {
-        self.take(claim.0.get())
+        self.take(Offer(claim.0.get()))
+    }
+
+    /// For a thread that doubts that its signal was heard. Waits a little, and returns whether it took the `offer` back.
+    pub fn take_if_missed(&self, offer: Offer) -> bool {
+        !grace::await_answer(|| self.0.load(Relaxed) != offer.0) && self.take(offer)
+    }
+
+    /// Returns false if another thread has closed the offer.
+    pub fn take(&self, Offer(offer): Offer) -> bool {
+        self.0.compare_exchange(offer, offer.wrapping_add(1), Relaxed, Relaxed).is_ok()
     }
 
     /// Changes whenever the lock is passed on.
     pub fn passes(&self) -> u32 {
         self.0.load(Relaxed)
     }
-
-    fn take(&self, offer: u32) -> bool {
-        self.0.compare_exchange(offer, offer.wrapping_add(1), Relaxed, Relaxed).is_ok()
-    }
 }
 
 impl fmt::Debug for Baton {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str(if self.0.load(Relaxed) % 2 == 1 { "on offer" } else { "in hand" })
+        formatter.write_str(if self.open_offer().is_some() { "on offer" } else { "in hand" })
     }
 }

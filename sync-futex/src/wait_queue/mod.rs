@@ -16,8 +16,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::{fmt, mem};
 
 use sync_raw::internal::sys::atomic::AtomicPtr;
-use sync_raw::internal::wait::Deadline;
-use sync_raw::internal::wait::futex::Recheck;
+use sync_raw::internal::wait::{Deadline, Recheck, Spin};
 use sync_raw::internal::{abort_on_unwind, const_fn};
 
 use crate::RawMutex;
@@ -70,14 +69,14 @@ impl<P: Send> WaitQueue<P> {
 
     #[inline]
     pub fn lock(&self) -> Locked<'_, P> {
-        self.lock.acquire_urgently();
+        self.lock.acquire();
         self.locked()
     }
 
     /// For a thread that has nothing in hand, and no place to lose.
     #[inline]
-    pub fn lock_among_crowd(&self) -> Locked<'_, P> {
-        self.lock.acquire();
+    pub fn lock_in_crowd(&self) -> Locked<'_, P> {
+        self.lock.acquire_in_crowd();
         self.locked()
     }
 
@@ -151,18 +150,6 @@ impl<'a, P> Locked<'a, P> {
     /// Unlocks, and leaves the signals to the caller.
     pub fn unlock(mut self) -> Picked<P> {
         mem::replace(&mut self.picked, Picked::none())
-    }
-
-    /// Moves the last waiter to the front, if it is awake and the first is asleep and `may_be_passed`.
-    /// Returns the one that was first.
-    pub fn let_awake_waiter_pass(&mut self, may_be_passed: impl FnOnce(&P) -> bool) -> Option<&P> {
-        let first = self.head.filter(|&first| may_be_passed(&self.node(first).payload))?;
-        let last = self.node(first).previous.get();
-        if self.node(first).is_awake() || !self.node(last).is_awake() {
-            return None;
-        }
-        self.set_head(Some(last));
-        Some(&self.node(first).payload)
     }
 
     /// Shows `judge` the waiters, longest first, and returns how many it took.
@@ -245,12 +232,19 @@ impl<'a, P: Send> Place<'a, P> {
     /// Waits for the signal. If the deadline comes first, leaves the queue and returns it still
     /// locked, so that the caller can see to those who were behind.
     pub fn wait(&mut self, deadline: Deadline) -> Result<(), Locked<'a, P>> {
-        if self.wait_on_lookout(deadline, &mut { Recheck::NONE }) { Ok(()) } else { self.cancel() }
+        let is_signalled = self.spin(deadline) || self.sleep(deadline, &mut { Recheck::NONE });
+        if is_signalled { Ok(()) } else { self.cancel() }
     }
 
     /// Returns whether the signal came. If not, the waiter is still in the queue.
-    pub fn wait_on_lookout(&mut self, deadline: Deadline, recheck: &mut Recheck) -> bool {
-        self.has_left = self.has_left || self.node.wait(deadline, recheck);
+    pub fn spin(&mut self, deadline: Deadline) -> bool {
+        self.has_left = Spin::FOR_EVENT.until(deadline, || self.node.is_signalled());
+        self.has_left
+    }
+
+    /// The same, asleep.
+    pub fn sleep(&mut self, deadline: Deadline, recheck: &mut Recheck) -> bool {
+        self.has_left = self.has_left || self.node.sleep(deadline, recheck);
         self.has_left
     }
 
@@ -269,7 +263,6 @@ impl<'a, P: Send> Place<'a, P> {
             return Err(locked);
         }
         drop(locked);
-        self.wait_on_lookout(Deadline::NEVER, &mut { Recheck::NONE });
-        Ok(())
+        self.wait(Deadline::NEVER)
     }
 }

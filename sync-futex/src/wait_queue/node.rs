@@ -10,8 +10,8 @@ use std::ptr::NonNull;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use sync_raw::internal::sys::{self, Cell};
-use sync_raw::internal::wait::futex::{Futex, Recheck, Scope, Waited, Waker};
-use sync_raw::internal::wait::{self, Deadline};
+use sync_raw::internal::wait::futex::{Futex, Waited, Waker};
+use sync_raw::internal::wait::{Deadline, Recheck};
 
 const AWAKE: u32 = 0;
 const ASLEEP: u32 = 1;
@@ -48,29 +48,19 @@ impl<P> Node<P> {
         }
     }
 
-    /// Only a hint.
-    pub(super) fn is_awake(&self) -> bool {
-        self.state.load(Relaxed) == AWAKE
-    }
-
-    fn is_signalled(&self) -> bool {
+    pub(super) fn is_signalled(&self) -> bool {
         // Acquire pairs with the Release in `signal`.
         self.state.load(Acquire) == SIGNALLED
     }
 
     /// Returns false if the deadline, or the time for a re-check, came before the signal.
-    pub(super) fn wait(&self, deadline: Deadline, recheck: &mut Recheck) -> bool {
-        if wait::for_event(deadline, || self.is_signalled()) {
-            return true;
-        }
+    pub(super) fn sleep(&self, deadline: Deadline, recheck: &mut Recheck) -> bool {
         // Acquire pairs with the Release in `signal`.
         if self.state.compare_exchange(AWAKE, ASLEEP, Acquire, Acquire) == Err(SIGNALLED) {
             return true;
         }
         while !deadline.has_passed() {
-            let waited = recheck
-                .wait(&self.state, ASLEEP, Scope::Process, deadline)
-                .unwrap_or_else(|refused| refused.raise());
+            let waited = self.state.wait_rechecking(ASLEEP, deadline, recheck);
             if self.is_signalled() {
                 return true;
             }
@@ -95,7 +85,6 @@ impl<P> Node<P> {
         if state.swap(SIGNALLED, Release) != ASLEEP {
             return Delivery::Made;
         }
-        wait::expect_reply();
         if waker.wake() { Delivery::Made } else { Delivery::InDoubt }
     }
 

@@ -87,4 +87,4 @@ pub(crate) use backend::{SPINS_PER_CLOCK_READ, spins_once};
 pub use backend::{cores, hash_key, long_run, table_length};
 
 /// A model leaves out bounded spins, which only repeat attempts that it has explored.
-pub(crate) const CAN_SPIN: bool = SPINS_PER_CLOCK_READ != 0;
+pub const CAN_SPIN: bool = SPINS_PER_CLOCK_READ != 0;

@@ -1,62 +1,35 @@
-//! Finds out by trying whether a way of spinning pays.
+//! Finds out by trying whether spinning pays.
 
-use std::cell::Cell;
 use std::time::Duration;
 
 use super::times::{ALLOWANCE, SAVINGS};
-use crate::sys::{self, advisory::LocalKey};
 
-/// The time that a way of spinning has saved, less what it has wasted.
+/// The time that a thread's spins have saved, less what they have taken.
 ///
-/// It is used only while the balance is not negative, and each chance to use it adds a small allowance.
+/// The thread spins only while the balance is not negative, and each spin that it leaves out adds a small allowance.
 /// So however the waits fall, it loses at most that allowance for each, on average.
-#[derive(Clone, Copy, Debug, Default, PartialEq, PartialOrd)]
-pub struct Account {
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Account {
     nanos: i32,
 }
 
-impl Account {
-    pub const EMPTY: Self = Self { nanos: 0 };
+fn nanos(time: Duration) -> i32 {
+    time.min(SAVINGS).as_nanos() as i32
+}
 
-    /// Runs `wait` if this thread's `account` permits. It returns whether it saved the cost of a `sleep`,
-    /// and the CPU time that it took.
-    #[inline]
-    pub(super) fn try_on(
-        account: &'static LocalKey<Cell<Self>>,
-        sleep: Duration,
-        wait: impl FnOnce() -> (bool, Duration),
-    ) -> bool {
-        let mut balance = account.get();
-        let is_done = sys::CAN_SPIN && balance.permits(ALLOWANCE) && {
-            let (is_done, spent) = wait();
-            balance = balance.booked(if is_done { sleep } else { Duration::ZERO }, spent);
-            is_done
-        };
-        account.set(balance);
-        is_done
-    }
+impl Account {
+    pub(super) const EMPTY: Self = Self { nanos: 0 };
 
     /// Whether to spin this time.
-    #[inline]
-    pub fn permits(&mut self, allowance: Duration) -> bool {
+    pub(super) fn permits(&mut self) -> bool {
         if self.nanos < 0 {
-            *self = self.booked(allowance, Duration::ZERO);
+            self.book(ALLOWANCE, Duration::ZERO);
         }
         self.nanos >= 0
     }
 
-    #[inline]
-    #[must_use]
-    pub fn booked(self, saved: Duration, spent: Duration) -> Self {
-        self.booked_up_to(SAVINGS, saved, spent)
-    }
-
-    /// The same for an account that holds at `most` so much, which is below a second.
-    #[inline]
-    #[must_use]
-    pub(super) fn booked_up_to(self, most: Duration, saved: Duration, spent: Duration) -> Self {
-        let nanos = |time: Duration| time.min(most).as_nanos() as i32;
-        Self { nanos: nanos(most).min(self.nanos + nanos(saved) - nanos(spent)) }
+    pub(super) fn book(&mut self, saved: Duration, spent: Duration) {
+        self.nanos = nanos(SAVINGS).min(self.nanos + nanos(saved) - nanos(spent));
     }
 }
 
@@ -67,9 +40,7 @@ mod tests {
 
     /// How many of 1,600 waits spin, if each spin takes and saves so much.
     fn spins(account: &mut Account, saved: Duration, spent: Duration) -> usize {
-        let spins = |_: &u32| {
-            account.permits(ALLOWANCE).then(|| *account = account.booked(saved, spent)).is_some()
-        };
+        let spins = |_: &u32| account.permits().then(|| account.book(saved, spent)).is_some();
         (0..1_600).filter(spins).count()
     }
 

@@ -5,60 +5,54 @@ use std::time::{Duration, Instant};
 use crate::sys;
 
 /// A point on the monotonic clock, or never. Being absolute, it is not restarted by a signal or by
-/// a wake-up that comes to nothing.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Deadline(Option<Instant>);
+/// a wake-up that comes to nothing. The earlier of two is the less.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Deadline(When);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum When {
+    Past,
+    At(Instant),
+    Never,
+}
 
 impl Deadline {
-    pub const NEVER: Self = Self(None);
+    /// For a call that must not wait. It costs no reading of the clock.
+    pub const PAST: Self = Self(When::Past);
+    pub const NEVER: Self = Self(When::Never);
 
     #[inline]
     pub const fn at(instant: Instant) -> Self {
-        Self(Some(instant))
-    }
-
-    /// A deadline that has passed, which costs each thread one reading of the clock.
-    #[inline]
-    pub fn past() -> Self {
-        // A static would need a lock, which the child of a `fork` could inherit.
-        thread_local! {
-            static LONG_AGO: Instant =
-                sys::now().checked_sub(Duration::from_secs(1 << 30)).unwrap_or_else(sys::now);
-        }
-        Self::at(LONG_AGO.with(|instant| *instant))
+        Self(When::At(instant))
     }
 
     /// A timeout too long for the clock never ends.
     #[inline]
     pub fn after(timeout: Duration) -> Self {
-        Self(sys::now().checked_add(timeout))
+        sys::now().checked_add(timeout).map_or(Self::NEVER, Self::at)
     }
 
     #[inline]
-    pub const fn instant(self) -> Option<Instant> {
-        self.0
+    pub fn instant(self) -> Option<Instant> {
+        match self.0 {
+            When::Past => Some(sys::now()),
+            When::At(instant) => Some(instant),
+            When::Never => None,
+        }
     }
 
     #[inline]
     pub fn has_passed(self) -> bool {
-        self.0.is_some_and(|end| sys::now() >= end)
-    }
-
-    /// The earlier of the two.
-    #[inline]
-    pub fn min(self, other: Self) -> Self {
-        other.0.map_or(self, |end| Self::at(self.cap(end)))
-    }
-
-    /// The later of the two.
-    #[inline]
-    pub fn max(self, other: Self) -> Self {
-        Self(self.0.zip(other.0).map(|(one, other)| one.max(other)))
+        match self.0 {
+            When::Past => true,
+            When::At(instant) => sys::now() >= instant,
+            When::Never => false,
+        }
     }
 
     /// The earlier of this deadline and `instant`.
     #[inline]
     pub fn cap(self, instant: Instant) -> Instant {
-        self.0.map_or(instant, |end| end.min(instant))
+        self.instant().map_or(instant, |end| end.min(instant))
     }
 }

@@ -11,8 +11,8 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::time::Duration;
 
 use crate::const_fn;
-use crate::wait::futex::{Futex, Recheck, Scope};
-use crate::wait::{self, Deadline};
+use crate::wait::futex::{Futex, Scope};
+use crate::wait::{Deadline, Recheck, Spin};
 
 const WANTED: u32 = 1;
 
@@ -45,7 +45,7 @@ impl<const SHARED: bool> EventCount<SHARED> {
 
     /// Returns false if the deadline came first.
     pub fn wait_until(&self, deadline: Deadline, mut is_done: impl FnMut() -> bool) -> bool {
-        if wait::for_event(deadline, &mut is_done) {
+        if Spin::FOR_EVENT.until(deadline, &mut is_done) {
             return true;
         }
         loop {
@@ -69,9 +69,8 @@ impl<const SHARED: bool> EventCount<SHARED> {
 
     /// Sleeps unless there has been a notify since `ticket`. It may return early.
     pub fn sleep(&self, ticket: Ticket, deadline: Deadline) {
-        let mut recheck = if SHARED { Recheck::after(HEARTBEAT) } else { Recheck::NONE };
-        recheck
-            .wait(&self.0, ticket.0, Self::SCOPE, deadline)
+        let mut recheck = if SHARED { Recheck::every(HEARTBEAT) } else { Recheck::NONE };
+        (self.0.try_wait(ticket.0, Self::SCOPE, deadline, &mut recheck))
             .unwrap_or_else(|refused| refused.raise());
     }
 
@@ -80,7 +79,6 @@ impl<const SHARED: bool> EventCount<SHARED> {
     pub fn notify(&self) {
         if self.0.update(Release, Relaxed, |seen| (seen | WANTED).wrapping_add(1)) & WANTED != 0 {
             self.0.try_wake_all(Self::SCOPE).unwrap_or_else(|refused| refused.raise());
-            wait::expect_reply();
         }
     }
 }

@@ -3,7 +3,6 @@
 //! Sleeping and waking order no memory: take that from the atomic operations on the word.
 
 use std::ops::Deref;
-use std::time::Duration;
 
 pub use crate::sys::{Refused, Scope, Waited};
 
@@ -12,14 +11,14 @@ use crate::hooks;
 use crate::sys::FutexWord::{self, UpperHalf, Whole};
 use crate::sys::atomic::{AtomicU32, AtomicU64};
 use crate::sys::futex as os;
-use crate::wait::{Deadline, times};
+use crate::wait::{Deadline, Recheck};
 
 /// The kernel reads a wake count as signed: `u32::MAX` would wake one.
 const ALL: u32 = i32::MAX.unsigned_abs();
 
 /// An `AtomicU32` with a queue of sleepers in the kernel.
 ///
-/// Every call panics on an error that the kernel's contract rules out.
+/// Every call but a `try_` panics on an error that the kernel's contract rules out.
 #[derive(Debug)]
 #[repr(transparent)]
 pub struct Futex(AtomicU32);
@@ -43,8 +42,19 @@ impl Futex {
         deadline: Deadline,
         recheck: &mut Recheck,
     ) -> Waited {
-        (recheck.wait(self, expected, Scope::Process, deadline))
+        (self.try_wait(expected, Scope::Process, deadline, recheck))
             .unwrap_or_else(|refused| refused.raise())
+    }
+
+    /// The same, which leaves the panic to a caller that has a request to withdraw first.
+    pub fn try_wait(
+        &self,
+        expected: u32,
+        scope: Scope,
+        deadline: Deadline,
+        recheck: &mut Recheck,
+    ) -> Result<Waited, Refused> {
+        wait(Whole(&self.0), expected, scope, deadline, recheck)
     }
 
     /// Returns whether anybody was asleep. Which sleeper wakes is the kernel's choice.
@@ -105,7 +115,7 @@ impl WideFutex {
 
     pub fn wait(&self, expected: u64, deadline: Deadline, recheck: &mut Recheck) -> Waited {
         let upper = (expected >> u32::BITS) as u32;
-        (recheck.wait_on(UpperHalf(&self.0), upper, Scope::Process, deadline))
+        wait(UpperHalf(&self.0), upper, Scope::Process, deadline, recheck)
             .unwrap_or_else(|refused| refused.raise())
     }
 
@@ -125,55 +135,17 @@ impl Deref for WideFutex {
     }
 }
 
-/// A timed re-check against *stranding*: a sleeper's request for a wake-up may have gone unseen.
-///
-/// An unlock that is a plain store followed by a load, with only a
-/// [`light_fence`](crate::sys::light_fence) between them, costs half as much as one with a real
-/// fence. The price is that it can miss a waiter who at the same moment misses the store. So a
-/// waiter whose write changes what unlock should do arms this: it sleeps with a limit, and looks at
-/// the lock each time. The limit grows, so that an idle program stays idle. HotSpot's monitors long
-/// did the same, under the name of the 1-0 exit.
-#[derive(Debug)]
-pub struct Recheck {
-    limit: Option<Duration>,
-}
-
-impl Recheck {
-    pub const NONE: Self = Self { limit: None };
-    pub const ARMED: Self = Self::after(times::RECHECK);
-
-    pub const fn is_armed(&self) -> bool {
-        self.limit.is_some()
+fn wait(
+    word: FutexWord<'_>,
+    expected: u32,
+    scope: Scope,
+    deadline: Deadline,
+    recheck: &mut Recheck,
+) -> Result<Waited, Refused> {
+    hooks::about_to_block();
+    let waited = os::wait(word, expected, scope, deadline.instant(), recheck.limit())?;
+    if waited == Waited::TimedOut {
+        recheck.grow();
     }
-
-    pub const fn after(limit: Duration) -> Self {
-        Self { limit: Some(limit) }
-    }
-
-    /// [`Futex::wait`], cut short if this is armed. It leaves the panic to the caller, who has a
-    /// request to withdraw first.
-    pub fn wait(
-        &mut self,
-        futex: &Futex,
-        expected: u32,
-        scope: Scope,
-        deadline: Deadline,
-    ) -> Result<Waited, Refused> {
-        self.wait_on(Whole(&futex.0), expected, scope, deadline)
-    }
-
-    fn wait_on(
-        &mut self,
-        word: FutexWord<'_>,
-        expected: u32,
-        scope: Scope,
-        deadline: Deadline,
-    ) -> Result<Waited, Refused> {
-        hooks::about_to_block();
-        let waited = os::wait(word, expected, scope, deadline.instant(), self.limit)?;
-        if waited == Waited::TimedOut {
-            self.limit = self.limit.map(|limit| limit.saturating_mul(times::RECHECK_GROWTH));
-        }
-        Ok(waited)
-    }
+    Ok(waited)
 }

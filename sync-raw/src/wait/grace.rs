@@ -43,10 +43,11 @@ impl Grace {
 /// For a thread that has called a waiter and doubts that it heard. Gives it a short grace, and the CPU,
 /// and returns whether it `has_answered`.
 pub fn await_answer(has_answered: impl FnMut() -> bool) -> bool {
-    if sys::HAS_THREADS {
+    if !sys::CAN_SPIN && sys::HAS_THREADS {
+        // A model leaves out the wait, but lets the waiter run.
         sys::yield_now();
     }
-    super::yield_until(Deadline::after(GRACE), has_answered)
+    super::poll(Deadline::after(GRACE), has_answered)
 }
 
 /// A grace and its start, in `BITS` bits. The start wraps, so a stamp that nobody has looked at for long

@@ -1,41 +1,29 @@
-//! The one policy for waiting: whether to spin, for how long, and when to sleep instead.
+//! The one policy for waiting: spin for as long as a sleep would cost, and then sleep.
 //!
-//! This is spin-then-park, with adaptive spinning. A thread spins for about as long as sleeping and
-//! being woken would cost in CPU time, so that a wait costs at most twice the better choice. It
-//! keeps an [`Account`] of what each way of spinning has saved and wasted, and leaves out those
-//! that lose. Nothing here asks how many CPUs there are: on one CPU, under a quota or behind a
-//! steady trickle, spinning simply does not pay.
+//! That makes a wait cost at most twice the better choice. [`Spin`] does it for every type, with three refinements:
 //!
-//! | Waiting for | Call | Before it sleeps, a thread |
-//! |-------------|------|----------------------------|
-//! | a lock | [`for_lock`] | spins briefly and then yields, and backs off if it keeps colliding on a busy lock |
-//! | an rwlock | [`backing_off`] | spins, with pauses that grow |
-//! | the other end of a queue | [`for_stream`] | waits as for an event, or for longer if that end has a waiter too |
-//! | an event | [`for_event`] | spins briefly and then yields, for longer if it has just woken somebody |
+//! - The pauses between a spinner's looks double, since each look takes a cache line from the thread that it waits for.
+//! - Each thread keeps an account of what its spins have saved and wasted, and leaves them out while that is in debt.
+//!   So nothing asks how many CPUs there are: on one CPU, under a quota or behind a steady trickle, spinning does not pay.
+//! - Where many cores spin for one lock, they take turns to look at it.
 //!
-//! Where many cores want one lock, they form a [`Crowd`], and look at it one after another.
-//!
-//! [`times`] has every tuned time, and [`grace`] limits how long a lock is kept for a waiter. The sleep
-//! itself is on a [`futex`], or on an [`EventCount`] made of one.
+//! The sleep itself is on a [`futex`], or on an [`EventCount`] made of one. A [`Recheck`] cuts it short if the waiter may
+//! have been overlooked, and [`grace`] limits how long a lock is kept for a waiter. [`times`] has every tuned time.
 
 mod account;
 mod crowd;
 mod deadline;
-mod event;
 mod event_count;
 pub mod futex;
 pub mod grace;
-mod lock;
+mod policy;
+mod recheck;
 mod spin;
-mod stream;
 pub mod times;
-mod yielding;
 
-pub use account::Account;
-pub use crowd::{Crowd, Idling, NAPPING};
+pub use crowd::Idling;
 pub use deadline::Deadline;
-pub use event::{expect_reply, for_event};
 pub use event_count::{EventCount, HEARTBEAT, SharedEventCount, Ticket};
-pub use lock::{Approach, after_collision, backing_off, for_busy_lock, for_lock};
-pub use spin::{pause, pause_briefly, spin, yield_until};
-pub use stream::{Stream, for_stream};
+pub use policy::Spin;
+pub use recheck::Recheck;
+pub use spin::{NAPPING, poll, spin};

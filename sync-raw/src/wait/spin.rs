@@ -1,70 +1,57 @@
-//! Waiting without the kernel, for a budget of time.
+//! Short waits of a fixed length, for a thread that has a reason to expect the end soon.
 //!
-//! Budgets are never counts of `pause` instructions, whose cost differs tenfold between CPUs. Under loom
+//! Lengths are times, never counts of `pause` instructions, whose cost differs tenfold between CPUs. Under loom
 //! nothing here spins at all.
 
 use std::iter;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
+use super::futex::{Futex, Scope};
+use super::times::{LOCK_SLEEP, WAKE};
+use super::{Deadline, Recheck};
 use crate::sys;
-use crate::wait::Deadline;
+
+/// The value that a nap waits on, by which a test or a trace tells it from a sleep in a lock's queue.
+pub const NAPPING: u32 = u32::from_be_bytes(*b"doze");
 
 /// Returns whether `is_done` came true within about `budget`, and before `deadline`.
 #[inline]
 pub fn spin(budget: Duration, deadline: Deadline, mut is_done: impl FnMut() -> bool) -> bool {
-    spin_batch(&mut is_done) || !budget.is_zero() && timed(budget, deadline, is_done).0
+    // Together these looks cost more than reading the clock.
+    let mut batch = || {
+        iter::repeat_n((), sys::SPINS_PER_CLOCK_READ).any(|()| {
+            is_done() || {
+                sys::spin_loop();
+                false
+            }
+        })
+    };
+    batch()
+        || sys::CAN_SPIN && !budget.is_zero() && {
+            let end = deadline.min(Deadline::after(budget));
+            iter::repeat(()).take_while(|()| !end.has_passed()).any(|()| batch())
+        }
 }
 
-/// Lets `span` pass.
-pub fn pause(span: Duration, deadline: Deadline) {
-    spin(span, deadline, || false);
-}
-
-/// The same to within one reading of the clock, for a span that is not much longer than that.
-#[inline]
-pub fn pause_briefly(span: Duration) {
-    if sys::CAN_SPIN {
-        let end = sys::now() + span;
-        while sys::now() < end {}
+/// Returns whether `is_done` came true before `deadline`. It is for a change that wakes nobody, by a thread that
+/// may need this CPU.
+pub fn poll(deadline: Deadline, mut is_done: impl FnMut() -> bool) -> bool {
+    while !spin(LOCK_SLEEP, deadline, &mut is_done) {
+        if !sys::CAN_SPIN || deadline.has_passed() {
+            return false;
+        }
+        nap(deadline.min(Deadline::after(WAKE)));
     }
+    true
 }
 
-/// Spins a few times, which together costs more than reading the clock.
-#[inline]
-pub(super) fn spin_batch(mut is_done: impl FnMut() -> bool) -> bool {
-    iter::repeat_n((), sys::SPINS_PER_CLOCK_READ).any(|()| {
-        is_done() || {
-            sys::spin_loop();
-            false
-        }
-    })
-}
-
-/// Returns whether `is_done` came true, and about how long that took.
-#[inline]
-pub(super) fn timed(
-    budget: Duration,
-    deadline: Deadline,
-    mut is_done: impl FnMut() -> bool,
-) -> (bool, Duration) {
-    let start = sys::now();
-    let (end, mut now): (Instant, _) = (deadline.cap(start + budget), start);
-    while sys::CAN_SPIN && now < end {
-        if spin_batch(&mut is_done) {
-            return (true, budget.min(now - start));
-        }
-        now = sys::now();
-    }
-    (false, budget.min(now - start))
-}
-
-/// Yields until `is_done` or `deadline`, and returns which came first.
-pub fn yield_until(deadline: Deadline, mut is_done: impl FnMut() -> bool) -> bool {
-    while sys::CAN_SPIN && !deadline.has_passed() {
-        if is_done() {
-            return true;
-        }
+/// Gives up the CPU, until `end` at the latest. A yield could give a whole time slice to other work, so it is used only
+/// where a timer could be later still.
+pub(super) fn nap(end: Deadline) {
+    if sys::HAS_FINE_TIMERS {
+        // A refusal is left for a real sleep to report.
+        let _ = Futex::new(NAPPING).try_wait(NAPPING, Scope::Process, end, &mut { Recheck::NONE });
+    } else {
         sys::yield_now();
     }
-    false
 }

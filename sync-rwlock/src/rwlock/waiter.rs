@@ -7,9 +7,9 @@ use std::mem;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 
 use sync_raw::internal::hooks::Mode;
-use sync_raw::internal::wait::futex::{Recheck, Waited};
+use sync_raw::internal::wait::futex::Waited;
 use sync_raw::internal::wait::grace::Grace;
-use sync_raw::internal::wait::{self, Crowd, Deadline, Idling, times};
+use sync_raw::internal::wait::{self, Deadline, Idling, Recheck, Spin, times};
 use sync_raw::internal::{abort_on_unwind, sys};
 
 use super::bias::{self, Revocation};
@@ -84,13 +84,13 @@ impl<'a> Waiter<'a> {
     /// Returns whether it holds the lock. With a `poll` every sleep has a timer, and that is called before it.
     pub(crate) fn wait(mut self, poll: Option<&dyn Fn()>) -> bool {
         let (lock, mode) = (self.lock, self.mode);
-        // Only a plain reader may nap when many cores spin for the lock. A writer's nap would hold up the readers that it
+        // Only a plain reader takes turns when many cores spin for the lock. A writer's wait would hold up the readers that it
         // has barred, and a recursive reader may hold a read that a writer is waiting for.
-        let idling = if matches!(mode, Mode::Shared) { Idling::Sleep } else { Idling::Never };
-        let crowd = Crowd::around(lock, idling);
+        let in_crowd = Spin::FOR_RWLOCK.in_crowd(lock, Idling::Nap);
+        let spin = if matches!(mode, Mode::Shared) { in_crowd } else { Spin::FOR_RWLOCK };
         while !self.holds {
             // Only after a spin is it fair to pass over a writer that has barred readers and not come.
-            self.holds = wait::backing_off(crowd, self.deadline, || self.attempt())
+            self.holds = spin.until(self.deadline, || self.attempt())
                 || lock.enter_past_stall(mode, self.rank);
             if self.holds || self.deadline.has_passed() {
                 break;

@@ -127,8 +127,8 @@ fn a_wake_that_is_deferred_to_another_threads_unlock_is_not_lost() {
 }
 
 #[test]
-fn a_waiter_that_is_passed_by_one_still_awake_gets_the_next_notify() {
-    fn wait_in_no_order((mutex, condvar): &Shared) {
+fn two_notifies_in_one_hold_reach_two_waiters_with_a_sole_mutex() {
+    fn wait_for_work((mutex, condvar): &Shared) {
         let tally = mutex.lock();
         if tally.get() == 0 {
             // SAFETY: this thread holds the mutex.
@@ -144,7 +144,7 @@ fn a_waiter_that_is_passed_by_one_still_awake_gets_the_next_notify() {
 
     check(THREE_THREADS, || {
         let shared = Rc::<Shared>::default();
-        let waiters = [spawn(&shared, wait_in_no_order), spawn(&shared, wait_in_no_order)];
+        let waiters = [spawn(&shared, wait_for_work), spawn(&shared, wait_for_work)];
         let tally = shared.0.lock();
         tally.add();
         (0..2).for_each(|_| _ = shared.1.notify_one());

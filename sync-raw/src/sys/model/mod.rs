@@ -48,7 +48,7 @@ pub use signal::interrupt_after;
 pub use variant::{Choice, Variant};
 
 pub mod advisory {
-    pub use std::sync::atomic::{AtomicU16, AtomicU32, AtomicU64};
+    pub use std::sync::atomic::AtomicU64;
     pub use std::thread::LocalKey;
     pub use std::thread_local;
 }

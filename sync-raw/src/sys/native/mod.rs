@@ -26,7 +26,7 @@ pub use std::thread::yield_now;
 pub use std::thread_local;
 
 pub mod advisory {
-    pub use std::sync::atomic::{AtomicU16, AtomicU32, AtomicU64};
+    pub use std::sync::atomic::AtomicU64;
     pub use std::thread::LocalKey;
     pub use std::thread_local;
 }

@@ -24,7 +24,7 @@ pub use crate::{
 };
 
 pub mod advisory {
-    pub use super::atomic::{AtomicU16, AtomicU32, AtomicU64};
+    pub use super::atomic::AtomicU64;
     pub use super::{LocalKey, thread_local};
 }
 
