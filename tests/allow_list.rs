@@ -8,7 +8,7 @@
 #[allow(dead_code, reason = "shared with the other test programs")]
 mod support;
 
-use std::thread;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use support::{kernel, on_threads, watched};
@@ -19,8 +19,7 @@ const THREADS: usize = 4;
 const BRIEFLY: Duration = Duration::from_micros(200);
 
 /// What std's locks and the allocator call, and the end of a thread.
-const CALLS: [libc::c_long; 11] = [
-    libc::SYS_sched_yield,
+const CALLS: [libc::c_long; 10] = [
     libc::SYS_clock_gettime,
     libc::SYS_brk,
     libc::SYS_mmap,
@@ -36,37 +35,35 @@ const CALLS: [libc::c_long; 11] = [
 /// Holds `guard` for long enough that the others sleep, and starve.
 fn dawdle<G>(guard: G) -> G {
     let end = Instant::now() + 5 * BRIEFLY;
-    while Instant::now() < end {
-        thread::yield_now();
-    }
+    while Instant::now() < end {}
     guard
 }
 
 /// Runs `step` over and over on several threads, each under the filter.
 fn contend(step: impl Fn(usize) + Sync) {
+    contend_with(&[], step);
+}
+
+fn contend_with(more_calls: &[libc::c_long], step: impl Fn(usize) + Sync) {
     on_threads(THREADS, |index| {
-        // The wait table watches for a `fork`.
-        let portable = cfg!(sync_kit_portable).then_some(libc::SYS_getpid);
-        kernel::allow_only(&[&CALLS, portable.as_slice()].concat());
+        // The wait table watches for a `fork`, and does without fine timers.
+        let portable = [libc::SYS_getpid, libc::SYS_sched_yield];
+        let portable = if cfg!(sync_kit_portable) { &portable[..] } else { &[] };
+        kernel::allow_only(&[&CALLS, portable, more_calls].concat());
         (0..20).for_each(|_| step(index));
     });
 }
 
-fn contend_for<R: lock_api::RawMutex + Sync>() {
+fn contend_for<R: lock_api::RawMutex + Sync>(more_calls: &[libc::c_long]) {
     let count = lock_api::Mutex::<R, _>::new(0);
-    contend(|_| *dawdle(count.lock()) += 1);
+    contend_with(more_calls, |_| *dawdle(count.lock()) += 1);
     assert_eq!(count.into_inner(), 20 * THREADS);
 }
 
 #[test]
 fn no_call_is_made_that_stds_locks_do_not_make() {
     watched(|| {
-        contend_for::<RawMutex>();
-        contend_for::<RawFairMutex>();
-        contend_for::<spin::RawTasMutex>();
-        contend_for::<spin::RawTtasMutex>();
-        contend_for::<spin::RawTicketMutex>();
-        contend_for::<spin::RawMcsMutex>();
+        contend_for::<RawMutex>(&[]);
 
         let (turn, changed) = (Mutex::new(0), Condvar::new());
         contend(|index| {
@@ -119,13 +116,48 @@ fn no_call_is_made_that_stds_locks_do_not_make() {
 }
 
 #[test]
+fn the_spin_locks_and_the_fair_mutex_add_only_a_yield() {
+    watched(|| {
+        let yields = &[libc::SYS_sched_yield];
+        contend_for::<RawFairMutex>(yields);
+        contend_for::<spin::RawTasMutex>(yields);
+        contend_for::<spin::RawTtasMutex>(yields);
+        contend_for::<spin::RawTicketMutex>(yields);
+        contend_for::<spin::RawMcsMutex>(yields);
+    });
+}
+
+/// Beside a busy thread a yield lasts for a time slice, which is many times such a timeout.
+#[test]
+fn no_timed_wait_yields() {
+    watched(|| {
+        let (mutex, fair, rwlock) = (Mutex::new(()), FairMutex::new(()), RwLock::new(()));
+        let (condvar, monitor, queue) = (Condvar::new(), Monitor::new(()), BoundedQueue::new(1));
+        let semaphores = [Semaphore::new(1), Semaphore::new_fair(1)];
+        let timeouts = AtomicUsize::new(0);
+        let count = |is_in_time: bool| timeouts.fetch_add((!is_in_time).into(), Relaxed);
+        contend(|_| {
+            count(mutex.try_lock_for(BRIEFLY).map(dawdle).is_some());
+            count(fair.try_lock_for(BRIEFLY).map(dawdle).is_some());
+            count(rwlock.try_write_for(BRIEFLY).map(dawdle).is_some());
+            count(rwlock.try_read_for(BRIEFLY).is_some());
+            for semaphore in &semaphores {
+                count(semaphore.try_acquire_for(BRIEFLY).map(dawdle).is_some());
+            }
+            count(!condvar.wait_for(&mut mutex.lock(), BRIEFLY).timed_out());
+            count(monitor.try_enter_when_for(|()| false, BRIEFLY).is_some());
+            count(queue.try_pop_for(BRIEFLY).is_ok_and(|()| true));
+        });
+        assert!(timeouts.into_inner() >= 3 * 20 * THREADS);
+    });
+}
+
+#[test]
 fn a_downgrade_never_yields_to_a_thread_that_tries_the_lock() {
     watched(|| {
         let lock = RwLock::new(());
         on_threads(2, |index| {
-            let mut calls = CALLS.to_vec();
-            calls.retain(|&call| call != libc::SYS_sched_yield);
-            kernel::allow_only(&calls);
+            kernel::allow_only(&CALLS);
             for _ in 0..500_000 {
                 match index {
                     0 => drop(lock.try_upgradable_read()),
