@@ -85,3 +85,32 @@ fn the_handler_of_a_sleeper_passes_over_a_waiter_that_a_fork_left_behind() {
         }
     });
 }
+
+/// The post naps while it waits for the paused waiter's answer.
+#[test]
+#[cfg(not(sync_kit_portable))]
+fn a_post_in_the_middle_of_a_wait_for_a_lock_leaves_errno_and_the_diagnostics_alone() {
+    use sync_raw::internal::hooks::{Mode, Tag, Wait};
+
+    watched(|| {
+        let semaphore = Semaphore::new_fair(0);
+        thread::scope(|scope| {
+            let (_, id) =
+                spawn_until(scope, kernel::is_in_futex_wait, || drop(semaphore.acquire()));
+            let _paused = kernel::pause(id);
+            let (tag, errno) = (Tag::new(), || std::io::Error::last_os_error().raw_os_error());
+            let interrupted_wait = || {
+                tag.adopt(Mode::Exclusive, true);
+                let before = errno();
+                semaphore.add_permits(1);
+                assert_eq!(errno(), before);
+                // Had the post told the diagnostics that this thread sleeps, they would show it waiting for itself.
+                #[cfg(feature = "deadlock_detection")]
+                assert!(sync_kit::deadlock::check_deadlock().is_empty());
+                false
+            };
+            tag.acquire(Mode::Exclusive, Wait::Unlimited, || false, interrupted_wait);
+            tag.release(Mode::Exclusive);
+        });
+    });
+}

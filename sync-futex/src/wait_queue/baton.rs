@@ -1,7 +1,8 @@
 //! Passing the baton (Andrews, 1989): hands a lock down a queue, and takes it back from a waiter
 //! that is not there.
 //!
-//! The word counts offers: it is odd while one is open, and whoever makes it even again holds the lock.
+//! The word counts offers: it is odd while one is open, and whoever makes it even again has what was offered.
+//! That is a lock, or the say over a semaphore's reserved permits.
 //! It would take 2^31 hand-offs during one preemption for a number to be mistaken.
 
 use std::fmt;

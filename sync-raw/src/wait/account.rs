@@ -6,8 +6,8 @@ use super::times::{ALLOWANCE, SAVINGS};
 
 /// The time that a thread's spins have saved, less what they have taken.
 ///
-/// The thread spins only while the balance is not negative, and each spin that it leaves out adds a small allowance.
-/// So however the waits fall, it loses at most that allowance for each, on average.
+/// The thread makes a whole spin only while the balance is not negative, and each wait in debt adds a small allowance.
+/// So however the waits fall, whole spins lose at most that allowance for each, on average.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Account {
     nanos: i32,
@@ -20,7 +20,7 @@ fn nanos(time: Duration) -> i32 {
 impl Account {
     pub(super) const EMPTY: Self = Self { nanos: 0 };
 
-    /// Whether to spin this time.
+    /// Whether to make a whole spin this time.
     pub(super) fn permits(&mut self) -> bool {
         if self.nanos < 0 {
             self.book(ALLOWANCE, Duration::ZERO);

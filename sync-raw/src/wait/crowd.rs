@@ -17,7 +17,7 @@ use std::time::{Duration, Instant};
 use crossbeam_utils::CachePadded;
 
 use super::times::{BRIEF_SPIN, LONGEST_BACKLOG, ROUND_TRIP, WAKE};
-use super::{Deadline, spin};
+use super::{Deadline, futex};
 use crate::sys::{self, advisory::AtomicU64};
 
 const INDEX_BITS: u32 = 7;
@@ -100,7 +100,7 @@ impl Turns {
             let backlog = crowd.book_turn(now - last_look);
             end = end.max(self.deadline.cap((now + backlog).min(start + LONGEST_BACKLOG)));
             if crowd.idling == Idling::Nap && end > now + WAKE {
-                spin::nap(Deadline::at(end));
+                futex::nap(Deadline::at(end));
             }
         }
         let start = self.so_far.map_or(now, |[start, _]| start);

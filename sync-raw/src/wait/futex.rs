@@ -8,6 +8,7 @@ pub use crate::sys::{Refused, Scope, Waited};
 
 use crate::const_fn;
 use crate::hooks;
+use crate::sys;
 use crate::sys::FutexWord::{self, UpperHalf, Whole};
 use crate::sys::atomic::{AtomicU32, AtomicU64};
 use crate::sys::futex as os;
@@ -15,6 +16,9 @@ use crate::wait::{Deadline, Recheck};
 
 /// The kernel reads a wake count as signed: `u32::MAX` would wake one.
 const ALL: u32 = i32::MAX.unsigned_abs();
+
+/// The value that a nap waits on, by which a test or a trace tells it from a sleep in a lock's queue.
+pub const NAPPING: u32 = u32::from_be_bytes(*b"doze");
 
 /// An `AtomicU32` with a queue of sleepers in the kernel.
 ///
@@ -132,6 +136,20 @@ impl Deref for WideFutex {
     #[inline]
     fn deref(&self) -> &AtomicU64 {
         &self.0
+    }
+}
+
+/// Gives up the CPU, until `end` at the latest. A yield could give a whole time slice to other work, so it is used only
+/// where a timer could be later still.
+///
+/// It is safe in a signal handler, and so does not tell the diagnostics, which the interrupted thread may be inside.
+pub(super) fn nap(end: Deadline) {
+    if sys::HAS_FINE_TIMERS {
+        // A refusal is left for a real sleep to report.
+        let _ =
+            os::wait(Whole(&AtomicU32::new(NAPPING)), NAPPING, Scope::Process, end.instant(), None);
+    } else {
+        sys::yield_now();
     }
 }
 

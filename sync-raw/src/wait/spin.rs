@@ -6,13 +6,10 @@
 use std::iter;
 use std::time::Duration;
 
-use super::futex::{Futex, Scope};
+use super::Deadline;
+use super::futex::nap;
 use super::times::{LOCK_SLEEP, WAKE};
-use super::{Deadline, Recheck};
 use crate::sys;
-
-/// The value that a nap waits on, by which a test or a trace tells it from a sleep in a lock's queue.
-pub const NAPPING: u32 = u32::from_be_bytes(*b"doze");
 
 /// Returns whether `is_done` came true within about `budget`, and before `deadline`.
 #[inline]
@@ -43,15 +40,4 @@ pub fn poll(deadline: Deadline, mut is_done: impl FnMut() -> bool) -> bool {
         nap(deadline.min(Deadline::after(WAKE)));
     }
     true
-}
-
-/// Gives up the CPU, until `end` at the latest. A yield could give a whole time slice to other work, so it is used only
-/// where a timer could be later still.
-pub(super) fn nap(end: Deadline) {
-    if sys::HAS_FINE_TIMERS {
-        // A refusal is left for a real sleep to report.
-        let _ = Futex::new(NAPPING).try_wait(NAPPING, Scope::Process, end, &mut { Recheck::NONE });
-    } else {
-        sys::yield_now();
-    }
 }

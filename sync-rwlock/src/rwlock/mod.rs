@@ -47,7 +47,7 @@ pub(crate) use state::Rank;
 /// - Once a reader has slept 0.5 ms, and often sooner, all sleeping readers go in together as
 ///   soon as the writer ahead of them is done, before any other writer. A fair unlock or a downgrade lets
 ///   them in however briefly they have slept.
-/// - While three or more cores keep spinning for the lock, readers take turns to look at it. That can add 0.3 ms
+/// - While many cores keep spinning for the lock, readers take turns to look at it. That can add 0.3 ms
 ///   before one sleeps.
 /// - A writer that times out lets readers in only if no other writer is ahead of the one that has waited longest.
 /// - Writers and upgradable readers are woken one at a time. The next release hands the lock to one of those

@@ -21,7 +21,18 @@ pub(crate) fn wait(
     let limit =
         remaining.into_iter().chain(recheck).min().and_then(|span| Clock::Monotonic.after(span));
     let word = for_kernel(word);
-    interpret(futex::wait_bitset(word, flags(scope), expected, limit.as_ref(), NonZeroU32::MAX))
+    let wait = || futex::wait_bitset(word, flags(scope), expected, limit.as_ref(), NonZeroU32::MAX);
+    interpret(keeping_errno(wait))
+}
+
+/// In some builds rustix calls libc, which reports a timeout through `errno`. A signal handler must leave that as it was.
+fn keeping_errno<R>(call: impl FnOnce() -> R) -> R {
+    // SAFETY: the call has no preconditions, and its result points to this thread's own `errno`.
+    let (errno, before) = unsafe { (libc::__errno_location(), *libc::__errno_location()) };
+    let result = call();
+    // SAFETY: as above.
+    unsafe { *errno = before };
+    result
 }
 
 /// Returns how many threads were woken.
