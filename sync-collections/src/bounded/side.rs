@@ -249,9 +249,11 @@ impl Side {
         let mut held = self.sleep_until(deadline, starves_at);
         let mut recheck = Recheck::POLLING;
         while held.is_none() && !self.is_futile(bound) {
-            held = (self.take_disowned(bound.other))
-                .or_else(|| self.spin_for_mutex(bound, Deadline::NEVER))
-                .or_else(|| self.sleep_until(recheck.next_deadline(), starves_at));
+            held = (self.spin_for_mutex(bound, Deadline::NEVER))
+                .or_else(|| self.take_disowned(bound.other));
+            if held.is_none() && !self.is_futile(bound) {
+                held = self.sleep_until(recheck.next_deadline(), starves_at);
+            }
         }
         held
     }
