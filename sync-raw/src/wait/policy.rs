@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::Deadline;
 use super::account::Account;
 use super::crowd::{Crowd, Idling, Turns};
-use super::times::{BRIEF_SPIN, FIRST_PAUSE, LOCK_SLEEP, ROUND_TRIP, SLEEP};
+use super::times::{BRIEF_SPIN, FIRST_PAUSE, ROUND_TRIP, SLEEP};
 use crate::sys;
 
 sys::advisory::thread_local! {
@@ -57,27 +57,29 @@ impl Spin {
     }
 
     fn while_it_pays(self, deadline: Deadline, attempt: &mut dyn FnMut() -> bool) -> bool {
-        let (own, first_pause, least, sleep) = match self.awaited {
-            Awaited::Mutex => (&LOCKS, FIRST_PAUSE, BRIEF_SPIN, LOCK_SLEEP),
-            Awaited::RwLock => (&LOCKS, ROUND_TRIP / 2, BRIEF_SPIN, LOCK_SLEEP),
-            Awaited::Event => (&EVENTS, FIRST_PAUSE, Duration::ZERO, SLEEP),
+        let (own, mut pause, least_pause) = match self.awaited {
+            Awaited::Mutex => (&LOCKS, FIRST_PAUSE, BRIEF_SPIN),
+            Awaited::RwLock => (&LOCKS, ROUND_TRIP / 2, BRIEF_SPIN),
+            Awaited::Event => (&EVENTS, FIRST_PAUSE, FIRST_PAUSE),
         };
         let mut account = own.get();
         let is_permitted = account.permits();
-        let budget = if is_permitted { sleep } else { least };
-        let (mut turns, mut spent, mut is_done) =
-            (Turns::new(self.crowd, deadline), Duration::ZERO, false);
-        while !is_done && spent < budget {
-            // Exponential back-off: each pause is as long as all before it.
-            let next = if spent.is_zero() { first_pause } else { (2 * spent).clamp(least, budget) };
-            if !turns.await_next(next - spent) {
-                break;
-            }
+        let budget = match self.awaited {
+            _ if is_permitted => SLEEP,
+            Awaited::Mutex | Awaited::RwLock => BRIEF_SPIN,
+            Awaited::Event => Duration::ZERO,
+        };
+        let (mut turns, mut spent) = (Turns::new(self.crowd, deadline), Duration::ZERO);
+        let mut is_done = false;
+        while !is_done && spent < budget && turns.await_next(pause) {
+            spent += pause;
+            // Exponential back-off: each pause is half as long as all before it.
+            pause = least_pause.max(spent / 2).min(SLEEP - spent);
             // Nothing slow may follow a success, such as reading the clock: it would lengthen the hold.
-            (spent, is_done) = (next, attempt());
+            is_done = attempt();
         }
         if is_done || is_permitted {
-            account.book(if is_done { sleep } else { Duration::ZERO }, spent);
+            account.book(if is_done { SLEEP } else { Duration::ZERO }, spent);
         }
         own.set(account);
         is_done
@@ -105,8 +107,8 @@ mod tests {
 
     #[test]
     fn spinning_that_keeps_failing_becomes_rare_and_success_restores_it() {
-        assert!(spins_for_an_event(1_000, false) < 50);
-        assert!(spins_for_an_event(50, true) > 0);
+        assert!(spins_for_an_event(1_000, false) < 20);
+        assert!(spins_for_an_event(100, true) > 0);
         assert_eq!(spins_for_an_event(100, true), 100);
     }
 
@@ -115,8 +117,8 @@ mod tests {
         spins_for_an_event(100, false);
         for spin in [Spin::FOR_MUTEX, Spin::FOR_RWLOCK] {
             let counts: Vec<_> = (0..800).map(|_| looks(spin, Deadline::NEVER, false)).collect();
-            assert!(counts.iter().all(|count| [2, 5].contains(count)), "{counts:?}");
-            assert!((9..=11).contains(&counts.iter().filter(|&&count| count == 5).count()));
+            assert!(counts.iter().all(|count| [2, 7].contains(count)), "{counts:?}");
+            assert!((9..=11).contains(&counts.iter().filter(|&&count| count == 7).count()));
         }
     }
 

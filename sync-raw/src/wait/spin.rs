@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use super::Deadline;
 use super::futex::nap;
-use super::times::{LOCK_SLEEP, WAKE};
+use super::times::{SLEEP, WAKE};
 use crate::sys;
 
 /// Returns whether `is_done` came true within about `budget`, and before `deadline`.
@@ -33,7 +33,7 @@ pub fn spin(budget: Duration, deadline: Deadline, mut is_done: impl FnMut() -> b
 /// Returns whether `is_done` came true before `deadline`. It is for a change that wakes nobody, by a thread that
 /// may need this CPU.
 pub fn poll(deadline: Deadline, mut is_done: impl FnMut() -> bool) -> bool {
-    while !spin(LOCK_SLEEP, deadline, &mut is_done) {
+    while !spin(SLEEP, deadline, &mut is_done) {
         if !sys::CAN_SPIN || deadline.has_passed() {
             return false;
         }

@@ -18,14 +18,13 @@ pub const ROUND_TRIP: Duration = nanos(500);
 /// The spin for something that a running thread is about to do. It is also about twice what a yield takes if no
 /// other thread wants the CPU.
 pub const BRIEF_SPIN: Duration = nanos(1_600);
-/// The CPU time that a sleep and its wake cost. A spin may take this long, and one that succeeds has saved it.
-pub const SLEEP: Duration = micros(6);
-/// The same for a lock, which also stands idle while its waiter wakes.
-pub const LOCK_SLEEP: Duration = micros(12);
+/// What a sleep costs: the CPU time of the sleeper and the waker, and a part of the delay. A spin may take this long, and
+/// one that succeeds has saved it.
+pub const SLEEP: Duration = micros(12);
 /// The longest usual delay from a wake until the sleeper runs. A shorter nap is not worth taking.
 pub const WAKE: Duration = micros(30);
 
-/// What each wait may waste, on average, in finding out whether spinning pays again. It is a fortieth of a sleep.
+/// What each wait may waste, on average, in finding out whether spinning pays again. It is an eightieth of a sleep.
 pub const ALLOWANCE: Duration = nanos(150);
 /// The most that a run of good spins can put by for a run of bad ones.
 pub const SAVINGS: Duration = micros(64);
