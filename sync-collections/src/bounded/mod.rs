@@ -3,6 +3,7 @@
 
 mod error;
 mod side;
+mod slip;
 mod waiter;
 
 use std::mem::MaybeUninit;
@@ -182,7 +183,7 @@ impl<T> BoundedQueue<T> {
     fn push_or_wait(&self, item: T, deadline: Deadline) -> Result<(), PushError<T>> {
         let (capacity, is_closed) = (self.capacity(), &self.is_closed);
         let bound = Bound { other: &self.consumers, lead: capacity as u64, is_closed };
-        let Some(mut cursor) = self.producers.lock_when_ready(bound, deadline) else {
+        let Some(mut cursor) = self.producers.lock_when_ready(bound, capacity, deadline) else {
             let refusal = if self.is_closed() { PushError::Closed } else { PushError::Full };
             return Err(refusal(item));
         };
@@ -200,8 +201,8 @@ impl<T> BoundedQueue<T> {
     #[inline]
     fn pop_or_wait(&self, deadline: Deadline) -> Result<T, PopError> {
         let bound = Bound { other: &self.producers, lead: 0, is_closed: &self.is_closed };
-        let mut cursor =
-            (self.consumers.lock_when_ready(bound, deadline)).ok_or(PopError::Empty)?;
+        let mut cursor = (self.consumers.lock_when_ready(bound, self.capacity(), deadline))
+            .ok_or(PopError::Empty)?;
         if !cursor.can_advance(bound) {
             let is_closed = self.is_closed();
             if is_closed {

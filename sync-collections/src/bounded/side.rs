@@ -19,6 +19,7 @@ use sync_raw::internal::sys::atomic::{AtomicBool, AtomicU64};
 use sync_raw::internal::wait::{Deadline, Recheck, times};
 use sync_raw::internal::{abort_on_unwind, sys};
 
+use super::slip::Slip;
 use super::waiter;
 
 pub(super) struct Side {
@@ -48,6 +49,7 @@ pub(super) struct Cursor {
     pub(super) index: usize,
     count: u64,
     limit: u64,
+    slip: Slip,
 }
 
 /// The other end, and how far this one may run ahead of it: the capacity, or for consumers not at all.
@@ -87,6 +89,16 @@ impl Cursor {
     pub(super) fn can_advance(&mut self, bound: Bound<'_>) -> bool {
         if self.count == self.limit {
             self.limit = bound.limit();
+        }
+        self.count != self.limit
+    }
+
+    /// [`can_advance`](Self::can_advance), which may first let the other end get further ahead.
+    #[inline]
+    fn can_follow(&mut self, bound: Bound<'_>, capacity: usize, deadline: Deadline) -> bool {
+        if self.count == self.limit {
+            let ahead = || bound.limit().wrapping_sub(self.count);
+            self.limit = self.count.wrapping_add(self.slip.measure(capacity, deadline, ahead));
         }
         self.count != self.limit
     }
@@ -225,10 +237,13 @@ impl Side {
     pub(super) fn lock_when_ready<'a>(
         &'a self,
         bound: Bound<'a>,
+        capacity: usize,
         deadline: Deadline,
     ) -> Option<Held<'a>> {
         let mut held = self.try_lock();
-        if held.as_mut().is_some_and(|held| held.can_advance(bound) || deadline == Deadline::PAST) {
+        if held.as_mut().is_some_and(|held| {
+            held.can_follow(bound, capacity, deadline) || deadline == Deadline::PAST
+        }) {
             return held;
         }
         waiter::wait(self, held, bound, deadline)
