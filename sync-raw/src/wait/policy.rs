@@ -60,6 +60,8 @@ impl Spin {
         let (own, mut pause, least_pause) = match self.awaited {
             Awaited::Mutex => (&LOCKS, FIRST_PAUSE, BRIEF_SPIN),
             Awaited::RwLock => (&LOCKS, ROUND_TRIP / 2, BRIEF_SPIN),
+            // Turns would stretch shorter pauses, and with them the whole spin.
+            Awaited::Event if self.crowd.is_some() => (&EVENTS, FIRST_PAUSE, ROUND_TRIP / 2),
             Awaited::Event => (&EVENTS, FIRST_PAUSE, FIRST_PAUSE),
         };
         let mut account = own.get();
