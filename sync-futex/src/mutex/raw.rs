@@ -106,10 +106,10 @@ impl RawMutex {
         }
     }
 
-    /// For any other.
+    /// For any other. Returns whether it holds the lock.
     #[inline]
-    pub(crate) fn acquire_in_crowd(&self) {
-        let _holds = self.attempt() || self.wait(Deadline::NEVER);
+    pub(crate) fn acquire_in_crowd(&self, deadline: Deadline) -> bool {
+        self.attempt() || self.wait(deadline)
     }
 
     #[inline]

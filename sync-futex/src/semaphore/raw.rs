@@ -195,9 +195,10 @@ impl RawSemaphore {
         let (mut end, mut losses, mut asks_at) = (End::Back, 0, None);
         while !deadline.has_passed() {
             let queue = match (self.order, end) {
-                (Order::Barging, End::Back) => self.waiters.lock_in_crowd(),
-                _ => self.waiters.lock(),
+                (Order::Barging, End::Back) => self.waiters.lock_in_crowd(deadline),
+                _ => Some(self.waiters.lock()),
             };
+            let Some(queue) = queue else { return false };
             let starves = end == End::Front && starves_at.has_passed();
             // Only one respite puts a waiter off, since others may keep renewing it.
             let asks = starves && asks_at.get_or_insert(self.respite_ends.get()).has_passed();

@@ -75,9 +75,8 @@ impl<P: Send> WaitQueue<P> {
 
     /// For a thread that has nothing in hand, and no place to lose.
     #[inline]
-    pub fn lock_in_crowd(&self) -> Locked<'_, P> {
-        self.lock.acquire_in_crowd();
-        self.locked()
+    pub fn lock_in_crowd(&self, deadline: Deadline) -> Option<Locked<'_, P>> {
+        self.lock.acquire_in_crowd(deadline).then(|| self.locked())
     }
 
     #[inline]
