@@ -33,11 +33,12 @@ impl Slip {
         ahead: impl Fn() -> u64,
     ) -> u64 {
         let (before, close) = (ahead(), CLOSE.min(capacity / 4) as u64);
-        if capacity < LEAST_CAPACITY || !(1..close).contains(&before) || deadline == Deadline::PAST
-        {
+        if capacity < LEAST_CAPACITY || !(1..close).contains(&before) {
             return before;
         } else if self.rest > 0 {
             self.rest -= 1;
+            return before;
+        } else if deadline.has_passed() {
             return before;
         }
         wait::spin(times::ROUND_TRIP, deadline, || false);
@@ -54,6 +55,7 @@ impl Slip {
 #[cfg(test)]
 mod tests {
     use std::cell::Cell;
+    use std::time::Duration;
 
     use super::*;
 
@@ -73,6 +75,8 @@ mod tests {
         assert_eq!(pauses(1024, Deadline::NEVER, 1), 13);
         assert_eq!(pauses(64, Deadline::NEVER, GAIN), 10_000);
         assert_eq!(pauses(16, Deadline::NEVER, GAIN), 0);
+        assert_eq!(pauses(4, Deadline::NEVER, GAIN), 0);
         assert_eq!(pauses(1024, Deadline::PAST, GAIN), 0);
+        assert_eq!(pauses(1024, Deadline::after(Duration::ZERO), GAIN), 0);
     }
 }
