@@ -13,7 +13,6 @@ use super::word::{Notes, Word};
 use super::{Variant, faults, unwinding};
 
 pub type AtomicBool = Atomic<bool>;
-pub type AtomicU16 = Atomic<u16>;
 pub type AtomicU32 = Atomic<u32>;
 pub type AtomicU64 = Atomic<u64>;
 pub type AtomicI64 = Atomic<i64>;
@@ -47,7 +46,7 @@ macro_rules! integer_bits {
     )*};
 }
 
-integer_bits!(u16, u32, u64, i64, usize);
+integer_bits!(u32, u64, i64, usize);
 
 impl Bits for bool {
     fn to_bits(self) -> u64 {

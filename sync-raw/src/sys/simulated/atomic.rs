@@ -94,7 +94,6 @@ macro_rules! atomic {
 
 atomic!(AtomicBool: bool, swap);
 atomic!(AtomicPtr<T>: *mut T, swap);
-atomic!(AtomicU16: u16, swap);
 atomic!(AtomicU32: u32, swap, fetch_add, fetch_sub, fetch_and, fetch_or);
 atomic!(AtomicU64: u64, swap, fetch_add, fetch_sub, fetch_and, fetch_or, fetch_max);
 atomic!(AtomicI64: i64, swap, fetch_add, fetch_sub);
