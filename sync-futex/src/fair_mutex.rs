@@ -82,6 +82,7 @@ impl RawFairMutex {
     #[cold]
     fn wait(&self, deadline: Deadline) -> bool {
         let spin = Spin::FOR_MUTEX.in_crowd(self, Idling::Nap);
+        // Whether the queue is empty, and the count of hand-offs. A change in either shows that it is being served.
         let (mut seen, mut stalls_at) = ((true, self.baton.passes()), Deadline::PAST);
         let joins_by = Deadline::after(times::DRAIN);
         while !spin.until(deadline, || !self.word.is_held() && self.try_acquire()) {

@@ -106,7 +106,7 @@ impl RawMutex {
         }
     }
 
-    /// For any other. Returns whether it holds the lock.
+    /// For a thread that keeps nobody waiting. Returns false if the deadline came first.
     #[inline]
     pub(crate) fn acquire_in_crowd(&self, deadline: Deadline) -> bool {
         self.attempt() || self.wait(deadline)

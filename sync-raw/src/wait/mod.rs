@@ -1,8 +1,8 @@
 //! The one policy for waiting: spin for as long as a sleep would cost, and then sleep.
 //!
-//! That makes a wait cost about twice the better choice at worst. [`Spin`] does it for every type, with three refinements:
+//! That makes a wait cost about twice the better choice at worst. [`Spin`] does it, with three refinements:
 //!
-//! - The pauses between a spinner's looks double, since each look takes a cache line from the thread that it waits for.
+//! - The pauses between a spinner's looks grow, since each look takes a cache line from the thread that it waits for.
 //! - Each thread keeps an account of what its spins have saved and wasted, and cuts them short while that is in debt.
 //!   So nothing asks how many CPUs there are: on one CPU, under a quota or behind a steady trickle, spinning does not pay.
 //! - Where many cores spin for one lock, they take turns to look at it.
