@@ -5,13 +5,13 @@ use std::cell::LazyCell;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use sync_kit::Semaphore;
+use sync_kit::{RwLock, Semaphore};
 use sync_kit::collections::{BoundedQueue, BucketMap};
 use sync_raw::internal::sys;
 use sync_raw::internal::wait::{self, Deadline, times};
 
 use super::{COSTS, machine, run};
-use crate::machine::Machine;
+use crate::machine::{Costs, Machine};
 
 const MILLISECOND: Duration = Duration::from_millis(1);
 
@@ -120,4 +120,21 @@ fn a_crowd_of_timed_waiters_for_permits_returns_soon() {
     });
     let longest = ends.into_iter().filter_map(|(longest, _)| longest).max().unwrap();
     assert!(longest < 3 * times::LONGEST_BACKLOG, "{longest:?}");
+}
+
+#[test]
+fn an_unlock_that_outlasts_its_own_hand_off_wakes_no_rival() {
+    let costs = Costs { wake: 1e6, wake_delay: 5e6, ..COSTS };
+    let lock = RwLock::new(());
+    let ends = run(Machine { costs, ..machine() }, 3, move |index| {
+        work_until(index as u32 * MILLISECOND);
+        if index == 2 {
+            drop(lock.read());
+            return Duration::ZERO;
+        }
+        let writing = lock.write();
+        work_until(20 * MILLISECOND);
+        time_of(|| drop(writing))
+    });
+    assert!(ends[0].0.as_millis() == 1, "each wake takes 1 ms: {:?}", ends[0].0);
 }

@@ -46,7 +46,11 @@ impl Lock {
     /// Makes a `change` to the state, starts a hand-off in the same step if one is due, and wakes whom it must.
     #[cold]
     pub(super) fn release(&self, left: Left, fairness: Fairness, change: &dyn Fn(State) -> State) {
-        let (mut state, mut next) = self.change_and_choose(left, fairness, change);
+        // Only here does a hand-off expire. If it did in the loop below, a thread that is slow to wake the chosen would
+        // go on to wake their rivals.
+        let expired = |state: State| if state.has_expired() { HAND_OFF } else { 0 };
+        let first = |state| change(state).without(expired(state));
+        let (mut state, mut next) = self.change_and_choose(left, fairness, &first);
         // A hand-off lasts until all whom the kernel has woken for it have come. If it found nobody, the waiter has left
         // or cannot run. Then the hand-off ends here, and since the wake has cleared the queue's flags, the next choice
         // is another.
@@ -94,9 +98,6 @@ impl Lock {
             // No waiting writer is counted. So this bar is the one that the unlocking writer set while it waited, or that of a writer
             // that is still spinning and will set it again.
             state = state.without(BARRED);
-        }
-        if state.has_expired() {
-            state = state.without(HAND_OFF);
         }
         let (has, is_fair) = (|flag| flags & flag != 0, fairness == Fairness::Now);
         let hand = |to, slow| {
