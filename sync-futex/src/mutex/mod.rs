@@ -38,7 +38,7 @@ pub use raw::RawMutex;
 ///
 /// - An unlock that frees the lock wakes a sleeper, unless one is already on its way. Linux picks the
 ///   longest sleeper among those of the highest real-time priority.
-/// - A waiter that has waited 0.5 ms and finds the lock taken asks for a *hand-off*. The next unlock
+/// - A waiter that has waited 0.5 ms and is woken to find the lock taken asks for a *hand-off*. The next unlock
 ///   keeps the lock for it, so that no running thread can slip in between.
 /// - While many cores keep spinning for the lock, they take turns to look at it. That can add 0.3 ms
 ///   before a wait begins to count.
@@ -75,10 +75,10 @@ pub use raw::RawMutex;
 /// # Panics
 ///
 /// If the kernel refuses a futex call, as under a seccomp filter that forbids it.
-pub type Mutex<T> = sync_raw::internal::sys::Mutex<RawMutex, T>;
+pub type Mutex<T> = sync_raw::internal::sys::Mutex<crate::RawMutex, T>;
 
 /// Holds a [`Mutex`] until it is dropped.
-pub type MutexGuard<'a, T> = lock_api::MutexGuard<'a, RawMutex, T>;
+pub type MutexGuard<'a, T> = lock_api::MutexGuard<'a, crate::RawMutex, T>;
 
 /// Holds a [`Mutex`] and lends a part of its data; made by [`MutexGuard::map`].
-pub type MappedMutexGuard<'a, T> = lock_api::MappedMutexGuard<'a, RawMutex, T>;
+pub type MappedMutexGuard<'a, T> = lock_api::MappedMutexGuard<'a, crate::RawMutex, T>;

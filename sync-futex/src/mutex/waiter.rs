@@ -67,7 +67,7 @@ enum Standing {
     Woken,
     /// Has asked for one after a wake, and sleeps on the lock word.
     Starving,
-    /// The same, but roused by a signal or a timer, and so perhaps ahead of older sleepers.
+    /// The same, but new or roused by a signal, and so perhaps ahead of older sleepers.
     StarvingUnwoken,
 }
 
@@ -87,6 +87,7 @@ struct Waiter<'a> {
     losses: u32,
     /// Whether it has changed what an unlock should do since it last slept.
     has_asked: bool,
+    last_sleep: Option<Waited>,
     recheck: Recheck,
 }
 
@@ -99,6 +100,7 @@ impl<'a> Waiter<'a> {
             standing: Standing::Unwoken,
             losses: 0,
             has_asked: !has_waiters(mutex.queue.fetch_add(ONE_WAITER, Relaxed)),
+            last_sleep: None,
             recheck: Recheck::NONE,
         }
     }
@@ -164,9 +166,11 @@ impl<'a> Waiter<'a> {
 
     /// The value of the queue that this waiter is content to sleep on.
     fn request(&self, queue: u32, word: u32) -> u32 {
-        // A new starving waiter would take an offer from the waiter that it was made for.
-        let starts_to_starve =
-            || !wants_handoff(queue) && !is_offered(word) && self.starves_at.has_passed();
+        // A new starving waiter would take an offer from the waiter that it was made for. One that its own timer has roused
+        // would ask before an older sleeper that is slow to wake, and two such threads could do that in turn for ever.
+        let may_ask =
+            !wants_handoff(queue) && !is_offered(word) && self.last_sleep != Some(Waited::TimedOut);
+        let starts_to_starve = || may_ask && self.starves_at.has_passed();
         let asks = match Grace::after(self.losses) {
             Grace::Long => HANDOFF | SLOW,
             Grace::Short if self.standing.is_starving() || starts_to_starve() => HANDOFF,
@@ -219,6 +223,7 @@ impl<'a> Waiter<'a> {
             };
         }
         let waited = self.sleep_on(queue, seen, limit);
+        self.last_sleep = Some(waited);
         self.standing = if waited == Waited::Woken { Standing::Woken } else { Standing::Unwoken };
         waited
     }
