@@ -43,13 +43,14 @@ const TAKEN: u32 = 1;
 ///
 /// It is as fair as `RwLock`, and deadlocks and panics as that does. In particular **a second read on
 /// one thread can deadlock** behind a waiting writer; [`Rcu`](crate::Rcu) has no such trap.
-pub type ShardedRwLock<T> = sys::RwLock<RawShardedRwLock, T>;
+pub type ShardedRwLock<T> = sys::RwLock<crate::RawShardedRwLock, T>;
 
 /// Shares a [`ShardedRwLock`] until it is dropped.
-pub type ShardedRwLockReadGuard<'a, T> = lock_api::RwLockReadGuard<'a, RawShardedRwLock, T>;
+pub type ShardedRwLockReadGuard<'a, T> = lock_api::RwLockReadGuard<'a, crate::RawShardedRwLock, T>;
 
 /// Holds a [`ShardedRwLock`] alone until it is dropped.
-pub type ShardedRwLockWriteGuard<'a, T> = lock_api::RwLockWriteGuard<'a, RawShardedRwLock, T>;
+pub type ShardedRwLockWriteGuard<'a, T> =
+    lock_api::RwLockWriteGuard<'a, crate::RawShardedRwLock, T>;
 
 /// The lock of a [`ShardedRwLock`], without data.
 #[derive(Debug)]
@@ -115,9 +116,9 @@ impl Slot {
     }
 
     fn claim_spare(&self) -> bool {
-        // This reader's `leave` must vouch for the last one's too. The fence in `keep_unless_writer`
-        // comes between, and acquires for it.
-        self.reader.compare_exchange(EMPTY, TAKEN, Relaxed, Relaxed).is_ok()
+        // A writer that sees this reader's `leave` must also be ordered after the slot's last reader. The fence in
+        // `keep_unless_writer` would do for Acquire, but ThreadSanitizer sees no fences.
+        self.reader.compare_exchange(EMPTY, TAKEN, Acquire, Relaxed).is_ok()
     }
 
     #[inline]
@@ -177,7 +178,7 @@ impl RawShardedRwLock {
 
     #[inline]
     fn keep_unless_writer(&self, slot: &Slot) -> Option<SlotPointer> {
-        // Pairs with the fences in `find_reader` and `try_lock_exclusive`.
+        // Pairs with the fences in `find_reader` and `try_write`.
         fence(SeqCst);
         // Acquire shows the write that a try has begun before it left the count.
         if self.tries.load(Acquire) != 0 || self.shared.lock.is_wanted_by_writer() {
@@ -248,6 +249,18 @@ impl RawShardedRwLock {
                 && self.outlast_slots(deadline)
         };
         self.shared.tag.acquire(Exclusive, wait, at_once, waiting).then(GuardState::new)
+    }
+
+    fn try_write(&self) -> bool {
+        self.tries.fetch_add(1, Relaxed);
+        fence(SeqCst);
+        let holds = self.slots().all(Slot::is_empty)
+            && self.shared.lock.enter_past_stall(Exclusive, Rank::Newcomer);
+        self.tries.fetch_sub(1, Release);
+        if holds {
+            self.is_written.store(true, Relaxed);
+        }
+        holds
     }
 
     /// For the writer of `shared`. Returns whether it still is, with every slot empty.
@@ -327,15 +340,7 @@ unsafe impl lock_api::RawRwLock for RawShardedRwLock {
 
     #[track_caller]
     fn try_lock_exclusive(&self) -> Option<GuardState> {
-        self.tries.fetch_add(1, Relaxed);
-        fence(SeqCst);
-        let holds = self.slots().all(Slot::is_empty)
-            && self.shared.lock.enter_past_stall(Exclusive, Rank::Newcomer);
-        self.tries.fetch_sub(1, Release);
-        if holds {
-            self.is_written.store(true, Relaxed);
-        }
-        self.shared.tag.adopt(Exclusive, holds).then(GuardState::new)
+        self.shared.tag.adopt(Exclusive, self.try_write()).then(GuardState::new)
     }
 
     #[inline]
