@@ -148,14 +148,23 @@ impl<'a, K, V> RefMut<'a, K, V> {
         pick: impl FnOnce(&mut Table<K, V>) -> Option<&mut (K, V)>,
     ) -> Option<Self> {
         let entry = NonNull::from(pick(&mut table)?);
-        // SAFETY: the entry is borrowed from that table, or else lives for ever.
+        // SAFETY: the entry is borrowed from that table: no caller's `pick` returns one from elsewhere.
         Some(unsafe { Self::new(entry, table) })
     }
 
     /// Keeps reading the entry, with no writer in between.
-    pub fn downgrade(self) -> Ref<'a, K, V> {
-        // SAFETY: it is the same table, locked throughout.
-        unsafe { Ref::new(self.entry, self.guard.downgrade()) }
+    pub fn downgrade(mut self) -> Ref<'a, K, V> {
+        // `self.entry` comes from a `&mut`, which another reader would invalidate by writing through a cell in the value.
+        // The table's own pointers come from none.
+        // SAFETY: it is the same table, locked throughout, and the first entry lends only its provenance.
+        unsafe {
+            let entry = self
+                .guard
+                .entries()
+                .next()
+                .map_or(self.entry, |first| first.with_addr(self.entry.addr()));
+            Ref::new(entry, self.guard.downgrade())
+        }
     }
 }
 

@@ -125,9 +125,9 @@ impl<T> Rcu<T> {
     /// The version at `address`, which is in a hazard, if it is still the current one.
     #[inline]
     fn confirm(&self, address: usize) -> Option<NonNull<Version<T>>> {
-        // Pairs with the fence in `update`.
+        // Pairs with the fence in `publish`.
         fence(SeqCst);
-        // Acquire pairs with the store in `update`. Use this pointer, not the first: the address may
+        // Acquire pairs with the store in `publish`. Use this pointer, not the first: the address may
         // have been freed and reused in between.
         // SAFETY: `current` is never null.
         let version = unsafe { NonNull::new_unchecked(self.current.load(Acquire)) };
@@ -162,16 +162,21 @@ impl<T> Rcu<T> {
         };
         let old = self.current.load(Relaxed);
         // SAFETY: only writers free versions, and this is the only writer.
-        self.current.store(Version::allocate(next(unsafe { &(*old).value })), Release);
+        self.publish(next(unsafe { &(*old).value }));
         // SAFETY: it has just been replaced.
         retired.push(unsafe { Owned::new(old) });
-        fence(SeqCst);
         let mut in_use: Vec<usize> = self.hazards.in_use().collect();
         in_use.sort_unstable();
         let garbage = retired.collect(&in_use, &self.returned);
         drop(retired);
         drop(lock);
         drop(garbage);
+    }
+
+    /// For the writer. A reader that confirms the old version before the fence has left a hazard that shows after it.
+    fn publish(&self, value: T) {
+        self.current.store(Version::allocate(value), Release);
+        fence(SeqCst);
     }
 
     /// The current version. Nobody can be reading a cell that is borrowed mutably.

@@ -4,9 +4,9 @@
 //! guards that are counted in it, which may be many. The last of those hands it back, so that an update
 //! need not look at it before then.
 
-use std::iter;
+use std::collections::BTreeMap;
 use std::panic::RefUnwindSafe;
-use std::ptr::{self, NonNull};
+use std::ptr::NonNull;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
 use sync_raw::internal::sys::atomic::AtomicUsize;
@@ -25,11 +25,9 @@ pub(super) struct Header {
     /// The link in [`Returned`], for the one thread that hands it back or takes it from there. It is a
     /// bare address, which may pass to a later version before the push succeeds.
     next: Cell<usize>,
-    /// Its place in [`Retired::counted`], for writers alone.
-    index: Cell<usize>,
 }
 
-// No panic can leave the cells half changed.
+// No panic can leave the cell half changed.
 impl RefUnwindSafe for Header {}
 
 /// Owns a version that readers may still be using, which a `Box` must not.
@@ -41,7 +39,8 @@ pub(super) struct Returned(AtomicUsize);
 /// What the writers keep under their lock.
 pub(super) struct Retired<T> {
     in_hazards: Vec<Owned<T>>,
-    counted: Vec<Owned<T>>,
+    /// By their addresses.
+    counted: BTreeMap<usize, Owned<T>>,
 }
 
 /// There is seldom more than one, which then needs no allocation.
@@ -49,8 +48,7 @@ pub(super) type Garbage<T> = (Option<Owned<T>>, Vec<Owned<T>>);
 
 impl<T> Version<T> {
     pub(super) fn allocate(value: T) -> *mut Self {
-        let header =
-            Header { references: AtomicUsize::new(1), next: Cell::new(0), index: Cell::new(0) };
+        let header = Header { references: AtomicUsize::new(1), next: Cell::new(0) };
         Box::into_raw(sys::allocate(Self { header, value }))
     }
 
@@ -109,7 +107,7 @@ impl Returned {
             // Release pairs with the Acquire in `take`.
             self.0.update(Release, Relaxed, |top| {
                 next.set(top);
-                version.as_ptr().expose_provenance()
+                version.addr().get()
             });
         }
     }
@@ -121,7 +119,7 @@ impl Returned {
 
 impl<T> Retired<T> {
     pub(super) fn new() -> Self {
-        Self { in_hazards: Vec::new(), counted: Vec::new() }
+        Self { in_hazards: Vec::new(), counted: BTreeMap::new() }
     }
 
     pub(super) fn push(&mut self, version: Owned<T>) {
@@ -137,16 +135,13 @@ impl<T> Retired<T> {
             if version.drop_own_reference() {
                 discard(version);
             } else {
-                version.header().index.set(counted.len());
-                counted.push(version);
+                counted.insert(version.0.addr().get(), version);
             }
         }
-        // SAFETY: all that are on the stack are in `counted`, and live until `garbage` is dropped.
-        let header = |link| unsafe { ptr::with_exposed_provenance::<Header>(link).as_ref() };
-        for last in iter::successors(header(returned.take()), |last| header(last.next.get())) {
-            let index = last.index.get();
-            discard(counted.swap_remove(index));
-            counted.get(index).inspect(|moved| moved.header().index.set(index));
+        let mut link = returned.take();
+        while let Some(version) = counted.remove(&link) {
+            link = version.header().next.get();
+            discard(version);
         }
         garbage
     }
