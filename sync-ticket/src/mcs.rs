@@ -42,10 +42,10 @@ use crate::line::{self, Place, Switches};
 /// log.lock().push("first");
 /// assert_eq!(log.into_inner(), ["first"]);
 /// ```
-pub type McsMutex<T> = sys::Mutex<RawMcsMutex, T>;
+pub type McsMutex<T> = sys::Mutex<crate::RawMcsMutex, T>;
 
 /// Holds a [`McsMutex`] until it is dropped.
-pub type McsMutexGuard<'a, T> = lock_api::MutexGuard<'a, RawMcsMutex, T>;
+pub type McsMutexGuard<'a, T> = lock_api::MutexGuard<'a, crate::RawMcsMutex, T>;
 
 /// The lock of a [`McsMutex`], without data.
 #[derive(Debug)]
@@ -95,8 +95,9 @@ impl RawMcsMutex {
         // SAFETY: the waiter ahead is no longer the tail, so it stays until it has seen this store.
         // Release pairs with the Acquire in `leave_queue`.
         unsafe { (*ahead).next.store(own, Release) };
-        // Acquire pairs with the Release in `leave_queue`: the node is this thread's alone again.
-        line::wait_until(Place::Behind, || node.is_head.load(Acquire))
+        // Relaxed will do. The waiter ahead sets this while it holds the ticket lock, which this thread takes before its
+        // node goes away.
+        line::wait_until(Place::Behind, || node.is_head.load(Relaxed))
     }
 
     fn leave_queue(&self, node: &Node) {
@@ -113,7 +114,7 @@ impl RawMcsMutex {
             });
         }
         // SAFETY: the waiter behind stays until it has seen this store.
-        unsafe { (*behind).is_head.store(true, Release) };
+        unsafe { (*behind).is_head.store(true, Relaxed) };
     }
 }
 
