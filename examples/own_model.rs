@@ -57,13 +57,9 @@ fn runs() {
 
 #[cfg(all(test, loom, feature = "loom"))]
 mod models {
-    use super::*;
+    use loom::model;
 
-    fn model(scenario: fn()) {
-        let mut builder = loom::model::Builder::new();
-        builder.preemption_bound = Some(2);
-        builder.check(scenario);
-    }
+    use super::*;
 
     #[test]
     fn the_value_always_arrives() {

@@ -62,7 +62,7 @@
 //! - `rayon`: the map and the set have parallel iterators.
 //! - `owning_ref`: guards work with the crate of that name.
 //! - `arc_lock`, `nightly`: let a manifest written for parking_lot build. The `Arc` guards are always there.
-//! - `loom`: together with `--cfg loom`, runs the locks on loom's atomics.
+//! - `loom`: together with `--cfg loom`, lets the locks run inside a loom model.
 
 #![cfg_attr(docsrs, feature(doc_cfg))]
 #![cfg_attr(not(target_os = "linux"), allow(rustdoc::broken_intra_doc_links))]

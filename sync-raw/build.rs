@@ -21,7 +21,7 @@ fn back_end() -> Result<&'static str, &'static str> {
         Ok("model")
     } else if is_set("CFG_SYNC_KIT_SIMULATED") {
         Ok("simulated")
-    } else if has("TARGET_OS", "linux") && !is_set("CFG_SYNC_KIT_PORTABLE") {
+    } else if has("TARGET_OS", "linux") && !is_set("CFG_SYNC_KIT_PORTABLE") && !is_set("CFG_MIRI") {
         Ok("linux")
     } else if has("TARGET_FAMILY", "wasm") && has("TARGET_OS", "unknown") {
         if has("TARGET_FEATURE", "atomics") {

@@ -4,9 +4,6 @@
 use crate::engine::Picos;
 use crate::machine::Machine;
 
-/// In bytes.
-pub const LINE: usize = 64;
-
 /// What a core needs a line for.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Need {

@@ -6,7 +6,7 @@ use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
 use std::mem::ManuallyDrop;
 use std::num::NonZeroUsize;
-use std::panic::{self, AssertUnwindSafe};
+use std::panic::{self, AssertUnwindSafe, Location};
 use std::ptr::NonNull;
 use std::rc::Rc;
 use std::time::Duration;
@@ -17,7 +17,8 @@ use rustc_hash::FxHashMap;
 use sync_raw::internal::sys::Waited;
 use sync_raw::internal::sys::simulated::{Access, Simulator, Step};
 
-use crate::cache::{LINE, Line, Need};
+use crate::cache::{Line, Need};
+use crate::heap::LINE;
 use crate::machine::Machine;
 
 /// Picoseconds.
@@ -97,7 +98,8 @@ impl Engine {
                 self.running.set(Some(index));
                 let outcome = panic::catch_unwind(AssertUnwindSafe(|| threads[index].resume(())));
                 self.running.set(None);
-                results[index] = outcome.unwrap_or_else(|payload| panic::resume_unwind(payload)).as_return();
+                results[index] =
+                    outcome.unwrap_or_else(|payload| panic::resume_unwind(payload)).as_return();
             }
         }
         let results = results.into_iter().collect::<Option<_>>().expect("a thread sleeps for ever");
@@ -161,8 +163,9 @@ impl Engine {
 
     fn line(&self, address: usize) -> RefMut<'_, Line> {
         RefMut::map(self.lines.borrow_mut(), |lines| {
-let number = lines.len();
-lines.entry(address / LINE).or_insert_with(|| Line::new(number))})
+            let number = lines.len();
+            lines.entry(address / LINE).or_insert_with(|| Line::new(number))
+        })
     }
 
     /// Queues a miss. Returns when it reaches the line's holders, and when it is over.
@@ -251,7 +254,12 @@ impl Simulator for Engine {
         });
     }
 
-    fn wait(&self, address: usize, is_unchanged: &dyn Fn() -> bool, limit: Option<Duration>) -> Waited {
+    fn wait(
+        &self,
+        address: usize,
+        is_unchanged: &dyn Fn() -> bool,
+        limit: Option<Duration>,
+    ) -> Waited {
         self.enter_kernel(address);
         self.fetch(address, Need::Read);
         if !is_unchanged() {
@@ -261,7 +269,8 @@ impl Simulator for Engine {
         let start = core.clock.get();
         self.sleepers.borrow_mut().entry(address).or_default().push_back(index);
         if let Some(limit) = limit {
-            let late = limit.saturating_add(TIMER_SLACK).as_nanos() as f64 + self.machine.costs.wake_delay;
+            let late =
+                limit.saturating_add(TIMER_SLACK).as_nanos() as f64 + self.machine.costs.wake_delay;
             self.schedule(index, start.saturating_add(picos(late)));
         }
         self.suspend();
@@ -274,7 +283,7 @@ impl Simulator for Engine {
         Waited::TimedOut
     }
 
-    fn wake(&self, address: usize, at_most: usize) -> usize {
+    fn wake(&self, address: usize, at_most: usize, _: &'static Location<'static>) -> usize {
         if self.running.get().is_none() {
             return 0;
         }

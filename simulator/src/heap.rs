@@ -5,7 +5,8 @@ use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 use std::ptr;
 
-use crate::cache::LINE;
+/// The bytes of a cache line.
+pub const LINE: usize = 64;
 
 #[global_allocator]
 static HEAP: Heap = Heap;

@@ -1,29 +1,38 @@
-//! Runs sync-kit's own code on many cores, in virtual time. `docs/simulation.md` has the method.
+//! Runs sync-kit's own code in virtual time: on many cores, to see how it scales (`docs/simulation.md`), and with
+//! preemptions, to [`search`] for a schedule that breaks it (`docs/verification.md`).
 //!
-//! `cargo simulate` builds it with `--cfg sync_kit_simulated`, under which `sync-raw` reports every step
-//! to the `engine`. Without that it is only the program `calibrate`, which measures the real machine.
+//! `cargo simulate` and `cargo explore` build it with `--cfg sync_kit_simulated`, under which `sync-raw` reports every
+//! step. Without that it is only the program `calibrate`, which measures the real machine.
 
 #![cfg(all(target_os = "linux", target_env = "gnu"))]
 
+#[cfg(all(sync_kit_simulated, feature = "scaling"))]
+mod baselines;
+#[cfg(all(sync_kit_simulated, feature = "scaling"))]
+mod cache;
+#[cfg(feature = "scaling")]
 pub mod calibration;
+#[cfg(all(sync_kit_simulated, feature = "scaling"))]
+mod engine;
+#[cfg(all(sync_kit_simulated, feature = "scaling"))]
+mod goals;
+#[cfg(sync_kit_simulated)]
+mod heap;
+#[cfg(feature = "scaling")]
 pub mod machine;
-
-cfg_select! {
-    sync_kit_simulated => {
-        mod baselines;
-        mod cache;
-        mod engine;
-        mod goals;
-        mod heap;
-        pub mod report;
-        mod studies;
-        #[cfg(test)]
-        mod tests;
-        mod turn;
-        mod validation;
-        mod workloads;
-    }
-    _ => {
-        pub mod measure;
-    }
-}
+#[cfg(all(not(sync_kit_simulated), feature = "scaling"))]
+pub mod measure;
+#[cfg(all(sync_kit_simulated, feature = "scaling"))]
+pub mod report;
+#[cfg(sync_kit_simulated)]
+pub mod search;
+#[cfg(all(sync_kit_simulated, feature = "scaling"))]
+mod studies;
+#[cfg(all(test, sync_kit_simulated, feature = "scaling"))]
+mod tests;
+#[cfg(all(sync_kit_simulated, feature = "scaling"))]
+mod turn;
+#[cfg(all(sync_kit_simulated, feature = "scaling"))]
+mod validation;
+#[cfg(all(sync_kit_simulated, feature = "scaling"))]
+mod workloads;

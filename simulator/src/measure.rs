@@ -24,7 +24,8 @@ const LOADS: [&str; 7] =
 /// Takes about half a minute, on a machine that does nothing else.
 pub fn calibration() -> Calibration {
     let mut cells = Vec::new();
-    let groups = groups::ALL.iter().filter(|group| ["spin", "mutex", "rwlock"].contains(&group.name));
+    let groups =
+        groups::ALL.iter().filter(|group| ["spin", "mutex", "rwlock"].contains(&group.name));
     for comparison in groups.flat_map(|group| (group.plan)(&Settings::default()).comparisons) {
         let is_wanted = |load| LOCKS.contains(&comparison.name) && LOADS.contains(&load);
         for curve in comparison.curves.iter().filter(|curve| is_wanted(curve.load)) {
@@ -32,7 +33,13 @@ pub fn calibration() -> Calibration {
             cells.extend([1, 2].map(|threads| {
                 let [transfer, throughput] = median_round(&curve.contestants[0], threads);
                 let (lock, load) = (comparison.name.into(), curve.load.into());
-                Measured { lock, load, threads, transfer: transfer.round(), throughput: throughput.round() }
+                Measured {
+                    lock,
+                    load,
+                    threads,
+                    transfer: transfer.round(),
+                    throughput: throughput.round(),
+                }
             }));
         }
     }
@@ -80,7 +87,13 @@ fn transfer() -> f64 {
 /// A branch that goes either way at random is mispredicted half of the time.
 fn misprediction() -> f64 {
     let mut rng = fastrand::Rng::with_seed(0);
-    let mut branch = |below| time(100_000, || if rng.u8(..) < black_box(below) { black_box(()) });
+    let mut branch = |below| {
+        time(100_000, || {
+            if rng.u8(..) < black_box(below) {
+                black_box(());
+            }
+        })
+    };
     2.0 * (branch(128) - branch(0))
 }
 
@@ -135,7 +148,9 @@ fn sleeping() -> [f64; 3] {
             is_due.store(true, Relaxed);
             sleeper.thread().unpark();
             let call = asleep.elapsed();
-            while is_due.load(Relaxed) { spin_loop(); }
+            while is_due.load(Relaxed) {
+                spin_loop();
+            }
             (nanos(call), nanos(asleep.elapsed()))
         };
         let (calls, delays): (Vec<_>, Vec<_>) = (0..WAKES).map(wake).unzip();

@@ -25,7 +25,8 @@ const VALIDATION: Heading = Heading { name: "validation", title: "Simulated agai
 /// For a word that it does not know, and if it cannot write the report.
 pub fn run(args: &[String], target: &Path) -> Result<(), Box<dyn Error>> {
     let (mut machines, mut studies) = (Machine::servers().to_vec(), studies::all());
-    let sections: Vec<_> = [VALIDATION.name].into_iter().chain(machines.iter().map(|one| one.name)).collect();
+    let sections: Vec<_> =
+        [VALIDATION.name].into_iter().chain(machines.iter().map(|one| one.name)).collect();
     let mut types: Vec<_> = studies.iter().map(|study| study.word).collect();
     types.dedup();
     let (mut seed, mut words) = (0, Vec::new());
@@ -36,7 +37,11 @@ pub fn run(args: &[String], target: &Path) -> Result<(), Box<dyn Error>> {
             None => {
                 println!("usage: cargo simulate [--seed=N] [SECTION...] [TYPE...]");
                 println!("sections: {}\ntypes: {}", sections.join(" "), types.join(" "));
-                return if arg == "--help" { Ok(()) } else { Err(format!("unknown: {arg}").into()) };
+                return if arg == "--help" {
+                    Ok(())
+                } else {
+                    Err(format!("unknown: {arg}").into())
+                };
             }
         }
     }
@@ -45,7 +50,8 @@ pub fn run(args: &[String], target: &Path) -> Result<(), Box<dyn Error>> {
     machines.retain(|machine| !names_any(&sections) || words.contains(&machine.name));
     studies.retain(|study| !is_narrowed || words.contains(&study.word));
 
-    let root = target.join(if is_narrowed { "scaling/simulated/narrowed" } else { "scaling/simulated" });
+    let root =
+        target.join(if is_narrowed { "scaling/simulated/narrowed" } else { "scaling/simulated" });
     let start = Instant::now();
     if words.is_empty() || words.contains(&VALIDATION.name) {
         let calibration = Calibration::recorded();
@@ -64,10 +70,19 @@ pub fn run(args: &[String], target: &Path) -> Result<(), Box<dyn Error>> {
         println!("\n{}", table.to_text());
         let heading = Heading { name: machine.name, title: machine.title };
         let findings = Findings { comparisons, tables: vec![("summary", table)] };
-        page::write_section(&root, heading, &format!("{} Seed {seed}.", machine.source), &findings)?;
+        page::write_section(
+            &root,
+            heading,
+            &format!("{} Seed {seed}.", machine.source),
+            &findings,
+        )?;
     }
     page::write_page(&root, include_str!("preface.html"), &sections)?;
-    println!("{:.0} s. Plots and CSV: {}", start.elapsed().as_secs_f64(), root.join(page::INDEX).display());
+    println!(
+        "{:.0} s. Plots and CSV: {}",
+        start.elapsed().as_secs_f64(),
+        root.join(page::INDEX).display()
+    );
     Ok(())
 }
 

@@ -72,7 +72,9 @@ const SPINNING: u64 = 1_000;
 
 pub fn all() -> Vec<Study> {
     let mut all = Vec::new();
-    let loads = |names: &'static [&str]| load::ALL.iter().copied().filter(|load| names.contains(&load.name));
+    let loads = |names: &'static [&str]| {
+        load::ALL.iter().copied().filter(|load| names.contains(&load.name))
+    };
     for load in loads(&["0/0", "30ns/150ns", "30ns/2us", "3us/3us", "mixed"]) {
         // Chance would decide how many of the rare long holds a shorter window has.
         let micros = if load.name == "mixed" { 8 * SLEEPING } else { SLEEPING };
@@ -137,30 +139,37 @@ pub fn all() -> Vec<Study> {
             .enter(SYNC_KIT, read_rcu)
             .enter(COUNTED, counted(mix::NO_WRITES)),
     );
-    for (gap, load, caption) in [(0, "bare", "nothing but adds"), (10, "10ns", "10 ns between adds")] {
+    for (gap, load, caption) in
+        [(0, "bare", "nothing but adds"), (10, "10ns", "10 ns between adds")]
+    {
         all.push(
             study!("SloppyCounter", "adds", load, caption, 400)
                 .enter(SYNC_KIT, move |turn| count::<SloppyCounter>(gap, turn))
                 .enter(baseline("one atomic"), move |turn| count::<AtomicI64>(gap, turn)),
         );
     }
-    for (keys, load, caption) in
-        [(1_000, "1k/2%", "1,000 keys, 2% writes"), (1_000_000, "1M/2%", "a million keys, 2% writes")]
-    {
+    for (keys, load, caption) in [
+        (1_000, "1k/2%", "1,000 keys, 2% writes"),
+        (1_000_000, "1M/2%", "a million keys, 2% writes"),
+    ] {
         all.push(
             study!("BucketMap", "operations", load, caption, 1_500)
                 .enter(SYNC_KIT, move |turn| look_up::<OurMap>(keys, turn))
                 .enter(COUNTED, move |turn| look_up::<LockedMap>(keys, turn)),
         );
     }
-    for (work, load, caption) in [(1_000, "1us", "work of up to 1 µs"), (50_000, "50us", "work of up to 50 µs")] {
+    for (work, load, caption) in
+        [(1_000, "1us", "work of up to 1 µs"), (50_000, "50us", "work of up to 50 µs")]
+    {
         all.extend([
             study!("Barrier", "arrivals", load, caption, 0)
                 .enter(SYNC_KIT, move |turn| meet::<Barrier>(work, turn))
                 .enter(baseline("textbook barrier"), move |turn| meet::<FutexBarrier>(work, turn)),
             study!("notify_all", "arrivals", load, caption, 0)
                 .enter(SYNC_KIT, move |turn| meet::<Broadcast>(work, turn))
-                .enter(baseline("textbook condvar"), move |turn| meet::<FutexBroadcast>(work, turn)),
+                .enter(baseline("textbook condvar"), move |turn| {
+                    meet::<FutexBroadcast>(work, turn)
+                }),
         ]);
     }
     all.sort_by_key(|study| study.word);

@@ -5,8 +5,8 @@ use std::time::Duration;
 use sync_kit::spin::{McsMutex, TasMutex, TicketMutex, TtasMutex};
 use sync_kit::{Mutex, RwLock};
 use sync_kit_benches::load;
-use sync_kit_benches::report::table::{Table, Unit, Value};
 use sync_kit_benches::mix;
+use sync_kit_benches::report::table::{Table, Unit, Value};
 
 use crate::calibration::{Calibration, Measured};
 use crate::machine::{Costs, Machine};
@@ -37,7 +37,8 @@ fn predict(costs: Costs, cell: &Measured) -> f64 {
 pub fn table(calibration: &Calibration) -> Table {
     let predictions: Vec<_> =
         calibration.cells.iter().map(|cell| (cell, predict(calibration.costs, cell))).collect();
-    let is_close = |cell: &Measured, simulated: f64| (simulated / cell.throughput - 1.0).abs() <= TOLERANCE;
+    let is_close =
+        |cell: &Measured, simulated: f64| (simulated / cell.throughput - 1.0).abs() <= TOLERANCE;
     let hits = predictions.iter().filter(|(cell, simulated)| is_close(cell, *simulated)).count();
     let mut table = Table::new(
         format!("Operations per second: {hits} of {} cells are within 30%", predictions.len()),

@@ -139,7 +139,8 @@ pub fn mix<L: Shared>(mix: Mix, turn: Turn) -> Sample {
     impl<L: Shared> Workload for Mixing<L> {
         fn operate(&self, worker: &mut Worker) {
             let rng = &mut worker.rng;
-            let (hold, gap) = self.mix.work.map_or((0, 0), |work| (work.hold.draw(rng), work.gap.draw(rng)));
+            let (hold, gap) =
+                self.mix.work.map_or((0, 0), |work| (work.hold.draw(rng), work.gap.draw(rng)));
             let is_write = self.mix.draws_write(rng);
             if is_write {
                 worker.mispredict();
@@ -155,7 +156,11 @@ pub fn mix<L: Shared>(mix: Mix, turn: Turn) -> Sample {
                     assert_eq!(self.writes.get(), before, "a read was torn");
                 }
             };
-            if is_write { self.lock.writing(section) } else { self.lock.reading(section) }
+            if is_write {
+                self.lock.writing(section);
+            } else {
+                self.lock.reading(section);
+            }
             worker.compute(gap);
         }
 
@@ -275,7 +280,11 @@ pub fn look_up<M: Map>(keys: u64, turn: Turn) -> Sample {
         }
 
         fn check(&self, _: u64, writes: u64) {
-            assert_eq!((0..self.1).map(|key| self.0.get(key)).sum::<u64>(), writes, "writes were lost");
+            assert_eq!(
+                (0..self.1).map(|key| self.0.get(key)).sum::<u64>(),
+                writes,
+                "writes were lost"
+            );
         }
     }
 

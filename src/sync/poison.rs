@@ -5,7 +5,7 @@ use std::sync::{LockResult, PoisonError};
 use std::{hint, thread};
 
 use sync_raw::internal::const_fn;
-use sync_raw::internal::sys::atomic::AtomicBool;
+use sync_raw::internal::sys::{self, atomic::AtomicBool};
 
 /// Where panics abort, nobody lives to see poison, and the checks compile to nothing.
 const PANICS_UNWIND: bool = cfg!(panic = "unwind");
@@ -46,10 +46,10 @@ impl Poison {
         self.0.store(false, Relaxed);
     }
 
-    /// Returns `value`, as an error if the lock is poisoned.
+    /// For a thread that holds or owns the lock. Returns `value`, as an error if that is poisoned.
     #[inline]
     pub(super) fn check<T>(&self, value: T) -> LockResult<T> {
-        if self.is_set() {
+        if PANICS_UNWIND && sys::load_guarded(&self.0) {
             hint::cold_path();
             return Err(PoisonError::new(value));
         }

@@ -35,13 +35,13 @@ use crate::wait_queue::{Baton, Claim, End, Passed, Place, WaitQueue};
 /// stacks. So the child of a `fork` must unlock it before it starts threads, and gets it back only from
 /// waiters that had gone to sleep. If the kernel refuses a futex call,
 /// the process aborts.
-pub type FairMutex<T> = sys::Mutex<RawFairMutex, T>;
+pub type FairMutex<T> = sys::Mutex<crate::RawFairMutex, T>;
 
 /// Holds a [`FairMutex`] until it is dropped.
-pub type FairMutexGuard<'a, T> = lock_api::MutexGuard<'a, RawFairMutex, T>;
+pub type FairMutexGuard<'a, T> = lock_api::MutexGuard<'a, crate::RawFairMutex, T>;
 
 /// Holds a [`FairMutex`] and lends a part of its data; made by [`FairMutexGuard::map`].
-pub type MappedFairMutexGuard<'a, T> = lock_api::MappedMutexGuard<'a, RawFairMutex, T>;
+pub type MappedFairMutexGuard<'a, T> = lock_api::MappedMutexGuard<'a, crate::RawFairMutex, T>;
 
 /// The lock of a [`FairMutex`], without data.
 #[derive(Debug)]

@@ -174,6 +174,11 @@ impl Once {
         }
     }
 
+    fn begin_run(&self, word: u32) -> bool {
+        // Acquire, for the word may have been poisoned anew since it was read.
+        self.0.compare_exchange(word, RUNNING | word & WANTED, Acquire, Relaxed).is_ok()
+    }
+
     #[cold]
     #[track_caller]
     fn complete(&self, on_poison: OnPoison, mut init: Option<&mut dyn FnMut(OnceState)>) {
@@ -185,12 +190,7 @@ impl Once {
                     panic!("Once instance has previously been poisoned")
                 }
                 (state @ (OnceState::New | OnceState::Poisoned), Some(init)) => {
-                    // Acquire, for the word may have been poisoned anew since it was read.
-                    if self
-                        .0
-                        .compare_exchange(word, RUNNING | word & WANTED, Acquire, Relaxed)
-                        .is_ok()
-                    {
+                    if self.begin_run(word) {
                         let mut run = Run { word: &self.0, outcome: POISONED };
                         init(state);
                         run.outcome = DONE;

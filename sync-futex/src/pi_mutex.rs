@@ -52,10 +52,10 @@ const SETTLE: Duration = Duration::from_secs(1);
 /// Where lock_api takes the lock again behind a live guard, as in `unlocked` or a wait on an
 /// [`AnyCondvar`](crate::AnyCondvar), it cannot unwind, and the process aborts. Dropping a guard that
 /// was inherited across `fork` panics.
-pub type PiMutex<T> = sys::Mutex<RawPiMutex, T>;
+pub type PiMutex<T> = sys::Mutex<crate::RawPiMutex, T>;
 
 /// Holds a [`PiMutex`] until it is dropped.
-pub type PiMutexGuard<'a, T> = lock_api::MutexGuard<'a, RawPiMutex, T>;
+pub type PiMutexGuard<'a, T> = lock_api::MutexGuard<'a, crate::RawPiMutex, T>;
 
 /// The lock of a [`PiMutex`], without data.
 #[derive(Debug)]

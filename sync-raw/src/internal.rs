@@ -4,7 +4,7 @@ pub use crate::lock_word::LockWord;
 pub use crate::raw_mutex::GuardState;
 pub use crate::timeout_result::timeout_result;
 pub use crate::unwind::abort_on_unwind;
-pub use crate::{const_fn, const_init, raw_mutex, unlocked};
+pub use crate::{const_fn, const_init, raw_mutex, unlocked, use_locks};
 
 pub mod hooks {
     pub use crate::hooks::*;

@@ -3,6 +3,8 @@
 //!
 //! Only the items that these pages show are API.
 
+#![cfg_attr(all(loom, not(sync_kit_models)), allow(dead_code, unused_imports))]
+
 #[allow(missing_docs, reason = "reachable only through `internal`")]
 mod hooks;
 #[doc(hidden)]
@@ -17,8 +19,10 @@ mod tas;
 mod thread;
 mod timeout_result;
 mod unwind;
+mod use_locks;
 #[allow(missing_docs, reason = "reachable only through `internal`")]
 mod wait;
 
 pub use lock_api;
-pub use tas::{RawTasMutex, RawTtasMutex, TasMutex, TasMutexGuard, TtasMutex, TtasMutexGuard};
+pub use tas::{TasMutex, TasMutexGuard, TtasMutex, TtasMutexGuard};
+use_locks! { pub use tas::{RawTasMutex, RawTtasMutex}; }

@@ -24,10 +24,10 @@ macro_rules! test_and_set_lock {
         /// *hits.lock() += 1;
         /// assert_eq!(hits.into_inner(), 1);
         /// ```
-        pub type $mutex<T> = sys::Mutex<$raw, T>;
+        pub type $mutex<T> = sys::Mutex<crate::$raw, T>;
 
         #[doc = concat!("Holds a [`", stringify!($mutex), "`] until it is dropped.")]
-        pub type $guard<'a, T> = lock_api::MutexGuard<'a, $raw, T>;
+        pub type $guard<'a, T> = lock_api::MutexGuard<'a, crate::$raw, T>;
 
         #[doc = concat!("The lock of a [`", stringify!($mutex), "`], without data.")]
         #[derive(Debug)]

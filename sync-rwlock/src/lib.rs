@@ -2,6 +2,8 @@
 //!
 //! Only the items that these pages show are API.
 
+#![cfg_attr(all(loom, not(sync_kit_models)), allow(dead_code, unused_imports))]
+
 mod rcu;
 mod rwlock;
 mod sharded;
@@ -10,17 +12,21 @@ pub use lock_api;
 pub use rcu::{Rcu, RcuGuard};
 pub use rwlock::{
     MappedRecursiveRwLockReadGuard, MappedRecursiveRwLockWriteGuard, MappedRwLockReadGuard,
-    MappedRwLockWriteGuard, RawRwLock, RawRwLockRecursive, RecursiveRwLock,
-    RecursiveRwLockReadGuard, RecursiveRwLockUpgradableReadGuard, RecursiveRwLockWriteGuard,
-    RwLock, RwLockReadGuard, RwLockUpgradableReadGuard, RwLockWriteGuard,
+    MappedRwLockWriteGuard, RawRwLockRecursive, RecursiveRwLock, RecursiveRwLockReadGuard,
+    RecursiveRwLockUpgradableReadGuard, RecursiveRwLockWriteGuard, RwLock, RwLockReadGuard,
+    RwLockUpgradableReadGuard, RwLockWriteGuard,
 };
-pub use sharded::{
-    RawShardedRwLock, ShardedReadState, ShardedRwLock, ShardedRwLockReadGuard,
-    ShardedRwLockWriteGuard,
-};
+pub use sharded::{ShardedRwLock, ShardedRwLockReadGuard, ShardedRwLockWriteGuard};
+
+sync_raw::use_locks! {
+    pub use rwlock::{RawRwLock};
+    pub use sharded::{RawShardedRwLock, ShardedReadState};
+}
 
 /// What this crate lends to its siblings. It may change in any release.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::rwlock::lent::*;
+    sync_raw::use_locks! {
+        pub use crate::rwlock::lent::{attach, detach, read_recursive_if, try_read_recursive_if, write_noting_collision};
+    }
 }

@@ -26,10 +26,10 @@ use crate::counters::Counters;
 /// log.lock().push("first");
 /// assert_eq!(log.into_inner(), ["first"]);
 /// ```
-pub type TicketMutex<T> = sys::Mutex<RawTicketMutex, T>;
+pub type TicketMutex<T> = sys::Mutex<crate::RawTicketMutex, T>;
 
 /// Holds a [`TicketMutex`] until it is dropped.
-pub type TicketMutexGuard<'a, T> = lock_api::MutexGuard<'a, RawTicketMutex, T>;
+pub type TicketMutexGuard<'a, T> = lock_api::MutexGuard<'a, crate::RawTicketMutex, T>;
 
 /// The lock of a [`TicketMutex`], without data.
 #[derive(Debug)]

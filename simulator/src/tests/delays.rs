@@ -5,8 +5,8 @@ use std::cell::LazyCell;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use sync_kit::{RwLock, Semaphore};
 use sync_kit::collections::{BoundedQueue, BucketMap};
+use sync_kit::{RwLock, Semaphore};
 use sync_raw::internal::sys;
 use sync_raw::internal::wait::{self, Deadline, times};
 

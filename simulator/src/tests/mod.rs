@@ -36,7 +36,8 @@ fn machine() -> Machine {
 }
 
 fn seeded(seed: u64, [word, load]: [&str; 2], who: Brand, threads: usize) -> f64 {
-    let study = studies::all().into_iter().find(|study| [study.word, study.load] == [word, load]).unwrap();
+    let study =
+        studies::all().into_iter().find(|study| [study.word, study.load] == [word, load]).unwrap();
     let (_, run) = study.contestants.iter().find(|(brand, _)| *brand == who).unwrap();
     run(Turn { machine: machine(), threads, seed, window: study.window }).throughput()
 }
@@ -51,7 +52,11 @@ fn growth(study: [&str; 2], who: Brand, few: usize) -> f64 {
 }
 
 /// Each thread's result, and the nanoseconds at which it ended.
-fn run<R: 'static>(machine: Machine, threads: usize, work: impl Fn(usize) -> R + 'static) -> Vec<(R, f64)> {
+fn run<R: 'static>(
+    machine: Machine,
+    threads: usize,
+    work: impl Fn(usize) -> R + 'static,
+) -> Vec<(R, f64)> {
     let engine = Engine::new(machine, threads, 0);
     let timed = move |index| (work(index), sync_raw::internal::sys::nanos() as f64 - COSTS.clock);
     simulated::run_on(&*engine, || engine.run(timed))
@@ -61,7 +66,9 @@ fn run<R: 'static>(machine: Machine, threads: usize, work: impl Fn(usize) -> R +
 fn misses_on_one_line_are_served_in_turn_and_take_longer_between_sockets() {
     let end = |cores_per_socket| {
         let word = AtomicU64::new(0);
-        let ends = run(Machine { cores_per_socket, far: 200.0, ..machine() }, 4, move |_| word.fetch_add(1, Relaxed));
+        let ends = run(Machine { cores_per_socket, far: 200.0, ..machine() }, 4, move |_| {
+            word.fetch_add(1, Relaxed)
+        });
         ends.into_iter().map(|(_, end)| end).fold(0.0, f64::max)
     };
     assert!((end(4) / (150.0 + 3.0 * 50.0) - 1.0).abs() < 0.12, "{}", end(4));
@@ -76,7 +83,8 @@ fn a_sleeper_is_woken_or_times_out_and_one_that_comes_late_is_turned_back() {
         match index {
             0 => [sleep(10_000)].to_vec(),
             1 => [sleep(10)].to_vec(),
-            2 => [Futex::new(0).wait(0, Deadline::after(Duration::from_millis(2))), sleep(10)].to_vec(),
+            2 => [Futex::new(0).wait(0, Deadline::after(Duration::from_millis(2))), sleep(10)]
+                .to_vec(),
             _ => {
                 Futex::new(0).wait(0, Deadline::after(Duration::from_millis(1)));
                 futex.store(1, Relaxed);
@@ -146,7 +154,8 @@ fn a_long_queue_for_a_semaphore_is_no_convoy_of_hand_offs() {
 #[test]
 fn the_mutex_stays_ahead_of_the_textbook() {
     for (load, threads) in [("0/0", 16), ("0/0", 64), ("30ns/150ns", 16), ("30ns/150ns", 64)] {
-        let [ours, theirs] = [SYNC_KIT, FUTEX_MUTEX].map(|who| throughput(["Mutex", load], who, threads));
+        let [ours, theirs] =
+            [SYNC_KIT, FUTEX_MUTEX].map(|who| throughput(["Mutex", load], who, threads));
         assert!(ours > theirs, "{load} on {threads}");
     }
 }
@@ -154,7 +163,8 @@ fn the_mutex_stays_ahead_of_the_textbook() {
 #[test]
 fn the_mutex_keeps_up_with_the_textbook_under_other_loads() {
     for load in ["30ns/2us", "3us/3us", "mixed"] {
-        let [ours, theirs] = [SYNC_KIT, FUTEX_MUTEX].map(|who| throughput(["Mutex", load], who, 64));
+        let [ours, theirs] =
+            [SYNC_KIT, FUTEX_MUTEX].map(|who| throughput(["Mutex", load], who, 64));
         assert!(ours > 0.9 * theirs, "{load}: {}", ours / theirs);
     }
 }
@@ -173,6 +183,7 @@ fn reads_and_adds_scale() {
 
 #[test]
 fn rare_writes_do_not_jam_an_rwlock() {
-    let [ours, theirs] = [SYNC_KIT, COUNTED].map(|who| throughput(["RwLock", "1-in-1000-working"], who, 64));
+    let [ours, theirs] =
+        [SYNC_KIT, COUNTED].map(|who| throughput(["RwLock", "1-in-1000-working"], who, 64));
     assert!(ours > 5.0 * theirs);
 }

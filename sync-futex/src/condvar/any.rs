@@ -7,7 +7,7 @@ use sync_raw::internal::hooks::OnBehalf;
 use sync_raw::internal::wait::Deadline;
 use sync_raw::internal::{const_fn, timeout_result};
 
-use super::RawCondvar;
+use crate::RawCondvar;
 
 /// A [`Condvar`](crate::Condvar), with all its promises, for the guard of any lock_api mutex or
 /// rwlock, from this crate or another.

@@ -11,7 +11,7 @@ use sync_raw::internal::sys::{self, Cell};
 use sync_raw::internal::wait::Deadline;
 use sync_raw::internal::{GuardState, abort_on_unwind, const_fn, const_init};
 
-use crate::RawMutex;
+use crate::mutex::RawMutex;
 use crate::wait_queue::{End, Locked, Picked, Verdict, WaitQueue};
 
 pub use any::{AnyCondvar, AnyGuard};
@@ -43,7 +43,7 @@ pub use any::{AnyCondvar, AnyGuard};
 /// with the mutex held costs no more than one after the unlock, to which its wake is put off.
 /// One condvar may be used with several mutexes. If the kernel refuses a futex call, the process
 /// aborts.
-pub type Condvar = sys::Condvar<RawCondvar>;
+pub type Condvar = sys::Condvar<crate::RawCondvar>;
 
 /// The queue of a [`Condvar`].
 #[derive(Debug)]

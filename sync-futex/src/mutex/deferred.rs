@@ -8,14 +8,13 @@
 use std::ptr;
 use std::sync::atomic::Ordering::Relaxed;
 
-use sync_raw::internal::hooks::MAY_DEFER_WAKES;
+use sync_raw::internal::{hooks::MAY_DEFER_WAKES, sys::MAY_EXPOSE_ADDRESSES};
 
 use super::RawMutex;
 use super::word::{
     DEFERRED, HELD, OFFERED, PAYLOAD_BITS, PLAIN, fully_fenced, is_fenced, payload, with_payload,
 };
-use crate::RawCondvar;
-use crate::condvar::Notified;
+use crate::condvar::{Notified, RawCondvar};
 
 /// Distances count in steps of this many bytes, which reaches 1 MiB either way.
 const STEP: isize = 4;
@@ -49,7 +48,7 @@ impl RawMutex {
         };
         let bytes = ptr::from_ref(condvar).addr().wrapping_sub(self.address());
         let link = bytes.cast_signed() / STEP + LINK_ZERO;
-        if !MAY_DEFER_WAKES || !(0..2 * LINK_ZERO).contains(&link) {
+        if !MAY_DEFER_WAKES || !MAY_EXPOSE_ADDRESSES || !(0..2 * LINK_ZERO).contains(&link) {
             return false;
         }
         let link = link as u32;

@@ -1,6 +1,6 @@
 //! What an unlock does for those who wait.
 
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
 use sync_raw::internal::sys;
 use sync_raw::internal::wait::futex::Scope;
@@ -27,7 +27,7 @@ impl RawMutex {
                 // A starving waiter may have slept on the mark of another, after both were answered.
                 self.word.wake_all();
             }
-            return self.wake_if_needed(self.queue.load(sys::AFTER_FENCING));
+            return self.wake_if_needed(self.queue.load(SeqCst));
         };
         let (_, _notified) = self.leave(Some(queue::grace(queue)));
         self.wake_starving();
@@ -85,9 +85,8 @@ impl RawMutex {
             let free = word::freed(seen);
             let new = grace.map_or(free, |grace| word::offered(free, grace));
             // This and the next load of `queue` pair with the fence in `Waiter::prepare_to_sleep`.
-            match self.word.compare_exchange(seen, new, sys::FENCING_RELEASE, Relaxed) {
+            match self.word.compare_exchange(seen, new, SeqCst, Relaxed) {
                 Ok(_) => {
-                    sys::implied_fence();
                     return (Left { word: new, was_watched: seen & WATCHED != 0 }, notified);
                 }
                 Err(newer) => seen = newer,
@@ -113,7 +112,7 @@ impl RawMutex {
     #[cold]
     pub(crate) fn wake_a_waiter(&self) {
         let claim = |queue| needs_wake(queue).then_some(queue | WAKING);
-        if self.queue.try_update(Relaxed, sys::AFTER_FENCING, claim).is_ok()
+        if self.queue.try_update(Relaxed, SeqCst, claim).is_ok()
             && let Err(refused) = self.queue.try_wake_one()
         {
             // Let the next unlock try again.

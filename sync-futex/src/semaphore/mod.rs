@@ -11,7 +11,7 @@ use sync_raw::internal::const_fn;
 use sync_raw::internal::wait::Deadline;
 
 pub use permit::{ArcSemaphorePermit, SemaphorePermit};
-use raw::{Order, RawSemaphore};
+sync_raw::use_locks! { use raw::{MAX_PERMITS, Order, RawSemaphore}; }
 
 /// A pool of permits, for limiting how many threads do something at once, or for counting events.
 ///
@@ -63,7 +63,7 @@ pub struct Semaphore(RawSemaphore);
 
 impl Semaphore {
     /// The most permits that can be free at once.
-    pub const MAX_PERMITS: usize = raw::MAX_PERMITS;
+    pub const MAX_PERMITS: usize = MAX_PERMITS;
 
     const_fn! {
         /// A semaphore that lets running threads overtake waiters for a while, which is faster.

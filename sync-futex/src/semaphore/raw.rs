@@ -145,8 +145,9 @@ impl RawSemaphore {
     #[track_caller]
     pub(super) fn release(&self, count: usize) {
         let add = |state: u64| (count <= MAX_PERMITS - free(state)).then(|| state + bits(count));
-        let before = self.state.try_update(Release, Relaxed, add).unwrap_or_else(|_| too_many());
-        if before & QUEUED != 0 {
+        // In a closure it keeps its own source line for the checkers, where this function takes its caller's.
+        let add = || self.state.try_update(Release, Relaxed, add);
+        if add().unwrap_or_else(|_| too_many()) & QUEUED != 0 {
             self.settle_or_leave_note();
         }
     }

@@ -2,7 +2,7 @@
 //!
 //! A back end is a folder that provides all the names below, and `build.rs` chooses it. `model` is loom's,
 //! and takes `--cfg loom` together with the feature `loom`; either alone changes nothing. `simulated`
-//! reports to the simulator. The real ones, `linux`, `portable` and `threadless`, take most names from `native`, and define these:
+//! reports to the simulator. Miri gets `portable`. The real ones, `linux`, `portable` and `threadless`, take most names from `native`, and define these:
 //!
 //! | Name | Promise |
 //! | --- | --- |
@@ -15,16 +15,21 @@
 //! | `THREAD_LOCALS_STAY` | Whether one without a destructor keeps its address until its thread is gone. |
 //! | `HAS_THREADS`, `HAS_FINE_TIMERS` | Only if false: whether a yield can help, and whether a sleep of 0.1 ms ends on time. |
 //!
-//! `pi` and `Clock` exist only on Linux, under every back end.
+//! `pi` and `Clock` exist only on Linux, under every back end. Where there is no kernel, `pi` is `emulated_pi`, which takes a
+//! `thread_number` from the back end.
 
 #[cfg(any(back_end = "portable", back_end = "model"))]
 pub mod bucket;
+#[cfg(all(target_os = "linux", any(miri, back_end = "model", back_end = "simulated")))]
+pub mod emulated_pi;
 mod futex_types;
 #[cfg(all(target_os = "linux", any(back_end = "linux", back_end = "portable")))]
 #[cfg_attr(back_end = "portable", allow(dead_code, unused_imports))]
 mod linux;
 #[cfg(back_end = "model")]
 pub mod model;
+#[cfg(any(back_end = "model", back_end = "simulated"))]
+mod mutation;
 #[cfg(not(back_end = "model"))]
 #[cfg_attr(any(back_end = "threadless", back_end = "simulated"), allow(dead_code, unused_imports))]
 mod native;
@@ -48,10 +53,15 @@ use simulated as backend;
 #[cfg(back_end = "threadless")]
 use threadless as backend;
 
-#[cfg(all(target_os = "linux", not(back_end = "portable")))]
-pub use backend::pi;
-#[cfg(all(target_os = "linux", back_end = "portable"))]
-pub use linux::pi;
+#[cfg(target_os = "linux")]
+cfg_select! {
+    any(miri, back_end = "model", back_end = "simulated") => {
+        pub use emulated_pi as pi;
+    }
+    _ => {
+        pub use linux::pi;
+    }
+}
 #[cfg(target_os = "linux")]
 pub use timespec::Clock;
 
@@ -64,7 +74,7 @@ pub use backend::{THREAD_LOCALS_STAY, nanos, now, spin_loop, thread_address, yie
 
 // Memory, with the parts of std that loom must see.
 pub use backend::{
-    Cell, UnsafeCell, allocate, assert_unshared, atomic, empty_cells, free, load_own,
+    Cell, UnsafeCell, allocate, assert_unshared, atomic, empty_cells, free, load_guarded, load_own,
 };
 
 // What only steers waiting, and orders nothing. loom need not explore it, but the simulator must see it.
@@ -73,10 +83,8 @@ pub use backend::advisory;
 // Hints to the cache.
 pub use backend::{prefetch, prefetch_for_write};
 
-// The fences that the real machine gets for nothing, or leaves out.
-pub use backend::{
-    AFTER_FENCING, FENCING, FENCING_RELEASE, implied_fence, light_fence, needs_rechecks,
-};
+// The fence that the real machine leaves out.
+pub use backend::{light_fence, needs_rechecks};
 
 // Statics and lock_api's wrappers, which under loom cannot be constants.
 pub use backend::{Condvar, Mutex, ReentrantMutex, RwLock};
@@ -88,3 +96,6 @@ pub use backend::{cores, hash_key, long_run, table_length};
 
 /// A model leaves out bounded spins, which only repeat attempts that it has explored.
 pub const CAN_SPIN: bool = SPINS_PER_CLOCK_READ != 0;
+
+/// Whether a pointer may be made from a bare address. Miri warns of that, or with strict provenance stops.
+pub const MAY_EXPOSE_ADDRESSES: bool = !cfg!(miri);

@@ -62,18 +62,18 @@ impl Futex {
     }
 
     /// Returns whether anybody was asleep. Which sleeper wakes is the kernel's choice.
-    #[cfg_attr(loom, track_caller)]
+    #[cfg_attr(any(loom, sync_kit_simulated), track_caller)]
     pub fn try_wake_one(&self) -> Result<bool, Refused> {
         Ok(os::wake(Whole(&self.0), Scope::Process, 1)? != 0)
     }
 
     /// Returns how many were asleep.
-    #[cfg_attr(loom, track_caller)]
+    #[cfg_attr(any(loom, sync_kit_simulated), track_caller)]
     pub fn wake_all(&self) -> usize {
         self.try_wake_all(Scope::Process).unwrap_or_else(|refused| refused.raise())
     }
 
-    #[cfg_attr(loom, track_caller)]
+    #[cfg_attr(any(loom, sync_kit_simulated), track_caller)]
     pub fn try_wake_all(&self, scope: Scope) -> Result<usize, Refused> {
         os::wake(Whole(&self.0), scope, ALL)
     }
@@ -91,7 +91,7 @@ impl Waker {
     }
 
     /// Returns whether it was asleep.
-    #[cfg_attr(loom, track_caller)]
+    #[cfg_attr(any(loom, sync_kit_simulated), track_caller)]
     pub fn wake(self) -> bool {
         self.0.wake().unwrap_or_else(|refused| refused.raise())
     }
@@ -124,7 +124,7 @@ impl WideFutex {
     }
 
     /// Returns how many were asleep.
-    #[cfg_attr(loom, track_caller)]
+    #[cfg_attr(any(loom, sync_kit_simulated), track_caller)]
     pub fn wake_all(&self) -> usize {
         os::wake(UpperHalf(&self.0), Scope::Process, ALL).unwrap_or_else(|refused| refused.raise())
     }

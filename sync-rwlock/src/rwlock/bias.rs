@@ -18,7 +18,7 @@
 //! that it did not look at.
 
 use std::cell::Cell;
-use std::sync::atomic::Ordering::{AcqRel, Relaxed, SeqCst};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
 use sync_raw::internal::hooks::Mode;
 use sync_raw::internal::sys;
@@ -82,7 +82,8 @@ pub(super) fn is_barred(state: State) -> bool {
     state.has(BIASED) && state.has(WANTED)
 }
 
-/// Whether it is biased, and by this copy of the crate.
+/// Whether it is biased, and by this copy of the crate. Unless `state` was read with Acquire it may be wrongly false,
+/// which only makes a reader count itself in the balance.
 fn is_own(state: State) -> bool {
     state.has(BIASED) && VISIBLE_READERS.has_drawn(id(state))
 }
@@ -93,7 +94,7 @@ pub(super) fn has_room(state: State) -> bool {
 }
 
 impl Lock {
-    /// For a reader that has `seen` a state, with Acquire. It starts the bias if it is time for that, and returns
+    /// For a reader that has `seen` a state. It starts the bias if it is time for that, and returns
     /// whether it now holds the lock through its slot.
     #[inline(never)]
     pub(super) fn read_with_bias(&self, seen: &mut State) -> bool {
@@ -134,12 +135,12 @@ impl Lock {
     pub(super) fn revoke(&self, revocation: Revocation) -> bool {
         let marks = if revocation == Revocation::Barring { REVOKING | WANTED } else { REVOKING };
         let mark = |state: State| is_own(state).then(|| state.with(marks));
-        let marked = match self.try_update(sys::FENCING, mark) {
+        // Acquire shows that the id has been drawn, without which this copy would take its own bias for another's.
+        let marked = match self.try_update([SeqCst, Acquire], mark) {
             Ok(state) => state.with(marks),
             Err(state) if state.has(BIASED) => std::panic::panic_any(FOREIGN_BIAS),
             Err(_) => return true,
         };
-        sys::implied_fence();
         for slot in VISIBLE_READERS.slots(id(marked)).filter(|slot| slot.holds(id(marked))) {
             // With the balance below zero, the read in this slot may have ended.
             let count = |state: State| {
@@ -148,7 +149,7 @@ impl Lock {
                     .then(|| state.entered(Mode::Shared))
             };
             // A read is counted before it leaves its slot, so that it is never out of sight.
-            if let Err(state) = self.try_update(Relaxed, count) {
+            if let Err(state) = self.try_update([Relaxed; 2], count) {
                 return !is_same_bias(state, marked) || revocation != Revocation::IfUnread;
             } else if !slot.vacate(id(marked)) {
                 self.end_counted_read(Fairness::Eventual);
@@ -159,7 +160,7 @@ impl Lock {
             is_same_bias(state, marked).then(|| State((state.0 & BALANCE) - BALANCE_ZERO + bar))
         };
         // Release passes on the reads that ended in slots.
-        let _ = self.try_update(AcqRel, unbias);
+        let _ = self.try_update([Release, Relaxed], unbias);
         true
     }
 }

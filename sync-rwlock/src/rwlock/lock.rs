@@ -31,6 +31,7 @@ impl Lock {
     }
 
     #[inline]
+    #[cfg_attr(any(loom, sync_kit_simulated), track_caller)]
     pub(super) fn load(&self, order: Ordering) -> State {
         State(self.state.load(order))
     }
@@ -42,14 +43,15 @@ impl Lock {
         !state.has(BIASED) && state.has(bits)
     }
 
-    /// Returns the state before the change.
+    /// Returns the state before the change. The orderings are those of std's method.
+    #[cfg_attr(any(loom, sync_kit_simulated), track_caller)]
     pub(super) fn try_update(
         &self,
-        order: Ordering,
+        [set, fetch]: [Ordering; 2],
         mut change: impl FnMut(State) -> Option<State>,
     ) -> Result<State, State> {
         let change = |bits| change(State(bits)).map(|state| state.0);
-        self.state.try_update(order, Acquire, change).map(State).map_err(State)
+        self.state.try_update(set, fetch, change).map(State).map_err(State)
     }
 
     /// The first try of a call that would wait. For a reader it may lead to a bias.
@@ -70,7 +72,7 @@ impl Lock {
             // The load alone would fetch the cache line for sharing, and the exchange would fetch it again.
             sys::prefetch_for_write(ptr::from_ref(self).addr());
         }
-        let mut seen = self.load(Acquire);
+        let mut seen = self.load(Relaxed);
         while !seen.has(!bias::ORDINARY) {
             // With a branch here, another reader would often take the line between the load and the exchange.
             let overlap = u64::from(seen.readers() != 0) * ONE_OVERLAP;
@@ -85,10 +87,8 @@ impl Lock {
     /// Returns the state that it has found instead, if any.
     #[inline]
     pub(super) fn exchange(&self, seen: State, new: State) -> Result<(), State> {
-        // A thread that went to sleep before a writer came has no timer. The fence shows its flag to `end_write`.
-        self.state.compare_exchange(seen.0, new.0, sys::FENCING, Acquire).map_err(State)?;
-        sys::implied_fence();
-        Ok(())
+        // A thread that went to sleep before a writer came has no timer. SeqCst shows its flag to `end_write`.
+        self.state.compare_exchange(seen.0, new.0, SeqCst, Relaxed).map(drop).map_err(State)
     }
 
     /// Takes the lock if it admits this thread. A read may start a bias that is due, and use its slot. It counts no
@@ -100,7 +100,7 @@ impl Lock {
     #[inline(never)]
     pub(super) fn enter(&self, mode: Mode, rank: Rank) -> bool {
         let is_read = matches!(mode, Mode::Shared | Mode::Recursive);
-        let mut seen = self.load(Acquire);
+        let mut seen = self.load(Relaxed);
         loop {
             if is_read && self.read_with_bias(&mut seen) {
                 return true;
@@ -109,7 +109,7 @@ impl Lock {
                 if !self.revoke(if is_write { Revocation::IfUnread } else { Revocation::Always }) {
                     return false;
                 }
-                seen = self.load(Acquire);
+                seen = self.load(Relaxed);
                 continue;
             } else if !seen.has(BIASED) && !seen.admits(mode, rank) {
                 return false;
@@ -143,8 +143,7 @@ impl Lock {
     /// The lowest bits are the reader count, or under a bias the balance. Both go down in the same way.
     #[inline]
     pub(crate) fn end_counted_read(&self, fairness: Fairness) {
-        let before = State(self.state.fetch_sub(ONE_READER, sys::FENCING_RELEASE));
-        sys::implied_fence();
+        let before = State(self.state.fetch_sub(ONE_READER, SeqCst));
         // Without a bar or a hand-off, nobody is waiting for the readers to leave.
         if before.0 & (MAX_READERS | BIASED) == ONE_READER
             && before.has(before.bar() | HAND_OFF)
@@ -171,18 +170,17 @@ impl Lock {
 
     #[inline]
     pub(super) fn end_upgradable(&self, fairness: Fairness) {
-        self.state.fetch_sub(UPGRADABLE, sys::FENCING_RELEASE);
-        sys::implied_fence();
+        self.state.fetch_sub(UPGRADABLE, SeqCst);
         if self.has_sleepers() {
             self.release(Left::Other, fairness, &|state| state);
         }
     }
 
     /// Whether a writer holds the lock or has barred readers. If not, all earlier writes are visible. For a lock that
-    /// is never biased.
+    /// is never biased, and a thread that has just run a fence, or only wants a hint.
     #[inline]
     pub(crate) fn is_wanted_by_writer(&self) -> bool {
-        self.load(SeqCst).has(WRITER | BARRED)
+        self.load(Acquire).has(WRITER | BARRED)
     }
 }
 

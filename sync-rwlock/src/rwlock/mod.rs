@@ -74,7 +74,7 @@ pub(crate) use state::Rank;
 /// Where a plugin has its own copy of this crate, both copies may read one lock. But once it has
 /// been read much through one, anything else through the other, or its 7,681st guard, panics and changes nothing, or in a
 /// `bump` aborts.
-pub type RwLock<T> = sys::RwLock<RawRwLock, T>;
+pub type RwLock<T> = sys::RwLock<crate::RawRwLock, T>;
 
 /// An [`RwLock`] that a thread may read several times over.
 ///
@@ -90,22 +90,23 @@ pub type RwLock<T> = sys::RwLock<RawRwLock, T>;
 pub type RecursiveRwLock<T> = sys::RwLock<RawRwLockRecursive, T>;
 
 /// The lock of a [`RecursiveRwLock`], without data.
-pub type RawRwLockRecursive = RawRwLock<true>;
+pub type RawRwLockRecursive = crate::RawRwLock<true>;
 
 /// Shares an [`RwLock`] until it is dropped.
-pub type RwLockReadGuard<'a, T> = lock_api::RwLockReadGuard<'a, RawRwLock, T>;
+pub type RwLockReadGuard<'a, T> = lock_api::RwLockReadGuard<'a, crate::RawRwLock, T>;
 
 /// Holds an [`RwLock`] alone until it is dropped.
-pub type RwLockWriteGuard<'a, T> = lock_api::RwLockWriteGuard<'a, RawRwLock, T>;
+pub type RwLockWriteGuard<'a, T> = lock_api::RwLockWriteGuard<'a, crate::RawRwLock, T>;
 
 /// Shares an [`RwLock`] with plain readers, and can become its writer with no other between.
-pub type RwLockUpgradableReadGuard<'a, T> = lock_api::RwLockUpgradableReadGuard<'a, RawRwLock, T>;
+pub type RwLockUpgradableReadGuard<'a, T> =
+    lock_api::RwLockUpgradableReadGuard<'a, crate::RawRwLock, T>;
 
 /// An [`RwLockReadGuard`] for a part of the data.
-pub type MappedRwLockReadGuard<'a, T> = lock_api::MappedRwLockReadGuard<'a, RawRwLock, T>;
+pub type MappedRwLockReadGuard<'a, T> = lock_api::MappedRwLockReadGuard<'a, crate::RawRwLock, T>;
 
 /// An [`RwLockWriteGuard`] for a part of the data.
-pub type MappedRwLockWriteGuard<'a, T> = lock_api::MappedRwLockWriteGuard<'a, RawRwLock, T>;
+pub type MappedRwLockWriteGuard<'a, T> = lock_api::MappedRwLockWriteGuard<'a, crate::RawRwLock, T>;
 
 /// An [`RwLockReadGuard`] for a [`RecursiveRwLock`].
 pub type RecursiveRwLockReadGuard<'a, T> = lock_api::RwLockReadGuard<'a, RawRwLockRecursive, T>;

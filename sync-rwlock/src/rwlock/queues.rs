@@ -19,7 +19,7 @@
 //! A waker clears a queue's flags and changes its word before it calls the kernel. So a thread that has set a flag
 //! and is not asleep yet is turned back.
 
-use std::sync::atomic::Ordering::{AcqRel, Relaxed, Release};
+use std::sync::atomic::Ordering::{AcqRel, Relaxed, Release, SeqCst};
 
 use sync_raw::internal::wait::times;
 use sync_raw::internal::{abort_on_unwind, sys};
@@ -60,7 +60,7 @@ impl Lock {
     /// Whether a release must look at the queues.
     #[inline]
     pub(super) fn has_sleepers(&self) -> bool {
-        self.flags.load(sys::AFTER_FENCING) & (ONE_WRITER - 1) != 0
+        self.flags.load(SeqCst) & (ONE_WRITER - 1) != 0
     }
 
     /// Readers get one hand-off in each period. More would leave the lock idle for most of the time.
@@ -72,7 +72,7 @@ impl Lock {
     pub(super) fn wake(&self, queue: Queue) -> u64 {
         let clear = |flags| (flags & queue as u32 != 0).then_some(flags & !(queue as u32));
         // Release, here and below, shows a hand-off to the thread that it is for.
-        if self.flags.try_update(AcqRel, sys::AFTER_FENCING, clear).is_err() {
+        if self.flags.try_update(AcqRel, SeqCst, clear).is_err() {
             return 0;
         }
         abort_on_unwind(|| match queue {
@@ -85,7 +85,7 @@ impl Lock {
             Queue::Line => self.flags.try_wake_one().unwrap_or_else(|error| error.raise()).into(),
             Queue::Front => {
                 let unmark = |state: State| (!state.has(BIASED)).then(|| state.without(WATCHED));
-                let _ = self.try_update(Relaxed, unmark);
+                let _ = self.try_update([Relaxed; 2], unmark);
                 self.state.wake_all() as u64
             }
         })

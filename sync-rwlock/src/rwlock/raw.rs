@@ -248,7 +248,7 @@ unsafe impl<const RECURSIVE: bool> lock_api::RawRwLockUpgradeDowngrade for RawRw
     unsafe fn downgrade_upgradable(&self, _: GuardState) -> GuardState {
         let count =
             |state: State| (state.readers() < MAX_READERS).then(|| state.entered(Self::READ));
-        let is_counted = self.lock.try_update(Relaxed, count).is_ok();
+        let is_counted = self.lock.try_update([Relaxed; 2], count).is_ok();
         // lock_api takes a call that panics to have let go.
         self.end(Mode::Upgradable, Fairness::Eventual);
         if !self.tag.adopt(Self::READ, is_counted) {

@@ -7,9 +7,8 @@
 //! the lock, ends a hand-off or lifts a bar calls [`release`](Lock::release), unless it sees no sleepers afterwards or
 //! is now the writer.
 
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
-use sync_raw::internal::sys;
 use sync_raw::internal::wait::grace::{self, Grace};
 
 use super::lock::Lock;
@@ -78,7 +77,8 @@ impl Lock {
         change: &dyn Fn(State) -> State,
     ) -> (State, Next) {
         let mut outcome = (State(0), Next::Nobody);
-        let _ = self.try_update(sys::FENCING_RELEASE, |old| {
+        // SeqCst, as in `Waiter::sleep`: that thread sees this change, or `wake` sees its flag.
+        let _ = self.try_update([SeqCst, Relaxed], |old| {
             outcome = match old.has(BIASED) {
                 // The bias has begun since the caller's hold ended, so there is no writer, bar or hand-off.
                 true => (State(BIASED), Next::Anybody),
@@ -86,8 +86,6 @@ impl Lock {
             };
             Some(outcome.0).filter(|&new| new != old && !old.has(BIASED))
         });
-        // Pairs with the fence in `Waiter::sleep`.
-        sys::implied_fence();
         outcome
     }
 

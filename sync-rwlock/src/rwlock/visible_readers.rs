@@ -55,9 +55,7 @@ pub(super) struct Slot(AtomicU64);
 impl Slot {
     /// No later `SeqCst` load passes a success.
     pub(super) fn claim(&self, id: BiasId) -> bool {
-        let is_claimed = self.0.compare_exchange(VACANT, id.0, sys::FENCING, Relaxed).is_ok();
-        sys::implied_fence();
-        is_claimed
+        self.0.compare_exchange(VACANT, id.0, SeqCst, Relaxed).is_ok()
     }
 
     /// If not, the reads that have left it are over.
@@ -106,8 +104,7 @@ impl VisibleReaders {
         // Whoever owns the row, that is settled before this thread's claims.
         let is_own = |owner: &AtomicUsize| {
             let own = |owner| (owner == UNOWNED).then_some(address);
-            owner.try_update(sys::FENCING, sys::AFTER_FENCING, own).err().unwrap_or(address)
-                == address
+            owner.try_update(SeqCst, SeqCst, own).err().unwrap_or(address) == address
         };
         let shared = || ((address as u64).wrapping_mul(SCATTER) >> u32::BITS) as usize % ROWS;
         let row = self.owners.iter().position(is_own).unwrap_or_else(shared);
@@ -123,7 +120,7 @@ impl VisibleReaders {
     /// Every slot in which a read under `id` may be.
     pub(super) fn slots(&self, id: BiasId) -> impl Iterator<Item = &Slot> {
         (self.owners.iter().zip(&self.rows))
-            .take_while(|(owner, _)| owner.load(sys::AFTER_FENCING) != UNOWNED)
+            .take_while(|(owner, _)| owner.load(SeqCst) != UNOWNED)
             .map(move |(_, row)| &row[id.0 as usize % COLUMNS])
     }
 }

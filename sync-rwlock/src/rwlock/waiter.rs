@@ -4,13 +4,13 @@
 //! can go on without it if it is paused, or does not exist in the child of a `fork`.
 
 use std::mem;
-use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, SeqCst};
 
+use sync_raw::internal::abort_on_unwind;
 use sync_raw::internal::hooks::Mode;
 use sync_raw::internal::wait::futex::Waited;
 use sync_raw::internal::wait::grace::Grace;
 use sync_raw::internal::wait::{self, Deadline, Idling, Recheck, Spin, times};
-use sync_raw::internal::{abort_on_unwind, sys};
 
 use super::bias::{self, Revocation};
 use super::lock::Lock;
@@ -146,7 +146,7 @@ impl<'a> Waiter<'a> {
             self.lock.revoke(Revocation::Barring);
         }
         let change = |old| self.asleep_in(old, mark).filter(|&new| new != old);
-        let _ = self.lock.try_update(Relaxed, change);
+        let _ = self.lock.try_update([Relaxed; 2], change);
     }
 
     /// Returns the kinds of hand-off that may have counted this thread among those that they await.
@@ -168,15 +168,14 @@ impl<'a> Waiter<'a> {
         self.flagged |= flags;
         // This thread sets its flags and then reads the state. A release changes the state and then reads the flags. So
         // one of the two sees the other. Release orders the reading of `calls` before the wake that raises it.
-        let flags = lock.flags.fetch_or(flags, sys::FENCING_RELEASE) | flags;
-        sys::implied_fence();
-        let state = lock.load(sys::AFTER_FENCING);
+        let flags = lock.flags.fetch_or(flags, SeqCst) | flags;
+        let state = lock.load(SeqCst);
         let may_sleep = self.asleep_in(state, mark) == Some(state) && !state.is_stalled();
         let Some(until) = state.hand_off_deadline().filter(|_| may_sleep) else {
             return 0;
         };
         // A write unlock is a store with no fence, and can miss the flag that was just set. So a sleep behind a writer has
-        // a timer. Every other release is a fenced exchange, which sees the flag.
+        // a timer. Every other release is a SeqCst exchange, which sees the flag.
         let (until, mut untimed) = (until.min(self.deadline), Recheck::NONE);
         let recheck = if must_poll || state.has(WRITER) { &mut self.recheck } else { &mut untimed };
         let waited = abort_on_unwind(|| match queue {

@@ -3,14 +3,15 @@
 use std::convert::identity;
 use std::fmt;
 use std::marker::PhantomData;
-use std::ptr;
-use std::sync::atomic::Ordering::{self, Acquire, Relaxed};
+use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Relaxed, Release, SeqCst};
 use std::sync::{Arc, Mutex};
+use std::{mem, ptr};
 
-use super::idle;
-use super::mutation::{self, Omission, weaken, weaken_load};
+use super::seq_cst::Verdict;
+use super::thread::with_thread;
 use super::word::{Notes, Word};
 use super::{Variant, faults, unwinding};
+use crate::sys::mutation::{self, Omission, weaken, weaken_load};
 
 pub type AtomicBool = Atomic<bool>;
 pub type AtomicU32 = Atomic<u32>;
@@ -23,6 +24,9 @@ pub type AtomicPtr<T> = Atomic<*mut T>;
 pub fn fence(order: Ordering) {
     if !unwinding::after_deadlock() && !mutation::omits(Omission::Fence) {
         loom::sync::atomic::fence(order);
+        if order == SeqCst {
+            with_thread(|own| own.map(|own| own.fences.note_one()));
+        }
     }
 }
 
@@ -72,28 +76,63 @@ impl<T> Bits for *mut T {
 /// always fails, it leaves no copy for stale reads to pick.
 const UNLIKELY: u64 = 0x5a5a_5a5a_5a5a_5a5b;
 
-/// One memory location, and the threads that wait on it.
+/// What loom is told of an operation. [`seq_cst`](super::seq_cst) has the rest of `SeqCst`.
+fn without_seq_cst(order: Ordering, instead: Ordering) -> Ordering {
+    if order == SeqCst { instead } else { order }
+}
+
 impl Word {
     /// Reads the last value of a futex word, in a step that loom orders against every other access.
     pub(super) fn touch(self: &Arc<Self>) -> u64 {
-        let (Ok(bits) | Err(bits)) =
-            self.cell.compare_exchange(UNLIKELY, UNLIKELY, Relaxed, Relaxed);
-        self.record(bits, |old| old)
+        self.record(self.read_newest(Relaxed), None)
     }
 
-    /// Books an operation that found `old`, and returns `old`.
-    fn record(self: &Arc<Self>, old: u64, new: impl FnOnce(u64) -> u64) -> u64 {
-        let new = new(old);
-        self.notes().last_reader = None;
-        if new == old {
-            idle::note_read(self, old);
-        } else {
-            idle::note_change();
-            let mut notes = self.notes();
-            notes.newest = new;
-            notes.last_writer = Some(idle::thread_id());
-            notes.spinners.drain(..).for_each(|parker| parker.unpark());
+    #[track_caller]
+    fn read_newest(&self, order: Ordering) -> u64 {
+        let order = without_seq_cst(order, Acquire);
+        let result = self.cell.compare_exchange(UNLIKELY, UNLIKELY, order, order);
+        with_thread(|own| self.notes().history.note_last_seen_by(own));
+        result.unwrap_or_else(identity)
+    }
+
+    /// Reads each value that the language allows, in one execution after another.
+    #[track_caller]
+    fn read_any(&self, order: Ordering) -> u64 {
+        let bits = self.cell.load(without_seq_cst(order, Acquire));
+        let is_stale = bits != self.newest();
+        match with_thread(|own| self.notes().history.judge(bits, order, own)) {
+            Verdict::Allowed | Verdict::Unclear if is_stale => faults::count_one(),
+            Verdict::Allowed => {}
+            // An Acquire must get what the later write has released.
+            Verdict::Unclear => return self.read_newest(order),
+            Verdict::Forbidden => {
+                // This execution now repeats the one in which the load was fresh.
+                loom::skip_branch();
+                return self.read_newest(order);
+            }
         }
+        bits
+    }
+
+    /// Books an operation that found `old`, and perhaps wrote bits with an ordering. Returns `old`.
+    fn record(self: &Arc<Self>, old: u64, written: Option<(u64, Ordering)>) -> u64 {
+        with_thread(|own| {
+            let (mut notes, mut round) = (self.notes(), own.map(|own| own.round.borrow_mut()));
+            notes.last_reader = None;
+            if let Some((new, order)) = written {
+                notes.history.push(new, order, own);
+            }
+            let Some((new, _)) = written.filter(|&(new, _)| new != old) else {
+                round.iter_mut().for_each(|round| round.note_read(self, old));
+                return Vec::new();
+            };
+            round.iter_mut().for_each(|round| round.note_change());
+            notes.newest = new;
+            notes.last_writer = Some(own.map(|own| own.id));
+            mem::take(&mut notes.spinners)
+        })
+        .iter()
+        .for_each(|spinner| spinner.unpark());
         old
     }
 }
@@ -114,6 +153,11 @@ pub fn load_own(atomic: &AtomicU32) -> u32 {
     if unwinding::after_deadlock() { 0 } else { u32::from_bits(atomic.word.newest()) }
 }
 
+#[track_caller]
+pub fn load_guarded(flag: &AtomicBool) -> bool {
+    if cfg!(sync_kit_models) { flag.load(Relaxed) } else { bool::from_bits(flag.word.newest()) }
+}
+
 /// Fails the model unless every write to `atomic` happened before this call.
 #[track_caller]
 pub fn assert_unshared<T>(atomic: &Atomic<T>) {
@@ -129,8 +173,9 @@ macro_rules! read_modify_write {
                 return T::from_bits(0);
             }
             let combine: fn(u64, u64) -> u64 = $combine;
-            let old = self.word.cell.$name(value.to_bits(), weaken(order));
-            T::from_bits(self.word.record(old, |old| combine(old, value.to_bits())))
+            let (bits, order) = (value.to_bits(), weaken(order));
+            let old = self.word.cell.$name(bits, without_seq_cst(order, AcqRel));
+            T::from_bits(self.word.record(old, Some((combine(old, bits), order))))
         }
     )*};
 }
@@ -139,7 +184,9 @@ impl<T: Bits> Atomic<T> {
     #[track_caller]
     pub fn new(value: T) -> Self {
         let newest = value.to_bits();
-        let notes = Mutex::new(Notes { newest, ..Notes::default() });
+        let mut notes = Notes { newest, ..Notes::default() };
+        notes.history.push(newest, Relaxed, None);
+        let notes = Mutex::new(notes);
         let word = Word { cell: loom::sync::atomic::AtomicU64::new(newest), notes };
         Self { word: Arc::new(word), value: PhantomData }
     }
@@ -154,24 +201,18 @@ impl<T: Bits> Atomic<T> {
         if unwinding::after_deadlock() {
             return T::from_bits(0);
         }
-        let thread = idle::thread_id();
+        let (word, order) = (&self.word, weaken_load(order));
+        let (thread, must_see_last) = with_thread(|own| {
+            (own.map(|own| own.id), word.notes().history.allows_only_the_last(order, own))
+        });
         // With the fault budget spent, each stale value would cost an execution that is then thrown away.
         let must_be_fresh = !faults::is_one_left() && !Variant::PlainStores.is_chosen();
-        let bits = if must_be_fresh || self.word.load_would_hide_a_race(thread) {
-            let (Ok(bits) | Err(bits)) = self.word.cell.compare_exchange(
-                UNLIKELY,
-                UNLIKELY,
-                weaken_load(order),
-                weaken_load(order),
-            );
-            bits
+        let bits = if must_see_last || must_be_fresh || word.load_would_hide_a_race(thread) {
+            word.read_newest(order)
         } else {
-            self.word.cell.load(weaken_load(order))
+            word.read_any(order)
         };
-        if bits != self.word.newest() {
-            faults::count_one();
-        }
-        self.word.record(bits, |old| old);
+        word.record(bits, None);
         self.word.notes().last_reader = thread;
         T::from_bits(bits)
     }
@@ -181,8 +222,9 @@ impl<T: Bits> Atomic<T> {
     #[track_caller]
     pub fn store(&self, value: T, order: Ordering) {
         if Variant::PlainStores.is_chosen() && !unwinding::after_deadlock() {
-            self.word.cell.store(value.to_bits(), weaken(order));
-            self.word.record(self.word.newest(), |_| value.to_bits());
+            let (bits, order) = (value.to_bits(), weaken(order));
+            self.word.cell.store(bits, without_seq_cst(order, Release));
+            self.word.record(self.word.newest(), Some((bits, order)));
         } else {
             self.swap(value, order);
         }
@@ -205,13 +247,10 @@ impl<T: Bits> Atomic<T> {
         }
         let (bits, order, cell) = (value.to_bits(), weaken(order), &self.word.cell);
         let seems_idle = matches!(order, Relaxed | Acquire) && self.word.newest() & bits == bits;
-        let old = seems_idle
-            .then(|| {
-                cell.compare_exchange(UNLIKELY, UNLIKELY, order, order).unwrap_or_else(identity)
-            })
+        let old = (seems_idle.then(|| self.word.read_newest(order)))
             .filter(|old| old & bits == bits)
-            .unwrap_or_else(|| cell.fetch_or(bits, order));
-        T::from_bits(self.word.record(old, |old| old | bits))
+            .unwrap_or_else(|| cell.fetch_or(bits, without_seq_cst(order, AcqRel)));
+        T::from_bits(self.word.record(old, Some((old | bits, order))))
     }
 
     #[track_caller]
@@ -225,14 +264,16 @@ impl<T: Bits> Atomic<T> {
         if unwinding::after_deadlock() {
             return Ok(current);
         }
+        let (current, new, success) = (current.to_bits(), new.to_bits(), weaken(success));
+        let failure = without_seq_cst(weaken_load(failure), Acquire);
         match self.word.cell.compare_exchange(
-            current.to_bits(),
-            new.to_bits(),
-            weaken(success),
-            weaken_load(failure),
+            current,
+            new,
+            without_seq_cst(success, AcqRel),
+            failure,
         ) {
-            Ok(old) => Ok(T::from_bits(self.word.record(old, |_| new.to_bits()))),
-            Err(old) => Err(T::from_bits(self.word.record(old, |old| old))),
+            Ok(old) => Ok(T::from_bits(self.word.record(old, Some((new, success))))),
+            Err(old) => Err(T::from_bits(self.word.record(old, None))),
         }
     }
 

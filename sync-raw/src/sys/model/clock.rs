@@ -24,7 +24,7 @@ loom::thread_local! {
 }
 
 pub fn now() -> Instant {
-    NOW.with(Cell::get)
+    NOW.try_with(Cell::get).unwrap_or(*START)
 }
 
 pub fn nanos() -> u64 {
@@ -33,7 +33,8 @@ pub fn nanos() -> u64 {
 
 pub(super) fn reach(deadline: Option<Instant>) {
     if let Some(end) = deadline {
-        NOW.with(|clock| clock.set(clock.get().max(end)));
+        // A thread-local destructor may come after the clock's.
+        let _ = NOW.try_with(|clock| clock.set(clock.get().max(end)));
     }
 }
 

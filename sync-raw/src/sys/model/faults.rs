@@ -5,16 +5,16 @@
 use std::cell::Cell;
 
 thread_local! {
-    static LEFT: Cell<Option<usize>> = const { Cell::new(None) };
+    static LEFT: Cell<usize> = const { Cell::new(0) };
 }
 
-/// Bounds the execution that is starting. Without this call there is no bound.
+/// Bounds the execution that is starting. A user's model has no faults, since it is not our code that it checks.
 pub fn allow_faults(count: usize) {
-    LEFT.set(Some(count));
+    LEFT.set(count);
 }
 
 pub(super) fn is_one_left() -> bool {
-    LEFT.get() != Some(0)
+    LEFT.get() != 0
 }
 
 /// Past the bound, the execution runs to its end, but loom tries no variations of the rest.
@@ -22,5 +22,5 @@ pub(super) fn count_one() {
     if !is_one_left() {
         loom::skip_branch();
     }
-    LEFT.set(LEFT.get().map(|left| left.saturating_sub(1)));
+    LEFT.set(LEFT.get().saturating_sub(1));
 }

@@ -15,10 +15,10 @@ use loom::sync::Notify;
 
 use super::atomic::{AtomicU32, Bits};
 use super::idle;
-use super::mutation::{self, Omission};
 use super::parking::{Blocker, Parker, Sleeper};
 use super::word::Word;
 use super::{Fences, Plan, WakeOrder, clock, faults, signal};
+use crate::sys::mutation::{self, Omission};
 use crate::sys::{FutexWord, Refused, Scope, Waited};
 
 loom::thread_local! {

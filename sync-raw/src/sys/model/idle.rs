@@ -4,35 +4,30 @@
 //! that read only current values and changed nothing will repeat exactly. So such a thread is parked
 //! until a word that it read is changed, and a loop that can never end is reported as a deadlock.
 
-use std::cell::RefCell;
 use std::sync::Arc;
 
 use super::parking::Parker;
-use super::word::{ThreadId, Word};
+use super::thread::with_thread;
+use super::word::Word;
 
-/// Parks one thread. loom's `unpark` orders memory and also ends other kinds of blocking, so it is
-/// called only on a thread that is parked here.
+/// What a thread has read since it last yielded or changed anything.
 #[derive(Default)]
-struct Round {
+pub(super) struct Round {
     reads: Vec<(Arc<Word>, u64)>,
     follows_a_yield: bool,
 }
 
-loom::thread_local! {
-    static ROUND: RefCell<Round> = RefCell::default();
-}
+impl Round {
+    pub(super) fn note_read(&mut self, word: &Arc<Word>, bits: u64) {
+        if self.follows_a_yield {
+            self.reads.push((Arc::clone(word), bits));
+        }
+    }
 
-pub(super) fn thread_id() -> Option<ThreadId> {
-    ROUND.try_with(|_| ()).ok().map(|()| ThreadId(loom::thread::current().id()))
-}
-
-pub(super) fn note_read(word: &Arc<Word>, bits: u64) {
-    // Thread-local destructors may use atomics after the round is gone.
-    let _ = ROUND.try_with(|round| round.borrow_mut().reads.push((Arc::clone(word), bits)));
-}
-
-pub(super) fn note_change() {
-    let _ = ROUND.try_with(RefCell::take);
+    pub(super) fn note_change(&mut self) {
+        self.reads.clear();
+        self.follows_a_yield = false;
+    }
 }
 
 /// One round of a loop that waits for another thread.
@@ -44,7 +39,7 @@ pub fn yield_now() {
 /// `unpark` adds.
 pub(super) fn end_round(parker: &Arc<Parker>) {
     let next = Round { reads: Vec::new(), follows_a_yield: true };
-    let round = ROUND.with(|round| round.replace(next));
+    let round = with_thread(|own| own.map(|own| own.round.replace(next))).unwrap_or_default();
     let would_repeat = round.follows_a_yield
         && !round.reads.is_empty()
         && round.reads.iter().all(|(word, bits)| word.newest() == *bits);

@@ -13,21 +13,22 @@ mod heap;
 mod idle;
 mod locks;
 mod macros;
-mod mutation;
 mod parking;
-#[cfg(target_os = "linux")]
-pub mod pi;
+#[cfg(not(sync_kit_models))]
+pub mod plain;
 mod plan;
+mod seq_cst;
 mod signal;
+mod thread;
 mod unwinding;
 mod variant;
 mod word;
 
 use std::num::NonZeroUsize;
 use std::sync::atomic::AtomicUsize;
-use std::sync::atomic::Ordering::{self, Relaxed, SeqCst};
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
-pub use atomic::{assert_unshared, load_own};
+pub use atomic::{assert_unshared, load_guarded, load_own};
 pub use cell::{UnsafeCell, empty_cells};
 pub use clock::{nanos, now};
 pub use heap::{allocate, free};
@@ -45,6 +46,8 @@ pub use faults::allow_faults;
 pub use loom::hint::spin_loop;
 pub use plan::{Fences, Pace, Plan, Plans, WakeOrder};
 pub use signal::interrupt_after;
+#[cfg(target_os = "linux")]
+pub(crate) use thread::thread_number;
 pub use variant::{Choice, Variant};
 
 pub mod advisory {
@@ -59,15 +62,6 @@ pub(crate) const SPINS_PER_CLOCK_READ: usize = 0;
 pub const THREAD_LOCALS_STAY: bool = true;
 pub(crate) const HAS_THREADS: bool = true;
 pub(crate) const HAS_FINE_TIMERS: bool = true;
-
-pub const FENCING: Ordering = Relaxed;
-pub const FENCING_RELEASE: Ordering = Ordering::Release;
-pub const AFTER_FENCING: Ordering = Relaxed;
-
-#[track_caller]
-pub fn implied_fence() {
-    atomic::fence(SeqCst);
-}
 
 pub(crate) fn spins_once() -> bool {
     Variant::OneSpin.is_chosen()

@@ -5,6 +5,8 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use loom::sync::Notify;
 
+/// Parks one thread. loom's `unpark` orders memory and also ends other kinds of blocking, so it is
+/// called only on a thread that is parked here.
 #[derive(Debug)]
 pub(super) struct Parker {
     thread: loom::thread::Thread,
@@ -16,9 +18,16 @@ impl Parker {
         Arc::new(Self { thread: loom::thread::current(), is_parked: AtomicBool::new(false) })
     }
 
+    #[track_caller]
     pub(super) fn park(&self) {
         self.is_parked.store(true, Relaxed);
         loom::thread::park();
+    }
+
+    /// For the thread that has parked. Returns whether something other than `unpark` has ended that.
+    #[cfg(not(sync_kit_models))]
+    pub(super) fn cancel(&self) -> bool {
+        self.is_parked.swap(false, Relaxed)
     }
 
     pub(super) fn unpark(&self) {

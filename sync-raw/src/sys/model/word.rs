@@ -3,11 +3,9 @@
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::parking::{Parker, Sleeper};
+use super::seq_cst::History;
+use super::thread::ThreadId;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct ThreadId(pub(super) loom::thread::ThreadId);
-
-/// `None` in a thread-local destructor, where loom's own answer is a panic.
 #[derive(Debug)]
 pub(super) struct Word {
     pub(super) cell: loom::sync::atomic::AtomicU64,
@@ -17,6 +15,8 @@ pub(super) struct Word {
 #[derive(Debug, Default)]
 pub(super) struct Notes {
     pub(super) newest: u64,
+    pub(super) history: History,
+    /// The inner `None` is a thread whose thread-locals are being destroyed.
     pub(super) last_writer: Option<Option<ThreadId>>,
     /// The thread behind the last access, if that was a load.
     pub(super) last_reader: Option<ThreadId>,

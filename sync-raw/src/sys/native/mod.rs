@@ -7,7 +7,6 @@ mod prefetch;
 use std::mem::MaybeUninit;
 use std::num::NonZeroUsize;
 use std::ptr::NonNull;
-use std::sync::atomic::Ordering::SeqCst;
 use std::time::Instant;
 
 use once_cell::race::OnceNonZeroUsize;
@@ -56,16 +55,11 @@ pub fn load_own(word: &atomic::AtomicU32) -> u32 {
     word.load(atomic::Ordering::Relaxed)
 }
 
-/// For an exchange that acquires, and that no load with [`AFTER_FENCING`] or `SeqCst` may pass.
-pub const FENCING: atomic::Ordering = SeqCst;
-/// The same, for one that releases too.
-pub const FENCING_RELEASE: atomic::Ordering = SeqCst;
-pub const AFTER_FENCING: atomic::Ordering = SeqCst;
-
-/// Stands between the exchange and the load, which need nothing more. loom does not know that, and
-/// gets a fence.
+/// Reads a flag that a lock orders, which the caller holds. In a user's model that need not be a step of its own.
 #[inline]
-pub fn implied_fence() {}
+pub fn load_guarded(flag: &atomic::AtomicBool) -> bool {
+    flag.load(atomic::Ordering::Relaxed)
+}
 
 /// A number that no other living thread has, and that later threads tend to get again.
 pub fn thread_address() -> NonZeroUsize {

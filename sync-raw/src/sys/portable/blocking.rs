@@ -49,6 +49,10 @@ impl Condvar {
         deadline: Option<Instant>,
         look: Duration,
     ) -> Guard<'a, T> {
+        if cfg!(miri) && deadline.is_none() {
+            // Miri reports a deadlock only if no timer is set. It has no plugins or signals, whose wakes a look is for.
+            return self.0.wait(guard).unwrap_or_else(PoisonError::into_inner);
+        }
         let limit = deadline.map_or(look, |end| look.min(end.duration_since(Instant::now())));
         self.0.wait_timeout(guard, limit).unwrap_or_else(PoisonError::into_inner).0
     }

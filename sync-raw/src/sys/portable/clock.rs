@@ -12,7 +12,7 @@ pub fn nanos() -> u64 {
     static IS_CLAIMED: AtomicBool = AtomicBool::new(false);
     let time = EPOCH.get().map_or_else(
         || {
-            let time_of_day = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
+            let time_of_day = time_of_day();
             if !IS_CLAIMED.swap(true, Relaxed) {
                 EPOCH.get_or_init(|| (time_of_day, Instant::now()));
             }
@@ -21,4 +21,9 @@ pub fn nanos() -> u64 {
         |(time_of_day, instant)| *time_of_day + instant.elapsed(),
     );
     time.as_nanos() as u64
+}
+
+/// Miri keeps the time of day from a program, which there has no plugins to agree with either.
+fn time_of_day() -> Duration {
+    if cfg!(miri) { Duration::ZERO } else { SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default() }
 }

@@ -33,3 +33,13 @@ pub fn needs_rechecks() -> bool {
 pub(crate) fn thread_identity() -> Option<(u32, usize)> {
     None
 }
+
+/// It stands in for the kernel's id of this thread.
+#[cfg(all(miri, target_os = "linux"))]
+pub(crate) fn thread_number() -> u32 {
+    use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+
+    static THREADS: AtomicU32 = AtomicU32::new(0);
+    thread_local!(static NUMBER: u32 = THREADS.fetch_add(1, Relaxed) + 1);
+    NUMBER.with(|&number| number)
+}

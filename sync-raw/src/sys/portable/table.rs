@@ -125,12 +125,12 @@ impl Slot {
     }
 }
 
-/// An even number that a `fork` changes. Without `fork` it is zero, and so all buckets are claimed.
+/// An even number that a `fork` changes. Without `fork`, as under Miri, it is zero, and so all buckets are claimed.
 fn this_process() -> u64 {
-    if cfg!(unix) { u64::from(std::process::id()) << 1 } else { 0 }
+    if cfg!(all(unix, not(miri))) { u64::from(std::process::id()) << 1 } else { 0 }
 }
 
-#[cfg(all(test, unix))]
+#[cfg(all(test, unix, not(miri)))]
 mod tests {
     use super::*;
 

@@ -1,14 +1,67 @@
-//! std's atomics, each of whose operations is reported first.
+//! std's atomics. The cost of each operation is reported before it, and its effect afterwards.
 
-use std::fmt;
 pub use std::sync::atomic::Ordering;
 use std::sync::atomic::{self as real, Ordering::SeqCst};
+use std::{fmt, ptr};
 
+use super::event::{Event, report};
 use super::{Access, Step, access, with};
+use crate::sys::mutation::{self, Omission, weaken, weaken_load};
 
+#[track_caller]
 pub fn fence(order: Ordering) {
     if order == SeqCst {
         with(|simulator| simulator.step(Step::Fence));
+    }
+    if !mutation::omits(Omission::Fence) {
+        report(&(), Event::Fence(order));
+    }
+}
+
+#[track_caller]
+pub fn assert_unshared<A>(atomic: &A) {
+    report(atomic, Event::Retire);
+}
+
+/// A value as an [`Event`] has it.
+trait Bits {
+    fn widen(self) -> u64;
+    fn narrow(bits: u64) -> Self;
+}
+
+macro_rules! integer_bits {
+    ($($integer:ty),*) => {$(
+        impl Bits for $integer {
+            fn widen(self) -> u64 {
+                self as u64
+            }
+
+            fn narrow(bits: u64) -> Self {
+                bits as Self
+            }
+        }
+    )*};
+}
+
+integer_bits!(u32, u64, i64, usize);
+
+impl Bits for bool {
+    fn widen(self) -> u64 {
+        self.into()
+    }
+
+    fn narrow(bits: u64) -> Self {
+        bits != 0
+    }
+}
+
+impl<T> Bits for *mut T {
+    fn widen(self) -> u64 {
+        self.expose_provenance() as u64
+    }
+
+    fn narrow(bits: u64) -> Self {
+        ptr::with_exposed_provenance_mut(bits as usize)
     }
 }
 
@@ -38,21 +91,31 @@ macro_rules! atomic {
                 self.0.get_mut()
             }
 
+            #[track_caller]
             pub fn load(&self, order: Ordering) -> $value {
                 access(self, Access::Load);
-                self.0.load(order)
+                let newest = self.0.load(order);
+                let event = Event::Load { newest: newest.widen(), order: weaken_load(order) };
+                report(self, event).map_or(newest, Bits::narrow)
             }
 
+            #[track_caller]
             pub fn store(&self, value: $value, order: Ordering) {
                 access(self, if order == SeqCst { Access::Update } else { Access::Store });
+                let old = self.bits();
                 self.0.store(value, order);
+                report(self, Event::Store { old, new: value.widen(), order: weaken(order) });
             }
 
-            $(pub fn $update(&self, value: $value, order: Ordering) -> $value {
+            $(#[track_caller]
+            pub fn $update(&self, value: $value, order: Ordering) -> $value {
                 access(self, Access::Update);
-                self.0.$update(value, order)
+                let old = self.0.$update(value, order);
+                report(self, Event::Update { old: old.widen(), new: self.bits(), order: weaken(order) });
+                old
             })*
 
+            #[track_caller]
             pub fn compare_exchange(
                 &self,
                 current: $value,
@@ -61,9 +124,19 @@ macro_rules! atomic {
                 failure: Ordering,
             ) -> Result<$value, $value> {
                 access(self, Access::Update);
-                self.0.compare_exchange(current, new, success, failure)
+                let result = self.0.compare_exchange(current, new, success, failure);
+                report(self, match result {
+                    Ok(old) => Event::Update { old: old.widen(), new: new.widen(), order: weaken(success) },
+                    Err(old) => Event::FailedUpdate { newest: old.widen(), order: weaken_load(failure) },
+                });
+                result
             }
 
+            fn bits(&self) -> u64 {
+                self.0.load(Ordering::Relaxed).widen()
+            }
+
+            #[track_caller]
             pub fn try_update(
                 &self,
                 set: Ordering,
@@ -79,6 +152,7 @@ macro_rules! atomic {
                 }
             }
 
+            #[track_caller]
             pub fn update(
                 &self,
                 set: Ordering,

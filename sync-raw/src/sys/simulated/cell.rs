@@ -1,8 +1,9 @@
-//! A cell that threads share under a lock, so that its cache line moves too.
+//! Cells that threads share under a lock, so that their cache lines move and their races show.
 
 use std::fmt;
 use std::mem::MaybeUninit;
 
+use super::event::{Event, report};
 use super::{Access, access};
 
 #[derive(Default)]
@@ -13,23 +14,29 @@ impl<T> Cell<T> {
         Self(std::cell::Cell::new(value))
     }
 
+    #[track_caller]
     pub fn get(&self) -> T
     where
         T: Copy,
     {
         access(self, Access::Load);
+        report(self, Event::Read);
         self.0.get()
     }
 
+    #[track_caller]
     pub fn set(&self, value: T) {
         self.replace(value);
     }
 
+    #[track_caller]
     pub fn replace(&self, value: T) -> T {
         access(self, Access::Store);
+        report(self, Event::Write);
         self.0.replace(value)
     }
 
+    #[track_caller]
     pub fn take(&self) -> T
     where
         T: Default,
@@ -41,6 +48,18 @@ impl<T> Cell<T> {
 impl<T: Copy + fmt::Debug> fmt::Debug for Cell<T> {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.0.fmt(formatter)
+    }
+}
+
+/// Taking its pointer counts as a write, and costs nothing.
+#[derive(Debug, Default)]
+pub struct UnsafeCell<T>(std::cell::UnsafeCell<T>);
+
+impl<T> UnsafeCell<T> {
+    #[track_caller]
+    pub fn get(&self) -> *mut T {
+        report(self, Event::Write);
+        self.0.get()
     }
 }
 

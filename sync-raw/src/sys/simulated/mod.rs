@@ -3,17 +3,19 @@
 
 pub mod atomic;
 mod cell;
+mod event;
 pub(crate) mod futex;
 mod locals;
-#[cfg(target_os = "linux")]
-pub mod pi;
 
 use std::num::NonZeroUsize;
+use std::panic::Location;
 use std::ptr::NonNull;
 use std::sync::LazyLock;
 use std::time::{Duration, Instant};
 
-pub use cell::{Cell, empty_cells};
+pub use atomic::assert_unshared;
+pub use cell::{Cell, UnsafeCell, empty_cells};
+pub use event::Event;
 pub use locals::{Lazy, LocalKey};
 
 pub use super::native::*;
@@ -53,6 +55,10 @@ pub trait Simulator {
     /// Returns at the moment when the access takes effect.
     fn access(&self, address: usize, access: Access);
     fn step(&self, step: Step);
+    /// Returns the older value that a load is to give, if any.
+    fn observe(&self, _address: usize, _: Event, _site: &'static Location<'static>) -> Option<u64> {
+        None
+    }
     fn wait(
         &self,
         address: usize,
@@ -60,7 +66,7 @@ pub trait Simulator {
         limit: Option<Duration>,
     ) -> Waited;
     /// Returns how many were asleep.
-    fn wake(&self, address: usize, at_most: usize) -> usize;
+    fn wake(&self, address: usize, at_most: usize, site: &'static Location<'static>) -> usize;
     /// The running thread's clock.
     fn elapsed(&self) -> Duration;
     /// A small number for the running thread.
@@ -68,6 +74,14 @@ pub trait Simulator {
     fn cores(&self) -> NonZeroUsize;
     /// A number for `address`, which is the same in every run.
     fn stable_address(&self, address: usize) -> usize;
+    /// Whether an unlock has a full fence and no waiter a re-check, as on the portable back end.
+    fn has_full_fences(&self) -> bool {
+        false
+    }
+    /// The most entries in a table that is sized for the machine.
+    fn longest_table(&self) -> usize {
+        usize::MAX
+    }
 }
 
 std::thread_local! {
@@ -140,15 +154,34 @@ pub fn prefetch_for_write(address: usize) {
     with(|simulator| simulator.access(address, Access::PrefetchForWrite));
 }
 
+#[track_caller]
 pub fn load_own(word: &atomic::AtomicU32) -> u32 {
     word.load(atomic::Ordering::Relaxed)
 }
 
-/// As on Linux.
-pub fn light_fence() {}
+#[track_caller]
+pub fn load_guarded(flag: &atomic::AtomicBool) -> bool {
+    flag.load(atomic::Ordering::Relaxed)
+}
+
+#[track_caller]
+pub fn light_fence() {
+    if !needs_rechecks() {
+        atomic::fence(atomic::Ordering::SeqCst);
+    }
+}
 
 pub fn needs_rechecks() -> bool {
-    true
+    !with(|simulator| simulator.has_full_fences())
+}
+
+pub fn table_length(wanted: usize) -> usize {
+    wanted.min(with(|simulator| simulator.longest_table()))
+}
+
+#[cfg(target_os = "linux")]
+pub(crate) fn thread_number() -> u32 {
+    thread_address().get() as u32
 }
 
 pub fn cores() -> NonZeroUsize {

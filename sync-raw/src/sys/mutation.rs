@@ -1,4 +1,4 @@
-//! Plants one bug at run time, to show that the models would catch it.
+//! Plants one bug at run time, to show that the models or the search over schedules would catch it.
 //!
 //! A site is a place in a library's source that asks for an ordering, a fence or a wake. With
 //! `SYNC_KIT_SITES` set, each site is printed when a test first reaches it. With `SYNC_KIT_MUTANT` set
@@ -16,6 +16,8 @@ use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Relaxed, Release, SeqCs
 pub(super) enum Omission {
     Acquire,
     Release,
+    /// The operation still acquires and releases.
+    SeqCst,
     Fence,
     Wake,
 }
@@ -29,13 +31,17 @@ thread_local! {
     static SPARED: RefCell<HashSet<Site>> = RefCell::default();
 }
 
+#[inline]
 #[track_caller]
 pub(super) fn omits(omission: Omission) -> bool {
-    let site = (Location::caller(), omission);
-    if !*LISTS_SITES && MUTANT.is_none() || SPARED.with_borrow(|spared| spared.contains(&site)) {
+    (*LISTS_SITES || MUTANT.is_some()) && is_mutant((Location::caller(), omission))
+}
+
+fn is_mutant(site: Site) -> bool {
+    if SPARED.with_borrow(|spared| spared.contains(&site)) {
         return false;
     }
-    let name = format!("{}:{omission:?}", site.0);
+    let name = format!("{}:{:?}", site.0, site.1);
     if MUTANT.as_ref() == Some(&name) {
         return true;
     }
@@ -46,20 +52,24 @@ pub(super) fn omits(omission: Omission) -> bool {
     false
 }
 
+#[inline]
 #[track_caller]
 pub(super) fn weaken(order: Ordering) -> Ordering {
-    let acquires = matches!(order, Acquire | AcqRel | SeqCst) && !omits(Omission::Acquire);
-    let releases = matches!(order, Release | AcqRel | SeqCst) && !omits(Omission::Release);
-    match (acquires, releases) {
-        (true, true) => order,
-        (true, false) => Acquire,
-        (false, true) => Release,
-        (false, false) => Relaxed,
+    match order {
+        SeqCst if omits(Omission::SeqCst) => AcqRel,
+        AcqRel if omits(Omission::Acquire) => Release,
+        AcqRel if omits(Omission::Release) => Acquire,
+        Acquire if omits(Omission::Acquire) => Relaxed,
+        Release if omits(Omission::Release) => Relaxed,
+        _ => order,
     }
 }
 
-/// A load releases nothing, even with `SeqCst`.
+#[inline]
 #[track_caller]
 pub(super) fn weaken_load(order: Ordering) -> Ordering {
-    if order != Relaxed && omits(Omission::Acquire) { Relaxed } else { order }
+    match weaken(order) {
+        AcqRel => Acquire,
+        order => order,
+    }
 }

@@ -1,4 +1,5 @@
-//! The priority-inheriting futex, without priorities or deaths. It orders no memory.
+//! The priority-inheriting futex on top of the plain one, for where there is no kernel: under loom, in the
+//! simulator and under Miri. It knows no priorities or deaths, and like the kernel it orders no memory.
 
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
@@ -8,12 +9,10 @@ pub use rustix::thread::futex::OWNER_DIED;
 use rustix::thread::futex::WAITERS;
 
 use super::atomic::AtomicU32;
-use super::{clock, futex};
-use crate::sys::{FutexWord::Whole, Refused, Scope};
+use super::{FutexWord::Whole, Refused, Scope, futex};
 
 pub fn thread_id() -> u32 {
-    let name = format!("{:?}", loom::thread::current().id());
-    1 + name.chars().find_map(|digit| digit.to_digit(10)).unwrap_or_default()
+    super::backend::thread_number()
 }
 
 pub fn has_ordinary_policy() -> bool {
@@ -28,7 +27,7 @@ pub fn lock(word: &AtomicU32, deadline: Option<Instant>) -> Result<(), Errno> {
             return Ok(());
         } else if seen & !WAITERS == thread_id() {
             return Err(Errno::DEADLK);
-        } else if deadline.is_some_and(|end| clock::now() >= end) {
+        } else if deadline.is_some_and(|end| super::now() >= end) {
             return Err(Errno::TIMEDOUT);
         }
         futex::wait(Whole(word), seen | WAITERS, Scope::Process, deadline, None).map_err(errno)?;
@@ -37,7 +36,7 @@ pub fn lock(word: &AtomicU32, deadline: Option<Instant>) -> Result<(), Errno> {
 
 #[track_caller]
 pub fn unlock(word: &AtomicU32) -> Result<(), Errno> {
-    word.store(0, Relaxed);
+    word.swap(0, Relaxed);
     futex::wake(Whole(word), Scope::Process, u32::MAX).map(drop).map_err(errno)
 }
 

@@ -1,0 +1,143 @@
+//! Every mutex. They differ only in which of lock_api's traits they have.
+
+use lock_api::{GuardNoSend, RawMutexFair};
+
+use super::exclusive::Exclusive;
+use crate::hooks::Tag;
+use crate::raw_mutex;
+use crate::raw_mutex::GuardState;
+use crate::wait::Deadline;
+
+macro_rules! plain_mutex {
+    ($($name:ident: $state:ty $(, $timed:ident)?;)*) => {$(
+        #[derive(Debug)]
+        pub struct $name {
+            lock: Exclusive,
+            #[doc(hidden)]
+            pub tag: Tag,
+        }
+
+        #[doc(hidden)]
+        impl $name {
+            pub fn new() -> Self {
+                Self { lock: Exclusive::default(), tag: Tag::new() }
+            }
+
+            /// It leaves every lock to `wait`.
+            fn attempt(&self) -> bool {
+                false
+            }
+
+            #[track_caller]
+            fn wait(&self, deadline: Deadline) -> bool {
+                self.lock.acquire(deadline)
+            }
+
+            #[track_caller]
+            pub fn try_acquire(&self) -> bool {
+                self.wait(Deadline::PAST)
+            }
+
+            #[track_caller]
+            pub fn release(&self) {
+                self.lock.release();
+            }
+
+            fn is_held(&self) -> bool {
+                self.lock.is_held()
+            }
+        }
+
+        // The holder has loom's mutex.
+        raw_mutex!(unsafe $name: $state $(, $timed)?);
+    )*};
+}
+
+plain_mutex! {
+    RawMutex: GuardState, timed;
+    RawFairMutex: GuardState, timed;
+    RawPiMutex: GuardNoSend, timed;
+    RawTasMutex: GuardState;
+    RawTtasMutex: GuardState;
+    RawTicketMutex: GuardState;
+    RawMcsMutex: GuardState;
+}
+
+macro_rules! fair {
+    ($($name:ident),*) => {$(
+        // SAFETY: it is a plain unlock, and `bump` holds the lock again on return.
+        unsafe impl RawMutexFair for $name {
+            unsafe fn unlock_fair(&self, _: GuardState) {
+                self.release();
+            }
+
+            unsafe fn bump(&self, _: &mut GuardState) {
+                self.lock.bump();
+            }
+        }
+    )*};
+}
+
+fair!(RawMutex, RawFairMutex);
+
+/// What the wait queue and the monitor ask of the real one.
+#[doc(hidden)]
+impl RawMutex {
+    #[track_caller]
+    pub fn acquire(&self) {
+        self.wait(Deadline::NEVER);
+    }
+
+    pub fn acquire_in_crowd(&self, deadline: Deadline) -> bool {
+        self.wait(deadline)
+    }
+
+    pub fn acquire_unless_owned(&self) -> bool {
+        self.try_acquire()
+    }
+
+    pub fn is_owned(&self) -> bool {
+        self.is_held()
+    }
+
+    pub fn hand_to_starving(&self) -> bool {
+        false
+    }
+
+    pub fn wake_a_waiter(&self) {}
+}
+
+/// What the bounded queue asks of the real one.
+#[derive(Debug, Default)]
+pub struct OwnerlessMutex(RawMutex);
+
+impl OwnerlessMutex {
+    pub fn try_acquire(&self) -> bool {
+        self.0.try_acquire()
+    }
+
+    pub fn spin_unless(&self, _: Deadline, _: impl Fn() -> bool) -> bool {
+        false
+    }
+
+    pub fn sleep_until(&self, deadline: Deadline, _: Deadline) -> bool {
+        self.0.wait(deadline)
+    }
+
+    pub fn expect_sleepers(&self) {}
+
+    /// # Safety
+    ///
+    /// The caller holds the mutex, or has taken over a disowned one.
+    pub unsafe fn release(&self) {
+        self.0.release();
+    }
+
+    pub fn looks_free(&self) -> bool {
+        true
+    }
+
+    pub fn has_waiters(&self) -> bool {
+        false
+    }
+}

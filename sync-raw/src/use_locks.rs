@@ -1,0 +1,21 @@
+//! The one place where a user's loom model is given other locks than those that ship.
+
+/// A `use` of raw locks, and of the functions that go with them. In a user's loom model it takes the items of the
+/// same names from `sys::model::plain` instead.
+#[cfg(not(all(back_end = "model", not(sync_kit_models))))]
+#[doc(hidden)]
+#[macro_export]
+macro_rules! use_locks {
+    ($($visibility:vis use $($module:ident::)+{$($name:ident),+};)+) => {
+        $($visibility use $($module::)+{$($name),+};)+
+    };
+}
+
+#[cfg(all(back_end = "model", not(sync_kit_models)))]
+#[doc(hidden)]
+#[macro_export]
+macro_rules! use_locks {
+    ($($visibility:vis use $($module:ident::)+{$($name:ident),+};)+) => {
+        $($visibility use $crate::internal::sys::model::plain::{$($name),+};)+
+    };
+}
