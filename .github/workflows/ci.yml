@@ -33,3 +33,20 @@ jobs:
           rustup toolchain install "$version" --profile minimal --component clippy,rustfmt --no-self-update
           rustup default "$version"
       - run: ${{ matrix.script }}
+
+  miri:
+    runs-on: ubuntu-24.04
+    timeout-minutes: 60
+    env:
+      MIRIFLAGS: -Zmiri-strict-provenance -Zmiri-many-seeds=0..4
+    steps:
+      - uses: actions/checkout@v4
+      - run: rustup toolchain install nightly --profile minimal --component miri,rust-src --no-self-update
+      - run: cargo +nightly miri test --package sync-kit --test tools
+
+  sanitizers:
+    runs-on: ubuntu-24.04
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v4
+      - run: .ci/sanitize 30
