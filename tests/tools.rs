@@ -132,7 +132,7 @@ fn readers_that_follow_each_other_in_a_spare_slot() {
         if index == 2 {
             add(&mut count.write());
         } else {
-            let (own, spare) = (count.read(), count.read());
+            let (own, spare) = (count.read(), count.try_read().unwrap());
             drop(own);
             assert_eq!(*spare, 0);
         }
