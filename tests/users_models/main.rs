@@ -1,15 +1,16 @@
-//! What a user's own loom model finds on our types, and what that costs. It takes `--cfg loom` and the feature `loom`.
+//! What a user's own loom model finds on our types. It takes `--cfg loom` and the feature `loom`.
 
 #![cfg(all(loom, feature = "loom", not(sync_kit_models)))]
 
+mod cost;
 mod outcomes;
 
 use std::collections::BTreeSet;
 use std::fmt::Debug;
 use std::rc::Rc;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::time::{Duration, Instant};
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
 
 use loom::cell::Cell;
 use loom::thread::{self, JoinHandle};
@@ -36,17 +37,6 @@ fn on_threads<S: 'static>(count: usize, shared: S, work: fn(&S, usize)) {
     others.into_iter().for_each(|other| other.join().unwrap());
 }
 
-fn executions(model: impl Fn() + Send + Sync + 'static) -> usize {
-    let (count, start) = (Arc::new(AtomicUsize::new(0)), Instant::now());
-    let counter = Arc::clone(&count);
-    loom::model(move || {
-        counter.fetch_add(1, Relaxed);
-        model();
-    });
-    println!("{count:?} executions in {:?}", start.elapsed());
-    count.load(Relaxed)
-}
-
 fn assert_outcomes<T: Debug + Ord + Send + 'static, const COUNT: usize>(
     expected: [T; COUNT],
     model: fn() -> T,
@@ -58,46 +48,6 @@ fn assert_outcomes<T: Debug + Ord + Send + 'static, const COUNT: usize>(
         outcomes.lock().unwrap().insert(outcome);
     });
     assert_eq!(*found.lock().unwrap(), BTreeSet::from(expected));
-}
-
-/// Asserts that a model written for std's API takes at most twice as many executions on our types as on loom's.
-macro_rules! as_cheap_as_loom {
-    ($($name:ident: $model:expr;)*) => {$(
-        #[test]
-        fn $name() {
-            let ours = executions({ use sync_kit::sync::*; $model });
-            let looms = executions({ use loom::sync::*; $model });
-            assert!(ours <= 2 * looms, "{ours} executions, against {looms}");
-        }
-    )*};
-}
-
-as_cheap_as_loom! {
-    one_notify_is_as_cheap_as_on_looms_types: || on_threads(2, (Mutex::new(false), Condvar::new()), |(mutex, changed), index| {
-        let mut is_set = mutex.lock().unwrap();
-        *is_set |= index == 1;
-        changed.notify_one();
-        while !*is_set {
-            is_set = changed.wait(is_set).unwrap();
-        }
-    });
-    so_are_three_threads_that_take_turns: || on_threads(3, (Mutex::new(0), Condvar::new()), |(mutex, changed), index| {
-        let mut turn = mutex.lock().unwrap();
-        while *turn != 2 - index {
-            turn = changed.wait(turn).unwrap();
-        }
-        *turn += 1;
-        drop(turn);
-        changed.notify_all();
-    });
-    so_are_nested_locks: || on_threads(3, [(); 2].map(Mutex::new), |[outer, inner], _| {
-        drop((outer.lock(), inner.lock()));
-        drop(inner.lock());
-    });
-    so_are_reads_and_writes: || on_threads(3, RwLock::new(()), |lock, _| {
-        drop(lock.read());
-        drop(lock.write());
-    });
 }
 
 fn add(count: &Cell<u32>) {
