@@ -18,6 +18,7 @@
 //! | guard data | [`Mutex`]; [`FairMutex`], [`ReentrantMutex`], [`PiMutex`], [`spin`], [`lock_all`] |
 //! | read more than write | [`RwLock`], [`ShardedRwLock`], [`Rcu`] |
 //! | wait for other threads | [`Condvar`], [`Monitor`], [`Semaphore`], [`Barrier`], [`Once`] |
+//! | hand items to other threads or to async code | [`channel`] |
 //! | share a container | [`collections`] |
 //! | work across processes | [`shared`] |
 //!
@@ -60,6 +61,7 @@
 //! - `serde`: the mutexes and rwlocks within a process are serialized as their data, and the map and
 //!   the set as std's are.
 //! - `rayon`: the map and the set have parallel iterators.
+//! - `stream`: a channel's receiver can be made into a `Stream`.
 //! - `owning_ref`: guards work with the crate of that name.
 //! - `arc_lock`, `nightly`: let a manifest written for parking_lot build. The `Arc` guards are always there.
 //! - `loom`: together with `--cfg loom`, lets the locks run inside a loom model.
@@ -72,6 +74,8 @@ pub use lock_api::{
     ArcMutexGuard, ArcReentrantMutexGuard, ArcRwLockReadGuard, ArcRwLockUpgradableReadGuard,
     ArcRwLockWriteGuard,
 };
+#[doc(inline)]
+pub use sync_channel as channel;
 #[doc(inline)]
 pub use sync_collections as collections;
 pub use sync_futex::{

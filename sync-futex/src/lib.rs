@@ -44,6 +44,6 @@ sync_raw::use_locks! { pub use pi_mutex::{RawPiMutex}; }
 pub mod internal {
     sync_raw::use_locks! {
         pub use crate::condvar::{wait_for_caller, wait_with_sole_mutex};
-        pub use crate::mutex::{OwnerlessMutex};
+        pub use crate::mutex::{BareMutex};
     }
 }

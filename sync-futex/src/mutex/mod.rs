@@ -1,14 +1,14 @@
 //! The everyday mutex: its typed face, and what it promises.
 
+mod bare;
 mod deferred;
-mod ownerless;
 mod queue;
 mod raw;
 mod unlock;
 mod waiter;
 mod word;
 
-pub use ownerless::OwnerlessMutex;
+pub use bare::BareMutex;
 pub use raw::RawMutex;
 
 /// A mutual-exclusion lock that spins briefly, then sleeps, and starves nobody.

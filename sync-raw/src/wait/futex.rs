@@ -126,7 +126,14 @@ impl WideFutex {
     /// Returns how many were asleep.
     #[cfg_attr(any(loom, sync_kit_simulated), track_caller)]
     pub fn wake_all(&self) -> usize {
-        os::wake(UpperHalf(&self.0), Scope::Process, ALL).unwrap_or_else(|refused| refused.raise())
+        self.wake(ALL)
+    }
+
+    /// Wakes up to `count` sleepers, of the kernel's choice, and returns how many.
+    #[cfg_attr(any(loom, sync_kit_simulated), track_caller)]
+    pub fn wake(&self, count: u32) -> usize {
+        os::wake(UpperHalf(&self.0), Scope::Process, count.min(ALL))
+            .unwrap_or_else(|refused| refused.raise())
     }
 }
 

@@ -3,22 +3,22 @@
 use std::rc::Rc;
 use std::time::Duration;
 
-use sync_futex::internal::OwnerlessMutex;
+use sync_futex::internal::BareMutex;
 use sync_raw::internal::wait::Deadline;
 
 use super::harness::{THREE_THREADS_ALL_PLANS, THREE_THREADS_DEEP, check, spawn};
 
-fn release(mutex: &OwnerlessMutex) {
+fn release(mutex: &BareMutex) {
     // SAFETY: every caller holds the mutex.
     unsafe { mutex.release() };
 }
 
-fn starve_for(mutex: &OwnerlessMutex) {
+fn starve_for(mutex: &BareMutex) {
     assert!(mutex.sleep_until(Deadline::NEVER, Deadline::after(Duration::ZERO)));
     release(mutex);
 }
 
-fn barge(mutex: &OwnerlessMutex) {
+fn barge(mutex: &BareMutex) {
     if mutex.try_acquire() {
         release(mutex);
     }
@@ -27,7 +27,7 @@ fn barge(mutex: &OwnerlessMutex) {
 #[test]
 fn two_starving_waiters_both_get_the_lock() {
     check(THREE_THREADS_ALL_PLANS, || {
-        let mutex = Rc::<OwnerlessMutex>::default();
+        let mutex = Rc::<BareMutex>::default();
         assert!(mutex.try_acquire());
         let waiters = [spawn(&mutex, starve_for), spawn(&mutex, starve_for)];
         release(&mutex);
@@ -39,7 +39,7 @@ fn two_starving_waiters_both_get_the_lock() {
 #[test]
 fn a_starving_waiter_that_relied_on_the_last_fenced_unlock_is_not_overlooked_by_the_next() {
     check(THREE_THREADS_DEEP, || {
-        let mutex = Rc::<OwnerlessMutex>::default();
+        let mutex = Rc::<BareMutex>::default();
         assert!(mutex.try_acquire());
         mutex.expect_sleepers();
         release(&mutex);

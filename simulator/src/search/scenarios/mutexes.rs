@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::rc::Rc;
 
 use fastrand::Rng;
-use sync_futex::internal::OwnerlessMutex;
+use sync_futex::internal::BareMutex;
 use sync_kit::lock_api::{self, MutexGuard, RawMutexTimed};
 use sync_kit::spin::{RawMcsMutex, RawTasMutex, RawTicketMutex, RawTtasMutex};
 use sync_kit::{Mutex, RawFairMutex, RawMutex, RawPiMutex, ReentrantMutex, lock_all};
@@ -169,13 +169,13 @@ impl<R: Kind> Scenario for OneMutex<R> {
 
 /// A mutex whose waiters starve from the start, so that several ask for a hand-off at once.
 struct HandOffs {
-    mutex: OwnerlessMutex,
+    mutex: BareMutex,
     data: Data,
     holds: Holds,
 }
 
 pub fn hand_offs(_: &mut Rng, _: usize) -> Rc<dyn Scenario> {
-    Rc::new(HandOffs { mutex: OwnerlessMutex::new(), data: Data::new(0), holds: Holds::default() })
+    Rc::new(HandOffs { mutex: BareMutex::new(), data: Data::new(0), holds: Holds::default() })
 }
 
 impl Scenario for HandOffs {

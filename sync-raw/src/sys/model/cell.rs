@@ -14,6 +14,10 @@ pub struct UnsafeCell<T> {
 }
 
 impl<T> UnsafeCell<T> {
+    pub fn new(value: T) -> Self {
+        Self { value: value.into(), witness: loom::cell::UnsafeCell::new(()) }
+    }
+
     #[track_caller]
     pub fn get(&self) -> *mut T {
         if !unwinding::after_deadlock() {

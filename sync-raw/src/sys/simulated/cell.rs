@@ -56,6 +56,10 @@ impl<T: Copy + fmt::Debug> fmt::Debug for Cell<T> {
 pub struct UnsafeCell<T>(std::cell::UnsafeCell<T>);
 
 impl<T> UnsafeCell<T> {
+    pub fn new(value: T) -> Self {
+        Self(value.into())
+    }
+
     #[track_caller]
     pub fn get(&self) -> *mut T {
         report(self, Event::Write);

@@ -107,37 +107,32 @@ impl RawMutex {
     pub fn wake_a_waiter(&self) {}
 }
 
-/// What the bounded queue asks of the real one.
+/// What the channel asks of the real one.
 #[derive(Debug, Default)]
-pub struct OwnerlessMutex(RawMutex);
+pub struct BareMutex(RawMutex);
 
-impl OwnerlessMutex {
+impl BareMutex {
     pub fn try_acquire(&self) -> bool {
         self.0.try_acquire()
     }
 
-    pub fn spin_unless(&self, _: Deadline, _: impl Fn() -> bool) -> bool {
-        false
-    }
-
-    pub fn sleep_until(&self, deadline: Deadline, _: Deadline) -> bool {
+    pub fn acquire_until(&self, deadline: Deadline) -> bool {
         self.0.wait(deadline)
     }
 
-    pub fn expect_sleepers(&self) {}
+    pub fn acquire_unless_owned(&self) -> bool {
+        self.0.try_acquire()
+    }
 
     /// # Safety
     ///
-    /// The caller holds the mutex, or has taken over a disowned one.
+    /// The caller holds the mutex.
     pub unsafe fn release(&self) {
         self.0.release();
     }
 
-    pub fn looks_free(&self) -> bool {
-        true
-    }
-
-    pub fn has_waiters(&self) -> bool {
+    /// Nobody asks where fences are real, as they are in a user's model, and no is always a safe answer.
+    pub fn is_idle(&self) -> bool {
         false
     }
 }

@@ -8,9 +8,9 @@
 use sync_raw::internal::wait::{self, Deadline, times};
 
 /// In a smaller ring the other end would run into this one during the pause.
-const LEAST_CAPACITY: usize = 64;
+const LEAST_CAPACITY: u64 = 64;
 /// An end is close if it can go on for fewer slots than this, and than a quarter of the ring.
-const CLOSE: usize = 32;
+const CLOSE: u64 = 32;
 /// A pause has paid if the other end moved on by so many slots.
 const GAIN: u64 = 8;
 /// How many more pauses may fail than pay, before the end leaves out `REST` chances for each further try.
@@ -28,11 +28,11 @@ impl Slip {
     /// Returns how many slots are `ahead`, perhaps after a pause.
     pub(super) fn measure(
         &mut self,
-        capacity: usize,
+        capacity: u64,
         deadline: Deadline,
         ahead: impl Fn() -> u64,
     ) -> u64 {
-        let (before, close) = (ahead(), CLOSE.min(capacity / 4) as u64);
+        let (before, close) = (ahead(), CLOSE.min(capacity / 4));
         if capacity < LEAST_CAPACITY || !(1..close).contains(&before) {
             return before;
         } else if self.rest > 0 {
@@ -60,7 +60,7 @@ mod tests {
     use super::*;
 
     /// How many of 10,000 measurements pause, if the other end moves by `gain` in a pause.
-    fn pauses(capacity: usize, deadline: Deadline, gain: u64) -> usize {
+    fn pauses(capacity: u64, deadline: Deadline, gain: u64) -> usize {
         let mut slip = Slip::default();
         let pauses = |_: &usize| {
             let ahead = Cell::new(1);

@@ -1,0 +1,147 @@
+//! The shared pointer behind a sender or a receiver, which counts each kind apart.
+
+use std::marker::PhantomData;
+use std::ops::Deref;
+use std::ptr::NonNull;
+use std::sync::atomic::Ordering::{AcqRel, Relaxed};
+
+use sync_raw::internal::sys::atomic::{AtomicBool, AtomicUsize};
+
+use crate::Role;
+use crate::queue::Queue;
+use crate::rendezvous::Rendezvous;
+
+/// A [`Role`] as a type.
+pub(crate) trait Side {
+    const ROLE: Role;
+}
+
+pub(crate) enum Sending {}
+pub(crate) enum Receiving {}
+
+impl Side for Sending {
+    const ROLE: Role = Role::Sender;
+}
+
+impl Side for Receiving {
+    const ROLE: Role = Role::Receiver;
+}
+
+pub(crate) trait Channel {
+    /// # Safety
+    ///
+    /// The last handle of that role is being dropped.
+    unsafe fn disconnect(&self, role: Role);
+}
+
+impl<T> Channel for Queue<T> {
+    #[inline]
+    unsafe fn disconnect(&self, role: Role) {
+        if !self.is_closed() {
+            self.close();
+        }
+        if role == Role::Receiver {
+            // SAFETY: a reservation borrows a receiver, and none is left.
+            unsafe { self.discard() };
+        }
+    }
+}
+
+impl<T> Channel for Rendezvous<T> {
+    unsafe fn disconnect(&self, role: Role) {
+        self.close(role);
+    }
+}
+
+// The counts come first, where a queue keeps its distance from them.
+#[repr(C)]
+struct Counted<C> {
+    handles: [AtomicUsize; 2],
+    /// Set by the last handle of either role, when it is done. The second to set it frees the channel.
+    is_half_gone: AtomicBool,
+    channel: C,
+}
+
+pub(crate) struct Handle<C: Channel, S: Side>(NonNull<Counted<C>>, PhantomData<S>);
+
+// SAFETY: as for an `Arc`.
+unsafe impl<C: Channel + Send + Sync, S: Side> Send for Handle<C, S> {}
+// SAFETY: as for an `Arc`.
+unsafe impl<C: Channel + Send + Sync, S: Side> Sync for Handle<C, S> {}
+
+/// The first handle of each role.
+#[inline]
+pub(crate) fn pair<C: Channel>(channel: C) -> (Handle<C, Sending>, Handle<C, Receiving>) {
+    let handles = [AtomicUsize::new(1), AtomicUsize::new(1)];
+    let counted = NonNull::from(Box::leak(Box::new(Counted {
+        handles,
+        is_half_gone: AtomicBool::new(false),
+        channel,
+    })));
+    (Handle(counted, PhantomData), Handle(counted, PhantomData))
+}
+
+impl<C: Channel, S: Side> Handle<C, S> {
+    #[inline]
+    fn counted(&self) -> &Counted<C> {
+        // SAFETY: it is freed only after the last handle of both roles.
+        unsafe { self.0.as_ref() }
+    }
+
+    #[inline]
+    fn count(&self) -> &AtomicUsize {
+        &self.counted().handles[S::ROLE as usize]
+    }
+}
+
+impl<C: Channel, S: Side> Deref for Handle<C, S> {
+    type Target = C;
+
+    #[inline]
+    fn deref(&self) -> &C {
+        &self.counted().channel
+    }
+}
+
+impl<C: Channel, S: Side> PartialEq for Handle<C, S> {
+    fn eq(&self, other: &Self) -> bool {
+        self.0 == other.0
+    }
+}
+
+impl<C: Channel, S: Side> Clone for Handle<C, S> {
+    #[inline]
+    fn clone(&self) -> Self {
+        if self.count().fetch_add(1, Relaxed) > isize::MAX.unsigned_abs() {
+            self.count().fetch_sub(1, Relaxed);
+            panic!("too many handles to one channel have been leaked");
+        }
+        Self(self.0, PhantomData)
+    }
+}
+
+impl<C: Channel, S: Side> Drop for Handle<C, S> {
+    #[inline]
+    fn drop(&mut self) {
+        /// Runs even if an unread item's destructor panics.
+        struct Release<C>(NonNull<Counted<C>>);
+
+        impl<C> Drop for Release<C> {
+            fn drop(&mut self) {
+                // SAFETY: the other role frees the channel only after this exchange. If it came first, nobody is left.
+                unsafe {
+                    if self.0.as_ref().is_half_gone.swap(true, AcqRel) {
+                        drop(Box::from_raw(self.0.as_ptr()));
+                    }
+                }
+            }
+        }
+
+        // As in an `Arc`, the last handle acquires all that the others did.
+        if self.count().fetch_sub(1, AcqRel) == 1 {
+            let _release = Release(self.0);
+            // SAFETY: this was the last.
+            unsafe { self.disconnect(S::ROLE) };
+        }
+    }
+}

@@ -1,0 +1,88 @@
+//! The lock for a channel's insides. It is `Mutex`'s algorithm, but the diagnostics do not report it.
+
+use std::ops::{Deref, DerefMut};
+
+use sync_futex::internal::BareMutex;
+use sync_raw::internal::sys::UnsafeCell;
+use sync_raw::internal::wait::{Deadline, times};
+
+#[derive(Default)]
+pub(crate) struct Lock<T> {
+    mutex: BareMutex,
+    data: UnsafeCell<T>,
+}
+
+// SAFETY: the mutex lends the data to one thread at a time.
+unsafe impl<T: Send> Sync for Lock<T> {}
+
+impl<T> Lock<T> {
+    pub(crate) fn new(data: T) -> Self {
+        Self { mutex: BareMutex::default(), data: UnsafeCell::new(data) }
+    }
+
+    #[inline]
+    pub(crate) fn try_lock(&self) -> Option<Guard<'_, T>> {
+        self.mutex.try_acquire().then(|| self.guard())
+    }
+
+    #[inline]
+    pub(crate) fn lock(&self) -> Guard<'_, T> {
+        self.mutex.acquire_until(Deadline::NEVER);
+        self.guard()
+    }
+
+    /// Gives up at `deadline`, but not before a holder that is running would have finished.
+    #[inline]
+    pub(crate) fn lock_by(&self, deadline: Deadline) -> Option<Guard<'_, T>> {
+        self.try_lock().or_else(|| {
+            let limit = deadline.max(Deadline::after(times::GRACE));
+            self.mutex.acquire_until(limit).then(|| self.guard())
+        })
+    }
+
+    /// Fails only if another thread holds the lock. `try_lock` also fails while it is being handed to a waiter.
+    pub(crate) fn lock_unless_owned(&self) -> Option<Guard<'_, T>> {
+        self.mutex.acquire_unless_owned().then(|| self.guard())
+    }
+
+    /// Whether nobody holds the lock. If so, the caller is ordered as if it had locked and unlocked it.
+    pub(crate) fn is_idle(&self) -> bool {
+        self.mutex.is_idle()
+    }
+
+    #[inline]
+    fn guard(&self) -> Guard<'_, T> {
+        Guard { mutex: &self.mutex, data: self.data.get() }
+    }
+}
+
+pub(crate) struct Guard<'a, T> {
+    mutex: &'a BareMutex,
+    data: *mut T,
+}
+
+impl<T> Deref for Guard<'_, T> {
+    type Target = T;
+
+    #[inline]
+    fn deref(&self) -> &T {
+        // SAFETY: the data is beside the mutex, which this guard borrows and holds.
+        unsafe { &*self.data }
+    }
+}
+
+impl<T> DerefMut for Guard<'_, T> {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut T {
+        // SAFETY: as in `deref`.
+        unsafe { &mut *self.data }
+    }
+}
+
+impl<T> Drop for Guard<'_, T> {
+    #[inline]
+    fn drop(&mut self) {
+        // SAFETY: the guard stands for the hold, and ends here.
+        unsafe { self.mutex.release() };
+    }
+}

@@ -1,0 +1,185 @@
+//! The slots of a queue, in blocks that each point to the next.
+//!
+//! A bounded queue is one block, used as a ring. In an unbounded one, the senders link a new block when they have
+//! filled the last, and the receivers free a block when they go on to the next. Nothing here is atomic. A receiver follows a
+//! link only for an item that the senders' count has published, and the link was written before that item.
+
+use std::alloc::{self, Layout};
+use std::mem::MaybeUninit;
+use std::ptr::NonNull;
+
+use sync_raw::internal::sys::{self, Cell};
+
+/// A list starts small, because many channels carry one item, and doubles up to blocks of `BLOCK_BYTES`.
+const FIRST_LENGTH: usize = 4;
+const BLOCK_BYTES: usize = 8 * 1024;
+
+const LINE: usize = 64;
+/// How many bytes before its use a slot is prefetched.
+const LOOK_AHEAD: usize = 2 * LINE;
+
+type Slot<T> = Cell<MaybeUninit<T>>;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Growth {
+    Ring,
+    List,
+}
+
+struct Block<T> {
+    slots: Box<[Slot<T>]>,
+    next: Cell<Option<NonNull<Self>>>,
+}
+
+/// Where one end is.
+pub(super) struct Position<T> {
+    block: NonNull<Block<T>>,
+    /// The block's, kept here because the block itself may share a cache line with anything.
+    slots: NonNull<[Slot<T>]>,
+    index: usize,
+    growth: Growth,
+}
+
+impl<T> Clone for Position<T> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<T> Copy for Position<T> {}
+
+impl<T> Position<T> {
+    const SIZE: usize = if size_of::<T>() == 0 { 1 } else { size_of::<T>() };
+
+    #[inline]
+    pub(super) fn in_new_ring(capacity: usize) -> Option<Self> {
+        Some(Self::in_new_block(sys::empty_cells(capacity)?, Growth::Ring))
+    }
+
+    #[inline]
+    pub(super) fn in_new_list() -> Self {
+        Self::in_new_link(FIRST_LENGTH)
+    }
+
+    #[inline]
+    fn in_new_link(length: usize) -> Self {
+        let length = sys::table_length(length.min(FIRST_LENGTH.max(BLOCK_BYTES / Self::SIZE)));
+        let slots = sys::empty_cells(length)
+            .unwrap_or_else(|| alloc::handle_alloc_error(Layout::new::<T>()));
+        Self::in_new_block(slots, Growth::List)
+    }
+
+    #[inline]
+    fn in_new_block(slots: Box<[Slot<T>]>, growth: Growth) -> Self {
+        let block = Box::new(Block { slots, next: Cell::new(None) });
+        // SAFETY: the block has just been made.
+        unsafe { Self::at_start_of(NonNull::from(Box::leak(block)), growth) }
+    }
+
+    /// # Safety
+    ///
+    /// The block has not been freed.
+    #[inline]
+    unsafe fn at_start_of(block: NonNull<Block<T>>, growth: Growth) -> Self {
+        // SAFETY: the caller promises it.
+        Self { block, slots: NonNull::from(unsafe { &*block.as_ref().slots }), index: 0, growth }
+    }
+
+    pub(super) fn growth(&self) -> Growth {
+        self.growth
+    }
+
+    /// # Safety
+    ///
+    /// This is the senders' position, and the receivers are done with the next slot.
+    #[inline]
+    pub(super) unsafe fn write(&mut self, item: T) {
+        if self.index == self.slots.len() {
+            self.index = 0;
+            if self.growth == Growth::List {
+                // SAFETY: the receivers free this block only once an item in the next is published.
+                unsafe { self.link_next() };
+            }
+        }
+        // SAFETY: the caller promises that the slot is this thread's.
+        unsafe { self.step().set(MaybeUninit::new(item)) };
+    }
+
+    /// # Safety
+    ///
+    /// This is the receivers' position, and the senders have published the next slot.
+    #[inline]
+    pub(super) unsafe fn read(&mut self) -> T {
+        if self.index == self.slots.len() {
+            self.index = 0;
+            if self.growth == Growth::List {
+                // SAFETY: the senders have published a slot in the next block, so they have left this one.
+                unsafe { *self = self.free_block().expect("an item is published") };
+            }
+        }
+        // SAFETY: the caller promises that the slot is filled, and the position passes it once.
+        unsafe { self.step().replace(MaybeUninit::uninit()).assume_init() }
+    }
+
+    /// # Safety
+    ///
+    /// The block has not been freed, and has a slot at the index.
+    #[inline]
+    unsafe fn step(&mut self) -> &Slot<T> {
+        self.index += 1;
+        // SAFETY: the caller promises it.
+        unsafe { self.slots.cast::<Slot<T>>().add(self.index - 1).as_ref() }
+    }
+
+    /// # Safety
+    ///
+    /// The block has not been freed.
+    #[cold]
+    unsafe fn link_next(&mut self) {
+        let next = Self::in_new_link(2 * self.slots.len());
+        // SAFETY: the caller promises it.
+        unsafe { self.block.as_ref().next.set(Some(next.block)) };
+        *self = next;
+    }
+
+    /// Returns the start of the next block.
+    ///
+    /// # Safety
+    ///
+    /// Nobody uses this block again.
+    unsafe fn free_block(self) -> Option<Self> {
+        // SAFETY: the caller promises it, and blocks are freed in their order.
+        unsafe {
+            Some(Self::at_start_of(Box::from_raw(self.block.as_ptr()).next.get()?, self.growth))
+        }
+    }
+
+    /// # Safety
+    ///
+    /// Nobody uses this block again, or one that follows it.
+    pub(super) unsafe fn free_blocks(self) {
+        let mut position = Some(self);
+        while let Some(current) = position {
+            // SAFETY: the caller promises it.
+            position = unsafe { current.free_block() };
+        }
+    }
+
+    /// Each operation's lock waits for the cache misses of the last, so they would not overlap by
+    /// themselves. A line that the other end is still working on, beyond `slots_left`, is left alone.
+    #[inline]
+    pub(super) fn look_ahead(&self, slots_left: u64, prefetch: impl Fn(usize)) {
+        let ahead = LOOK_AHEAD.div_ceil(Self::SIZE);
+        if slots_left > (ahead + LINE / Self::SIZE) as u64 {
+            let index = match (self.index.wrapping_add(ahead), self.growth) {
+                (index, _) if index < self.slots.len() => index,
+                (index, Growth::Ring) => index - self.slots.len(),
+                (_, Growth::List) => return,
+            };
+            let slot = self.slots.cast::<Slot<T>>().as_ptr().wrapping_add(index).addr();
+            (0..size_of::<T>().min(2 * LOOK_AHEAD))
+                .step_by(LINE)
+                .for_each(|offset| prefetch(slot + offset));
+        }
+    }
+}

@@ -1,0 +1,83 @@
+//! A future's part in a rendezvous.
+
+use std::mem;
+use std::sync::Arc;
+use std::task::{Poll, Waker};
+
+use sync_raw::internal::wait::Deadline;
+
+use super::packet::{Entry, Owner, Packet};
+use super::{Accepts, Rendezvous, Unmet, announce, join};
+use crate::Role;
+use crate::waiting::{self, Id};
+
+/// An item that a future has listed. A receiver may take it whether or not the future is polled again.
+pub(crate) struct Offer<T> {
+    packet: Arc<Packet<T>>,
+    id: Id,
+}
+
+impl<T> Rendezvous<T> {
+    /// The first poll of a send. It returns the offer if it must wait, and the item if the channel is closed.
+    pub(crate) fn start_send(&self, item: T, waker: Waker) -> Result<Option<Offer<T>>, T> {
+        match self.give(item, Deadline::NEVER) {
+            Ok(()) => Ok(None),
+            Err((Unmet::Alone(lists), item)) => {
+                let packet = Packet::new(Some(item));
+                Ok(Some(Offer {
+                    id: join(lists, Role::Sender, &packet, Owner::Task(waker)),
+                    packet,
+                }))
+            }
+            Err((Unmet::Refused(_), item)) => Err(item),
+        }
+    }
+
+    /// Returns whether the offer is still listed, and will now wake `waker`.
+    pub(crate) fn renew(&self, offer: &Offer<T>, waker: &Waker) -> bool {
+        offer.packet.is_waiting() && {
+            let mut owner = Owner::Task(waker.clone());
+            let mut lists = self.0.lock();
+            lists
+                .senders
+                .get_mut(offer.id)
+                .map(|entry| mem::swap(&mut entry.owner, &mut owner))
+                .is_some()
+        }
+    }
+
+    /// Ends an offer. Returns the item, unless it was taken.
+    pub(crate) fn retract(&self, offer: Offer<T>) -> Option<T> {
+        let item = offer.packet.await_taker(Deadline::PAST)?;
+        let _entry = self.0.lock().senders.remove(offer.id);
+        Some(item)
+    }
+
+    /// `None` means that the channel is closed. `id` is the future's entry, which it keeps between polls.
+    pub(crate) fn poll_recv(&self, id: &mut Option<Id>, waker: &Waker) -> Poll<Option<T>> {
+        let waker = waker.clone();
+        // The entry goes first, so that no sender counts on a future that is taking another's item.
+        let _old = id.take().and_then(|id| self.0.lock().extras().tasks.remove(id));
+        let mut lists = match self.take(Accepts::Items, Deadline::NEVER) {
+            Err(Unmet::Alone(lists)) => lists,
+            outcome => return Poll::Ready(outcome.ok()),
+        };
+        *id = Some(lists.extras().tasks.push(waker));
+        // Any senders that are left are `select`s, whose items a future cannot wait for. They come again as newcomers.
+        let selects = lists.senders.take_all();
+        announce(lists);
+        selects.for_each(Entry::dismiss);
+        Poll::Pending
+    }
+
+    /// For a future that is dropped while it waits to receive.
+    pub(crate) fn cancel_recv(&self, id: Id) {
+        let mut lists = self.0.lock();
+        let extras = lists.extras();
+        let own = extras.tasks.remove(id);
+        let next =
+            if own.is_none() && !extras.delivered.is_empty() { extras.tasks.pop() } else { None };
+        drop(lists);
+        next.into_iter().for_each(waiting::wake);
+    }
+}

@@ -1,0 +1,220 @@
+//! A `select`'s part in a rendezvous.
+
+use std::ptr::NonNull;
+use std::sync::Arc;
+use std::task::Waker;
+
+use sync_raw::internal::wait::Deadline;
+
+use super::packet::{Entry, Owner, Packet};
+use super::{Accepts, Lists, Rendezvous, Unmet, announce, join};
+use crate::waiting::{self, Id, Outlook, Selector, Signal};
+use crate::{Refusal, Role};
+
+/// What a `select` holds between choosing an arm and completing it.
+enum Partner<T> {
+    /// It has taken this item.
+    Item(T),
+    /// It has promised an item to this packet's receiver, or waits to be paired through it.
+    Packet(Arc<Packet<T>>),
+    /// It has promised an item to this future.
+    Task(Waker),
+}
+
+/// A boxed [`Partner`] without its type, since the arms of one `select` have many. Only the channel that made it may use it.
+pub(crate) struct Pairing(NonNull<()>);
+
+impl Pairing {
+    fn new<T>(partner: Partner<T>) -> Self {
+        Self(NonNull::from(Box::leak(Box::new(partner))).cast())
+    }
+
+    /// # Safety
+    ///
+    /// It was made for the same `T`.
+    unsafe fn open<T>(self) -> Partner<T> {
+        // SAFETY: the caller promises the type, and the pointer is used once.
+        *unsafe { Box::from_raw(self.0.cast().as_ptr()) }
+    }
+}
+
+/// A [`Rendezvous`] of any type.
+pub(crate) trait Meeting {
+    fn is_ready(&self, role: Role) -> bool;
+
+    /// Pairs with one who is waiting. A receiver waits for a promised item until `deadline`.
+    fn pair(&self, role: Role, deadline: Deadline) -> Result<Pairing, Refusal>;
+
+    /// Lists an arm, unless the outlook says why not.
+    fn enlist(&self, role: Role, selector: Selector) -> Result<(Id, Pairing), Outlook>;
+
+    /// Ends what `enlist` began for an arm that was not chosen.
+    ///
+    /// # Safety
+    ///
+    /// The pairing is from this channel's `enlist`.
+    unsafe fn delist(&self, role: Role, id: Id, pairing: Pairing);
+
+    /// The same for an arm that a partner has chosen. It fails if a promised item does not come.
+    ///
+    /// # Safety
+    ///
+    /// The pairing is from this channel's `enlist`, and the select's signal says `Done` for its arm.
+    unsafe fn accept(&self, role: Role, pairing: Pairing, deadline: Deadline) -> Option<Pairing>;
+
+    /// For `Select::ready`: asks to be woken when anybody arrives, unless the outlook says why not.
+    fn observe(&self, role: Role, selector: Selector) -> Result<Id, Outlook>;
+
+    fn stop_observing(&self, id: Id);
+
+    /// For a `select` that has been paired, and will not complete.
+    ///
+    /// # Safety
+    ///
+    /// The pairing is from this channel's `pair` or `accept`.
+    unsafe fn cancel(&self, pairing: Pairing);
+}
+
+impl<T> Lists<T> {
+    /// Whether a call would end without waiting. The arms of the `select` that has signal `own` do not count.
+    fn is_ready(&mut self, role: Role, own: Option<&Arc<Signal>>) -> bool {
+        let is_own = |entry: &Entry<T>| matches!((&entry.owner, own), (Owner::Select(other), Some(own)) if Arc::ptr_eq(&other.signal, own));
+        self.is_closed
+            || self.side(role.other()).waiting().any(|entry| !is_own(entry))
+            || (self.extras.as_ref()).is_some_and(|extras| {
+                !role.pick(extras.tasks.is_empty(), extras.delivered.is_empty())
+            })
+    }
+}
+
+impl<T> Meeting for Rendezvous<T> {
+    fn is_ready(&self, role: Role) -> bool {
+        self.0.lock_by(Deadline::PAST).is_some_and(|mut lists| lists.is_ready(role, None))
+    }
+
+    fn pair(&self, role: Role, deadline: Deadline) -> Result<Pairing, Refusal> {
+        let partner = match role {
+            Role::Sender => self.promise(),
+            Role::Receiver => {
+                self.take(Accepts::Promises(deadline), Deadline::PAST).map(Partner::Item)
+            }
+        };
+        partner.map(Pairing::new).map_err(Unmet::refusal)
+    }
+
+    fn enlist(&self, role: Role, selector: Selector) -> Result<(Id, Pairing), Outlook> {
+        let lists = self.lock_unless_ready(role, &selector)?;
+        let packet = Packet::new(None);
+        Ok((
+            join(lists, role, &packet, Owner::Select(selector)),
+            Pairing::new(Partner::Packet(packet)),
+        ))
+    }
+
+    unsafe fn delist(&self, role: Role, id: Id, pairing: Pairing) {
+        self.leave(role, id);
+        // SAFETY: the caller promises that this channel made it.
+        drop(unsafe { pairing.open::<T>() });
+    }
+
+    unsafe fn accept(&self, role: Role, pairing: Pairing, deadline: Deadline) -> Option<Pairing> {
+        // SAFETY: the caller promises that this channel made it.
+        match (role, unsafe { pairing.open::<T>() }) {
+            (Role::Receiver, Partner::Packet(packet)) => {
+                packet.await_item(deadline).map(Partner::Item)
+            }
+            (_, promised) => Some(promised),
+        }
+        .map(Pairing::new)
+    }
+
+    fn observe(&self, role: Role, selector: Selector) -> Result<Id, Outlook> {
+        Ok(self.lock_unless_ready(role, &selector)?.extras().observers.push(selector))
+    }
+
+    fn stop_observing(&self, id: Id) {
+        self.0.lock_by(Deadline::PAST).map(|mut lists| lists.extras().observers.remove(id));
+    }
+
+    unsafe fn cancel(&self, pairing: Pairing) {
+        // SAFETY: the caller promises that this channel made it.
+        match unsafe { pairing.open::<T>() } {
+            Partner::Packet(packet) => packet.break_promise(),
+            Partner::Task(waker) => waiting::wake(waker),
+            Partner::Item(item) => {
+                // The senders may all have gone since, but the item is still for the receivers.
+                if let Err(item) = self.deliver(item) {
+                    self.0.lock().extras().delivered.push_front(item);
+                }
+            }
+        }
+    }
+}
+
+impl<T> Rendezvous<T> {
+    fn lock_unless_ready(
+        &self,
+        role: Role,
+        selector: &Selector,
+    ) -> Result<super::Locked<'_, T>, Outlook> {
+        let mut lists = self.0.lock_by(Deadline::PAST).ok_or(Outlook::MayBeOverlooked)?;
+        if lists.is_ready(role, Some(&selector.signal)) { Err(Outlook::Ready) } else { Ok(lists) }
+    }
+
+    /// Promises an item to a receiver that is waiting.
+    fn promise(&self) -> Result<Partner<T>, Unmet<'_, T>> {
+        loop {
+            let mut lists = self.lock_by(Deadline::PAST)?;
+            if lists.is_closed {
+                return Err(Unmet::Refused(Refusal::Closed));
+            }
+            let Some(receiver) = lists.receivers.pop() else {
+                return lists.pop_task().map(Partner::Task).ok_or(Unmet::Alone(lists));
+            };
+            drop(lists);
+            if let Some(packet) = receiver.promise() {
+                return Ok(Partner::Packet(packet));
+            }
+        }
+    }
+
+    /// Sends without waiting, whether or not a receiver is there. It fails only if the channel is closed.
+    fn deliver(&self, item: T) -> Result<(), T> {
+        match self.give(item, Deadline::NEVER) {
+            Ok(()) => {}
+            Err((Unmet::Refused(_), item)) => return Err(item),
+            Err((Unmet::Alone(mut lists), item)) => {
+                lists.extras().delivered.push_back(item);
+                announce(lists);
+            }
+        }
+        Ok(())
+    }
+
+    /// # Safety
+    ///
+    /// The pairing is from this channel's `pair` or `accept`, for a sender.
+    pub(crate) unsafe fn complete_send(&self, pairing: Pairing, item: T) -> Result<(), T> {
+        // SAFETY: the caller promises that this channel made it.
+        match unsafe { pairing.open::<T>() } {
+            Partner::Packet(packet) => packet.keep_promise(item).or_else(|item| self.deliver(item)),
+            Partner::Task(waker) => {
+                let outcome = self.deliver(item);
+                waiting::wake(waker);
+                outcome
+            }
+            Partner::Item(_) => unreachable!("a sender takes no item"),
+        }
+    }
+
+    /// # Safety
+    ///
+    /// The pairing is from this channel's `pair` or `accept`, for a receiver.
+    pub(crate) unsafe fn complete_recv(&self, pairing: Pairing) -> T {
+        // SAFETY: the caller promises that this channel made it.
+        let Partner::Item(item) = (unsafe { pairing.open::<T>() }) else {
+            unreachable!("a receiver has its item")
+        };
+        item
+    }
+}
