@@ -2,8 +2,11 @@
 //! result, and prints the operations done, then the nanoseconds of wall time and of CPU time.
 
 mod caches;
+mod jobs;
 mod limiter;
+mod logs;
 mod meter;
+mod pipeline;
 mod pool;
 mod runtime;
 mod telemetry;
@@ -43,6 +46,16 @@ fn load(name: &str) -> Option<Load> {
         "governor" => limiter::regulars,
         "governor-growing" => limiter::strangers,
         "typedmap" => caches::typedmap,
+        "crossbeam-appender" => logs::appender,
+        "crossbeam-appender-paced" => logs::paced_appender,
+        "crossbeam-slog" => logs::slog,
+        "crossbeam-slog-paced" => logs::paced_slog,
+        "crossbeam-pool" => jobs::flood,
+        "crossbeam-pool-replies" => jobs::round_trips,
+        "crossbeam-pool-paced" => jobs::paced,
+        "crossbeam-pariter" => pipeline::map,
+        "crossbeam-pariter-stages" => pipeline::stages,
+        "crossbeam-pariter-paced" => pipeline::paced_stages,
         _ => return None,
     })
 }

@@ -25,14 +25,34 @@ impl Share {
 
     /// Runs `work` on each thread, which must return `expected` between them.
     pub fn on_threads(self, expected: u64, work: impl Fn(u64) -> u64 + Sync) -> Cost {
+        measure(expected, || self.sum_of_threads(work))
+    }
+
+    /// Runs `work` on each thread, and adds up what they return.
+    pub fn sum_of_threads(self, work: impl Fn(u64) -> u64 + Sync) -> u64 {
         let work = &work;
-        measure(expected, || {
-            thread::scope(|scope| {
-                let threads: Vec<_> =
-                    (0..self.width).map(|index| scope.spawn(move || work(index))).collect();
-                threads.into_iter().map(|thread| thread.join().expect("a thread failed")).sum()
-            })
+        thread::scope(|scope| {
+            let threads: Vec<_> =
+                (0..self.width).map(|index| scope.spawn(move || work(index))).collect();
+            threads.into_iter().map(|thread| thread.join().expect("a thread failed")).sum()
         })
+    }
+}
+
+/// How fast a thread makes work.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Pace {
+    FlatOut,
+    /// With a sleep of 100 µs before each item.
+    Trickle,
+}
+
+impl Pace {
+    /// Call before each item.
+    pub fn wait(self) {
+        if self == Self::Trickle {
+            thread::sleep(Duration::from_micros(100));
+        }
     }
 }
 

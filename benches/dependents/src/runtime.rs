@@ -1,6 +1,6 @@
 //! tokio, with a worker for each core.
 
-use std::{env, process, sync::Arc, thread, time::Duration};
+use std::{env, process, sync::Arc};
 
 use tokio::{
     io::{AsyncReadExt, AsyncWriteExt},
@@ -10,7 +10,7 @@ use tokio::{
     task::{self, JoinHandle},
 };
 
-use crate::meter::{Cost, Share, measure};
+use crate::meter::{Cost, Pace, Share, measure};
 
 const CAPACITY: usize = 64;
 
@@ -190,11 +190,10 @@ pub fn echo(share: Share) -> Cost {
 
 /// Threads outside the runtime make a request now and then, which takes a task and a blocking call.
 pub fn paced(share: Share) -> Cost {
-    const PAUSE: Duration = Duration::from_micros(100);
     let runtime = runtime();
     share.on_threads(share.checksum(), |_| {
         let request = |number| {
-            thread::sleep(PAUSE);
+            Pace::Trickle.wait();
             runtime.spawn(async move { sum(vec![task::spawn_blocking(move || number)]).await })
         };
         runtime.block_on(sum((0..share.each).map(request).collect()))

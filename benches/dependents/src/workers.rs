@@ -13,7 +13,7 @@ use futures_lite::future::block_on;
 use crate::meter::{Cost, Share, measure};
 
 /// Returns `number`, after a few hundred nanoseconds.
-fn job(number: u64) -> u64 {
+pub fn job(number: u64) -> u64 {
     black_box((0..200).fold(number, |state, _| black_box(state.wrapping_mul(31) ^ 7)));
     number
 }

@@ -68,6 +68,43 @@ pub const ON_DASHMAP: &[Load] = &[
     load("typedmap", "typedmap: a cache", "threads", &[2, 8], 2_000_000),
 ];
 
+pub const ON_CROSSBEAM_CHANNEL: &[Load] = &[
+    load("crossbeam-appender", "tracing-appender: no line is dropped", "threads", &[1, 4], 100_000),
+    load(
+        "crossbeam-appender-paced",
+        "tracing-appender: a line every 100 µs",
+        "threads",
+        &[1, 4],
+        1_500,
+    ),
+    load("crossbeam-slog", "slog-async: a full queue blocks", "threads", &[1, 4], 150_000),
+    load("crossbeam-slog-paced", "slog-async: a record every 100 µs", "threads", &[1, 4], 1_500),
+    load("crossbeam-pool", "rusty_pool: a flood of short jobs", "workers", &[1, 4], 300_000),
+    load(
+        "crossbeam-pool-replies",
+        "rusty_pool: round trips to 4 workers",
+        "threads",
+        &[1, 4],
+        15_000,
+    ),
+    load("crossbeam-pool-paced", "rusty_pool: a job every 100 µs", "workers", &[1, 4], 1_500),
+    load("crossbeam-pariter", "pariter: an ordered parallel map", "workers", &[1, 4], 60_000),
+    load(
+        "crossbeam-pariter-stages",
+        "pariter: a thread reads ahead of a map",
+        "workers",
+        &[2],
+        20_000,
+    ),
+    load(
+        "crossbeam-pariter-paced",
+        "pariter: reads ahead an item every 100 µs",
+        "workers",
+        &[2],
+        1_500,
+    ),
+];
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -76,7 +113,7 @@ mod tests {
     fn each_load_names_a_crate_and_a_function_of_the_program() {
         let manifest = include_str!("../../dependents/Cargo.toml");
         let program = include_str!("../../dependents/src/main.rs");
-        for load in [ON_STD, ON_PARKING_LOT, ON_DASHMAP].concat() {
+        for load in [ON_STD, ON_PARKING_LOT, ON_DASHMAP, ON_CROSSBEAM_CHANNEL].concat() {
             assert!(manifest.contains(&format!("\n{} = ", load.dependent())), "{load:?}");
             assert!(program.contains(&format!("{:?} => ", load.name)), "{load:?}");
         }

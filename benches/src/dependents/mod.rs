@@ -4,56 +4,102 @@ mod loads;
 mod program;
 mod switch;
 
-use std::{cell::LazyCell, rc::Rc, time::Duration};
+use std::{
+    cell::LazyCell,
+    collections::{BTreeMap, BTreeSet},
+    rc::Rc,
+    time::Duration,
+};
 
 use self::loads::Load;
 use self::program::{Build, Program};
 use crate::{
     args::Settings,
-    brand::{Brand, DASHMAP, PARKING_LOT, STD, SYNC_KIT},
+    brand::{Brand, CROSSBEAM, DASHMAP, PARKING_LOT, STD, SYNC_KIT},
     harness::plan::{Axis, Comparison, Contestant, Curve, Group, Plan, Regime},
 };
 
 pub const GROUP: Group = Group { name: "dependents", title: "Real dependents", plan };
 
+/// The crates that lean on one peer.
+struct Family {
+    name: &'static str,
+    peer: Brand,
+    ours: Build,
+    loads: &'static [Load],
+}
+
+const FAMILIES: [Family; 4] = [
+    Family { name: "Crates on std", peer: STD, ours: Build::OurLocks, loads: loads::ON_STD },
+    Family {
+        name: "Crates on parking_lot",
+        peer: PARKING_LOT,
+        ours: Build::OurLocks,
+        loads: loads::ON_PARKING_LOT,
+    },
+    Family {
+        name: "Crates on dashmap",
+        peer: DASHMAP,
+        ours: Build::OurLocks,
+        loads: loads::ON_DASHMAP,
+    },
+    Family {
+        name: "Crates on crossbeam-channel",
+        peer: CROSSBEAM,
+        ours: Build::OurChannel,
+        loads: loads::ON_CROSSBEAM_CHANNEL,
+    },
+];
+
+impl Family {
+    /// The contestants under `load`.
+    fn builds(&self, load: &Load) -> Vec<(Brand, Build)> {
+        let mut builds = vec![(SYNC_KIT, self.ours), (self.peer, Build::Published)];
+        if load.dependent() == "tokio" {
+            builds.push((STD, Build::TokioOnStd));
+        }
+        builds
+    }
+}
+
+/// The builds that the selected loads run.
+fn needed(settings: &Settings) -> BTreeSet<Build> {
+    let entries = FAMILIES.iter().flat_map(|family| {
+        let loads = family.loads.iter().filter(|load| settings.wants_load(load.name));
+        loads.flat_map(|load| family.builds(load))
+    });
+    entries.map(|(_, build)| build).collect()
+}
+
 fn plan(settings: &Settings) -> Plan {
-    let target = settings.target.clone();
+    let (target, needed) = (settings.target.clone(), needed(settings));
     // All are built before the first turn of any.
     let programs = Rc::new(LazyCell::new(move || {
-        Build::ALL
-            .map(|build| Program::build(build, &target).unwrap_or_else(|error| panic!("{error}")))
+        let make = |build| Program::build(build, &target).unwrap_or_else(|error| panic!("{error}"));
+        needed.into_iter().map(|build| (build, make(build))).collect::<BTreeMap<_, _>>()
     }));
-    let curve = |load: &'static Load, peer: Brand| {
+    let curve = |load: &'static Load, family: &Family| {
         let operations = load.operations * settings.mode.pick(1, 2);
         let contestant = |(brand, build): (Brand, Build)| {
             let programs = Rc::clone(&programs);
             Contestant::new(brand, move |width, _| {
-                let sample = programs[build as usize].run(load.name, width, operations);
+                let sample = programs[&build].run(load.name, width, operations);
                 sample.unwrap_or_else(|error| panic!("{error}"))
             })
         };
-        let mut builds = vec![(SYNC_KIT, Build::Switched), (peer, Build::Published)];
-        if load.dependent() == "tokio" {
-            builds.push((STD, Build::TokioOnStd));
-        }
         Curve {
             load: load.name,
             caption: load.caption,
             axis: Axis { label: load.workers, ..Axis::threads_at(settings, load.widths) },
-            contestants: builds.into_iter().map(contestant).collect(),
+            contestants: family.builds(load).into_iter().map(contestant).collect(),
         }
     };
-    let comparison = |name, peer, loads: &'static [Load]| Comparison {
-        name,
+    let comparison = |family: &Family| Comparison {
+        name: family.name,
         operations: "operations",
         regime: Regime::FixedWork,
         window: Duration::ZERO,
-        curves: loads.iter().map(|load| curve(load, peer)).collect(),
+        curves: family.loads.iter().map(|load| curve(load, family)).collect(),
     };
-    let comparisons = vec![
-        comparison("Crates on std", STD, loads::ON_STD),
-        comparison("Crates on parking_lot", PARKING_LOT, loads::ON_PARKING_LOT),
-        comparison("Crates on dashmap", DASHMAP, loads::ON_DASHMAP),
-    ];
-    Plan { comparisons, studies: Vec::new() }
+    Plan { comparisons: FAMILIES.iter().map(comparison).collect(), studies: Vec::new() }
 }

@@ -9,7 +9,7 @@ use std::{
     time::Duration,
 };
 
-use super::switch::{self, Source};
+use super::switch::{self, Switch};
 use crate::harness::{
     progress,
     sample::{Sample, Tally},
@@ -20,26 +20,34 @@ const MANIFEST: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/dependents/Cargo.to
 
 type Fallible<T> = Result<T, Box<dyn Error>>;
 
-/// Whose locks the crates get.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// Whose locks and channels the crates get.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Build {
     /// Those that they ask for, and parking_lot's for tokio.
     Published,
     /// The same, but tokio has std's, as it does by default.
     TokioOnStd,
-    /// sync-kit's, in place of those of `Published`.
-    Switched,
+    /// sync-kit's locks, in place of those of `Published`.
+    OurLocks,
+    /// `Published`, but for sync-kit's channel in place of crossbeam-channel.
+    OurChannel,
 }
 
 impl Build {
-    /// In the order of their discriminants.
-    pub const ALL: [Self; 3] = [Self::Published, Self::TokioOnStd, Self::Switched];
+    fn switch(self) -> Option<Switch> {
+        match self {
+            Self::Published | Self::TokioOnStd => None,
+            Self::OurLocks => Some(Switch::Locks),
+            Self::OurChannel => Some(Switch::Channel),
+        }
+    }
 
     fn name(self) -> &'static str {
         match self {
             Self::Published => "as-published",
             Self::TokioOnStd => "tokio-on-std",
-            Self::Switched => "on-sync-kit",
+            Self::OurLocks => "on-sync-kit",
+            Self::OurChannel => "on-sync-kit-channel",
         }
     }
 }
@@ -60,14 +68,13 @@ impl Program {
             output(command.args((build == Build::TokioOnStd).then_some("--no-default-features")))
         };
         switch::copy_package(Path::new(MANIFEST), &package, "")?;
-        let source = if build == Build::Switched { Source::Patch } else { Source::Registry };
-        if source == Source::Patch {
+        if let Some(switch) = build.switch() {
             let metadata =
                 cargo(&["metadata", "--format-version=1", "--filter-platform=host-tuple"])?;
-            let patch = switch::patch(&root.join("copies"), &metadata)?;
+            let patch = switch::patch(switch, &root.join("copies"), &metadata)?;
             switch::copy_package(Path::new(MANIFEST), &package, &patch)?;
         }
-        switch::check(&cargo(&["tree", "--prefix=none"])?, source)?;
+        switch::check(&cargo(&["tree", "--prefix=none"])?, build.switch())?;
         let features = cargo(&["tree", "--prefix=none", "--depth=1", "--format={p} {f}"])?;
         let tokio = features.lines().find(|line| line.starts_with("tokio v")).unwrap_or_default();
         if tokio.contains("parking_lot") == (build == Build::TokioOnStd) {

@@ -1,8 +1,8 @@
 //! Puts a tree of crates on sync-kit, without editing their code.
 //!
-//! parking_lot and dashmap are replaced by `[patch]`, as users do it. A crate that uses `std::sync` is
-//! replaced by a copy with one more dependency, which is named `std`. The compiler takes that for the
-//! standard library, and it is the standard library but for its module `sync`.
+//! parking_lot, dashmap and crossbeam-channel are replaced by `[patch]`, as users do it. A crate that uses
+//! `std::sync` is replaced by a copy with one more dependency, which is named `std`. The compiler takes
+//! that for the standard library, and it is the standard library but for its module `sync`.
 
 use std::{
     collections::BTreeSet,
@@ -17,35 +17,52 @@ use super::loads::{self, Load};
 
 const CHECKOUT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/..");
 
-/// The name and series of each package under `compat/`.
-const STAND_INS: [(&str, &str); 3] =
-    [("parking_lot", "0.12"), ("parking_lot", "0.13"), ("dashmap", "6")];
-
 const STD: &str = "std-on-sync-kit";
 const STD_SOURCE: &str = "pub use ::std::*;\npub use sync_kit::sync;\n";
 
-/// Where `cargo tree` must show the crates that can be switched to come from.
+/// Crates that are switched together.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Source {
-    Registry,
-    Patch,
+pub enum Switch {
+    /// parking_lot, dashmap and the crates on `std::sync`.
+    Locks,
+    /// crossbeam-channel alone.
+    Channel,
 }
 
-fn crates_on_std() -> BTreeSet<&'static str> {
-    loads::ON_STD.iter().map(Load::dependent).collect()
+impl Switch {
+    const ALL: [Self; 2] = [Self::Locks, Self::Channel];
+
+    /// The name and series of each of its packages under `compat/`.
+    fn stand_ins(self) -> &'static [(&'static str, &'static str)] {
+        match self {
+            Self::Locks => &[("parking_lot", "0.12"), ("parking_lot", "0.13"), ("dashmap", "6")],
+            Self::Channel => &[("crossbeam-channel", "0.5")],
+        }
+    }
+
+    fn crates_on_std(self) -> BTreeSet<&'static str> {
+        match self {
+            Self::Locks => loads::ON_STD.iter().map(Load::dependent).collect(),
+            Self::Channel => BTreeSet::new(),
+        }
+    }
+
+    fn crates(self) -> impl Iterator<Item = &'static str> {
+        self.crates_on_std().into_iter().chain(self.stand_ins().iter().map(|&(name, _)| name))
+    }
 }
 
-/// Makes the copies under `directory`, and returns the `[patch]` section that switches the tree which
-/// `cargo metadata` has described.
-pub fn patch(directory: &Path, metadata: &str) -> Result<String, Box<dyn Error>> {
+/// Makes the copies under `directory`, and returns the `[patch]` section that applies `switch` to the tree
+/// which `cargo metadata` has described.
+pub fn patch(switch: Switch, directory: &Path, metadata: &str) -> Result<String, Box<dyn Error>> {
     let mut section = String::from("\n[patch.crates-io]\n");
-    for (number, (name, series)) in STAND_INS.iter().enumerate() {
+    for (number, (name, series)) in switch.stand_ins().iter().enumerate() {
         let path = format!("{CHECKOUT}/compat/{name}-{series}");
         section += &format!("stand-in-{number} = {{ package = {name:?}, path = {path:?} }}\n");
     }
     write_std(&directory.join(STD))?;
     let metadata = serde_json::from_str(metadata)?;
-    for name in crates_on_std() {
+    for name in switch.crates_on_std() {
         let original = manifest_of(name, &metadata).ok_or(format!("the tree has no {name}"))?;
         let dependency = format!("\n[dependencies.std]\npackage = {STD:?}\npath = \"../{STD}\"\n");
         let copy = directory.join(name);
@@ -99,46 +116,57 @@ pub fn copy_package(manifest: &Path, copy: &Path, addition: &str) -> io::Result<
     Ok(())
 }
 
-/// Refuses the output of `cargo tree` unless each crate that can be switched is there, and comes from
-/// `source` in every version.
-pub fn check(tree: &str, source: Source) -> Result<(), String> {
-    for name in crates_on_std().into_iter().chain(STAND_INS.map(|(name, _)| name)) {
-        let mut copies =
-            tree.lines().filter(|line| line.starts_with(&format!("{name} v"))).peekable();
-        copies.peek().ok_or(format!("the tree has no {name}"))?;
-        let source_of =
-            |line: &str| if line.contains(" (/") { Source::Patch } else { Source::Registry };
-        if let Some(line) = copies.find(|line| source_of(line) != source) {
-            return Err(match source {
-                Source::Registry => format!("the peer's tree is patched: {line}"),
-                Source::Patch => format!("the patch did not take: the tree has {line}"),
-            });
-        }
+/// Refuses the output of `cargo tree` unless each crate that can be switched is there, and is patched in
+/// every version if it belongs to `applied`, and in none if it does not.
+pub fn check(tree: &str, applied: Option<Switch>) -> Result<(), String> {
+    Switch::ALL.into_iter().try_for_each(|switch| {
+        switch.crates().try_for_each(|name| check_crate(tree, name, applied == Some(switch)))
+    })
+}
+
+fn check_crate(tree: &str, name: &str, patched: bool) -> Result<(), String> {
+    let mut copies = tree.lines().filter(|line| line.starts_with(&format!("{name} v"))).peekable();
+    copies.peek().ok_or(format!("the tree has no {name}"))?;
+    match copies.find(|line| line.contains(" (/") != patched) {
+        Some(line) if patched => Err(format!("the patch did not take: the tree has {line}")),
+        Some(line) => Err(format!("a crate that must stay as published is patched: {line}")),
+        None => Ok(()),
     }
-    Ok(())
 }
 
 #[cfg(test)]
 mod tests {
     use std::{env, process};
 
-    use super::{Source::*, *};
+    use super::{Switch::*, *};
 
-    fn tree(suffix: &str) -> String {
-        let names = crates_on_std().into_iter().chain(["parking_lot", "dashmap"]);
-        names.map(|name| format!("{name} v1.0.0{suffix}\n")).collect::<String>()
-            + "parking_lot_core v0.9.12\n"
+    fn tree(applied: Option<Switch>) -> String {
+        let lines = Switch::ALL.into_iter().flat_map(|switch| {
+            let suffix = if applied == Some(switch) { "(/clone/compat)" } else { "(*)" };
+            switch.crates().map(move |name| format!("{name} v1.0.0 {suffix}\n"))
+        });
+        lines.collect::<String>() + "parking_lot_core v0.9.12\n"
     }
 
     #[test]
     fn a_tree_is_refused_unless_every_copy_in_it_is_the_one_asked_for() {
-        let (ours, real) = (tree(" (/clone/compat)"), tree(" (*)"));
-        assert!(check(&ours, Patch).is_ok() && check(&real, Registry).is_ok());
-        assert!(check(&real, Patch).is_err() && check(&ours, Registry).is_err());
-        for name in ["parking_lot", "dashmap", "threadpool"] {
-            let half = check(&format!("{ours}{name} v0.13.0\n"), Patch);
+        let choices = [None, Some(Locks), Some(Channel)];
+        for applied in choices {
+            for asked in choices {
+                assert_eq!(check(&tree(applied), asked).is_ok(), applied == asked);
+            }
+        }
+        for (name, switch) in [
+            ("parking_lot", Locks),
+            ("dashmap", Locks),
+            ("threadpool", Locks),
+            ("crossbeam-channel", Channel),
+        ] {
+            let ours = tree(Some(switch));
+            let half = check(&format!("{ours}{name} v0.13.0\n"), Some(switch));
             assert!(half.unwrap_err().contains("did not take"));
-            assert!(check(&ours.replace(name, "other"), Patch).unwrap_err().contains("has no"));
+            let absent = check(&ours.replace(name, "other"), Some(switch));
+            assert!(absent.unwrap_err().contains("has no"));
         }
     }
 
