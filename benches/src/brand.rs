@@ -58,6 +58,10 @@ pub const CROSSFIRE: Brand = brand("crossfire", 0xccaa44);
 pub const FLUME: Brand = brand("flume", 0x66bbdd);
 /// The kanal crate.
 pub const KANAL: Brand = brand("kanal", 0x99aa55);
+/// The async-channel crate.
+pub const ASYNC_CHANNEL: Brand = brand("async-channel", 0xaa88cc);
+/// The tokio crate.
+pub const TOKIO: Brand = brand("tokio", 0x444444);
 /// The dashmap crate.
 pub const DASHMAP: Brand = brand("dashmap", 0x225588);
 /// The scc crate.

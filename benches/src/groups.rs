@@ -2,8 +2,8 @@
 
 use crate::harness::plan::Group;
 use crate::{
-    counter, dependents, fair, list, map, monitor, mutex, processes, program, queues, readers,
-    rwlock, spin, std_api, waiting,
+    channel, counter, dependents, fair, list, map, monitor, mutex, processes, program, queues,
+    readers, rwlock, spin, std_api, waiting,
 };
 
 /// Every group, in the order of the report.
@@ -20,6 +20,7 @@ pub const ALL: &[Group] = &[
     counter::GROUP,
     list::GROUP,
     queues::GROUP,
+    channel::GROUP,
     map::GROUP,
     processes::GROUP,
     program::GROUP,

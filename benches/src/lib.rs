@@ -16,6 +16,7 @@ pub mod groups;
 pub mod harness;
 pub mod report;
 
+mod channel;
 mod counter;
 mod dependents;
 mod fair;
@@ -43,6 +44,11 @@ use report::{machine, page, summary};
 
 /// Does what the command line `args` asks, and leaves the report under `target/scaling`.
 pub fn run(args: &[String], target: &Path) -> Result<(), Box<dyn Error>> {
+    if let [flag, turn] = args
+        && flag == channel::one_cpu::FLAG
+    {
+        return channel::one_cpu::take_turn(turn);
+    }
     let names: Vec<_> = groups::ALL.iter().map(|group| group.name).collect();
     let mut settings = match args::parse(args, &names)? {
         Request::Run(settings) => settings,

@@ -12,7 +12,18 @@ pub struct Histogram {
     worst_nanos: u64,
 }
 
+/// The count in each bucket, and the worst wait.
+pub(super) type Parts = (Vec<u64>, u64);
+
 impl Histogram {
+    pub(super) fn from_parts((counts, worst_nanos): Parts) -> Self {
+        Self { counts, worst_nanos }
+    }
+
+    pub(super) fn into_parts(self) -> Parts {
+        (self.counts, self.worst_nanos)
+    }
+
     /// Counts one wait.
     pub fn record(&mut self, wait: Duration) {
         let nanos = wait.as_nanos() as u64;

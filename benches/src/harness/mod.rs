@@ -2,6 +2,7 @@
 
 pub mod affinity;
 pub mod contest;
+pub mod heap;
 pub mod histogram;
 pub mod latency;
 pub mod outcome;
@@ -10,4 +11,5 @@ pub mod progress;
 pub mod runner;
 pub mod sample;
 pub mod stats;
+mod wire;
 pub mod work;

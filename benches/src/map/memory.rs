@@ -6,7 +6,7 @@ use super::keyed::Keyed;
 use crate::{
     args::Mode,
     brand::Brand,
-    harness::plan::Study,
+    harness::{heap::heap_in_use, plan::Study},
     report::table::{Table, Unit, Value},
 };
 
@@ -67,11 +67,4 @@ pub fn cost<K: Keyed + Default>(keys: usize) -> Cost {
     assert!(maps.iter().all(|map| map.size() == keys), "keys were lost or invented");
     let entries = (maps.len() * keys) as f64;
     Cost { bytes: bytes as f64 / entries, nanos: elapsed.as_nanos() as f64 / entries }
-}
-
-/// Asks glibc, since a counting allocator would slow every other group.
-fn heap_in_use() -> usize {
-    // SAFETY: it takes no arguments, and reads the allocator's books under the allocator's locks.
-    let info = unsafe { libc::mallinfo2() };
-    info.uordblks + info.hblkhd
 }

@@ -1,19 +1,19 @@
 //! `TwoLockQueue` and `BoundedQueue` against other queues and channels.
 
-mod bounded;
-mod pipe;
-mod stream;
+pub mod channels;
+pub mod pipe;
+pub mod stream;
 mod unbounded;
 
-use std::{collections::VecDeque, time::Duration};
+use std::{collections::VecDeque, sync::mpsc, time::Duration};
 
 use crossbeam_queue::SegQueue;
 use parking_lot::Mutex;
 use sync_kit::collections::{BoundedQueue, TwoLockQueue};
 
-use self::bounded::StdChannel;
+use self::channels::StdChannel;
 use self::pipe::{ByPipe, Item, Large, Pipe};
-use self::stream::Ends;
+use self::stream::Layout;
 use self::unbounded::Throttled;
 use crate::{
     args::Settings,
@@ -24,29 +24,11 @@ use crate::{
 
 pub const GROUP: Group = Group { name: "queues", title: "The queues", plan };
 
-/// How a curve's points become threads.
-#[derive(Clone, Copy)]
-enum Layout {
-    Pairs,
-    OneProducer,
-    OneConsumer,
-}
-
-impl Layout {
-    fn axis(self) -> Axis {
-        match self {
-            Self::Pairs => Axis { label: "pairs", points: vec![1, 4, 8] },
-            Self::OneProducer => Axis { label: "consumers", points: vec![4, 8] },
-            Self::OneConsumer => Axis { label: "producers", points: vec![4, 8] },
-        }
-    }
-
-    fn ends(self, point: usize) -> Ends {
-        match self {
-            Self::Pairs => Ends { producers: point, consumers: point },
-            Self::OneProducer => Ends { producers: 1, consumers: point },
-            Self::OneConsumer => Ends { producers: point, consumers: 1 },
-        }
+/// The points at which each layout is measured.
+fn points(layout: Layout) -> Vec<usize> {
+    match layout {
+        Layout::Pairs => vec![1, 4, 8],
+        Layout::OneProducer | Layout::OneConsumer => vec![4, 8],
     }
 }
 
@@ -68,7 +50,7 @@ impl Load {
     fn channels<T: Item>(self, capacity: usize) -> Vec<Contestant> {
         vec![
             self.enter(SYNC_KIT, move || BoundedQueue::<T>::new(capacity)),
-            self.enter(STD, move || StdChannel::<T>::new(capacity)),
+            self.enter(STD, move || StdChannel::from(mpsc::sync_channel::<T>(capacity))),
             self.enter(CROSSBEAM, move || crossbeam_channel::bounded::<T>(capacity)),
             self.enter(CROSSFIRE, move || crossfire::mpmc::bounded_blocking::<T>(capacity)),
             self.enter(FLUME, move || flume::bounded::<T>(capacity)),
@@ -84,7 +66,12 @@ fn bounded<T: Item>(
     layout: Layout,
 ) -> Curve {
     let contestants = Load::FlatOut(layout).channels::<T>(capacity);
-    Curve { load, caption, axis: layout.axis(), contestants }
+    Curve {
+        load,
+        caption,
+        axis: Axis { label: layout.label(), points: points(layout) },
+        contestants,
+    }
 }
 
 fn plan(settings: &Settings) -> Plan {

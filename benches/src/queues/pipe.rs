@@ -42,6 +42,12 @@ pub trait Pipe: Sync {
 
     fn receive(&self) -> u64;
 
+    /// [`send`](Self::send), for the producer with this index.
+    #[inline]
+    fn sender(&self, _producer: usize) -> impl Fn(u64) {
+        |number| self.send(number)
+    }
+
     /// [`receive`](Self::receive), for one of so many `consumers`.
     #[inline]
     fn receiver(&self, _consumers: usize) -> impl FnMut() -> u64 {

@@ -17,13 +17,40 @@ use crate::harness::{
 };
 
 /// Stops one consumer. The last producer to finish sends one for each.
-const END: u64 = 0;
+pub const END: u64 = 0;
 
 /// How many threads each end has.
 #[derive(Clone, Copy)]
 pub struct Ends {
     pub producers: usize,
     pub consumers: usize,
+}
+
+/// How a curve's points become threads.
+#[derive(Clone, Copy)]
+pub enum Layout {
+    Pairs,
+    OneProducer,
+    OneConsumer,
+}
+
+impl Layout {
+    /// What the points count.
+    pub fn label(self) -> &'static str {
+        match self {
+            Self::Pairs => "pairs",
+            Self::OneProducer => "consumers",
+            Self::OneConsumer => "producers",
+        }
+    }
+
+    pub fn ends(self, point: usize) -> Ends {
+        match self {
+            Self::Pairs => Ends { producers: point, consumers: point },
+            Self::OneProducer => Ends { producers: 1, consumers: point },
+            Self::OneConsumer => Ends { producers: point, consumers: 1 },
+        }
+    }
 }
 
 /// One turn. An item counts once, when it is received.
@@ -34,7 +61,7 @@ pub fn stream(pipe: impl Pipe, Ends { producers, consumers }: Ends, trial: Trial
         if worker.index >= producers {
             return consume(pipe.receiver(consumers), worker, &received);
         }
-        let tally = produce(&*pipe, worker, &sent);
+        let tally = produce(pipe.sender(worker.index), worker, &sent);
         if finished.fetch_add(1, AcqRel) + 1 == producers {
             (0..consumers).for_each(|_| pipe.send(END));
         }
@@ -49,11 +76,11 @@ pub fn stream(pipe: impl Pipe, Ends { producers, consumers }: Ends, trial: Trial
     sample
 }
 
-fn produce(pipe: &impl Pipe, worker: Worker, checksum: &AtomicU64) -> Tally {
+fn produce(send: impl Fn(u64), worker: Worker, checksum: &AtomicU64) -> Tally {
     let mut item = END;
     let tally = worker.repeat(|_| {
         item += 1;
-        pipe.send(item);
+        send(item);
     });
     checksum.fetch_add(item * (item + 1) / 2, Relaxed);
     tally
