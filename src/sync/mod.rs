@@ -14,12 +14,13 @@
 //! ```
 //!
 //! [`Mutex`], [`RwLock`], [`Condvar`] and [`Barrier`] run on the types of the same names at the root of this
-//! crate, and poison as std's do. The errors, and everything else here, are std's own.
+//! crate, and poison as std's do. [`mpsc`] runs on [`channel`](crate::channel). The errors, and everything else here, are std's own.
 //!
 //! `docs/std.md` in the repository lists what differs, such as sizes and the order of waiters.
 
 mod barrier;
 mod condvar;
+pub mod mpsc;
 mod mutex;
 mod poison;
 mod rwlock;
@@ -32,7 +33,7 @@ pub use std::sync::ONCE_INIT;
 #[doc(no_inline)]
 pub use std::sync::{
     Arc, LazyLock, LockResult, Once, OnceLock, OnceState, PoisonError, TryLockError, TryLockResult,
-    Weak, atomic, mpsc,
+    Weak, atomic,
 };
 
 pub use self::barrier::Barrier;

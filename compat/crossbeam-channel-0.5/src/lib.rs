@@ -22,3 +22,7 @@ pub use sync_channel::{
 pub fn bounded<T>(cap: usize) -> (Sender<T>, Receiver<T>) {
     internal::bounded(cap, AfterPanic::LeakRest)
 }
+
+// The real crate's tests call the hidden macro behind its `select!`, and so may other code.
+#[doc(hidden)]
+pub use sync_channel::select as crossbeam_channel_internal;
