@@ -2,12 +2,12 @@
 //!
 //! | field | written by | meaning |
 //! | --- | --- | --- |
-//! | `cursor` | the holder of its lock | the end's own copy of the numbers below, and how far it last knew it may go |
+//! | `cursor` | the holder of its lock | the end's own copy of the next two, and how far it last knew it may go |
 //! | `count` | that holder | so many items have passed this end, which is done with their slots |
-//! | `claimed` | that holder | the count, and the items or the room that `select`s have reserved |
+//! | `reserved` | that holder | so many more items, or places, are set aside for `select`s |
 //! | `waiters` | they and the other end | who waits for the other end's count to change |
 //!
-//! Receivers may claim up to the senders' count, and senders up to the receivers' count plus the capacity.
+//! Receivers may go up to the senders' count, and senders up to the receivers' count plus the capacity.
 //!
 //! # Why no wake-up is lost
 //!
@@ -46,9 +46,9 @@ impl Gap {
 
 #[repr(C)]
 pub(super) struct Ends {
-    senders: Own,
+    senders: Lock<Cursor>,
     gap_1: Gap,
-    sent: AtomicU64,
+    sent: Progress,
     gap_2: Gap,
     // These are read in every call, and written only around a wait.
     capacity: u64,
@@ -57,20 +57,21 @@ pub(super) struct Ends {
     is_closed: AtomicBool,
     waiters: [Waiters; 2],
     gap_3: Gap,
-    received: AtomicU64,
+    received: Progress,
     gap_4: Gap,
-    receivers: Own,
+    receivers: Lock<Cursor>,
 }
 
-struct Own {
-    cursor: Lock<Cursor>,
-    claimed: AtomicU64,
+struct Progress {
+    count: AtomicU64,
+    reserved: AtomicU64,
 }
 
 #[derive(Default)]
 struct Cursor {
     count: u64,
-    claimed: u64,
+    reserved: u64,
+    /// Less what is reserved.
     limit: u64,
     slip: Slip,
 }
@@ -102,21 +103,19 @@ impl Waiters {
 impl Ends {
     #[inline]
     pub(super) fn new(capacity: u64, growth: Growth) -> Self {
-        let own = |limit| Own {
-            cursor: Lock::new(Cursor { limit, ..Cursor::default() }),
-            claimed: AtomicU64::new(0),
-        };
+        let own = |limit| Lock::new(Cursor { limit, ..Cursor::default() });
+        let progress = || Progress { count: AtomicU64::new(0), reserved: AtomicU64::new(0) };
         Self {
             senders: own(capacity),
             gap_1: Gap::NEW,
-            sent: AtomicU64::new(0),
+            sent: progress(),
             gap_2: Gap::NEW,
             capacity,
             growth,
             is_closed: AtomicBool::new(false),
             waiters: Default::default(),
             gap_3: Gap::NEW,
-            received: AtomicU64::new(0),
+            received: progress(),
             gap_4: Gap::NEW,
             receivers: own(0),
         }
@@ -138,10 +137,10 @@ impl Ends {
     }
 
     pub(super) fn len(&self) -> usize {
-        let mut received = self.received.load(Acquire);
+        let mut received = self.received.count.load(Acquire);
         loop {
-            let sent = self.sent.load(Acquire);
-            let before = std::mem::replace(&mut received, self.received.load(Acquire));
+            let sent = self.sent.count.load(Acquire);
+            let before = std::mem::replace(&mut received, self.received.count.load(Acquire));
             // If the receivers have not moved, the two counts are of one moment.
             if received == before {
                 return sent.wrapping_sub(received) as usize;
@@ -163,7 +162,7 @@ impl Ends {
     }
 
     pub(super) fn let_last_push_end(&self) {
-        drop(self.senders.cursor.lock());
+        drop(self.senders.lock());
     }
 }
 
@@ -176,12 +175,12 @@ pub(crate) struct End<'a> {
 
 impl<'a> End<'a> {
     #[inline]
-    fn own(self) -> &'a Own {
+    fn cursor(self) -> &'a Lock<Cursor> {
         self.role.pick(&self.ends.senders, &self.ends.receivers)
     }
 
     #[inline]
-    fn count(self) -> &'a AtomicU64 {
+    fn progress(self) -> &'a Progress {
         self.role.pick(&self.ends.sent, &self.ends.received)
     }
 
@@ -195,19 +194,20 @@ impl<'a> End<'a> {
         self.ends.end(self.role.other())
     }
 
-    /// How far this end may claim. It only grows.
+    /// How far the other end lets this one go. It only grows.
     #[inline]
     pub(crate) fn limit(self) -> u64 {
         // Acquire pairs with the Release in `advance`, and gives this end the slots.
-        self.other().count().load(Acquire).wrapping_add(self.role.pick(self.ends.capacity, 0))
+        self.other().progress().count.load(Acquire).wrapping_add(self.role.pick(self.ends.capacity, 0))
     }
 
-    /// How many items, or places, there are to claim. Without the lock it may be too many, but never too few.
+    /// How many items, or places, there are to be had. Without the lock it may be too many, but never too few.
     #[inline]
     pub(super) fn available(self) -> u64 {
-        // Acquire pairs with the Release in `publish_claims`, so that the limit is no older than the claims.
-        let claimed = self.own().claimed.load(Acquire);
-        self.limit().wrapping_sub(claimed)
+        // Each Acquire pairs with the Release of that number's store, so that the next one read is no older.
+        let count = self.progress().count.load(Acquire);
+        let reserved = self.progress().reserved.load(Acquire);
+        self.limit().wrapping_sub(count).wrapping_sub(reserved)
     }
 
     #[inline]
@@ -223,7 +223,7 @@ impl<'a> End<'a> {
 
     /// The last look of a waiter that has registered, with a fence. See the top of this file.
     pub(crate) fn outlook(self, is_ready: impl Fn() -> bool) -> Outlook {
-        if !sys::needs_rechecks() || self.other().own().cursor.is_idle() {
+        if !sys::needs_rechecks() || self.other().cursor().is_idle() {
             if is_ready() { Outlook::Ready } else { Outlook::WillBeWoken }
         } else if is_ready() || wait::spin(times::ROUND_TRIP, Deadline::NEVER, is_ready) {
             Outlook::Ready
@@ -232,26 +232,30 @@ impl<'a> End<'a> {
         }
     }
 
-    /// Takes this end once it can advance.
-    #[inline]
-    pub(super) fn enter(self, deadline: Deadline) -> Result<Held<'a>, Refusal> {
-        if deadline == Deadline::PAST {
-            return self.try_enter();
+    /// Takes this end if it is free, is already known to be able to advance, and has nothing else to consider.
+    #[inline(always)]
+    pub(super) fn enter_at_once(self) -> Result<Held<'a>, Option<Held<'a>>> {
+        match self.try_lock() {
+            Some(held) if held.slots_left() > 0 && !self.refuses_more() && self.waiters().hand_off.is_idle() => Ok(held),
+            other => Err(other),
         }
-        if let Some(mut held) = self.try_lock()
-            && held.can_follow(deadline)
-            && !self.refuses_more()
-            && self.waiters().hand_off.is_idle()
-        {
-            return Ok(held);
-        }
-        waiter::wait(self, deadline)
     }
 
-    /// Takes this end if it can advance. It waits for nobody but a thread at this end that is in the middle of a step.
+    /// Takes this end once it can advance. `held` is the end, if the caller has it already.
     #[inline]
-    pub(super) fn try_enter(self) -> Result<Held<'a>, Refusal> {
-        let mut held = self.try_lock().map_or_else(|| self.lock_unless_futile(), Ok)?;
+    pub(super) fn enter(self, mut held: Option<Held<'a>>, deadline: Deadline) -> Result<Held<'a>, Refusal> {
+        if deadline == Deadline::PAST {
+            return self.try_enter(held);
+        }
+        let is_clear = !self.refuses_more() && self.waiters().hand_off.is_idle();
+        held.take_if(|held| !(is_clear && held.can_follow(deadline)));
+        held.map_or_else(|| waiter::wait(self, deadline), Ok)
+    }
+
+    /// The same, if it can advance now. It waits for nobody but a thread at this end that is in the middle of a step.
+    #[inline]
+    pub(super) fn try_enter(self, held: Option<Held<'a>>) -> Result<Held<'a>, Refusal> {
+        let mut held = held.or_else(|| self.try_lock()).map_or_else(|| self.lock_unless_futile(), Ok)?;
         // In this order, room that was made after the closing is not used.
         match (held.slots_left() > 0 || held.refresh() > 0, self.is_closed(), self.role) {
             (_, true, Role::Sender) => Err(Refusal::Closed),
@@ -270,12 +274,12 @@ impl<'a> End<'a> {
     }
 
     #[inline]
-    fn try_lock(self) -> Option<Held<'a>> {
-        Some(Held { cursor: self.own().cursor.try_lock()?, end: self })
+    pub(super) fn try_lock(self) -> Option<Held<'a>> {
+        Some(Held { cursor: self.cursor().try_lock()?, end: self })
     }
 
     fn lock(self) -> Held<'a> {
-        Held { cursor: self.own().cursor.lock(), end: self }
+        Held { cursor: self.cursor().lock(), end: self }
     }
 
     #[cold]
@@ -292,16 +296,13 @@ impl<'a> End<'a> {
     /// Sets an item, or a place, aside for the caller. It is a number and no particular slot, so the
     /// caller holds up nobody however long it takes to [`redeem`](Self::redeem) it.
     pub(crate) fn reserve(self) -> Result<(), Refusal> {
-        let mut held = self.try_enter()?;
-        held.cursor.claimed = held.cursor.claimed.wrapping_add(1);
-        held.publish_claims();
-        Ok(())
+        self.try_enter(None).map(|mut held| held.change_reserved(|count| count + 1))
     }
 
     /// Takes this end in exchange for a reservation, so that it can advance.
     pub(super) fn redeem(self) -> Held<'a> {
         let mut held = self.lock();
-        held.cursor.claimed = held.cursor.claimed.wrapping_sub(1);
+        held.change_reserved(|count| count - 1);
         held
     }
 
@@ -309,7 +310,7 @@ impl<'a> End<'a> {
     ///
     /// The caller has a reservation at this end, and does not use it again.
     pub(crate) unsafe fn give_back(self) {
-        self.redeem().publish_claims();
+        drop(self.redeem());
         // Pairs with the fence that ends every waiter's registration.
         fence(SeqCst);
         self.waiters().notify(1);
@@ -317,9 +318,7 @@ impl<'a> End<'a> {
 
     /// For reservations whose owners have been leaked.
     pub(super) fn forget_reservations(self) {
-        let mut held = self.lock();
-        held.cursor.claimed = held.cursor.count;
-        held.publish_claims();
+        self.lock().change_reserved(|_| 0);
     }
 
     /// For a watcher that was woken for this end, and has taken nothing from it.
@@ -340,13 +339,13 @@ impl Held<'_> {
     /// How far it is known that this end can advance.
     #[inline]
     pub(super) fn slots_left(&self) -> u64 {
-        self.cursor.limit.wrapping_sub(self.cursor.claimed)
+        self.cursor.limit.wrapping_sub(self.cursor.count)
     }
 
     /// The same, after reading the other end's count.
     #[inline]
     pub(super) fn refresh(&mut self) -> u64 {
-        self.cursor.limit = self.end.limit();
+        self.cursor.limit = self.end.limit().wrapping_sub(self.cursor.reserved);
         self.slots_left()
     }
 
@@ -354,27 +353,27 @@ impl Held<'_> {
     #[inline]
     fn can_follow(&mut self, deadline: Deadline) -> bool {
         if self.slots_left() == 0 {
-            let (end, claimed) = (self.end, self.cursor.claimed);
-            let ahead = || end.limit().wrapping_sub(claimed);
-            self.cursor.limit =
-                claimed.wrapping_add(self.cursor.slip.measure(end.ends.capacity, deadline, ahead));
+            let (end, cursor) = (self.end, &mut *self.cursor);
+            let ahead = || end.limit().wrapping_sub(cursor.count).wrapping_sub(cursor.reserved);
+            cursor.limit = cursor.count.wrapping_add(cursor.slip.measure(end.ends.capacity, deadline, ahead));
         }
         self.slots_left() > 0
     }
 
-    #[inline]
-    fn publish_claims(&self) {
-        self.end.own().claimed.store(self.cursor.claimed, Release);
+    fn change_reserved(&mut self, change: impl FnOnce(u64) -> u64) {
+        let cursor = &mut *self.cursor;
+        let before = cursor.reserved;
+        cursor.reserved = change(before);
+        cursor.limit = cursor.limit.wrapping_add(before).wrapping_sub(cursor.reserved);
+        self.end.progress().reserved.store(cursor.reserved, Release);
     }
 
     /// Publishes that `steps` more slots are done with, unlocks, and tells the other end.
-    #[inline]
+    #[inline(always)]
     pub(super) fn advance(mut self, steps: u64) {
-        let (end, cursor) = (self.end, &mut *self.cursor);
-        cursor.claimed = cursor.claimed.wrapping_add(steps);
-        cursor.count = cursor.count.wrapping_add(steps);
-        end.count().store(cursor.count, Release);
-        self.publish_claims();
+        let end = self.end;
+        self.cursor.count = self.cursor.count.wrapping_add(steps);
+        end.progress().count.store(self.cursor.count, Release);
         drop(self);
         // Where this is a real fence, waiters skip their check of the lock.
         sys::light_fence();

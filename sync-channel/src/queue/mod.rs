@@ -94,7 +94,16 @@ impl<T> Queue<T> {
     /// Adds `item`, waiting until `deadline` for room.
     #[inline]
     pub fn push(&self, item: T, deadline: Deadline) -> Result<(), (Refusal, T)> {
-        match self.end(Role::Sender).enter(deadline) {
+        match self.end(Role::Sender).enter_at_once() {
+            Ok(held) => self.put(held, item),
+            Err(held) => return self.push_slowly(held, item, deadline),
+        }
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn push_slowly(&self, held: Option<Held<'_>>, item: T, deadline: Deadline) -> Result<(), (Refusal, T)> {
+        match self.end(Role::Sender).enter(held, deadline) {
             Ok(held) => self.put(held, item),
             Err(refusal) => return Err((refusal, item)),
         }
@@ -104,12 +113,20 @@ impl<T> Queue<T> {
     /// Takes the oldest item, waiting until `deadline` for one.
     #[inline]
     pub fn pop(&self, deadline: Deadline) -> Result<T, Refusal> {
-        self.end(Role::Receiver).enter(deadline).map(|held| self.take(held))
+        match self.end(Role::Receiver).enter_at_once() {
+            Ok(held) => Ok(self.take(held)),
+            Err(held) => self.pop_slowly(held, deadline),
+        }
+    }
+
+    #[inline(never)]
+    fn pop_slowly(&self, held: Option<Held<'_>>, deadline: Deadline) -> Result<T, Refusal> {
+        self.end(Role::Receiver).enter(held, deadline).map(|held| self.take(held))
     }
 
     /// Waits for an item, and then takes up to `limit`, which is at least 1.
     pub(crate) fn pop_many(&self, items: &mut Vec<T>, limit: usize) -> Result<(), Refusal> {
-        let mut held = self.end(Role::Receiver).enter(Deadline::NEVER)?;
+        let mut held = self.end(Role::Receiver).enter(None, Deadline::NEVER)?;
         let count = held.refresh().min(limit as u64) as usize;
         // If there is no room, the panic comes before any item is taken.
         items.reserve(count);
@@ -142,7 +159,7 @@ impl<T> Queue<T> {
         self.take(self.end(Role::Receiver).redeem())
     }
 
-    #[inline]
+    #[inline(always)]
     fn put(&self, held: Held<'_>, item: T) {
         // SAFETY: `held` has the senders' lock, and the receivers' count says that the slot is empty.
         unsafe {
@@ -153,7 +170,7 @@ impl<T> Queue<T> {
         held.advance(1);
     }
 
-    #[inline]
+    #[inline(always)]
     fn take(&self, held: Held<'_>) -> T {
         // SAFETY: `held` has the receivers' lock, and the senders' count says that the slot is filled.
         let item = unsafe {
@@ -240,7 +257,7 @@ mod tests {
     #[test]
     fn a_closed_queue_refuses_without_waiting_for_the_sender_ahead() {
         let queue = Queue::bounded(1, AfterPanic::DropRest).unwrap();
-        let _ahead = queue.end(Role::Sender).try_enter().unwrap();
+        let _ahead = queue.end(Role::Sender).try_enter(None).unwrap();
         queue.close();
         assert_eq!(queue.push(1, Deadline::PAST), Err((Refusal::Closed, 1)));
     }
@@ -250,10 +267,10 @@ mod tests {
         let queue = Queue::bounded(2, AfterPanic::DropRest).unwrap();
         let soon = || Deadline::after(std::time::Duration::from_millis(1));
         queue.push(1, Deadline::PAST).unwrap();
-        let sender = queue.end(Role::Sender).try_enter().unwrap();
+        let sender = queue.end(Role::Sender).try_enter(None).unwrap();
         assert_eq!([queue.pop(soon()), queue.pop(soon())], [Ok(1), Err(Refusal::Blocked)]);
         queue.put(sender, 2);
-        let _receiver = queue.end(Role::Receiver).try_enter().unwrap();
+        let _receiver = queue.end(Role::Receiver).try_enter(None).unwrap();
         assert_eq!(
             [3, 4].map(|item| queue.push(item, soon())),
             [Ok(()), Err((Refusal::Blocked, 4))]

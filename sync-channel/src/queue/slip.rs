@@ -16,12 +16,19 @@ const GAIN: u64 = 8;
 /// How many more pauses may fail than pay, before the end leaves out `REST` chances for each further try.
 const CREDIT: u16 = 64;
 const REST: u16 = 800;
+const FIRST_REST: u16 = 32;
 
 /// One end's record of its pauses.
-#[derive(Default)]
 pub(super) struct Slip {
     credit: u16,
     rest: u16,
+}
+
+impl Default for Slip {
+    /// Many channels carry only a few items, and must not pay for a pause.
+    fn default() -> Self {
+        Self { credit: 0, rest: FIRST_REST }
+    }
 }
 
 impl Slip {

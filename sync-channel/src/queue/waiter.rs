@@ -29,7 +29,7 @@ pub(super) fn wait(end: End<'_>, deadline: Deadline) -> Outcome<'_> {
         }
         if deadline.has_passed() {
             waiter.stop_starving();
-            return end.try_enter();
+            return end.try_enter(None);
         }
         waiter.sleep();
     }
@@ -56,7 +56,7 @@ impl<'a> Waiter<'a> {
             return None;
         }
         let hand_off = &self.end.waiters().hand_off;
-        match self.end.try_enter() {
+        match self.end.try_enter(None) {
             Ok(mut held) => {
                 let yields = self.losses.is_none() && !hand_off.is_idle() && !self.end.is_closed();
                 if yields && held.refresh() == 1 {
