@@ -3,8 +3,13 @@
 use std::{
     sync::{
         Arc,
-        atomic::{AtomicU64, Ordering::Relaxed},
+        atomic::{
+            AtomicU64,
+            Ordering::{Acquire, Relaxed},
+            fence,
+        },
     },
+    thread,
     time::Duration,
 };
 
@@ -42,6 +47,11 @@ fn submit(share: Share, pace: Pace) -> Cost {
             });
         }
         pool.shutdown_join();
+        // The pool counts a worker as idle for a moment after it has taken a job, so its join can end early.
+        while Arc::strong_count(&total) > 1 {
+            thread::yield_now();
+        }
+        fence(Acquire);
         total.load(Relaxed)
     })
 }
