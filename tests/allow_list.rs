@@ -102,16 +102,12 @@ fn no_call_is_made_that_stds_locks_do_not_make() {
             barrier.wait();
         });
 
-        let (bounded, unbounded, map) =
-            (BoundedQueue::new(1), TwoLockQueue::new(), BucketMap::new());
+        let (unbounded, map) = (TwoLockQueue::new(), BucketMap::new());
         contend(|index| {
-            match index % 2 {
-                0 => bounded.push(()).unwrap(),
-                _ => unbounded.push(dawdle(bounded.pop())),
-            }
+            unbounded.push(index);
             *dawdle(map.entry(()).or_insert(0)) += 1;
         });
-        assert_eq!((unbounded.len(), map.remove(&()).is_some()), (10 * THREADS, true));
+        assert_eq!((unbounded.len(), map.remove(&()).is_some()), (20 * THREADS, true));
     });
 }
 
@@ -127,6 +123,32 @@ fn the_spin_locks_and_the_fair_mutex_add_only_a_yield() {
     });
 }
 
+/// std's channel yields too.
+#[test]
+fn the_channel_and_the_bounded_queue_add_only_a_yield() {
+    watched(|| {
+        let (queue, (_sender, idle)) = (BoundedQueue::new(1), channel::unbounded::<()>());
+        let channels = [channel::bounded(0), channel::bounded(1), channel::unbounded()];
+        contend_with(&[libc::SYS_sched_yield], |index| {
+            if index % 2 == 0 {
+                queue.push(()).unwrap();
+                return channels.iter().for_each(|(sender, _)| sender.send(()).unwrap());
+            }
+            dawdle(queue.pop()).unwrap();
+            for (_, receiver) in &channels {
+                if index == 1 {
+                    receiver.recv().unwrap();
+                } else {
+                    channel::select! {
+                        recv(receiver) -> item => item.unwrap(),
+                        recv(idle) -> _ => unreachable!(),
+                    }
+                }
+            }
+        });
+    });
+}
+
 /// Beside a busy thread a yield lasts for a time slice, which is many times such a timeout.
 #[test]
 fn no_timed_wait_yields() {
@@ -134,6 +156,7 @@ fn no_timed_wait_yields() {
         let (mutex, fair, rwlock) = (Mutex::new(()), FairMutex::new(()), RwLock::new(()));
         let (condvar, monitor, queue) = (Condvar::new(), Monitor::new(()), BoundedQueue::new(1));
         let semaphores = [Semaphore::new(1), Semaphore::new_fair(1)];
+        let channels = [channel::bounded(0), channel::bounded(1)];
         let timeouts = AtomicUsize::new(0);
         let count = |is_in_time: bool| timeouts.fetch_add((!is_in_time).into(), Relaxed);
         contend(|_| {
@@ -147,6 +170,10 @@ fn no_timed_wait_yields() {
             count(!condvar.wait_for(&mut mutex.lock(), BRIEFLY).timed_out());
             count(monitor.try_enter_when_for(|()| false, BRIEFLY).is_some());
             count(queue.try_pop_for(BRIEFLY).is_ok_and(|()| true));
+            for (_, receiver) in &channels {
+                count(receiver.recv_timeout(BRIEFLY).is_ok_and(|()| true));
+                count(channel::select! { recv(receiver) -> _ => true, default(BRIEFLY) => false });
+            }
         });
         assert!(timeouts.into_inner() >= 3 * 20 * THREADS);
     });

@@ -198,7 +198,11 @@ impl<'a> End<'a> {
     #[inline]
     pub(crate) fn limit(self) -> u64 {
         // Acquire pairs with the Release in `advance`, and gives this end the slots.
-        self.other().progress().count.load(Acquire).wrapping_add(self.role.pick(self.ends.capacity, 0))
+        self.other()
+            .progress()
+            .count
+            .load(Acquire)
+            .wrapping_add(self.role.pick(self.ends.capacity, 0))
     }
 
     /// How many items, or places, there are to be had. Without the lock it may be too many, but never too few.
@@ -236,14 +240,24 @@ impl<'a> End<'a> {
     #[inline(always)]
     pub(super) fn enter_at_once(self) -> Result<Held<'a>, Option<Held<'a>>> {
         match self.try_lock() {
-            Some(held) if held.slots_left() > 0 && !self.refuses_more() && self.waiters().hand_off.is_idle() => Ok(held),
+            Some(held)
+                if held.slots_left() > 0
+                    && !self.refuses_more()
+                    && self.waiters().hand_off.is_idle() =>
+            {
+                Ok(held)
+            }
             other => Err(other),
         }
     }
 
     /// Takes this end once it can advance. `held` is the end, if the caller has it already.
     #[inline]
-    pub(super) fn enter(self, mut held: Option<Held<'a>>, deadline: Deadline) -> Result<Held<'a>, Refusal> {
+    pub(super) fn enter(
+        self,
+        mut held: Option<Held<'a>>,
+        deadline: Deadline,
+    ) -> Result<Held<'a>, Refusal> {
         if deadline == Deadline::PAST {
             return self.try_enter(held);
         }
@@ -255,7 +269,8 @@ impl<'a> End<'a> {
     /// The same, if it can advance now. It waits for nobody but a thread at this end that is in the middle of a step.
     #[inline]
     pub(super) fn try_enter(self, held: Option<Held<'a>>) -> Result<Held<'a>, Refusal> {
-        let mut held = held.or_else(|| self.try_lock()).map_or_else(|| self.lock_unless_futile(), Ok)?;
+        let mut held =
+            held.or_else(|| self.try_lock()).map_or_else(|| self.lock_unless_futile(), Ok)?;
         // In this order, room that was made after the closing is not used.
         match (held.slots_left() > 0 || held.refresh() > 0, self.is_closed(), self.role) {
             (_, true, Role::Sender) => Err(Refusal::Closed),
@@ -355,7 +370,8 @@ impl Held<'_> {
         if self.slots_left() == 0 {
             let (end, cursor) = (self.end, &mut *self.cursor);
             let ahead = || end.limit().wrapping_sub(cursor.count).wrapping_sub(cursor.reserved);
-            cursor.limit = cursor.count.wrapping_add(cursor.slip.measure(end.ends.capacity, deadline, ahead));
+            cursor.limit =
+                cursor.count.wrapping_add(cursor.slip.measure(end.ends.capacity, deadline, ahead));
         }
         self.slots_left() > 0
     }

@@ -102,7 +102,12 @@ impl<T> Queue<T> {
     }
 
     #[inline(never)]
-    fn push_slowly(&self, held: Option<Held<'_>>, item: T, deadline: Deadline) -> Result<(), (Refusal, T)> {
+    fn push_slowly(
+        &self,
+        held: Option<Held<'_>>,
+        item: T,
+        deadline: Deadline,
+    ) -> Result<(), (Refusal, T)> {
         match self.end(Role::Sender).enter(held, deadline) {
             Ok(held) => self.put(held, item),
             Err(refusal) => return Err((refusal, item)),

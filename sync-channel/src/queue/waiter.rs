@@ -2,7 +2,7 @@
 
 use sync_raw::internal::wait::futex::Waited;
 use sync_raw::internal::wait::grace::Grace;
-use sync_raw::internal::wait::{Deadline, Recheck, Spin, times};
+use sync_raw::internal::wait::{self, Deadline, Recheck, times};
 
 use super::ends::{End, Held};
 use crate::Refusal;
@@ -72,10 +72,15 @@ impl<'a> Waiter<'a> {
     fn spin(&mut self) -> Option<Outcome<'a>> {
         let mut outcome = None;
         if self.kept_until.is_none() {
-            Spin::FOR_EVENT.until(self.deadline, || {
-                outcome = self.attempt();
-                outcome.is_some() || self.kept_until.is_some()
-            });
+            let end = self.end;
+            wait::await_partner(
+                self.deadline,
+                || end.limit(),
+                || {
+                    outcome = self.attempt();
+                    outcome.is_some() || self.kept_until.is_some()
+                },
+            );
         }
         outcome
     }

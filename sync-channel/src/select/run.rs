@@ -7,7 +7,7 @@ use std::cell::Cell;
 use std::sync::Arc;
 
 use sync_raw::internal::sys;
-use sync_raw::internal::wait::{Deadline, Recheck, Spin};
+use sync_raw::internal::wait::{self, Deadline, Recheck};
 
 use super::arm::{Arm, Claim, Entry, Goal};
 use crate::waiting::{Outlook, Selector, Signal, State};
@@ -62,8 +62,11 @@ impl<'a> Search<'_, 'a> {
         while !self.deadline.has_passed() {
             let limit = self.arms.iter().map(Arm::due).fold(self.deadline, Deadline::min);
             let found = if can_poll
-                && Spin::FOR_EVENT.until(limit, || self.arms.iter().any(Arm::looks_ready))
-            {
+                && wait::await_partner(
+                    limit,
+                    || self.progress(),
+                    || self.arms.iter().any(Arm::looks_ready),
+                ) {
                 self.try_each()
             } else {
                 self.sleep(limit, can_poll, &mut recheck)
@@ -128,13 +131,16 @@ impl<'a> Search<'_, 'a> {
         found
     }
 
+    fn progress(&self) -> u64 {
+        self.arms.iter().map(Arm::progress).fold(0, u64::wrapping_add)
+    }
+
     /// One pass could miss two arms that are ready in turn. So this fails only after a pass in which no queue has moved.
     fn try_until_still(&mut self) -> Option<Found<'a>> {
-        let progress = |arms: &[Arm<'_>]| arms.iter().map(Arm::progress).fold(0, u64::wrapping_add);
-        let mut before = progress(self.arms);
+        let mut before = self.progress();
         loop {
             let found = self.try_each();
-            if found.is_some() || std::mem::replace(&mut before, progress(self.arms)) == before {
+            if found.is_some() || std::mem::replace(&mut before, self.progress()) == before {
                 return found;
             }
         }

@@ -18,7 +18,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::{AcqRel, Acquire};
 
 use sync_raw::internal::wait::futex::Futex;
-use sync_raw::internal::wait::{Deadline, Spin};
+use sync_raw::internal::wait::{self, Deadline};
 
 use super::Waiter;
 
@@ -107,7 +107,7 @@ impl Signal {
 
     /// Returns whether the state became final within a spin.
     pub(crate) fn spin(&self, deadline: Deadline) -> bool {
-        Spin::FOR_EVENT.until(deadline, || self.state().is_final())
+        wait::await_partner(deadline, || 0, || self.state().is_final())
     }
 
     /// Returns once the state is final, or the deadline has passed.

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::times::{ALLOWANCE, SAVINGS};
+use super::times::{ALLOWANCE, LONG_GRACE, SAVINGS};
 
 /// The time that a thread's spins have saved, less what they have taken.
 ///
@@ -14,7 +14,7 @@ pub(super) struct Account {
 }
 
 fn nanos(time: Duration) -> i32 {
-    time.min(SAVINGS).as_nanos() as i32
+    time.min(LONG_GRACE).as_nanos() as i32
 }
 
 impl Account {

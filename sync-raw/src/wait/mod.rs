@@ -7,6 +7,8 @@
 //!   So nothing asks how many CPUs there are: on one CPU, under a quota or behind a steady trickle, spinning does not pay.
 //! - Where many cores spin for one lock, they take turns to look at it.
 //!
+//! A thread that waits for the other end of a queue or a channel may also yield, in [`await_partner`].
+//!
 //! The sleep itself is on a [`futex`], or on an [`EventCount`] made of one. A [`Recheck`] cuts it short if the waiter may
 //! have been overlooked, and [`grace`] limits how long a lock is kept for a waiter. [`times`] has every tuned time.
 
@@ -20,6 +22,7 @@ mod policy;
 mod recheck;
 mod spin;
 pub mod times;
+mod yielding;
 
 pub use crowd::Idling;
 pub use deadline::Deadline;
@@ -28,3 +31,4 @@ pub use futex::NAPPING;
 pub use policy::Spin;
 pub use recheck::Recheck;
 pub use spin::{poll, spin};
+pub use yielding::await_partner;

@@ -50,13 +50,19 @@ impl Spin {
     #[inline]
     pub fn until(self, deadline: Deadline, mut attempt: impl FnMut() -> bool) -> bool {
         if sys::CAN_SPIN {
-            self.while_it_pays(deadline, &mut attempt)
+            self.while_it_pays(SLEEP, deadline, &mut attempt)
         } else {
             self.awaited != Awaited::Event && sys::spins_once() && attempt()
         }
     }
 
-    fn while_it_pays(self, deadline: Deadline, attempt: &mut dyn FnMut() -> bool) -> bool {
+    /// `worth` is the cost of what the thread does if the spin fails.
+    pub(super) fn while_it_pays(
+        self,
+        worth: Duration,
+        deadline: Deadline,
+        attempt: &mut dyn FnMut() -> bool,
+    ) -> bool {
         let (own, mut pause, least_pause) = match self.awaited {
             Awaited::Mutex => (&LOCKS, FIRST_PAUSE, BRIEF_SPIN),
             Awaited::RwLock => (&LOCKS, ROUND_TRIP / 2, BRIEF_SPIN),
@@ -67,7 +73,7 @@ impl Spin {
         let mut account = own.get();
         let is_permitted = account.permits();
         let budget = match self.awaited {
-            _ if is_permitted => SLEEP,
+            _ if is_permitted => worth,
             Awaited::Mutex | Awaited::RwLock => BRIEF_SPIN,
             Awaited::Event => Duration::ZERO,
         };
@@ -76,12 +82,12 @@ impl Spin {
         while !is_done && spent < budget && turns.await_next(pause) {
             spent += pause;
             // Exponential back-off: each pause is half as long as all before it.
-            pause = least_pause.max(spent / 2).min(SLEEP - spent);
+            pause = least_pause.max(spent / 2).min(worth - spent);
             // Nothing slow may follow a success, such as reading the clock: it would lengthen the hold.
             is_done = attempt();
         }
         if is_done || is_permitted {
-            account.book(if is_done { SLEEP } else { Duration::ZERO }, spent);
+            account.book(if is_done { worth } else { Duration::ZERO }, spent);
         }
         own.set(account);
         is_done

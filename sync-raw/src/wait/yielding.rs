@@ -1,0 +1,60 @@
+//! The spin of a thread that waits for the other end of a queue or a channel.
+//!
+//! Such a partner often has work to do and lacks only a CPU. If the waiter slept, the partner would wake it for the next item, and the
+//! two would pay for a sleep every few items. So all but the start of this spin is spent in yields.
+//!
+//! Beside an unrelated busy thread, a yield loses a whole time slice. So a wait with a deadline never yields, and the others
+//! book what they lose in an account of their own. One lost slice stops a thread's yields for thousands of waits.
+
+use std::cell::Cell;
+use std::time::Duration;
+
+use super::account::Account;
+use super::times::{BRIEF_SPIN, SLEEP, STARVATION};
+use super::{Deadline, Spin};
+use crate::sys;
+
+sys::advisory::thread_local! {
+    // Constant and without a destructor, so it is usable in other destructors.
+    static YIELDS: Cell<Account> = const { Cell::new(Account::EMPTY) };
+}
+
+/// Returns whether `attempt` succeeded. If not, it is time to sleep. `progress` counts the items that the partner has moved.
+pub fn await_partner(
+    deadline: Deadline,
+    progress: impl Fn() -> u64,
+    mut attempt: impl FnMut() -> bool,
+) -> bool {
+    let permits = || {
+        let mut account = YIELDS.get();
+        let permits = account.permits();
+        YIELDS.set(account);
+        permits
+    };
+    if sys::CAN_SPIN && deadline == Deadline::NEVER && permits() {
+        Spin::FOR_EVENT.while_it_pays(BRIEF_SPIN, deadline, &mut attempt)
+            || by_yielding(&progress, &mut attempt)
+    } else {
+        Spin::FOR_EVENT.until(deadline, attempt)
+    }
+}
+
+#[inline]
+fn by_yielding(progress: &impl Fn() -> u64, attempt: &mut impl FnMut() -> bool) -> bool {
+    let (start, before, one_yield) = (sys::now(), progress(), BRIEF_SPIN / 2);
+    let (mut spent, mut late, mut moved, mut is_done) = (Duration::ZERO, Duration::ZERO, 0, false);
+    while !is_done && spent < SLEEP && late.is_zero() {
+        sys::yield_now();
+        spent += one_yield;
+        // A shorter absence was no time slice: other threads have run until they had to wait.
+        late = (sys::now() - start).saturating_sub(STARVATION);
+        moved = progress().wrapping_sub(before);
+        is_done = attempt();
+    }
+    // Time in which items moved is not lost, even if others took them: each would have had to wake a sleeper.
+    let lost = (spent + late).saturating_sub(one_yield * u32::try_from(moved).unwrap_or(u32::MAX));
+    let mut account = YIELDS.get();
+    account.book(if is_done { SLEEP } else { Duration::ZERO }, lost);
+    YIELDS.set(account);
+    is_done
+}
