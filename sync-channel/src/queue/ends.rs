@@ -38,11 +38,7 @@ use crate::{Refusal, Role};
 
 /// Keeps the words on its two sides in different cache lines. Aligning them instead would take more memory, and a
 /// much slower path through the allocator.
-pub(super) struct Gap(#[allow(dead_code, reason = "it is only room")] MaybeUninit<[u64; 7]>);
-
-impl Gap {
-    pub(super) const NEW: Self = Self(MaybeUninit::uninit());
-}
+type Gap = MaybeUninit<[u64; 7]>;
 
 #[repr(C)]
 pub(super) struct Ends {
@@ -107,16 +103,16 @@ impl Ends {
         let progress = || Progress { count: AtomicU64::new(0), reserved: AtomicU64::new(0) };
         Self {
             senders: own(capacity),
-            gap_1: Gap::NEW,
+            gap_1: Gap::uninit(),
             sent: progress(),
-            gap_2: Gap::NEW,
+            gap_2: Gap::uninit(),
             capacity,
             growth,
             is_closed: AtomicBool::new(false),
             waiters: Default::default(),
-            gap_3: Gap::NEW,
+            gap_3: Gap::uninit(),
             received: progress(),
-            gap_4: Gap::NEW,
+            gap_4: Gap::uninit(),
             receivers: own(0),
         }
     }

@@ -19,6 +19,7 @@ mod slip;
 mod waiter;
 mod watchers;
 
+use std::mem::MaybeUninit;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::{fmt, mem};
 
@@ -28,7 +29,7 @@ use sync_raw::internal::wait::Deadline;
 use crate::{Refusal, Role};
 use blocks::{Growth, Position};
 pub(crate) use ends::End;
-use ends::{Ends, Gap, Held};
+use ends::{Ends, Held};
 
 /// What becomes of the other unread items if the destructor of one panics.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,18 +40,21 @@ pub enum AfterPanic {
     LeakRest,
 }
 
+/// With the allocator's own header, or another queue's margin, this keeps a neighbour in memory off the locks' cache lines.
+type Margin = MaybeUninit<[u32; 7]>;
+
 /// Dropping it leaks the items that [`discard`](Self::discard) has not dropped.
 // The order of the fields puts each position in the cache line of the lock that guards it.
 #[repr(C)]
 pub struct Queue<T> {
-    before: Gap,
+    before: Margin,
     /// The next slot to fill. The senders' lock guards it.
     tail: UnsafeCell<Position<T>>,
     ends: Ends,
     /// The next slot to empty. The receivers' lock guards it.
     head: UnsafeCell<Position<T>>,
-    after: Gap,
     after_panic: AfterPanic,
+    after: Margin,
 }
 
 // SAFETY: the queue owns its items.
@@ -77,11 +81,11 @@ impl<T> Queue<T> {
     #[inline]
     fn new(start: Position<T>, capacity: u64, after_panic: AfterPanic) -> Self {
         Self {
-            before: Gap::NEW,
+            before: Margin::uninit(),
             tail: UnsafeCell::new(start),
             ends: Ends::new(capacity, start.growth()),
             head: UnsafeCell::new(start),
-            after: Gap::NEW,
+            after: Margin::uninit(),
             after_panic,
         }
     }
