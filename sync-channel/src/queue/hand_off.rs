@@ -90,8 +90,9 @@ impl HandOff {
 
     /// For a thread that has asked, before it takes its item or its last chance of one.
     pub(super) fn finish(&self) {
-        // Another starving thread may be sleeping on the same request.
-        if self.0.swap(IDLE, Relaxed) & ASKED != 0 {
+        // Acquire pairs with the Release in `start`: a thread that has used up a wake must not miss the item and give up.
+        if self.0.swap(IDLE, Acquire) & ASKED != 0 {
+            // Another starving thread may be sleeping on the same request.
             self.0.wake_all();
         }
     }

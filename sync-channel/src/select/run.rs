@@ -109,6 +109,10 @@ impl<'a> Search<'_, 'a> {
             });
         }
         let state = signal.withdraw(State::Waiting);
+        if (outlook, state) != (Outlook::MayBeOverlooked, State::Withdrawn) {
+            // The time between looks may grow only through whole sleeps, or it would outgrow the delay that it is for.
+            *recheck = Recheck::POLLING;
+        }
         let mut chosen: Option<(Arm<'a>, Entry)> = None;
         for ((arm, entry), number) in self.arms.iter().zip(entries).zip(0..) {
             if state == State::Done(number) {

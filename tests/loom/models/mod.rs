@@ -1,5 +1,6 @@
 mod absent;
 mod barrier;
+mod channel;
 mod collections;
 mod condvar;
 mod examples;

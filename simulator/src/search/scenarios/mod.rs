@@ -2,6 +2,7 @@
 //!
 //! A scenario keeps its own account of who holds what, in std's cells, which the search neither sees nor preempts at.
 
+mod channel;
 mod keyed;
 mod meetings;
 mod mutexes;
@@ -80,6 +81,8 @@ pub const ALL: &[Entry] = &[
     rough("barrier", meetings::barrier),
     rough("once", meetings::once),
     rough("bounded-queue", queues::bounded_queue).with_seeds(30_000),
+    rough("channel", channel::buffered).with_seeds(30_000),
+    rough("rendezvous", channel::rendezvous).with_seeds(30_000),
     rough("two-lock-queue", queues::two_lock_queue),
     rough("list", keyed::list),
     rough("map", keyed::map),
