@@ -8,6 +8,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 use std::{iter, thread};
 
+use futures_lite::future::block_on;
 use sync_kit::collections::{BoundedQueue, BucketMap, CoupledList, SloppyCounter, TwoLockQueue};
 use sync_kit::lock_api::{self, RawRwLockTimed};
 use sync_kit::*;
@@ -260,6 +261,31 @@ fn queues() {
         iter::from_fn(|| unbounded.pop()).map(|round| *round).sum::<usize>(),
         ROUNDS * (ROUNDS - 1)
     );
+}
+
+#[test]
+fn channels() {
+    let (_idle_sender, idle) = channel::bounded::<()>(1);
+    for (sender, receiver) in [channel::bounded(0), channel::bounded(2), channel::unbounded()] {
+        in_rounds(|index, round| match (index % 2, round % 3) {
+            (0, 0) => sender.send(Box::new(round)).unwrap(),
+            (0, 1) => block_on(sender.send_async(Box::new(round))).unwrap(),
+            (0, _) => {
+                channel::select! { send(sender, Box::new(round)) -> outcome => outcome.unwrap() }
+            }
+            (_, 0) => assert!(*block_on(receiver.recv_async()).unwrap() < ROUNDS),
+            (_, 1) => assert!(*receiver.recv().unwrap() < ROUNDS),
+            _ => channel::select! {
+                recv(receiver) -> item => assert!(*item.unwrap() < ROUNDS),
+                recv(idle) -> _ => unreachable!(),
+            },
+        });
+        // The item, and the channel, are freed by whichever thread comes last.
+        thread::scope(|scope| {
+            scope.spawn(move || drop(sender.try_send(Box::new(0))));
+            drop(receiver);
+        });
+    }
 }
 
 #[test]

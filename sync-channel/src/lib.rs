@@ -26,14 +26,15 @@
 //!
 //! # Waiting
 //!
-//! A thread spins for some microseconds while that pays, and then sleeps. A `try_` call, or one with a time limit, returns even if a
+//! A thread spins, or yields, for some microseconds while that pays, and then sleeps. A `try_` call, or one with a time limit, returns even if a
 //! thread at the other end is stopped in the middle of its own call. In a channel with a buffer it fails only if the channel really
 //! is full, empty or disconnected, so it may wait for a thread at its *own* end that was descheduled while moving an item.
 //!
 //! A running thread may get ahead of one that is being woken. But in a channel with a buffer, a thread that has waited 0.5 ms in
 //! `send` or `recv` and has lost in that way gets the next turn. Only `try_` calls, `select`s and futures can still pass it.
-//! A rendezvous serves each side in the order of arrival.
+//! A rendezvous serves threads in the order of their arrival, and before futures that wait to receive.
 //!
+//! A future never sleeps for an item, but its poll takes a lock that any other user of the channel may hold for a moment.
 //! Wakers are called, and items dropped, with no lock held. A waker's panic is printed, and does not reach the thread that called it.
 //!
 //! Only the items that these pages show are API.
@@ -72,10 +73,12 @@ use rendezvous::Rendezvous;
 
 /// A channel with room for `capacity` items. A send waits while it is full.
 ///
-/// With a capacity of 0 it is a *rendezvous*: a send waits until a receiver takes its item. There are two cases in which the sender
-/// commits first, and its item then stays in the channel for the next receiver. One is a send to a waiting
-/// [future](Receiver::recv_async) that is dropped before its next poll. The other is a `select` that takes over 0.1 s
-/// to make its item, if the receiver's time limit has passed meanwhile.
+/// With a capacity of 0 it is a *rendezvous*: a send waits until a receiver is there to take its item. The sender then commits
+/// first, so the item stays in the channel, for the next receiver, in two cases:
+///
+/// - The receiver is a waiting [future](Receiver::recv_async), which is then dropped or not polled, or is served by another sender.
+/// - The sender is a `select`, which makes its item only after it has been paired. A receiver with a time limit, or a `try_recv`,
+///   waits up to 0.13 s more for that item, and the sender has taken longer still.
 ///
 /// All the room is allocated at once, and none of it is written before its use.
 ///

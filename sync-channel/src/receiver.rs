@@ -100,7 +100,8 @@ impl<T> Receiver<T> {
     /// [`recv`](Self::recv) as a future, for any executor.
     ///
     /// An item leaves the channel only in the poll that returns it, so the future can be dropped at any time and
-    /// lose nothing. One that is leaked, or never polled again, keeps no thread waiting.
+    /// lose nothing. Each item wakes the longest waiting future as well as a thread. So one that is leaked, or kept and never polled
+    /// again, holds up no thread that waits in `recv` or `select`. It does use up one wake among the futures, until it is dropped.
     ///
     /// ```
     /// # mod sync_kit { pub use sync_channel as channel; }

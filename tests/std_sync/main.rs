@@ -17,6 +17,7 @@ macro_rules! suite {
 
             mod barrier;
             mod condvar;
+            mod mpsc;
             mod mutex;
             mod rwlock;
             #[cfg(feature = "serde")]

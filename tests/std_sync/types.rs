@@ -53,7 +53,7 @@ same_as_std!(
     PoisonError<u8>,
     TryLockResult<u8>,
     TryLockError<u8>,
-    mpsc::Sender<u8>
+    mpsc::SendError<u8>
 );
 
 #[allow(deprecated)]

@@ -120,6 +120,14 @@ tests! {
         assert_eq!((map.iter().count(), unbounded.len(), counter.sum()), (50_000, 50_000, 50_000));
     }
 
+    returns channels {
+        let (sender, receiver) = channel::unbounded();
+        assert!(receiver.recv_timeout(HOUR).is_err() && channel::bounded(0).0.try_send(1).is_err());
+        sender.send(1).unwrap();
+        assert_eq!(channel::select! { recv(receiver) -> item => item }, Ok(1));
+        assert!(channel::select! { recv(receiver) -> _ => false, recv(channel::after(HOUR)) -> _ => true });
+    }
+
     deadlocks mutex { lock_twice::<RawMutex>() }
     deadlocks fair_mutex { lock_twice::<RawFairMutex>() }
     deadlocks tas { lock_twice::<spin::RawTasMutex>() }
@@ -131,6 +139,11 @@ tests! {
     deadlocks barrier { Barrier::new(2).wait(); }
     deadlocks monitor { drop(Monitor::new(false).enter_when(|&is_open| is_open)) }
     deadlocks empty_queue { BoundedQueue::<u8>::new(1).pop(); }
+
+    deadlocks rendezvous {
+        let (sender, _receiver) = channel::bounded(0);
+        sender.send(1).unwrap();
+    }
 
     deadlocks longest_timeout {
         let mutex = Mutex::new(());

@@ -14,6 +14,7 @@ use std::time::Duration;
 
 use loom::cell::Cell;
 use loom::thread::{self, JoinHandle};
+use sync_kit::channel::{Receiver, Sender};
 use sync_kit::collections::{BoundedQueue, BucketMap, CoupledList, TwoLockQueue};
 use sync_kit::lock_api::{RawMutex, RawRwLock};
 use sync_kit::*;
@@ -152,8 +153,18 @@ fn the_other_types_work() {
                 _ => assert_eq!([queue.pop(), queue.pop()], [Some(1), Some(2)]),
             });
         },
+        || pass_two_items(sync_kit::channel::bounded(0)),
+        || pass_two_items(sync_kit::channel::bounded(1)),
+        || pass_two_items(sync_kit::channel::unbounded()),
     ];
     models.into_iter().for_each(|model| builder.check(model));
+}
+
+fn pass_two_items((sender, receiver): (Sender<u8>, Receiver<u8>)) {
+    let thread = loom::thread::spawn(move || (1..=2).try_for_each(|item| sender.send(item)));
+    let first = sync_kit::channel::select! { recv(receiver) -> item => item.ok() };
+    assert_eq!([first, receiver.recv().ok(), receiver.recv().ok()], [Some(1), Some(2), None]);
+    thread.join().unwrap().unwrap();
 }
 
 #[test]

@@ -1,7 +1,7 @@
 //! The queue inside every channel that has a buffer, and inside `BoundedQueue`.
 //!
 //! It has a lock at each end (Michael and Scott, 1996), so senders and receivers share only two counts and
-//! the slots. No call waits for a thread at the other end to finish a step. Read it in this order:
+//! the slots. Until it is closed, no call waits for a thread at the other end to finish a step. Read it in this order:
 //!
 //! | File | Job |
 //! | --- | --- |
@@ -136,7 +136,8 @@ impl<T> Queue<T> {
     /// Waits for an item, and then takes up to `limit`, which is at least 1.
     pub(crate) fn pop_many(&self, items: &mut Vec<T>, limit: usize) -> Result<(), Refusal> {
         let mut held = self.end(Role::Receiver).enter(None, Deadline::NEVER)?;
-        let count = held.refresh().min(limit as u64) as usize;
+        let for_starving = u64::from(!self.end(Role::Receiver).waiters().hand_off.is_idle());
+        let count = (held.refresh() - for_starving).clamp(1, limit as u64) as usize;
         // If there is no room, the panic comes before any item is taken.
         items.reserve(count);
         // SAFETY: the receivers' lock is held, and the senders' count says that so many slots are filled.

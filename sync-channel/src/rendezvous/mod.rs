@@ -144,7 +144,7 @@ impl<T> Rendezvous<T> {
     }
 
     /// Takes an item that is delivered, or one from a sender that is waiting. `patience` is for the lock.
-    fn take(&self, accepts: Accepts, patience: Deadline) -> Result<T, Unmet<'_, T>> {
+    fn take(&self, mut accepts: Accepts, patience: Deadline) -> Result<T, Unmet<'_, T>> {
         loop {
             let mut lists = self.lock_by(patience)?;
             if let Some(item) =
@@ -164,7 +164,13 @@ impl<T> Rendezvous<T> {
             drop(lists);
             let item = match accepts {
                 Accepts::Promises(deadline) if !sender.has_item() => {
-                    sender.promise().and_then(|packet| packet.await_item(deadline))
+                    let Some(packet) = sender.promise() else { continue };
+                    let item = packet.await_item(deadline);
+                    // A call that is out of time does not wait for a second promise.
+                    if item.is_none() && deadline.has_passed() {
+                        accepts = Accepts::Items;
+                    }
+                    item
                 }
                 _ => sender.take(),
             };

@@ -49,6 +49,12 @@ pub struct Arm<'a> {
     pub(super) handle: usize,
 }
 
+// SAFETY: choosing an arm, or giving it up, never uses or drops an item. It takes the handle to complete one, and that
+// is on another thread only if its items may be.
+unsafe impl Send for Arm<'_> {}
+// SAFETY: it is `Copy`, so sharing it is sending it.
+unsafe impl Sync for Arm<'_> {}
+
 #[derive(Clone, Copy)]
 enum Target<'a> {
     Queue(End<'a>),
@@ -177,7 +183,7 @@ impl<'a> Arm<'a> {
         unsafe { meeting.accept(role, pairing, deadline) }.map(Claim::Paired)
     }
 
-    /// For an arm that woke its `select`, which then took nothing from it.
+    /// For an arm that woke a thread which only asks whether it is ready.
     pub(super) fn pass_on_wake(&self) {
         if let Target::Queue(end) = self.target {
             end.pass_on_wake();

@@ -1,5 +1,6 @@
 //! The second half of a `select`: completing the arm that it has chosen.
 
+use std::marker::PhantomData;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::{mem, ptr, thread};
 
@@ -16,6 +17,9 @@ pub struct Choice<'a> {
     arm: Arm<'a>,
     claim: Claim,
 }
+
+// SAFETY: as for an `Arm`. It lets the body of a `select!` await in a task that must be `Send`.
+unsafe impl Send for Choice<'_> {}
 
 impl<'a> Choice<'a> {
     /// Waits until `deadline` for one of `arms`.
@@ -121,7 +125,10 @@ impl<T> Drop for Permit<T> {
 ///
 /// If it is dropped without being completed. The item or the place that it held goes back to the channel.
 #[must_use = "a selected operation must be completed"]
-pub struct SelectedOperation<'a>(pub(super) Option<Choice<'a>>);
+pub struct SelectedOperation<'a>(pub(super) Option<Choice<'a>>, pub(super) NotSend);
+
+/// As crossbeam-channel's is not.
+type NotSend = PhantomData<*const ()>;
 
 impl UnwindSafe for SelectedOperation<'_> {}
 impl RefUnwindSafe for SelectedOperation<'_> {}

@@ -95,11 +95,13 @@ macro_rules! select_arms {
     (@run $order:expr, [$(($index:expr, $kind:ident, $handle:ident, $item:expr, $result:pat, $body:tt))*], $deadline:expr, $default:tt) => {{
         let deadline = $deadline;
         match $crate::internal::Choice::make(&mut [$($crate::internal::Arm::$kind($handle, $index)),*], $order, deadline) {
-            $(::core::option::Option::Some(choice) if choice.index() == $index => {
+            $(#[allow(unused_braces)]
+            ::core::option::Option::Some(choice) if choice.index() == $index => {
                 let outcome = $crate::select_arms!(@$kind choice, $handle, $item);
                 let $result = outcome;
                 $body
             })*
+            #[allow(unused_braces)]
             _ => $default,
         }
     }};

@@ -5,6 +5,7 @@ mod choice;
 mod macros;
 mod run;
 
+use std::marker::PhantomData;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::time::{Duration, Instant};
 
@@ -47,11 +48,6 @@ pub struct Select<'a> {
     order: Order,
 }
 
-// SAFETY: choosing an arm, or giving it up, never uses or drops an item. It takes the handle to complete one, and that
-// is on another thread only if its items may be.
-unsafe impl Send for Select<'_> {}
-// SAFETY: through a shared reference it can only be cloned.
-unsafe impl Sync for Select<'_> {}
 impl UnwindSafe for Select<'_> {}
 impl RefUnwindSafe for Select<'_> {}
 
@@ -156,7 +152,7 @@ impl<'a> Select<'a> {
 
     fn select_by(&mut self, deadline: Deadline) -> Option<SelectedOperation<'a>> {
         Choice::make(&mut self.arms, self.order, deadline)
-            .map(|choice| SelectedOperation(Some(choice)))
+            .map(|choice| SelectedOperation(Some(choice), PhantomData))
     }
 
     fn ready_by(&mut self, deadline: Deadline) -> Option<usize> {

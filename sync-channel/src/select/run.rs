@@ -125,14 +125,18 @@ impl<'a> Search<'_, 'a> {
         // SAFETY: the entry is that arm's, and the signal says that a partner has chosen it.
         let paired = chosen
             .and_then(|(arm, entry)| Some((arm, unsafe { arm.accept(entry, self.deadline) }?)));
-        let waker =
-            if let State::Retry(number) = state { Some(self.arms[number as usize]) } else { None };
-        let found = paired.or_else(|| self.try_each());
-        let taken = found.as_ref().filter(|_| self.goal == Goal::Claim).map(|(arm, _)| arm.index);
-        if let Some(waker) = waker.filter(|waker| Some(waker.index) != taken) {
-            waker.pass_on_wake();
+        paired.or_else(|| self.answer(state)).or_else(|| self.try_each())
+    }
+
+    /// Tries the arm that has woken this thread. That comes first, because other threads may sleep beside its item.
+    fn answer(&self, state: State) -> Option<Found<'a>> {
+        let State::Retry(number) = state else { return None };
+        let arm = self.arms[number as usize];
+        let claim = arm.attempt(self.goal, self.deadline)?;
+        if self.goal == Goal::Readiness {
+            arm.pass_on_wake();
         }
-        found
+        Some((arm, claim))
     }
 
     fn progress(&self) -> u64 {
