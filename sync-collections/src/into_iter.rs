@@ -1,11 +1,16 @@
 //! What is left in a queue or a list that has been given up.
 
 use std::iter::FusedIterator;
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::vec;
 
 /// The items of a queue, oldest first, or of a list, lowest first.
 #[derive(Debug)]
 pub struct IntoIter<T>(vec::IntoIter<T>);
+
+// Items only move out whole, as they do from a queue.
+impl<T> UnwindSafe for IntoIter<T> {}
+impl<T> RefUnwindSafe for IntoIter<T> {}
 
 impl<T> IntoIter<T> {
     pub(crate) fn new(items: Vec<T>) -> Self {

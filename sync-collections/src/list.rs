@@ -6,6 +6,7 @@
 //! have unlinked it.
 
 use std::borrow::Borrow;
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::{fmt, mem};
@@ -40,6 +41,11 @@ pub struct CoupledList<T> {
     /// Changed under the lock of the node concerned, so it never falls below zero.
     len: CachePadded<AtomicUsize>,
 }
+
+// The caller's code runs only between whole insertions and removals, so a panic leaves the list
+// sorted and counted. That code borrows the items, hence the bounds.
+impl<T: UnwindSafe> UnwindSafe for CoupledList<T> {}
+impl<T: RefUnwindSafe> RefUnwindSafe for CoupledList<T> {}
 
 type Link<T> = Arc<Mutex<RawMutex, Node<T>>>;
 type Held<T> = ArcMutexGuard<RawMutex, Node<T>>;

@@ -9,6 +9,7 @@
 //! `pushed` has published, and frees a block only once a later one has been.
 
 use std::mem::MaybeUninit;
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::ptr::NonNull;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::{fmt, iter};
@@ -38,6 +39,10 @@ pub struct TwoLockQueue<T> {
     /// Apart from `tail`, so that a pop that finds nothing does not take that lock's line.
     pushed: CachePadded<AtomicU64>,
 }
+
+// Items only move in and out whole, and none of the caller's code runs under a lock.
+impl<T> UnwindSafe for TwoLockQueue<T> {}
+impl<T> RefUnwindSafe for TwoLockQueue<T> {}
 
 struct Head<T> {
     cursor: Mutex<(Cursor<T>, Known)>,

@@ -4,6 +4,7 @@ use std::cell::LazyCell;
 use std::error;
 use std::fmt;
 use std::mem::ManuallyDrop;
+use std::panic::RefUnwindSafe;
 use std::time::{Duration, Instant};
 
 use sync_raw::internal::wait::{Deadline, HEARTBEAT};
@@ -32,6 +33,9 @@ use crate::{Error, Plain};
 ///
 /// Waiters compete for each message or free slot, in no particular order, and one can starve.
 pub struct Mailbox<T>(Object<State, T>);
+
+// Messages are copied whole, and none of the caller's code runs under a lock.
+impl<T> RefUnwindSafe for Mailbox<T> {}
 
 #[repr(C)]
 struct State {

@@ -242,6 +242,10 @@ pub struct MutexGuard<'a, T> {
 // SAFETY: a shared reference gives only `&T`.
 unsafe impl<T: Send + Sync> Sync for MutexGuard<'_, T> {}
 
+// A panic that drops the guard is reported to the next holder.
+impl<T> UnwindSafe for MutexGuard<'_, T> {}
+impl<T> RefUnwindSafe for MutexGuard<'_, T> {}
+
 impl<'a, T> MutexGuard<'a, T> {
     #[inline]
     fn lender(&self) -> &'a Lender {

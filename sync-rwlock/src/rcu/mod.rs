@@ -10,6 +10,7 @@ mod versions;
 use std::cell::RefCell;
 use std::marker::PhantomData;
 use std::ops::Deref;
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::ptr::{self, NonNull};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use std::{fmt, hint};
@@ -72,6 +73,11 @@ pub struct Rcu<T> {
 unsafe impl<T: Send> Send for Rcu<T> {}
 // SAFETY: threads share values, and drop those that others made.
 unsafe impl<T: Send + Sync> Sync for Rcu<T> {}
+
+// An update that panics publishes a whole version or none. Versions are shared, so the bounds are
+// those of an `Arc`.
+impl<T: RefUnwindSafe> UnwindSafe for Rcu<T> {}
+impl<T: RefUnwindSafe> RefUnwindSafe for Rcu<T> {}
 
 impl<T> Rcu<T> {
     /// A cell whose first version is `value`.
