@@ -41,20 +41,45 @@ pub fn await_partner(
 
 #[inline]
 fn by_yielding(progress: &impl Fn() -> u64, attempt: &mut impl FnMut() -> bool) -> bool {
-    let (start, before, one_yield) = (sys::now(), progress(), BRIEF_SPIN / 2);
+    let (start, before) = (sys::now(), progress());
     let (mut spent, mut late, mut moved, mut is_done) = (Duration::ZERO, Duration::ZERO, 0, false);
     while !is_done && spent < SLEEP && late.is_zero() {
         sys::yield_now();
-        spent += one_yield;
+        spent += one_yield();
         // A shorter absence was no time slice: other threads have run until they had to wait.
         late = (sys::now() - start).saturating_sub(STARVATION);
         moved = progress().wrapping_sub(before);
         is_done = attempt();
     }
-    // Time in which items moved is not lost, even if others took them: each would have had to wake a sleeper.
-    let lost = (spent + late).saturating_sub(one_yield * u32::try_from(moved).unwrap_or(u32::MAX));
     let mut account = YIELDS.get();
-    account.book(if is_done { SLEEP } else { Duration::ZERO }, lost);
+    account.book(if is_done { SLEEP } else { Duration::ZERO }, lost(spent + late, moved));
     YIELDS.set(account);
     is_done
+}
+
+fn one_yield() -> Duration {
+    BRIEF_SPIN / 2
+}
+
+/// Time in which items have moved is not lost, even if others took them: each would have had to wake a sleeper.
+fn lost(time: Duration, moved: u64) -> Duration {
+    time.saturating_sub(one_yield() * u32::try_from(moved).unwrap_or(u32::MAX))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// For how many waits a thread does without yields after one that has lasted for a time slice.
+    fn ban(moved: u64) -> usize {
+        let mut account = Account::EMPTY;
+        account.book(SLEEP, lost(Duration::from_millis(3), moved));
+        (0..).take_while(|_| !account.permits()).count()
+    }
+
+    #[test]
+    fn a_lost_time_slice_stops_the_yields_for_long_unless_it_went_to_the_partner() {
+        assert!(ban(1) > 10_000 && ban(1_024) > 10_000);
+        assert_eq!([ban(16_000), ban(u64::MAX)], [0, 0]);
+    }
 }
