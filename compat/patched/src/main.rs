@@ -1,10 +1,13 @@
-//! Runs tokio, r2d2 and governor on whatever `parking_lot` and `dashmap` are, and checks what the profile
-//! says about them.
+//! Runs tokio, r2d2, governor and slog-async on whatever `parking_lot`, `dashmap` and `crossbeam-channel` are, and
+//! checks what the profile says about them.
 
 use std::convert::Infallible;
 use std::num::NonZero;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::thread;
 use std::time::Duration;
+
+use slog::Drain;
 
 const TASKS: usize = 8;
 const HOLD: Duration = Duration::from_millis(100);
@@ -74,7 +77,22 @@ macro_rules! relock_late {
     }};
 }
 
+/// Every record must reach the logger's thread, through a queue that is often full.
+fn log_through_a_thread() {
+    static RECORDS: AtomicUsize = AtomicUsize::new(0);
+
+    let counter = slog::Discard.filter(|_| RECORDS.fetch_add(1, Relaxed) == 0).ignore_res();
+    let builder = slog_async::Async::new(counter)
+        .chan_size(2)
+        .overflow_strategy(slog_async::OverflowStrategy::Block);
+    let logger = slog::Logger::root(builder.build().fuse(), slog::o!());
+    (0..1_000).for_each(|number| slog::info!(logger, "{number}"));
+    drop(logger);
+    assert_eq!(RECORDS.load(Relaxed), 1_000);
+}
+
 fn main() {
+    log_through_a_thread();
     share_a_pool();
     limit_rates();
     let old_wait = relock_late!(parking_lot);

@@ -16,7 +16,7 @@ const GAIN: u64 = 8;
 /// How many more pauses may fail than pay, before the end leaves out `REST` chances for each further try.
 const CREDIT: u16 = 64;
 const REST: u16 = 800;
-const FIRST_REST: u16 = 32;
+const FIRST_REST: u16 = 4;
 
 /// One end's record of its pauses.
 pub(super) struct Slip {
@@ -25,7 +25,7 @@ pub(super) struct Slip {
 }
 
 impl Default for Slip {
-    /// Many channels carry only a few items, and must not pay for a pause.
+    /// Many channels carry only a reply, and must not pay for a pause.
     fn default() -> Self {
         Self { credit: 0, rest: FIRST_REST }
     }
@@ -68,12 +68,20 @@ mod tests {
 
     /// How many of 10,000 measurements pause, if the other end moves by `gain` in a pause.
     fn pauses(capacity: u64, deadline: Deadline, gain: u64) -> usize {
-        let mut slip = Slip::default();
+        let mut slip = Slip { credit: 0, rest: 0 };
         let pauses = |_: &usize| {
             let ahead = Cell::new(1);
             slip.measure(capacity, deadline, || ahead.replace(ahead.get() + gain)) > 1
         };
         (0..10_000).filter(pauses).count()
+    }
+
+    #[test]
+    fn the_first_items_pass_without_a_pause() {
+        let (mut slip, looks) = (Slip::default(), Cell::new(0));
+        let ahead = || (looks.update(|count| count + 1), 1).1;
+        (0..3).for_each(|_| _ = slip.measure(1024, Deadline::NEVER, ahead));
+        assert_eq!(looks.get(), 3);
     }
 
     #[test]

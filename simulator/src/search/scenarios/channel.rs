@@ -8,15 +8,14 @@ use std::mem;
 use std::pin::Pin;
 use std::rc::Rc;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::{Acquire, Release};
 use std::task::{Context, Poll, Wake, Waker};
 
 use fastrand::Rng;
+use sync_kit::Semaphore;
 use sync_kit::channel::{
     self, Receiver, RecvTimeoutError, Select, SelectedOperation, SendTimeoutError, Sender,
 };
 use sync_raw::internal::wait::Deadline;
-use sync_raw::internal::wait::futex::Futex;
 
 use super::{Scenario, Wants};
 use crate::search::MOST_THREADS;
@@ -123,25 +122,25 @@ fn choose<'a>(select: &mut Select<'a>, patience: Patience) -> Option<SelectedOpe
 }
 
 /// A waker that a thread can sleep on.
-struct Bell(Futex);
+struct Bell(Semaphore);
 
 impl Wake for Bell {
     fn wake(self: Arc<Self>) {
-        self.0.store(1, Release);
-        self.0.wake_all();
+        self.0.add_permits(1);
     }
 }
 
 /// Polls with a new waker each time, and drops the future at the deadline, even if it has been woken.
 fn block_on<F: Future + Unpin>(mut future: F, deadline: Deadline) -> Option<F::Output> {
     loop {
-        let bell = Arc::new(Bell(Futex::new(0)));
+        let bell = Arc::new(Bell(Semaphore::new(0)));
         let waker = Waker::from(Arc::clone(&bell));
         if let Poll::Ready(output) = Pin::new(&mut future).poll(&mut Context::from_waker(&waker)) {
             return Some(output);
         }
-        while bell.0.load(Acquire) == 0 && !deadline.has_passed() {
-            bell.0.wait(0, deadline);
+        match deadline.instant() {
+            Some(end) => drop(bell.0.try_acquire_until(end)),
+            None => drop(bell.0.acquire()),
         }
         if deadline.has_passed() {
             return None;
