@@ -174,7 +174,8 @@ fn a_timeout_is_neither_cut_short_nor_restarted() {
 
 #[test]
 fn a_wait_works_in_a_thread_local_destructor_and_leaves_the_threads_own_unpark() {
-    thread_local!(static LAST: std::cell::Cell<Option<OnDrop<Box<dyn FnMut()>>>> = const { std::cell::Cell::new(None) });
+    type Farewell = OnDrop<Box<dyn FnMut()>>;
+    thread_local!(static LAST: std::cell::Cell<Option<Farewell>> = const { std::cell::Cell::new(None) });
 
     watched(|| {
         for (sender, receiver) in kinds() {

@@ -153,7 +153,7 @@ fn a_try_commits_only_one_select_that_is_slow_to_make_its_item() {
                 drop(spawn_sleeper(
                     scope,
                     || select! { send(sender, slowly()) -> outcome => outcome },
-                ))
+                ));
             });
             assert!(receiver.try_recv().is_err());
             choices.recv().unwrap();
