@@ -74,6 +74,41 @@ fn an_item_that_races_the_last_receiver_is_dropped_with_it_or_given_back() {
 }
 
 #[test]
+fn a_disconnection_shows_what_each_sender_did_before_its_drop() {
+    check(THREE_THREADS, || {
+        let (sender, receiver) = bounded::<()>(1);
+        let tallies = [(); 2].map(|()| Rc::new(parcel(0)));
+        let work = |sender: Sender<()>, tally: &Rc<Tally>| {
+            let tally = Rc::clone(tally);
+            give(sender, move |_| tally.add())
+        };
+        let tasks = [work(sender.clone(), &tallies[0]), work(sender, &tallies[1])];
+        if receiver.try_recv().is_err_and(|error| error.is_disconnected()) {
+            assert_eq!(tallies.map(|tally| tally.get()), [1, 1]);
+        }
+        tasks.into_iter().for_each(Task::join);
+    });
+}
+
+#[test]
+fn a_channel_that_always_has_an_item_is_always_ready_and_of_a_true_length() {
+    check(TWO_THREADS, || {
+        let channel = Rc::new(bounded(2));
+        channel.0.send(()).unwrap();
+        let task = spawn(&channel, |(sender, receiver)| {
+            sender.send(()).unwrap();
+            let mut select = Select::new();
+            select.recv(receiver);
+            select.select().recv(receiver).is_ok()
+        });
+        let mut select = Select::new();
+        select.recv(&channel.1);
+        assert!(select.try_ready().is_ok() && (1..=2).contains(&channel.1.len()));
+        assert!(task.join());
+    });
+}
+
+#[test]
 fn a_batch_makes_room_for_a_waiting_sender() {
     check(TWO_THREADS, || {
         let (sender, receiver) = bounded(2);
