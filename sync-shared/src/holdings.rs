@@ -2,12 +2,14 @@
 
 use std::cell::Cell;
 use std::ffi::c_void;
+use std::num::NonZeroUsize;
 use std::ptr::{self, NonNull};
-use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicBool, AtomicPtr};
 use std::{iter, mem, thread};
 
 use rustix::process::{Pid, getpid};
+use sync_raw::internal::sys::last_call::LastCall;
 
 use crate::lender::Lender;
 use crate::robust::ThreadList;
@@ -40,7 +42,10 @@ thread_local! {
         }
     };
     static END: End = const { End };
+    static HAS_LAST_CALL: Cell<bool> = const { Cell::new(false) };
 }
+
+static LAST_CALL: LastCall = LastCall::new(retire_all, &HAS_LAST_CALL);
 
 /// A guard's entry in its thread's holdings: the address of the lender, with the rest in the bits that
 /// its alignment leaves free. A guard of more than two words is copied through memory, in a way that
@@ -172,6 +177,8 @@ impl Holdings {
             self.generation.set(1);
             self.libc_list.set(ThreadList::own());
             END.with(|_| ());
+            // If this is a key's destructor, `END` is never dropped. It keeps a plugin loaded meanwhile.
+            LAST_CALL.arrange(NonZeroUsize::MIN);
             watch_forks();
             self.review();
         }
@@ -225,20 +232,29 @@ fn watch_forks() {
     }
 }
 
+fn begin_end(holdings: &Holdings) {
+    holdings.is_ending.set(true);
+    holdings.review();
+    if holdings.first.get().is_null() {
+        LAST_CALL.cancel();
+    } else {
+        retire_after_thread_locals();
+    }
+}
+
 impl Drop for End {
     fn drop(&mut self) {
-        HOLDINGS.with(|holdings| {
-            holdings.is_ending.set(true);
-            holdings.review();
-            if !holdings.first.get().is_null() {
-                retire_after_thread_locals();
-            }
-        });
+        HOLDINGS.with(begin_end);
     }
 }
 
 extern "C" fn retire_all(_: *mut c_void) {
     HOLDINGS.with(|holdings| {
+        if !holdings.is_ending.get() {
+            // With musl, thread-locals are dropped by another key's destructor, which may be later in this round.
+            return begin_end(holdings);
+        }
+        LAST_CALL.cancel();
         // SAFETY: this thread holds them, and has run all the destructors that could drop their guards.
         holdings.all().for_each(|lender| unsafe { lender.retire() });
         holdings.first.set(ptr::null_mut());
@@ -247,9 +263,8 @@ extern "C" fn retire_all(_: *mut c_void) {
 
 /// Later thread-locals may still use and drop guards, but libc's keys come after all of those.
 fn retire_after_thread_locals() {
-    let mark = NonNull::<c_void>::dangling().as_ptr();
-    // SAFETY: the key is alive, and any pointer but null makes libc call its destructor.
-    if key().map(|key| unsafe { libc::pthread_setspecific(key, mark) }) != Some(0) {
+    stay_loaded();
+    if !LAST_CALL.arrange(NonZeroUsize::MIN) {
         eprintln!(
             "a thread is ending with a shared Mutex, and libc has no key left to guard its data"
         );
@@ -259,6 +274,10 @@ fn retire_after_thread_locals() {
 
 /// Unlike a thread-local's destructor, a key's does not keep its library loaded.
 fn stay_loaded() {
+    static IS_DONE: AtomicBool = AtomicBool::new(false);
+    if IS_DONE.load(Acquire) {
+        return;
+    }
     #[cfg(not(target_feature = "crt-static"))]
     // SAFETY: zeroes are a valid `Dl_info`, whose name the first call sets. The second loads nothing.
     unsafe {
@@ -270,22 +289,5 @@ fn stay_loaded() {
             );
         }
     }
-}
-
-fn key() -> Option<libc::pthread_key_t> {
-    const NONE: u64 = u64::MAX;
-    static KEY: AtomicU64 = AtomicU64::new(NONE);
-    if KEY.load(Acquire) == NONE {
-        stay_loaded();
-        let mut own = 0;
-        // SAFETY: the pointer is to a key, and nobody else has seen one that loses the race.
-        unsafe {
-            if libc::pthread_key_create(&raw mut own, Some(retire_all)) == 0
-                && KEY.compare_exchange(NONE, own as u64, AcqRel, Acquire).is_err()
-            {
-                libc::pthread_key_delete(own);
-            }
-        }
-    }
-    KEY.load(Acquire).try_into().ok()
+    IS_DONE.store(true, Release);
 }

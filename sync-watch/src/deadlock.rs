@@ -153,7 +153,7 @@ impl Drop for Intent {
 pub(crate) fn publish() {
     static NEXT: AtomicU64 = AtomicU64::new(0);
     let State::Wanting(wants) = STATE.get() else { return };
-    let Some(holds) = held::with(|held| held.clone()) else { return };
+    let Some(holds) = held::with(|held| held.to_vec()) else { return };
     let wait = WaitId(NEXT.fetch_add(1, Relaxed));
     STATE.set(State::Published(wait));
     let report =

@@ -1,8 +1,11 @@
 //! The locks that the calling thread holds.
 
 use std::cell::RefCell;
+use std::mem::ManuallyDrop;
 #[cfg(feature = "lock_order")]
 use std::panic::Location;
+
+use smallvec::SmallVec;
 
 use crate::mode::Mode;
 
@@ -17,14 +20,26 @@ pub(crate) struct Hold {
     pub(crate) site: &'static Location<'static>,
 }
 
+pub(crate) type Holds = SmallVec<[Hold; 16]>;
+
 thread_local! {
-    static HELD: RefCell<Vec<Hold>> = const { RefCell::new(Vec::new()) };
+    /// It has no destructor, which would never run if the thread first locked in that of a pthread key. It frees its
+    /// memory whenever it is empty instead.
+    static HELD: RefCell<ManuallyDrop<Holds>> = const { RefCell::new(ManuallyDrop::new(Holds::new_const())) };
 }
 
-/// Gives `None` late in a thread's end, when its locks go unwatched.
+/// Gives `None` late in a thread's end on some systems, when its locks go unwatched.
 #[inline]
-pub(crate) fn with<R>(look: impl FnOnce(&mut Vec<Hold>) -> R) -> Option<R> {
-    HELD.try_with(|held| look(&mut held.borrow_mut())).ok()
+pub(crate) fn with<R>(look: impl FnOnce(&mut Holds) -> R) -> Option<R> {
+    let look = |held: &RefCell<ManuallyDrop<Holds>>| {
+        let mut held = held.borrow_mut();
+        let result = look(&mut held);
+        if held.spilled() && held.is_empty() {
+            held.shrink_to_fit();
+        }
+        result
+    };
+    HELD.try_with(look).ok()
 }
 
 #[inline]

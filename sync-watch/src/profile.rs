@@ -9,9 +9,10 @@
 //!
 //! An acquisition that gets its lock at the first attempt records nothing.
 
+use std::cell::Cell;
 use std::cmp::Reverse;
 use std::panic::Location;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 use std::{fmt, mem, ptr};
 
@@ -48,8 +49,7 @@ pub struct Site {
 /// Gathers the waits of all threads, living and ended.
 pub fn report() -> Report {
     let mut by_site = FxHashMap::<_, Waits>::default();
-    let ledgers = lock(&LEDGERS);
-    for ledger in ledgers.iter() {
+    for Ledger(ledger) in &LEDGERS {
         for (location, waits) in &*lock(ledger) {
             by_site.entry(site::known(location)).or_default().merge(waits);
         }
@@ -62,7 +62,7 @@ pub fn report() -> Report {
 
 /// Forgets all waits so far.
 pub fn reset() {
-    lock(&LEDGERS).iter().for_each(|ledger| drop(mem::take(&mut *lock(ledger))));
+    LEDGERS.iter().for_each(|Ledger(ledger)| drop(mem::take(&mut *lock(ledger))));
 }
 
 impl fmt::Display for Report {
@@ -131,20 +131,15 @@ impl Waits {
     }
 }
 
-/// One thread's waits, so that recording shares no cache line. A thread waits at few sites.
-type Ledger = Arc<Mutex<Vec<(&'static Location<'static>, Box<Waits>)>>>;
+/// The waits of the few threads that record here, so that recording seldom shares a cache line. A thread waits at few sites.
+#[repr(align(128))]
+struct Ledger(Mutex<Vec<(&'static Location<'static>, Box<Waits>)>>);
 
-static LEDGERS: Mutex<Vec<Ledger>> = Mutex::new(Vec::new());
+static LEDGERS: [Ledger; 64] = [const { Ledger(Mutex::new(Vec::new())) }; _];
 
 thread_local! {
-    static OWN: Ledger = spare_ledger();
-}
-
-/// Takes over the ledger of a thread that has ended, if there is one, so that they stay few.
-fn spare_ledger() -> Ledger {
-    let mut ledgers = lock(&LEDGERS);
-    let spare = ledgers.iter().find(|ledger| Arc::strong_count(ledger) == 1).cloned();
-    spare.unwrap_or_else(|| Arc::clone(ledgers.push_mut(Ledger::default())))
+    /// The ledger that this thread last found free. Two threads that meet on one move apart.
+    static OWN: Cell<usize> = const { Cell::new(0) };
 }
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
@@ -165,14 +160,14 @@ impl Timer {
 impl Drop for Timer {
     fn drop(&mut self) {
         let nanos = u64::try_from(self.1.elapsed().as_nanos()).unwrap_or(u64::MAX);
-        let record = |ledger: &Ledger| {
-            let mut ledger = lock(ledger);
-            match ledger.iter_mut().find(|(location, _)| ptr::eq(*location, self.0)) {
-                Some((_, waits)) => waits.record(nanos),
-                None => ledger.push_mut((self.0, Box::default())).1.record(nanos),
-            }
-        };
-        OWN.try_with(record).unwrap_or_else(|_| record(&spare_ledger()));
+        let try_lock = |index: usize| Some((index, LEDGERS[index].0.try_lock().ok()?));
+        let free = (OWN.get()..LEDGERS.len()).chain(0..OWN.get()).find_map(try_lock);
+        let (index, mut ledger) = free.unwrap_or_else(|| (0, lock(&LEDGERS[0].0)));
+        OWN.set(index);
+        match ledger.iter_mut().find(|(location, _)| ptr::eq(*location, self.0)) {
+            Some((_, waits)) => waits.record(nanos),
+            None => ledger.push_mut((self.0, Box::default())).1.record(nanos),
+        }
     }
 }
 

@@ -156,6 +156,23 @@ fn a_plugin_that_is_loaded_again_numbers_monitors_anew() {
 
 #[cfg(target_os = "linux")]
 #[test]
+fn a_plugin_that_is_loaded_more_often_than_there_are_pthread_keys_leaves_some() {
+    let (path, mutex) = (copy_for("often"), shared::Mutex::anonymous(0).unwrap());
+    for _ in 0..1_100 {
+        let library = load(&path);
+        let work = || {
+            (calls_of(&library).add)(&SloppyCounter::new());
+            (calls_of(&library).lock_briefly)(&mutex);
+        };
+        thread::scope(|scope| scope.spawn(work).join().unwrap());
+    }
+    let mut key = 0;
+    // SAFETY: the pointer is to a key, which is not used.
+    assert_eq!(unsafe { libc::pthread_key_create(&raw mut key, None) }, 0);
+}
+
+#[cfg(target_os = "linux")]
+#[test]
 fn a_plugin_can_be_unloaded_by_a_thread_that_ends_as_a_holder() {
     thread_local!(static LIBRARY: Library = load(&copy_for("unloaded")));
     let mutex = shared::Mutex::anonymous(0).unwrap();

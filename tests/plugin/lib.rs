@@ -30,6 +30,8 @@ pub struct Calls {
     pub unlock: fn(SharedGuard<'_>),
     #[cfg(target_os = "linux")]
     pub leak: fn(&shared::Mutex<u8>),
+    #[cfg(target_os = "linux")]
+    pub lock_briefly: fn(&shared::Mutex<u8>),
 }
 
 #[unsafe(no_mangle)]
@@ -61,6 +63,8 @@ pub static CALLS: Calls = Calls {
     },
     #[cfg(target_os = "linux")]
     unlock: |guard| drop(guard),
+    #[cfg(target_os = "linux")]
+    lock_briefly: |mutex| drop(mutex.lock()),
     #[cfg(target_os = "linux")]
     leak: |mutex| std::mem::forget(mutex.lock()),
 };

@@ -23,6 +23,7 @@ pub mod bucket;
 #[cfg(all(target_os = "linux", any(miri, back_end = "model", back_end = "simulated")))]
 pub mod emulated_pi;
 mod futex_types;
+pub mod last_call;
 #[cfg(all(target_os = "linux", any(back_end = "linux", back_end = "portable")))]
 #[cfg_attr(back_end = "portable", allow(dead_code, unused_imports))]
 mod linux;

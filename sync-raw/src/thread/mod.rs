@@ -8,6 +8,7 @@ mod per_thread;
 mod pool;
 
 pub use identity::{fresh_id, id_for_this_thread, this_copy};
+pub use index::Token;
 pub use late_box::LateBox;
 pub use per_thread::PerThread;
 pub use pool::{Pool, Reach};
