@@ -1,10 +1,10 @@
-use std::mem;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::sync::{Arc, Weak};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, LazyLock, Weak};
+use std::{mem, thread};
 
 use sync_kit::Rcu;
 
-use crate::support::{on_threads, panic_message, watched};
+use crate::support::{on_threads, panic_message, spawn_sleeper, watched};
 
 #[test]
 fn no_update_is_lost_and_no_reader_sees_a_freed_or_older_version() {
@@ -113,7 +113,7 @@ fn it_works_after_fork() {
 
 #[test]
 fn guards_beyond_the_slots_keep_their_versions_until_the_update_after_the_last() {
-    let versions = std::sync::Arc::new(());
+    let versions = Arc::new(());
     let cell = Rcu::new((0, versions.clone()));
     let mut guards = Vec::new();
     for number in 1..=1_000 {
@@ -123,9 +123,94 @@ fn guards_beyond_the_slots_keep_their_versions_until_the_update_after_the_last()
     assert!(guards.iter().enumerate().all(|(index, guard)| guard.0 == index / 2));
     guards.retain(|guard| guard.0 % 10 == 3);
     cell.store((0, versions.clone()));
-    assert_eq!(std::sync::Arc::strong_count(&versions), 2 + 100);
+    assert_eq!(Arc::strong_count(&versions), 2 + 100);
     std::mem::forget(guards.pop());
     drop(guards);
     drop(cell);
-    assert_eq!(std::sync::Arc::strong_count(&versions), 1);
+    assert_eq!(Arc::strong_count(&versions), 1);
+}
+
+#[test]
+fn reclaim_drops_what_is_unread_and_a_reader_drops_nothing() {
+    let tokens = [(); 2].map(|()| Arc::new(()));
+    let alive = || tokens.each_ref().map(|token| Arc::strong_count(token) > 1);
+    let cell = Rcu::new(Some(tokens[0].clone()));
+    // Some of so many are counted in their version.
+    let first: Vec<_> = (0..100).map(|_| cell.read()).collect();
+    cell.store(Some(tokens[1].clone()));
+    let second = cell.read();
+    cell.store(None);
+    drop(first);
+    assert_eq!(alive(), [true, true]);
+    cell.reclaim();
+    assert_eq!(alive(), [false, true]);
+    drop(second);
+    cell.synchronize();
+    assert_eq!(alive(), [false, false]);
+}
+
+/// Calls a function when it is dropped.
+struct Farewell<'a>(Option<&'a (dyn Fn() + Sync)>);
+
+impl Drop for Farewell<'_> {
+    fn drop(&mut self) {
+        self.0.inspect(|call| call());
+    }
+}
+
+#[test]
+fn synchronize_waits_for_earlier_readers_and_for_no_later_one() {
+    watched(|| {
+        let is_dropped = AtomicBool::new(false);
+        let note = || is_dropped.store(true, Relaxed);
+        let cell = Rcu::new(Farewell(Some(&note)));
+        let early = cell.read();
+        cell.store(Farewell(None));
+        thread::scope(|scope| {
+            let waiter = spawn_sleeper(scope, || {
+                cell.synchronize();
+                is_dropped.load(Relaxed)
+            });
+            let _late = cell.read();
+            cell.store(Farewell(None));
+            drop(early);
+            assert!(waiter.join().unwrap());
+        });
+    });
+}
+
+#[test]
+fn synchronize_waits_for_a_destructor_that_another_thread_is_running() {
+    watched(|| {
+        let (gate, is_dropped) = (sync_kit::Mutex::new(()), AtomicBool::new(false));
+        let slowly = || {
+            drop(gate.lock());
+            is_dropped.store(true, Relaxed);
+        };
+        let cell = Rcu::new(Farewell(Some(&slowly)));
+        thread::scope(|scope| {
+            let shut = gate.lock();
+            spawn_sleeper(scope, || cell.store(Farewell(None)));
+            let waiter = spawn_sleeper(scope, || {
+                cell.synchronize();
+                is_dropped.load(Relaxed)
+            });
+            drop(shut);
+            assert!(waiter.join().unwrap());
+        });
+    });
+}
+
+#[test]
+fn a_synchronize_that_would_wait_for_its_own_caller_panics() {
+    watched(|| {
+        static CELL: LazyLock<Rcu<Farewell<'static>>> =
+            LazyLock::new(|| Rcu::new(Farewell(Some(&|| CELL.synchronize()))));
+        assert!(
+            panic_message(|| CELL.store(Farewell(None))).contains("destructor of its own version")
+        );
+        let nested = |_: &_| (CELL.synchronize(), Farewell(None)).1;
+        assert!(panic_message(|| CELL.update(nested)).contains("within its own update"));
+        CELL.synchronize();
+    });
 }

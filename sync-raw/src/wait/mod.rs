@@ -30,5 +30,5 @@ pub use event_count::{EventCount, HEARTBEAT, SharedEventCount, Ticket};
 pub use futex::NAPPING;
 pub use policy::Spin;
 pub use recheck::Recheck;
-pub use spin::{poll, spin};
+pub use spin::{poll, poll_for_long, spin};
 pub use yielding::await_partner;

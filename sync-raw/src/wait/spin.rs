@@ -7,8 +7,8 @@ use std::iter;
 use std::time::Duration;
 
 use super::Deadline;
-use super::futex::nap;
-use super::times::{SLEEP, WAKE};
+use super::futex::{Futex, nap};
+use super::times::{BRIEF_SPIN, DRAIN, SLEEP, WAKE};
 use crate::sys;
 
 /// Returns whether `is_done` came true within about `budget`, and before `deadline`.
@@ -40,4 +40,17 @@ pub fn poll(deadline: Deadline, mut is_done: impl FnMut() -> bool) -> bool {
         nap(deadline.min(Deadline::after(WAKE)));
     }
     true
+}
+
+/// The same with no deadline, for a change that may be far off. Each sleep is an eighth of the wait so far, within limits.
+pub fn poll_for_long(mut is_done: impl FnMut() -> bool) {
+    if !sys::CAN_SPIN {
+        return iter::repeat(()).take_while(|()| !is_done()).for_each(|()| sys::yield_now());
+    }
+    let (start, mut has_ended) = (sys::now(), spin(BRIEF_SPIN, Deadline::NEVER, &mut is_done));
+    while !has_ended {
+        let pause = ((sys::now() - start) / 8).clamp(WAKE, DRAIN);
+        Futex::new(0).wait(0, Deadline::after(pause));
+        has_ended = is_done();
+    }
 }

@@ -39,5 +39,6 @@ pub const STARVATION: Duration = micros(500);
 pub const GRACE: Duration = micros(256);
 /// The same for one that keeps coming too late, or that the program asked to be fair to: many time slices.
 pub const LONG_GRACE: Duration = micros(128_000);
-/// How long a thread stays out of a `FairMutex`'s queue while that is being served: enough for a hundred sleepers.
+/// How long a thread stays out of a `FairMutex`'s queue while that is being served: enough for a hundred sleepers. It is also
+/// the longest sleep of a thread that polls.
 pub const DRAIN: Duration = micros(4_000);

@@ -4,6 +4,7 @@
 //! writer replaces the value, and then frees the old ones whose addresses nobody has published. A fence
 //! on each side makes one see the other.
 
+mod dropping;
 mod hazards;
 mod versions;
 
@@ -18,6 +19,7 @@ use std::{fmt, hint};
 use crossbeam_utils::CachePadded;
 use sync_futex::ReentrantMutex;
 use sync_raw::internal::sys::atomic::{AtomicPtr, fence};
+use sync_raw::internal::wait::poll_for_long;
 
 use hazards::{Hazard, Hazards};
 use versions::{Owned, Retired, Returned, Version};
@@ -46,8 +48,8 @@ use versions::{Owned, Retired, Returned, Version};
 ///
 /// # Garbage
 ///
-/// An old version is dropped by the first update that finds it unread, after that update has let go
-/// of its lock, or else with the cell. So there are never more old versions than there were guards
+/// A reader never runs a destructor. An old version is dropped by the first update or [`reclaim`](Self::reclaim) that finds it unread, with
+/// no lock held, or else with the cell. [`synchronize`](Self::synchronize) waits for that. So there are never more old versions than there were guards
 /// at the last update. A guard that is stuck or leaked keeps its own version, and nothing else.
 ///
 /// Reads allocate 4 KiB of slots for each 32 threads alive at once, and every update looks at those
@@ -162,21 +164,80 @@ impl<T> Rcu<T> {
     /// If `next` does, or if it updates the same cell. The cell is then unchanged.
     #[track_caller]
     pub fn update(&self, next: impl FnOnce(&T) -> T) {
+        self.collect_after(|retired| {
+            let old = self.current.load(Relaxed);
+            // SAFETY: only writers free versions, and this is the only writer.
+            self.publish(next(unsafe { &(*old).value }));
+            // SAFETY: it has just been replaced.
+            retired.push(unsafe { Owned::new(old) });
+        });
+    }
+
+    /// Drops the old versions that nobody is reading now. Without this they stay until the next update. It waits for no reader,
+    /// but takes its turn among the writers.
+    ///
+    /// # Panics
+    ///
+    /// If called from within an [`update`](Self::update) of the same cell.
+    #[track_caller]
+    pub fn reclaim(&self) {
+        self.collect_after(|_| ());
+    }
+
+    /// Returns once every version that was replaced before this call has been dropped, by this thread or another. Readers of later
+    /// versions do not delay it, and updates go on meanwhile.
+    ///
+    /// ```
+    /// # use sync_rwlock as sync_kit;
+    /// use std::sync::Arc;
+    ///
+    /// let file = Arc::new("old.log");
+    /// let log = sync_kit::Rcu::new(Arc::clone(&file));
+    /// let reading = log.read();
+    /// log.store(Arc::new("new.log"));
+    /// std::thread::scope(|scope| {
+    ///     scope.spawn(move || drop(reading));
+    ///     log.synchronize();
+    ///     assert_eq!(Arc::strong_count(&file), 1);
+    /// });
+    /// ```
+    ///
+    /// Readers tell nobody that they have left, which keeps them fast. So it sleeps and looks again, and may return late by an
+    /// eighth of its wait, or 4 ms at most.
+    ///
+    /// # Panics
+    ///
+    /// If called from within an [`update`](Self::update) of the same cell, or from the destructor of one of its versions.
+    ///
+    /// # Deadlocks
+    ///
+    /// If the caller itself keeps a guard of an old version, or one has been leaked.
+    #[track_caller]
+    pub fn synchronize(&self) {
+        let (end, is_dropping) = self
+            .collect_after(|retired| (retired.count(), retired.droppers.includes_this_thread()));
+        assert!(!is_dropping, "an Rcu was synchronized from the destructor of its own version");
+        poll_for_long(|| {
+            self.reclaim();
+            self.retired.lock().borrow().has_dropped_all_before(end)
+        });
+    }
+
+    /// Runs `change` under the writers' lock. Then it takes out the versions that are unread, unlocks, and drops them.
+    #[track_caller]
+    fn collect_after<R>(&self, change: impl FnOnce(&mut Retired<T>) -> R) -> R {
         let lock = self.retired.lock();
         let Ok(mut retired) = lock.try_borrow_mut() else {
             panic!("an Rcu was updated from within its own update");
         };
-        let old = self.current.load(Relaxed);
-        // SAFETY: only writers free versions, and this is the only writer.
-        self.publish(next(unsafe { &(*old).value }));
-        // SAFETY: it has just been replaced.
-        retired.push(unsafe { Owned::new(old) });
+        let result = change(&mut retired);
         let mut in_use: Vec<usize> = self.hazards.in_use().collect();
         in_use.sort_unstable();
         let garbage = retired.collect(&in_use, &self.returned);
         drop(retired);
         drop(lock);
         drop(garbage);
+        result
     }
 
     /// For the writer. A reader that confirms the old version before the fence has left a hazard that shows after it.

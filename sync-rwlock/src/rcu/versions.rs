@@ -12,6 +12,8 @@ use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use sync_raw::internal::sys::atomic::AtomicUsize;
 use sync_raw::internal::sys::{self, Cell};
 
+use super::dropping::{AtWork, Droppers};
+
 /// Its address is that of its header, and is its own even if `T` has no size.
 #[repr(C)]
 pub(super) struct Version<T> {
@@ -38,13 +40,19 @@ pub(super) struct Returned(AtomicUsize);
 
 /// What the writers keep under their lock.
 pub(super) struct Retired<T> {
-    in_hazards: Vec<Owned<T>>,
+    in_hazards: Vec<Numbered<T>>,
     /// By their addresses.
-    counted: BTreeMap<usize, Owned<T>>,
+    counted: BTreeMap<usize, Numbered<T>>,
+    /// How many have ever been retired.
+    count: u64,
+    pub(super) droppers: Droppers,
 }
 
-/// There is seldom more than one, which then needs no allocation.
-pub(super) type Garbage<T> = (Option<Owned<T>>, Vec<Owned<T>>);
+/// A version, and how many were retired before it.
+type Numbered<T> = (Owned<T>, u64);
+
+/// There is seldom more than one version, which then needs no allocation. The last part is dropped last, even in a panic.
+pub(super) type Garbage<T> = (Option<Owned<T>>, Vec<Owned<T>>, Option<AtWork>);
 
 impl<T> Version<T> {
     pub(super) fn allocate(value: T) -> *mut Self {
@@ -119,29 +127,54 @@ impl Returned {
 
 impl<T> Retired<T> {
     pub(super) fn new() -> Self {
-        Self { in_hazards: Vec::new(), counted: BTreeMap::new() }
+        Self {
+            in_hazards: Vec::new(),
+            counted: BTreeMap::new(),
+            count: 0,
+            droppers: Droppers::default(),
+        }
     }
 
     pub(super) fn push(&mut self, version: Owned<T>) {
-        self.in_hazards.push(version);
+        self.in_hazards.push((version, self.count));
+        self.count += 1;
+    }
+
+    pub(super) fn count(&self) -> u64 {
+        self.count
+    }
+
+    /// Whether the first so many versions have been dropped.
+    pub(super) fn has_dropped_all_before(&self, end: u64) -> bool {
+        let mut kept = self.in_hazards.iter().chain(self.counted.values());
+        kept.all(|&(_, number)| number >= end) && !self.droppers.has_any_before(end)
     }
 
     /// Takes out the versions that nobody reads. `hazards` is sorted, and from after the last `push`.
     pub(super) fn collect(&mut self, hazards: &[usize], returned: &Returned) -> Garbage<T> {
-        let (Self { in_hazards, counted }, mut garbage) = (self, (None, Vec::new()));
-        let mut discard = |version| garbage.1.extend(garbage.0.replace(version));
-        let is_unnamed = |old: &mut Owned<T>| hazards.binary_search(&old.0.addr().get()).is_err();
-        for version in in_hazards.extract_if(.., is_unnamed) {
+        let (Self { in_hazards, counted, .. }, mut garbage) =
+            (&mut *self, (None, Vec::new(), None));
+        let mut oldest = u64::MAX;
+        let mut discard = |(version, number): Numbered<T>| {
+            oldest = oldest.min(number);
+            garbage.1.extend(garbage.0.replace(version));
+        };
+        let is_unnamed =
+            |(old, _): &mut Numbered<T>| hazards.binary_search(&old.0.addr().get()).is_err();
+        for (version, number) in in_hazards.extract_if(.., is_unnamed) {
             if version.drop_own_reference() {
-                discard(version);
+                discard((version, number));
             } else {
-                counted.insert(version.0.addr().get(), version);
+                counted.insert(version.0.addr().get(), (version, number));
             }
         }
         let mut link = returned.take();
-        while let Some(version) = counted.remove(&link) {
+        while let Some((version, number)) = counted.remove(&link) {
             link = version.header().next.get();
-            discard(version);
+            discard((version, number));
+        }
+        if garbage.0.is_some() && std::mem::needs_drop::<T>() {
+            garbage.2 = Some(self.droppers.enter(oldest));
         }
         garbage
     }

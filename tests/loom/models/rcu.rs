@@ -211,3 +211,28 @@ fn send_a_guard(cell: &Rc<Rcu<Version>>) -> Task<usize> {
     let sent = unsafe { &*Rc::as_ptr(cell) }.read();
     spawn(cell, move |_| sent.number())
 }
+
+/// Its destructor writes to a cell that outlives it.
+struct Traced(Rc<Tally>);
+
+impl Drop for Traced {
+    fn drop(&mut self) {
+        self.0.add();
+    }
+}
+
+#[test]
+fn synchronize_returns_after_the_drop_whichever_thread_makes_it() {
+    check(TWO_THREADS, || {
+        let drops = Rc::new(Tally::default());
+        let cell = Rc::new(Rcu::new(Some(Traced(Rc::clone(&drops)))));
+        let reader = spawn(&cell, |cell| {
+            assert!(cell.read().as_ref().is_none_or(|old| old.0.get() == 0));
+            cell.reclaim();
+        });
+        cell.store(None);
+        cell.synchronize();
+        assert_eq!(drops.get(), 1);
+        reader.join();
+    });
+}
