@@ -1,15 +1,34 @@
-//! A counter that trades freshness for speed.
+//! A counter that trades freshness for speed, and grows as Java's `LongAdder` does.
 //!
-//! Each slot is written only by the thread that has its index, so adding needs no atomic
-//! read-modify-write. What a thread leaves in its slot stays there for the next holder.
+//! A *slot* is a count that only the thread with one index writes, so adding to it needs no atomic read-modify-write. What a
+//! thread leaves in its slot stays there for the next holder of that index.
+//!
+//! A counter starts as one cache line, with one slot for the first thread that adds. Other threads add to the global count,
+//! until that proves costly. One of them then *spreads* the counter: it allocates a line for each thread, and one for the global count.
 
-use std::fmt;
+use std::cell::Cell;
 use std::sync::atomic::Ordering::Relaxed;
+use std::{fmt, ptr};
 
 use crossbeam_utils::CachePadded;
-use sync_raw::internal::const_fn;
-use sync_raw::internal::sys::atomic::AtomicI64;
-use sync_raw::internal::thread::PerThread;
+use sync_raw::internal::sys::atomic::{AtomicI64, AtomicU32, AtomicUsize};
+use sync_raw::internal::thread::{LateBox, PerThread, Token};
+use sync_raw::internal::{const_fn, sys};
+
+const UNCLAIMED: usize = 1;
+const VACATED: usize = 2;
+
+/// What an add that met another thread's adds to the contention. Every other add without a slot takes one away.
+const MEETING: u32 = 64;
+/// Here the counter spreads. It gets here if more than one add in 64 keeps meeting another.
+const CONTENDED: u32 = (sys::long_run(32) as u32 - 1) * MEETING;
+/// It also spreads for a thread that adds so many times without a slot, and to no other counter in that way.
+const STREAK: u32 = sys::long_run(16_384) as u32;
+
+sys::thread_local! {
+    /// The address of the counter to which this thread last added without a slot, and how often in a row.
+    static LAST: Cell<(usize, u32)> = const { Cell::new((0, 0)) };
+}
 
 /// A count that threads add to without sharing a cache line.
 ///
@@ -31,13 +50,25 @@ use sync_raw::internal::thread::PerThread;
 /// assert!(REQUESTS.get() > 20_000 - 4 * 1_024);
 /// ```
 ///
-/// Adds allocate 4 KiB of slots for each 32 threads alive at once. Threads that end pass their slots on.
-/// Threads beyond 512, and thread-local destructors, add straight to the global count. Counts wrap on
+/// It takes 64 bytes, so a table of many is small. Only one on which threads keep meeting, or which a second thread adds to in
+/// a long run, allocates: 4 KiB for each 32 threads alive at once. Threads that end pass their local counts on.
+/// Threads beyond 512, and late thread-local destructors, add straight to the global count. Counts wrap on
 /// overflow. Do not add from a signal handler or from a global allocator.
+#[repr(align(64))]
 pub struct SloppyCounter {
-    global: CachePadded<AtomicI64>,
-    locals: PerThread<AtomicI64>,
+    /// The [`Token`] of the thread that has `slot`, or one of the two values above.
+    owner: AtomicUsize,
+    slot: AtomicI64,
+    global: AtomicI64,
     threshold: u64,
+    contention: AtomicU32,
+    spread: LateBox<Spread>,
+}
+
+struct Spread {
+    /// The rest of the global count. The first part's line is now only read.
+    global: CachePadded<AtomicI64>,
+    slots: PerThread<AtomicI64>,
 }
 
 impl SloppyCounter {
@@ -57,49 +88,102 @@ impl SloppyCounter {
         #[track_caller]
         pub const fn with_threshold(threshold: i64) -> Self {
             assert!(threshold > 0, "a SloppyCounter's threshold must be at least 1");
-            let threshold = threshold.unsigned_abs();
-            Self { global: CachePadded::new(AtomicI64::new(0)), locals: PerThread::new(), threshold }
+            Self {
+                owner: AtomicUsize::new(UNCLAIMED),
+                slot: AtomicI64::new(0),
+                global: AtomicI64::new(0),
+                threshold: threshold.unsigned_abs(),
+                contention: AtomicU32::new(0),
+                spread: LateBox::new(),
+            }
         }
     }
 
     /// Adds `amount`, which may be negative.
     #[inline]
     pub fn add(&self, amount: i64) {
-        match self.locals.get() {
-            Some(local) => self.add_to(local, amount),
-            None => self.add_without_slot(amount),
+        match (self.owner.load(Relaxed) == Token::current().get(), self.spread.get()) {
+            (true, None) => self.add_to(&self.slot, &self.global, amount),
+            (false, Some(spread)) if let Some(slot) = spread.slots.get() => {
+                self.add_to(slot, &spread.global, amount);
+            }
+            _ => self.add_without_slot(amount),
         }
     }
 
-    /// The global count, in one load. It is off by less than the threshold for each slot that has
-    /// been used. A thread has a slot from its first add, to any counter, until it ends.
+    /// The global count, without a look at the local ones. It is off by less than the threshold for each thread, of the most that
+    /// have been alive at once and had used any counter, `Rcu` or `ShardedRwLock`.
     #[inline]
     pub fn get(&self) -> i64 {
-        self.global.load(Relaxed)
+        let rest = self.spread.get().map_or(0, |spread| spread.global.load(Relaxed));
+        self.global.load(Relaxed).wrapping_add(rest)
     }
 
     /// The global count and all local ones. It is exact if every add happened before this call. An
     /// add that is under way can throw it off by as much as it is moving.
     pub fn sum(&self) -> i64 {
-        self.locals.used().fold(self.get(), |sum, local| sum.wrapping_add(local.load(Relaxed)))
+        let slots = self.spread.get().into_iter().flat_map(|spread| spread.slots.used());
+        slots.chain([&self.slot]).fold(self.get(), |sum, slot| sum.wrapping_add(slot.load(Relaxed)))
     }
 
     #[inline]
-    fn add_to(&self, local: &AtomicI64, amount: i64) {
-        let count = local.load(Relaxed).wrapping_add(amount);
+    fn add_to(&self, slot: &AtomicI64, global: &AtomicI64, amount: i64) {
+        let count = slot.load(Relaxed).wrapping_add(amount);
         if count.unsigned_abs() < self.threshold {
-            local.store(count, Relaxed);
+            slot.store(count, Relaxed);
         } else {
-            local.store(0, Relaxed);
-            self.global.fetch_add(count, Relaxed);
+            slot.store(0, Relaxed);
+            global.fetch_add(count, Relaxed);
         }
     }
 
-    #[cold]
+    #[inline(never)]
     fn add_without_slot(&self, amount: i64) {
-        match self.locals.get_or_insert(|| AtomicI64::new(0)) {
-            Some(local) => self.add_to(local, amount),
-            None => _ = self.global.fetch_add(amount, Relaxed),
+        match self.spread.get() {
+            Some(spread) => self.add_when_spread(spread, amount),
+            None if self.claim_slot() => self.add_to(&self.slot, &self.global, amount),
+            None => self.add_to_global(amount),
+        }
+    }
+
+    fn claim_slot(&self) -> bool {
+        let claim = |own: Token| {
+            self.owner.compare_exchange(UNCLAIMED, own.get(), Relaxed, Relaxed).is_ok()
+        };
+        self.owner.load(Relaxed) == UNCLAIMED && Token::current_or_new().is_some_and(claim)
+    }
+
+    #[cold]
+    fn add_when_spread(&self, spread: &Spread, amount: i64) {
+        let slot = spread.slots.get_or_insert(|| AtomicI64::new(0));
+        if self.owner.load(Relaxed) == Token::current().get() {
+            // The owner empties its first slot, so that no thread is behind by two.
+            self.owner.store(VACATED, Relaxed);
+            spread.global.fetch_add(self.slot.swap(0, Relaxed), Relaxed);
+        }
+        match slot {
+            Some(slot) => self.add_to(slot, &spread.global, amount),
+            None => _ = spread.global.fetch_add(amount, Relaxed),
+        }
+    }
+
+    /// It has met another thread if either count changes while it adds. The updates of `contention` may race, and lose a little.
+    fn add_to_global(&self, amount: i64) {
+        let before = [&self.global, &self.slot].map(|count| count.load(Relaxed));
+        let has_met = [self.global.fetch_add(amount, Relaxed), self.slot.load(Relaxed)] != before;
+        let contention = self.contention.load(Relaxed);
+        let contention = if has_met { contention + MEETING } else { contention.saturating_sub(1) };
+        self.contention.store(contention, Relaxed);
+        let address = ptr::from_ref(self).addr();
+        let streak = |last: &Cell<(usize, u32)>| {
+            last.update(|(counter, adds)| {
+                (address, if counter == address { adds % STREAK + 1 } else { 1 })
+            });
+            last.get().1
+        };
+        if contention >= CONTENDED || LAST.try_with(streak).is_ok_and(|adds| adds == STREAK) {
+            let global = CachePadded::new(AtomicI64::new(0));
+            self.spread.get_or_fill(|| Spread { global, slots: PerThread::new() });
         }
     }
 }

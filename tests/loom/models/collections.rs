@@ -27,6 +27,19 @@ fn a_counter_slot_passes_between_threads_with_its_count() {
 }
 
 #[test]
+fn a_counter_loses_no_add_while_it_spreads() {
+    check(TWO_THREADS, || {
+        let counter = Rc::new(SloppyCounter::with_threshold(3));
+        counter.add(2);
+        // Under loom two adds in a row spread it.
+        let other = spawn(&counter, |counter| (0..3).for_each(|_| counter.add(1)));
+        (0..2).for_each(|_| counter.add(2));
+        other.join();
+        assert!(counter.sum() == 9 && counter.get() >= 9 - 2 * 2);
+    });
+}
+
+#[test]
 fn a_list_keeps_an_insertion_beside_a_node_that_is_unlinked() {
     check(TWO_THREADS, || {
         let mut list = CoupledList::with_run_length(1);
