@@ -30,6 +30,9 @@ pub use two_lock::TwoLockQueue;
 /// What the package that stands in for dashmap borrows. It may change in any release.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::map::detached::{DetachedIter, DetachedIterMut, ParRef, ParRefMut};
+    pub use crate::set::items::ParRef as ParKey;
+
     /// The map that the set is made of.
     pub fn as_map<K, S>(set: &crate::BucketSet<K, S>) -> &crate::BucketMap<K, (), S> {
         &set.0
@@ -40,9 +43,36 @@ pub mod internal {
         &mut set.0
     }
 
-    /// Makes all readers of the map, and of its clones, pass waiting writers.
-    pub fn prefer_readers<K, V, S>(map: &mut crate::BucketMap<K, V, S>) {
-        map.prefer_readers();
+    /// From now on no guard of the map, or of its clones, is in any thread's records. So a `Ref`, a `RefMut` or an entry may
+    /// be dropped on another thread, and all readers pass waiting writers.
+    pub fn detach_all<K, V, S>(map: &mut crate::BucketMap<K, V, S>) {
+        map.detach_all();
+    }
+
+    /// Makes a map that has no buckets yet start with four for each core, as dashmap does.
+    pub fn start_wide<K, V, S>(map: &mut crate::BucketMap<K, V, S>) {
+        map.start_wide();
+    }
+
+    /// An iterator that is `Send`, as its items are.
+    pub fn iter<K, V, S>(map: &crate::BucketMap<K, V, S>) -> DetachedIter<'_, K, V> {
+        map.detached_iter()
+    }
+
+    /// The same for writing.
+    pub fn iter_mut<K, V, S>(map: &crate::BucketMap<K, V, S>) -> DetachedIterMut<'_, K, V> {
+        map.detached_iter_mut()
+    }
+
+    /// An item of a set's map, as one of the set.
+    pub fn as_key<K>(entry: ParRef<'_, K, ()>) -> ParKey<'_, K> {
+        ParKey(entry)
+    }
+
+    /// Removes all entries, and keeps their room.
+    #[track_caller]
+    pub fn clear_in_place<K, V, S>(map: &crate::BucketMap<K, V, S>) {
+        map.clear_in_place();
     }
 
     /// A clone that hashes nothing.

@@ -1,27 +1,25 @@
 //! How many buckets a map has, and what happens while that changes.
 
 use std::collections::HashSet;
-use std::hash::{BuildHasher, BuildHasherDefault, Hasher};
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hash, Hasher};
 use std::rc::Rc;
-use std::sync::LazyLock;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread;
 
 use sync_kit::collections::BucketMap;
-use sync_kit::collections::internal::clone_tables;
+use sync_kit::collections::internal::{clear_in_place, clone_tables, heap_size};
 
-use crate::probes::{Touchy, burn, with_fuse};
+use crate::probes::{OneBucket, Touchy, burn, calls_in, with_fuse};
 use crate::support::{on_threads, panic_message, spawn_sleeper, watched};
 
-pub fn coarse_buckets() -> usize {
-    static CORES: LazyLock<usize> =
-        LazyLock::new(|| thread::available_parallelism().unwrap().get());
-    (4 * *CORES).next_power_of_two()
-}
+/// How many buckets a small map has.
+pub const ROOTS: usize = 8;
 
-pub fn enough_to_split() -> usize {
-    4_500 * coarse_buckets()
-}
+/// The most keys that a bucket has before it splits.
+pub const LARGE: usize = 3_584;
+
+/// So many keys split every root once.
+pub const ENOUGH_TO_SPLIT: usize = 4_500 * ROOTS;
 
 /// Counts the locks that the keys are under.
 pub fn buckets_in_use<V, S: BuildHasher>(map: &BucketMap<usize, V, S>) -> usize {
@@ -30,15 +28,23 @@ pub fn buckets_in_use<V, S: BuildHasher>(map: &BucketMap<usize, V, S>) -> usize 
     held.len()
 }
 
-/// Puts all small keys into the first coarse bucket, and spreads them over its parts.
-#[derive(Default)]
-pub struct FirstBucket(u64);
+/// Its keys fall the same way in every map.
+pub type Steady<K, V> = BucketMap<K, V, BuildHasherDefault<DefaultHasher>>;
 
-impl Hasher for FirstBucket {
+/// So many keys that a new map puts into one bucket.
+fn neighbours<K: Eq + Hash>(count: usize, key: impl Fn(usize) -> K) -> Vec<K> {
+    let map = Steady::<K, ()>::default();
+    let _held = map.entry(key(0));
+    (0..).map(key).filter(|key| map.try_get(key).is_locked()).take(count).collect()
+}
+
+/// A key is its own hash.
+#[derive(Default)]
+pub struct Identity(u64);
+
+impl Hasher for Identity {
     fn finish(&self) -> u64 {
-        let spread = self.0.wrapping_mul(0xd6e8_feb8_6659_fd93) / coarse_buckets() as u64;
-        // The inverse of the map's own multiplier.
-        spread.wrapping_mul(0xf1de_83e1_9937_733d)
+        self.0
     }
 
     fn write(&mut self, bytes: &[u8]) {
@@ -46,23 +52,20 @@ impl Hasher for FirstBucket {
     }
 }
 
-pub type Lopsided<K, V> = BucketMap<K, V, BuildHasherDefault<FirstBucket>>;
-
-/// The most keys that a bucket has before it splits.
-pub const LARGE: usize = 3_584;
-
 #[test]
-fn a_large_map_splits_unless_its_buckets_were_chosen() {
-    let keys = || (0..enough_to_split()).map(|key| (key, ()));
-    let grown: BucketMap<_, _> = keys().collect();
-    assert_eq!(
-        [buckets_in_use(&grown), buckets_in_use(&clone_tables(&grown))],
-        [8 * coarse_buckets(); 2]
-    );
-    for buckets in [1, 3, 16] {
+fn a_large_map_splits_again_and_again_unless_its_buckets_were_chosen() {
+    let keys = |count| (0..count).map(|key| (key, ()));
+    for times in [1, 2, 4] {
+        let grown: BucketMap<_, _> = keys(times * ENOUGH_TO_SPLIT).collect();
+        assert_eq!(
+            [buckets_in_use(&grown), buckets_in_use(&clone_tables(&grown))],
+            [2 * times * ROOTS; 2]
+        );
+    }
+    for buckets in [1, 3, 16, 1_000] {
         let mut chosen = BucketMap::with_buckets(buckets);
-        chosen.extend(keys());
-        assert_eq!((buckets_in_use(&chosen), chosen.len()), (buckets, enough_to_split()));
+        chosen.extend(keys(ENOUGH_TO_SPLIT));
+        assert_eq!((buckets_in_use(&chosen), chosen.len()), (buckets, ENOUGH_TO_SPLIT));
     }
     for buckets in [0, usize::MAX] {
         assert!(panic_message(|| BucketMap::<u8, u8>::with_buckets(buckets)).contains("from 1 to"));
@@ -70,36 +73,150 @@ fn a_large_map_splits_unless_its_buckets_were_chosen() {
 }
 
 #[test]
-fn a_small_bucket_splits_once_writers_keep_meeting_on_it() {
+fn no_insert_hashes_more_keys_than_one_bucket_has() {
+    let map = BucketMap::new();
+    let calls = (0..300_000).map(|key| calls_in(|| _ = map.insert(Touchy(key), ())));
+    // A few comparisons count too.
+    assert!((LARGE..LARGE + 20).contains(&calls.max().unwrap()));
+}
+
+#[test]
+fn a_hasher_that_leaves_most_bits_constant_costs_few_comparisons() {
+    for stride in [1, 16, 1_000, 4_096] {
+        let map = BucketMap::<_, _, BuildHasherDefault<Identity>>::default();
+        let calls =
+            calls_in(|| (0..100_000).for_each(|key| _ = map.insert(Touchy(key * stride), ())));
+        // A key is hashed two or three times.
+        assert!(calls < 4 * 100_000, "{stride}: {calls}");
+    }
+}
+
+#[test]
+fn keys_of_one_hash_do_not_blow_up_the_directory() {
+    let map: BucketMap<_, _, BuildHasherDefault<OneBucket>> =
+        (0..LARGE + 1).map(|key| (key, ())).collect();
+    map.try_reserve(4_000).unwrap();
+    assert!(heap_size(&map) < 2 << 20 && map.len() == LARGE + 1, "{}", heap_size(&map));
+}
+
+/// Makes a writer wait for that key's bucket so many `times`.
+pub fn collide<S: BuildHasher + Sync>(map: &BucketMap<usize, u32, S>, key: usize, times: usize) {
+    for _ in 0..times {
+        thread::scope(|scope| {
+            let _held = map.get(&key);
+            spawn_sleeper(scope, || *map.get_mut(&key).unwrap() += 1);
+        });
+    }
+}
+
+#[test]
+fn a_small_bucket_splits_while_writers_keep_meeting_on_it() {
     watched(|| {
-        let map: Lopsided<_, _> = (0..200).map(|key| (key, 0)).collect();
-        assert_eq!(buckets_in_use(&map), 1);
-        for _ in 0..40 {
-            thread::scope(|scope| {
-                let _held = map.get(&0);
-                spawn_sleeper(scope, || *map.get_mut(&0).unwrap() += 1);
-            });
+        let map: Steady<_, _> =
+            neighbours(200, |key| key).into_iter().map(|key| (key, 0)).collect();
+        for _ in 0..3 {
+            collide(&map, 0, 10);
+            (0..10_000).for_each(|_| drop(map.get_mut(&0)));
         }
-        assert_eq!((buckets_in_use(&map), map.len(), *map.get(&0).unwrap()), (8, 200, 40));
+        assert_eq!(buckets_in_use(&map), 1);
+        collide(&map, 0, 40);
+        assert_eq!((buckets_in_use(&map), map.len(), *map.get(&0).unwrap()), (3, 200, 70));
     });
 }
 
 #[test]
 fn threads_that_wait_for_a_bucket_while_it_splits_find_its_entries() {
     watched(|| {
-        let map: Lopsided<_, _> = (0..LARGE).map(|key| (key, key)).collect();
+        let keys = neighbours(LARGE + 1, |key| key);
+        let map: Steady<_, _> = keys[..LARGE].iter().map(|&key| (key, key)).collect();
         thread::scope(|scope| {
             let held = map.get(&0);
-            spawn_sleeper(scope, || map.insert(LARGE, LARGE));
-            spawn_sleeper(scope, || assert_eq!(map.get(&1).as_deref(), Some(&1)));
+            spawn_sleeper(scope, || map.insert(keys[LARGE], 0));
+            for (map, key) in keys[..4].iter().map(|key| (&map, key)) {
+                spawn_sleeper(scope, move || assert_eq!(map.get(key).as_deref(), Some(key)));
+                spawn_sleeper(scope, move || assert!(map.get_mut(key).is_some()));
+            }
             spawn_sleeper(scope, || assert!(map.iter().count() >= LARGE));
             spawn_sleeper(scope, || assert!(clone_tables(&map).len() >= LARGE));
             spawn_sleeper(scope, || assert!(map.iter_mut().count() >= LARGE));
-            spawn_sleeper(scope, || assert!(map.get_pair_mut(&2, &3).is_some()));
+            spawn_sleeper(scope, || assert!(map.get_pair_mut(&keys[2], &keys[3]).is_some()));
             drop(held);
         });
-        assert_eq!((buckets_in_use(&map), map.len()), (8, LARGE + 1));
+        assert_eq!((buckets_in_use(&map), map.len()), (2, LARGE + 1));
     });
+}
+
+#[test]
+fn the_length_counts_each_lasting_entry_and_no_key_twice_while_buckets_split() {
+    watched(|| {
+        let map: BucketMap<_, _> = (0..1_000).map(|key| (key, ())).collect();
+        let is_done = AtomicBool::new(false);
+        on_threads(3, |index| {
+            if index == 0 {
+                for key in 1_000..4 * ENOUGH_TO_SPLIT {
+                    map.insert(key, ());
+                    assert!(map.insert(!key, ()).is_none() && map.remove(&!key).is_some());
+                    assert!(key % 64 != 0 || map.len() == key + 1);
+                }
+                is_done.store(true, Relaxed);
+            }
+            while !is_done.load(Relaxed) {
+                assert!((1_000..=4 * ENOUGH_TO_SPLIT + 1).contains(&map.len()));
+            }
+        });
+    });
+}
+
+#[test]
+fn every_way_to_add_or_remove_is_counted_at_once() {
+    use sync_kit::collections::map::Entry;
+
+    for mut length in [10, ENOUGH_TO_SPLIT] {
+        let map: BucketMap<_, _> = (0..length).map(|key| (key, key)).collect();
+        let mut check = |change: isize| {
+            length = length.strict_add_signed(change);
+            assert_eq!(map.len(), length);
+        };
+        check(0);
+        let held = map.entry(!0).or_insert(0);
+        check(1);
+        drop(held);
+        assert_eq!(map.try_entry(!1).unwrap().insert_entry(0).remove(), 0);
+        check(0);
+        assert!(
+            matches!(map.entry(0), Entry::Occupied(_)) && map.remove_if(&0, |_, _| false).is_none()
+        );
+        check(0);
+        assert!(with_fuse(0, || map.alter(&1, |_, value| (burn(), value).1)));
+        check(-1);
+        assert!(with_fuse(3, || map.alter_all(|_, value| (burn(), value).1)));
+        check(-1);
+        assert!(with_fuse(2, || map.retain(|_, _| (burn(), false).1)));
+        check(-2);
+        drop(map.get_or_compute(!2, || 0));
+        check(1);
+        assert_eq!(map.iter().count(), length);
+        clear_in_place(&map);
+        assert!(map.is_empty() && map.iter().next().is_none());
+    }
+}
+
+#[test]
+fn a_map_that_was_once_large_finds_its_few_entries() {
+    let map: BucketMap<_, _> = (0..8 * ENOUGH_TO_SPLIT).map(|key| (key, ())).collect();
+    for keys in [3, 0, 1, 500] {
+        map.clear();
+        (0..keys).for_each(|key| _ = map.insert(key, ()));
+        let view = clone_tables(&map).into_read_only();
+        assert_eq!(
+            [map.iter().count(), map.iter_mut().count(), view.iter().count(), view.len()],
+            [keys; 4]
+        );
+        assert!(
+            (0..keys).all(|key| view.contains_key(&key))
+                && (keys..4 * keys).contains(&map.capacity()) == (keys > 0)
+        );
+    }
 }
 
 #[test]
@@ -109,7 +226,7 @@ fn an_iterator_sees_each_lasting_entry_once_while_buckets_split() {
         let is_done = AtomicBool::new(false);
         on_threads(3, |index| {
             if index == 0 {
-                (1_000..enough_to_split()).for_each(|key| _ = map.insert(key, ()));
+                (1_000..ENOUGH_TO_SPLIT).for_each(|key| _ = map.insert(key, ()));
                 is_done.store(true, Relaxed);
             }
             while !is_done.load(Relaxed) {
@@ -123,16 +240,40 @@ fn an_iterator_sees_each_lasting_entry_once_while_buckets_split() {
 
 #[test]
 fn a_panic_in_hash_during_a_split_loses_no_entry() {
-    let map: Lopsided<_, _> = (0..LARGE as u32).map(|key| (Touchy(key), ())).collect();
+    let keys = neighbours(LARGE + 1, |key| Touchy(key as u32));
+    let token = Rc::new(());
+    let map: Steady<_, _> = keys[..LARGE].iter().map(|key| (key.clone(), token.clone())).collect();
     for calls in [1, LARGE / 2, LARGE] {
-        assert!(with_fuse(calls, || _ = map.insert(Touchy(u32::MAX), ())));
-        assert!((0..LARGE as u32).all(|key| map.contains_key(&Touchy(key))) && map.len() == LARGE);
+        assert!(with_fuse(calls, || _ = map.insert(keys[LARGE].clone(), token.clone())));
+        assert!(keys[..LARGE].iter().all(|key| map.contains_key(key)) && map.len() == LARGE);
     }
+    drop(map);
+    assert_eq!(Rc::strong_count(&token), 1);
+}
+
+#[test]
+fn keys_whose_hashes_keep_changing_are_each_dropped_once() {
+    #[derive(PartialEq, Eq)]
+    struct Fickle(Rc<()>, usize);
+
+    impl Hash for Fickle {
+        fn hash<H: Hasher>(&self, state: &mut H) {
+            thread_local!(static CALLS: std::cell::Cell<usize> = const { std::cell::Cell::new(0) });
+            CALLS.replace(CALLS.get() + 1).hash(state);
+        }
+    }
+
+    let token = Rc::new(());
+    let map: BucketMap<_, _> =
+        (0..ENOUGH_TO_SPLIT).map(|key| (Fickle(token.clone(), key), ())).collect();
+    assert_eq!([map.iter().count(), Rc::strong_count(&token) - 1], [ENOUGH_TO_SPLIT; 2]);
+    drop(map);
+    assert_eq!(Rc::strong_count(&token), 1);
 }
 
 #[test]
 fn reserved_room_takes_that_many_keys_without_growing() {
-    for (before, more) in [(0, 10), (500, 2_000), (500, enough_to_split())] {
+    for (before, more) in [(0, 10), (500, 2_000), (500, ENOUGH_TO_SPLIT)] {
         let mut map: BucketMap<_, _> = (0..before).map(|key| (key, ())).collect();
         map.try_reserve(more).unwrap();
         let capacity = map.capacity();

@@ -4,6 +4,7 @@ use std::thread;
 use sync_kit::Barrier;
 use sync_kit::collections::SloppyCounter;
 
+use crate::costs::allocated_by;
 use crate::probes::OnDrop;
 use crate::support::{on_threads, panic_message, watched};
 
@@ -27,6 +28,9 @@ fn short_lived_threads_reuse_slots_and_their_destructors_count() {
         thread_local!(static BEFORE: RefCell<Option<OnDrop>> = const { RefCell::new(None) });
         thread_local!(static AFTER: RefCell<Option<OnDrop>> = const { RefCell::new(None) });
         let add_on_exit = || Some(OnDrop(Box::new(|| COUNTER.add(1))));
+        // A long run from a second thread gives every thread a slot.
+        COUNTER.add(0);
+        thread::spawn(|| (0..20_000).for_each(|_| COUNTER.add(0))).join().unwrap();
         for _ in 0..2_000 {
             let work = move || {
                 BEFORE.set(add_on_exit());
@@ -39,6 +43,32 @@ fn short_lived_threads_reuse_slots_and_their_destructors_count() {
         // Only a thread without a slot adds to the global count. Another test may hog them for a while.
         assert!(COUNTER.get() < 1_900 * 1_000_000);
     });
+}
+
+#[test]
+fn a_table_of_counters_that_threads_use_in_turn_takes_64_bytes_each() {
+    assert_eq!(size_of::<SloppyCounter>(), 64);
+    let table: Vec<_> = (0..1_000).map(|_| SloppyCounter::new()).collect();
+    let count = || {
+        SloppyCounter::new().add(1);
+        allocated_by(|| table.iter().for_each(|counter| (0..100).for_each(|_| counter.add(1))))
+    };
+    assert_eq!(count(), 0);
+    (0..3).for_each(|_| assert_eq!(thread::scope(|scope| scope.spawn(count).join().unwrap()), 0));
+    assert!(table.iter().all(|counter| counter.sum() == 400));
+}
+
+#[test]
+fn a_second_thread_gets_a_slot_and_the_first_is_then_behind_by_less_than_the_threshold() {
+    let counter = SloppyCounter::new();
+    counter.add(1_000);
+    let run = || allocated_by(|| (0..20_480).for_each(|_| counter.add(1)));
+    assert!(thread::scope(|scope| scope.spawn(run).join().unwrap()) >= 4_096);
+    for _ in 0..2_000 {
+        counter.add(1);
+        assert!(counter.sum() - counter.get() < 1_024);
+    }
+    assert_eq!(counter.sum(), 23_480);
 }
 
 #[test]

@@ -43,7 +43,7 @@ mod parallel {
     use sync_kit::collections::BucketMap;
     use sync_kit::collections::map::{ParRef, ParRefMut};
 
-    use crate::buckets::enough_to_split;
+    use crate::buckets::ENOUGH_TO_SPLIT;
     use crate::support::{spawn_sleeper, watched};
 
     assert_not_impl_any!(ParRef<'static, u8, std::cell::Cell<u8>>: Send, Sync);
@@ -51,7 +51,7 @@ mod parallel {
 
     #[test]
     fn each_entry_of_a_split_map_is_visited_once() {
-        let keys = enough_to_split();
+        let keys = ENOUGH_TO_SPLIT;
         let map: BucketMap<_, _> = (0..keys).into_par_iter().map(|key| (key, 0)).collect();
         map.par_iter_mut().for_each(|mut entry| *entry += 1);
         assert_eq!(map.par_iter().filter(|entry| **entry == 1).count(), keys);

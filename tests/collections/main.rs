@@ -3,6 +3,7 @@
 #![cfg(not(all(loom, feature = "loom")))]
 
 mod buckets;
+mod compute;
 mod costs;
 mod counter;
 mod features;

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use sync_kit::collections::BucketMap;
 
-use crate::buckets::enough_to_split;
+use crate::buckets::ENOUGH_TO_SPLIT;
 use crate::probes::{OnDrop, OneBucket, Touchy, burn, with_fuse};
 use crate::support::{on_threads, panic_message, spawn_sleeper, watched};
 
@@ -203,7 +203,7 @@ fn an_entry_is_replaced_together_with_its_key() {
 
 #[test]
 fn a_view_has_every_entry_of_a_small_or_a_split_map() {
-    for keys in [0, 10, enough_to_split()] {
+    for keys in [0, 10, ENOUGH_TO_SPLIT] {
         let view = BucketMap::<_, _>::from_iter((0..keys).map(|key| (key, !key))).into_read_only();
         assert!((0..keys).all(|key| view.get(&key) == Some(&!key)) && !view.contains_key(&keys));
         assert_eq!((view.len(), view.iter().count(), view.is_empty()), (keys, keys, keys == 0));

@@ -22,6 +22,13 @@ pub fn with_fuse(calls: usize, work: impl FnOnce()) -> bool {
     panicked
 }
 
+/// How often `work` calls [`burn`].
+pub fn calls_in(work: impl FnOnce()) -> usize {
+    FUSE.set(Some(usize::MAX));
+    work();
+    usize::MAX - FUSE.take().unwrap()
+}
+
 /// A key whose every comparison and hash can panic.
 #[derive(Clone, Debug, Eq)]
 pub struct Touchy(pub u32);

@@ -10,11 +10,9 @@ use crate::harness::{
     sample::{Sample, Trial},
 };
 
-const KEYS: usize = 1_000_000;
-
 /// One turn, which lasts until all keys are in. In a fixed time, a faster map would be charged for
 /// growing larger.
-pub fn grow<K: Keyed + Default>(threads: usize, trial: Trial) -> Sample {
+pub fn grow<K: Keyed + Default, const KEYS: usize>(threads: usize, trial: Trial) -> Sample {
     let map = CachePadded::<K>::default();
     let mut sample = runner::run(threads, Trial { window: Duration::ZERO, ..trial }, |worker| {
         let mut keys = (worker.index..KEYS).step_by(threads);

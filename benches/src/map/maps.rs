@@ -1,9 +1,9 @@
-//! The hash maps, all with std's hasher, behind one interface.
+//! The hash maps, behind one interface.
 
 use std::{
     borrow::Borrow,
     collections::HashMap,
-    hash::{Hash, RandomState},
+    hash::{BuildHasher, Hash, Hasher},
 };
 
 use dashmap::DashMap;
@@ -14,6 +14,31 @@ use sync_kit::collections::BucketMap;
 pub trait Key: Eq + Hash + Send + Sync + 'static {}
 
 impl<K: Eq + Hash + Send + Sync + 'static + ?Sized> Key for K {}
+
+/// What they ask of a hasher.
+pub trait Hashing: BuildHasher + Clone + Default + Send + Sync + 'static {}
+
+impl<S: BuildHasher + Clone + Default + Send + Sync + 'static> Hashing for S {}
+
+/// A number is its own hash.
+#[derive(Default)]
+pub struct Identity(u64);
+
+impl Hasher for Identity {
+    #[inline]
+    fn finish(&self) -> u64 {
+        self.0
+    }
+
+    fn write(&mut self, _: &[u8]) {
+        unreachable!("the keys are numbers")
+    }
+
+    #[inline]
+    fn write_u64(&mut self, number: u64) {
+        self.0 = number;
+    }
+}
 
 /// A map from `K` to numbers.
 pub trait Map<K: Key>: Default + Sync + 'static {
@@ -40,7 +65,7 @@ macro_rules! map {
     ($type:ty, |$map:ident, $key:ident, $value:ident| {
         look_up: $look_up:expr, set: $set:expr, unset: $unset:expr, count: $count:expr, keys: $keys:expr,
     }) => {
-        impl<K: Key> Map<K> for $type {
+        impl<K: Key, S: Hashing> Map<K> for $type {
             #[inline]
             fn look_up<Q: Key + ?Sized>(&self, $key: &Q) -> Option<u64>
             where
@@ -92,10 +117,10 @@ macro_rules! guarded_map {
     };
 }
 
-guarded_map!(BucketMap<K, u64, RandomState>);
-guarded_map!(DashMap<K, u64, RandomState>);
+guarded_map!(BucketMap<K, u64, S>);
+guarded_map!(DashMap<K, u64, S>);
 
-map!(scc::HashMap<K, u64, RandomState>, |map, key, value| {
+map!(scc::HashMap<K, u64, S>, |map, key, value| {
     look_up: map.read_sync(key, |_, value| *value),
     set: map.upsert_sync(key, value),
     unset: map.remove_sync(key),
@@ -104,7 +129,7 @@ map!(scc::HashMap<K, u64, RandomState>, |map, key, value| {
 });
 
 // It pins for each operation, as the others lock for each.
-map!(papaya::HashMap<K, u64, RandomState>, |map, key, value| {
+map!(papaya::HashMap<K, u64, S>, |map, key, value| {
     look_up: map.pin().get(key).copied(),
     set: map.pin().insert(key, value),
     unset: map.pin().remove(key),
@@ -112,7 +137,7 @@ map!(papaya::HashMap<K, u64, RandomState>, |map, key, value| {
     keys: map.len(),
 });
 
-map!(Mutex<HashMap<K, u64, RandomState>>, |map, key, value| {
+map!(Mutex<HashMap<K, u64, S>>, |map, key, value| {
     look_up: map.lock().get(key).copied(),
     set: map.lock().insert(key, value),
     unset: map.lock().remove(key),

@@ -9,7 +9,7 @@ mod maps;
 mod memory;
 mod pauses;
 
-use std::{collections::HashMap, iter, time::Duration};
+use std::{collections::HashMap, hash::BuildHasherDefault, iter, time::Duration};
 
 use dashmap::DashMap;
 use parking_lot::Mutex;
@@ -20,7 +20,7 @@ use self::churn::{
     Stocked,
 };
 use self::keys::{KEYS_EACH, Names, Numbers, SMALL_MAPS, Scattered};
-use self::maps::Map;
+use self::maps::{Identity, Map};
 use crate::{
     args::Settings,
     brand::{Brand, DASHMAP, ONE_LOCK, PAPAYA, SCC, SYNC_KIT},
@@ -28,6 +28,9 @@ use crate::{
 };
 
 pub const GROUP: Group = Group { name: "map", title: "The hash map", plan };
+
+type Folded = foldhash::fast::RandomState;
+type Plain = BuildHasherDefault<Identity>;
 
 /// Its name and caption, and one map's part in it.
 type Load = (&'static str, &'static str, Contestant);
@@ -41,7 +44,8 @@ fn loads<M: Map<u64>, N: Map<String>>(brand: Brand) -> Vec<Load> {
     let counting = |spread| {
         Contestant::new(brand, move |threads, trial| counting::count::<M>(spread, threads, trial))
     };
-    let growing = Contestant::new(brand, growth::grow::<Numbers<M>>);
+    let growing = Contestant::new(brand, growth::grow::<Numbers<M>, 1_000_000>);
+    let growing_far = Contestant::new(brand, growth::grow::<Numbers<M>, 4_000_000>);
     let short_lived = Contestant::new(brand, growth::make_and_drop::<Numbers<M>>);
     vec![
         ("1k/2%", "a thousand keys, 2% writes", small.contestant(2, Even)),
@@ -58,6 +62,17 @@ fn loads<M: Map<u64>, N: Map<String>>(brand: Brand) -> Vec<Load> {
         ("small-maps", "10,000 maps of 4 keys, 20% writes", scattered.contestant(20, Even)),
         ("short-lived", "maps that are made, given 3 keys and dropped", short_lived),
         ("growing", "a million inserts into an empty map", growing),
+        ("growing-4M", "four million inserts into an empty map", growing_far),
+    ]
+}
+
+/// `F` hashes with foldhash, and `I` with the identity.
+fn cheap_loads<F: Map<u64>, I: Map<u64>>(brand: Brand) -> Vec<Load> {
+    let folded = Contestant::new(brand, growth::grow::<Numbers<F>, 1_000_000>);
+    let plain = Contestant::new(brand, growth::grow::<Numbers<I>, 1_000_000>);
+    vec![
+        ("growing-foldhash", "a million inserts, with foldhash", folded),
+        ("growing-identity", "a million consecutive numbers, each its own hash", plain),
     ]
 }
 
@@ -80,8 +95,15 @@ fn plan(settings: &Settings) -> Plan {
     ];
     let locked = [loads::<Mutex<HashMap<_, _>>, Mutex<HashMap<_, _>>>(ONE_LOCK)];
     let window = Duration::from_millis(settings.mode.pick(20, 200));
-    let comparison =
-        |name, peers| Comparison::flat_out(name, "operations", window, curves(&ours, peers, &axis));
+    let comparison = |name, ours, peers| {
+        Comparison::flat_out(name, "operations", window, curves(ours, peers, &axis))
+    };
+    let cheap = cheap_loads::<BucketMap<_, _, Folded>, BucketMap<_, _, Plain>>(SYNC_KIT);
+    let cheap_peers = [
+        cheap_loads::<DashMap<_, _, Folded>, DashMap<_, _, Plain>>(DASHMAP),
+        cheap_loads::<scc::HashMap<_, _, Folded>, scc::HashMap<_, _, Plain>>(SCC),
+        cheap_loads::<papaya::HashMap<_, _, Folded>, papaya::HashMap<_, _, Plain>>(PAPAYA),
+    ];
     let costs: [(_, memory::Measure); _] = [
         (SYNC_KIT, memory::cost::<Numbers<BucketMap<_, _>>>),
         (DASHMAP, memory::cost::<Numbers<DashMap<_, _>>>),
@@ -92,8 +114,9 @@ fn plan(settings: &Settings) -> Plan {
     ];
     Plan {
         comparisons: vec![
-            comparison("BucketMap", &concurrent),
-            comparison("Against one lock", &locked),
+            comparison("BucketMap", &ours, &concurrent),
+            comparison("With a cheap hasher", &cheap, &cheap_peers),
+            comparison("Against one lock", &ours, &locked),
         ],
         studies: vec![memory::study(settings.mode, costs.into()), pauses::study(pauses.into())],
     }

@@ -1,6 +1,9 @@
 //! The steps whose time could grow with the map.
 
-use std::{hint::black_box, time::Instant};
+use std::{
+    hint::black_box,
+    time::{Duration, Instant},
+};
 
 use super::maps::Map;
 use crate::{
@@ -9,13 +12,13 @@ use crate::{
     report::table::{Table, Unit, Value},
 };
 
-const SIZES: [u64; 3] = [1_000, 1_000_000, 4_000_000];
-/// An interruption only adds time, so the least of so many attempts counts.
+const SIZES: [u64; 3] = [1_000, 1_000_000, 10_000_000];
+/// Each figure is the median of so many.
 const ATTEMPTS: usize = 3;
-const ITERATORS: u32 = 1_000;
+const CALLS: u32 = 10_000;
 
-/// In nanoseconds: the longest insert while growing to so many keys, and `iter().next()` after that.
-pub type Measure = fn(u64) -> [f64; 2];
+/// In nanoseconds: the longest insert while growing to so many keys; `iter().next()` after that; and the length once they are removed.
+pub type Measure = fn(u64) -> [f64; 3];
 
 pub fn study(subjects: Vec<(Brand, Measure)>) -> Study {
     let run = move || {
@@ -26,18 +29,23 @@ pub fn study(subjects: Vec<(Brand, Measure)>) -> Study {
                 ("keys", Unit::Plain),
                 ("longest insert", Unit::Nanos),
                 ("first item", Unit::Nanos),
+                ("length, once emptied", Unit::Nanos),
             ],
         );
         for keys in SIZES {
             for (brand, measure) in &subjects {
-                let least = |[a, b]: [f64; 2], [c, d]: [f64; 2]| [a.min(c), b.min(d)];
-                let [insert, first] =
-                    (0..ATTEMPTS).map(|_| measure(keys)).fold([f64::MAX; 2], least);
+                let attempts = [(); ATTEMPTS].map(|()| measure(keys));
+                let [insert, first, length] = [0, 1, 2].map(|figure| {
+                    let mut all = attempts.map(|attempt| attempt[figure]);
+                    all.sort_by(f64::total_cmp);
+                    all[ATTEMPTS / 2]
+                });
                 table.push([
                     Value::text(brand.name),
                     (keys as f64).into(),
                     insert.into(),
                     first.into(),
+                    length.into(),
                 ]);
             }
         }
@@ -47,7 +55,7 @@ pub fn study(subjects: Vec<(Brand, Measure)>) -> Study {
 }
 
 /// The [`Measure`] of `M`.
-pub fn measure<M: Map<u64>>(keys: u64) -> [f64; 2]
+pub fn measure<M: Map<u64>>(keys: u64) -> [f64; 3]
 where
     for<'a> &'a M: IntoIterator,
 {
@@ -58,7 +66,14 @@ where
         start.elapsed()
     };
     let longest = (0..keys).map(time_insert).max().unwrap_or_default();
+    let first = time_of_one(|| black_box(&map).into_iter().next().is_some());
+    assert!((0..keys).all(|key| map.unset(&key)));
+    let length = time_of_one(|| black_box(&map).keys() == 0);
+    [longest, first, length].map(|time| time.as_nanos() as f64)
+}
+
+fn time_of_one(is_right: impl Fn() -> bool) -> Duration {
     let start = Instant::now();
-    assert!((0..ITERATORS).all(|_| black_box(&map).into_iter().next().is_some()));
-    [longest, start.elapsed() / ITERATORS].map(|time| time.as_nanos() as f64)
+    assert!((0..CALLS).all(|_| is_right()));
+    start.elapsed() / CALLS
 }

@@ -3,20 +3,22 @@
 use std::hash::RandomState;
 use std::marker::PhantomData;
 
+use sync_collections::internal::{self, DetachedIter, DetachedIterMut};
 use sync_collections::{BucketMap, map};
 
 use crate::DashMap;
+use crate::mapref::multiple::{RefMulti, RefMutMulti};
 
 /// For a type that has one of sync-kit's iterators in its field `items`.
 macro_rules! wrap_iterator {
-    ($name:ident<$($lifetime:lifetime,)? $($parameter:ident),*> -> $item:ty) => {
+    ($name:ident<$($lifetime:lifetime,)? $($parameter:ident),*> -> $item:ty $(, by $wrap:expr)?) => {
         impl<$($lifetime,)? $($parameter),*> Iterator for $name<$($lifetime,)? $($parameter),*> {
             type Item = $item;
 
             #[inline]
             #[track_caller]
             fn next(&mut self) -> Option<$item> {
-                self.items.next()
+                self.items.next()$(.map($wrap))?
             }
         }
 
@@ -32,14 +34,14 @@ pub(crate) use wrap_iterator;
 
 /// The iterator of [`DashMap::iter`].
 pub struct Iter<'a, K, V, S = RandomState, M = DashMap<K, V, S>> {
-    items: map::Iter<'a, K, V>,
+    items: DetachedIter<'a, K, V>,
     map: &'a BucketMap<K, V, S>,
     unused: PhantomData<fn() -> M>,
 }
 
 /// The iterator of [`DashMap::iter_mut`].
 pub struct IterMut<'a, K, V, S = RandomState, M = DashMap<K, V, S>> {
-    items: map::IterMut<'a, K, V>,
+    items: DetachedIterMut<'a, K, V>,
     unused: PhantomData<fn() -> (S, M)>,
 }
 
@@ -49,13 +51,13 @@ pub struct OwningIter<K, V, S = RandomState> {
     unused: PhantomData<fn() -> S>,
 }
 
-wrap_iterator!(Iter<'a, K, V, S, M> -> map::RefMulti<'a, K, V>);
-wrap_iterator!(IterMut<'a, K, V, S, M> -> map::RefMutMulti<'a, K, V>);
+wrap_iterator!(Iter<'a, K, V, S, M> -> RefMulti<'a, K, V>);
+wrap_iterator!(IterMut<'a, K, V, S, M> -> RefMutMulti<'a, K, V>);
 wrap_iterator!(OwningIter<K, V, S> -> (K, V));
 
 impl<'a, K, V, S> Iter<'a, K, V, S> {
     pub(crate) fn new(map: &'a BucketMap<K, V, S>) -> Self {
-        Self { items: map.iter(), map, unused: PhantomData }
+        Self { items: internal::iter(map), map, unused: PhantomData }
     }
 }
 
@@ -68,7 +70,7 @@ impl<K, V, S> Clone for Iter<'_, K, V, S> {
 
 impl<'a, K, V, S> IterMut<'a, K, V, S> {
     pub(crate) fn new(map: &'a BucketMap<K, V, S>) -> Self {
-        Self { items: map.iter_mut(), unused: PhantomData }
+        Self { items: internal::iter_mut(map), unused: PhantomData }
     }
 }
 

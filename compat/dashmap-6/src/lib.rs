@@ -1,8 +1,10 @@
-//! dashmap 6's names and module paths, on sync-kit's `BucketMap`. `docs/patching.md` in sync-kit's
+//! dashmap 6's names and module paths, on sync-kit's `BucketMap`. `docs/dashmap.md` in sync-kit's
 //! repository says how to switch, and what differs.
 
 #[cfg(feature = "arbitrary")]
 mod arbitrary;
+mod entry;
+mod guards;
 pub mod iter;
 pub mod iter_set;
 mod map;
@@ -26,17 +28,19 @@ pub use sync_collections::map::TryReserveError;
 pub mod mapref {
     /// A key's place, locked for writing.
     pub mod entry {
-        pub use sync_collections::map::{Entry, OccupiedEntry, VacantEntry};
+        pub use crate::entry::{Entry, OccupiedEntry, VacantEntry};
     }
 
     /// The items of iterators.
     pub mod multiple {
-        pub use sync_collections::map::{RefMulti, RefMutMulti};
+        pub use sync_collections::internal::{ParRef as RefMulti, ParRefMut as RefMutMulti};
     }
 
     /// The results of lookups.
     pub mod one {
-        pub use sync_collections::map::{MappedRef, MappedRefMut, Ref, RefMut};
+        pub use sync_collections::map::{MappedRef, MappedRefMut};
+
+        pub use crate::guards::{Ref, RefMut};
     }
 }
 
@@ -44,12 +48,12 @@ pub mod mapref {
 pub mod setref {
     /// The items of iterators.
     pub mod multiple {
-        pub use sync_collections::set::RefMulti;
+        pub use sync_collections::internal::ParKey as RefMulti;
     }
 
     /// The results of lookups.
     pub mod one {
-        pub use sync_collections::set::Ref;
+        pub use crate::guards::KeyRef as Ref;
     }
 }
 
@@ -58,16 +62,16 @@ pub mod try_result {
     pub use sync_collections::map::TryResult;
 }
 
-/// Methods that call those of the same name on the field `0`.
+/// Methods that call those of the same name on the field `0`, and pass the result through `wrap` if there is one.
 macro_rules! forward {
     ($(
-        fn $name:ident(&self $(, $argument:ident: $type:ty)*) $(-> $result:ty)?;
+        fn $name:ident(&self $(, $argument:ident: $type:ty)*) $(-> $result:ty)? $(= $wrap:expr)?;
     )*) => {$(
         #[doc = concat!("See sync-kit's `", stringify!($name), "`.")]
         #[inline]
         #[track_caller]
         pub fn $name(&self $(, $argument: $type)*) $(-> $result)? {
-            self.0.$name($($argument),*)
+            $(($wrap))?(self.0.$name($($argument),*))
         }
     )*};
 }
@@ -75,7 +79,7 @@ macro_rules! forward {
 /// The same, for methods that take a borrowed form of the key first.
 macro_rules! forward_keyed {
     ($(
-        fn $name:ident $(<$extra:ident>)? (&self, key $(, $argument:ident: $type:ty)*) $(-> $result:ty)?;
+        fn $name:ident $(<$extra:ident>)? (&self, key $(, $argument:ident: $type:ty)*) $(-> $result:ty)? $(= $wrap:expr)?;
     )*) => {$(
         #[doc = concat!("See sync-kit's `", stringify!($name), "`.")]
         #[inline]
@@ -85,7 +89,7 @@ macro_rules! forward_keyed {
             K: std::borrow::Borrow<Q>,
             Q: Eq + std::hash::Hash + ?Sized,
         {
-            self.0.$name(key $(, $argument)*)
+            $(($wrap))?(self.0.$name(key $(, $argument)*))
         }
     )*};
 }

@@ -4,8 +4,9 @@ use std::fmt;
 use std::hash::{BuildHasher, Hash, RandomState};
 
 use sync_collections::BucketMap;
-use sync_collections::internal::{clone_tables, prefer_readers};
+use sync_collections::internal::{clear_in_place, clone_tables, detach_all, start_wide};
 
+use crate::guards::wrap_result;
 use crate::iter::{Iter, IterMut, OwningIter};
 use crate::mapref::multiple::RefMulti;
 use crate::mapref::one::{Ref, RefMut};
@@ -49,7 +50,10 @@ impl<K, V> DashMap<K, V> {
 
 impl<K, V, S> DashMap<K, V, S> {
     pub(crate) fn wrap(mut map: BucketMap<K, V, S>) -> Self {
-        prefer_readers(&mut map);
+        detach_all(&mut map);
+        // Then a program that holds a guard while it writes to another key deadlocks no more often than on dashmap.
+        // A map from serde has its buckets already.
+        start_wide(&mut map);
         Self(map)
     }
 
@@ -106,7 +110,7 @@ impl<K, V, S> DashMap<K, V, S> {
     /// Removes all entries, and keeps their memory.
     #[track_caller]
     pub fn clear(&self) {
-        self.retain(|_, _| false);
+        clear_in_place(&self.0);
     }
 
     forward! {
@@ -133,16 +137,16 @@ impl<K: Eq + Hash, V, S: BuildHasher> DashMap<K, V, S> {
 
     forward! {
         fn insert(&self, key: K, value: V) -> Option<V>;
-        fn entry(&self, key: K) -> Entry<'_, K, V>;
-        fn try_entry(&self, key: K) -> Option<Entry<'_, K, V>>;
+        fn entry(&self, key: K) -> Entry<'_, K, V> = Entry::wrap;
+        fn try_entry(&self, key: K) -> Option<Entry<'_, K, V>> = |found| Option::map(found, Entry::wrap);
         fn shrink_to_fit(&self);
     }
 
     forward_keyed! {
-        fn get(&self, key) -> Option<Ref<'_, K, V>>;
-        fn get_mut(&self, key) -> Option<RefMut<'_, K, V>>;
-        fn try_get(&self, key) -> TryResult<Ref<'_, K, V>>;
-        fn try_get_mut(&self, key) -> TryResult<RefMut<'_, K, V>>;
+        fn get(&self, key) -> Option<Ref<'_, K, V>> = |found| Option::map(found, Ref);
+        fn get_mut(&self, key) -> Option<RefMut<'_, K, V>> = |found| Option::map(found, RefMut);
+        fn try_get(&self, key) -> TryResult<Ref<'_, K, V>> = |found| wrap_result(found, Ref);
+        fn try_get_mut(&self, key) -> TryResult<RefMut<'_, K, V>> = |found| wrap_result(found, RefMut);
         fn contains_key(&self, key) -> bool;
         fn view<R>(&self, key, look: impl FnOnce(&K, &V) -> R) -> Option<R>;
         fn alter(&self, key, change: impl FnOnce(&K, V) -> V);
@@ -178,7 +182,9 @@ impl<K: Eq + Hash, V, S: BuildHasher> Extend<(K, V)> for DashMap<K, V, S> {
 
 impl<K: Eq + Hash, V, S: BuildHasher + Default> FromIterator<(K, V)> for DashMap<K, V, S> {
     fn from_iter<I: IntoIterator<Item = (K, V)>>(entries: I) -> Self {
-        Self::wrap(BucketMap::from_iter(entries))
+        let mut map = Self::default();
+        map.extend(entries);
+        map
     }
 }
 

@@ -60,7 +60,9 @@ macro_rules! collect_in_parallel {
             FromParallelIterator<$item> for $name<K $(, $value)?, S>
         {
             fn from_par_iter<I: IntoParallelIterator<Item = $item>>(items: I) -> Self {
-                Self::wrap(items.into_par_iter().collect())
+                let mut all = Self::default();
+                all.par_extend(items);
+                all
             }
         }
     };

@@ -5,7 +5,9 @@ use std::hash::{BuildHasher, Hash, RandomState};
 use std::marker::PhantomData;
 
 use sync_collections::BucketSet;
-use sync_collections::internal::{as_map, as_map_mut, prefer_readers};
+use sync_collections::internal::{
+    as_map, as_map_mut, clear_in_place, detach_all, iter, start_wide,
+};
 
 use crate::iter_set::{Iter, OwningIter};
 use crate::setref::one::Ref;
@@ -29,7 +31,8 @@ impl<K> DashSet<K> {
 
 impl<K, S> DashSet<K, S> {
     pub(crate) fn wrap(mut set: BucketSet<K, S>) -> Self {
-        prefer_readers(as_map_mut(&mut set));
+        detach_all(as_map_mut(&mut set));
+        start_wide(as_map_mut(&mut set));
         Self(set)
     }
 
@@ -45,13 +48,13 @@ impl<K, S> DashSet<K, S> {
 
     /// Read guards for the keys.
     pub fn iter(&self) -> Iter<'_, K, S, DashMap<K, (), S>> {
-        Iter { items: self.0.iter(), unused: PhantomData }
+        Iter { items: iter(as_map(&self.0)), unused: PhantomData }
     }
 
     /// Removes all keys, and keeps their memory.
     #[track_caller]
     pub fn clear(&self) {
-        self.retain(|_| false);
+        clear_in_place(as_map(&self.0));
     }
 
     forward! {
@@ -74,7 +77,7 @@ impl<K: Eq + Hash, S: BuildHasher> DashSet<K, S> {
     }
 
     forward_keyed! {
-        fn get(&self, key) -> Option<Ref<'_, K>>;
+        fn get(&self, key) -> Option<Ref<'_, K>> = |found| Option::map(found, Ref);
         fn contains(&self, key) -> bool;
         fn remove(&self, key) -> Option<K>;
         fn remove_if(&self, key, condition: impl FnOnce(&K) -> bool) -> Option<K>;
@@ -102,7 +105,9 @@ impl<K: Eq + Hash, S: BuildHasher> Extend<K> for DashSet<K, S> {
 
 impl<K: Eq + Hash, S: BuildHasher + Default> FromIterator<K> for DashSet<K, S> {
     fn from_iter<I: IntoIterator<Item = K>>(keys: I) -> Self {
-        Self::wrap(BucketSet::from_iter(keys))
+        let mut set = Self::default();
+        set.extend(keys);
+        set
     }
 }
 

@@ -1,67 +1,78 @@
-//! A hold on a bucket that may move between threads, as rayon's items must.
+//! Iteration whose items may move between threads, as rayon's and dashmap's do.
 
-use std::sync::atomic::Ordering::Relaxed;
+use std::fmt;
+use std::iter::FusedIterator;
+use std::ops::{Deref, DerefMut};
+use std::ptr::NonNull;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-use lock_api::RawRwLock as _;
-use sync_raw::internal::GuardState;
-use sync_raw::internal::hooks::Mode;
-use sync_rwlock::internal::{attach, detach};
+use super::bucket::{Entries, EntriesMut, Reading, Writing};
+use super::guards::entry_guard;
+use super::held::Access;
+use super::iter::bucket_iterator;
+use super::walk::Walk;
 
-use super::bucket::{Bucket, Reading, Writing};
-use super::held::{Access, Holders};
-
-/// It counts for its map, in place of its thread.
-pub(super) struct Detached<'a, K, V> {
-    bucket: &'a Bucket<K, V>,
-    access: Access,
-    holders: &'a Holders,
+/// A bucket's guard that counts for its map, in place of its thread.
+pub(super) struct Detached<'a, Guard> {
+    _guard: Guard,
+    /// It is lowered after the unlock.
+    _count: Option<Counted<'a>>,
 }
 
-impl Access {
-    fn mode(self) -> Mode {
-        match self {
-            Self::Read => Mode::Shared,
-            Self::Write => Mode::Exclusive,
-        }
-    }
-}
+struct Counted<'a>(&'a AtomicU32);
 
-impl<'a, K, V> Detached<'a, K, V> {
-    /// Takes over a hold that has no guard.
-    fn new(bucket: &'a Bucket<K, V>, access: Access, holders: &'a Holders) -> Self {
-        holders.detached.fetch_add(1, Relaxed);
-        detach(bucket.raw(), access.mode());
-        Self { bucket, access, holders }
-    }
-}
-
-impl<K, V> Drop for Detached<'_, K, V> {
+impl Drop for Counted<'_> {
     fn drop(&mut self) {
-        let lock = self.bucket.raw();
-        attach(lock, self.access.mode());
-        // SAFETY: this stands for that hold, and ends here.
-        unsafe {
-            match self.access {
-                Access::Read => lock.unlock_shared(GuardState::new()),
-                Access::Write => lock.unlock_exclusive(GuardState::new()),
+        self.0.fetch_sub(1, Relaxed);
+    }
+}
+
+macro_rules! detached_iterator {
+    ($(#[$doc:meta])* $name:ident -> $item:ident, $guard:ident, $entries:ident, $lock:ident, $access:ident) => {
+        bucket_iterator! {
+            $(#[$doc])* $name -> $item, Arc<Detached<'a, $guard<'a, K, V>>>, $entries, $lock,
+            |own, walk| {
+                let (lock, count) = (own.bucket.raw(), &walk.buckets.holders.detached);
+                let count = own.held.detach(lock, Access::$access).then(|| {
+                    count.fetch_add(1, Relaxed);
+                    Counted(count)
+                });
+                Arc::new(Detached { _guard: own, _count: count })
             }
         }
-        self.holders.detached.fetch_sub(1, Relaxed);
-    }
+
+        // SAFETY: its guard is detached. The bounds are those under which the other thread could share the map.
+        unsafe impl<K: Send + Sync, V: Send + Sync> Send for $name<'_, K, V> {}
+        // SAFETY: a shared reference gives access to nothing.
+        unsafe impl<K: Sync, V: Sync> Sync for $name<'_, K, V> {}
+    };
 }
 
-impl<'a, K, V> Reading<'a, K, V> {
-    pub(super) fn detach(self, holders: &'a Holders) -> Detached<'a, K, V> {
-        let bucket = self.bucket;
-        self.forget();
-        Detached::new(bucket, Access::Read, holders)
-    }
+entry_guard! {
+    /// A read guard for one entry, which unlike the others is `Send`. While one exists, all readers of
+    /// its map pass waiting writers, since any of them may be the one that holds it.
+    #[must_use = "the bucket is unlocked as soon as this is dropped"]
+    ParRef(Arc<Detached<'a, Reading<'a, K, V>>>)
 }
 
-impl<'a, K, V> Writing<'a, K, V> {
-    pub(super) fn detach(self, holders: &'a Holders) -> Detached<'a, K, V> {
-        let bucket = self.bucket;
-        self.forget();
-        Detached::new(bucket, Access::Write, holders)
-    }
+entry_guard! {
+    /// The same for writing.
+    #[must_use = "the bucket is unlocked as soon as this is dropped"]
+    mut ParRefMut(Arc<Detached<'a, Writing<'a, K, V>>>)
+}
+
+// SAFETY: any thread may end a hold of the rwlock, and no thread has a record of this one. It gives only `&K` and `&V`.
+unsafe impl<K: Sync, V: Sync> Send for ParRef<'_, K, V> {}
+// SAFETY: the same, with `&mut V`.
+unsafe impl<K: Sync, V: Send> Send for ParRefMut<'_, K, V> {}
+
+detached_iterator! {
+    /// Like [`Iter`](super::Iter), but it and its items are `Send`.
+    DetachedIter -> ParRef, Reading, Entries, read, Read
+}
+
+detached_iterator! {
+    /// The same for writing.
+    DetachedIterMut -> ParRefMut, Writing, EntriesMut, write, Write
 }

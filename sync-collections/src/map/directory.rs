@@ -1,351 +1,231 @@
-//! From a hash to its locked bucket.
+//! The directory of extendible hashing (Fagin and others, 1979), which says which bucket has each position.
 //!
-//! A map has no buckets until its first write, and then a few *coarse* ones. One that grows large, or
-//! on which threads keep colliding, is split, as in extendible hashing: its writer moves the entries
-//! to new buckets, links those to it, and marks it. Its lock stays where it is, so a thread that was
-//! on its way there finds the mark and looks again. Parts are not split further, since the methods on
-//! the whole map must lock every one.
+//! The positions are divided equally among an array of *cells*, and each bucket has one or more neighbouring cells. To split
+//! a bucket that has only one, the array is first replaced by one twice as long. Threads read it with no lock, so
+//! old arrays stay until the map is dropped. Together they are shorter than the newest.
+//!
+//! All changes are made under one mutex, the *ledger*. A thread may take that while it holds buckets, but waits for no
+//! bucket while it holds the ledger.
 
-use sync_raw::internal::sys;
+use std::ops::Range;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::{ptr, slice};
+
+use sync_futex::Mutex;
+use sync_raw::internal::sys::{self, atomic::AtomicPtr};
 
 use super::TryReserveError;
-use super::bucket::{LARGE, Reading, Stage, Table, Writing};
-use super::held::{Access, Holders};
-use super::late_slice::LateSlice;
-use super::layout::{Coarse, Place, fan_out};
-use super::walk::Walk;
+use super::block::{Block, LINE};
+use super::bucket::{Bucket, Contents, Writing};
+use super::cell_set::CellSet;
+use super::compute::Computations;
+use super::count::Uncounted;
+use super::hash::{Mixed, POSITIONS, part_of, start_of};
+use super::held::Access;
+use super::hint::Hint;
 
-pub(super) const MAX_BUCKETS: usize = 1 << 20;
+/// So many buckets are allocated at a time, which keeps their locks on few pages.
+const BATCH: usize = 32;
+/// Unless room is being reserved, the array is not doubled once it has so many cells for each bucket. That bounds it when
+/// many keys have nearly the same position.
+const CELLS_PER_BUCKET: usize = 8;
+/// A bucket that has less than this share of the positions is not split for contention.
+const MOST_FOR_CONTENTION: usize = 1_024;
+const MOST_CELLS: usize = 1 << 28;
 
-/// How many coarse buckets a map has, and the stage at which they start.
-#[derive(Clone, Copy)]
-pub(super) struct Shape {
-    width: u32,
-    stage: Stage,
-}
-
-impl Shape {
-    /// Four buckets for each core, rounded up to a power of two.
-    #[inline]
-    pub(super) fn for_this_machine() -> Self {
-        let width = sys::table_length((4 * sys::cores().get()).next_power_of_two());
-        Self { width: width as u32, stage: Stage::Coarse }
-    }
-
-    /// They are parts if their number allows it, since only those are prefetched.
-    #[track_caller]
-    pub(super) fn fixed(buckets: usize) -> Self {
-        assert!((1..=MAX_BUCKETS).contains(&buckets), "a BucketMap has from 1 to 2^20 buckets");
-        match buckets % fan_out() {
-            0 => Self { width: (buckets / fan_out()) as u32, stage: Stage::Split },
-            _ => Self { width: buckets as u32, stage: Stage::Final },
-        }
-    }
-
-    /// The coarse bucket of `hash`, and its part of that. A table uses the lowest and the highest bits
-    /// of a hash, so these must not follow from either alone. The product mixes in all of them.
-    #[inline]
-    fn indices(self, hash: u64) -> [usize; 2] {
-        let scaled = (hash.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) * u64::from(self.width);
-        [scaled >> 32, ((scaled & 0xffff_ffff) * fan_out() as u64) >> 32]
-            .map(|index| index as usize)
-    }
-}
-
-/// The whole map but its hasher.
-pub(super) struct Directory<K, V> {
-    coarse: LateSlice<Coarse<K, V>>,
-    shape: Shape,
-    pub(super) holders: Holders,
-}
-
-/// What a writer may do to its bucket.
+/// Why a bucket is to be split.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Need {
-    /// Change or remove an entry that is there.
-    Entry,
-    /// Add one too.
-    Room,
+pub(super) enum Reason {
+    Contended,
+    Full,
+    Reserving,
 }
 
-impl Need {
-    #[inline]
-    fn is_met_by<K, V>(self, table: &Writing<'_, K, V>) -> bool {
-        !table.is_outgrown() && (self == Self::Entry || table.is_ready_for_insert())
+/// A new bucket that no other thread can reach, and the last position that the old one is to keep.
+type Split<'a, K, V> = (&'a Bucket<K, V>, u32);
+
+/// In this order the words that every call reads have a cache line to themselves.
+#[repr(C)]
+pub(super) struct Directory<K, V> {
+    /// The newest array. The bits that its alignment leaves free say how often it has been doubled.
+    cells: AtomicPtr<Cell<K, V>>,
+    roots: usize,
+    gap: [usize; 6],
+    pub(super) ledger: Mutex<Ledger<K, V>>,
+    pub(super) computations: Computations<K>,
+}
+
+struct Cell<K, V> {
+    bucket: AtomicPtr<Bucket<K, V>>,
+    hint: Hint,
+}
+
+/// The two sets name a bucket by its first cell.
+pub(super) struct Ledger<K, V> {
+    arrays: Vec<Block<Cell<K, V>>>,
+    /// The buckets that splits have taken, and in the last batch those that they will take next.
+    pub(super) batches: Vec<Block<Bucket<K, V>>>,
+    splits: usize,
+    /// Every bucket that has a table, and perhaps some roots that have none.
+    allocated: CellSet,
+    /// These two are for [counting](super::count).
+    pub(super) unsettled: CellSet,
+    pub(super) total: usize,
+}
+
+impl<K, V> Cell<K, V> {
+    fn new(bucket: *const Bucket<K, V>) -> Self {
+        Self { bucket: AtomicPtr::new(bucket.cast_mut()), hint: Hint::default() }
     }
+}
+
+fn push<T>(blocks: &mut Vec<Block<T>>, block: Block<T>) -> Result<*mut T, TryReserveError> {
+    blocks.try_reserve(1).map_err(|_| TryReserveError::refused_array::<Block<T>>(1))?;
+    Ok(blocks.push_mut(block).as_ptr().cast_mut())
 }
 
 impl<K, V> Directory<K, V> {
-    #[inline]
-    pub(super) fn new(shape: Shape, capacity: usize) -> Self {
-        let directory = Self { coarse: LateSlice::new(), shape, holders: Holders::new() };
-        if capacity > 0 {
-            directory.allocate(capacity);
-        }
-        directory
-    }
-
-    pub(super) fn empty_like(&self, capacity: usize) -> Self {
-        let mut copy = Self::new(self.shape, capacity);
-        copy.holders.preference = self.holders.preference;
-        copy
+    /// One cell for each of the `roots`, which must outlive every use of it.
+    pub(super) fn new(roots: &[Bucket<K, V>]) -> Result<Self, TryReserveError> {
+        let (all, mut arrays) = (|| CellSet::new(roots.len(), 0..roots.len()), Vec::new());
+        let cells =
+            push(&mut arrays, Block::new(roots.len(), |cell| Cell::new(&raw const roots[cell]))?)?;
+        let (batches, allocated, unsettled) = (Vec::new(), all()?, all()?);
+        let ledger =
+            Mutex::new(Ledger { arrays, batches, splits: 0, allocated, unsettled, total: 0 });
+        let (cells, computations) = (AtomicPtr::new(cells), Computations::default());
+        Ok(Self { cells, roots: roots.len(), gap: [0; _], ledger, computations })
     }
 
     #[inline]
-    pub(super) fn width(&self) -> usize {
-        self.shape.width as usize
+    fn cells(&self) -> &[Cell<K, V>] {
+        // Acquire pairs with the Release in `double`.
+        let tagged = self.cells.load(Acquire);
+        let (first, doublings) = (tagged.map_addr(|bits| bits & !(LINE - 1)), tagged.addr() % LINE);
+        // SAFETY: the ledger keeps every array.
+        unsafe { slice::from_raw_parts(first, self.roots << doublings) }
     }
 
     #[inline]
-    pub(super) fn coarse(&self) -> Option<&[Coarse<K, V>]> {
-        // SAFETY: it is filled with that many, and the shape never changes.
-        unsafe { self.coarse.get(self.shape.width) }
+    fn follow(&self, cell: &Cell<K, V>) -> &Bucket<K, V> {
+        // SAFETY: it is a root, or in one of the ledger's batches. Acquire pairs with the Release in `finish_split`.
+        unsafe { &*cell.bucket.load(Acquire) }
     }
 
-    #[cold]
-    fn allocate(&self, capacity: usize) -> &[Coarse<K, V>] {
-        let share = capacity.div_ceil(self.width());
-        let bucket = |_| match self.shape.stage {
-            Stage::Coarse if share <= LARGE => {
-                Coarse::new(Table::with_capacity(share), Stage::Coarse)
-            }
-            Stage::Final => Coarse::new(Table::with_capacity(share), Stage::Final),
-            Stage::Coarse | Stage::Split => {
-                Coarse::split_into(|_| Table::with_capacity(share.div_ceil(fan_out())))
-            }
+    /// For a thread that holds the ledger.
+    pub(super) fn bucket_in(&self, cell: usize) -> &Bucket<K, V> {
+        self.follow(&self.cells()[cell])
+    }
+
+    /// The bucket that has that position, or had it before a split. It starts to fetch the lines that will be needed next.
+    #[inline(always)]
+    pub(super) fn locate(&self, hash: Mixed, access: Access) -> &Bucket<K, V> {
+        let cells = self.cells();
+        // SAFETY: a part's number is less than the number of parts.
+        let cell = unsafe { cells.get_unchecked(part_of(hash.position, cells.len())) };
+        cell.hint.prefetch::<(K, V)>(hash.in_table, access);
+        self.follow(cell)
+    }
+
+    /// For a thread that holds the ledger too.
+    pub(super) fn cells_of(&self, own: &Writing<'_, K, V>) -> Range<usize> {
+        let cells = self.cells();
+        let end = part_of(own.last, cells.len()) + 1;
+        let is_other = |cell: &Cell<K, V>| !ptr::eq(cell.bucket.load(Relaxed), own.bucket);
+        cells[..end].iter().rposition(is_other).map_or(0, |before| before + 1)..end
+    }
+
+    /// The share of all positions that a bucket has is one in so many.
+    pub(super) fn fineness(&self, own: &Writing<'_, K, V>) -> usize {
+        let _ledger = self.ledger.lock();
+        self.cells().len() / self.cells_of(own).len()
+    }
+
+    /// The first position, from that `boundary` between buckets on, whose bucket may have a table.
+    pub(super) fn next_allocated(&self, boundary: u32) -> u64 {
+        let (ledger, cells) = (self.ledger.lock(), self.cells().len());
+        let cell = ledger.allocated.first_from(part_of(boundary, cells));
+        cell.map_or(POSITIONS, |cell| start_of(cell, cells))
+    }
+
+    /// For a writer that has replaced its table, or has put the first entry in.
+    pub(super) fn note_table(&self, own: &mut Writing<'_, K, V>) {
+        let mut ledger = self.ledger.lock();
+        self.describe(&mut ledger, self.cells_of(own), own);
+    }
+
+    fn describe(&self, ledger: &mut Ledger<K, V>, cells: Range<usize>, own: &mut Contents<K, V>) {
+        let (hint, has_table) = (Hint::of(&own.table), own.table.allocation_size() > 0);
+        let note = if has_table { CellSet::insert } else { CellSet::remove };
+        note(&mut ledger.allocated, cells.start);
+        self.cells()[cells].iter().for_each(|cell| cell.hint.copy(&hint));
+        own.lacks_hint = has_table && own.table.is_empty();
+    }
+
+    /// Makes the allocations for a split. It gives `None` if `own` should not be split.
+    pub(super) fn begin_split(
+        &self,
+        own: &Writing<'_, K, V>,
+        reason: Reason,
+    ) -> Result<Option<Split<'_, K, V>>, TryReserveError> {
+        let ledger = &mut *self.ledger.lock();
+        let (cells, length) = (self.cells_of(own), self.cells().len());
+        let most = match reason {
+            Reason::Reserving => MOST_CELLS,
+            _ => MOST_CELLS.min(CELLS_PER_BUCKET * (self.roots + ledger.splits)),
         };
-        self.coarse.fill(self.shape.width, bucket);
-        self.coarse().expect("it has been filled")
-    }
-
-    /// The bucket of `hash`, which may be split before the caller has locked it.
-    #[inline(always)]
-    pub(super) fn locate<'a>(
-        &self,
-        coarse: &'a [Coarse<K, V>],
-        hash: u64,
-        access: Access,
-    ) -> Place<'a, K, V> {
-        let [index, part] = self.shape.indices(hash);
-        let Some(parts) = coarse[index].parts() else { return coarse[index].place() };
-        let place = parts.place(part);
-        place.hint.inspect(|hint| hint.prefetch::<(K, V)>(hash, access));
-        place
-    }
-
-    #[inline(always)]
-    #[track_caller]
-    pub(super) fn write_at<'a>(&self, place: Place<'a, K, V>) -> Writing<'a, K, V> {
-        self.holders.check_may_wait(Access::Write);
-        place.bucket.write(&self.holders)
-    }
-
-    #[inline(always)]
-    #[track_caller]
-    pub(super) fn read<'a>(&self, coarse: &'a [Coarse<K, V>], hash: u64) -> Reading<'a, K, V> {
-        let table = self.locate(coarse, hash, Access::Read).bucket.read(&self.holders);
-        if table.stage() == Stage::Split { self.read_again(table, coarse, hash) } else { table }
-    }
-
-    #[cold]
-    #[inline(never)]
-    #[track_caller]
-    fn read_again<'a>(
-        &self,
-        split: Reading<'a, K, V>,
-        coarse: &'a [Coarse<K, V>],
-        hash: u64,
-    ) -> Reading<'a, K, V> {
-        drop(split);
-        self.read(coarse, hash)
-    }
-
-    #[inline]
-    #[track_caller]
-    pub(super) fn try_read<'a>(
-        &self,
-        coarse: &'a [Coarse<K, V>],
-        hash: u64,
-    ) -> Option<Reading<'a, K, V>> {
-        loop {
-            let table = self.locate(coarse, hash, Access::Read).bucket.try_read(&self.holders)?;
-            if table.stage() != Stage::Split {
-                return Some(table);
-            }
+        if reason == Reason::Contended && length / cells.len() >= MOST_FOR_CONTENTION
+            || cells.len() == 1 && length >= most
+        {
+            return Ok(None);
+        } else if cells.len() == 1 {
+            self.double(ledger)?;
         }
-    }
-
-    /// The coarse buckets, which are allocated if there are none.
-    #[inline]
-    pub(super) fn coarse_for_insert(&self) -> &[Coarse<K, V>] {
-        self.coarse().unwrap_or_else(|| self.allocate(0))
-    }
-
-    #[inline(always)]
-    #[track_caller]
-    pub(super) fn write<'a>(
-        &'a self,
-        coarse: &'a [Coarse<K, V>],
-        hash: u64,
-        need: Need,
-        rehash: impl Fn(&(K, V)) -> u64,
-    ) -> Writing<'a, K, V> {
-        let table = self.write_at(self.locate(coarse, hash, Access::Write));
-        if need.is_met_by(&table) {
-            table
-        } else {
-            self.write_after_growing(table, hash, need, rehash)
+        let batch = sys::table_length(BATCH);
+        if ledger.splits.is_multiple_of(batch) {
+            push(
+                &mut ledger.batches,
+                Block::new(batch, |_| Bucket::new(0, Uncounted::settled()))?,
+            )?;
         }
+        let new = &raw const ledger.batches[ledger.splits / batch][ledger.splits % batch];
+        ledger.splits += 1;
+        // SAFETY: the ledger keeps every batch.
+        Ok(Some((unsafe { &*new }, (start_of(cells.start + cells.end, 2 * length) - 1) as u32)))
     }
 
-    #[cold]
-    #[inline(never)]
-    #[track_caller]
-    fn write_after_growing<'a>(
-        &'a self,
-        mut table: Writing<'a, K, V>,
-        hash: u64,
-        need: Need,
-        rehash: impl Fn(&(K, V)) -> u64,
-    ) -> Writing<'a, K, V> {
-        if self.grow(&mut table, hash, &rehash) {
-            return table;
-        }
-        drop(table);
-        self.write(self.coarse_for_insert(), hash, need, rehash)
-    }
-
-    #[inline]
-    #[track_caller]
-    pub(super) fn try_write<'a>(
-        &self,
-        coarse: &'a [Coarse<K, V>],
-        hash: u64,
-        need: Need,
-        rehash: impl Fn(&(K, V)) -> u64,
-    ) -> Option<Writing<'a, K, V>> {
-        loop {
-            let mut table =
-                self.locate(coarse, hash, Access::Write).bucket.try_write(&self.holders)?;
-            if need.is_met_by(&table) || self.grow(&mut table, hash, &rehash) {
-                return Some(table);
-            }
-        }
-    }
-
-    /// `table` is the bucket of `hash`. Returns false if it is split, whether by this call or before it.
-    #[cold]
-    fn grow(
-        &self,
-        table: &mut Writing<'_, K, V>,
-        hash: u64,
-        rehash: impl Fn(&(K, V)) -> u64,
-    ) -> bool {
-        match table.stage() {
-            Stage::Split => {}
-            Stage::Coarse if table.is_outgrown() || table.len() >= LARGE => {
-                self.split(&self.coarse_for_insert()[self.shape.indices(hash)[0]], table, rehash);
-            }
-            Stage::Coarse | Stage::Final => {
-                table.reserve(
-                    self.locate(self.coarse_for_insert(), hash, Access::Write).hint,
-                    rehash,
-                );
-            }
-        }
-        table.stage() != Stage::Split
-    }
-
-    /// Every key is hashed before any moves, so a panic in `rehash` changes nothing.
-    fn split(
-        &self,
-        coarse: &Coarse<K, V>,
-        table: &mut Writing<'_, K, V>,
-        rehash: impl Fn(&(K, V)) -> u64,
-    ) {
-        let mut plans = vec![Vec::new(); fan_out()];
-        for index in table.iter_buckets() {
-            let hash = rehash(table.get_bucket(index).expect("the slot is in use"));
-            plans[self.shape.indices(hash)[1]].push((index, hash));
-        }
-        let spare = (table.capacity() - table.len()) / fan_out();
-        coarse.set_parts(|part| {
-            let mut new = Table::with_capacity(plans[part].len() + spare);
-            for &(index, hash) in &plans[part] {
-                let Ok(entry) = table.get_bucket_entry(index) else { unreachable!() };
-                new.insert_unique(hash, entry.remove().0, |_| unreachable!("there is room"));
-            }
-            new
-        });
-        table.retire();
-    }
-
-    #[track_caller]
-    pub(super) fn try_reserve(
-        &self,
-        more: usize,
-        rehash: impl Fn(&(K, V)) -> u64,
-    ) -> Result<(), TryReserveError> {
-        // A bucket's share of random keys exceeds this about once in a billion times.
-        let share = |buckets: usize| {
-            let mean = more.div_ceil(buckets);
-            more.min(mean.saturating_add(6 * mean.isqrt() + 8))
-        };
-        for index in (0..self.width()).filter(|_| more > 0) {
-            let coarse = &self.coarse_for_insert()[index];
-            let mut table = self.write_at(coarse.place());
-            if table.stage() == Stage::Coarse && share(self.width()) > LARGE {
-                self.split(coarse, &mut table, &rehash);
-            }
-            let Some(parts) = coarse.parts() else {
-                table.try_reserve(None, share(self.width()), &rehash)?;
-                continue;
-            };
-            drop(table);
-            for part in 0..fan_out() {
-                let place = parts.place(part);
-                self.write_at(place).try_reserve(
-                    place.hint,
-                    share(self.width() * fan_out()),
-                    &rehash,
-                )?;
-            }
-        }
+    fn double(&self, ledger: &mut Ledger<K, V>) -> Result<(), TryReserveError> {
+        let (old, length) = (self.cells(), 2 * self.cells().len());
+        let sets = (ledger.allocated.doubled(length)?, ledger.unsettled.doubled(length)?);
+        let new = Block::new(length, |cell| Cell::new(old[cell / 2].bucket.load(Relaxed)))?;
+        new.iter().enumerate().for_each(|(index, cell)| cell.hint.copy(&old[index / 2].hint));
+        let doublings = ledger.arrays.len();
+        self.cells.store(push(&mut ledger.arrays, new)?.map_addr(|bits| bits | doublings), Release);
+        (ledger.allocated, ledger.unsettled) = sets;
         Ok(())
     }
 
-    pub(super) fn walk(&self) -> Walk<'_, K, V> {
-        Walk::new(self, 0..self.width())
-    }
-
-    pub(super) fn into_tables(mut self) -> Vec<Table<K, V>> {
-        self.coarse.get_mut().iter_mut().flat_map(Coarse::take_tables).collect()
-    }
-
-    /// The bytes of the buckets and their tables.
-    pub(super) fn heap_size(&self) -> usize {
-        let coarse = self.coarse().unwrap_or_default();
-        let parts: usize = coarse.iter().filter_map(Coarse::parts).map(size_of_val).sum();
-        size_of_val(coarse) + parts + self.walk().sum(Table::allocation_size)
-    }
-}
-
-impl<K: Clone, V: Clone> Clone for Directory<K, V> {
-    fn clone(&self) -> Self {
-        let read = |place: Place<'_, K, V>| {
-            let table = place.bucket.read(&self.holders);
-            (Table::clone(&table), table.stage())
-        };
-        let clone = |coarse: &Coarse<K, V>| match (read(coarse.place()), coarse.parts()) {
-            ((_, Stage::Split), Some(parts)) => {
-                Coarse::split_into(|part| read(parts.place(part)).0)
-            }
-            ((table, stage), _) => Coarse::new(table, stage),
-        };
-        let copy = self.empty_like(0);
-        if let Some(coarse) = self.coarse() {
-            copy.coarse.fill(self.shape.width, |index| clone(&coarse[index]));
+    /// Hands the positions after `last` from `own` to `new`, which has their entries already.
+    pub(super) fn finish_split(
+        &self,
+        own: &mut Writing<'_, K, V>,
+        new: &mut Writing<'_, K, V>,
+        last: u32,
+    ) {
+        let ledger = &mut *self.ledger.lock();
+        let Range { start, end } = self.cells_of(own);
+        (new.last, new.is_reserved, own.last) = (own.last, own.is_reserved, last);
+        self.describe(ledger, start..start.midpoint(end), own);
+        self.describe(ledger, start.midpoint(end)..end, new);
+        for cell in &self.cells()[start.midpoint(end)..end] {
+            cell.bucket.store(ptr::from_ref(new.bucket).cast_mut(), Release);
         }
-        copy
+    }
+
+    /// The bytes of its arrays and buckets.
+    pub(super) fn heap_size(&self) -> usize {
+        let ledger = self.ledger.lock();
+        let arrays = ledger.arrays.iter().map(|array| size_of_val(&**array));
+        arrays.chain(ledger.batches.iter().map(|batch| size_of_val(&**batch))).sum()
     }
 }

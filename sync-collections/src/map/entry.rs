@@ -7,6 +7,7 @@ use std::{fmt, mem};
 
 use super::RefMut;
 use super::bucket::Writing;
+use super::hash::Mixed;
 
 /// What [`BucketMap::entry`](super::BucketMap::entry) finds. It is a write guard.
 #[derive(Debug)]
@@ -19,31 +20,32 @@ pub enum Entry<'a, K, V> {
 
 /// An entry that is in the map.
 pub struct OccupiedEntry<'a, K, V> {
-    table: Writing<'a, K, V>,
+    bucket: Writing<'a, K, V>,
     /// Of a slot that is in use, and stays so while the bucket is locked.
     index: usize,
-    /// The key that was asked for. It comes after `table` so that it is dropped unlocked.
+    /// The key that was asked for. It comes after `bucket` so that it is dropped unlocked.
     asked: K,
 }
 
 /// A key that is not in the map.
 pub struct VacantEntry<'a, K, V> {
     /// Has room for the entry.
-    table: Writing<'a, K, V>,
+    bucket: Writing<'a, K, V>,
     hash: u64,
     key: K,
 }
 
 impl<'a, K, V> Entry<'a, K, V> {
-    /// `table` has room for one more entry.
+    /// `bucket` has room for one more entry.
     #[inline]
-    pub(super) fn new(key: K, hash: u64, table: Writing<'a, K, V>) -> Self
+    pub(super) fn new(key: K, hash: Mixed, bucket: Writing<'a, K, V>) -> Self
     where
         K: Eq,
     {
-        match table.find_bucket_index(hash, |(other, _)| *other == key) {
-            Some(index) => Self::Occupied(OccupiedEntry { table, index, asked: key }),
-            None => Self::Vacant(VacantEntry { table, hash, key }),
+        let hash = hash.in_table;
+        match bucket.table.find_bucket_index(hash, |(other, _)| *other == key) {
+            Some(index) => Self::Occupied(OccupiedEntry { bucket, index, asked: key }),
+            None => Self::Vacant(VacantEntry { bucket, hash, key }),
         }
     }
 
@@ -141,7 +143,7 @@ impl<'a, K, V> Entry<'a, K, V> {
     }
 }
 
-fn never_rehashes<T>(_: &T) -> u64 {
+pub(super) fn never_rehashes<T>(_: &T) -> u64 {
     unreachable!("room was made")
 }
 
@@ -154,13 +156,13 @@ impl<'a, K, V> OccupiedEntry<'a, K, V> {
     #[inline]
     fn pair(&self) -> &(K, V) {
         // SAFETY: the slot is in use.
-        unsafe { self.table.get_bucket_unchecked(self.index) }
+        unsafe { self.bucket.table.get_bucket_unchecked(self.index) }
     }
 
     #[inline]
     fn pair_mut(&mut self) -> &mut (K, V) {
         // SAFETY: the slot is in use.
-        unsafe { self.table.get_bucket_unchecked_mut(self.index) }
+        unsafe { self.bucket.table.get_bucket_unchecked_mut(self.index) }
     }
 
     /// The key that is in the map.
@@ -192,15 +194,15 @@ impl<'a, K, V> OccupiedEntry<'a, K, V> {
 
     /// Puts in `value` with the key that was asked for, and returns the old key and value.
     pub fn replace_entry(mut self, value: V) -> (K, V) {
-        mem::replace(in_place(self.table.get_bucket_mut(self.index)), (self.asked, value))
+        mem::replace(in_place(self.bucket.table.get_bucket_mut(self.index)), (self.asked, value))
     }
 
     /// A guard for the value.
     #[inline]
     pub fn into_ref(self) -> RefMut<'a, K, V> {
-        let Self { table, index, asked } = self;
+        let Self { bucket, index, asked } = self;
         drop(asked);
-        in_place(RefMut::pick(table, |table| {
+        in_place(RefMut::pick(bucket, |table| {
             // SAFETY: the slot is in use.
             Some(unsafe { table.get_bucket_unchecked_mut(index) })
         }))
@@ -213,7 +215,9 @@ impl<'a, K, V> OccupiedEntry<'a, K, V> {
 
     /// Removes the entry, and returns it.
     pub fn remove_entry(mut self) -> (K, V) {
-        in_place(self.table.get_bucket_entry(self.index).ok()).remove().0
+        let removed = in_place(self.bucket.table.get_bucket_entry(self.index).ok()).remove().0;
+        self.bucket.note_removal();
+        removed
     }
 }
 
@@ -231,7 +235,8 @@ impl<'a, K, V> VacantEntry<'a, K, V> {
     /// Adds the entry, and returns a guard for it.
     #[inline]
     pub fn insert(self, value: V) -> RefMut<'a, K, V> {
-        in_place(RefMut::pick(self.table, |table| {
+        self.bucket.note_insert();
+        in_place(RefMut::pick(self.bucket, |table| {
             Some(table.insert_unique(self.hash, (self.key, value), never_rehashes).into_mut())
         }))
     }
@@ -241,9 +246,11 @@ impl<'a, K, V> VacantEntry<'a, K, V> {
     where
         K: Clone,
     {
-        let Self { mut table, hash, key } = self;
-        let index = table.insert_unique(hash, (key.clone(), value), never_rehashes).bucket_index();
-        OccupiedEntry { table, index, asked: key }
+        let Self { mut bucket, hash, key } = self;
+        let entry = bucket.table.insert_unique(hash, (key.clone(), value), never_rehashes);
+        let index = entry.bucket_index();
+        bucket.note_insert();
+        OccupiedEntry { bucket, index, asked: key }
     }
 }
 

@@ -9,6 +9,7 @@ use std::ptr::NonNull;
 use std::rc::Rc;
 
 use super::bucket::{Reading, Table, Writing};
+use super::hash::Mixed;
 
 macro_rules! entry_guard {
     ($(#[$doc:meta])* $name:ident($guard:ty)) => {
@@ -100,7 +101,6 @@ macro_rules! entry_guard {
     };
 }
 
-#[cfg(feature = "rayon")]
 pub(super) use entry_guard;
 
 entry_guard! {
@@ -130,13 +130,13 @@ entry_guard! {
 impl<'a, K, V> Ref<'a, K, V> {
     #[inline]
     pub(super) fn find(
-        table: Reading<'a, K, V>,
-        hash: u64,
+        own: Reading<'a, K, V>,
+        hash: Mixed,
         is_it: impl FnMut(&(K, V)) -> bool,
     ) -> Option<Self> {
-        let entry = NonNull::from(table.find(hash, is_it)?);
+        let entry = NonNull::from(own.table.find(hash.in_table, is_it)?);
         // SAFETY: the entry was found in that table.
-        Some(unsafe { Self::new(entry, table) })
+        Some(unsafe { Self::new(entry, own) })
     }
 }
 
@@ -144,12 +144,12 @@ impl<'a, K, V> RefMut<'a, K, V> {
     /// The entry that `pick` returns, if any.
     #[inline]
     pub(super) fn pick(
-        mut table: Writing<'a, K, V>,
+        mut own: Writing<'a, K, V>,
         pick: impl FnOnce(&mut Table<K, V>) -> Option<&mut (K, V)>,
     ) -> Option<Self> {
-        let entry = NonNull::from(pick(&mut table)?);
+        let entry = NonNull::from(pick(&mut own.table)?);
         // SAFETY: the entry is borrowed from that table: no caller's `pick` returns one from elsewhere.
-        Some(unsafe { Self::new(entry, table) })
+        Some(unsafe { Self::new(entry, own) })
     }
 
     /// Keeps reading the entry, with no writer in between.

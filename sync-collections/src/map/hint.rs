@@ -21,17 +21,18 @@ pub(super) struct Hint(AtomicU64);
 
 impl Hint {
     /// A table shows its place only through an entry, so an empty one gives no hint.
-    pub(super) fn point_to<T>(&self, table: &HashTable<T>) {
+    pub(super) fn of<T>(table: &HashTable<T>) -> Self {
         let first = table.iter_buckets().next();
-        let hint = first.and_then(|index| Some((index, table.get_bucket(index)?)));
-        let hint = hint.map_or(0, |(index, entry)| {
+        let first = first.and_then(|index| Some((index, table.get_bucket(index)?)));
+        Self(AtomicU64::new(first.map_or(0, |(index, entry)| {
             // hashbrown's slots run downwards from its control bytes.
             let control = ptr::from_ref(entry).addr() + (index + 1) * size_of::<T>();
             (control as u64) << SIZE_BITS | u64::from(table.num_buckets().ilog2())
-        });
-        if self.0.load(Relaxed) != hint {
-            self.0.store(hint, Relaxed);
-        }
+        })))
+    }
+
+    pub(super) fn copy(&self, other: &Self) {
+        self.0.store(other.0.load(Relaxed), Relaxed);
     }
 
     /// The addresses of the control byte and the slot at which the search for `hash` begins.
@@ -62,13 +63,11 @@ mod tests {
 
     #[test]
     fn the_hint_leads_to_the_slot_and_the_control_byte_that_hashbrown_uses() {
-        let (mut table, hint) = (HashTable::with_capacity(100), Hint::default());
-        hint.point_to(&table);
-        assert_eq!(hint.start::<[u64; 3]>(0), None);
+        let mut table = HashTable::with_capacity(100);
+        assert_eq!(Hint::of(&table).start::<[u64; 3]>(0), None);
         for hash in [0x0500_0000_0500_0a07, 0x7100_0000_7100_3355] {
             let entry = ptr::from_ref(table.insert_unique(hash, [hash; 3], |_| 0).into_mut());
-            hint.point_to(&table);
-            let [control, slot] = hint.start::<[u64; 3]>(hash).unwrap();
+            let [control, slot] = Hint::of(&table).start::<[u64; 3]>(hash).unwrap();
             assert_eq!(slot, entry.addr());
             // It is the top seven bits of as much of the hash as fits a `usize`.
             let tag = (hash as usize >> (usize::BITS - 7)) as u8;

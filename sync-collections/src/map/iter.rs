@@ -2,77 +2,46 @@
 
 use std::iter::{Flatten, FusedIterator};
 use std::ptr::NonNull;
-use std::rc::{Rc, Weak};
+use std::rc::Rc;
 use std::{fmt, vec};
 
 use super::bucket::{Entries, EntriesMut, Reading, Table, Writing};
 use super::walk::Walk;
 use super::{RefMulti, RefMutMulti};
 
-/// The locked bucket, and those of its entries that are still to come.
-type Current<Guard, Rest> = Option<(Rc<Guard>, Rest)>;
-
-/// The iterator of [`BucketMap::iter`](super::BucketMap::iter). It is a read guard.
-#[must_use = "iterators are lazy"]
-pub struct Iter<'a, K, V> {
-    walk: Walk<'a, K, V>,
-    bucket: Current<Reading<'a, K, V>, Entries<'a, K, V>>,
-}
-
-/// The iterator of [`BucketMap::iter_mut`](super::BucketMap::iter_mut). It is a write guard.
-#[must_use = "iterators are lazy"]
-pub struct IterMut<'a, K, V> {
-    walk: Walk<'a, K, V>,
-    bucket: Current<Writing<'a, K, V>, EntriesMut<'a, K, V>>,
-    /// In debug builds, earlier buckets that items may be keeping locked.
-    kept: Vec<Weak<Writing<'a, K, V>>>,
-}
-
-impl<'a, K, V> Iter<'a, K, V> {
-    pub(super) fn new(walk: Walk<'a, K, V>) -> Self {
-        Self { walk, bucket: None }
-    }
-
-    #[track_caller]
-    fn lock_next(&mut self) -> Option<()> {
-        self.bucket = None;
-        let table = self.walk.read()?;
-        if !table.is_empty() {
-            // SAFETY: they are used only beside the guard.
-            let entries = unsafe { table.entries() };
-            self.bucket = Some((Rc::new(table), entries));
-        }
-        Some(())
-    }
-}
-
-impl<'a, K, V> IterMut<'a, K, V> {
-    pub(super) fn new(walk: Walk<'a, K, V>) -> Self {
-        Self { walk, bucket: None, kept: Vec::new() }
-    }
-
-    #[track_caller]
-    fn lock_next(&mut self) -> Option<()> {
-        if let Some((table, _)) = self.bucket.take()
-            && cfg!(debug_assertions)
-        {
-            self.kept.push(Rc::downgrade(&table));
-        }
-        if self.kept.len().is_power_of_two() {
-            self.kept.retain(|table| table.strong_count() > 0);
-        }
-        let mut table = self.walk.write_beside(self.kept.len())?;
-        if !table.is_empty() {
-            // SAFETY: they are used only beside the guard, and nothing else touches the table.
-            let entries = unsafe { table.entries() };
-            self.bucket = Some((Rc::new(table), entries));
-        }
-        Some(())
-    }
-}
-
+/// `share` makes of a bucket's guard the `hold` that the iterator and its items have in common.
 macro_rules! bucket_iterator {
-    ($name:ident -> $item:ident) => {
+    (
+        $(#[$doc:meta])* $name:ident -> $item:ident, $hold:ty, $entries:ident, $lock:ident,
+        |$own:ident, $walk:ident| $share:expr
+    ) => {
+        $(#[$doc])*
+        #[must_use = "iterators are lazy"]
+        pub struct $name<'a, K, V> {
+            walk: Walk<'a, K, V>,
+            /// The locked bucket, and those of its entries that are still to come.
+            current: Option<($hold, $entries<'a, K, V>)>,
+        }
+
+        impl<'a, K, V> $name<'a, K, V> {
+            pub(super) fn new(walk: Walk<'a, K, V>) -> Self {
+                Self { walk, current: None }
+            }
+
+            #[track_caller]
+            fn lock_next(&mut self) -> Option<()> {
+                self.current = None;
+                let $walk = &mut self.walk;
+                let mut $own = $walk.$lock()?;
+                if !$own.table.is_empty() {
+                    // SAFETY: they are used only beside the guard, and nothing else touches the table.
+                    let entries = unsafe { $own.entries() };
+                    self.current = Some(($share, entries));
+                }
+                Some(())
+            }
+        }
+
         impl<'a, K, V> Iterator for $name<'a, K, V> {
             type Item = $item<'a, K, V>;
 
@@ -80,11 +49,11 @@ macro_rules! bucket_iterator {
             #[track_caller]
             fn next(&mut self) -> Option<Self::Item> {
                 loop {
-                    if let Some((table, entries)) = &mut self.bucket
+                    if let Some((hold, entries)) = &mut self.current
                         && let Some(entry) = entries.next()
                     {
                         // SAFETY: the entry is from that guard's table, and is given out once.
-                        return Some(unsafe { $item::new(NonNull::from(entry), Rc::clone(table)) });
+                        return Some(unsafe { $item::new(NonNull::from(entry), hold.clone()) });
                     }
                     self.lock_next()?;
                 }
@@ -101,8 +70,17 @@ macro_rules! bucket_iterator {
     };
 }
 
-bucket_iterator!(Iter -> RefMulti);
-bucket_iterator!(IterMut -> RefMutMulti);
+pub(super) use bucket_iterator;
+
+bucket_iterator! {
+    /// The iterator of [`BucketMap::iter`](super::BucketMap::iter). It is a read guard.
+    Iter -> RefMulti, Rc<Reading<'a, K, V>>, Entries, read, |own, walk| Rc::new(own)
+}
+
+bucket_iterator! {
+    /// The iterator of [`BucketMap::iter_mut`](super::BucketMap::iter_mut). It is a write guard.
+    IterMut -> RefMutMulti, Rc<Writing<'a, K, V>>, EntriesMut, write, |own, walk| Rc::new(own)
+}
 
 /// The entries of a map that has been given up.
 #[derive(Debug)]

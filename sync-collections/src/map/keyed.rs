@@ -9,7 +9,9 @@ use std::rc::Rc;
 use hashbrown::hash_table::Entry::{Occupied, Vacant};
 
 use super::bucket::Writing;
-use super::directory::Need;
+use super::buckets::Need;
+use super::entry::never_rehashes;
+use super::hash::Mixed;
 use super::held::Access;
 use super::{BucketMap, Entry, Ref, RefMut, RefMutMulti, TryResult};
 
@@ -25,13 +27,14 @@ impl<K: Eq + Hash, V, S: BuildHasher> BucketMap<K, V, S> {
     #[inline]
     #[track_caller]
     pub fn insert(&self, key: K, value: V) -> Option<V> {
-        let hash = self.hasher.hash_one(&key);
+        let hash = self.hash(&key);
         // With room made beforehand, one probe finds the entry or its place.
-        let mut table = self.write_with_room(hash);
-        match table.entry(hash, has_key(&key), self.rehash()) {
+        let mut own = self.write_with_room(hash);
+        match own.table.entry(hash.in_table, has_key(&key), never_rehashes) {
             Occupied(entry) => Some(mem::replace(&mut entry.into_mut().1, value)),
             Vacant(entry) => {
                 entry.insert((key, value));
+                own.note_insert();
                 None
             }
         }
@@ -42,17 +45,16 @@ impl<K: Eq + Hash, V, S: BuildHasher> BucketMap<K, V, S> {
     #[track_caller]
     #[must_use = "the bucket is unlocked as soon as this is dropped"]
     pub fn entry(&self, key: K) -> Entry<'_, K, V> {
-        let hash = self.hasher.hash_one(&key);
+        let hash = self.hash(&key);
         Entry::new(key, hash, self.write_with_room(hash))
     }
 
     /// [`entry`](Self::entry), unless that needs waiting.
     #[must_use = "the bucket is unlocked as soon as this is dropped"]
     pub fn try_entry(&self, key: K) -> Option<Entry<'_, K, V>> {
-        let hash = self.hasher.hash_one(&key);
-        let coarse = self.directory.coarse_for_insert();
-        let table = self.directory.try_write(coarse, hash, Need::Room, self.rehash())?;
-        Some(Entry::new(key, hash, table))
+        let hash = self.hash(&key);
+        let own = self.buckets.try_write(hash, Need::Room, self.rehash())??;
+        Some(Entry::new(key, hash, own))
     }
 
     /// A read guard for the entry of `key`.
@@ -63,8 +65,8 @@ impl<K: Eq + Hash, V, S: BuildHasher> BucketMap<K, V, S> {
     where
         K: Borrow<Q>,
     {
-        let hash = self.hasher.hash_one(key);
-        Ref::find(self.directory.read(self.directory.coarse()?, hash), hash, has_key(key))
+        let hash = self.hash(key);
+        Ref::find(self.buckets.read(hash)?, hash, has_key(key))
     }
 
     /// [`get`](Self::get), unless that needs waiting.
@@ -72,10 +74,9 @@ impl<K: Eq + Hash, V, S: BuildHasher> BucketMap<K, V, S> {
     where
         K: Borrow<Q>,
     {
-        let hash = self.hasher.hash_one(key);
-        let Some(coarse) = self.directory.coarse() else { return TryResult::Absent };
-        let table = self.directory.try_read(coarse, hash);
-        TryResult::of(table.map(|table| Ref::find(table, hash, has_key(key))))
+        let hash = self.hash(key);
+        let own = self.buckets.try_read(hash);
+        TryResult::of(own.map(|own| Ref::find(own?, hash, has_key(key))))
     }
 
     /// A write guard for the entry of `key`.
@@ -86,8 +87,10 @@ impl<K: Eq + Hash, V, S: BuildHasher> BucketMap<K, V, S> {
     where
         K: Borrow<Q>,
     {
-        let hash = self.hasher.hash_one(key);
-        RefMut::pick(self.write(hash)?, |table| table.find_mut(hash, has_key(key)))
+        let hash = self.hash(key);
+        RefMut::pick(self.write(hash, Need::Value)?, |table| {
+            table.find_mut(hash.in_table, has_key(key))
+        })
     }
 
     /// [`get_mut`](Self::get_mut), unless that needs waiting.
@@ -95,11 +98,10 @@ impl<K: Eq + Hash, V, S: BuildHasher> BucketMap<K, V, S> {
     where
         K: Borrow<Q>,
     {
-        let hash = self.hasher.hash_one(key);
-        let Some(coarse) = self.directory.coarse() else { return TryResult::Absent };
-        let table = self.directory.try_write(coarse, hash, Need::Entry, self.rehash());
+        let hash = self.hash(key);
+        let own = self.buckets.try_write(hash, Need::Value, self.rehash());
         TryResult::of(
-            table.map(|table| RefMut::pick(table, |table| table.find_mut(hash, has_key(key)))),
+            own.map(|own| RefMut::pick(own?, |table| table.find_mut(hash.in_table, has_key(key)))),
         )
     }
 
@@ -128,18 +130,20 @@ impl<K: Eq + Hash, V, S: BuildHasher> BucketMap<K, V, S> {
         K: Borrow<Q>,
     {
         assert!(first != second, "get_pair_mut was given the same key twice");
-        let hashes = [first, second].map(|key| self.hasher.hash_one(key));
+        let hashes = [first, second].map(|key| self.hash(key));
         let is_wanted = |index: usize, entry: &(K, V)| has_key([first, second][index])(entry);
         let [(first, one), (second, other)] = match self.write_both(hashes)? {
-            (mut table, None) => {
-                let [first, second] =
-                    table.get_disjoint_mut(hashes, is_wanted).map(|entry| entry.map(NonNull::from));
-                let table = Rc::new(table);
-                [(first, Rc::clone(&table)), (second, table)]
+            (mut own, None) => {
+                let entries =
+                    own.table.get_disjoint_mut(hashes.map(|hash| hash.in_table), is_wanted);
+                let [first, second] = entries.map(|entry| entry.map(NonNull::from));
+                let own = Rc::new(own);
+                [(first, Rc::clone(&own)), (second, own)]
             }
-            (one, Some(other)) => [(0, one), (1, other)].map(|(index, mut table)| {
-                let entry = table.find_mut(hashes[index], |entry| is_wanted(index, entry));
-                (entry.map(NonNull::from), Rc::new(table))
+            (one, Some(other)) => [(0, one), (1, other)].map(|(index, mut own)| {
+                let entry =
+                    own.table.find_mut(hashes[index].in_table, |entry| is_wanted(index, entry));
+                (entry.map(NonNull::from), Rc::new(own))
             }),
         };
         // SAFETY: each entry was found in its guard's table, and the two are not the same.
@@ -203,11 +207,13 @@ impl<K: Eq + Hash, V, S: BuildHasher> BucketMap<K, V, S> {
     where
         K: Borrow<Q>,
     {
-        let hash = self.hasher.hash_one(key);
-        let mut table = self.write(hash)?;
-        let mut entry = table.find_entry(hash, has_key(key)).ok()?;
+        let hash = self.hash(key);
+        let mut own = self.write(hash, Need::Removal)?;
+        let mut entry = own.table.find_entry(hash.in_table, has_key(key)).ok()?;
         let (key, value) = entry.get_mut();
-        condition(key, value).then(|| entry.remove().0)
+        let removed = condition(key, value).then(|| entry.remove().0)?;
+        own.note_removal();
+        Some(removed)
     }
 
     /// Replaces the value of `key` with what `change` makes of it. If `change` panics, the entry is
@@ -217,47 +223,52 @@ impl<K: Eq + Hash, V, S: BuildHasher> BucketMap<K, V, S> {
     where
         K: Borrow<Q>,
     {
-        let hash = self.hasher.hash_one(key);
+        let hash = self.hash(key);
         let mut orphan = None;
-        let Some(mut table) = self.write(hash) else { return };
-        if let Ok(entry) = table.find_entry(hash, has_key(key)) {
-            super::whole::alter(entry, &mut orphan, change);
+        let Some(mut own) = self.write(hash, Need::Removal) else { return };
+        if let Some(index) = own.table.find_bucket_index(hash.in_table, has_key(key)) {
+            super::whole::alter(&mut own, index, &mut orphan, change);
         }
     }
 
     #[inline]
-    pub(super) fn rehash(&self) -> impl Fn(&(K, V)) -> u64 {
-        |entry| self.hasher.hash_one(&entry.0)
+    pub(super) fn hash<Q: Hash + ?Sized>(&self, key: &Q) -> Mixed {
+        Mixed::new(self.hasher.hash_one(key))
+    }
+
+    #[inline]
+    pub(super) fn rehash(&self) -> impl Fn(&(K, V)) -> Mixed {
+        |entry| self.hash(&entry.0)
     }
 
     /// `None` if the map has never had an entry.
     #[inline(always)]
     #[track_caller]
-    fn write(&self, hash: u64) -> Option<Writing<'_, K, V>> {
-        Some(self.directory.write(self.directory.coarse()?, hash, Need::Entry, self.rehash()))
+    fn write(&self, hash: Mixed, need: Need) -> Option<Writing<'_, K, V>> {
+        self.buckets.write(hash, need, self.rehash())
     }
 
     #[inline(always)]
     #[track_caller]
-    fn write_with_room(&self, hash: u64) -> Writing<'_, K, V> {
-        self.directory.write(self.directory.coarse_for_insert(), hash, Need::Room, self.rehash())
+    pub(super) fn write_with_room(&self, hash: Mixed) -> Writing<'_, K, V> {
+        self.write(hash, Need::Room).expect("an insert makes the buckets")
     }
 
     /// The bucket of the first hash and, unless it is the same, that of the second. It waits for one
     /// and tries the other. If that fails, it lets go and waits for the other.
     #[track_caller]
-    fn write_both(&self, hashes: [u64; 2]) -> Option<Pair<'_, K, V>> {
-        let (directory, coarse) = (&self.directory, self.directory.coarse()?);
+    fn write_both(&self, hashes: [Mixed; 2]) -> Option<Pair<'_, K, V>> {
         let [mut awaited, mut tried] = hashes;
         loop {
-            let held = self.write(awaited)?;
+            let held = self.write(awaited, Need::Value)?;
             // A bucket that is held cannot split, so this stays true or false.
-            let [one, other] = hashes.map(|hash| directory.locate(coarse, hash, Access::Write));
-            if ptr::eq(one.bucket, other.bucket) {
+            if ptr::eq(self.buckets.locate(tried, Access::Write)?, held.bucket) {
                 return Some((held, None));
             }
-            match directory.try_write(coarse, tried, Need::Entry, self.rehash()) {
-                Some(other) if awaited == hashes[0] => return Some((held, Some(other))),
+            match self.buckets.try_write(tried, Need::Value, self.rehash()).flatten() {
+                Some(other) if awaited.position == hashes[0].position => {
+                    return Some((held, Some(other)));
+                }
                 Some(other) => return Some((other, Some(held))),
                 None => mem::swap(&mut awaited, &mut tried),
             }

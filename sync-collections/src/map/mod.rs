@@ -1,44 +1,57 @@
 //! [`BucketMap`], and the guards and iterators that it returns.
 
+// Read the algorithm in this order: `hash`, `bucket`, `buckets`, `directory`, `growth`, `walk`, `count` and `compute`.
+
+mod block;
 mod bucket;
-#[cfg(feature = "rayon")]
-mod detached;
+mod buckets;
+mod cell_set;
+mod compute;
+mod count;
+pub(crate) mod detached;
 mod directory;
 mod entry;
 mod error;
+mod growth;
 mod guards;
+mod hash;
 mod held;
 mod hint;
 mod iter;
 mod keyed;
-mod late_slice;
-mod layout;
 mod mapped;
 #[cfg(feature = "rayon")]
 mod parallel;
 mod read_only;
 #[cfg(feature = "serde")]
 mod serde;
+mod shape;
 mod walk;
 mod whole;
 
 use std::hash::RandomState;
 
-use directory::{Directory, Shape};
+use buckets::Buckets;
+use detached::{DetachedIter, DetachedIterMut};
+#[cfg(feature = "rayon")]
+pub use detached::{ParRef, ParRefMut};
 pub use entry::{Entry, OccupiedEntry, VacantEntry};
 pub use error::TryReserveError;
 pub use guards::{Ref, RefMulti, RefMut, RefMutMulti, TryResult};
 pub use iter::{IntoIter, Iter, IterMut};
 pub use mapped::{MappedRef, MappedRefMut};
 #[cfg(feature = "rayon")]
-pub use parallel::{IntoParIter, ParIter, ParIterMut, ParRef, ParRefMut};
+pub use parallel::{IntoParIter, ParIter, ParIterMut};
 pub use read_only::ReadOnlyView;
+use shape::Shape;
+use sync_raw::internal::const_fn;
+use walk::Visit;
 
 /// A hash map that threads share, with dashmap's method names.
 ///
 /// The keys are spread over buckets. Each is a hash table with its own lock, and grows by itself while
-/// the others stay in use. A new map allocates nothing. Its first entry brings 4 buckets a core, and each
-/// of those splits into 8 once it is large, or threads keep meeting on it.
+/// the others stay in use. A new map allocates nothing, and its first entry brings 8 buckets. A bucket splits in two
+/// whenever it reaches 3,584 entries, so that no insert rehashes more than that, or when writers keep having to wait for it.
 ///
 /// ```
 /// # mod sync_kit { pub use sync_collections as collections; }
@@ -59,7 +72,7 @@ pub use read_only::ReadOnlyView;
 /// | While a thread holds | it may call, on the same map |
 /// | --- | --- |
 /// | read guards, from `get` or `iter` | any method that only reads; `try_get_mut` and `try_entry` |
-/// | a write guard, from `get_mut`, `entry` or `iter_mut` | only `try_get`, `try_get_mut`, `try_entry`, and the same iterator's `next` |
+/// | a write guard, from `get_mut`, `entry` or `iter_mut` | only `try_get`, `try_get_mut`, `try_entry`, `len`, `is_empty`, and the same iterator's `next` |
 ///
 /// Anything else can deadlock, though only when two keys share a bucket. So **debug builds panic** on
 /// such a call, whatever the keys. To write to two entries, use [`get_pair_mut`](Self::get_pair_mut).
@@ -70,7 +83,7 @@ pub use read_only::ReadOnlyView;
 /// a second.
 ///
 /// Keys and values that the map removes are dropped with no lock held. The exception is what an
-/// [`Entry`] method discards while it returns a guard.
+/// [`Entry`] method or [`get_or_compute`](Self::get_or_compute) discards while it returns a guard.
 ///
 /// # Fairness
 ///
@@ -85,17 +98,17 @@ pub use read_only::ReadOnlyView;
 /// With `serde` it is serialized as a map, under a read lock on every bucket. With `rayon` it has
 /// `par_iter`, `par_iter_mut`, `into_par_iter`, `par_extend` and `from_par_iter`.
 pub struct BucketMap<K, V, S = RandomState> {
-    directory: Directory<K, V>,
+    buckets: Buckets<K, V>,
     hasher: S,
 }
 
 impl<K, V> BucketMap<K, V> {
     /// An empty map.
     pub fn new() -> Self {
-        Self::with_capacity(0)
+        Self::default()
     }
 
-    /// An empty map with room for about `capacity` entries.
+    /// An empty map with room for `capacity` entries, as from [`try_reserve`](Self::try_reserve).
     pub fn with_capacity(capacity: usize) -> Self {
         Self::with_capacity_and_hasher(capacity, RandomState::new())
     }
@@ -112,14 +125,33 @@ impl<K, V> BucketMap<K, V> {
 }
 
 impl<K, V, S> BucketMap<K, V, S> {
-    /// An empty map that hashes with `hasher`.
-    pub fn with_hasher(hasher: S) -> Self {
-        Self::with_capacity_and_hasher(0, hasher)
+    const_fn! {
+        /// An empty map that hashes with `hasher`. It can be a static:
+        ///
+        /// ```
+        /// # mod sync_kit { pub use sync_collections as collections; }
+        /// use std::hash::{BuildHasherDefault, DefaultHasher};
+        /// use sync_kit::collections::BucketMap;
+        ///
+        /// static PORTS: BucketMap<&str, u16, BuildHasherDefault<DefaultHasher>> =
+        ///     BucketMap::with_hasher(BuildHasherDefault::new());
+        ///
+        /// assert_eq!(PORTS.insert("ssh", 22), None);
+        /// ```
+        pub const fn with_hasher(hasher: S) -> Self {
+            Self { buckets: Buckets::small(), hasher }
+        }
     }
 
-    /// An empty map with room for about `capacity` entries, that hashes with `hasher`.
+    /// An empty map with room for `capacity` entries, that hashes with `hasher`.
     pub fn with_capacity_and_hasher(capacity: usize, hasher: S) -> Self {
-        Self { directory: Directory::new(Shape::for_this_machine(), capacity), hasher }
+        match capacity {
+            0 => Self::with_hasher(hasher),
+            _ => Self {
+                buckets: Buckets::with_capacity(Shape::for_capacity(capacity), capacity),
+                hasher,
+            },
+        }
     }
 
     /// The same, with exactly so many `buckets`.
@@ -133,7 +165,7 @@ impl<K, V, S> BucketMap<K, V, S> {
         hasher: S,
         buckets: usize,
     ) -> Self {
-        Self { directory: Directory::new(Shape::fixed(buckets), capacity), hasher }
+        Self { buckets: Buckets::with_capacity(Shape::fixed(buckets), capacity), hasher }
     }
 
     /// The hasher.
@@ -141,12 +173,28 @@ impl<K, V, S> BucketMap<K, V, S> {
         &self.hasher
     }
 
-    pub(crate) fn prefer_readers(&mut self) {
-        self.directory.holders.preference = held::Preference::Readers;
+    pub(crate) fn detach_all(&mut self) {
+        self.buckets.holders.detach_all();
+    }
+
+    pub(crate) fn start_wide(&mut self) {
+        if self.buckets.roots().is_none() && self.buckets.shape().may_split() {
+            self.buckets.holders.shape = Shape::for_capacity(0);
+        }
+    }
+
+    pub(crate) fn detached_iter(&self) -> DetachedIter<'_, K, V> {
+        DetachedIter::new(self.buckets.walk(Visit::Entries))
+    }
+
+    pub(crate) fn detached_iter_mut(&self) -> DetachedIterMut<'_, K, V> {
+        DetachedIterMut::new(self.buckets.walk(Visit::Entries))
     }
 
     pub(crate) fn heap_size(&self) -> usize {
-        self.directory.heap_size()
+        let roots = size_of_val(self.buckets.roots().unwrap_or_default());
+        let tables = self.buckets.walk(Visit::Tables).sum(bucket::Table::allocation_size);
+        roots + tables + self.buckets.directory().map_or(0, directory::Directory::heap_size)
     }
 }
 

@@ -1,58 +1,40 @@
 //! The map as rayon sees it. Each task takes one bucket.
 
 use std::hash::{BuildHasher, Hash};
-use std::ops::{Deref, DerefMut};
-use std::ptr::NonNull;
-use std::sync::Arc;
 use std::{fmt, iter};
 
 use rayon::iter::plumbing::UnindexedConsumer;
 use rayon::prelude::*;
 
 use super::bucket::Table;
-use super::detached::Detached;
-use super::directory::Directory;
-use super::guards::entry_guard;
-use super::walk::Walk;
+use super::buckets::Buckets;
+use super::detached::{DetachedIter, DetachedIterMut, ParRef, ParRefMut};
+use super::walk::{Visit, Walk};
 use super::{BucketMap, ReadOnlyView};
 
-entry_guard! {
-    /// A read guard for one entry, which unlike the others is `Send`. While one exists, all readers of
-    /// its map pass waiting writers, since any of them may be the one that holds it.
-    #[must_use = "the bucket is unlocked as soon as this is dropped"]
-    ParRef(Arc<Detached<'a, K, V>>)
-}
-
-entry_guard! {
-    /// The same for writing.
-    #[must_use = "the bucket is unlocked as soon as this is dropped"]
-    mut ParRefMut(Arc<Detached<'a, K, V>>)
+/// A walk for each bucket that there is now. It covers the parts of that bucket too, should it be split.
+fn pieces<K, V>(buckets: &Buckets<K, V>) -> Vec<Walk<'_, K, V>> {
+    let mut whole = buckets.walk(Visit::Entries);
+    let next_piece = || {
+        let mut piece = buckets.walk(Visit::All);
+        drop(whole.read()?);
+        piece.rest = whole.start.into()..whole.rest.start;
+        Some(piece)
+    };
+    iter::from_fn(next_piece).collect()
 }
 
 macro_rules! parallel_iterator {
-    ($(#[$doc:meta])* $name:ident -> $item:ident, $lock:ident $(, $mutability:tt)?) => {
+    ($(#[$doc:meta])* $name:ident -> $item:ident, $piece:ident) => {
         $(#[$doc])*
         #[must_use = "iterators are lazy"]
-        pub struct $name<'a, K, V>(&'a Directory<K, V>);
-
-        // SAFETY: any thread may end a hold of the rwlock, and no thread has a record of this one. The
-        // bounds are those under which the other thread could have locked the entry itself.
-        unsafe impl<K: Send + Sync, V: Send + Sync> Send for $item<'_, K, V> {}
+        pub struct $name<'a, K, V>(&'a Buckets<K, V>);
 
         impl<'a, K: Send + Sync, V: Send + Sync> ParallelIterator for $name<'a, K, V> {
             type Item = $item<'a, K, V>;
 
             fn drive_unindexed<C: UnindexedConsumer<Self::Item>>(self, consumer: C) -> C::Result {
-                let items = |mut walk: Walk<'a, K, V>| {
-                    iter::from_fn(move || walk.$lock()).flat_map(|$($mutability)? table| {
-                        // SAFETY: the closure below keeps the hold, and never touches the table.
-                        let entries = unsafe { table.entries() };
-                        let hold = Arc::new(table.detach(&self.0.holders));
-                        // SAFETY: the entry is from that hold's table, and is given out once.
-                        entries.map(move |entry| unsafe { $item::new(NonNull::from(entry), Arc::clone(&hold)) })
-                    })
-                };
-                Walk::in_pieces(self.0).into_par_iter().flat_map_iter(items).drive_unindexed(consumer)
+                pieces(self.0).into_par_iter().flat_map_iter($piece::new).drive_unindexed(consumer)
             }
         }
 
@@ -66,12 +48,12 @@ macro_rules! parallel_iterator {
 
 parallel_iterator! {
     /// The iterator of `par_iter`.
-    ParIter -> ParRef, read
+    ParIter -> ParRef, DetachedIter
 }
 
 parallel_iterator! {
     /// The iterator of [`BucketMap::par_iter_mut`].
-    ParIterMut -> ParRefMut, write, mut
+    ParIterMut -> ParRefMut, DetachedIterMut
 }
 
 /// The iterator of `into_par_iter`.
@@ -91,7 +73,7 @@ impl<K: Send + Sync, V: Send + Sync, S> BucketMap<K, V, S> {
     /// Write guards for the entries, in parallel. Buckets are taken in no fixed order, so guards that
     /// are kept can deadlock with any other thread that holds several.
     pub fn par_iter_mut(&self) -> ParIterMut<'_, K, V> {
-        ParIterMut(&self.directory)
+        ParIterMut(&self.buckets)
     }
 }
 
@@ -110,11 +92,11 @@ macro_rules! into_parallel_iterator {
 }
 
 into_parallel_iterator! {
-    impl<K, V: Send> BucketMap<K, V, S> => IntoParIter<K, V> = |map| IntoParIter(map.directory.into_tables());
+    impl<K, V: Send> BucketMap<K, V, S> => IntoParIter<K, V> = |map| IntoParIter(map.buckets.into_tables());
     impl<K, V: Send> ReadOnlyView<K, V, S> => IntoParIter<K, V> = |view| view.0.into_par_iter();
-    impl<'a, K, V: Send + Sync> &'a BucketMap<K, V, S> => ParIter<'a, K, V> = |map| ParIter(&map.directory);
+    impl<'a, K, V: Send + Sync> &'a BucketMap<K, V, S> => ParIter<'a, K, V> = |map| ParIter(&map.buckets);
     impl<'a, K, V: Send + Sync> &'a ReadOnlyView<K, V, S> => ParIter<'a, K, V> = |view| view.0.par_iter();
-    impl<'a, K, V: Send + Sync> &'a mut BucketMap<K, V, S> => ParIterMut<'a, K, V> = |map| ParIterMut(&map.directory);
+    impl<'a, K, V: Send + Sync> &'a mut BucketMap<K, V, S> => ParIterMut<'a, K, V> = |map| ParIterMut(&map.buckets);
 }
 
 impl<K, V, S> ParallelExtend<(K, V)> for &BucketMap<K, V, S>

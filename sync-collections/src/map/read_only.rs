@@ -5,10 +5,11 @@ use std::hash::{BuildHasher, Hash, RandomState};
 use std::{fmt, iter};
 
 use super::BucketMap;
-use super::bucket::Table;
+use super::bucket::{Contents, Table};
+use super::hash::Mixed;
 use super::held::Access;
 use super::keyed::has_key;
-use super::layout::Place;
+use super::walk::Visit;
 
 /// A [`BucketMap`] that cannot change. It takes no locks, and gives plain references.
 ///
@@ -35,22 +36,22 @@ impl<K, V, S> ReadOnlyView<K, V, S> {
 
     /// How many entries there are.
     pub fn len(&self) -> usize {
-        self.tables().map(Table::len).sum()
+        self.0.len()
     }
 
     /// Whether there are none.
     pub fn is_empty(&self) -> bool {
-        self.tables().all(Table::is_empty)
+        self.0.is_empty()
     }
 
     /// How many entries the map has room for.
     pub fn capacity(&self) -> usize {
-        self.tables().map(Table::capacity).sum()
+        self.tables(Visit::Tables).map(Table::capacity).sum()
     }
 
     /// The entries, in no particular order.
     pub fn iter(&self) -> impl Iterator<Item = (&K, &V)> {
-        self.tables().flatten().map(|(key, value)| (key, value))
+        self.tables(Visit::Entries).flatten().map(|(key, value)| (key, value))
     }
 
     /// The keys, in the same order.
@@ -63,15 +64,17 @@ impl<K, V, S> ReadOnlyView<K, V, S> {
         self.iter().map(|(_, value)| value)
     }
 
-    fn tables(&self) -> impl Iterator<Item = &Table<K, V>> {
-        let mut walk = self.0.directory.walk();
-        iter::from_fn(move || walk.next_place()).map(|place| self.table(place))
+    fn tables(&self, visit: Visit) -> impl Iterator<Item = &Table<K, V>> {
+        let mut walk = self.0.buckets.walk(visit);
+        iter::from_fn(move || {
+            Some(&self.bucket(walk.next_start()?).inspect(|own| walk.go_on_after(own))?.table)
+        })
     }
 
     #[inline]
-    fn table<'a>(&'a self, place: Place<'a, K, V>) -> &'a Table<K, V> {
+    fn bucket(&self, hash: Mixed) -> Option<&Contents<K, V>> {
         // SAFETY: the view owns the map, and while it is borrowed calls nothing that writes.
-        unsafe { place.bucket.table_unlocked() }
+        Some(unsafe { &*self.0.buckets.locate(hash, Access::Read)?.contents() })
     }
 }
 
@@ -82,9 +85,8 @@ impl<K: Eq + Hash, V, S: BuildHasher> ReadOnlyView<K, V, S> {
     where
         K: Borrow<Q>,
     {
-        let (directory, hash) = (&self.0.directory, self.0.hasher.hash_one(key));
-        let table = self.table(directory.locate(directory.coarse()?, hash, Access::Read));
-        table.find(hash, has_key(key)).map(|(key, value)| (key, value))
+        let hash = self.0.hash(key);
+        self.bucket(hash)?.table.find(hash.in_table, has_key(key)).map(|(key, value)| (key, value))
     }
 
     /// The value of `key`.

@@ -17,18 +17,18 @@ pub(crate) struct Frozen<'a, K, V>(Vec<super::bucket::Reading<'a, K, V>>);
 impl<K, V, S> BucketMap<K, V, S> {
     pub(crate) fn freeze(&self) -> Frozen<'_, K, V> {
         let _together = Together::begin();
-        let mut walk = self.directory.walk();
+        let mut walk = self.buckets.walk(super::walk::Visit::Entries);
         Frozen(iter::from_fn(|| walk.read()).collect())
     }
 }
 
 impl<K, V> Frozen<'_, K, V> {
     pub(crate) fn len(&self) -> usize {
-        self.0.iter().map(|table| table.len()).sum()
+        self.0.iter().map(|own| own.table.len()).sum()
     }
 
     pub(crate) fn entries(&self) -> impl Iterator<Item = &(K, V)> {
-        self.0.iter().flat_map(|table| table.iter())
+        self.0.iter().flat_map(|own| &own.table)
     }
 }
 

@@ -1,115 +1,94 @@
-//! Visits each bucket once, and always in the same order, while others may split them.
+//! Visits buckets in the order of their positions, while other threads may split them.
+//!
+//! It locks the bucket of its next position, and goes on from where that bucket then ends. So it passes each position once.
 
 use std::ops::Range;
 
-use super::bucket::{Reading, Stage, Table, Writing};
-use super::directory::Directory;
+use super::bucket::{Contents, Reading, Table, Writing};
+use super::buckets::Buckets;
+use super::hash::{Mixed, POSITIONS};
 use super::held::Access;
-use super::hint::Hint;
-use super::layout::{Coarse, Parts, Place, fan_out};
+
+/// Which buckets a walk must visit. Once it has met an empty one it skips others, so that a map that was once large
+/// is not slow for ever.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Visit {
+    Entries,
+    Tables,
+    All,
+}
 
 pub(super) struct Walk<'a, K, V> {
-    directory: &'a Directory<K, V>,
-    /// The coarse buckets that are still to come.
-    coarse: Range<usize>,
-    last: Option<&'a Coarse<K, V>>,
-    /// The parts of that one, and which of them are still to come.
-    parts: Option<(&'a Parts<K, V>, Range<usize>)>,
+    pub(super) buckets: &'a Buckets<K, V>,
+    /// The positions that are still to come. Both ends are boundaries between buckets.
+    pub(super) rest: Range<u64>,
+    /// Where the last bucket started.
+    pub(super) start: u32,
+    visit: Visit,
+    /// Whether the last bucket was empty, if there has been one.
+    was_empty: Option<bool>,
+}
+
+impl<K, V> Buckets<K, V> {
+    pub(super) fn walk(&self, visit: Visit) -> Walk<'_, K, V> {
+        Walk { buckets: self, rest: 0..POSITIONS, start: 0, visit, was_empty: None }
+    }
 }
 
 impl<'a, K, V> Walk<'a, K, V> {
-    pub(super) fn new(directory: &'a Directory<K, V>, coarse: Range<usize>) -> Self {
-        Self { directory, coarse, last: None, parts: None }
-    }
-
-    /// Walks that together visit every bucket, each as few as can be told apart now.
-    #[cfg(feature = "rayon")]
-    pub(super) fn in_pieces(directory: &'a Directory<K, V>) -> Vec<Self> {
-        let mut pieces = Vec::new();
-        for (index, coarse) in directory.coarse().unwrap_or_default().iter().enumerate() {
-            match coarse.parts() {
-                Some(parts) => pieces.extend((0..fan_out()).map(|part| Self {
-                    parts: Some((parts, part..part + 1)),
-                    ..Self::new(directory, 0..0)
-                })),
-                None => pieces.push(Self::new(directory, index..index + 1)),
-            }
-        }
-        pieces
-    }
-
-    /// The next bucket, which may be split before the caller has locked it.
+    /// Where the next bucket starts.
     #[inline]
-    pub(super) fn next_place(&mut self) -> Option<Place<'a, K, V>> {
-        loop {
-            if let Some((parts, indices)) = &mut self.parts
-                && let Some(index) = indices.next()
-            {
-                return Some(parts.place(index));
-            }
-            let Some(coarse) = self.directory.coarse() else {
-                self.coarse = 0..0;
-                return None;
-            };
-            let coarse = *self.last.insert(&coarse[self.coarse.next()?]);
-            self.descend();
-            if self.parts.is_none() {
-                return Some(coarse.place());
-            }
+    pub(super) fn next_start(&mut self) -> Option<Mixed> {
+        if self.was_empty == Some(true) && self.visit != Visit::All && !self.rest.is_empty() {
+            self.skip();
         }
+        self.start = self.rest.clone().next()? as u32;
+        // If the map turns out to have no buckets, the walk is over.
+        self.rest.start = POSITIONS;
+        Some(Mixed::at(self.start))
     }
 
-    /// That of the bucket which was given last.
-    pub(super) fn hint(&self) -> Option<&'a Hint> {
-        let (parts, rest) = self.parts.as_ref()?;
-        parts.place(rest.start - 1).hint
+    fn skip(&mut self) {
+        let Some(directory) = self.buckets.directory() else { return };
+        // It asks for the length only once.
+        let is_over = std::mem::replace(&mut self.visit, Visit::Tables) == Visit::Entries
+            && self.buckets.len() == 0;
+        self.rest.start =
+            if is_over { POSITIONS } else { directory.next_allocated(self.rest.start as u32) };
     }
 
     #[inline]
-    fn descend(&mut self) {
-        self.parts = self.last.and_then(Coarse::parts).map(|parts| (parts, 0..fan_out()));
+    pub(super) fn go_on_after(&mut self, own: &Contents<K, V>) {
+        (self.rest.start, self.was_empty) = (u64::from(own.last) + 1, Some(own.table.is_empty()));
     }
 
     #[inline]
     #[track_caller]
     pub(super) fn read(&mut self) -> Option<Reading<'a, K, V>> {
-        loop {
-            let place = self.next_place()?;
-            let table = place.bucket.read(&self.directory.holders);
-            if table.stage() != Stage::Split {
-                return Some(table);
-            }
-            self.descend();
-        }
+        self.buckets.read(self.next_start()?).inspect(|own| self.go_on_after(own))
     }
 
+    /// The caller may keep earlier buckets of the same walk.
     #[inline]
     #[track_caller]
     pub(super) fn write(&mut self) -> Option<Writing<'a, K, V>> {
-        self.write_beside(0)
-    }
-
-    /// The same, for a thread that still holds so many `earlier` buckets of this walk.
-    #[inline]
-    #[track_caller]
-    pub(super) fn write_beside(&mut self, earlier: usize) -> Option<Writing<'a, K, V>> {
-        self.directory.holders.check_may_wait_beside(Access::Write, earlier);
-        loop {
-            let place = self.next_place()?;
-            let table = place.bucket.write(&self.directory.holders);
-            if table.stage() != Stage::Split {
-                return Some(table);
-            }
-            self.descend();
+        if self.was_empty.is_none() {
+            self.buckets.holders.check_may_wait(Access::Write);
         }
+        self.buckets.write_as_is(self.next_start()?).inspect(|own| self.go_on_after(own))
     }
 
-    #[inline]
+    /// The same, for a caller that may remove entries.
+    #[track_caller]
+    pub(super) fn write_to_remove(&mut self) -> Option<Writing<'a, K, V>> {
+        self.write().inspect(|own| self.buckets.unsettle(own))
+    }
+
     #[track_caller]
     pub(super) fn sum(mut self, measure: impl Fn(&Table<K, V>) -> usize) -> usize {
         let mut sum = 0;
-        while let Some(table) = self.read() {
-            sum += measure(&table);
+        while let Some(own) = self.read() {
+            sum += measure(&own.table);
         }
         sum
     }

@@ -4,13 +4,14 @@ use std::fmt;
 use std::iter::FusedIterator;
 use std::ops::Deref;
 
-use crate::map;
+use crate::map::detached::ParRef as ParEntry;
+use crate::map::{self, Ref as Entry, RefMulti as EntryMulti};
 
 macro_rules! key_guard {
-    ($(#[$doc:meta])* $name:ident) => {
+    ($(#[$doc:meta])* $name:ident($inner:ident)) => {
         $(#[$doc])*
         #[must_use = "the bucket is unlocked as soon as this is dropped"]
-        pub struct $name<'a, K>(pub(super) map::$name<'a, K, ()>);
+        pub struct $name<'a, K>(pub(crate) $inner<'a, K, ()>);
 
         impl<K> $name<'_, K> {
             /// The key.
@@ -44,17 +45,19 @@ macro_rules! key_guard {
     };
 }
 
-#[cfg(feature = "rayon")]
-pub(super) use key_guard;
-
 key_guard! {
     /// A read guard for one key.
-    Ref
+    Ref(Entry)
 }
 
 key_guard! {
     /// A read guard for one key, whose lock an iterator and its other items share.
-    RefMulti
+    RefMulti(EntryMulti)
+}
+
+key_guard! {
+    /// A read guard for one key, which unlike the others is `Send`.
+    ParRef(ParEntry)
 }
 
 /// The iterator of [`BucketSet::iter`](super::BucketSet::iter). It is a read guard.

@@ -1,6 +1,6 @@
 //! [`BucketSet`], and the guards and iterators that it returns.
 
-mod items;
+pub(crate) mod items;
 #[cfg(feature = "rayon")]
 mod parallel;
 #[cfg(feature = "serde")]
@@ -10,9 +10,12 @@ use std::borrow::Borrow;
 use std::fmt;
 use std::hash::{BuildHasher, Hash, RandomState};
 
+#[cfg(feature = "rayon")]
+pub use items::ParRef;
 pub use items::{IntoIter, Iter, Ref, RefMulti};
 #[cfg(feature = "rayon")]
-pub use parallel::{IntoParIter, ParIter, ParRef};
+pub use parallel::{IntoParIter, ParIter};
+use sync_raw::internal::const_fn;
 
 use crate::BucketMap;
 use crate::map::TryReserveError;
@@ -34,19 +37,21 @@ impl<K> BucketSet<K> {
         Self(BucketMap::new())
     }
 
-    /// An empty set with room for about `capacity` keys.
+    /// An empty set with room for `capacity` keys.
     pub fn with_capacity(capacity: usize) -> Self {
         Self(BucketMap::with_capacity(capacity))
     }
 }
 
 impl<K, S> BucketSet<K, S> {
-    /// An empty set that hashes with `hasher`.
-    pub fn with_hasher(hasher: S) -> Self {
-        Self(BucketMap::with_hasher(hasher))
+    const_fn! {
+        /// An empty set that hashes with `hasher`. It can be a static.
+        pub const fn with_hasher(hasher: S) -> Self {
+            Self(BucketMap::with_hasher(hasher))
+        }
     }
 
-    /// An empty set with room for about `capacity` keys, that hashes with `hasher`.
+    /// An empty set with room for `capacity` keys, that hashes with `hasher`.
     pub fn with_capacity_and_hasher(capacity: usize, hasher: S) -> Self {
         Self(BucketMap::with_capacity_and_hasher(capacity, hasher))
     }
@@ -57,13 +62,11 @@ impl<K, S> BucketSet<K, S> {
     }
 
     /// How many keys there are.
-    #[track_caller]
     pub fn len(&self) -> usize {
         self.0.len()
     }
 
     /// Whether there are none.
-    #[track_caller]
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }

@@ -1,20 +1,12 @@
 //! The set as rayon sees it.
 
-use std::fmt;
 use std::hash::{BuildHasher, Hash};
-use std::ops::Deref;
 
 use rayon::iter::plumbing::UnindexedConsumer;
 use rayon::prelude::*;
 
-use super::BucketSet;
-use super::items::key_guard;
+use super::{BucketSet, ParRef};
 use crate::map;
-
-key_guard! {
-    /// A read guard for one key, which is `Send` as [the map's](map::ParRef) is.
-    ParRef
-}
 
 /// The iterator of `par_iter`.
 #[derive(Debug)]

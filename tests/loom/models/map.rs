@@ -1,7 +1,6 @@
-//! Under loom a map has one coarse bucket, which a fourth key splits into one part; or with wide
-//! tables two of each.
+//! Under loom a map has one root, or with wide tables two, and a fourth key splits a bucket.
 
-use std::hash::{BuildHasherDefault, DefaultHasher, Hasher};
+use std::hash::{BuildHasherDefault, Hasher};
 use std::rc::Rc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
@@ -12,8 +11,21 @@ use sync_raw::internal::sys::model::Variant;
 use super::collections::parcel;
 use super::harness::{THREE_THREADS, TWO_THREADS, Tally, check, spawn};
 
-/// Its keys fall the same way in each execution.
-type Map = BucketMap<u8, Tally, BuildHasherDefault<DefaultHasher>>;
+/// The keys 0 to 5 lie at 0, 0.62, 0.24, 0.85, 0.47 and 0.09 of all positions. So the first split moves 1 and 3.
+#[derive(Default)]
+struct Golden(u64);
+
+impl Hasher for Golden {
+    fn finish(&self) -> u64 {
+        self.0 << 4
+    }
+
+    fn write(&mut self, bytes: &[u8]) {
+        self.0 = bytes[0].into();
+    }
+}
+
+type Map<V = Tally> = BucketMap<u8, V, BuildHasherDefault<Golden>>;
 
 fn about_to_split() -> Rc<Map> {
     Rc::new((1..=3).map(|key| (key, parcel(1))).collect())
@@ -38,7 +50,7 @@ fn two_reads_at_once_pass_a_writer_and_see_its_write_whole() {
 #[test]
 fn two_first_inserts_share_one_set_of_buckets() {
     check(TWO_THREADS, || {
-        let map = Rc::new(Map::default());
+        let map = Rc::new(<Map>::default());
         let other = spawn(&map, |map| map.entry(1).or_default().add());
         map.entry(1).or_default().add();
         other.join();
@@ -90,11 +102,7 @@ fn a_walk_meets_each_entry_once_during_a_split() {
 #[test]
 fn a_walk_that_writes_and_a_clone_lose_nothing_to_a_split() {
     check(THREE_THREADS, || {
-        let map = Rc::new(BucketMap::<_, _, BuildHasherDefault<DefaultHasher>>::from_iter([
-            (1, 0),
-            (2, 0),
-            (3, 0),
-        ]));
+        let map = Rc::new(Map::<u8>::from_iter([(1, 0), (2, 0), (3, 0)]));
         let splitter = spawn(&map, |map| map.insert(4, 1));
         let cloner = spawn(&map, |map| clone_tables(map).into_iter().count());
         map.iter_mut().for_each(|mut entry| *entry = 1);
@@ -103,32 +111,17 @@ fn a_walk_that_writes_and_a_clone_lose_nothing_to_a_split() {
     });
 }
 
-/// Leaves a key's bucket to its top bit, and its part to the next.
-#[derive(Default)]
-struct TopBits(u64);
-
-impl Hasher for TopBits {
-    fn finish(&self) -> u64 {
-        // The inverse of the map's own multiplier.
-        (self.0 << 56).wrapping_mul(0xf1de_83e1_9937_733d)
-    }
-
-    fn write(&mut self, bytes: &[u8]) {
-        self.0 = bytes[0].into();
-    }
-}
-
 #[test]
 fn a_pair_is_found_before_or_after_a_split_parts_it() {
     check(TWO_THREADS, || {
         let _wide = Variant::WideTables.choose();
-        let entries = [0, 1, 0x40_u8].map(|key| (key, parcel(0)));
-        let map = Rc::new(BucketMap::<_, _, BuildHasherDefault<TopBits>>::from_iter(entries));
-        let splitter = spawn(&map, |map| map.insert(2, parcel(0)).is_none());
-        map.get_pair_mut(&0, &0x40).unwrap().iter().for_each(|entry| entry.add());
+        let entries = [0, 2, 4].map(|key| (key, parcel(0)));
+        let map = Rc::new(Map::from_iter(entries));
+        let splitter = spawn(&map, |map| map.insert(5, parcel(0)).is_none());
+        map.get_pair_mut(&0, &4).unwrap().iter().for_each(|entry| entry.add());
         assert!(splitter.join());
         let first = map.get_mut(&0).unwrap();
-        assert_eq!([first.get(), map.try_get(&0x40).unwrap().get()], [1, 1]);
+        assert_eq!([first.get(), map.try_get(&4).unwrap().get()], [1, 1]);
     });
 }
 
@@ -150,4 +143,82 @@ fn writers_that_keep_meeting_split_their_bucket_and_lose_no_write() {
         assert_eq!(map.len(), 2);
     });
     assert!(HAS_SPLIT.load(Relaxed));
+}
+
+#[test]
+fn a_thread_that_comes_after_a_split_sees_the_new_bucket_whole() {
+    check(TWO_THREADS, || {
+        let map = about_to_split();
+        split(&map);
+        // Then the bucket of 1 and 3 is full too, and its split doubles the directory again.
+        map.insert(6, parcel(1));
+        let splitter = spawn(&map, |map| map.insert(8, parcel(1)).is_none());
+        assert_eq!(map.get(&3).unwrap().get(), 1);
+        assert!(splitter.join());
+    });
+}
+
+#[test]
+fn two_first_splits_share_one_directory() {
+    check(TWO_THREADS, || {
+        let _wide = Variant::WideTables.choose();
+        let map = Rc::new(Map::from_iter([0, 2, 4, 1, 3, 6].map(|key| (key, ()))));
+        let other = spawn(&map, |map| map.insert(8, ()).is_none());
+        assert!(map.insert(5, ()).is_none() && other.join());
+        assert_eq!([map.len(), map.iter().count()], [8, 8]);
+    });
+}
+
+#[test]
+fn the_length_is_true_while_another_thread_makes_the_ledger_and_settles_it() {
+    check(TWO_THREADS, || {
+        let map = about_to_split();
+        let splitter = spawn(&map, |map| {
+            split(map);
+            (map.len(), map.remove(&4).is_some())
+        });
+        assert!((3..=4).contains(&map.len()));
+        assert_eq!((splitter.join(), map.len()), ((4, true), 3));
+    });
+}
+
+#[test]
+fn no_change_is_lost_to_a_settling() {
+    check(TWO_THREADS, || {
+        let map = about_to_split();
+        split(&map);
+        let writer = spawn(&map, |map| map.remove(&2).is_some() && map.remove(&1).is_some());
+        assert!((2..=4).contains(&map.len()));
+        assert_eq!((writer.join(), map.len()), (true, 2));
+    });
+}
+
+/// A map that has its directory, and a count of computations.
+fn ready_to_compute() -> Rc<(Map, Tally)> {
+    let map = Map::default();
+    drop(map.get_or_compute(0, Tally::default));
+    Rc::new((map, Tally::default()))
+}
+
+#[test]
+fn of_two_that_ask_for_a_missing_key_one_computes() {
+    check(TWO_THREADS, || {
+        let shared = ready_to_compute();
+        let ask = |(map, calls): &(Map, Tally)| {
+            map.get_or_compute(1, || (calls.add(), parcel(1)).1).get()
+        };
+        let other = spawn(&shared, ask);
+        assert_eq!([ask(&shared), other.join(), shared.1.get()], [1; 3]);
+    });
+}
+
+#[test]
+fn a_waiter_takes_over_from_a_computation_that_fails() {
+    check(TWO_THREADS, || {
+        let shared = ready_to_compute();
+        let failing =
+            spawn(&shared, |(map, calls)| map.get_or_try_compute(1, || Err(calls.add())).is_err());
+        assert_eq!(shared.0.get_or_compute(1, || (shared.1.add(), parcel(1)).1).get(), 1);
+        assert_eq!(usize::from(failing.join()) + 1, shared.1.get());
+    });
 }

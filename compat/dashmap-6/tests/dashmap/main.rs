@@ -3,3 +3,4 @@
 mod features;
 mod map;
 mod set;
+mod threads;

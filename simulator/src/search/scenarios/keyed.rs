@@ -67,16 +67,38 @@ struct Map {
     /// A value is boxed so that its data stays in one place.
     map: BucketMap<usize, Box<Data>, FxBuildHasher>,
     keys: Keys,
+    memo: BucketMap<usize, (), FxBuildHasher>,
+    /// 1 for each key of that map which is being computed, or has been.
+    computed: [Data; 2],
 }
 
 pub fn map(_: &mut Rng, _: usize) -> Rc<dyn Scenario> {
-    Rc::new(Map { map: BucketMap::default(), keys: Keys::new() })
+    Rc::new(Map {
+        map: BucketMap::default(),
+        keys: Keys::new(),
+        memo: BucketMap::default(),
+        computed: Default::default(),
+    })
 }
 
 impl Map {
+    /// A computation may fail, and one that succeeds must be the last of its key.
+    fn compute(&self, actor: &mut Actor) {
+        let key = actor.rng.usize(..self.computed.len());
+        let compute = || {
+            let before = self.computed[key].replace(1);
+            actor.check(before == 0, format_args!("key {key} is computed twice"));
+            self.keys.linger(actor);
+            let has_failed = actor.rng.bool();
+            self.computed[key].set((!has_failed).into());
+            if has_failed { Err(()) } else { Ok(()) }
+        };
+        drop(self.memo.get_or_try_compute(key, compute));
+    }
+
     fn operate(&self, actor: &mut Actor) {
         let (Self { map, keys }, own, any) = (self, Keys::own(actor), Keys::any(actor));
-        match actor.rng.u8(..20) {
+        match actor.rng.u8(..24) {
             0..=5 => {
                 let value = Box::<Data>::default();
                 value.set(1);
@@ -120,7 +142,22 @@ impl Map {
                 keys.check_walk(actor, &seen);
             }
             18 => map.retain(|_, value| value.replace(1) > 0),
-            _ => actor.check(map.len() <= KEYS, format_args!("the map has too many keys")),
+            19 | 20 => self.compute(actor),
+            21 => match actor.rng.bool() {
+                true => map.shrink_to_fit(),
+                false => map.try_reserve(actor.rng.usize(..8_000)).expect("it is small"),
+            },
+            _ => {
+                let own = (0..KEYS).filter(|key| {
+                    key % actor.threads() == actor.index && keys.is_there[*key].get()
+                });
+                let (least, length) = (own.count(), map.len());
+                let is_possible = (least..=least + 3 * (actor.threads() - 1)).contains(&length);
+                actor.check(
+                    is_possible,
+                    format_args!("the length is {length}, with {least} keys of its own"),
+                );
+            }
         }
     }
 }
