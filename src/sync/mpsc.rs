@@ -55,7 +55,7 @@ impl<T> Clone for Sender<T> {
     }
 }
 
-/// The sending side of a [`sync_channel`].
+/// The sending side of a [`sync_channel()`].
 pub struct SyncSender<T>(channel::Sender<T>);
 
 impl<T> SyncSender<T> {

@@ -53,7 +53,7 @@ fn after_an_error_or_a_panic_one_waiter_takes_over() {
                 let fail = || {
                     for _ in 0..3 {
                         spawn_sleeper(scope, || {
-                            assert_eq!(*map.get_or_compute(1, || calls.fetch_add(1, Relaxed)), 0)
+                            assert_eq!(*map.get_or_compute(1, || calls.fetch_add(1, Relaxed)), 0);
                         });
                     }
                     if panics { panic::resume_unwind(Box::new(())) } else { Err("refused") }

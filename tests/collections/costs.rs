@@ -72,6 +72,8 @@ fn three_keys_cost_only_the_roots_and_three_small_tables() {
     assert!(bytes <= bucket * ROOTS + 64 + 3 * 84, "{bytes}");
 }
 
+/// `lock_order` allocates for each new pair of locks, and cannot do without.
+#[cfg(not(feature = "lock_order"))]
 #[test]
 fn try_reserve_returns_and_loses_nothing_whichever_allocation_fails() {
     for (before, more) in [(0, 10), (0, ENOUGH_TO_SPLIT), (2_000, ENOUGH_TO_SPLIT)] {
@@ -90,8 +92,8 @@ fn try_reserve_returns_and_loses_nothing_whichever_allocation_fails() {
     }
 }
 
-/// With the diagnostics, a thread's first orders of locks allocate.
-const IS_WATCHED: bool = cfg!(any(feature = "lock_order", feature = "deadlock_detection"));
+/// Whether taking a new pair of locks allocates.
+const IS_WATCHED: bool = cfg!(feature = "lock_order");
 
 #[test]
 fn inserts_into_reserved_room_allocate_nothing_although_writers_have_met() {

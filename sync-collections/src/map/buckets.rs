@@ -18,7 +18,7 @@ use std::ptr::{self, NonNull};
 use std::sync::atomic::Ordering::{AcqRel, Acquire};
 
 use sync_raw::internal::const_fn;
-use sync_raw::internal::sys::{self, atomic::AtomicPtr};
+use sync_raw::internal::sys::atomic::AtomicPtr;
 
 use super::TryReserveError;
 use super::block::Block;
@@ -27,7 +27,7 @@ use super::count::Uncounted;
 use super::directory::Directory;
 use super::hash::{Mixed, part_of, start_of};
 use super::held::{Access, Holders};
-use super::shape::{FEWEST_ROOTS, Shape};
+use super::shape::Shape;
 
 /// The whole map but its hasher.
 pub(super) struct Buckets<K, V> {
@@ -88,12 +88,6 @@ fn fill<T>(place: &AtomicPtr<u8>, block: Block<T>) {
 }
 
 impl<K, V> Buckets<K, V> {
-    const_fn! {
-        pub(super) const fn small() -> Self {
-            Self::new(Shape::growing(sys::table_length(FEWEST_ROOTS)))
-        }
-    }
-
     const_fn! {
         pub(super) const fn new(shape: Shape) -> Self {
             let (roots, directory) = (AtomicPtr::new(ptr::null_mut()), AtomicPtr::new(ptr::null_mut()));

@@ -139,7 +139,7 @@ impl<K, V, S> BucketMap<K, V, S> {
         /// assert_eq!(PORTS.insert("ssh", 22), None);
         /// ```
         pub const fn with_hasher(hasher: S) -> Self {
-            Self { buckets: Buckets::small(), hasher }
+            Self { buckets: Buckets::new(Shape::SMALL), hasher }
         }
     }
 

@@ -23,7 +23,9 @@ fn roots_for(keys: usize, table: usize) -> usize {
 pub(super) struct Shape(i32);
 
 impl Shape {
-    pub(super) const fn growing(roots: usize) -> Self {
+    pub(super) const SMALL: Self = Self::growing(FEWEST_ROOTS);
+
+    const fn growing(roots: usize) -> Self {
         Self(roots as i32)
     }
 
@@ -35,16 +37,18 @@ impl Shape {
 
     #[inline]
     pub(super) fn roots(self) -> usize {
-        self.0.unsigned_abs() as usize
+        let wanted = self.0.unsigned_abs() as usize;
+        if self.may_split() { sys::table_length(wanted) } else { wanted }
     }
 
+    #[inline]
     pub(super) fn may_split(self) -> bool {
         self.0 > 0
     }
 
     /// For a map that is about to get so many keys. It need not split for them.
     pub(super) fn for_length(length: usize) -> Self {
-        Self::growing(sys::table_length(roots_for(length, LARGE)))
+        Self::growing(roots_for(length, LARGE))
     }
 
     /// The same, for room that is reserved. Such buckets are not split for contention, so there are at least four for each
@@ -52,6 +56,6 @@ impl Shape {
     pub(super) fn for_capacity(capacity: usize) -> Self {
         let roots = [8, 4, 2, 1].map(|part| roots_for(capacity, LARGE / part));
         let roots = roots.into_iter().find(|&roots| roots <= 128).unwrap_or(roots[3]);
-        Self::growing(sys::table_length(roots.max(4 * sys::cores().get())))
+        Self::growing(roots.max(4 * sys::cores().get()))
     }
 }

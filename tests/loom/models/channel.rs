@@ -150,7 +150,7 @@ fn a_reservation_that_is_given_up_goes_to_a_waiting_thread() {
             select! {
                 send(sender, {
                     other = Some(spawn(&sender, |sender| sender.send(())));
-                    None?
+                    None?;
                 }) -> _ => None,
             }
         };

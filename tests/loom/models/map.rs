@@ -216,8 +216,9 @@ fn of_two_that_ask_for_a_missing_key_one_computes() {
 fn a_waiter_takes_over_from_a_computation_that_fails() {
     check(TWO_THREADS, || {
         let shared = ready_to_compute();
-        let failing =
-            spawn(&shared, |(map, calls)| map.get_or_try_compute(1, || Err(calls.add())).is_err());
+        let failing = spawn(&shared, |(map, calls)| {
+            map.get_or_try_compute(1, || (calls.add(), Err(())).1).is_err()
+        });
         assert_eq!(shared.0.get_or_compute(1, || (shared.1.add(), parcel(1)).1).get(), 1);
         assert_eq!(usize::from(failing.join()) + 1, shared.1.get());
     });

@@ -97,7 +97,7 @@ impl Map {
     }
 
     fn operate(&self, actor: &mut Actor) {
-        let (Self { map, keys }, own, any) = (self, Keys::own(actor), Keys::any(actor));
+        let (Self { map, keys, .. }, own, any) = (self, Keys::own(actor), Keys::any(actor));
         match actor.rng.u8(..24) {
             0..=5 => {
                 let value = Box::<Data>::default();

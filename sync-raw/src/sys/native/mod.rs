@@ -82,7 +82,7 @@ pub fn hash_key(address: usize) -> usize {
 
 /// The length of a table that is sized for the machine.
 #[inline]
-pub const fn table_length(wanted: usize) -> usize {
+pub fn table_length(wanted: usize) -> usize {
     wanted
 }
 
