@@ -66,20 +66,20 @@ fn loads<M: Map<u64>, N: Map<String>>(brand: Brand) -> Vec<Load> {
     ]
 }
 
-/// `F` hashes with foldhash, and `I` with the identity.
-fn cheap_loads<F: Map<u64>, I: Map<u64>>(brand: Brand) -> Vec<Load> {
-    let folded = Contestant::new(brand, growth::grow::<Numbers<F>, 1_000_000>);
-    let plain = Contestant::new(brand, growth::grow::<Numbers<I>, 1_000_000>);
-    vec![
-        ("growing-foldhash", "a million inserts, with foldhash", folded),
-        ("growing-identity", "a million consecutive numbers, each its own hash", plain),
-    ]
+fn with_foldhash<M: Map<u64>>(brand: Brand) -> Load {
+    let growing = Contestant::new(brand, growth::grow::<Numbers<M>, 1_000_000>);
+    ("growing-foldhash", "a million inserts, with foldhash", growing)
+}
+
+fn with_identity<M: Map<u64>>(brand: Brand) -> Load {
+    let growing = Contestant::new(brand, growth::grow::<Numbers<M>, 1_000_000>);
+    ("growing-identity", "a million consecutive numbers, each its own hash", growing)
 }
 
 fn curves(ours: &[Load], peers: &[Vec<Load>], axis: &Axis) -> Vec<Curve> {
     let curve = |(index, (load, caption, _)): (usize, &Load)| {
         let entrants = iter::once(ours).chain(peers.iter().map(Vec::as_slice));
-        let contestants = entrants.map(|loads| loads[index].2.clone()).collect();
+        let contestants = entrants.filter_map(|loads| Some(loads.get(index)?.2.clone())).collect();
         Curve { load, caption, axis: axis.clone(), contestants }
     };
     ours.iter().enumerate().map(curve).collect()
@@ -98,11 +98,21 @@ fn plan(settings: &Settings) -> Plan {
     let comparison = |name, ours, peers| {
         Comparison::flat_out(name, "operations", window, curves(ours, peers, &axis))
     };
-    let cheap = cheap_loads::<BucketMap<_, _, Folded>, BucketMap<_, _, Plain>>(SYNC_KIT);
+    let cheap = [
+        with_foldhash::<BucketMap<_, _, Folded>>(SYNC_KIT),
+        with_identity::<BucketMap<_, _, Plain>>(SYNC_KIT),
+    ];
     let cheap_peers = [
-        cheap_loads::<DashMap<_, _, Folded>, DashMap<_, _, Plain>>(DASHMAP),
-        cheap_loads::<scc::HashMap<_, _, Folded>, scc::HashMap<_, _, Plain>>(SCC),
-        cheap_loads::<papaya::HashMap<_, _, Folded>, papaya::HashMap<_, _, Plain>>(PAPAYA),
+        vec![
+            with_foldhash::<DashMap<_, _, Folded>>(DASHMAP),
+            with_identity::<DashMap<_, _, Plain>>(DASHMAP),
+        ],
+        vec![
+            with_foldhash::<papaya::HashMap<_, _, Folded>>(PAPAYA),
+            with_identity::<papaya::HashMap<_, _, Plain>>(PAPAYA),
+        ],
+        // Under the identity one turn does not end within 25 s.
+        vec![with_foldhash::<scc::HashMap<_, _, Folded>>(SCC)],
     ];
     let costs: [(_, memory::Measure); _] = [
         (SYNC_KIT, memory::cost::<Numbers<BucketMap<_, _>>>),
