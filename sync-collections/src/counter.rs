@@ -16,7 +16,6 @@ use sync_raw::internal::thread::{LateBox, PerThread, Token};
 use sync_raw::internal::{const_fn, sys};
 
 const UNCLAIMED: usize = 1;
-const VACATED: usize = 2;
 
 /// What an add that met another thread's adds to the contention. Every other add without a slot takes one away.
 const MEETING: u32 = 64;
@@ -56,7 +55,7 @@ sys::thread_local! {
 /// overflow. Do not add from a signal handler or from a global allocator.
 #[repr(align(64))]
 pub struct SloppyCounter {
-    /// The [`Token`] of the thread that has `slot`, or one of the two values above.
+    /// The [`Token`] of the thread that has `slot`, or `UNCLAIMED`.
     owner: AtomicUsize,
     slot: AtomicI64,
     global: AtomicI64,
@@ -102,12 +101,14 @@ impl SloppyCounter {
     /// Adds `amount`, which may be negative.
     #[inline]
     pub fn add(&self, amount: i64) {
-        match (self.owner.load(Relaxed) == Token::current().get(), self.spread.get()) {
-            (true, None) => self.add_to(&self.slot, &self.global, amount),
-            (false, Some(spread)) if let Some(slot) = spread.slots.get() => {
-                self.add_to(slot, &spread.global, amount);
-            }
-            _ => self.add_without_slot(amount),
+        let own = match self.spread.get() {
+            Some(spread) => spread.slots.get().map(|slot| (slot, &*spread.global)),
+            None => (self.owner.load(Relaxed) == Token::current().get())
+                .then_some((&self.slot, &self.global)),
+        };
+        match own {
+            Some((slot, global)) => self.add_to(slot, global, amount),
+            None => self.add_without_slot(amount),
         }
     }
 
@@ -115,15 +116,22 @@ impl SloppyCounter {
     /// have been alive at once and had used any counter, `Rcu` or `ShardedRwLock`.
     #[inline]
     pub fn get(&self) -> i64 {
-        let rest = self.spread.get().map_or(0, |spread| spread.global.load(Relaxed));
-        self.global.load(Relaxed).wrapping_add(rest)
+        // The first slot is no longer added to, and its owner must not be behind by two slots.
+        let rest =
+            |spread: &Spread| spread.global.load(Relaxed).wrapping_add(self.slot.load(Relaxed));
+        self.global.load(Relaxed).wrapping_add(self.spread.get().map_or(0, rest))
     }
 
     /// The global count and all local ones. It is exact if every add happened before this call. An
     /// add that is under way can throw it off by as much as it is moving.
     pub fn sum(&self) -> i64 {
         let slots = self.spread.get().into_iter().flat_map(|spread| spread.slots.used());
-        slots.chain([&self.slot]).fold(self.get(), |sum, slot| sum.wrapping_add(slot.load(Relaxed)))
+        let globals =
+            self.spread.get().map(|spread| &*spread.global).into_iter().chain([&self.global]);
+        slots
+            .chain([&self.slot])
+            .chain(globals)
+            .fold(0_i64, |sum, slot| sum.wrapping_add(slot.load(Relaxed)))
     }
 
     #[inline]
@@ -137,10 +145,13 @@ impl SloppyCounter {
         }
     }
 
-    #[inline(never)]
+    #[cold]
     fn add_without_slot(&self, amount: i64) {
         match self.spread.get() {
-            Some(spread) => self.add_when_spread(spread, amount),
+            Some(spread) => match spread.slots.get_or_insert(|| AtomicI64::new(0)) {
+                Some(slot) => self.add_to(slot, &spread.global, amount),
+                None => _ = spread.global.fetch_add(amount, Relaxed),
+            },
             None if self.claim_slot() => self.add_to(&self.slot, &self.global, amount),
             None => self.add_to_global(amount),
         }
@@ -151,20 +162,6 @@ impl SloppyCounter {
             self.owner.compare_exchange(UNCLAIMED, own.get(), Relaxed, Relaxed).is_ok()
         };
         self.owner.load(Relaxed) == UNCLAIMED && Token::current_or_new().is_some_and(claim)
-    }
-
-    #[cold]
-    fn add_when_spread(&self, spread: &Spread, amount: i64) {
-        let slot = spread.slots.get_or_insert(|| AtomicI64::new(0));
-        if self.owner.load(Relaxed) == Token::current().get() {
-            // The owner empties its first slot, so that no thread is behind by two.
-            self.owner.store(VACATED, Relaxed);
-            spread.global.fetch_add(self.slot.swap(0, Relaxed), Relaxed);
-        }
-        match slot {
-            Some(slot) => self.add_to(slot, &spread.global, amount),
-            None => _ = spread.global.fetch_add(amount, Relaxed),
-        }
     }
 
     /// It has met another thread if either count changes while it adds. The updates of `contention` may race, and lose a little.
