@@ -57,6 +57,7 @@
 //!
 //! - `deadlock_detection`, `lock_order`, `profile`: diagnostics, each with a module of its own. None
 //!   may be used inside a global allocator.
+//! - `lock_classes`: `lock_order`, between the types that locks guard.
 //! - `send_guard`: guards may move between threads. Of the diagnostics, it allows only `profile`.
 //! - `serde`: the mutexes and rwlocks within a process are serialized as their data, and the map and
 //!   the set as std's are.

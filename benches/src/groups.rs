@@ -24,4 +24,5 @@ pub const ALL: &[Group] = &[
     map::GROUP,
     processes::GROUP,
     program::GROUP,
+    dependents::DIAGNOSTICS,
 ];

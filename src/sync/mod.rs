@@ -59,3 +59,17 @@ macro_rules! format_as_data {
     };
 }
 use format_as_data;
+
+/// Tells the diagnostics that `raw` guards a `T`, and returns it.
+#[cfg(all(feature = "lock_classes", not(all(loom, feature = "loom"))))]
+fn classified<T: ?Sized, R: sync_raw::internal::hooks::Tagged>(raw: &R) -> &R {
+    raw.tag().classify::<T>();
+    raw
+}
+
+#[cfg(not(all(feature = "lock_classes", not(all(loom, feature = "loom")))))]
+#[inline(always)]
+#[allow(clippy::extra_unused_type_parameters, reason = "the other form uses it")]
+fn classified<T: ?Sized, R>(raw: &R) -> &R {
+    raw
+}

@@ -62,7 +62,7 @@ impl<T: ?Sized> Mutex<T> {
     #[inline]
     #[track_caller]
     pub fn lock(&self) -> LockResult<MutexGuard<'_, T>> {
-        self.raw.lock();
+        super::classified::<T, _>(&self.raw).lock();
         // SAFETY: this thread has just taken the mutex.
         unsafe { self.guard() }
     }
@@ -76,7 +76,7 @@ impl<T: ?Sized> Mutex<T> {
     #[inline]
     #[track_caller]
     pub fn try_lock(&self) -> TryLockResult<MutexGuard<'_, T>> {
-        self.raw.try_lock().ok_or(TryLockError::WouldBlock)?;
+        super::classified::<T, _>(&self.raw).try_lock().ok_or(TryLockError::WouldBlock)?;
         // SAFETY: this thread has just taken the mutex.
         Ok(unsafe { self.guard() }?)
     }

@@ -59,7 +59,7 @@ impl<T: ?Sized> RwLock<T> {
     #[inline]
     #[track_caller]
     pub fn read(&self) -> LockResult<RwLockReadGuard<'_, T>> {
-        self.raw.lock_shared();
+        super::classified::<T, _>(&self.raw).lock_shared();
         // SAFETY: this thread has just taken the lock for reading.
         self.poison.check(unsafe { self.read_guard() })
     }
@@ -73,7 +73,7 @@ impl<T: ?Sized> RwLock<T> {
     #[inline]
     #[track_caller]
     pub fn try_read(&self) -> TryLockResult<RwLockReadGuard<'_, T>> {
-        self.raw.try_lock_shared().ok_or(TryLockError::WouldBlock)?;
+        super::classified::<T, _>(&self.raw).try_lock_shared().ok_or(TryLockError::WouldBlock)?;
         // SAFETY: this thread has just taken the lock for reading.
         Ok(self.poison.check(unsafe { self.read_guard() })?)
     }
@@ -87,7 +87,7 @@ impl<T: ?Sized> RwLock<T> {
     #[inline]
     #[track_caller]
     pub fn write(&self) -> LockResult<RwLockWriteGuard<'_, T>> {
-        self.raw.lock_exclusive();
+        super::classified::<T, _>(&self.raw).lock_exclusive();
         // SAFETY: this thread has just taken the lock for writing.
         self.poison.check(unsafe { self.write_guard() })
     }
@@ -101,7 +101,9 @@ impl<T: ?Sized> RwLock<T> {
     #[inline]
     #[track_caller]
     pub fn try_write(&self) -> TryLockResult<RwLockWriteGuard<'_, T>> {
-        self.raw.try_lock_exclusive().ok_or(TryLockError::WouldBlock)?;
+        super::classified::<T, _>(&self.raw)
+            .try_lock_exclusive()
+            .ok_or(TryLockError::WouldBlock)?;
         // SAFETY: this thread has just taken the lock for writing.
         Ok(self.poison.check(unsafe { self.write_guard() })?)
     }

@@ -5,6 +5,7 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use sync_raw::internal::hooks::{Awaited, Waiting, address_of};
 use sync_raw::internal::sys;
 use sync_raw::internal::wait::Deadline;
 
@@ -84,7 +85,7 @@ impl Schedule {
 
     /// Takes an item, waiting until `deadline` for one.
     pub(crate) fn wait(&self, deadline: Deadline) -> Option<Instant> {
-        let asked_for = sys::now();
+        let (asked_for, _waiting) = (sys::now(), Waiting::begin(Awaited::Item, address_of(self)));
         loop {
             let item = self.take_as_of(asked_for);
             if item.is_some() || deadline.has_passed() {

@@ -7,6 +7,7 @@
 use std::sync::atomic::Ordering::{AcqRel, Acquire};
 
 use sync_raw::internal::const_fn;
+use sync_raw::internal::hooks::{Awaited, Waiting, address_of};
 use sync_raw::internal::sys::atomic::AtomicU64;
 use sync_raw::internal::wait::{Deadline, EventCount};
 
@@ -66,6 +67,7 @@ impl Barrier {
         if is_leader {
             self.round_ended.notify();
         } else {
+            let _waiting = Waiting::begin(Awaited::Barrier, address_of(self));
             self.round_ended.wait_until(Deadline::NEVER, || self.arrivals.load(Acquire) >= full);
         }
         BarrierWaitResult { is_leader }

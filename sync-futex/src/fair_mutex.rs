@@ -45,6 +45,7 @@ pub type MappedFairMutexGuard<'a, T> = lock_api::MappedMutexGuard<'a, crate::Raw
 
 /// The lock of a [`FairMutex`], without data.
 #[derive(Debug)]
+#[repr(C)]
 pub struct RawFairMutex {
     word: LockWord,
     baton: Baton,
@@ -176,14 +177,14 @@ raw_mutex!(unsafe RawFairMutex: GuardState, timed);
 unsafe impl lock_api::RawMutexFair for RawFairMutex {
     #[inline]
     unsafe fn unlock_fair(&self, _: GuardState) {
-        self.tag.release(Mode::Exclusive);
+        let _released = self.tag.release(Mode::Exclusive);
         self.release();
     }
 
     #[inline]
     unsafe fn bump(&self, _: &mut GuardState) {
         if !self.waiters.is_empty() && self.hand_over() {
-            self.tag.release(Mode::Exclusive);
+            let _ = self.tag.release(Mode::Exclusive);
             let rejoin = || self.wait_in_queue(Deadline::NEVER);
             abort_on_unwind(|| {
                 self.tag.acquire(Mode::Exclusive, Wait::Unlimited, || false, rejoin)

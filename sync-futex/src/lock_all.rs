@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::{array, ptr};
 
 use lock_api::{MutexGuard, RawMutex};
-use sync_raw::internal::hooks::Together;
+use sync_raw::internal::hooks::{Classifiable, Together};
 use sync_raw::internal::sys::Mutex;
 
 /// Locks several mutexes, and returns their guards in the order that they were named in.
@@ -69,7 +69,7 @@ use sealed::Member;
 
 macro_rules! member {
     ($($reference:ty),*) => {$(
-        impl<'a, R: RawMutex, T: ?Sized> Member for $reference {
+        impl<'a, R: RawMutex + Classifiable, T: ?Sized> Member for $reference {
             type Guard = MutexGuard<'a, R, T>;
 
             fn address(self) -> usize {

@@ -12,6 +12,7 @@ use std::fmt;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use sync_raw::internal::const_fn;
+use sync_raw::internal::hooks::{Awaited, Running, Waiting, address_of};
 use sync_raw::internal::wait::Deadline;
 use sync_raw::internal::wait::futex::Futex;
 
@@ -131,6 +132,7 @@ impl Once {
     /// Like [`call_once`](Self::call_once), but runs `init` on a poisoned `Once` too, and tells it
     /// so. If it completes, the poison is gone.
     #[inline]
+    #[track_caller]
     pub fn call_once_force<F: FnOnce(OnceState)>(&self, init: F) {
         self.call(OnPoison::Ignore, init);
     }
@@ -182,6 +184,7 @@ impl Once {
     #[cold]
     #[track_caller]
     fn complete(&self, on_poison: OnPoison, mut init: Option<&mut dyn FnMut(OnceState)>) {
+        let mut waiting = Some(Waiting::begin(Awaited::Once, address_of(self)));
         loop {
             let word = self.load();
             match (OnceState::of(word), &mut init) {
@@ -192,6 +195,8 @@ impl Once {
                 (state @ (OnceState::New | OnceState::Poisoned), Some(init)) => {
                     if self.begin_run(word) {
                         let mut run = Run { word: &self.0, outcome: POISONED };
+                        waiting.take();
+                        let _running = Running::begin(address_of(self));
                         init(state);
                         run.outcome = DONE;
                         return;

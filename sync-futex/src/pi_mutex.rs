@@ -59,6 +59,7 @@ pub type PiMutexGuard<'a, T> = lock_api::MutexGuard<'a, crate::RawPiMutex, T>;
 
 /// The lock of a [`PiMutex`], without data.
 #[derive(Debug)]
+#[repr(C)]
 pub struct RawPiMutex {
     word: AtomicU32,
     /// Set for good by the waiter to whom the kernel gives a dead holder's lock. The lock guards it.
@@ -120,9 +121,11 @@ impl RawPiMutex {
         }
         let mut settled_by = None;
         loop {
-            hooks::about_to_block();
-            match pi::lock(&self.word, deadline.instant()) {
+            let limit =
+                hooks::about_to_block().map_or(deadline, |alarm| deadline.min(Deadline::at(alarm)));
+            match pi::lock(&self.word, limit.instant()) {
                 Ok(()) => break,
+                Err(Errno::TIMEDOUT) if limit < deadline => {}
                 Err(Errno::TIMEDOUT) => return false,
                 Err(Errno::AGAIN | Errno::INTR) => {}
                 Err(Errno::INVAL)

@@ -8,11 +8,32 @@ compile_error!(
 
 cfg_select! {
     all(any(feature = "deadlock_detection", feature = "lock_order", feature = "profile"), not(all(loom, feature = "loom"))) => {
-        pub use sync_watch::internal::{Began, MAY_DEFER_WAKES, Mode, OnBehalf, Tag, Together, Wait, about_to_block};
+        pub use sync_watch::internal::{Awaited, Began, MAY_DEFER_WAKES, Mode, OnBehalf, Running, Tag, Together, Wait, Waiting, about_to_block};
     }
     _ => {
-        pub use nothing::{Began, MAY_DEFER_WAKES, Mode, OnBehalf, Tag, Together, Wait, about_to_block};
+        pub use nothing::{Awaited, Began, MAY_DEFER_WAKES, Mode, OnBehalf, Running, Tag, Together, Wait, Waiting, about_to_block};
     }
+}
+
+/// A raw lock that reports to the diagnostics.
+pub trait Tagged {
+    fn tag(&self) -> &Tag;
+}
+
+/// A raw lock that the typed locks of this build can be made of: with `lock_classes` one that is [`Tagged`], and otherwise any.
+#[cfg(all(feature = "lock_classes", not(back_end = "model")))]
+pub use Tagged as Classifiable;
+
+#[cfg(not(all(feature = "lock_classes", not(back_end = "model"))))]
+pub trait Classifiable {}
+
+#[cfg(not(all(feature = "lock_classes", not(back_end = "model"))))]
+impl<R> Classifiable for R {}
+
+/// How the diagnostics name something that is not a lock.
+#[inline(always)]
+pub fn address_of<T: ?Sized>(object: &T) -> usize {
+    std::ptr::from_ref(object).addr()
 }
 
 /// Mirrors `sync_watch::internal`, where these are documented.
@@ -66,11 +87,72 @@ mod nothing {
         }
 
         #[inline(always)]
-        pub fn release(&self, _: Mode) {}
+        pub fn release(&self, _: Mode) -> Released {
+            Released
+        }
+
+        #[inline(always)]
+        pub fn release_among(&self, _: Mode, _: impl Fn() -> usize) -> Released {
+            Released
+        }
+
+        #[inline(always)]
+        pub fn detach(&self, _: Mode) {}
+
+        #[inline(always)]
+        pub fn attach(&self, _: Mode) {}
+
+        #[inline(always)]
+        pub fn classify<T: ?Sized>(&self) {}
+
+        #[inline(always)]
+        pub fn address(&self) -> usize {
+            0
+        }
     }
 
+    #[derive(Debug)]
+    #[must_use = "it must be dropped after the unlock"]
+    pub struct Released;
+
     #[inline(always)]
-    pub fn about_to_block() {}
+    pub fn about_to_block() -> Option<std::time::Instant> {
+        None
+    }
+
+    #[derive(Clone, Copy, Debug)]
+    pub enum Awaited {
+        Lock,
+        Permit,
+        Notification,
+        Monitor,
+        Once,
+        Barrier,
+        Room,
+        Item,
+        Select,
+        Readers,
+    }
+
+    #[derive(Debug)]
+    pub struct Waiting;
+
+    impl Waiting {
+        #[inline(always)]
+        pub fn begin(_: Awaited, _: usize) -> Self {
+            Self
+        }
+    }
+
+    #[derive(Debug)]
+    pub struct Running;
+
+    impl Running {
+        #[inline(always)]
+        pub fn begin(_: usize) -> Self {
+            Self
+        }
+    }
 
     pub const MAY_DEFER_WAKES: bool = true;
 
@@ -79,7 +161,7 @@ mod nothing {
 
     impl Began {
         #[inline(always)]
-        pub fn now() -> Self {
+        pub fn now(_: &Tag) -> Self {
             Self
         }
 

@@ -26,6 +26,12 @@ macro_rules! raw_mutex {
             }
         }
 
+        impl $crate::internal::hooks::Tagged for $raw {
+            fn tag(&self) -> &$crate::internal::hooks::Tag {
+                &self.tag
+            }
+        }
+
         // SAFETY: the caller of this macro promises it.
         unsafe impl lock_api::RawMutex for $raw {
             const INIT: Self = $crate::const_init!(Self::new());
@@ -48,7 +54,7 @@ macro_rules! raw_mutex {
 
             #[inline]
             unsafe fn unlock(&self, _: $state) {
-                self.tag.release($crate::internal::hooks::Mode::Exclusive);
+                let _released = self.tag.release($crate::internal::hooks::Mode::Exclusive);
                 self.release();
             }
 

@@ -31,6 +31,7 @@ macro_rules! test_and_set_lock {
 
         #[doc = concat!("The lock of a [`", stringify!($mutex), "`], without data.")]
         #[derive(Debug)]
+        #[repr(C)]
         pub struct $raw {
             word: LockWord,
             tag: Tag,

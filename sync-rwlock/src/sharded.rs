@@ -15,7 +15,7 @@ use std::time::{Duration, Instant};
 use std::{fmt, hint};
 
 use sync_raw::internal::hooks::Mode::{Exclusive, Shared};
-use sync_raw::internal::hooks::Wait;
+use sync_raw::internal::hooks::{Tag, Tagged, Wait};
 use sync_raw::internal::sys::atomic::{AtomicU32, fence};
 use sync_raw::internal::thread::{LateBox, PerThread, Pool, Reach, slots_per_page};
 use sync_raw::internal::wait::{self, Deadline, times};
@@ -291,6 +291,12 @@ impl RawShardedRwLock {
     }
 }
 
+impl Tagged for RawShardedRwLock {
+    fn tag(&self) -> &Tag {
+        &self.shared.tag
+    }
+}
+
 impl Default for RawShardedRwLock {
     fn default() -> Self {
         Self::new()
@@ -324,7 +330,10 @@ unsafe impl lock_api::RawRwLock for RawShardedRwLock {
 
     #[inline]
     unsafe fn unlock_shared(&self, state: ShardedReadState) {
-        self.shared.tag.release(Shared);
+        // A read that a writer waits for is in its slot and in the count.
+        let holds =
+            || self.slots().filter(|slot| !slot.is_empty()).count().max(self.shared.lock.reads());
+        let _released = self.shared.tag.release_among(Shared, holds);
         match state.slot {
             // SAFETY: the state is from this lock, whose slots live as long as it does.
             Some(SlotPointer(slot)) => unsafe { slot.as_ref() }.leave(&self.shared.lock),

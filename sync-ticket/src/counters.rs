@@ -17,6 +17,7 @@ use sync_raw::internal::sys::atomic::AtomicU32;
 
 use crate::line::{self, Courtesy, Place, Switches};
 
+#[repr(C)]
 pub(crate) struct Counters {
     next: AtomicU32,
     serving: AtomicU32,
@@ -81,7 +82,7 @@ impl Counters {
     /// For the holder alone. `has_queue` tells whether others wait without a ticket.
     #[inline]
     pub(crate) fn release(&self, has_queue: impl Fn() -> bool) {
-        self.tag.release(Mode::Exclusive);
+        let _released = self.tag.release(Mode::Exclusive);
         let serve_next = || self.serving.store(self.serving.load(Relaxed).wrapping_add(1), Release);
         self.courtesy.unlock_with(serve_next, move || self.tickets_out() > 0 || has_queue());
     }

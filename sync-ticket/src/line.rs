@@ -44,8 +44,8 @@ pub(crate) fn wait_until(place: Place, mut is_done: impl FnMut() -> bool) -> Swi
     };
     let mut switches = Switches(0);
     if !is_soon_done {
-        sync_raw::internal::hooks::about_to_block();
         while !is_done() {
+            sync_raw::internal::hooks::about_to_block();
             let before = sys::now();
             sys::yield_now();
             if sys::now() - before > times::BRIEF_SPIN {

@@ -13,7 +13,7 @@ use std::ptr;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
 use crossbeam_utils::CachePadded;
-use sync_raw::internal::hooks::{Mode, Wait};
+use sync_raw::internal::hooks::{Mode, Tag, Tagged, Wait};
 use sync_raw::internal::sys::atomic::{AtomicBool, AtomicPtr};
 use sync_raw::internal::{GuardState, const_fn, const_init, sys};
 
@@ -115,6 +115,12 @@ impl RawMcsMutex {
         }
         // SAFETY: the waiter behind stays until it has seen this store.
         unsafe { (*behind).is_head.store(true, Relaxed) };
+    }
+}
+
+impl Tagged for RawMcsMutex {
+    fn tag(&self) -> &Tag {
+        &self.front.tag
     }
 }
 

@@ -1,5 +1,6 @@
 //! The ticket lock: [`Counters`] alone.
 
+use sync_raw::internal::hooks::{Tag, Tagged};
 use sync_raw::internal::{GuardState, const_init, sys};
 
 use crate::counters::Counters;
@@ -34,6 +35,12 @@ pub type TicketMutexGuard<'a, T> = lock_api::MutexGuard<'a, crate::RawTicketMute
 /// The lock of a [`TicketMutex`], without data.
 #[derive(Debug)]
 pub struct RawTicketMutex(Counters);
+
+impl Tagged for RawTicketMutex {
+    fn tag(&self) -> &Tag {
+        &self.0.tag
+    }
+}
 
 impl Default for RawTicketMutex {
     fn default() -> Self {

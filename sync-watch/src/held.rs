@@ -4,6 +4,7 @@ use std::cell::RefCell;
 use std::mem::ManuallyDrop;
 #[cfg(feature = "lock_order")]
 use std::panic::Location;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use smallvec::SmallVec;
 
@@ -12,12 +13,22 @@ use crate::mode::Mode;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct LockId(pub(crate) u64);
 
+impl LockId {
+    /// It is never zero.
+    pub(crate) fn fresh() -> Self {
+        static NEXT: AtomicU64 = AtomicU64::new(1);
+        Self(NEXT.fetch_add(1, Relaxed))
+    }
+}
+
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Hold {
     pub(crate) lock: LockId,
     pub(crate) mode: Mode,
     #[cfg(feature = "lock_order")]
     pub(crate) site: &'static Location<'static>,
+    #[cfg(feature = "lock_order")]
+    pub(crate) class: Option<&'static crate::class::Class>,
 }
 
 pub(crate) type Holds = SmallVec<[Hold; 16]>;

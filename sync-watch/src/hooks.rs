@@ -1,5 +1,8 @@
 //! What the locks report, and who is told.
 
+use std::time::Instant;
+
+pub use crate::awaited::Awaited;
 #[cfg(feature = "deadlock_detection")]
 use crate::deadlock;
 #[cfg(feature = "lock_order")]
@@ -8,7 +11,7 @@ pub use crate::mode::Mode;
 #[cfg(any(feature = "deadlock_detection", feature = "lock_order"))]
 use crate::{held, late_id::LateId};
 #[cfg(feature = "profile")]
-use crate::{moment::Moment, profile};
+use crate::{moment::Moment, profile, site};
 
 /// Whether a wait can last for ever.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -66,7 +69,10 @@ impl Tag {
         let _intent =
             (wait == Wait::Unlimited).then_some(self.id.hold(mode)).map(deadlock::Intent::new);
         #[cfg(feature = "profile")]
-        let _timer = profile::Timer::since(Moment::now());
+        let waiting = {
+            let site = site::caller();
+            move || profile::wait::for_lock(self.address(), site, waiting)
+        };
         waiting()
     }
 
@@ -74,28 +80,161 @@ impl Tag {
     #[inline]
     #[track_caller]
     pub fn adopt(&self, mode: Mode, holds: bool) -> bool {
-        #[cfg(any(feature = "deadlock_detection", feature = "lock_order"))]
+        #[cfg(feature = "profile")]
+        if profile::settings::may_note_holds() && holds && mode != Mode::Upgrade {
+            profile::holds::add(self.address(), site::caller());
+        }
         if holds {
             if mode == Mode::Upgrade {
-                self.release(Mode::Upgradable);
+                self.detach(Mode::Upgradable);
             }
-            held::push(self.id.hold(if mode == Mode::Upgrade { Mode::Exclusive } else { mode }));
+            self.attach(if mode == Mode::Upgrade { Mode::Exclusive } else { mode });
         }
         holds
     }
 
+    /// To be called before an unlock. The result must be dropped after it.
     #[inline]
-    pub fn release(&self, mode: Mode) {
+    pub fn release(&self, mode: Mode) -> Released<impl Fn() -> usize> {
+        self.release_among(mode, || 0)
+    }
+
+    /// The same for a hold that others may share. `holds` counts them all.
+    #[inline]
+    pub fn release_among<F: Fn() -> usize>(&self, mode: Mode, holds: F) -> Released<F> {
+        self.detach(mode);
+        #[cfg(feature = "profile")]
+        if profile::blame::may_be_wanted(self.address()) {
+            return Released(Some((Unlock::begin(self.address(), &holds), holds)));
+        }
+        Released(None)
+    }
+
+    /// Makes the checks for deadlocks forget a hold of this thread, which goes on.
+    #[inline]
+    pub fn detach(&self, mode: Mode) {
         #[cfg(any(feature = "deadlock_detection", feature = "lock_order"))]
         held::remove(self.id.get(), mode);
     }
+
+    /// Makes them take this thread for a holder.
+    #[inline]
+    #[track_caller]
+    pub fn attach(&self, mode: Mode) {
+        #[cfg(any(feature = "deadlock_detection", feature = "lock_order"))]
+        held::push(self.id.hold(mode));
+    }
+
+    /// Puts the lock into the class of those that guard a `T`, unless it is in one.
+    #[inline]
+    pub fn classify<T: ?Sized>(&self) {
+        #[cfg(feature = "lock_classes")]
+        self.id.classify(std::any::type_name::<T>());
+    }
+
+    /// A lock cannot move while it is held or waited for. A tag with no size may lie at the very end of its lock, where
+    /// the next begins. So each kind of lock keeps its tag last, and the address is that of the byte before.
+    #[inline]
+    pub fn address(&self) -> usize {
+        std::ptr::from_ref(self).addr() - 1
+    }
 }
 
-/// Call before sleeping or yielding, in a wait of any kind.
+/// Charges the waits during a hold to the holder's stack, when it is dropped. Taking a stack is slow, so that comes after the unlock.
+#[derive(Debug)]
+#[must_use = "it must be dropped after the unlock"]
+pub struct Released<F: Fn() -> usize>(
+    #[allow(dead_code, reason = "only the profile uses it")] Option<(Unlock, F)>,
+);
+
+/// An unlock of a lock that may have waiters.
+#[derive(Debug)]
+struct Unlock {
+    #[cfg(feature = "profile")]
+    address: usize,
+    /// It is taken before the unlock, after which the next holder could.
+    #[cfg(feature = "profile")]
+    owed: Option<profile::samples::Cost>,
+}
+
+#[cfg(feature = "profile")]
+impl Unlock {
+    #[cold]
+    fn begin(address: usize, holds: &dyn Fn() -> usize) -> Self {
+        profile::holds::remove(address);
+        Self {
+            address,
+            owed: (holds() <= 1).then(|| profile::blame::take(address).unwrap_or_default()),
+        }
+    }
+
+    #[cold]
+    fn end(&self, holds: &dyn Fn() -> usize) {
+        // Two readers that leave together have each seen the other.
+        let late = || (holds() == 0).then(|| profile::blame::take(self.address)).flatten();
+        if let Some(owed) = self.owed.or_else(late).filter(|owed| owed.nanos > 0) {
+            profile::samples::of(profile::View::Holders).offer(None, owed, Moment::now());
+        }
+    }
+}
+
+impl<F: Fn() -> usize> Drop for Released<F> {
+    #[inline]
+    fn drop(&mut self) {
+        #[cfg(feature = "profile")]
+        if let Some((unlock, holds)) = &self.0 {
+            unlock.end(holds);
+        }
+    }
+}
+
+/// Call before sleeping or yielding, in a wait of any kind. If it gives a time, a sleep must end by then, and call it again.
 #[inline]
-pub fn about_to_block() {
+pub fn about_to_block() -> Option<Instant> {
     #[cfg(feature = "deadlock_detection")]
     deadlock::publish();
+    cfg_select! {
+        feature = "profile" => { profile::wait::about_to_block() }
+        _ => { None }
+    }
+}
+
+/// While this lives, the thread waits for something that is not a lock.
+#[derive(Debug)]
+pub struct Waiting {
+    #[cfg(feature = "profile")]
+    _scope: profile::wait::Scope,
+}
+
+#[allow(unused_variables, reason = "only the profile uses them")]
+impl Waiting {
+    #[inline]
+    pub fn begin(awaited: Awaited, address: usize) -> Self {
+        Self {
+            #[cfg(feature = "profile")]
+            _scope: profile::wait::Scope::begin(awaited, address),
+        }
+    }
+}
+
+/// While this lives, a report of a stalled wait for that address names the thread as its holder.
+#[derive(Debug)]
+pub struct Running(#[allow(dead_code, reason = "only the profile uses it")] usize);
+
+impl Running {
+    #[track_caller]
+    pub fn begin(address: usize) -> Self {
+        #[cfg(feature = "profile")]
+        profile::holds::add(address, std::panic::Location::caller());
+        Self(address)
+    }
+}
+
+#[cfg(feature = "profile")]
+impl Drop for Running {
+    fn drop(&mut self) {
+        profile::holds::remove(self.0);
+    }
 }
 
 /// While this lives, the locks that the thread takes have no order among themselves.
@@ -141,24 +280,26 @@ pub const MAY_DEFER_WAKES: bool = !cfg!(feature = "deadlock_detection");
 #[derive(Clone, Copy, Debug)]
 pub struct Began {
     #[cfg(feature = "profile")]
-    at: Moment,
+    wait: profile::wait::Deferred,
 }
 
 impl Began {
+    /// The wait lasts until that lock's next unlock, at least.
     #[inline]
-    pub fn now() -> Self {
+    #[allow(unused_variables, reason = "only the profile uses it")]
+    pub fn now(lock: &Tag) -> Self {
         Self {
             #[cfg(feature = "profile")]
-            at: Moment::now(),
+            wait: profile::wait::Deferred::begin(lock.address()),
         }
     }
 
-    /// For the thread that waited.
+    /// For the thread that waited, once it has the lock.
     #[inline]
     #[track_caller]
     pub fn end(self) {
         #[cfg(feature = "profile")]
-        drop(profile::Timer::since(self.at));
+        self.wait.end(site::caller());
     }
 }
 

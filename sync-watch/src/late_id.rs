@@ -9,11 +9,15 @@ const UNASSIGNED: u64 = 0;
 
 /// An id that is drawn on first use, so that locks can be constants. None is ever reused.
 #[derive(Debug)]
-pub(crate) struct LateId(AtomicU64);
+pub(crate) struct LateId(AtomicU64, #[cfg(feature = "lock_order")] crate::class::LateClass);
 
 impl LateId {
     pub(crate) const fn new() -> Self {
-        Self(AtomicU64::new(UNASSIGNED))
+        Self(
+            AtomicU64::new(UNASSIGNED),
+            #[cfg(feature = "lock_order")]
+            crate::class::LateClass::new(),
+        )
     }
 
     #[inline]
@@ -26,8 +30,7 @@ impl LateId {
 
     #[cold]
     fn assign(&self) -> LockId {
-        static NEXT: AtomicU64 = AtomicU64::new(UNASSIGNED + 1);
-        let own = NEXT.fetch_add(1, Relaxed);
+        let LockId(own) = LockId::fresh();
         LockId(self.0.compare_exchange(UNASSIGNED, own, Relaxed, Relaxed).err().unwrap_or(own))
     }
 
@@ -39,6 +42,16 @@ impl LateId {
             mode,
             #[cfg(feature = "lock_order")]
             site: crate::site::caller(),
+            #[cfg(feature = "lock_order")]
+            class: self.1.get(),
+        }
+    }
+
+    #[cfg(feature = "lock_classes")]
+    #[inline]
+    pub(crate) fn classify(&self, name: &'static str) {
+        if self.1.get().is_none() {
+            self.1.set(name);
         }
     }
 }

@@ -6,6 +6,10 @@
 //!
 //! Only the items that these pages show are API.
 
+#[allow(missing_docs, reason = "reachable only through `internal`")]
+mod awaited;
+#[cfg(feature = "lock_order")]
+mod class;
 #[cfg(feature = "deadlock_detection")]
 pub mod deadlock;
 #[cfg(any(feature = "deadlock_detection", feature = "lock_order"))]

@@ -4,6 +4,9 @@
 //! remembered for as long as both locks exist. An acquisition that would close a cycle panics before
 //! it blocks, with the source line of every acquisition in the cycle. So does taking a lock that the
 //! thread holds, unless it is a recursive read of a lock that the thread is reading.
+//!
+//! With the feature `lock_classes`, an order between locks that guard different types is remembered for those types, for good. So two
+//! paths that take them in opposite orders are found even if they never meet on the same two locks.
 
 use std::cell::Cell;
 use std::collections::VecDeque;
@@ -35,6 +38,17 @@ struct Step {
 type End = (LockId, bool);
 
 impl Step {
+    /// Between two classes, it is a step from the one to the other. Within a class it stays one between two locks.
+    fn new(held: Hold, wanted: Hold) -> Self {
+        let class =
+            |hold: Hold| Hold { lock: hold.class.map_or(hold.lock, |class| class.id), ..hold };
+        if class(held).lock == class(wanted).lock {
+            Self { held, wanted }
+        } else {
+            Self { held: class(held), wanted: class(wanted) }
+        }
+    }
+
     fn from(self) -> End {
         (
             self.held.lock,
@@ -61,7 +75,11 @@ impl fmt::Display for Violation {
         })?;
         for (index, step) in self.cycle.iter().enumerate() {
             let [held, wanted] = [step.held, step.wanted].map(|hold| {
-                format!("lock #{} at {}", hold.lock.0, site::describe(site::known(hold.site)))
+                let site = site::describe(site::known(hold.site));
+                match hold.class.filter(|class| class.id == hold.lock) {
+                    Some(class) => format!("a lock of {} at {site}", class.name),
+                    None => format!("lock #{} at {site}", hold.lock.0),
+                }
             });
             write!(
                 formatter,
@@ -135,7 +153,7 @@ pub(crate) fn check(wanted: Hold) {
     // The list is not kept borrowed, since a handler may take locks.
     for index in 0..ORDERED.get() {
         let Some(held) = held::with(|held| held.get(index).copied()).flatten() else { return };
-        let step = Step { held, wanted };
+        let step = Step::new(held, wanted);
         if !is_known(step) {
             add(step);
         }

@@ -18,7 +18,7 @@ use crate::harness::{
 const NAME: &str = "dependents";
 const MANIFEST: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/dependents/Cargo.toml");
 
-type Fallible<T> = Result<T, Box<dyn Error>>;
+pub type Fallible<T> = Result<T, Box<dyn Error>>;
 
 /// Whose locks and channels the crates get.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -31,14 +31,18 @@ pub enum Build {
     OurLocks,
     /// `Published`, but for sync-kit's channel in place of crossbeam-channel.
     OurChannel,
+    /// `OurLocks`, with the feature `profile`.
+    ProfiledLocks,
+    /// `OurChannel`, with the same.
+    ProfiledChannel,
 }
 
 impl Build {
     fn switch(self) -> Option<Switch> {
         match self {
             Self::Published | Self::TokioOnStd => None,
-            Self::OurLocks => Some(Switch::Locks),
-            Self::OurChannel => Some(Switch::Channel),
+            Self::OurLocks | Self::ProfiledLocks => Some(Switch::Locks),
+            Self::OurChannel | Self::ProfiledChannel => Some(Switch::Channel),
         }
     }
 
@@ -48,6 +52,8 @@ impl Build {
             Self::TokioOnStd => "tokio-on-std",
             Self::OurLocks => "on-sync-kit",
             Self::OurChannel => "on-sync-kit-channel",
+            Self::ProfiledLocks => "on-sync-kit-profiled",
+            Self::ProfiledChannel => "on-sync-kit-channel-profiled",
         }
     }
 }
@@ -63,15 +69,20 @@ impl Program {
         let root = target.join(NAME);
         let package = root.join(build.name());
         let cargo = |args: &[&str]| {
-            let mut command = Command::new(env::var_os("CARGO").unwrap_or_else(|| "cargo".into()));
-            command.args(args).current_dir(&package).env("CARGO_TARGET_DIR", &root);
-            output(command.args((build == Build::TokioOnStd).then_some("--no-default-features")))
+            output(
+                cargo(&package, &root)
+                    .args(args)
+                    .args((build == Build::TokioOnStd).then_some("--no-default-features")),
+            )
         };
         switch::copy_package(Path::new(MANIFEST), &package, "")?;
         if let Some(switch) = build.switch() {
             let metadata =
                 cargo(&["metadata", "--format-version=1", "--filter-platform=host-tuple"])?;
-            let patch = switch::patch(switch, &root.join("copies"), &metadata)?;
+            let mut patch = switch::patch(switch, &root.join("copies"), &metadata)?;
+            if matches!(build, Build::ProfiledLocks | Build::ProfiledChannel) {
+                patch += &switch::dependency(&["profile"]);
+            }
             switch::copy_package(Path::new(MANIFEST), &package, &patch)?;
         }
         switch::check(&cargo(&["tree", "--prefix=none"])?, build.switch())?;
@@ -104,8 +115,15 @@ impl Program {
     }
 }
 
+/// The Cargo that runs this benchmark, for that `package` and `target` directory.
+pub fn cargo(package: &Path, target: &Path) -> Command {
+    let mut command = Command::new(env::var_os("CARGO").unwrap_or_else(|| "cargo".into()));
+    command.current_dir(package).env("CARGO_TARGET_DIR", target);
+    command
+}
+
 /// What `command` prints. Its warnings, which are other people's, are shown only if it fails.
-fn output(command: &mut Command) -> Fallible<String> {
+pub fn output(command: &mut Command) -> Fallible<String> {
     let output = command.output()?;
     if !output.status.success() {
         let complaint = String::from_utf8_lossy(&output.stderr);

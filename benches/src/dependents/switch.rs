@@ -72,6 +72,11 @@ pub fn patch(switch: Switch, directory: &Path, metadata: &str) -> Result<String,
     Ok(section)
 }
 
+/// The lines that make a package depend on sync-kit, with those `features`.
+pub fn dependency(features: &[&str]) -> String {
+    format!("\n[dependencies.sync-kit]\npath = {CHECKOUT:?}\nfeatures = {features:?}\n")
+}
+
 fn manifest_of(name: &str, metadata: &serde_json::Value) -> Option<PathBuf> {
     let package =
         metadata["packages"].as_array()?.iter().find(|package| package["name"] == name)?;

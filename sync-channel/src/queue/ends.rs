@@ -22,6 +22,7 @@
 use std::mem::MaybeUninit;
 use std::sync::atomic::Ordering::{Acquire, Release, SeqCst};
 
+use sync_raw::internal::hooks::{Awaited, Waiting, address_of};
 use sync_raw::internal::sys;
 use sync_raw::internal::sys::atomic::{AtomicBool, AtomicU64, fence};
 use sync_raw::internal::wait::{self, Deadline, times};
@@ -188,6 +189,11 @@ impl<'a> End<'a> {
     #[inline]
     fn other(self) -> Self {
         self.ends.end(self.role.other())
+    }
+
+    /// Tells the diagnostics that this thread waits at this end.
+    pub(super) fn waiting(self) -> Waiting {
+        Waiting::begin(self.role.pick(Awaited::Room, Awaited::Item), address_of(self.ends))
     }
 
     /// How far the other end lets this one go. It only grows.

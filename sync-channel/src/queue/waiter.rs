@@ -13,6 +13,7 @@ type Outcome<'a> = Result<Held<'a>, Refusal>;
 /// The rest of [`End::enter`].
 #[cold]
 pub(super) fn wait(end: End<'_>, deadline: Deadline) -> Outcome<'_> {
+    let _waiting = end.waiting();
     let mut waiter = Waiter {
         end,
         deadline,

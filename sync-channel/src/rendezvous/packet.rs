@@ -15,6 +15,7 @@
 use std::sync::Arc;
 use std::task::Waker;
 
+use sync_raw::internal::hooks::{Awaited, Waiting, address_of};
 use sync_raw::internal::sys::Cell;
 use sync_raw::internal::wait::{Deadline, times};
 
@@ -41,7 +42,8 @@ impl<T> Packet<T> {
     }
 
     /// For the waiter. Returns the final state.
-    fn wait(&self, deadline: Deadline) -> State {
+    fn wait(&self, awaited: Awaited, deadline: Deadline) -> State {
+        let _waiting = Waiting::begin(awaited, address_of(self));
         if !self.signal.spin(deadline) {
             self.signal.sleep(deadline);
         }
@@ -58,12 +60,12 @@ impl<T> Packet<T> {
 
     /// For a sender that has listed this packet. Returns its item, unless a receiver has taken it by the deadline.
     pub(super) fn await_taker(&self, deadline: Deadline) -> Option<T> {
-        if self.wait(deadline) == DONE { None } else { self.item.take() }
+        if self.wait(Awaited::Room, deadline) == DONE { None } else { self.item.take() }
     }
 
     /// For a receiver. Returns the item, unless it has not come by the deadline, or will not come.
     pub(super) fn await_item(&self, deadline: Deadline) -> Option<T> {
-        if self.wait(deadline) == DONE { self.item.take() } else { None }
+        if self.wait(Awaited::Item, deadline) == DONE { self.item.take() } else { None }
     }
 
     /// For a `select` that has promised an item. It gets that back if the receiver has stopped waiting.

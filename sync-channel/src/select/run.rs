@@ -6,6 +6,7 @@
 use std::cell::Cell;
 use std::sync::Arc;
 
+use sync_raw::internal::hooks::{Awaited, Waiting, address_of};
 use sync_raw::internal::sys;
 use sync_raw::internal::wait::{self, Deadline, Recheck};
 
@@ -57,6 +58,7 @@ impl<'a> Search<'_, 'a> {
 
     #[cold]
     fn wait(&mut self) -> Option<Found<'a>> {
+        let _waiting = Waiting::begin(Awaited::Select, address_of(self));
         let can_poll = !self.arms.iter().any(Arm::must_register);
         let mut recheck = Recheck::POLLING;
         while !self.deadline.has_passed() {

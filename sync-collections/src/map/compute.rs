@@ -26,8 +26,11 @@ pub(super) struct Computation<K> {
     key: K,
     hash: u64,
     /// It is reentrant only so that a thread can tell that it holds it.
-    running: Arc<ReentrantMutex<()>>,
+    running: Arc<ReentrantMutex<Running>>,
 }
+
+/// It gives these mutexes a class of their own in the diagnostics.
+struct Running;
 
 impl<K: Eq + Hash, V, S: BuildHasher> BucketMap<K, V, S> {
     /// A read guard for the entry of `key`, whose value is first made by `compute` if there is none.
@@ -95,7 +98,7 @@ impl<K: Eq + Hash, V, S: BuildHasher> BucketMap<K, V, S> {
     ) -> Result<Ref<'_, K, V>, E> {
         let all =
             &self.buckets.make_directory().unwrap_or_else(TryReserveError::raise).computations;
-        let running = Arc::new(ReentrantMutex::new(()));
+        let running = Arc::new(ReentrantMutex::new(Running));
         let _until_done = running.lock();
         loop {
             let bucket = self.buckets.read(hash).expect("a map with a directory has buckets");

@@ -6,7 +6,7 @@ use std::ptr::NonNull;
 use std::time::{Duration, Instant};
 
 use lock_api::RawMutex as _;
-use sync_raw::internal::hooks::{Began, OnBehalf};
+use sync_raw::internal::hooks::{Awaited, Began, OnBehalf, Waiting, address_of};
 use sync_raw::internal::sys::{self, Cell};
 use sync_raw::internal::wait::Deadline;
 use sync_raw::internal::{GuardState, abort_on_unwind, const_fn, const_init};
@@ -86,7 +86,7 @@ impl RawCondvar {
     /// `unlocked` must call its argument once, with the caller's lock released. Returns whether the
     /// deadline came before a notify.
     fn wait_with(&self, deadline: Deadline, unlocked: impl FnOnce(&mut dyn FnMut())) -> bool {
-        wait_in(self.waiters.lock(), Sleeper::new(None), deadline, unlocked)
+        wait_in(self, self.waiters.lock(), Sleeper::new(None), deadline, unlocked)
     }
 
     /// # Safety
@@ -109,7 +109,7 @@ impl RawCondvar {
         // For a later holder of the mutex, who may be left a link to this condvar.
         std::ptr::from_ref(self).expose_provenance();
         mutex.expect_sleepers();
-        wait_in(queue, Sleeper::new(Some(mutex)), deadline, |wait| {
+        wait_in(self, queue, Sleeper::new(Some(mutex)), deadline, |wait| {
             // SAFETY: the caller holds the mutex, and has it back before its guard is used.
             unsafe { mutex.unlock(GuardState::new()) };
             wait();
@@ -127,10 +127,11 @@ impl RawCondvar {
             count += 1;
             // SAFETY: the sleeper is in the locked queue, so its wait still borrows its mutex and this
             // condvar, and will lock the one before it returns.
-            let is_deferred =
-                sleeper.mutex.is_some_and(|mutex| unsafe { mutex.as_ref().defer_wakes_of(self) });
-            sleeper.notified.set(is_deferred.then(Began::now));
-            match (is_deferred, whom) {
+            let deferring = unsafe {
+                sleeper.mutex.map(|mutex| mutex.as_ref()).filter(|mutex| mutex.defer_wakes_of(self))
+            };
+            sleeper.notified.set(deferring.map(|mutex| Began::now(&mutex.tag)));
+            match (deferring.is_some(), whom) {
                 (true, Notify::One) => Verdict::Stop,
                 (true, Notify::All) => Verdict::Skip,
                 (false, Notify::One) => Verdict::TakeAndStop,
@@ -198,6 +199,7 @@ pub unsafe fn wait_with_sole_mutex(
 }
 
 fn wait_in(
+    condvar: &RawCondvar,
     queue: Locked<'_, Sleeper>,
     sleeper: Sleeper,
     deadline: Deadline,
@@ -206,7 +208,10 @@ fn wait_in(
     let (has_left, sleeper) = queue.join(End::Back, sleeper, |queue, place| {
         drop(queue);
         let mut has_left = false;
-        unlocked(&mut || has_left = place.wait(deadline).is_err());
+        unlocked(&mut || {
+            let _waiting = Waiting::begin(Awaited::Notification, address_of(condvar));
+            has_left = place.wait(deadline).is_err();
+        });
         has_left
     });
     // From its notify on, it was waiting for the mutex.

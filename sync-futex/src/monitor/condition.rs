@@ -96,11 +96,12 @@ impl Condition {
         if waiters.pick(|()| Verdict::TakeAndStop) == 0 {
             return false;
         }
-        monitor.entry.tag.release(Mode::Exclusive);
+        let released = monitor.entry.tag.release(Mode::Exclusive);
         // Unlocking `waiters` passes the monitor on, so this thread must be in `urgent` by then.
         abort_on_unwind(|| {
             monitor.urgent.lock().join(End::Back, (), |urgent, place| {
-                drop((urgent, waiters));
+                drop((urgent, waiters, released));
+                let _waiting = monitor.waiting();
                 place.wait(Deadline::NEVER).is_ok()
             })
         });
@@ -114,6 +115,7 @@ impl Condition {
             drop(queue);
             // SAFETY: the guard holds the monitor, and is borrowed mutably until it does so again.
             unsafe { monitor.leave() };
+            let _waiting = monitor.waiting();
             place.wait(deadline).is_ok()
         });
         if !monitor.note_passed(was_signalled) {

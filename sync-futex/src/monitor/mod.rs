@@ -18,7 +18,7 @@ use std::num::NonZeroUsize;
 use std::time::{Duration, Instant};
 
 use lock_api::{RawMutex as _, RawMutexTimed as _};
-use sync_raw::internal::hooks::{Mode, OnBehalf, Wait};
+use sync_raw::internal::hooks::{Awaited, Mode, OnBehalf, Wait, Waiting};
 use sync_raw::internal::sys::{self, Cell};
 use sync_raw::internal::wait::Deadline;
 use sync_raw::internal::{GuardState, abort_on_unwind, const_fn};
@@ -140,7 +140,7 @@ impl<T> Monitor<T> {
     #[inline]
     #[track_caller]
     pub fn enter(&self) -> MonitorGuard<'_, T> {
-        self.admit(self.entry.lock())
+        self.admit(self.entrance().lock())
     }
 
     /// Enters if that needs no waiting.
@@ -148,21 +148,21 @@ impl<T> Monitor<T> {
     #[track_caller]
     #[must_use = "the monitor is left as soon as this is dropped"]
     pub fn try_enter(&self) -> Option<MonitorGuard<'_, T>> {
-        Some(self.admit(self.entry.try_lock()?))
+        Some(self.admit(self.entrance().try_lock()?))
     }
 
     /// Waits up to `timeout` for the monitor to be free.
     #[track_caller]
     #[must_use = "the monitor is left as soon as this is dropped"]
     pub fn try_enter_for(&self, timeout: Duration) -> Option<MonitorGuard<'_, T>> {
-        Some(self.admit(self.entry.try_lock_for(timeout)?))
+        Some(self.admit(self.entrance().try_lock_for(timeout)?))
     }
 
     /// Waits until `deadline` for the monitor to be free.
     #[track_caller]
     #[must_use = "the monitor is left as soon as this is dropped"]
     pub fn try_enter_until(&self, deadline: Instant) -> Option<MonitorGuard<'_, T>> {
-        Some(self.admit(self.entry.try_lock_until(deadline)?))
+        Some(self.admit(self.entrance().try_lock_until(deadline)?))
     }
 
     /// Waits until the monitor is free and `predicate` is true.
@@ -223,7 +223,7 @@ impl<T> Monitor<T> {
         deadline: Deadline,
     ) -> Option<MonitorGuard<'_, T>> {
         let wait = if deadline == Deadline::NEVER { Wait::Unlimited } else { Wait::Timed };
-        self.entry.tag.check_order(Mode::Exclusive, wait);
+        self.entrance().tag.check_order(Mode::Exclusive, wait);
         if let Some(guard) = self.try_enter() {
             return guard.keep_when(predicate, deadline);
         }
@@ -262,6 +262,7 @@ impl<T> Monitor<T> {
             watching.join(End::Back, Watcher::new(predicate), |queue, place| {
                 drop(queue);
                 joined();
+                let _waiting = self.waiting();
                 place.wait(deadline).is_ok()
             });
         if !is_picked {
@@ -294,7 +295,7 @@ impl<T> Monitor<T> {
     /// The caller holds the monitor, and uses no borrow of the data until it holds it again.
     #[inline]
     unsafe fn leave(&self) {
-        self.entry.tag.release(Mode::Exclusive);
+        let _released = self.entry.tag.release(Mode::Exclusive);
         if self.urgent.signal_one() {
             return;
         }
@@ -304,6 +305,18 @@ impl<T> Monitor<T> {
             // SAFETY: the caller's promise is the same.
             abort_on_unwind(|| unsafe { self.leave_to_watchers() });
         }
+    }
+
+    /// Tells the diagnostics that this thread waits to be passed the monitor.
+    fn waiting(&self) -> Waiting {
+        Waiting::begin(Awaited::Monitor, self.entry.tag.address())
+    }
+
+    /// The entry mutex, for a thread that is about to take it.
+    #[inline]
+    fn entrance(&self) -> &RawMutex {
+        self.entry.tag.classify::<T>();
+        &self.entry
     }
 
     /// Tells the diagnostics if the monitor has been passed to this thread, and returns `holds`.

@@ -151,7 +151,7 @@ raw_mutex!(unsafe RawMutex: GuardState, timed);
 unsafe impl lock_api::RawMutexFair for RawMutex {
     #[inline]
     unsafe fn unlock_fair(&self, _: GuardState) {
-        self.tag.release(Mode::Exclusive);
+        let _released = self.tag.release(Mode::Exclusive);
         self.release_fairly();
     }
 

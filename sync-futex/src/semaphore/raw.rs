@@ -21,6 +21,7 @@ use std::panic::RefUnwindSafe;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
 use sync_raw::internal::const_fn;
+use sync_raw::internal::hooks::{Awaited, Waiting, address_of};
 use sync_raw::internal::sys::Cell;
 use sync_raw::internal::sys::atomic::{AtomicBool, AtomicU64, fence};
 use sync_raw::internal::wait::grace::Grace;
@@ -187,6 +188,7 @@ impl RawSemaphore {
     #[track_caller]
     fn acquire_contended(&self, count: usize, deadline: Deadline) -> bool {
         assert!(count <= MAX_PERMITS, "no semaphore can ever have more than MAX_PERMITS to give");
+        let _waiting = Waiting::begin(Awaited::Permit, address_of(self));
         let barge = || self.barge(count).is_ok();
         let compete = |how: Spin| self.order == Order::Barging && how.until(deadline, barge);
         if compete(Spin::FOR_EVENT.in_crowd(self, Idling::Nap)) || self.try_acquire(count) {

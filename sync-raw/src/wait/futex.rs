@@ -167,9 +167,13 @@ fn wait(
     deadline: Deadline,
     recheck: &mut Recheck,
 ) -> Result<Waited, Refused> {
-    hooks::about_to_block();
-    let waited = os::wait(word, expected, scope, deadline.instant(), recheck.limit())?;
-    if waited == Waited::TimedOut {
+    let alarm = hooks::about_to_block().map(Deadline::at).filter(|&alarm| alarm < deadline);
+    let waited =
+        os::wait(word, expected, scope, alarm.unwrap_or(deadline).instant(), recheck.limit())?;
+    if waited == Waited::TimedOut && alarm.is_some_and(Deadline::has_passed) {
+        // The diagnostics want another look. To the caller that is like a signal.
+        return Ok(Waited::Interrupted);
+    } else if waited == Waited::TimedOut {
         recheck.grow();
     }
     Ok(waited)

@@ -18,6 +18,7 @@ use std::{fmt, hint};
 
 use crossbeam_utils::CachePadded;
 use sync_futex::ReentrantMutex;
+use sync_raw::internal::hooks::{Awaited, Waiting, address_of};
 use sync_raw::internal::sys::atomic::{AtomicPtr, fence};
 use sync_raw::internal::wait::poll_for_long;
 
@@ -217,6 +218,7 @@ impl<T> Rcu<T> {
         let (end, is_dropping) = self
             .collect_after(|retired| (retired.count(), retired.droppers.includes_this_thread()));
         assert!(!is_dropping, "an Rcu was synchronized from the destructor of its own version");
+        let _waiting = Waiting::begin(Awaited::Readers, address_of(self));
         poll_for_long(|| {
             self.reclaim();
             self.retired.lock().borrow().has_dropped_all_before(end)

@@ -48,14 +48,14 @@ pub fn write_noting_collision(raw: &RawRwLock) -> bool {
     has_collided
 }
 
-/// Makes the diagnostics forget a hold of this thread, which any thread may then [`attach`] and end.
+/// Makes the checks for deadlocks forget a hold of this thread, which any thread may then [`attach`] and end.
 #[inline]
 pub fn detach(raw: &RawRwLock, mode: Mode) {
-    raw.tag.release(mode);
+    raw.tag.detach(mode);
 }
 
 /// Makes a detached hold this thread's.
 #[inline]
 pub fn attach(raw: &RawRwLock, mode: Mode) {
-    raw.tag.adopt(mode, true);
+    raw.tag.attach(mode);
 }

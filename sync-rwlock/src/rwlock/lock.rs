@@ -43,6 +43,12 @@ impl Lock {
         !state.has(BIASED) && state.has(bits)
     }
 
+    /// How many plain reads are held, for the diagnostics. Under a bias that is not known, and no thread sleeps.
+    pub(crate) fn reads(&self) -> usize {
+        let state = self.load(Relaxed);
+        if state.has(BIASED) { usize::MAX } else { state.readers() as usize }
+    }
+
     /// Returns the state before the change. The orderings are those of std's method.
     #[cfg_attr(any(loom, sync_kit_simulated), track_caller)]
     pub(super) fn try_update(

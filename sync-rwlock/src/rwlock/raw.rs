@@ -10,7 +10,7 @@ use std::fmt;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
-use sync_raw::internal::hooks::{Mode, Tag, Wait};
+use sync_raw::internal::hooks::{Mode, Tag, Tagged, Wait};
 use sync_raw::internal::wait::Deadline;
 use sync_raw::internal::{GuardState, abort_on_unwind, const_fn, const_init};
 
@@ -21,6 +21,7 @@ use super::state::*;
 
 /// The lock of an [`RwLock`](crate::RwLock) or, if `RECURSIVE`, of a
 /// [`RecursiveRwLock`](crate::RecursiveRwLock), without data.
+#[repr(C)]
 pub struct RawRwLock<const RECURSIVE: bool = false> {
     pub(crate) lock: Lock,
     pub(crate) tag: Tag,
@@ -59,7 +60,9 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
 
     #[inline]
     fn end(&self, mode: Mode, fairness: Fairness) {
-        self.tag.release(mode);
+        let is_read = matches!(mode, Mode::Shared | Mode::Recursive);
+        let _released =
+            self.tag.release_among(mode, move || if is_read { self.lock.reads() } else { 0 });
         match mode {
             Mode::Shared | Mode::Recursive => self.lock.end_read(fairness),
             Mode::Upgradable => self.lock.end_upgradable(fairness),
@@ -79,11 +82,17 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
 
     #[track_caller]
     fn downgrade_to(&self, mode: Mode) -> GuardState {
-        self.tag.release(Mode::Exclusive);
+        let _released = self.tag.release(Mode::Exclusive);
         let downgrade = |state: State| state.without(WRITER).entered(mode);
         self.lock.release(Left::Write, Fairness::Eventual, &downgrade);
         self.tag.adopt(mode, true);
         GuardState::new()
+    }
+}
+
+impl<const RECURSIVE: bool> Tagged for RawRwLock<RECURSIVE> {
+    fn tag(&self) -> &Tag {
+        &self.tag
     }
 }
 

@@ -1,5 +1,7 @@
 //! What every real machine has in common, all of it from std.
 
+#[cfg(feature = "lock_classes")]
+mod classed;
 mod lazy;
 mod macros;
 mod prefetch;
@@ -14,8 +16,12 @@ use once_cell::race::OnceNonZeroUsize;
 pub use crate::{
     real_array as array, real_lazy_static as lazy_static, real_static as const_static,
 };
+#[cfg(feature = "lock_classes")]
+pub use classed::{Mutex, ReentrantMutex, RwLock};
 pub use lazy::Lazy;
-pub use lock_api::{Condvar, Mutex, ReentrantMutex, RwLock};
+pub use lock_api::Condvar;
+#[cfg(not(feature = "lock_classes"))]
+pub use lock_api::{Mutex, ReentrantMutex, RwLock};
 pub use prefetch::{prefetch, prefetch_for_write};
 pub use std::cell::{Cell, UnsafeCell};
 pub use std::hint::spin_loop;

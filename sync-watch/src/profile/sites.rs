@@ -1,27 +1,18 @@
-//! Tells where threads wait for locks.
-//!
-//! ```
-//! # use sync_watch as sync_kit;
-//! sync_kit::profile::reset();
-//! // ... run the workload ...
-//! println!("{}", sync_kit::profile::report());
-//! ```
-//!
-//! An acquisition that gets its lock at the first attempt records nothing.
+//! Every wait for a lock, counted exactly by the line that asked for it.
 
 use std::cell::Cell;
 use std::cmp::Reverse;
 use std::panic::Location;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::Mutex;
 use std::time::Duration;
 use std::{fmt, mem, ptr};
 
 use rustc_hash::FxHashMap;
 
-use crate::moment::Moment;
+use super::lock;
 use crate::site;
 
-/// The waits since the program started, or since [`reset`]. Its `Display` is a table.
+/// The waits since the program started, or since [`reset`](super::reset). Its `Display` is a table.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Report {
@@ -60,8 +51,7 @@ pub fn report() -> Report {
     Report { sites }
 }
 
-/// Forgets all waits so far.
-pub fn reset() {
+pub(super) fn reset() {
     LEDGERS.iter().for_each(|Ledger(ledger)| drop(mem::take(&mut *lock(ledger))));
 }
 
@@ -142,32 +132,14 @@ thread_local! {
     static OWN: Cell<usize> = const { Cell::new(0) };
 }
 
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-/// Records a wait when it is dropped.
-pub(crate) struct Timer(&'static Location<'static>, Moment);
-
-impl Timer {
-    #[inline]
-    #[track_caller]
-    pub(crate) fn since(start: Moment) -> Self {
-        Self(site::caller(), start)
-    }
-}
-
-impl Drop for Timer {
-    fn drop(&mut self) {
-        let nanos = u64::try_from(self.1.elapsed().as_nanos()).unwrap_or(u64::MAX);
-        let try_lock = |index: usize| Some((index, LEDGERS[index].0.try_lock().ok()?));
-        let free = (OWN.get()..LEDGERS.len()).chain(0..OWN.get()).find_map(try_lock);
-        let (index, mut ledger) = free.unwrap_or_else(|| (0, lock(&LEDGERS[0].0)));
-        OWN.set(index);
-        match ledger.iter_mut().find(|(location, _)| ptr::eq(*location, self.0)) {
-            Some((_, waits)) => waits.record(nanos),
-            None => ledger.push_mut((self.0, Box::default())).1.record(nanos),
-        }
+pub(super) fn record(site: &'static Location<'static>, nanos: u64) {
+    let try_lock = |index: usize| Some((index, LEDGERS[index].0.try_lock().ok()?));
+    let free = (OWN.get()..LEDGERS.len()).chain(0..OWN.get()).find_map(try_lock);
+    let (index, mut ledger) = free.unwrap_or_else(|| (0, lock(&LEDGERS[0].0)));
+    OWN.set(index);
+    match ledger.iter_mut().find(|(location, _)| ptr::eq(*location, site)) {
+        Some((_, waits)) => waits.record(nanos),
+        None => ledger.push_mut((site, Box::default())).1.record(nanos),
     }
 }
 

@@ -1,0 +1,130 @@
+//! How much waiting the holder of each lock has caused.
+//!
+//! A lock has no room for that, so each lock that has waiters has a [`Record`] in a static table, under its address. The record sums the time
+//! of all its waiters. An unlock takes that sum, and so is charged for every thread that waited during its hold, and not only for the one that
+//! it wakes.
+
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+
+use super::lock;
+use super::samples::Cost;
+use crate::moment::Moment;
+
+const SLOT_BITS: u32 = 10;
+/// A record outlives waiters that have given up, until the holder unlocks. That may be never, so a slot keeps only so many of those.
+const MOST_LEFT_OVER: usize = 4;
+
+/// How many records each slot has. Every unlock reads this, so it is apart from them.
+static COUNTS: [AtomicU32; 1 << SLOT_BITS] = [const { AtomicU32::new(0) }; _];
+static SLOTS: [Mutex<Vec<Record>>; 1 << SLOT_BITS] = [const { Mutex::new(Vec::new()) }; _];
+
+pub(crate) struct Record {
+    address: usize,
+    /// For how many threads the sum grows. A sampled waiter stands for several.
+    waiters: u64,
+    /// And for how many more until the next unlock: those that a condvar has notified, but wakes only then.
+    notified: u64,
+    /// Up to when `owed` has been summed.
+    as_of: Moment,
+    owed: Cost,
+}
+
+#[inline]
+fn slot(address: usize) -> usize {
+    ((address as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (u64::BITS - SLOT_BITS)) as usize
+}
+
+/// Whether an unlock has anything to do.
+#[inline]
+pub(crate) fn may_be_wanted(address: usize) -> bool {
+    COUNTS[slot(address)].load(Relaxed) != 0
+}
+
+/// Makes [`may_be_wanted`] true for every lock, so that unlocks need no second test for another job.
+pub(super) fn want_every_unlock() {
+    COUNTS.iter().for_each(|count| _ = count.fetch_add(1, Relaxed));
+}
+
+/// Brings the lock's record up to date and changes it. The record stays only while it has waiters, or owes something.
+fn change<R>(address: usize, now: Moment, change: impl FnOnce(&mut Record) -> R) -> R {
+    let mut records = lock(&SLOTS[slot(address)]);
+    let before = records.len();
+    let new = || Record { address, waiters: 0, notified: 0, as_of: now, owed: Cost::default() };
+    let index = records.iter().position(|record| record.address == address);
+    let mut record = index.map_or_else(new, |index| records.remove(index));
+    let waited = now.since(record.as_of);
+    record.owed.nanos =
+        record.owed.nanos.saturating_add(waited.saturating_mul(record.waiters + record.notified));
+    record.as_of.0 += waited;
+    let result = change(&mut record);
+    if record.waiters + record.notified + record.owed.nanos > 0 {
+        records.push(record);
+    }
+    let left_over = || records.iter().enumerate().filter(|(_, record)| record.waiters == 0);
+    if let Some((oldest, _)) = left_over().next().filter(|_| left_over().count() > MOST_LEFT_OVER) {
+        records.remove(oldest);
+    }
+    if records.len() != before {
+        COUNTS[slot(address)].fetch_add(records.len().wrapping_sub(before) as u32, Relaxed);
+    }
+    result
+}
+
+/// Makes a wait that `began` then count `new` times in place of `old` times, from its start.
+pub(super) fn reweigh(address: usize, began: Moment, now: Moment, [old, new]: [u64; 2]) {
+    change(address, now, |record| {
+        let Cost { waits, nanos } = record.owed;
+        record.waiters = record.waiters + new - old;
+        record.owed.waits = (waits + new).saturating_sub(old);
+        record.owed.nanos = (nanos + new * now.since(began)).saturating_sub(old * now.since(began));
+    });
+}
+
+/// Ends a wait of that `weight`, which has timed out. The holder is still to be charged for it.
+pub(super) fn give_up(address: usize, now: Moment, weight: u64) {
+    change(address, now, |record| record.waiters -= weight);
+}
+
+/// Ends a wait that has its lock. If no other thread waits, the time since the last unlock is nobody's fault.
+pub(super) fn acquire(address: usize, now: Moment, weight: u64) {
+    change(address, now, |record| {
+        (record.waiters, record.notified) = (record.waiters - weight, 0);
+        if record.waiters == 0 {
+            record.owed = Cost::default();
+        }
+    });
+}
+
+/// Begins the wait of a thread that the next unlock will wake.
+pub(super) fn notify(address: usize, now: Moment) {
+    change(address, now, |record| {
+        (record.notified, record.owed.waits) = (record.notified + 1, record.owed.waits + 1);
+    });
+}
+
+/// For a holder that is about to unlock.
+pub(crate) fn take(address: usize) -> Option<Cost> {
+    if !lock(&SLOTS[slot(address)]).iter().any(|record| record.address == address) {
+        return None;
+    }
+    change(address, Moment::now(), |record| {
+        record.notified = 0;
+        Some(std::mem::take(&mut record.owed))
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn locks_whose_waiters_gave_up_and_that_are_never_unlocked_take_bounded_room() {
+        for address in (0..100_000).map(|index| 8 * index) {
+            reweigh(address, Moment(0), Moment(1), [0, 1]);
+            give_up(address, Moment(2), 1);
+        }
+        assert!(SLOTS.iter().all(|slot| lock(slot).len() <= MOST_LEFT_OVER));
+        assert_eq!(take(8 * 99_999).map(|cost| (cost.waits, cost.nanos)), Some((1, 2)));
+    }
+}

@@ -1,0 +1,97 @@
+//! Who holds each lock, for reports of stalls. It is kept only if those are wanted.
+//!
+//! Each thread writes to one of a few lists, so no thread has anything to clean up as it ends. A guard that has been sent to
+//! another thread is looked for in all of them.
+
+use std::cell::Cell;
+use std::panic::{self, Location};
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::{fmt, thread};
+
+use super::{lock, settings};
+
+/// Guards can be leaked, so a list that is this long forgets its oldest.
+const LONGEST_LIST: usize = 256;
+const LONGEST_NAME: usize = 48;
+
+#[repr(align(128))]
+struct List(Mutex<Vec<Hold>>);
+
+static LISTS: [List; 64] = [const { List(Mutex::new(Vec::new())) }; _];
+
+#[derive(Clone, Copy)]
+pub(super) struct Hold {
+    address: usize,
+    pub(super) holder: Who,
+    pub(super) site: &'static Location<'static>,
+}
+
+/// A thread, which may have ended.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Who {
+    number: usize,
+    /// It is filled up with zeroes.
+    name: [u8; LONGEST_NAME],
+}
+
+impl Who {
+    pub(super) fn this_thread() -> Self {
+        static THREADS: AtomicUsize = AtomicUsize::new(0);
+        thread_local!(static OWN: Cell<Option<Who>> = const { Cell::new(None) });
+        OWN.get().unwrap_or_else(|| {
+            let mut own = Self { number: THREADS.fetch_add(1, Relaxed) + 1, name: [0; _] };
+            // std has no handle to give at the very end of a thread.
+            let thread = panic::catch_unwind(thread::current).ok();
+            let name = thread.as_ref().and_then(thread::Thread::name).unwrap_or("unnamed");
+            own.name.iter_mut().zip(name.bytes()).for_each(|(place, byte)| *place = byte);
+            OWN.set(Some(own));
+            own
+        })
+    }
+
+    fn list(self) -> &'static Mutex<Vec<Hold>> {
+        &LISTS[self.number % LISTS.len()].0
+    }
+}
+
+impl fmt::Display for Who {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let name = String::from_utf8_lossy(&self.name);
+        write!(formatter, "thread '{}' #{}", name.trim_end_matches('\0'), self.number)
+    }
+}
+
+#[cold]
+pub(crate) fn add(address: usize, site: &'static Location<'static>) {
+    if settings::stall_limit().is_some() {
+        let holder = Who::this_thread();
+        let mut list = lock(holder.list());
+        if list.len() == LONGEST_LIST {
+            list.remove(0);
+        }
+        list.push(Hold { address, holder, site });
+    }
+}
+
+pub(crate) fn remove(address: usize) {
+    if settings::may_note_holds() {
+        let own = Who::this_thread();
+        let take = |list: &Mutex<Vec<Hold>>, holder: Option<usize>| {
+            let mut list = lock(list);
+            let is_it = |hold: &Hold| {
+                hold.address == address && holder.is_none_or(|number| number == hold.holder.number)
+            };
+            list.iter().rposition(is_it).map(|index| list.remove(index))
+        };
+        take(own.list(), Some(own.number))
+            .or_else(|| LISTS.iter().find_map(|List(list)| take(list, None)));
+    }
+}
+
+pub(super) fn of(address: usize) -> Vec<Hold> {
+    let in_list = |List(list): &List| {
+        Vec::from_iter(lock(list).iter().filter(|hold| hold.address == address).copied())
+    };
+    LISTS.iter().flat_map(in_list).collect()
+}

@@ -1,0 +1,157 @@
+//! The stacks of one view, sampled by how long the waits were.
+//!
+//! A wait of at least the *period* is always taken. A shorter one is taken with a chance in proportion to its length, and then counts for all
+//! that it stands for. So the sums are right on average. The period follows the load, so that few stacks are taken in each second.
+
+use std::cell::Cell;
+use std::ptr;
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use rustc_hash::{FxBuildHasher, FxHashMap};
+
+use super::stack::Stack;
+use super::{View, is_sampling, lock};
+use crate::awaited::Awaited;
+use crate::moment::Moment;
+
+/// The period is set anew after so many stacks, so that the next so many take `WINDOW`. That is 500 a second.
+const BATCH: u32 = 64;
+/// The times are in nanoseconds.
+const WINDOW: u64 = 128_000_000;
+const SHORTEST_PERIOD: u64 = 50_000;
+/// A batch that takes longer shows that the load has fallen, and the period starts again from the shortest.
+const STALE: u64 = 8 * WINDOW;
+/// Further stacks are summed as one, with no frames.
+const MOST_STACKS: usize = 4_096;
+
+/// So many waits, which together took so long.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Cost {
+    pub(super) waits: u64,
+    pub(crate) nanos: u64,
+}
+
+/// An estimate of a [`Cost`].
+#[derive(Clone, Copy, Default)]
+pub(super) struct Estimate {
+    pub(super) waits: f64,
+    pub(super) nanos: u64,
+}
+
+/// A stack, and in the waiters' view what it waited for.
+pub(super) type Key = (Stack, Option<Awaited>);
+
+pub(crate) struct Samples {
+    period: AtomicU64,
+    batch_began: AtomicU64,
+    taken: Mutex<Taken>,
+}
+
+struct Taken {
+    by_stack: FxHashMap<Key, Estimate>,
+    in_batch: u32,
+}
+
+pub(crate) fn of(view: View) -> &'static Samples {
+    static ALL: [Samples; 2] = [const { Samples::new() }; _];
+    &ALL[view as usize]
+}
+
+pub(super) fn random_below(end: u64) -> u64 {
+    thread_local!(static SEED: Cell<u64> = const { Cell::new(0) });
+    SEED.with(|seed| {
+        let first = || ptr::from_ref(seed).addr() as u64 ^ Moment::now().0;
+        let mut rng = fastrand::Rng::with_seed(if seed.get() == 0 { first() } else { seed.get() });
+        let number = rng.u64(..end);
+        seed.set(rng.get_seed());
+        number
+    })
+}
+
+impl Samples {
+    const fn new() -> Self {
+        let taken =
+            Mutex::new(Taken { by_stack: FxHashMap::with_hasher(FxBuildHasher), in_batch: 0 });
+        Self { period: AtomicU64::new(SHORTEST_PERIOD), batch_began: AtomicU64::new(0), taken }
+    }
+
+    /// Charges `cost` to the calling thread's stack, if it is drawn.
+    pub(crate) fn offer(&self, awaited: Option<Awaited>, cost: Cost, now: Moment) {
+        let is_stale = now.since(Moment(self.batch_began.load(Relaxed))) > STALE;
+        let period = if is_stale { SHORTEST_PERIOD } else { self.period.load(Relaxed) };
+        if is_sampling() && random_below(period) < cost.nanos {
+            let nanos = cost.nanos.max(period);
+            let waits = cost.waits as f64 * nanos as f64 / cost.nanos as f64;
+            self.add((Stack::of_this_thread(), awaited), Estimate { waits, nanos }, now);
+        }
+    }
+
+    fn add(&self, key: Key, estimate: Estimate, now: Moment) {
+        let Taken { by_stack, in_batch } = &mut *lock(&self.taken);
+        let has_room = by_stack.len() < MOST_STACKS || by_stack.contains_key(&key);
+        let sum = by_stack.entry(if has_room { key } else { Key::default() }).or_default();
+        *sum = Estimate {
+            waits: sum.waits + estimate.waits,
+            nanos: sum.nanos.saturating_add(estimate.nanos),
+        };
+        *in_batch += 1;
+        let took = now.since(Moment(self.batch_began.load(Relaxed)));
+        if *in_batch == BATCH || took > STALE {
+            // A burst can be over long before a window is, so one batch must not raise the period without limit.
+            let period = self.period.load(Relaxed).saturating_mul(WINDOW / 1_024)
+                / (took.max(WINDOW / 64) / 1_024);
+            self.period.store(
+                if took > STALE { SHORTEST_PERIOD } else { period.max(SHORTEST_PERIOD) },
+                Relaxed,
+            );
+            self.batch_began.store(now.0, Relaxed);
+            *in_batch = 0;
+        }
+    }
+
+    pub(super) fn snapshot(&self) -> Vec<(Key, Estimate)> {
+        lock(&self.taken).by_stack.iter().map(|(key, sum)| (key.clone(), *sum)).collect()
+    }
+
+    pub(super) fn reset(&self) {
+        *lock(&self.taken) = Taken { by_stack: FxHashMap::default(), in_batch: 0 };
+        self.period.store(SHORTEST_PERIOD, Relaxed);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_flood_of_short_waits_takes_few_stacks_and_sums_to_about_the_truth() {
+        let (samples, mut stacks, mut nanos) = (Samples::new(), 0, 0);
+        // For 10 s, a wait of 3 µs ends every 10 µs.
+        for now in (0..1_000_000).map(|index| Moment(index * 10_000)) {
+            samples.offer(None, Cost { waits: 1, nanos: 3_000 }, now);
+            let total = lock(&samples.taken).by_stack.values().map(|sum| sum.nanos).sum();
+            stacks += u32::from(std::mem::replace(&mut nanos, total) != total);
+        }
+        let waits: f64 = samples.snapshot().iter().map(|(_, sum)| sum.waits).sum();
+        assert!((4_000..6_500).contains(&stacks), "{stacks}");
+        assert!((2_700_000_000..3_300_000_000).contains(&nanos) && (0.9e6..1.1e6).contains(&waits));
+    }
+
+    #[test]
+    fn stacks_beyond_the_limit_are_summed_as_one() {
+        let samples = Samples::new();
+        for address in 1..=2 * MOST_STACKS {
+            samples.add(
+                (Stack(Box::new([address])), None),
+                Estimate { waits: 1.0, nanos: 1 },
+                Moment(0),
+            );
+        }
+        let all = samples.snapshot();
+        assert_eq!(
+            (all.len(), all.iter().map(|(_, sum)| sum.nanos).sum::<u64>()),
+            (MOST_STACKS + 1, 8_192)
+        );
+    }
+}

@@ -1,0 +1,56 @@
+//! The environment's two variables, which are read when the program first takes a lock or sleeps in a wait.
+
+use std::ffi::OsString;
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::Duration;
+
+use super::{blame, complain, files};
+
+/// False once it is known that stalls are not reported. Then an acquisition has nothing to do.
+static MAY_NOTE_HOLDS: AtomicBool = AtomicBool::new(true);
+
+#[inline]
+pub(crate) fn may_note_holds() -> bool {
+    MAY_NOTE_HOLDS.load(Relaxed)
+}
+
+/// After how long a wait is reported.
+pub(super) fn stall_limit() -> Option<Duration> {
+    static LIMIT: OnceLock<Option<Duration>> = OnceLock::new();
+    *LIMIT.get_or_init(|| {
+        variable("SYNC_KIT_PROFILE").inspect(|path| files::keep_writing(path.as_ref()));
+        let limit = variable("SYNC_KIT_STALL").and_then(|text| {
+            let seconds = text.to_str().and_then(|text| text.trim().parse().ok());
+            let limit = seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+            limit.filter(|limit| !limit.is_zero()).or_else(|| {
+                complain(format_args!("SYNC_KIT_STALL is {text:?}, which is not a positive number of seconds; it is ignored"));
+                None
+            })
+        });
+        if limit.is_some() {
+            blame::want_every_unlock();
+        }
+        MAY_NOTE_HOLDS.store(limit.is_some(), Relaxed);
+        limit
+    })
+}
+
+/// Whoever starts a privileged program must not be able to make it write files, or tell its addresses.
+fn variable(name: &str) -> Option<OsString> {
+    std::env::var_os(name).filter(|value| !value.is_empty() && !is_privileged())
+}
+
+fn is_privileged() -> bool {
+    cfg_select! {
+        any(target_os = "linux", target_os = "android") => {
+            // SAFETY: it takes no pointer. The kernel sets this for setuid and setgid programs, and those with capabilities.
+            unsafe { libc::getauxval(libc::AT_SECURE) != 0 }
+        }
+        unix => {
+            // SAFETY: they take no argument.
+            unsafe { libc::getuid() != libc::geteuid() || libc::getgid() != libc::getegid() }
+        }
+        _ => { false }
+    }
+}

@@ -1,0 +1,116 @@
+//! Stacks, which are taken as bare addresses and get their names only when they are shown.
+
+use std::ptr;
+
+use rustc_hash::FxHashMap;
+
+/// The outer frames of a deeper stack are left out.
+const MOST_FRAMES: usize = 128;
+
+/// The crates whose frames say only that a lock was used. Those at the inner end of a stack are not shown.
+const PLUMBING: [&str; 17] = [
+    "alloc",
+    "backtrace",
+    "core",
+    "crossbeam_channel",
+    "dashmap",
+    "lock_api",
+    "parking_lot",
+    "scopeguard",
+    "std",
+    "sync_channel",
+    "sync_collections",
+    "sync_futex",
+    "sync_kit",
+    "sync_raw",
+    "sync_rwlock",
+    "sync_ticket",
+    "sync_watch",
+];
+
+/// Return addresses, from the innermost.
+#[derive(Clone, Default, PartialEq, Eq, Hash)]
+pub(super) struct Stack(pub(super) Box<[usize]>);
+
+/// One call. An address has several if functions were inlined.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(super) struct Frame {
+    pub(super) function: String,
+    /// These two are empty and zero without debug information.
+    pub(super) file: String,
+    pub(super) line: u32,
+}
+
+impl Stack {
+    #[inline(never)]
+    pub(super) fn of_this_thread() -> Self {
+        let mut addresses = Vec::with_capacity(MOST_FRAMES);
+        let note = |frame: &backtrace::Frame| {
+            addresses.push(frame.ip().addr());
+            addresses.len() < MOST_FRAMES
+        };
+        // The crate's own lock is also held while symbols are read, and a thread here may hold locks of the program.
+        #[cfg(unix)]
+        // SAFETY: there it only calls `_Unwind_Backtrace`, which threads may call at once.
+        unsafe {
+            backtrace::trace_unsynchronized(note);
+        }
+        #[cfg(not(unix))]
+        backtrace::trace(note);
+        Self(addresses.iter().copied().filter(|&address| address != 0).collect())
+    }
+}
+
+impl Frame {
+    fn named(function: String) -> Self {
+        Self { function, file: String::new(), line: 0 }
+    }
+
+    fn is_plumbing(&self) -> bool {
+        let is_ours = |name: &str| PLUMBING.contains(&name.replace('-', "_").as_str());
+        match self.function.trim_start_matches(['<', '&']).split_once("::") {
+            Some((first, _)) if !first.contains(['<', ' ']) => is_ours(first),
+            // With only line tables, an inlined function has no path. Its crate is the folder above `src`, less any version.
+            _ => {
+                let path = self.file.replace('\\', "/");
+                let folder =
+                    path.rsplit_once("/src/").and_then(|(package, _)| package.rsplit('/').next());
+                let name = folder.map(|folder| {
+                    folder.trim_end_matches(|letter| "-.0123456789".contains(letter))
+                });
+                name.is_some_and(is_ours)
+            }
+        }
+    }
+}
+
+/// Looks up each address once.
+#[derive(Default)]
+pub(super) struct Symbols(FxHashMap<usize, Vec<Frame>>);
+
+impl Symbols {
+    /// The frames of the program, from the innermost.
+    pub(super) fn frames(&mut self, stack: &Stack) -> Vec<Frame> {
+        let mut frames = Vec::new();
+        for &address in &stack.0 {
+            frames.extend_from_slice(self.0.entry(address).or_insert_with(|| resolve(address)));
+        }
+        // std marks with this function where a thread's own code begins.
+        let is_start = |frame: &Frame| frame.function.contains("__rust_begin_short_backtrace");
+        frames.truncate(frames.iter().position(is_start).unwrap_or(frames.len()));
+        frames.drain(..frames.iter().position(|frame| !frame.is_plumbing()).unwrap_or(0));
+        if frames.is_empty() { vec![Frame::named("(other stacks)".to_owned())] } else { frames }
+    }
+}
+
+fn resolve(address: usize) -> Vec<Frame> {
+    let mut frames = Vec::new();
+    backtrace::resolve(ptr::without_provenance_mut(address), |symbol| {
+        frames.extend(symbol.name().map(|name| Frame {
+            function: format!("{name:#}"),
+            file: symbol.filename().map(|path| path.display().to_string()).unwrap_or_default(),
+            line: symbol.lineno().unwrap_or(0),
+        }));
+    });
+    if frames.is_empty() { vec![Frame::named(format!("{address:#x}"))] } else { frames }
+}
