@@ -79,9 +79,13 @@ fn locks_of_one_class_may_nest_and_two_that_can_deadlock_are_still_found() {
 }
 
 #[test]
-fn the_locks_inside_a_map_share_no_class_with_the_programs() {
-    let (map, unit) = (BucketMap::new(), Mutex::new(()));
-    let entry = map.get_or_compute(1, || 1);
-    let _held = unit.lock();
-    assert_eq!(*entry, 1);
+fn computations_in_maps_share_no_class() {
+    struct Settings;
+    let (maps, settings) = ([(); 2].map(|()| BucketMap::new()), Mutex::new(Settings));
+    let first = maps[0].get_or_compute(1, || 1);
+    assert_eq!(*first + *maps[1].get_or_compute(1, || 1), 2);
+    drop(first);
+    drop(maps[0].get_or_compute(2, || (settings.lock(), 2).1));
+    let _held = settings.lock();
+    assert_eq!(*maps[1].get_or_compute(2, || 2), 2);
 }

@@ -110,7 +110,7 @@ fn a_post_in_the_middle_of_a_wait_for_a_lock_leaves_errno_and_the_diagnostics_al
                 false
             };
             tag.acquire(Mode::Exclusive, Wait::Unlimited, || false, interrupted_wait);
-            tag.release(Mode::Exclusive);
+            let _released = tag.release(Mode::Exclusive);
         });
     });
 }

@@ -166,6 +166,9 @@ mod nothing {
         }
 
         #[inline(always)]
+        pub fn wake_early(self) {}
+
+        #[inline(always)]
         pub fn end(self) {}
     }
 

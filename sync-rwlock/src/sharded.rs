@@ -331,8 +331,12 @@ unsafe impl lock_api::RawRwLock for RawShardedRwLock {
     #[inline]
     unsafe fn unlock_shared(&self, state: ShardedReadState) {
         // A read that a writer waits for is in its slot and in the count.
-        let holds =
-            || self.slots().filter(|slot| !slot.is_empty()).count().max(self.shared.lock.reads());
+        let holds = || {
+            self.slots()
+                .filter(|slot| !slot.is_empty())
+                .count()
+                .max(self.shared.lock.holds_beside(Shared))
+        };
         let _released = self.shared.tag.release_among(Shared, holds);
         match state.slot {
             // SAFETY: the state is from this lock, whose slots live as long as it does.

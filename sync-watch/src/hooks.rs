@@ -99,7 +99,7 @@ impl Tag {
         self.release_among(mode, || 0)
     }
 
-    /// The same for a hold that others may share. `holds` counts them all.
+    /// The same for a hold that others may share. `holds` counts those that keep waiters out.
     #[inline]
     pub fn release_among<F: Fn() -> usize>(&self, mode: Mode, holds: F) -> Released<F> {
         self.detach(mode);
@@ -292,6 +292,13 @@ impl Began {
             #[cfg(feature = "profile")]
             wait: profile::wait::Deferred::begin(lock.address()),
         }
+    }
+
+    /// For the thread that waits, if its timeout has woken it. From here on its own wait for the lock counts.
+    #[inline]
+    pub fn wake_early(self) {
+        #[cfg(feature = "profile")]
+        self.wait.wake_early();
     }
 
     /// For the thread that waited, once it has the lock.

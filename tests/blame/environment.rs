@@ -131,6 +131,11 @@ fn each_stall_is_reported_once_with_its_waiter_and_its_holder() {
 }
 
 #[test]
+fn a_stall_is_reported_while_the_program_holds_stderr_and_although_it_then_exits() {
+    watched(|| assert!(run("exit", &[("SYNC_KIT_STALL", Path::new("0.01"))]).contains("holds it")));
+}
+
+#[test]
 fn sampling_can_be_switched_off_and_on() {
     run("switch", &[]);
 }
@@ -197,6 +202,12 @@ fn a_scene_plays() {
             .unwrap()
             .join()
             .unwrap(),
+        Ok("exit") => {
+            let (mutex, _stderr) = (Mutex::new(()), std::io::stderr().lock());
+            let _held = mutex.lock();
+            thread::scope(|scope| _ = scope.spawn(|| mutex.try_lock_for(25 * SHORT).is_some()));
+            process::exit(0);
+        }
         Ok("switch") => switch(),
         other => assert_eq!(other, Err(&env::VarError::NotPresent)),
     }

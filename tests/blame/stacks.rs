@@ -148,6 +148,52 @@ fn a_notifier_that_keeps_the_mutex_is_blamed_for_the_waiter_that_it_keeps_asleep
 }
 
 #[test]
+fn a_plain_read_is_not_blamed_for_a_wait_behind_an_upgradable_one() {
+    watched(|| {
+        let lock = RwLock::new(());
+        thread::scope(|scope| {
+            let held = lock.upgradable_read();
+            victim(scope, || drop(lock.upgradable_read()));
+            thread::sleep(SHORT);
+            scope.spawn(|| bystander(lock.read())).join().unwrap();
+            culprit(held);
+        });
+        assert!(blamed(&["behind_an_upgradable", "culprit"]) >= 2 * SHORT);
+        assert_eq!(blamed(&["behind_an_upgradable", "bystander"]), Duration::ZERO);
+    });
+}
+
+#[test]
+fn a_reader_is_still_blamed_after_a_writer_has_given_up_and_let_another_reader_in() {
+    watched(|| {
+        let lock = RwLock::new(());
+        let held = lock.read();
+        thread::scope(|scope| {
+            victim(scope, || assert!(lock.try_write_for(10 * SHORT).is_none()));
+            scope.spawn(|| drop(lock.read()));
+        });
+        culprit(held);
+        assert!(blamed(&["has_given_up", "culprit"]) >= 9 * SHORT);
+    });
+}
+
+#[test]
+fn a_notified_waiter_whose_timeout_comes_first_counts_once() {
+    watched(|| {
+        let (mutex, condvar, start) = (Mutex::new(()), Condvar::new(), Instant::now());
+        thread::scope(|scope| {
+            victim(scope, || _ = condvar.wait_for(&mut mutex.lock(), 5 * SHORT));
+            let held = mutex.lock();
+            condvar.notify_one();
+            thread::sleep(20 * SHORT);
+            culprit(held);
+        });
+        let time = start.elapsed();
+        assert!(blamed(&["counts_once", "culprit"]) <= time);
+    });
+}
+
+#[test]
 fn a_maps_guard_is_blamed() {
     watched(|| {
         let map = BucketMap::new();

@@ -13,7 +13,7 @@ use std::sync::Arc;
 
 use hashbrown::HashTable;
 use scopeguard::{ScopeGuard, guard};
-use sync_futex::{Mutex, ReentrantMutex};
+use sync_futex::{Mutex, RawMutex, RawThreadId};
 
 use super::hash::Mixed;
 use super::held::Access;
@@ -26,11 +26,11 @@ pub(super) struct Computation<K> {
     key: K,
     hash: u64,
     /// It is reentrant only so that a thread can tell that it holds it.
-    running: Arc<ReentrantMutex<Running>>,
+    running: Arc<Running>,
 }
 
-/// It gives these mutexes a class of their own in the diagnostics.
-struct Running;
+/// As lock_api's own type it is in no class of `lock_classes`, which would join the computations of all maps.
+type Running = lock_api::ReentrantMutex<RawMutex, RawThreadId, ()>;
 
 impl<K: Eq + Hash, V, S: BuildHasher> BucketMap<K, V, S> {
     /// A read guard for the entry of `key`, whose value is first made by `compute` if there is none.
@@ -98,8 +98,9 @@ impl<K: Eq + Hash, V, S: BuildHasher> BucketMap<K, V, S> {
     ) -> Result<Ref<'_, K, V>, E> {
         let all =
             &self.buckets.make_directory().unwrap_or_else(TryReserveError::raise).computations;
-        let running = Arc::new(ReentrantMutex::new(Running));
-        let _until_done = running.lock();
+        let running = Arc::new(Running::from_raw(RawMutex::default(), RawThreadId, ()));
+        // A try sets no order after the locks that the caller holds.
+        let _until_done = running.try_lock().expect("no other thread knows of it");
         loop {
             let bucket = self.buckets.read(hash).expect("a map with a directory has buckets");
             if let Some(entry) = bucket.table.find(hash.in_table, has_key(&key)).map(NonNull::from)

@@ -210,7 +210,10 @@ fn wait_in(
         let mut has_left = false;
         unlocked(&mut || {
             let _waiting = Waiting::begin(Awaited::Notification, address_of(condvar));
-            has_left = place.wait(deadline).is_err();
+            if let Err(queue) = place.wait(deadline) {
+                has_left = true;
+                place.payload(&queue).notified.get().inspect(|began| began.wake_early());
+            }
         });
         has_left
     });

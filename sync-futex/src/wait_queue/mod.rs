@@ -247,6 +247,11 @@ impl<'a, P: Send> Place<'a, P> {
         self.has_left
     }
 
+    /// What it joined with. Other threads use that under the queue's lock.
+    pub fn payload(&self, _: &Locked<'_, P>) -> &P {
+        &self.node.payload
+    }
+
     /// For a waiter that may be about to signal itself, and must not then be taken for absent.
     pub fn mark_awake(&self) {
         self.node.mark_awake();

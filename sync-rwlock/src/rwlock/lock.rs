@@ -13,6 +13,7 @@ use sync_raw::internal::wait::futex::{Futex, WideFutex};
 use sync_raw::internal::{const_fn, sys};
 
 use super::bias::{self, Revocation, is_barred};
+use super::queues::ONE_WRITER;
 use super::release::{Fairness, Left};
 use super::state::*;
 
@@ -43,10 +44,20 @@ impl Lock {
         !state.has(BIASED) && state.has(bits)
     }
 
-    /// How many plain reads are held, for the diagnostics. Under a bias that is not known, and no thread sleeps.
-    pub(crate) fn reads(&self) -> usize {
+    /// For the diagnostics: how many holds must end before the waiters that a hold in that `mode` keeps out can enter. Under a bias
+    /// that is not known, and no thread sleeps.
+    pub(crate) fn holds_beside(&self, mode: Mode) -> usize {
         let state = self.load(Relaxed);
-        if state.has(BIASED) { usize::MAX } else { state.readers() as usize }
+        let upgradable = usize::from(state.has(UPGRADABLE) && !state.has(UPGRADING));
+        match mode {
+            _ if state.has(BIASED) => usize::MAX,
+            Mode::Exclusive | Mode::Upgrade => 0,
+            // Plain reads keep no other upgradable read out.
+            Mode::Upgradable if self.flags.load(Relaxed) < ONE_WRITER => 0,
+            Mode::Shared | Mode::Recursive | Mode::Upgradable => {
+                state.readers() as usize + upgradable
+            }
+        }
     }
 
     /// Returns the state before the change. The orderings are those of std's method.

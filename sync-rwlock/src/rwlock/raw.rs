@@ -60,9 +60,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
 
     #[inline]
     fn end(&self, mode: Mode, fairness: Fairness) {
-        let is_read = matches!(mode, Mode::Shared | Mode::Recursive);
-        let _released =
-            self.tag.release_among(mode, move || if is_read { self.lock.reads() } else { 0 });
+        let _released = self.tag.release_among(mode, move || self.lock.holds_beside(mode));
         match mode {
             Mode::Shared | Mode::Recursive => self.lock.end_read(fairness),
             Mode::Upgradable => self.lock.end_upgradable(fairness),

@@ -28,6 +28,8 @@ pub(crate) struct Record {
     /// Up to when `owed` has been summed.
     as_of: Moment,
     owed: Cost,
+    /// Whether some of that is for a waiter that has timed out.
+    has_timed_out: bool,
 }
 
 #[inline]
@@ -50,7 +52,14 @@ pub(super) fn want_every_unlock() {
 fn change<R>(address: usize, now: Moment, change: impl FnOnce(&mut Record) -> R) -> R {
     let mut records = lock(&SLOTS[slot(address)]);
     let before = records.len();
-    let new = || Record { address, waiters: 0, notified: 0, as_of: now, owed: Cost::default() };
+    let new = || Record {
+        address,
+        waiters: 0,
+        notified: 0,
+        as_of: now,
+        owed: Cost::default(),
+        has_timed_out: false,
+    };
     let index = records.iter().position(|record| record.address == address);
     let mut record = index.map_or_else(new, |index| records.remove(index));
     let waited = now.since(record.as_of);
@@ -58,7 +67,7 @@ fn change<R>(address: usize, now: Moment, change: impl FnOnce(&mut Record) -> R)
         record.owed.nanos.saturating_add(waited.saturating_mul(record.waiters + record.notified));
     record.as_of.0 += waited;
     let result = change(&mut record);
-    if record.waiters + record.notified + record.owed.nanos > 0 {
+    if record.waiters + record.notified > 0 || record.owed.nanos > 0 {
         records.push(record);
     }
     let left_over = || records.iter().enumerate().filter(|(_, record)| record.waiters == 0);
@@ -83,14 +92,17 @@ pub(super) fn reweigh(address: usize, began: Moment, now: Moment, [old, new]: [u
 
 /// Ends a wait of that `weight`, which has timed out. The holder is still to be charged for it.
 pub(super) fn give_up(address: usize, now: Moment, weight: u64) {
-    change(address, now, |record| record.waiters -= weight);
+    change(address, now, |record| {
+        (record.waiters, record.has_timed_out) = (record.waiters - weight, true)
+    });
 }
 
-/// Ends a wait that has its lock. If no other thread waits, the time since the last unlock is nobody's fault.
+/// Ends a wait that has its lock. If no other thread waits, the time since the last unlock is nobody's fault. But a reader
+/// also gets in when the writer ahead of it times out, and then the readers that kept them both out have yet to unlock.
 pub(super) fn acquire(address: usize, now: Moment, weight: u64) {
     change(address, now, |record| {
         (record.waiters, record.notified) = (record.waiters - weight, 0);
-        if record.waiters == 0 {
+        if record.waiters == 0 && !record.has_timed_out {
             record.owed = Cost::default();
         }
     });
@@ -103,13 +115,18 @@ pub(super) fn notify(address: usize, now: Moment) {
     });
 }
 
+/// Ends such a wait before that unlock.
+pub(super) fn wake_early(address: usize, now: Moment) {
+    change(address, now, |record| record.notified = record.notified.saturating_sub(1));
+}
+
 /// For a holder that is about to unlock.
 pub(crate) fn take(address: usize) -> Option<Cost> {
     if !lock(&SLOTS[slot(address)]).iter().any(|record| record.address == address) {
         return None;
     }
     change(address, Moment::now(), |record| {
-        record.notified = 0;
+        (record.notified, record.has_timed_out) = (0, false);
         Some(std::mem::take(&mut record.owed))
     })
 }

@@ -7,7 +7,7 @@ use std::cell::Cell;
 use std::panic::{self, Location};
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::{fmt, thread};
+use std::{fmt, fs, thread};
 
 use super::{lock, settings};
 
@@ -35,15 +35,23 @@ pub(super) struct Who {
     name: [u8; LONGEST_NAME],
 }
 
+/// `thread::current` panics at the very end of a thread, in the destructor of a pthread key. Where that panic could not be caught, the
+/// name is the kernel's, which has only 15 bytes.
+fn own_name() -> Option<String> {
+    if cfg!(panic = "unwind") {
+        panic::catch_unwind(thread::current).ok()?.name().map(str::to_owned)
+    } else {
+        Some(fs::read_to_string("/proc/thread-self/comm").ok()?.trim_end().to_owned())
+    }
+}
+
 impl Who {
     pub(super) fn this_thread() -> Self {
         static THREADS: AtomicUsize = AtomicUsize::new(0);
         thread_local!(static OWN: Cell<Option<Who>> = const { Cell::new(None) });
         OWN.get().unwrap_or_else(|| {
             let mut own = Self { number: THREADS.fetch_add(1, Relaxed) + 1, name: [0; _] };
-            // std has no handle to give at the very end of a thread.
-            let thread = panic::catch_unwind(thread::current).ok();
-            let name = thread.as_ref().and_then(thread::Thread::name).unwrap_or("unnamed");
+            let name = own_name().unwrap_or_else(|| "unnamed".to_owned());
             own.name.iter_mut().zip(name.bytes()).for_each(|(place, byte)| *place = byte);
             OWN.set(Some(own));
             own
@@ -75,7 +83,7 @@ pub(crate) fn add(address: usize, site: &'static Location<'static>) {
 }
 
 pub(crate) fn remove(address: usize) {
-    if settings::may_note_holds() {
+    if settings::stall_limit().is_some() {
         let own = Who::this_thread();
         let take = |list: &Mutex<Vec<Hold>>, holder: Option<usize>| {
             let mut list = lock(list);

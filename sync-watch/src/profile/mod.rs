@@ -22,6 +22,7 @@ pub(crate) mod blame;
 mod files;
 mod formats;
 pub(crate) mod holds;
+mod process;
 pub(crate) mod samples;
 pub(crate) mod settings;
 mod sites;
@@ -85,12 +86,4 @@ pub fn reset() {
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-/// Writes one message to stderr. Unlike `eprintln!` it does not panic if that is closed.
-fn complain(message: std::fmt::Arguments<'_>) {
-    let _ = std::io::Write::write_all(
-        &mut std::io::stderr(),
-        format!("sync-kit: {message}\n").as_bytes(),
-    );
 }

@@ -5,7 +5,8 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
-use super::{blame, complain, files};
+use super::process::{complain, is_child, is_privileged, watch};
+use super::{blame, files, stall};
 
 /// False once it is known that stalls are not reported. Then an acquisition has nothing to do.
 static MAY_NOTE_HOLDS: AtomicBool = AtomicBool::new(true);
@@ -18,7 +19,7 @@ pub(crate) fn may_note_holds() -> bool {
 /// After how long a wait is reported.
 pub(super) fn stall_limit() -> Option<Duration> {
     static LIMIT: OnceLock<Option<Duration>> = OnceLock::new();
-    *LIMIT.get_or_init(|| {
+    let limit = LIMIT.get_or_init(|| {
         variable("SYNC_KIT_PROFILE").inspect(|path| files::keep_writing(path.as_ref()));
         let limit = variable("SYNC_KIT_STALL").and_then(|text| {
             let seconds = text.to_str().and_then(|text| text.trim().parse().ok());
@@ -30,27 +31,14 @@ pub(super) fn stall_limit() -> Option<Duration> {
         });
         if limit.is_some() {
             blame::want_every_unlock();
+            watch(stall::print_at_exit);
         }
         MAY_NOTE_HOLDS.store(limit.is_some(), Relaxed);
         limit
-    })
+    });
+    limit.filter(|_| !is_child())
 }
 
-/// Whoever starts a privileged program must not be able to make it write files, or tell its addresses.
 fn variable(name: &str) -> Option<OsString> {
     std::env::var_os(name).filter(|value| !value.is_empty() && !is_privileged())
-}
-
-fn is_privileged() -> bool {
-    cfg_select! {
-        any(target_os = "linux", target_os = "android") => {
-            // SAFETY: it takes no pointer. The kernel sets this for setuid and setgid programs, and those with capabilities.
-            unsafe { libc::getauxval(libc::AT_SECURE) != 0 }
-        }
-        unix => {
-            // SAFETY: they take no argument.
-            unsafe { libc::getuid() != libc::geteuid() || libc::getgid() != libc::getegid() }
-        }
-        _ => { false }
-    }
 }

@@ -1,32 +1,73 @@
-//! The report of a wait that has lasted too long. The waiter wakes to write it, so no thread has to watch the others.
+//! The report of a wait that has lasted too long.
+//!
+//! The waiter wakes to note its stack and its lock's holders, so no thread has to watch the others. Reading symbols is slow, and would make the
+//! waiter miss its timeout or its turn. So another thread does that, which lives while there is something to print.
 
+use std::collections::VecDeque;
 use std::fmt::Write;
+use std::mem;
+use std::sync::Mutex;
 use std::time::Duration;
 
-use super::complain;
 use super::holds::{self, Hold, Who};
+use super::lock;
+use super::process::{complain, is_child, spawn};
 use super::stack::{Frame, Stack, Symbols};
 use crate::awaited::Awaited;
 use crate::site;
 
+struct Unprinted {
+    /// Each is the text up to the stack, and that stack.
+    reports: VecDeque<(String, Stack)>,
+    has_printer: bool,
+}
+
+static UNPRINTED: Mutex<Unprinted> =
+    Mutex::new(Unprinted { reports: VecDeque::new(), has_printer: false });
+
 #[cold]
 pub(super) fn report(awaited: Awaited, address: usize, nanos: u64) {
-    let mut lines = String::new();
+    let (waiter, time) = (Who::this_thread(), Duration::from_nanos(nanos));
+    let mut text = format!("{waiter} has waited {time:.1?} for {} ({address:#x})", awaited.name());
     for Hold { holder, site, .. } in holds::of(address) {
         let _ = write!(
-            lines,
+            text,
             "\n  {holder} holds it, and took it at {}",
             site::describe(site::known(site))
         );
     }
-    lines += "\n  the waiter is in";
-    for Frame { function, file, line } in Symbols::default().frames(&Stack::of_this_thread()) {
-        let place = if file.is_empty() { file } else { format!(" at {file}:{line}") };
-        let _ = write!(lines, "\n    {function}{place}");
+    let report = (text, Stack::of_this_thread());
+    let has_printer = {
+        let mut unprinted = lock(&UNPRINTED);
+        unprinted.reports.push_back(report);
+        mem::replace(&mut unprinted.has_printer, true)
+    };
+    if !has_printer && spawn(print_all).is_err() {
+        print_all();
     }
-    let (waiter, time) = (Who::this_thread(), Duration::from_nanos(nanos));
-    complain(format_args!(
-        "{waiter} has waited {time:.1?} for {} ({address:#x}){lines}",
-        awaited.name()
-    ));
+}
+
+fn print_all() {
+    // So an exit waits for a report that is half printed.
+    static PRINTING: Mutex<()> = Mutex::new(());
+    let (_printing, mut symbols) = (lock(&PRINTING), Symbols::default());
+    let next = || {
+        let mut unprinted = lock(&UNPRINTED);
+        unprinted.has_printer = !unprinted.reports.is_empty();
+        unprinted.reports.pop_front()
+    };
+    for (mut text, stack) in std::iter::from_fn(next) {
+        text += "\n  the waiter is in";
+        for Frame { function, file, line } in symbols.frames(&stack) {
+            let place = if file.is_empty() { file } else { format!(" at {file}:{line}") };
+            let _ = write!(text, "\n    {function}{place}");
+        }
+        complain(format_args!("{text}"));
+    }
+}
+
+pub(super) extern "C" fn print_at_exit() {
+    if !is_child() {
+        print_all();
+    }
 }

@@ -155,6 +155,10 @@ impl Deferred {
         Self { address, began }
     }
 
+    pub(crate) fn wake_early(self) {
+        blame::wake_early(self.address, Moment::now());
+    }
+
     /// For the thread that waited, which has the mutex. Its wait is in the waiters' view already, as one for the condvar.
     pub(crate) fn end(self, site: &'static Location<'static>) {
         let now = Moment::now();
