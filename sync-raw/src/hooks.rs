@@ -97,6 +97,11 @@ mod nothing {
         }
 
         #[inline(always)]
+        pub fn release_by(&self, _: Mode, _: impl Fn() -> usize, unlock: impl FnOnce()) {
+            unlock();
+        }
+
+        #[inline(always)]
         pub fn detach(&self, _: Mode) {}
 
         #[inline(always)]

@@ -54,8 +54,7 @@ macro_rules! raw_mutex {
 
             #[inline]
             unsafe fn unlock(&self, _: $state) {
-                let _released = self.tag.release($crate::internal::hooks::Mode::Exclusive);
-                self.release();
+                self.tag.release_by($crate::internal::hooks::Mode::Exclusive, || 0, || self.release());
             }
 
             #[inline]

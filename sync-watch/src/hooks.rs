@@ -38,7 +38,7 @@ impl Tag {
     }
 
     /// Takes the lock by `at_once` or else by `waiting`, and returns whether either did.
-    #[inline]
+    #[inline(always)]
     #[track_caller]
     pub fn acquire(
         &self,
@@ -63,6 +63,7 @@ impl Tag {
 
     /// Runs `waiting` as a wait for this lock.
     #[cold]
+    #[inline(never)]
     #[track_caller]
     pub fn wait(&self, mode: Mode, wait: Wait, waiting: impl FnOnce() -> bool) -> bool {
         #[cfg(feature = "deadlock_detection")]
@@ -77,12 +78,12 @@ impl Tag {
     }
 
     /// Notes a lock that came without a wait for it, if it `holds`. Returns `holds`.
-    #[inline]
+    #[inline(always)]
     #[track_caller]
     pub fn adopt(&self, mode: Mode, holds: bool) -> bool {
         #[cfg(feature = "profile")]
         if profile::settings::may_note_holds() && holds && mode != Mode::Upgrade {
-            profile::holds::add(self.address(), site::caller());
+            profile::holds::add(self.address());
         }
         if holds {
             if mode == Mode::Upgrade {
@@ -91,6 +92,27 @@ impl Tag {
             self.attach(if mode == Mode::Upgrade { Mode::Exclusive } else { mode });
         }
         holds
+    }
+
+    /// Runs `unlock` between [`release_among`](Self::release_among) and the drop of its result. This form keeps an inlined unlock small.
+    #[inline(always)]
+    pub fn release_by(&self, mode: Mode, holds: impl Fn() -> usize, unlock: impl FnOnce()) {
+        #[cfg(feature = "profile")]
+        if profile::blame::may_be_wanted(self.address()) {
+            self.release_slowly(mode, holds, unlock);
+            // A tail call would take the holder's frame off the stack.
+            return std::hint::black_box(());
+        }
+        self.detach(mode);
+        unlock();
+    }
+
+    #[cfg(feature = "profile")]
+    #[cold]
+    #[inline(never)]
+    fn release_slowly(&self, mode: Mode, holds: impl Fn() -> usize, unlock: impl FnOnce()) {
+        let _released = self.release_among(mode, holds);
+        unlock();
     }
 
     /// To be called before an unlock. The result must be dropped after it.
@@ -225,7 +247,7 @@ impl Running {
     #[track_caller]
     pub fn begin(address: usize) -> Self {
         #[cfg(feature = "profile")]
-        profile::holds::add(address, std::panic::Location::caller());
+        profile::holds::add(address);
         Self(address)
     }
 }

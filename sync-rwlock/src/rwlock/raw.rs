@@ -60,12 +60,12 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
 
     #[inline]
     fn end(&self, mode: Mode, fairness: Fairness) {
-        let _released = self.tag.release_among(mode, move || self.lock.holds_beside(mode));
-        match mode {
+        let unlock = move || match mode {
             Mode::Shared | Mode::Recursive => self.lock.end_read(fairness),
             Mode::Upgradable => self.lock.end_upgradable(fairness),
             Mode::Exclusive | Mode::Upgrade => self.lock.end_write(fairness),
-        }
+        };
+        self.tag.release_by(mode, move || self.lock.holds_beside(mode), unlock);
     }
 
     /// lock_api requires that it returns with the lock, or not at all.

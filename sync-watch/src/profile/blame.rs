@@ -5,19 +5,43 @@
 //! it wakes.
 
 use std::sync::Mutex;
-use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU32, AtomicU64, AtomicUsize, Ordering::Relaxed};
 
 use super::lock;
 use super::samples::Cost;
 use crate::moment::Moment;
 
 const SLOT_BITS: u32 = 10;
+/// An unlock that comes fewer nanoseconds after the last leaves the sum to a later one. That is the first to end after this time, so
+/// a brief hold is charged with a chance in proportion to its length, and a longer one always.
+const BRIEF: u64 = 8_000;
 /// A record outlives waiters that have given up, until the holder unlocks. That may be never, so a slot keeps only so many of those.
 const MOST_LEFT_OVER: usize = 4;
 
+/// It is added to each count by [`want_every_unlock`].
+const EVERY_UNLOCK: u32 = 1 << 31;
+
 /// How many records each slot has. Every unlock reads this, so it is apart from them.
 static COUNTS: [AtomicU32; 1 << SLOT_BITS] = [const { AtomicU32::new(0) }; _];
-static SLOTS: [Mutex<Vec<Record>>; 1 << SLOT_BITS] = [const { Mutex::new(Vec::new()) }; _];
+static SLOTS: [Slot; 1 << SLOT_BITS] = [const { Slot::new() }; _];
+
+#[repr(align(64))]
+struct Slot {
+    records: Mutex<Vec<Record>>,
+    /// The lock that last took its sum here, and when. Both are only hints.
+    last_taker: AtomicUsize,
+    last_taken: AtomicU64,
+}
+
+impl Slot {
+    const fn new() -> Self {
+        Self {
+            records: Mutex::new(Vec::new()),
+            last_taker: AtomicUsize::new(0),
+            last_taken: AtomicU64::new(0),
+        }
+    }
+}
 
 pub(crate) struct Record {
     address: usize,
@@ -45,12 +69,12 @@ pub(crate) fn may_be_wanted(address: usize) -> bool {
 
 /// Makes [`may_be_wanted`] true for every lock, so that unlocks need no second test for another job.
 pub(super) fn want_every_unlock() {
-    COUNTS.iter().for_each(|count| _ = count.fetch_add(1, Relaxed));
+    COUNTS.iter().for_each(|count| _ = count.fetch_add(EVERY_UNLOCK, Relaxed));
 }
 
 /// Brings the lock's record up to date and changes it. The record stays only while it has waiters, or owes something.
 fn change<R>(address: usize, now: Moment, change: impl FnOnce(&mut Record) -> R) -> R {
-    let mut records = lock(&SLOTS[slot(address)]);
+    let mut records = lock(&SLOTS[slot(address)].records);
     let before = records.len();
     let new = || Record {
         address,
@@ -82,6 +106,8 @@ fn change<R>(address: usize, now: Moment, change: impl FnOnce(&mut Record) -> R)
 
 /// Makes a wait that `began` then count `new` times in place of `old` times, from its start.
 pub(super) fn reweigh(address: usize, began: Moment, now: Moment, [old, new]: [u64; 2]) {
+    // The next unlock may be the only one that this wait sees.
+    SLOTS[slot(address)].last_taker.store(0, Relaxed);
     change(address, now, |record| {
         let Cost { waits, nanos } = record.owed;
         record.waiters = record.waiters + new - old;
@@ -110,6 +136,8 @@ pub(super) fn acquire(address: usize, now: Moment, weight: u64) {
 
 /// Begins the wait of a thread that the next unlock will wake.
 pub(super) fn notify(address: usize, now: Moment) {
+    // That unlock must not be passed over.
+    SLOTS[slot(address)].last_taker.store(0, Relaxed);
     change(address, now, |record| {
         (record.notified, record.owed.waits) = (record.notified + 1, record.owed.waits + 1);
     });
@@ -122,10 +150,16 @@ pub(super) fn wake_early(address: usize, now: Moment) {
 
 /// For a holder that is about to unlock.
 pub(crate) fn take(address: usize) -> Option<Cost> {
-    if !lock(&SLOTS[slot(address)]).iter().any(|record| record.address == address) {
+    if COUNTS[slot(address)].load(Relaxed) == EVERY_UNLOCK {
         return None;
     }
-    change(address, Moment::now(), |record| {
+    let (Slot { last_taker, last_taken, .. }, now) = (&SLOTS[slot(address)], Moment::now());
+    if last_taker.load(Relaxed) == address && now.since(Moment(last_taken.load(Relaxed))) < BRIEF {
+        return None;
+    }
+    change(address, now, |record| {
+        last_taker.store(address, Relaxed);
+        last_taken.store(now.0, Relaxed);
         (record.notified, record.has_timed_out) = (0, false);
         Some(std::mem::take(&mut record.owed))
     })
@@ -141,7 +175,7 @@ mod tests {
             reweigh(address, Moment(0), Moment(1), [0, 1]);
             give_up(address, Moment(2), 1);
         }
-        assert!(SLOTS.iter().all(|slot| lock(slot).len() <= MOST_LEFT_OVER));
+        assert!(SLOTS.iter().all(|slot| lock(&slot.records).len() <= MOST_LEFT_OVER));
         assert_eq!(take(8 * 99_999).map(|cost| (cost.waits, cost.nanos)), Some((1, 2)));
     }
 }

@@ -71,9 +71,10 @@ impl fmt::Display for Who {
 }
 
 #[cold]
-pub(crate) fn add(address: usize, site: &'static Location<'static>) {
+#[track_caller]
+pub(crate) fn add(address: usize) {
     if settings::stall_limit().is_some() {
-        let holder = Who::this_thread();
+        let (holder, site) = (Who::this_thread(), crate::site::caller());
         let mut list = lock(holder.list());
         if list.len() == LONGEST_LIST {
             list.remove(0);

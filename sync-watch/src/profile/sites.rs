@@ -4,6 +4,7 @@ use std::cell::Cell;
 use std::cmp::Reverse;
 use std::panic::Location;
 use std::sync::Mutex;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 use std::{fmt, mem, ptr};
 
@@ -127,9 +128,11 @@ struct Ledger(Mutex<Vec<(&'static Location<'static>, Box<Waits>)>>);
 
 static LEDGERS: [Ledger; 64] = [const { Ledger(Mutex::new(Vec::new())) }; _];
 
+static THREADS: AtomicUsize = AtomicUsize::new(0);
+
 thread_local! {
-    /// The ledger that this thread last found free. Two threads that meet on one move apart.
-    static OWN: Cell<usize> = const { Cell::new(0) };
+    /// The ledger that this thread last found free. Threads start on different ones.
+    static OWN: Cell<usize> = Cell::new(THREADS.fetch_add(1, Relaxed) % LEDGERS.len());
 }
 
 pub(super) fn record(site: &'static Location<'static>, nanos: u64) {
