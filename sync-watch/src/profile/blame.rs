@@ -119,7 +119,7 @@ pub(super) fn reweigh(address: usize, began: Moment, now: Moment, [old, new]: [u
 /// Ends a wait of that `weight`, which has timed out. The holder is still to be charged for it.
 pub(super) fn give_up(address: usize, now: Moment, weight: u64) {
     change(address, now, |record| {
-        (record.waiters, record.has_timed_out) = (record.waiters - weight, true)
+        (record.waiters, record.has_timed_out) = (record.waiters - weight, true);
     });
 }
 
