@@ -226,7 +226,8 @@ fn the_waiters_view_has_waits_for_other_things_than_locks() {
             thread::sleep(SHORT);
             semaphore.add_permits(1);
             once.call_once(|| *monitor.enter() = true);
-            (barrier.wait(), queue.pop(), condvar.notify_one());
+            barrier.wait();
+            assert!(queue.pop().is_some() && condvar.notify_one());
             drop((sender, other_sender));
         });
         for kind in [
