@@ -35,7 +35,7 @@ impl<T> Lock<T> {
     #[inline]
     pub(crate) fn lock_by(&self, deadline: Deadline) -> Option<Guard<'_, T>> {
         self.try_lock().or_else(|| {
-            let limit = deadline.max(Deadline::after(times::GRACE));
+            let limit = deadline.max(Deadline::after(times::HAND_OFF_TIMEOUT));
             self.mutex.acquire_until(limit).then(|| self.guard())
         })
     }

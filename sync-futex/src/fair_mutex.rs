@@ -82,7 +82,7 @@ impl RawFairMutex {
     /// and so start the next such convoy.
     #[cold]
     fn wait(&self, deadline: Deadline) -> bool {
-        let spin = Spin::FOR_MUTEX.in_crowd(self, Idling::Nap);
+        let spin = Spin::FOR_MUTEX.throttled(self, Idling::Nap);
         // Whether the queue is empty, and the count of hand-offs. A change in either shows that it is being served.
         let (mut seen, mut stalls_at) = ((true, self.baton.passes()), Deadline::PAST);
         let joins_by = Deadline::after(times::DRAIN);

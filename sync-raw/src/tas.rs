@@ -89,7 +89,7 @@ test_and_set_lock! {
 
 #[cold]
 fn spin(word: &LockWord, attempt: impl Fn(&LockWord) -> bool) {
-    let spin = Spin::FOR_MUTEX.in_crowd(word, Idling::Spin);
+    let spin = Spin::FOR_MUTEX.throttled(word, Idling::Spin);
     while !(spin.until(Deadline::NEVER, || attempt(word)) || attempt(word)) {
         hooks::about_to_block();
         sys::yield_now();

@@ -118,7 +118,7 @@ impl State {
             }
             attempt != Attempt::Busy
         };
-        if Spin::FOR_MUTEX.in_crowd(self, Idling::Nap).until(deadline, is_over) {
+        if Spin::FOR_MUTEX.throttled(self, Idling::Nap).until(deadline, is_over) {
             return attempt;
         }
         // SAFETY: the caller's promise is the same.

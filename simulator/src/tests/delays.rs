@@ -105,7 +105,7 @@ fn a_waiter_that_loses_during_a_respite_is_served_at_the_first_release_after_it(
         };
         // The first waiter loses once, and then gets a hand-off.
         assert!(can_barge_at(2 * MILLISECOND) && !can_barge_at(3 * MILLISECOND));
-        assert!(can_barge_at(3 * MILLISECOND + times::GRACE / 2));
+        assert!(can_barge_at(3 * MILLISECOND + times::HAND_OFF_TIMEOUT / 2));
         assert!(!can_barge_at(5 * MILLISECOND));
     });
 }

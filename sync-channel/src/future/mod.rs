@@ -48,7 +48,7 @@ fn register(end: End<'_>, id: &mut Option<Id>, waker: &Waker) -> Poll<()> {
         Outlook::WillBeWoken => {}
         // A future has no timer. The nap is for the thread that was descheduled in mid-step, which may need this CPU.
         Outlook::MayBeOverlooked => {
-            sync_raw::internal::wait::grace::await_answer(|| end.is_ready());
+            sync_raw::internal::wait::hand_off::await_answer(|| end.is_ready());
             waker.wake_by_ref();
         }
     }

@@ -16,13 +16,13 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
 use sync_raw::internal::sys::atomic::fence;
 use sync_raw::internal::wait::futex::{Futex, Waited};
-use sync_raw::internal::wait::grace::{self, Grace};
+use sync_raw::internal::wait::hand_off::{self, HandOffTimeout};
 use sync_raw::internal::wait::{Deadline, Recheck};
 
-type Stamp = grace::Stamp<30>;
+type PackedDeadline = hand_off::HandOffDeadline<30>;
 
 const IDLE: u32 = 0;
-/// With it goes `Stamp::LONG`, if the thread needs a long time to wake.
+/// With it goes `PackedDeadline::LONG`, if the thread needs a long time to wake.
 const ASKED: u32 = 1 << 30;
 const STARTED: u32 = 1 << 31;
 
@@ -50,8 +50,8 @@ impl HandOff {
     }
 
     /// Registers a starving thread, which must then look at the queue once more.
-    pub(super) fn ask(&self, grace: Grace) -> Request {
-        let own = ASKED | if grace == Grace::Long { Stamp::LONG } else { 0 };
+    pub(super) fn ask(&self, grace: HandOffTimeout) -> Request {
+        let own = ASKED | if grace == HandOffTimeout::Long { PackedDeadline::LONG } else { 0 };
         let join = |word| if word & ASKED != 0 { word | own } else { own };
         // Acquire pairs with the Release in `start`: a thread that overwrites a hand-off sees the item that it was for.
         let before = self.0.update(Acquire, Relaxed, join);
@@ -71,8 +71,9 @@ impl HandOff {
     /// For a thread that knows of an item. Returns whether a starving thread was asleep, and is now coming for it.
     pub(super) fn start(&self) -> bool {
         let start = |word| {
-            (word & ASKED != 0)
-                .then(|| STARTED | Stamp::now(Stamp::from_bits(word).grace()).to_bits())
+            (word & ASKED != 0).then(|| {
+                STARTED | PackedDeadline::now(PackedDeadline::from_bits(word).grace()).to_bits()
+            })
         };
         self.0.try_update(Release, Relaxed, start).is_ok() && self.0.wake_all() > 0
     }
@@ -81,7 +82,7 @@ impl HandOff {
     pub(super) fn kept_until(&self) -> Option<Deadline> {
         self.start();
         let word = Some(self.0.load(Relaxed)).filter(|word| word & STARTED != 0)?;
-        let end = Stamp::from_bits(word).end();
+        let end = PackedDeadline::from_bits(word).end();
         if end.is_none() {
             let _ = self.0.compare_exchange(word, IDLE, Relaxed, Relaxed);
         }

@@ -1,7 +1,7 @@
 //! What a thread does when its end of the queue is stuck or taken: spin, and then sleep.
 
 use sync_raw::internal::wait::futex::Waited;
-use sync_raw::internal::wait::grace::Grace;
+use sync_raw::internal::wait::hand_off::HandOffTimeout;
 use sync_raw::internal::wait::{self, Deadline, Recheck, times};
 
 use super::ends::{End, Held};
@@ -97,7 +97,7 @@ impl<'a> Waiter<'a> {
             self.starves_at = Deadline::after(times::STARVATION);
         }
         let waited = if let Some(losses) = self.losses {
-            let request = waiters.hand_off.ask(Grace::after(losses));
+            let request = waiters.hand_off.ask(HandOffTimeout::after(losses));
             self.sleep_unless_ready(|deadline, recheck| {
                 waiters.hand_off.sleep(request, deadline, recheck)
             })

@@ -51,7 +51,7 @@ impl<T> Packet<T> {
             // The sender has been told that its item will be taken, so it is given time. If that does not do, the
             // channel keeps the item for the next receiver.
             State::Promised => {
-                self.signal.sleep(deadline.max(Deadline::after(times::LONG_GRACE)));
+                self.signal.sleep(deadline.max(Deadline::after(times::LONG_HAND_OFF_TIMEOUT)));
                 self.signal.withdraw(State::Promised)
             }
             state => state,

@@ -13,7 +13,7 @@
 //!
 //! No flag names a waiter, so one that cannot run keeps nothing from the others.
 
-use sync_raw::internal::wait::grace::Grace;
+use sync_raw::internal::wait::hand_off::HandOffTimeout;
 
 pub(super) const SLOW: u32 = 1;
 pub(super) const HANDOFF: u32 = 1 << 1;
@@ -32,8 +32,8 @@ pub(super) fn wants_handoff(queue: u32) -> bool {
     queue & HANDOFF != 0
 }
 
-pub(super) fn grace(queue: u32) -> Grace {
-    if queue & SLOW == 0 { Grace::Short } else { Grace::Long }
+pub(super) fn grace(queue: u32) -> HandOffTimeout {
+    if queue & SLOW == 0 { HandOffTimeout::Short } else { HandOffTimeout::Long }
 }
 
 /// Somebody waits, and nobody is on the way.

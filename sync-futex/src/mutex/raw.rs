@@ -75,7 +75,7 @@ impl RawMutex {
     #[inline]
     fn wait(&self, deadline: Deadline) -> bool {
         if deadline != Deadline::NEVER {
-            return waiter::acquire_until(self, waiter::in_crowd(self), deadline);
+            return waiter::acquire_until(self, waiter::throttled(self), deadline);
         }
         // This call has no deadline to pass, which keeps the inlined `lock` small.
         waiter::acquire(self);
@@ -171,7 +171,7 @@ unsafe impl lock_api::RawMutexFair for RawMutex {
 mod tests {
     use std::time::Instant;
 
-    use sync_raw::internal::wait::grace::Grace;
+    use sync_raw::internal::wait::hand_off::HandOffTimeout;
 
     use super::super::queue::{HANDOFF, ONE_WAITER};
     use super::super::word::offered;
@@ -181,9 +181,9 @@ mod tests {
     fn an_offer_to_an_absent_waiter_is_waited_out_and_a_hold_is_not() {
         let (mutex, start) = (RawMutex::new(), Instant::now());
         mutex.queue.store(ONE_WAITER | HANDOFF, Relaxed);
-        mutex.word.store(offered(FREE, Grace::Long), Relaxed);
+        mutex.word.store(offered(FREE, HandOffTimeout::Long), Relaxed);
         assert!(mutex.acquire_unless_owned() && mutex.is_owned());
-        assert!(start.elapsed() > Grace::Long.length() / 2);
+        assert!(start.elapsed() > HandOffTimeout::Long.length() / 2);
         assert!(!mutex.acquire_unless_owned());
     }
 }

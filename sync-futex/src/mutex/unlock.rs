@@ -4,7 +4,7 @@ use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
 use sync_raw::internal::sys;
 use sync_raw::internal::wait::futex::Scope;
-use sync_raw::internal::wait::grace::Grace;
+use sync_raw::internal::wait::hand_off::HandOffTimeout;
 
 use super::RawMutex;
 use super::queue::{self, HANDOFF, SLOW, WAKING, needs_wake, wants_handoff};
@@ -58,7 +58,7 @@ impl RawMutex {
     #[cold]
     fn hand_to_sleeper(&self) -> bool {
         let was_requested = self.take_handoff_request().is_some();
-        let (left, _notified) = self.leave(Some(Grace::Long));
+        let (left, _notified) = self.leave(Some(HandOffTimeout::Long));
         let is_found = (was_requested || left.was_watched)
             && self.word.try_wake_all(Scope::Process).is_ok_and(|woken| woken > 0)
             || self.queue.try_wake_one().is_ok_and(|is_found| is_found);
@@ -75,7 +75,7 @@ impl RawMutex {
     /// Lets go of the lock with a fence, and offers it if there is a `grace`. Also returns the condvar
     /// waiters that were left to this unlock, who are woken when that is dropped.
     #[inline]
-    fn leave(&self, grace: Option<Grace>) -> (Left, Notified) {
+    fn leave(&self, grace: Option<HandOffTimeout>) -> (Left, Notified) {
         let mut notified = Notified::none();
         let mut seen = sys::load_own(&self.word);
         loop {

@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, SeqCst};
 use sync_raw::internal::sys;
 use sync_raw::internal::sys::atomic::fence;
 use sync_raw::internal::wait::futex::{Futex, Refused, Scope, Waited};
-use sync_raw::internal::wait::grace::Grace;
+use sync_raw::internal::wait::hand_off::HandOffTimeout;
 use sync_raw::internal::wait::{Deadline, Idling, Recheck, Spin, times};
 
 use super::RawMutex;
@@ -17,13 +17,13 @@ use super::word::{HELD, WATCHED, end_of_offer, is_fenced, is_offered};
 
 #[cold]
 pub(super) fn acquire(mutex: &RawMutex) {
-    acquire_until(mutex, in_crowd(mutex), Deadline::NEVER);
+    acquire_until(mutex, throttled(mutex), Deadline::NEVER);
 }
 
 /// How a thread spins for `mutex`, unless others are waiting for that thread.
 #[inline]
-pub(super) fn in_crowd(mutex: &RawMutex) -> Spin {
-    Spin::FOR_MUTEX.in_crowd(mutex, Idling::Nap)
+pub(super) fn throttled(mutex: &RawMutex) -> Spin {
+    Spin::FOR_MUTEX.throttled(mutex, Idling::Nap)
 }
 
 /// Returns whether the caller holds the lock.
@@ -171,10 +171,10 @@ impl<'a> Waiter<'a> {
         let may_ask =
             !wants_handoff(queue) && !is_offered(word) && self.last_sleep != Some(Waited::TimedOut);
         let starts_to_starve = || may_ask && self.starves_at.has_passed();
-        let asks = match Grace::after(self.losses) {
-            Grace::Long => HANDOFF | SLOW,
-            Grace::Short if self.standing.is_starving() || starts_to_starve() => HANDOFF,
-            Grace::Short => 0,
+        let asks = match HandOffTimeout::after(self.losses) {
+            HandOffTimeout::Long => HANDOFF | SLOW,
+            HandOffTimeout::Short if self.standing.is_starving() || starts_to_starve() => HANDOFF,
+            HandOffTimeout::Short => 0,
         };
         queue & !WAKING | asks
     }

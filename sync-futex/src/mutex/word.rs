@@ -13,7 +13,7 @@
 
 use sync_raw::internal::sys;
 use sync_raw::internal::wait::Deadline;
-use sync_raw::internal::wait::grace::{Grace, Stamp};
+use sync_raw::internal::wait::hand_off::{HandOffDeadline, HandOffTimeout};
 
 pub(super) const FREE: u32 = 0;
 pub(super) const HELD: u32 = 1;
@@ -55,8 +55,8 @@ pub(super) fn freed(word: u32) -> u32 {
 }
 
 /// `free` is a word without `HELD`.
-pub(super) fn offered(free: u32, grace: Grace) -> u32 {
-    with_payload(free, HELD | OFFERED, Stamp::<PAYLOAD_BITS>::now(grace).to_bits())
+pub(super) fn offered(free: u32, grace: HandOffTimeout) -> u32 {
+    with_payload(free, HELD | OFFERED, HandOffDeadline::<PAYLOAD_BITS>::now(grace).to_bits())
 }
 
 #[inline]
@@ -66,5 +66,5 @@ pub(super) fn is_offered(word: u32) -> bool {
 
 /// When the offer in `word` lapses, unless it has.
 pub(super) fn end_of_offer(word: u32) -> Option<Deadline> {
-    Stamp::<PAYLOAD_BITS>::from_bits(payload(word)).end()
+    HandOffDeadline::<PAYLOAD_BITS>::from_bits(payload(word)).end()
 }

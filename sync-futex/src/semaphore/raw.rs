@@ -24,7 +24,7 @@ use sync_raw::internal::const_fn;
 use sync_raw::internal::hooks::{Awaited, Waiting, address_of};
 use sync_raw::internal::sys::Cell;
 use sync_raw::internal::sys::atomic::{AtomicBool, AtomicU64, fence};
-use sync_raw::internal::wait::grace::Grace;
+use sync_raw::internal::wait::hand_off::HandOffTimeout;
 use sync_raw::internal::wait::{Deadline, Idling, Recheck, Spin, times};
 
 use crate::wait_queue::{Baton, Claim, Delivery, End, Locked, Place, Verdict, WaitQueue};
@@ -64,7 +64,7 @@ struct Request {
     /// `Front` for a waiter that was woken and lost.
     end: End,
     wants_handoff: Cell<bool>,
-    grace: Grace,
+    grace: HandOffTimeout,
     claim: Claim,
 }
 
@@ -191,7 +191,7 @@ impl RawSemaphore {
         let _waiting = Waiting::begin(Awaited::Permit, address_of(self));
         let barge = || self.barge(count).is_ok();
         let compete = |how: Spin| self.order == Order::Barging && how.until(deadline, barge);
-        if compete(Spin::FOR_EVENT.in_crowd(self, Idling::Nap)) || self.try_acquire(count) {
+        if compete(Spin::FOR_EVENT.throttled(self, Idling::Nap)) || self.try_acquire(count) {
             return true;
         }
         let starves_at = Deadline::after(times::STARVATION);
@@ -207,8 +207,8 @@ impl RawSemaphore {
             let asks = starves && asks_at.get_or_insert(self.respite_ends.get()).has_passed();
             let wants_handoff = Cell::new(self.order == Order::Strict || asks);
             let grace = match self.order {
-                Order::Barging => Grace::after(losses),
-                Order::Strict => Grace::Long,
+                Order::Barging => HandOffTimeout::after(losses),
+                Order::Strict => HandOffTimeout::Long,
             };
             let request =
                 Request { count, starves_at, end, wants_handoff, grace, claim: Claim::new() };
@@ -264,7 +264,7 @@ impl RawSemaphore {
             // `RESERVED` has kept the permits there since the offer. Acquire pairs with the Release in `release`.
             self.state.fetch_sub(bits(request.count), Acquire);
             // In a long queue every waiter starves. Hand-offs back to back would let in one for each wake.
-            self.respite_ends.set(Deadline::after(times::GRACE));
+            self.respite_ends.set(Deadline::after(times::HAND_OFF_TIMEOUT));
         }
         self.settle(queue);
         is_taken

@@ -11,7 +11,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use sync_raw::internal::const_fn;
 use sync_raw::internal::sys::Cell;
 use sync_raw::internal::sys::atomic::AtomicU32;
-use sync_raw::internal::wait::grace;
+use sync_raw::internal::wait::hand_off;
 
 use super::{Delivery, Locked, Verdict};
 
@@ -80,7 +80,7 @@ impl Baton {
 
     /// For a thread that doubts that its signal was heard. Waits a little, and returns whether it took the `offer` back.
     pub fn take_if_missed(&self, offer: Offer) -> bool {
-        !grace::await_answer(|| self.0.load(Relaxed) != offer.0) && self.take(offer)
+        !hand_off::await_answer(|| self.0.load(Relaxed) != offer.0) && self.take(offer)
     }
 
     /// Returns false if another thread has closed the offer.

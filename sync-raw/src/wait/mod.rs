@@ -10,25 +10,25 @@
 //! A thread that waits for the other end of a queue or a channel may also yield, in [`await_partner`].
 //!
 //! The sleep itself is on a [`futex`], or on an [`EventCount`] made of one. A [`Recheck`] cuts it short if the waiter may
-//! have been overlooked, and [`grace`] limits how long a lock is kept for a waiter. [`times`] has every tuned time.
+//! have been overlooked, and [`hand_off`] limits how long a lock is kept for a waiter. [`times`] has every tuned time.
 
-mod account;
-mod crowd;
+mod budget;
 mod deadline;
 mod event_count;
 pub mod futex;
-pub mod grace;
+pub mod hand_off;
 mod policy;
 mod recheck;
 mod spin;
+mod throttle;
 pub mod times;
 mod yielding;
 
-pub use crowd::Idling;
 pub use deadline::Deadline;
 pub use event_count::{EventCount, HEARTBEAT, SharedEventCount, Ticket};
 pub use futex::NAPPING;
 pub use policy::Spin;
 pub use recheck::Recheck;
 pub use spin::{poll, poll_for_long, spin};
+pub use throttle::Idling;
 pub use yielding::await_partner;

@@ -4,16 +4,16 @@ use std::cell::Cell;
 use std::time::Duration;
 
 use super::Deadline;
-use super::account::Account;
-use super::crowd::{Crowd, Idling, Turns};
+use super::budget::SpinBudget;
+use super::throttle::{Crowd, Idling, Turns};
 use super::times::{BRIEF_SPIN, FIRST_PAUSE, ROUND_TRIP, SLEEP};
 use crate::sys;
 
 sys::advisory::thread_local! {
     // Constant and without destructors, so they are usable in allocators and in other destructors. They are apart because
     // a worker that idles between jobs still does well to spin for locks.
-    static LOCKS: Cell<Account> = const { Cell::new(Account::EMPTY) };
-    static EVENTS: Cell<Account> = const { Cell::new(Account::EMPTY) };
+    static LOCKS: Cell<SpinBudget> = const { Cell::new(SpinBudget::EMPTY) };
+    static EVENTS: Cell<SpinBudget> = const { Cell::new(SpinBudget::EMPTY) };
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -42,7 +42,7 @@ impl Spin {
     /// Takes turns with other threads that spin for `lock`. Not for a thread that others are waiting for.
     #[inline]
     #[must_use]
-    pub fn in_crowd<L>(self, lock: &L, idling: Idling) -> Self {
+    pub fn throttled<L>(self, lock: &L, idling: Idling) -> Self {
         Self { crowd: Some(Crowd::around(lock, idling)), ..self }
     }
 

@@ -36,9 +36,9 @@ pub const RECHECK: Duration = micros(150);
 /// How long a waiter lets others overtake it before it asks for a hand-off, which leaves the lock idle for one wake.
 pub const STARVATION: Duration = micros(500);
 /// How long a lock is kept for a waiter that has been called: several slow wakes.
-pub const GRACE: Duration = micros(256);
+pub const HAND_OFF_TIMEOUT: Duration = micros(256);
 /// The same for one that keeps coming too late, or that the program asked to be fair to: many time slices.
-pub const LONG_GRACE: Duration = micros(128_000);
+pub const LONG_HAND_OFF_TIMEOUT: Duration = micros(128_000);
 /// How long a thread stays out of a `FairMutex`'s queue while that is being served: enough for a hundred sleepers. It is also
 /// the longest sleep of a thread that polls.
 pub const DRAIN: Duration = micros(4_000);

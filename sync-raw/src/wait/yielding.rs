@@ -9,14 +9,14 @@
 use std::cell::Cell;
 use std::time::Duration;
 
-use super::account::Account;
+use super::budget::SpinBudget;
 use super::times::{BRIEF_SPIN, SLEEP, STARVATION};
 use super::{Deadline, Spin};
 use crate::sys;
 
 sys::advisory::thread_local! {
     // Constant and without a destructor, so it is usable in other destructors.
-    static YIELDS: Cell<Account> = const { Cell::new(Account::EMPTY) };
+    static YIELDS: Cell<SpinBudget> = const { Cell::new(SpinBudget::EMPTY) };
 }
 
 /// Returns whether `attempt` succeeded. If not, it is time to sleep. `progress` counts the items that the partner has moved.
@@ -72,7 +72,7 @@ mod tests {
 
     /// For how many waits a thread does without yields after one that has lasted for a time slice.
     fn ban(moved: u64) -> usize {
-        let mut account = Account::EMPTY;
+        let mut account = SpinBudget::EMPTY;
         account.book(SLEEP, lost(Duration::from_millis(3), moved));
         (0..).take_while(|_| !account.permits()).count()
     }

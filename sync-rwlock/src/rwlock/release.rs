@@ -9,7 +9,7 @@
 
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
-use sync_raw::internal::wait::grace::{self, Grace};
+use sync_raw::internal::wait::hand_off::{self, HandOffTimeout};
 
 use super::lock::Lock;
 use super::queues::*;
@@ -99,7 +99,8 @@ impl Lock {
         }
         let (has, is_fair) = (|flag| flags & flag != 0, fairness == Fairness::Now);
         let hand = |to, slow| {
-            let grace = if is_fair || has(slow) { Grace::Long } else { Grace::Short };
+            let grace =
+                if is_fair || has(slow) { HandOffTimeout::Long } else { HandOffTimeout::Short };
             (state.handed(to, grace), Next::Chosen)
         };
         // The lock is still held after a write only if that was downgraded.
@@ -140,7 +141,7 @@ impl Lock {
         // The waiter of a fair unlock may only be awake for a moment, because its timer has fired.
         if woken == 0 && fairness == Fairness::Now && flags & (READERS | LINE | FRONT) != 0 {
             let has_come = |now: State| !now.has(HAND_OFF) || now.readers() > state.readers();
-            grace::await_answer(|| has_come(self.load(Relaxed)));
+            hand_off::await_answer(|| has_come(self.load(Relaxed)));
         }
         woken
     }

@@ -17,7 +17,7 @@
 
 use sync_raw::internal::hooks::Mode;
 use sync_raw::internal::wait::Deadline;
-use sync_raw::internal::wait::grace::{Grace, Stamp};
+use sync_raw::internal::wait::hand_off::{HandOffDeadline, HandOffTimeout};
 
 pub(super) const ONE_READER: u64 = 1;
 pub(super) const MAX_READERS: u64 = (1 << 26) - 1;
@@ -39,7 +39,7 @@ pub(super) const FOR_WOKEN: u64 = 1 << 38;
 /// For one of those whose rank is [`Rank::Slow`].
 pub(super) const FOR_SLOW: u64 = 1 << 39;
 const STAMP_SHIFT: u32 = 40;
-type HandOffStamp = Stamp<13>;
+type PackedDeadline = HandOffDeadline<13>;
 pub(super) const ONE_AWAITED: u64 = 1 << 53;
 const MAX_AWAITED: u64 = (1 << 10) - 1;
 /// Whom it is for, its deadline and the awaited threads.
@@ -129,8 +129,8 @@ impl State {
 
     /// Starts a hand-off `to` somebody. Until the wake has told how many threads it is for, it awaits the most that it
     /// could need. One is enough if any woken thread can take it.
-    pub(super) fn handed(self, to: u64, grace: Grace) -> Self {
-        let stamp = u64::from(HandOffStamp::now(grace).to_bits());
+    pub(super) fn handed(self, to: u64, grace: HandOffTimeout) -> Self {
+        let stamp = u64::from(PackedDeadline::now(grace).to_bits());
         let awaited = if to == FOR_WOKEN && !self.has(UPGRADABLE) { 1 } else { MAX_AWAITED };
         self.with(to | stamp << STAMP_SHIFT | (awaited * ONE_AWAITED))
     }
@@ -146,7 +146,7 @@ impl State {
 
     /// When the hand-off expires, which is never if there is none, unless it has.
     pub(super) fn hand_off_deadline(self) -> Option<Deadline> {
-        let stamp = HandOffStamp::from_bits((self.0 >> STAMP_SHIFT) as u32);
+        let stamp = PackedDeadline::from_bits((self.0 >> STAMP_SHIFT) as u32);
         if self.has(HAND_OFF) { stamp.end() } else { Some(Deadline::NEVER) }
     }
 

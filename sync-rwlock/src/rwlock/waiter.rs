@@ -9,7 +9,7 @@ use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, SeqCst};
 use sync_raw::internal::abort_on_unwind;
 use sync_raw::internal::hooks::Mode;
 use sync_raw::internal::wait::futex::Waited;
-use sync_raw::internal::wait::grace::Grace;
+use sync_raw::internal::wait::hand_off::HandOffTimeout;
 use sync_raw::internal::wait::{self, Deadline, Idling, Recheck, Spin, times};
 
 use super::bias::{self, Revocation};
@@ -86,8 +86,8 @@ impl<'a> Waiter<'a> {
         let (lock, mode) = (self.lock, self.mode);
         // Only a plain reader takes turns when many cores spin for the lock. A writer's wait would hold up the readers that it
         // has barred, and a recursive reader may hold a read that a writer is waiting for.
-        let in_crowd = Spin::FOR_RWLOCK.in_crowd(lock, Idling::Nap);
-        let spin = if matches!(mode, Mode::Shared) { in_crowd } else { Spin::FOR_RWLOCK };
+        let throttled = Spin::FOR_RWLOCK.throttled(lock, Idling::Nap);
+        let spin = if matches!(mode, Mode::Shared) { throttled } else { Spin::FOR_RWLOCK };
         while !self.holds {
             // Only after a spin is it fair to pass over a writer that has barred readers and not come.
             self.holds = spin.until(self.deadline, || self.attempt())
@@ -152,7 +152,8 @@ impl<'a> Waiter<'a> {
     /// Returns the kinds of hand-off that may have counted this thread among those that they await.
     fn sleep(&mut self, must_poll: bool) -> u64 {
         self.starves_at = self.starves_at.min(Deadline::after(times::STARVATION));
-        let (lock, is_slow) = (self.lock, Grace::after(self.wakes) == Grace::Long);
+        let (lock, is_slow) =
+            (self.lock, HandOffTimeout::after(self.wakes) == HandOffTimeout::Long);
         let (queue, flag, slow_flag) = match self.mode {
             Mode::Shared | Mode::Recursive => (Queue::Readers, READERS, SLOW_READERS),
             Mode::Exclusive | Mode::Upgradable if self.wakes == 0 => (Queue::Line, LINE, 0),

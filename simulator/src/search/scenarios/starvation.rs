@@ -11,7 +11,7 @@ use fastrand::Rng;
 use sync_kit::collections::BoundedQueue;
 use sync_kit::lock_api::{RawRwLockTimed, RwLock};
 use sync_kit::{Monitor, Mutex, Semaphore};
-use sync_raw::internal::wait::times::GRACE;
+use sync_raw::internal::wait::times::HAND_OFF_TIMEOUT;
 
 use super::{Scenario, Wants};
 use crate::search::MOST_THREADS;
@@ -100,7 +100,8 @@ pub fn queue(_: &mut Rng, threads: usize) -> Rc<dyn Scenario> {
 
 impl Contest {
     fn take_turn(&self, actor: &Actor) {
-        let is_slow = u128::from(actor.scheduler.conditions.wake_delay) > GRACE.as_nanos() / 2;
+        let is_slow =
+            u128::from(actor.scheduler.conditions.wake_delay) > HAND_OFF_TIMEOUT.as_nanos() / 2;
         let most = self.width
             * actor.threads()
             * (HOLDS_FOR_EACH_SLEEPER + if is_slow { LOSSES } else { 0 });

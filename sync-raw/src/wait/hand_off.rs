@@ -1,12 +1,12 @@
 //! How long a lock is kept for a waiter that may be unable to come.
 //!
 //! The waiter may be paused in a signal handler, have the lowest priority, or not exist in the child of
-//! a `fork`. So a lock that is kept for it bears a [`Stamp`], and once that has lapsed the lock is
+//! a `fork`. So a lock that is kept for it bears a [`HandOffDeadline`], and once that has lapsed the lock is
 //! anybody's. A stamp decides only who goes first: no lock's safety depends on the clock.
 
 use std::time::Duration;
 
-use super::times::{GRACE, LONG_GRACE};
+use super::times::{HAND_OFF_TIMEOUT, LONG_HAND_OFF_TIMEOUT};
 use crate::sys;
 use crate::wait::Deadline;
 
@@ -17,12 +17,12 @@ const LOSSES: u32 = sys::long_run(6) as u32;
 const TICKS: u32 = 4;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Grace {
+pub enum HandOffTimeout {
     Short,
     Long,
 }
 
-impl Grace {
+impl HandOffTimeout {
     /// For a waiter that has come too late so many times in this wait.
     pub fn after(losses: u32) -> Self {
         if losses < LOSSES { Self::Short } else { Self::Long }
@@ -30,8 +30,8 @@ impl Grace {
 
     pub fn length(self) -> Duration {
         match self {
-            Self::Short => GRACE,
-            Self::Long => LONG_GRACE,
+            Self::Short => HAND_OFF_TIMEOUT,
+            Self::Long => LONG_HAND_OFF_TIMEOUT,
         }
     }
 
@@ -47,22 +47,22 @@ pub fn await_answer(has_answered: impl FnMut() -> bool) -> bool {
         // A model leaves out the wait, but lets the waiter run.
         sys::yield_now();
     }
-    super::poll(Deadline::after(GRACE), has_answered)
+    super::poll(Deadline::after(HAND_OFF_TIMEOUT), has_answered)
 }
 
 /// A grace and its start, in `BITS` bits. The start wraps, so a stamp that nobody has looked at for long
 /// can seem fresh once more, which costs one more grace.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Stamp<const BITS: u32>(u32);
+pub struct HandOffDeadline<const BITS: u32>(u32);
 
-impl<const BITS: u32> Stamp<BITS> {
+impl<const BITS: u32> HandOffDeadline<BITS> {
     pub const MASK: u32 = (1 << BITS) - 1;
     /// The bit that is set if the grace is long.
     pub const LONG: u32 = 1 << (BITS - 1);
 
-    pub fn now(grace: Grace) -> Self {
+    pub fn now(grace: HandOffTimeout) -> Self {
         let ticks = (sys::nanos() / grace.tick_in_nanos()) as u32;
-        Self((ticks % Self::LONG) | if grace == Grace::Long { Self::LONG } else { 0 })
+        Self((ticks % Self::LONG) | if grace == HandOffTimeout::Long { Self::LONG } else { 0 })
     }
 
     /// Takes the low `BITS` bits.
@@ -74,8 +74,8 @@ impl<const BITS: u32> Stamp<BITS> {
         self.0
     }
 
-    pub fn grace(self) -> Grace {
-        if self.0 & Self::LONG == 0 { Grace::Short } else { Grace::Long }
+    pub fn grace(self) -> HandOffTimeout {
+        if self.0 & Self::LONG == 0 { HandOffTimeout::Short } else { HandOffTimeout::Long }
     }
 
     /// When it lapses, unless it has.
@@ -96,9 +96,13 @@ mod tests {
 
     #[test]
     fn a_stamp_lasts_for_most_of_its_grace_and_no_longer() {
-        for (grace, length) in [(Grace::Short, GRACE), (Grace::Long, LONG_GRACE)] {
+        for (grace, length) in [
+            (HandOffTimeout::Short, HAND_OFF_TIMEOUT),
+            (HandOffTimeout::Long, LONG_HAND_OFF_TIMEOUT),
+        ] {
             let before = Instant::now();
-            let stamp = Stamp::<20>::from_bits(Stamp::<20>::now(grace).to_bits());
+            let stamp =
+                HandOffDeadline::<20>::from_bits(HandOffDeadline::<20>::now(grace).to_bits());
             let end = stamp.end().and_then(Deadline::instant).unwrap_or_else(Instant::now);
             assert!(before + length * 3 / 4 <= end && end <= Instant::now() + length);
             thread::sleep(length);
