@@ -6,7 +6,6 @@
 use std::alloc::Layout;
 
 use sync_kit::shared::internal::{Extent, Kind, Shape};
-use zerocopy::IntoBytes;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let Some((&[kind, size, align], rest)) = bytes.split_first_chunk() else { return };
@@ -22,7 +21,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
 
     // As differences from a valid header, the same bytes reach the last checks on any platform.
     if let Ok(extent) = shape.extent(1) {
-        let mut header = shape.header(extent).as_bytes().to_vec();
+        let mut header = shape.header(extent).to_bytes().to_vec();
         assert_eq!(shape.check(&header, extent.length as u64).ok(), Some(extent));
         header.iter_mut().zip(start).for_each(|(byte, change)| *byte ^= change);
         check(shape, &header, length);
@@ -31,7 +30,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
 
 fn check(shape: Shape, start: &[u8], length: u64) {
     let Ok(extent) = shape.check(start, length) else { return };
-    assert!(start.starts_with(shape.header(extent).as_bytes()));
+    assert!(start.starts_with(&shape.header(extent).to_bytes()));
     assert!(extent.payload_count == 1 || extent.payload_count > 1 && shape.kind == Kind::Mailbox);
     assert!(extent.payloads_at >= Extent::CONTROL_AT + shape.control.size());
     assert!(extent.payloads_at.is_multiple_of(shape.payload.align()));

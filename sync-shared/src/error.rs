@@ -4,51 +4,35 @@ use std::{error, fmt, io};
 
 use crate::Recovery;
 
-/// Why an object could not be made, opened, unlinked or locked. Except for `Lock`, nothing has been
-/// changed.
-#[derive(Debug, thiserror::Error)]
+/// Why an object could not be created, opened, unlinked or locked. After any variant but `Lock`, the
+/// call has changed nothing.
+#[derive(Debug)]
 #[non_exhaustive]
 pub enum Error {
     /// The name is not one file name.
-    #[error(
-        "invalid name: it must be 1 to 255 bytes, not `.` or `..`, with no NUL and no slash but a leading one"
-    )]
     InvalidName,
     /// The size, capacity or count that was asked for cannot be had.
-    #[error("invalid size: {0}")]
     InvalidSize(&'static str),
     /// Nothing has that name.
-    #[error("no shared object has that name")]
     NotFound,
     /// Something has that name already.
-    #[error("a shared object with that name already exists")]
     AlreadyExists,
     /// The object is empty, or its header is blank.
-    #[error("the shared object is half-made: it has no header")]
     HalfMade,
     /// The object was made by other software.
-    #[error("the shared object is foreign: its header is not one of ours")]
     Foreign,
     /// `open_or_create` found an object that another user made, and so can read and corrupt.
-    #[error("the shared object belongs to another user")]
     OtherUser,
     /// A process in another PID namespace, as in another container, has this mutex or mailbox open. The
     /// kernel could not tell its threads from ours.
-    #[error("the shared object is open in another PID namespace")]
     OtherNamespace,
     /// The object is smaller than its header says.
-    #[error("the shared object is too short")]
     TooShort,
     /// The object has a layout that this release does not know.
-    #[error("the shared object has layout version {0}, which this release cannot read")]
     UnknownVersion(u32),
     /// The object is a mailbox where a mutex was asked for, or the like.
-    #[error("the shared object is of another kind")]
     WrongKind,
     /// The object holds a type of another size or alignment.
-    #[error(
-        "the shared object's payload has size {size} and alignment {align}, unlike the type asked for"
-    )]
     #[non_exhaustive]
     WrongPayload {
         /// The size in the object's header.
@@ -57,14 +41,11 @@ pub enum Error {
         align: u64,
     },
     /// The object was made with another libc, or for another architecture.
-    #[error("the shared object was made for another libc ABI")]
     WrongAbi,
     /// The system refused, as when permission is lacking or the file system is full.
-    #[error(transparent)]
-    Io(#[from] io::Error),
+    Io(io::Error),
     /// A [`LockError`], without its borrow.
-    #[error(transparent)]
-    Lock(#[from] LockErrorKind),
+    Lock(LockErrorKind),
 }
 
 impl Error {
@@ -73,10 +54,66 @@ impl Error {
     }
 }
 
+impl fmt::Display for Error {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(match self {
+            Self::InvalidName => {
+                "invalid name: it must be 1 to 255 bytes, not `.` or `..`, with no NUL and no slash but a leading one"
+            }
+            Self::InvalidSize(reason) => return write!(formatter, "invalid size: {reason}"),
+            Self::NotFound => "no shared object has that name",
+            Self::AlreadyExists => "a shared object with that name already exists",
+            Self::HalfMade => "the shared object is half-made: it has no header",
+            Self::Foreign => "the shared object is foreign: its header is not one of ours",
+            Self::OtherUser => "the shared object belongs to another user",
+            Self::OtherNamespace => "the shared object is open in another PID namespace",
+            Self::TooShort => "the shared object is too short",
+            Self::UnknownVersion(version) => {
+                return write!(
+                    formatter,
+                    "the shared object has layout version {version}, which this release cannot read"
+                );
+            }
+            Self::WrongKind => "the shared object is of another kind",
+            Self::WrongPayload { size, align } => {
+                return write!(
+                    formatter,
+                    "the shared object's payload has size {size} and alignment {align}, unlike the type asked for"
+                );
+            }
+            Self::WrongAbi => "the shared object was made for another libc ABI",
+            Self::Io(error) => return error.fmt(formatter),
+            Self::Lock(kind) => return kind.fmt(formatter),
+        })
+    }
+}
+
+impl error::Error for Error {
+    fn source(&self) -> Option<&(dyn error::Error + 'static)> {
+        match self {
+            // `Display` shows the inner error itself, so the chain continues after it.
+            Self::Io(error) => error.source(),
+            _ => None,
+        }
+    }
+}
+
+impl From<io::Error> for Error {
+    fn from(error: io::Error) -> Self {
+        Self::Io(error)
+    }
+}
+
+impl From<LockErrorKind> for Error {
+    fn from(kind: LockErrorKind) -> Self {
+        Self::Lock(kind)
+    }
+}
+
 /// Why a [`Mutex`](crate::Mutex) gave no guard.
 ///
 /// It borrows the mutex. `?` turns it into an [`Error`], a [`LockErrorKind`] or an [`io::Error`],
-/// which do not; doing that to `OwnerDied` gives the data up for lost.
+/// which do not. Converting `OwnerDied` drops its [`Recovery`], which makes the mutex unrecoverable.
 #[non_exhaustive]
 pub enum LockError<'a, T> {
     /// The last holder died or panicked, and the data may be half changed. This thread holds the
@@ -93,25 +130,36 @@ pub enum LockError<'a, T> {
 }
 
 /// The variants of [`LockError`], without their contents.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum LockErrorKind {
     /// See [`LockError::OwnerDied`].
-    #[error("the mutex's last holder died")]
     OwnerDied,
     /// See [`LockError::Unrecoverable`].
-    #[error("the mutex is unrecoverable: a holder died and the data was not repaired")]
     Unrecoverable,
     /// See [`LockError::Deadlock`].
-    #[error("this thread already holds the mutex")]
     Deadlock,
     /// See [`LockError::WouldBlock`].
-    #[error("the mutex is held")]
     WouldBlock,
     /// See [`LockError::TimedOut`].
-    #[error("timed out waiting for the mutex")]
     TimedOut,
 }
+
+impl fmt::Display for LockErrorKind {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(match self {
+            Self::OwnerDied => "the mutex's last holder died",
+            Self::Unrecoverable => {
+                "the mutex is unrecoverable: a holder died and the data was not repaired"
+            }
+            Self::Deadlock => "this thread already holds the mutex",
+            Self::WouldBlock => "the mutex is held",
+            Self::TimedOut => "timed out waiting for the mutex",
+        })
+    }
+}
+
+impl error::Error for LockErrorKind {}
 
 impl<T> LockError<'_, T> {
     /// Which variant this is.
@@ -173,5 +221,28 @@ impl From<Error> for io::Error {
             _ => io::ErrorKind::InvalidData,
         };
         Self::new(kind, error)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::error::Error as _;
+
+    use super::*;
+
+    #[test]
+    fn a_wrapped_error_is_shown_once() {
+        let error = Error::from(io::Error::other("the disk is full"));
+        assert_eq!(error.to_string(), "the disk is full");
+        assert!(error.source().is_none());
+        assert_eq!(Error::from(LockErrorKind::WouldBlock).to_string(), "the mutex is held");
+    }
+
+    #[test]
+    fn a_message_has_the_figures_of_its_variant() {
+        assert_eq!(
+            Error::WrongPayload { size: 24, align: 8 }.to_string(),
+            "the shared object's payload has size 24 and alignment 8, unlike the type asked for"
+        );
     }
 }

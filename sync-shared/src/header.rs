@@ -1,20 +1,20 @@
 //! The start of every shared object. This is a stored format: see `docs/processes.md`.
 
 use std::alloc::Layout;
-
-use zerocopy::{FromBytes, Immutable, IntoBytes};
+use std::mem;
 
 use crate::Error;
 
 const MAGIC: [u8; 8] = *b"sync-kit";
 const VERSION: u32 = 1;
 
-/// The body starts here.
+/// The offset of the control block, which follows the header.
 const HEADER_SPACE: usize = 128;
 /// A mapping is aligned to a page, and no page is smaller.
 const MOST_ALIGNMENT: usize = 4_096;
 
-/// What the bytes of a `pthread_mutex_t` depend on.
+/// Identifies the layout of `pthread_mutex_t`: the C library, the pointer width, the mutex's size
+/// and the architecture.
 const ABI: [u8; 24] = {
     let libc: &[u8] = cfg_select! {
         target_env = "gnu" => { b"gnu" }
@@ -46,7 +46,8 @@ pub struct Shape {
     pub payload: Layout,
 }
 
-#[derive(Clone, Copy, Debug, FromBytes, IntoBytes, Immutable)]
+/// The first 64 bytes of an object, in the byte order of the machine.
+#[derive(Clone, Copy, Debug)]
 #[repr(C)]
 pub struct Header {
     magic: [u8; 8],
@@ -56,6 +57,20 @@ pub struct Header {
     payload_align: u64,
     payload_count: u64,
     abi: [u8; 24],
+}
+
+impl Header {
+    /// The header as it is stored.
+    pub fn to_bytes(self) -> [u8; 64] {
+        // SAFETY: the fields are integers and byte arrays whose sizes add up to 64, so there is no
+        // padding, and every byte is initialized. `transmute` checks the size.
+        unsafe { mem::transmute(self) }
+    }
+
+    fn from_bytes(bytes: [u8; 64]) -> Self {
+        // SAFETY: the fields are integers and byte arrays, for which any bytes are valid.
+        unsafe { mem::transmute(bytes) }
+    }
 }
 
 /// Where the parts of an object are.
@@ -113,7 +128,7 @@ impl Shape {
         if !start.iter().zip(MAGIC).all(|(&byte, magic)| byte == magic) {
             return Err(Error::Foreign);
         }
-        let (found, _) = Header::read_from_prefix(start).map_err(|_| Error::TooShort)?;
+        let found = Header::from_bytes(*start.first_chunk().ok_or(Error::TooShort)?);
         let (size, align) = (found.payload_size, found.payload_align);
         if found.version != VERSION {
             Err(Error::UnknownVersion(found.version))

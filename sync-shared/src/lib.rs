@@ -49,6 +49,9 @@ pub use mailbox::{Full, Mailbox};
 pub use mutex::{Mutex, MutexGuard, Recovery};
 pub use robust::deaths_are_detected;
 pub use semaphore::{Semaphore, SemaphorePermit};
+/// The version of zerocopy whose traits [`Plain`] requires.
+#[doc(no_inline)]
+pub use zerocopy;
 
 /// What the models and the fuzz targets reach. It may change in any release.
 #[doc(hidden)]
@@ -59,8 +62,9 @@ pub mod internal {
 
 /// Data that means the same in every process: any bytes are a value, and a value is only its bytes.
 ///
-/// Integers and arrays of them are plain. For your own types, depend on zerocopy 0.8 with its feature
-/// `derive`. A value in shared memory is never dropped.
+/// Integers and arrays of them are plain. To derive the two traits for your own types, add
+/// `zerocopy = { version = "0.8", features = ["derive"] }` to your manifest. A value in shared memory
+/// is never dropped.
 ///
 /// ```
 /// # mod sync_kit { pub use sync_shared as shared; }
