@@ -21,20 +21,25 @@
 //! | hand items to other threads or to async code | [`channel`] |
 //! | share a container | [`collections`] |
 //! | work across processes | [`shared`] |
+//! | learn why a program is slow or stuck | [`profile`], [`deadlock`], [`lock_order`] |
 //!
-//! Only the locks of [`sync`], [`Once`] and [`shared::Mutex`] remember a panic, and each type's page states how
-//! fair it is. The mutexes and rwlocks outside [`sync`] are aliases of [`lock_api`]'s types, which list the methods. Items that these
-//! pages hide are not API, and may change in any release.
+//! Only [`Once`], [`shared::Mutex`] and the locks of [`sync`] are poisoned by a panic. Each type's
+//! page states how fair it is. The mutexes and rwlocks outside [`sync`] are aliases of [`lock_api`]'s
+//! types, whose pages list the methods. Items that these pages hide are not API, and may change in
+//! any release.
 //!
 //! # Other systems
 //!
-//! [`PiMutex`] and [`shared`] exist only on Linux. Elsewhere, sleepers are kept in a table built on std's
-//! `Mutex` and `Condvar`, with the same fairness and timeouts. Then:
+//! [`PiMutex`] exists only on Linux, and [`shared`] only on Linux with glibc or musl. On other systems
+//! a waiting thread sleeps in a table built on std's `Mutex` and `Condvar`. Fairness and timeouts
+//! are the same, but:
 //!
-//! - A global allocator or a signal handler may use a lock only if it could use those two, which on macOS it
-//!   cannot. A handler's wake can take up to 4 s.
-//! - So can a wake through a plugin's copy of this crate, where a [`ReentrantMutex`] does not know its holder.
-//! - A sleeper that has been stopped, as by a debugger, counts as asleep, and others may wait for it.
+//! - A global allocator or a signal handler may use our locks only if it could use std's `Mutex` and
+//!   `Condvar`. On macOS it cannot.
+//! - A wake from a signal handler, or through a plugin's copy of this crate, can take up to 4 s to
+//!   arrive. A [`ReentrantMutex`] does not recognize its holder through another copy.
+//! - A sleeping thread that has been stopped, as by a debugger, is still handed locks, so other
+//!   threads may have to wait until it continues.
 //!
 //! On WebAssembly without threads, a wait that has no timeout panics.
 //!
@@ -44,19 +49,22 @@
 //!   one. They may not lock, wait or notify. If the handler's thread was inside that semaphore, sleepers may be
 //!   woken only once it returns. The call can allocate under `deadlock_detection`, or where it is a thread's first
 //!   use of the thread-locals of a library from `dlopen`.
-//! - **A plugin** with its own copy of this crate, built in the same way, may share any object with
-//!   its host. An [`RwLock`], and so a map, that has been read much through one copy panics if the other writes.
-//!   A [`ReentrantMutex`] knows its holder through either copy, unless the kernel has reused that thread's id, or
-//!   the thread has forked. It always keeps other threads out.
-//!   Each copy's diagnostics see only its own calls.
+//! - **The child of a `fork`** must not use a [`Condvar`], [`Semaphore`], [`Monitor`] or [`FairMutex`]
+//!   that had waiters at the fork, once it has started threads of its own. The waiters' queue nodes
+//!   are on the stacks of threads that the child does not have, and its new threads reuse those stacks.
+//! - **A plugin** with its own copy of this crate, of the same version and built in the same way, may
+//!   share any object with its host. But once an [`RwLock`] or a map has been read often through one
+//!   copy, a write through the other panics. A [`ReentrantMutex`] recognizes its holder through either
+//!   copy, unless the kernel has reused that thread's id or the thread has forked; it always keeps
+//!   other threads out. Each copy's diagnostics see only its own calls.
 //! - **After `force_unlock`,** or a raw lock's `unlock`, the next holder sees all that the last one wrote.
 //!   But the call may still read and write the lock after releasing it. So the lock must not be freed or
 //!   moved until the call has returned, even by a thread that has had it since. A guard's borrow sees to that.
 //!
 //! # Features
 //!
-//! - `deadlock_detection`, `lock_order`, `profile`: diagnostics, each with a module of its own. None
-//!   may be used inside a global allocator.
+//! - `deadlock_detection`, `lock_order`, `profile`: the diagnostics in [`deadlock`], [`lock_order`] and
+//!   [`profile`]. None may be used inside a global allocator.
 //! - `lock_classes`: `lock_order`, between the types that locks guard.
 //! - `send_guard`: guards may move between threads. Of the diagnostics, it allows only `profile`.
 //! - `serde`: the mutexes and rwlocks within a process are serialized as their data, and the map and
@@ -68,7 +76,10 @@
 //! - `loom`: together with `--cfg loom`, lets the locks run inside a loom model.
 
 #![cfg_attr(docsrs, feature(doc_cfg))]
-#![cfg_attr(not(target_os = "linux"), allow(rustdoc::broken_intra_doc_links))]
+#![cfg_attr(
+    not(all(target_os = "linux", any(target_env = "gnu", target_env = "musl"))),
+    allow(rustdoc::broken_intra_doc_links)
+)]
 
 pub use lock_api;
 pub use lock_api::{
@@ -88,7 +99,7 @@ pub use sync_futex::{
 };
 #[cfg(target_os = "linux")]
 pub use sync_futex::{PiMutex, PiMutexGuard, RawPiMutex};
-#[cfg(target_os = "linux")]
+#[cfg(all(target_os = "linux", any(target_env = "gnu", target_env = "musl")))]
 #[doc(inline)]
 pub use sync_shared as shared;
 
@@ -111,28 +122,18 @@ pub use sync_watch::lock_order;
 #[doc(inline)]
 pub use sync_watch::profile;
 
+// A diagnostic's module exists only with its feature. Without it, the docs get a page in its place.
+#[cfg(all(doc, not(feature = "deadlock_detection")))]
+#[doc = include_str!("pages/deadlock.md")]
+pub mod deadlock {}
+#[cfg(all(doc, not(feature = "lock_order")))]
+#[doc = include_str!("pages/lock_order.md")]
+pub mod lock_order {}
+#[cfg(all(doc, not(feature = "profile")))]
+#[doc = include_str!("pages/profile.md")]
+pub mod profile {}
+
 pub mod sync;
-#[cfg(all(feature = "profile", not(all(loom, feature = "loom"))))]
-mod traced_condvar;
-
-/// What the packages that stand in for other libraries borrow.
-#[doc(hidden)]
-pub mod internal {
-    pub use sync_futex::internal::wait_with_sole_mutex;
-    pub use sync_raw::internal::GuardState;
-    pub use sync_raw::internal::hooks::{OnBehalf, Wait};
-    pub use sync_raw::internal::wait::Deadline;
-    pub use sync_rwlock::internal::{read_recursive_if, try_read_recursive_if};
-
-    cfg_select! {
-        all(feature = "profile", not(all(loom, feature = "loom"))) => {
-            pub use crate::traced_condvar::TracedCondvar as Condvar;
-        }
-        _ => {
-            pub use crate::Condvar;
-        }
-    }
-}
 
 /// Constructors from before parking_lot's own were `const`.
 macro_rules! const_constructors {
@@ -163,7 +164,7 @@ const_constructors! {
 /// | [`McsMutex`](spin::McsMutex) | of arrival | a cache line each |
 ///
 /// They suit very short critical sections among threads that each have a CPU. A waiter that has
-/// spun for some microseconds yields between looks, so they make progress with more threads than
+/// spun for some microseconds yields between attempts, so they make progress with more threads than
 /// CPUs, but it burns CPU time for as long as it waits. When in doubt, use [`Mutex`].
 pub mod spin {
     pub use sync_raw::{

@@ -16,6 +16,8 @@ mod once;
 mod pi_mutex;
 mod reentrant;
 mod semaphore;
+#[cfg(all(feature = "profile", not(loom)))]
+mod traced_condvar;
 mod wait_queue;
 
 pub use barrier::{Barrier, BarrierWaitResult};
@@ -45,5 +47,14 @@ pub mod internal {
     sync_raw::use_locks! {
         pub use crate::condvar::{wait_for_caller, wait_with_sole_mutex};
         pub use crate::mutex::{BareMutex};
+    }
+
+    cfg_select! {
+        all(feature = "profile", not(loom)) => {
+            pub use crate::traced_condvar::TracedCondvar;
+        }
+        _ => {
+            pub use crate::Condvar as TracedCondvar;
+        }
     }
 }

@@ -20,11 +20,11 @@
 //!
 //! Of all the calls here, a signal handler may make only `Semaphore::add_permits`.
 //!
-//! The crate is empty on other systems than Linux, whose robust futexes it needs.
+//! The crate needs Linux's robust futexes, through glibc or musl. On every other target it is empty.
 //!
 //! Only the items that these pages show are API.
 
-#![cfg(target_os = "linux")]
+#![cfg(all(target_os = "linux", any(target_env = "gnu", target_env = "musl")))]
 
 mod condvar;
 mod error;

@@ -1,8 +1,31 @@
 //! crossbeam-channel's API on sync-kit's channel, for `[patch.crates-io]`.
 //!
-//! The types are those of `sync_kit::channel`. `docs/channel.md` in the repository says how to use the patch, and what differs.
+//! ```
+//! use crossbeam_channel::{bounded, select};
+//!
+//! let (jobs, queued) = bounded(16);
+//! let (_stop, stopped) = bounded::<()>(0);
+//! jobs.send("resize").unwrap();
+//! select! {
+//!     recv(queued) -> job => assert_eq!(job, Ok("resize")),
+//!     recv(stopped) -> _ => unreachable!(),
+//! }
+//! ```
+//!
+//! To put it in the real crate's place throughout a dependency tree, add this to the root manifest,
+//! with the git URL of sync-kit's repository for `URL`:
+//!
+//! ```toml
+//! [patch.crates-io]
+//! crossbeam-channel = { git = "URL" }
+//! ```
+//!
+//! The types are those of `sync_kit::channel`, so they also have `recv_many`, `send_async` and
+//! `recv_async`. The real crate lacks those: a library must not call them. `docs/channel.md` in the
+//! repository lists every difference.
 
 use sync_channel::internal::{self, AfterPanic};
+#[doc(inline)]
 pub use sync_channel::{
     IntoIter, Iter, ReadyTimeoutError, Receiver, RecvError, RecvTimeoutError, Select,
     SelectTimeoutError, SelectedOperation, SendError, SendTimeoutError, Sender, TryIter,

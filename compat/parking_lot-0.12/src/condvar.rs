@@ -3,13 +3,16 @@
 use std::fmt;
 use std::time::{Duration, Instant};
 
-use sync_kit::RawCondvar;
-use sync_kit::internal::{Deadline, wait_with_sole_mutex};
-use sync_kit::lock_api::RawCondvar as _;
+use sync_futex::RawCondvar;
+use sync_futex::internal::wait_with_sole_mutex;
+use sync_futex::lock_api::RawCondvar as _;
+use sync_raw::internal::wait::Deadline;
 
 use crate::MutexGuard;
 
-/// [`sync_kit::Condvar`], for this package's [`Mutex`](crate::Mutex). No wait ends spuriously.
+/// A condition variable for this package's [`Mutex`](crate::Mutex). No wait ends spuriously.
+///
+/// [`sync_futex::Condvar`] describes its order and its costs.
 ///
 /// # Panics
 ///

@@ -3,7 +3,7 @@
 //! In 0.5 locking returns a state and unlocking consumes it. sync-kit's state is empty, so it can be
 //! dropped in the one and made anew in the other.
 //!
-//! The versions also differ over panics. In 0.4 a guard is still alive while its lock is let go or
+//! The versions also differ over panics. In 0.4 a guard is still alive while its lock is released or
 //! taken again, and would unlock a second time if such a call unwound. So those calls abort instead.
 
 use std::panic::Location;
@@ -15,7 +15,7 @@ pub(crate) type GuardMarker = cfg_select! {
     _ => { lock_api::GuardNoSend }
 };
 
-const _: () = assert!(size_of::<sync_kit::internal::GuardState>() == 0);
+const _: () = assert!(size_of::<sync_raw::internal::GuardState>() == 0);
 
 /// Aborts the process if it is dropped by unwinding into a caller that may have a guard.
 pub(crate) struct Tripwire(Option<&'static Location<'static>>);
@@ -56,7 +56,7 @@ macro_rules! forward {
     ($($kind:ident $name:ident($($argument:ident: $type:ty)?);)*) => {
         $(forward!(@$kind $name $($argument: $type)?);)*
     };
-    (@asks $name:ident) => {
+    (@queries $name:ident) => {
         #[inline]
         fn $name(&self) -> bool {
             self.0.$name()
@@ -78,31 +78,31 @@ macro_rules! forward {
             self.0.$name($($argument)?).is_some()
         }
     };
-    (@gives_up $name:ident) => {
+    (@releases $name:ident) => {
         #[inline]
         #[track_caller]
         unsafe fn $name(&self) {
             let tripwire = $crate::forward::Tripwire::ALWAYS;
             // SAFETY: both versions ask the caller to hold the lock in the same way.
-            let _ = unsafe { self.0.$name(sync_kit::internal::GuardState::new()) };
+            let _ = unsafe { self.0.$name(sync_raw::internal::GuardState::new()) };
             tripwire.step_over();
         }
     };
-    (@tries_to_trade $name:ident $($argument:ident: $type:ty)?) => {
+    (@tries_to_upgrade $name:ident $($argument:ident: $type:ty)?) => {
         #[inline]
         #[track_caller]
         unsafe fn $name(&self $(, $argument: $type)?) -> bool {
             // SAFETY: both versions ask the caller to hold the lock in the same way.
-            unsafe { self.0.$name(sync_kit::internal::GuardState::new() $(, $argument)?) }.is_ok()
+            unsafe { self.0.$name(sync_raw::internal::GuardState::new() $(, $argument)?) }.is_ok()
         }
     };
     (@bumps $name:ident) => {
         #[inline]
         #[track_caller]
         unsafe fn $name(&self) {
-            let _site = sync_kit::internal::OnBehalf::of_caller();
+            let _site = sync_raw::internal::hooks::OnBehalf::of_caller();
             // SAFETY: both versions ask the caller to hold the lock in the same way.
-            unsafe { self.0.$name(&mut sync_kit::internal::GuardState::new()) }
+            unsafe { self.0.$name(&mut sync_raw::internal::GuardState::new()) }
         }
     };
 }

@@ -3,33 +3,35 @@
 use std::num::NonZeroUsize;
 use std::time::{Duration, Instant};
 
-use sync_kit::lock_api::{GetThreadId as _, RawMutex as _, RawMutexFair as _, RawMutexTimed as _};
+use sync_futex::lock_api::{
+    GetThreadId as _, RawMutex as _, RawMutexFair as _, RawMutexTimed as _,
+};
 
 use crate::forward::{GuardMarker, forward};
 
 macro_rules! raw_mutex {
     ($raw:ident) => {
-        #[doc = concat!("[`sync_kit::", stringify!($raw), "`], with the traits of lock_api 0.4.")]
+        #[doc = concat!("[`sync_futex::", stringify!($raw), "`], with the traits of lock_api 0.4.")]
         #[derive(Debug)]
-        pub struct $raw(pub(crate) sync_kit::$raw);
+        pub struct $raw(pub(crate) sync_futex::$raw);
 
         // SAFETY: every call goes to a lock that keeps the same promises.
         unsafe impl lock_api::RawMutex for $raw {
-            const INIT: Self = Self(sync_kit::$raw::INIT);
+            const INIT: Self = Self(sync_futex::$raw::INIT);
             type GuardMarker = GuardMarker;
 
             forward! {
                 locks lock();
                 tries try_lock();
-                gives_up unlock();
-                asks is_locked();
+                releases unlock();
+                queries is_locked();
             }
         }
 
         // SAFETY: as above.
         unsafe impl lock_api::RawMutexFair for $raw {
             forward! {
-                gives_up unlock_fair();
+                releases unlock_fair();
                 bumps bump();
             }
         }
@@ -50,7 +52,7 @@ macro_rules! raw_mutex {
 raw_mutex!(RawMutex);
 raw_mutex!(RawFairMutex);
 
-/// [`sync_kit::RawThreadId`], with the trait of lock_api 0.4.
+/// [`sync_futex::RawThreadId`], with the trait of lock_api 0.4.
 #[derive(Debug)]
 pub struct RawThreadId;
 
@@ -60,6 +62,6 @@ unsafe impl lock_api::GetThreadId for RawThreadId {
 
     #[inline]
     fn nonzero_thread_id(&self) -> NonZeroUsize {
-        sync_kit::RawThreadId.nonzero_thread_id()
+        sync_futex::RawThreadId.nonzero_thread_id()
     }
 }

@@ -6,39 +6,41 @@
 
 use std::time::{Duration, Instant};
 
-use sync_kit::internal::{Deadline, Wait, read_recursive_if, try_read_recursive_if};
-use sync_kit::lock_api::{
+use sync_raw::internal::hooks::Wait;
+use sync_raw::internal::wait::Deadline;
+use sync_raw::lock_api::{
     RawRwLock as _, RawRwLockDowngrade as _, RawRwLockFair as _, RawRwLockTimed as _,
     RawRwLockUpgrade as _, RawRwLockUpgradeDowngrade as _, RawRwLockUpgradeFair as _,
     RawRwLockUpgradeTimed as _,
 };
+use sync_rwlock::internal::{read_recursive_if, try_read_recursive_if};
 
 use crate::forward::{GuardMarker, forward};
 
-/// [`sync_kit::RawRwLock`], with the traits of lock_api 0.4.
+/// [`sync_rwlock::RawRwLock`], with the traits of lock_api 0.4.
 #[derive(Debug)]
-pub struct RawRwLock(sync_kit::RawRwLock);
+pub struct RawRwLock(sync_rwlock::RawRwLock);
 
 unsafe impl lock_api::RawRwLock for RawRwLock {
-    const INIT: Self = Self(sync_kit::RawRwLock::INIT);
+    const INIT: Self = Self(sync_rwlock::RawRwLock::INIT);
     type GuardMarker = GuardMarker;
 
     forward! {
         locks lock_shared();
         tries try_lock_shared();
-        gives_up unlock_shared();
+        releases unlock_shared();
         locks lock_exclusive();
         tries try_lock_exclusive();
-        gives_up unlock_exclusive();
-        asks is_locked();
-        asks is_locked_exclusive();
+        releases unlock_exclusive();
+        queries is_locked();
+        queries is_locked_exclusive();
     }
 }
 
 unsafe impl lock_api::RawRwLockFair for RawRwLock {
     forward! {
-        gives_up unlock_shared_fair();
-        gives_up unlock_exclusive_fair();
+        releases unlock_shared_fair();
+        releases unlock_exclusive_fair();
         bumps bump_shared();
         bumps bump_exclusive();
     }
@@ -46,7 +48,7 @@ unsafe impl lock_api::RawRwLockFair for RawRwLock {
 
 unsafe impl lock_api::RawRwLockDowngrade for RawRwLock {
     forward! {
-        gives_up downgrade();
+        releases downgrade();
     }
 }
 
@@ -94,23 +96,23 @@ unsafe impl lock_api::RawRwLockUpgrade for RawRwLock {
     forward! {
         locks lock_upgradable();
         tries try_lock_upgradable();
-        gives_up unlock_upgradable();
-        gives_up upgrade();
-        tries_to_trade try_upgrade();
+        releases unlock_upgradable();
+        releases upgrade();
+        tries_to_upgrade try_upgrade();
     }
 }
 
 unsafe impl lock_api::RawRwLockUpgradeFair for RawRwLock {
     forward! {
-        gives_up unlock_upgradable_fair();
+        releases unlock_upgradable_fair();
         bumps bump_upgradable();
     }
 }
 
 unsafe impl lock_api::RawRwLockUpgradeDowngrade for RawRwLock {
     forward! {
-        gives_up downgrade_upgradable();
-        gives_up downgrade_to_upgradable();
+        releases downgrade_upgradable();
+        releases downgrade_to_upgradable();
     }
 }
 
@@ -118,7 +120,7 @@ unsafe impl lock_api::RawRwLockUpgradeTimed for RawRwLock {
     forward! {
         tries try_lock_upgradable_for(timeout: Duration);
         tries try_lock_upgradable_until(deadline: Instant);
-        tries_to_trade try_upgrade_for(timeout: Duration);
-        tries_to_trade try_upgrade_until(deadline: Instant);
+        tries_to_upgrade try_upgrade_for(timeout: Duration);
+        tries_to_upgrade try_upgrade_until(deadline: Instant);
     }
 }

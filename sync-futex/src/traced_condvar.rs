@@ -1,4 +1,7 @@
-//! A [`Condvar`](crate::Condvar) whose waits tell the profile who called them, which lock_api's do not.
+//! The `Condvar` of the stand-in for parking_lot 0.13, under the feature `profile`.
+//!
+//! lock_api's waits are not `#[track_caller]`, so the profile would charge every relock to a line
+//! of lock_api. This wrapper records the line that called the wait.
 
 use std::fmt;
 use std::ops::Deref;
@@ -9,7 +12,7 @@ use sync_raw::internal::hooks::OnBehalf;
 
 use crate::{MutexGuard, RawCondvar};
 
-/// Has the methods of lock_api's condvar, and dereferences to one.
+/// A condition variable. It has the methods of [`lock_api::Condvar`], and dereferences to one.
 #[derive(Default)]
 pub struct TracedCondvar(lock_api::Condvar<RawCondvar>);
 
