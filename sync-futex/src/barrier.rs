@@ -1,8 +1,10 @@
 //! A meeting point for a fixed number of threads.
 //!
-//! The only state is a count of all arrivals ever. Dividing it gives a thread its round, so nothing
-//! is reset between rounds, and nobody can run ahead into a round that is not over. At one arrival a
-//! nanosecond the count lasts for 500 years.
+//! `arrivals` counts every call of `wait` ever made. A thread's round is over when the count
+//! reaches the next multiple of `parties`, and until then the thread waits on `round_ended`.
+//! Nothing is reset between rounds, so a fast thread that arrives for the next round cannot hide
+//! the end of this one from a slow thread. At one arrival a nanosecond the count lasts for 500
+//! years.
 
 use std::sync::atomic::Ordering::{AcqRel, Acquire};
 
@@ -60,7 +62,8 @@ impl Barrier {
 
     /// Waits until the round is full. What each of its threads did before is then visible to all.
     pub fn wait(&self) -> BarrierWaitResult {
-        // Each arrival releases its work into the count, and whoever reads a full round acquires it.
+        // Release publishes this thread's work. It pairs with the Acquire of every thread that sees
+        // the round full: here for the last to arrive, and in the load below for the others.
         let arrived = self.arrivals.fetch_add(1, AcqRel) + 1;
         let full = arrived.next_multiple_of(self.parties);
         let is_leader = arrived == full;

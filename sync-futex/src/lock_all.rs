@@ -31,7 +31,8 @@ use sync_raw::internal::sys::Mutex;
 #[track_caller]
 #[must_use = "the mutexes are unlocked as soon as this is dropped"]
 pub fn lock_all<S: LockSet>(mutexes: S) -> S::Guards {
-    // Mutexes can move between calls, so their order by address is none to remember.
+    // Tell the diagnostics not to record an order among these mutexes: they can move between calls,
+    // which changes their order by address.
     let _together = Together::begin();
     S::lock_all(mutexes, sealed::Key)
 }
@@ -42,7 +43,9 @@ pub fn lock_all<S: LockSet>(mutexes: S) -> S::Guards {
 /// | --- | --- |
 /// | a tuple of up to 8 references to mutexes, of any types | a tuple of guards |
 /// | an array of references | an array of guards |
-/// | a borrowed slice, array or `Vec` of mutexes, of references to them, or of `Arc`s | a `Vec` of guards; only this form allocates |
+/// | a borrowed slice, array or `Vec` | a `Vec` of guards; only this form allocates |
+///
+/// The elements of the last form may be mutexes, references to them, or `Arc`s of them.
 pub trait LockSet {
     /// One guard for each mutex.
     type Guards;

@@ -1,12 +1,16 @@
-//! Runs a piece of code once.
+//! Runs a piece of code once. The state is one futex word, with one of four values:
 //!
-//! | state      | set by                       | meaning                                        |
-//! |------------|------------------------------|------------------------------------------------|
-//! | `NEW`      | `new`                        | nobody has tried                               |
-//! | `RUNNING`  | the caller that wins         | its closure is running                         |
-//! | `POISONED` | that caller, on a panic      | only a forced call may try again               |
-//! | `DONE`     | that caller, final           | everything that the closure did is visible     |
-//! | `WANTED`   | a waiter; the runner clears it | a flag: somebody may sleep                   |
+//! | state      | set by                             | meaning                                    |
+//! |------------|------------------------------------|--------------------------------------------|
+//! | `NEW`      | `new`                              | no closure has started                     |
+//! | `RUNNING`  | the caller that wins `begin_run`   | that caller's closure is running           |
+//! | `POISONED` | that caller, if its closure panics | only a forced call may try again           |
+//! | `DONE`     | that caller, if it returns; final  | everything that the closure did is visible |
+//!
+//! The flag `WANTED` means that a thread may be asleep on the word. A waiter sets it before it
+//! sleeps. The running thread clears it with the swap that ends its run, and wakes all waiters if
+//! it was set. If that swap comes between a waiter's setting the flag and its futex wait, the word
+//! has changed, so the wait returns at once.
 
 use std::fmt;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
@@ -150,7 +154,7 @@ impl Once {
         }
     }
 
-    /// Waits until another thread's closure has completed, through any that panic.
+    /// Waits until another thread's closure has completed, and keeps waiting if a closure panics.
     #[inline]
     pub fn wait_force(&self) {
         if !self.is_completed() {
@@ -177,7 +181,8 @@ impl Once {
     }
 
     fn begin_run(&self, word: u32) -> bool {
-        // Acquire, for the word may have been poisoned anew since it was read.
+        // Acquire pairs with the Release in `Run::drop`. The caller's load is not enough: another
+        // closure may have run and poisoned the word again since then.
         self.0.compare_exchange(word, RUNNING | word & WANTED, Acquire, Relaxed).is_ok()
     }
 
@@ -212,7 +217,7 @@ impl Once {
     }
 }
 
-/// Ends a run, however its closure does.
+/// When dropped, stores `outcome` and wakes the waiters, whether the closure returned or panicked.
 struct Run<'a> {
     word: &'a Futex,
     outcome: u32,

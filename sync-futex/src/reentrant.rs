@@ -10,7 +10,7 @@ use crate::RawMutex;
 
 /// A [`Mutex`](crate::Mutex), as fair as that one, that the thread which holds it may lock again.
 ///
-/// Several guards can be alive at once, so they lend only `&T`: put a `RefCell` or `Cell` inside.
+/// Several guards can be alive at once, so they give only `&T`: put a `RefCell` or `Cell` inside.
 ///
 /// ```
 /// # use sync_futex as sync_kit;
@@ -33,7 +33,8 @@ pub type ReentrantMutex<T> = sys::ReentrantMutex<RawMutex, RawThreadId, T>;
 /// Holds a [`ReentrantMutex`] until it is dropped.
 pub type ReentrantMutexGuard<'a, T> = lock_api::ReentrantMutexGuard<'a, RawMutex, RawThreadId, T>;
 
-/// Holds a [`ReentrantMutex`] and lends a part of its data; made by [`ReentrantMutexGuard::map`].
+/// Holds a [`ReentrantMutex`] and gives access to a part of its data; made by
+/// [`ReentrantMutexGuard::map`].
 pub type MappedReentrantMutexGuard<'a, T> =
     lock_api::MappedReentrantMutexGuard<'a, RawMutex, RawThreadId, T>;
 

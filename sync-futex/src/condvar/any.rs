@@ -27,8 +27,9 @@ use crate::RawCondvar;
 /// });
 /// ```
 ///
-/// A wait releases only the guard that it is given. A reentrant guard is refused, because its
-/// thread may hold the mutex several times over:
+/// A notify always wakes at once; it is never deferred until an unlock. A wait releases only the
+/// guard that it is given. A reentrant guard is refused, because its thread may hold the mutex
+/// several times over:
 ///
 /// ```compile_fail,E0277
 /// # use sync_futex as sync_kit;
@@ -37,6 +38,9 @@ use crate::RawCondvar;
 /// ```
 ///
 /// If the lock panics while it is released or taken again, the process aborts.
+///
+/// As with `Condvar`, if it had waiters at a `fork`, the child must not use it once the child has
+/// started threads.
 #[derive(Debug, Default)]
 pub struct AnyCondvar(RawCondvar);
 
@@ -142,8 +146,8 @@ mod sealed {
     #[derive(Debug)]
     pub struct Key;
 
-    /// A generic associated type would do, but in a closure's bound it demands `'static` guards. The
-    /// second parameter implies the bound that is really needed.
+    /// A generic associated type would do, but in a closure's bound it demands `'static` guards.
+    /// The second parameter implies the bound that is really needed.
     pub trait Lend<'a, Bound = &'a Self> {
         type Access;
     }
@@ -152,8 +156,8 @@ mod sealed {
 /// `&mut T` from an exclusive guard, and `&T` from a shared one.
 type Access<'a, G> = <G as sealed::Lend<'a>>::Access;
 
-/// A guard that [`AnyCondvar`] can release and take again: the unmapped guard of a lock_api mutex or
-/// rwlock. The trait is sealed.
+/// A guard that [`AnyCondvar`] can release and take again: the unmapped guard of a lock_api mutex
+/// or rwlock. The trait is sealed.
 pub trait AnyGuard: for<'a> sealed::Lend<'a> {
     // As methods, these would hide those of the guarded data.
     #[doc(hidden)]

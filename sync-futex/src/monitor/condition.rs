@@ -17,8 +17,9 @@ const UNBOUND: usize = 0;
 /// Something to wait for inside a [`Monitor`], signalled by hand.
 ///
 /// [`signal`](Self::signal) passes the monitor to the longest waiter at once, so that waiter finds
-/// the data exactly as the signaller left it, and an `if` does where a condvar needs a `while`. The
-/// signaller gets the monitor back when it is next passed on, ahead of all who are not signallers.
+/// the data exactly as the signaller left it, and can test it with an `if` where a condvar needs a
+/// `while`. The signaller gets the monitor back when it is next passed on, ahead of all who are not
+/// signallers.
 ///
 /// ```
 /// # use sync_futex as sync_kit;
@@ -43,10 +44,16 @@ const UNBOUND: usize = 0;
 /// # Panics
 ///
 /// A condition belongs to the first monitor that it is used with. Every method panics on another.
+///
+/// # After `fork`
+///
+/// As with [`Monitor`], if a condition had waiters at a `fork`, the child must not use it once the
+/// child has started threads.
 #[derive(Debug)]
 pub struct Condition {
     waiters: WaitQueue<()>,
-    /// Set once, and orders nothing.
+    /// The `id` of the monitor that this condition belongs to. Set once, and orders no other
+    /// memory.
     monitor_id: AtomicUsize,
 }
 
@@ -84,8 +91,8 @@ impl Condition {
         timeout_result(!self.wait_inner(guard, Deadline::at(deadline)))
     }
 
-    /// Passes the monitor to the longest waiter, and returns true once it has come back. With nobody
-    /// waiting it returns false, and the signal is not remembered.
+    /// Passes the monitor to the longest waiter, and returns true once it has come back. With
+    /// nobody waiting it returns false, and the signal is not remembered.
     #[track_caller]
     pub fn signal<T>(&self, guard: &mut MonitorGuard<'_, T>) -> bool {
         let monitor = self.bind(guard.monitor);
@@ -93,11 +100,12 @@ impl Condition {
             return false;
         }
         let mut waiters = self.waiters.lock();
-        if waiters.pick(|()| Verdict::TakeAndStop) == 0 {
+        if waiters.scan(|()| Verdict::DequeueAndStop) == 0 {
             return false;
         }
         let released = monitor.entry.tag.release(Mode::Exclusive);
-        // Unlocking `waiters` passes the monitor on, so this thread must be in `urgent` by then.
+        // Dropping `waiters` signals the dequeued waiter, which then holds the monitor. This thread
+        // must be in `urgent` by then, so that the waiter finds it when it leaves.
         abort_on_unwind(|| {
             monitor.urgent.lock().join(End::Back, (), |urgent, place| {
                 drop((urgent, waiters, released));
@@ -105,7 +113,7 @@ impl Condition {
                 place.wait(Deadline::NEVER).is_ok()
             })
         });
-        monitor.note_passed(true)
+        monitor.report_hand_off(true)
     }
 
     #[track_caller]
@@ -118,13 +126,14 @@ impl Condition {
             let _waiting = monitor.waiting();
             place.wait(deadline).is_ok()
         });
-        if !monitor.note_passed(was_signalled) {
+        if !monitor.report_hand_off(was_signalled) {
             monitor.reenter();
         }
         was_signalled
     }
 
-    /// For the holder of `monitor`.
+    /// Binds this condition to `monitor` on first use, and panics if it belongs to another. The
+    /// caller holds `monitor`.
     #[track_caller]
     fn bind<'a, T>(&self, monitor: &'a Monitor<T>) -> &'a Monitor<T> {
         let id = monitor.id.get().unwrap_or_else(fresh_id);

@@ -1,4 +1,4 @@
-//! Being inside a monitor.
+//! The guard of a monitor, and waiting for a predicate while holding it.
 
 use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
@@ -8,7 +8,7 @@ use std::{fmt, mem};
 use sync_raw::internal::GuardState;
 use sync_raw::internal::wait::Deadline;
 
-use super::{Monitor, Watched};
+use super::{Monitor, WaitOutcome};
 
 /// Holds a [`Monitor`] until it is dropped.
 #[must_use = "the monitor is left as soon as this is dropped"]
@@ -31,8 +31,8 @@ impl<'a, T> MonitorGuard<'a, T> {
         self.wait(predicate, Deadline::NEVER);
     }
 
-    /// [`wait_until`](Self::wait_until), giving up after `timeout`. Either way it returns inside the
-    /// monitor, with the value of `predicate`.
+    /// [`wait_until`](Self::wait_until), giving up after `timeout`. Either way it returns inside
+    /// the monitor, with the value of `predicate`.
     #[must_use = "the predicate may be false"]
     #[track_caller]
     pub fn wait_until_for(
@@ -57,27 +57,31 @@ impl<'a, T> MonitorGuard<'a, T> {
     #[inline]
     #[track_caller]
     fn wait(&mut self, mut predicate: impl FnMut(&T) -> bool + Send, deadline: Deadline) -> bool {
-        predicate(self) || self.watch(&mut predicate, deadline) || {
+        predicate(self) || self.wait_for_predicate(&mut predicate, deadline) || {
             self.monitor.reenter();
             predicate(self)
         }
     }
 
-    /// Like [`wait`](Self::wait), but a timeout ends outside the monitor, and so on time.
-    pub(super) fn keep_when(
+    /// Like [`wait`](Self::wait), but after a timeout it does not enter the monitor again, and so
+    /// returns `None` on time.
+    pub(super) fn hold_when(
         mut self,
         predicate: &mut (impl FnMut(&T) -> bool + Send),
         deadline: Deadline,
     ) -> Option<Self> {
-        if predicate(&self) || self.watch(predicate, deadline) {
+        if predicate(&self) || self.wait_for_predicate(predicate, deadline) {
             return Some(self);
         }
+        // This thread no longer holds the monitor, so the guard must not leave it.
         mem::forget(self);
         None
     }
 
-    /// Returns false, *outside* the monitor, if the deadline came first. It unwinds only inside.
-    fn watch(
+    /// Leaves the monitor, and returns true once this thread holds it again with `predicate` true.
+    /// If the deadline passes first, returns false *without* the monitor. It unwinds only while
+    /// holding the monitor.
+    fn wait_for_predicate(
         &mut self,
         predicate: &mut (impl FnMut(&T) -> bool + Send),
         deadline: Deadline,
@@ -86,15 +90,20 @@ impl<'a, T> MonitorGuard<'a, T> {
         loop {
             // SAFETY: this guard holds the monitor, and is borrowed mutably.
             let leave = || unsafe { monitor.leave() };
-            match monitor.watch(monitor.watching.lock(), predicate, deadline, leave) {
-                Watched::Passed(watcher) => {
-                    watcher.resume_panic();
+            match monitor.wait_for_predicate(
+                monitor.predicate_waiters.lock(),
+                predicate,
+                deadline,
+                leave,
+            ) {
+                WaitOutcome::HandedOff(waiter) => {
+                    waiter.resume_panic();
                     return true;
                 }
-                Watched::TimedOut => return false,
-                Watched::CameLate(watcher) => {
+                WaitOutcome::TimedOut => return false,
+                WaitOutcome::Revoked(waiter) => {
                     monitor.reenter();
-                    watcher.resume_panic();
+                    waiter.resume_panic();
                     if predicate(self) {
                         return true;
                     }

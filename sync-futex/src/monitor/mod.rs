@@ -1,16 +1,36 @@
-//! A monitor: an entry mutex that stays locked while it passes from one waiter to the next.
+//! A monitor: an entry mutex that stays locked while ownership is *handed off*, that is, passed
+//! directly from one thread to a waiter.
 //!
-//! Whoever leaves picks the next holder: a signaller from `urgent`, else the longest waiter in
-//! `watching` whose predicate is true, else whoever wins the entry mutex.
+//! Read `wait_queue/` first, then this file, `guard.rs`, `predicate_waiter.rs` and `condition.rs`.
 //!
-//! Only the holder adds to an empty queue, so a holder that finds one empty can trust that. If
-//! `watching` is not empty, the entry mutex is unlocked only while `watching` is locked. So a thread that
-//! locks `watching` and finds the entry mutex held may join without entering: the holder has yet to test
-//! the predicates.
+//! # State
+//!
+//! - `entry`: locked while any thread holds the monitor, and during a hand-off.
+//! - `urgent`: threads that handed the monitor off in `Condition::signal`, and wait to get it back.
+//! - `predicate_waiters`: threads that wait for a predicate on the data to become true.
+//! - `hand_offs`: decides whether a predicate waiter accepts its hand-off, or the leaving thread
+//!   revokes it because the waiter is not running. Hand-offs to a thread in `urgent` or in a
+//!   `Condition` cannot be revoked.
+//!
+//! The thread that leaves chooses the next holder: the first thread in `urgent`, or else the first
+//! predicate waiter whose predicate is true. If there is neither, it unlocks `entry`.
+//!
+//! # The worst race: joining `predicate_waiters` from outside
+//!
+//! To save a wake-up, `enter_when` may join the queue without entering the monitor. The danger is:
+//!
+//! 1. The holder tests the queued predicates, and finds none true.
+//! 2. A new thread sees `entry` held, and joins the queue with a predicate that is true.
+//! 3. The holder unlocks `entry`. No thread tests the new predicate.
+//!
+//! Two rules prevent this. First, if the queue has waiters, the holder keeps it locked from step 1
+//! until after step 3. So a thread that locks the queue and finds `entry` owned knows that the
+//! holder has yet to test the predicates. Second, only the holder may join an empty queue. So a
+//! holder that finds the queue empty can unlock `entry` without locking the queue.
 
 mod condition;
 mod guard;
-mod watcher;
+mod predicate_waiter;
 
 use std::cell::UnsafeCell;
 use std::fmt;
@@ -24,18 +44,18 @@ use sync_raw::internal::wait::Deadline;
 use sync_raw::internal::{GuardState, abort_on_unwind, const_fn};
 
 use crate::RawMutex;
-use crate::wait_queue::{Baton, End, Locked, Passed, WaitQueue};
+use crate::wait_queue::{End, HandOffCounter, HandOffOutcome, Locked, WaitQueue};
 
 pub use condition::Condition;
 pub use guard::MonitorGuard;
-use watcher::Watcher;
+use predicate_waiter::PredicateWaiter;
 
 /// Data that one thread at a time may use, and on whose state threads can wait, with no notifies to
 /// place.
 ///
-/// A waiter names what it waits for as a predicate. Whoever leaves the monitor tests the waiters'
-/// predicates, longest waiter first, and passes the monitor straight to one that is true. So the
-/// predicate is true when the wait returns, and nobody is woken in vain.
+/// A waiter names what it waits for as a predicate. The thread that leaves the monitor tests the
+/// waiters' predicates, longest waiter first, and passes the monitor straight to one that is true.
+/// So the predicate is true when the wait returns, and nobody is woken in vain.
 ///
 /// ```
 /// # use sync_futex as sync_kit;
@@ -49,17 +69,18 @@ use watcher::Watcher;
 /// });
 /// ```
 ///
-/// With [`Mutex`](crate::Mutex) and [`Condvar`](crate::Condvar) (Mesa's semantics), a notify is only
-/// a hint: the notifier keeps the lock, others may get in before the waiter, and it has to check
-/// again. That is faster where all wait for the same thing. A monitor is faster where they wait for
-/// different things, but each exit costs a call of every waiting predicate. For explicit signals with
-/// Hoare's semantics, see [`Condition`].
+/// With [`Mutex`](crate::Mutex) and [`Condvar`](crate::Condvar) (Mesa's semantics), a notify is
+/// only a hint: the notifier keeps the lock, others may get in before the waiter, and it has to
+/// check again. That is faster where all wait for the same thing. A monitor is faster where they
+/// wait for different things, but each exit costs a call of every waiting predicate. For explicit
+/// signals with Hoare's semantics, see [`Condition`].
 ///
 /// # Predicates
 ///
-/// A predicate runs on other threads, though never while its own is running. It should depend on
-/// `T` alone, because nothing else makes anybody test it again, and must not use the monitor. If it
-/// panics, the panic is resumed in its own thread. It must be `Send`:
+/// A predicate runs on other threads, but only while the thread that supplied it is waiting. It
+/// should depend on `T` alone, because it is tested again only when a thread leaves the monitor,
+/// and it must not use the monitor. If it panics, the panic is resumed in the thread that supplied
+/// it. It must be `Send`:
 ///
 /// ```compile_fail,E0277
 /// # use sync_futex as sync_kit;
@@ -70,9 +91,9 @@ use watcher::Watcher;
 /// # Fairness
 ///
 /// Signallers come first, then waiters whose predicate is true, then threads that are entering,
-/// which are treated as by a `Mutex`. But once the monitor has passed from waiter to waiter 64 times,
-/// an entrant that has waited 0.5 ms is let in. Nobody overtakes a signaller, so a thread that
-/// signals for ever, and never leaves or waits, keeps entrants out.
+/// which are treated as by a `Mutex`. But once the monitor has passed from waiter to waiter 64
+/// times, an entrant that has waited 0.5 ms is let in. Nobody overtakes a signaller, so a thread
+/// that signals for ever, and never leaves or waits, keeps entrants out.
 ///
 /// # Deadlocks
 ///
@@ -81,33 +102,41 @@ use watcher::Watcher;
 /// against the only thread that could end its wait.
 ///
 /// If the kernel refuses a futex call, the call panics or the process aborts.
+///
+/// # After `fork`
+///
+/// If a monitor or one of its conditions had waiters at a `fork`, the child must not use either
+/// once the child has started threads. The waiters' queue nodes are on the stacks of the threads
+/// left behind, which new threads reuse.
 pub struct Monitor<T> {
     entry: RawMutex,
     urgent: WaitQueue<()>,
-    watching: WaitQueue<Watcher<T>>,
-    baton: Baton,
-    // The rest belongs to the holder.
-    /// Exits since a thread last came through the entry mutex.
+    predicate_waiters: WaitQueue<PredicateWaiter<T>>,
+    hand_offs: HandOffCounter,
+    /// How often the monitor has been left with predicate waiters queued, since a thread last came
+    /// through the entry mutex. Only the holder uses this field and those below.
     passes: Cell<u64>,
-    /// What conditions know this monitor by, since it can move.
+    /// Identifies this monitor to a `Condition`. Its address would not do, since it can move.
     id: Cell<Option<NonZeroUsize>>,
     data: UnsafeCell<T>,
 }
 
-// SAFETY: only the holder touches the cells, and the entry mutex or a signal orders each holder after the
-// last. Predicates run on the holder's thread.
+// SAFETY: only the holder touches the cells, and the entry mutex or a node's signal orders each
+// holder after the previous one. Predicates run on the holder's thread.
 unsafe impl<T: Send> Sync for Monitor<T> {}
 
-/// How a wait for a predicate ended. A watcher may bring back the predicate's panic.
-enum Watched<T> {
-    /// Inside the monitor.
-    Passed(Watcher<T>),
+/// How a wait for a predicate ended. The `PredicateWaiter` may carry a panic from the predicate.
+enum WaitOutcome<T> {
+    /// The thread accepted a hand-off, and holds the monitor.
+    HandedOff(PredicateWaiter<T>),
+    /// The deadline passed. The thread does not hold the monitor.
     TimedOut,
-    /// Outside: it was away when it was passed the monitor.
-    CameLate(Watcher<T>),
+    /// The hand-off was revoked before the thread could accept it. It does not hold the monitor.
+    Revoked(PredicateWaiter<T>),
 }
 
-/// After this many passes in a row, a starving entrant goes ahead of the waiters.
+/// After this many hand-offs in a row, a thread that is starving at the entry mutex goes ahead of
+/// the predicate waiters.
 const MOST_PASSES: u64 = sys::long_run(64);
 
 impl<T> Monitor<T> {
@@ -117,8 +146,8 @@ impl<T> Monitor<T> {
             Self {
                 entry: RawMutex::new(),
                 urgent: WaitQueue::new(),
-                watching: WaitQueue::new(),
-                baton: Baton::new(),
+                predicate_waiters: WaitQueue::new(),
+                hand_offs: HandOffCounter::new(),
                 passes: Cell::new(0),
                 id: Cell::new(None),
                 data: UnsafeCell::new(value),
@@ -211,7 +240,8 @@ impl<T> Monitor<T> {
         deadline: Deadline,
     ) -> Option<MonitorGuard<'_, T>> {
         let guard = self.enter_when_borrowed(&mut predicate, deadline);
-        // If this panicked while the guard was being returned, Rust would leak the guard.
+        // Drop the predicate first. If its destructor panicked while the guard was being returned,
+        // Rust would leak the guard.
         drop(predicate);
         guard
     }
@@ -225,52 +255,53 @@ impl<T> Monitor<T> {
         let wait = if deadline == Deadline::NEVER { Wait::Unlimited } else { Wait::Timed };
         self.entrance().tag.check_order(Mode::Exclusive, wait);
         if let Some(guard) = self.try_enter() {
-            return guard.keep_when(predicate, deadline);
+            return guard.hold_when(predicate, deadline);
         }
-        let watching = self.watching.lock();
-        if watching.is_empty() || !self.entry.is_owned() {
-            drop(watching);
+        let predicate_waiters = self.predicate_waiters.lock();
+        if predicate_waiters.is_empty() || !self.entry.is_owned() {
+            drop(predicate_waiters);
         } else {
-            // Waiting at the entry mutex, only to wait again inside, would double the wake-ups.
-            match self.watch(watching, predicate, deadline, || ()) {
-                Watched::Passed(watcher) => {
+            // Join without entering; the top of this file says why that is safe. Waiting at the
+            // entry mutex, only to wait again inside, would double the wake-ups.
+            match self.wait_for_predicate(predicate_waiters, predicate, deadline, || ()) {
+                WaitOutcome::HandedOff(waiter) => {
                     let guard = MonitorGuard::new(self, GuardState::new());
-                    watcher.resume_panic();
+                    waiter.resume_panic();
                     return Some(guard);
                 }
-                Watched::TimedOut => return None,
-                Watched::CameLate(watcher) => watcher.resume_panic(),
+                WaitOutcome::TimedOut => return None,
+                WaitOutcome::Revoked(waiter) => waiter.resume_panic(),
             }
         }
         let guard = match deadline.instant() {
             Some(end) => self.try_enter_until(end),
             None => Some(self.enter()),
         };
-        guard?.keep_when(predicate, deadline)
+        guard?.hold_when(predicate, deadline)
     }
 
-    /// Joins `watching`, calls `joined`, and waits to be passed the monitor.
+    /// Joins `predicate_waiters`, unlocks that queue, calls `joined`, and waits for a hand-off.
     #[track_caller]
-    fn watch(
+    fn wait_for_predicate(
         &self,
-        watching: Locked<'_, Watcher<T>>,
+        predicate_waiters: Locked<'_, PredicateWaiter<T>>,
         predicate: &mut (impl FnMut(&T) -> bool + Send),
         deadline: Deadline,
         joined: impl FnOnce(),
-    ) -> Watched<T> {
-        let (is_picked, watcher) =
-            watching.join(End::Back, Watcher::new(predicate), |queue, place| {
+    ) -> WaitOutcome<T> {
+        let (is_dequeued, waiter) =
+            predicate_waiters.join(End::Back, PredicateWaiter::new(predicate), |queue, place| {
                 drop(queue);
                 joined();
                 let _waiting = self.waiting();
                 place.wait(deadline).is_ok()
             });
-        if !is_picked {
-            Watched::TimedOut
-        } else if self.note_passed(self.baton.collect(&watcher.claim)) {
-            Watched::Passed(watcher)
+        if !is_dequeued {
+            WaitOutcome::TimedOut
+        } else if self.report_hand_off(self.hand_offs.accept(&waiter.ticket)) {
+            WaitOutcome::HandedOff(waiter)
         } else {
-            Watched::CameLate(watcher)
+            WaitOutcome::Revoked(waiter)
         }
     }
 
@@ -280,7 +311,9 @@ impl<T> Monitor<T> {
         MonitorGuard::new(self, state)
     }
 
-    /// Comes back through the entry mutex, for a waiter that timed out behind a live guard.
+    /// Enters through the entry mutex, for a waiter that still has a guard but timed out or missed
+    /// its hand-off. It aborts instead of unwinding, since dropping that guard would leave the
+    /// monitor.
     #[track_caller]
     fn reenter(&self) {
         let _site = OnBehalf::of_caller();
@@ -299,11 +332,11 @@ impl<T> Monitor<T> {
         if self.urgent.signal_one() {
             return;
         }
-        if self.watching.is_empty() {
+        if self.predicate_waiters.is_empty() {
             self.entry.release();
         } else {
             // SAFETY: the caller's promise is the same.
-            abort_on_unwind(|| unsafe { self.leave_to_watchers() });
+            abort_on_unwind(|| unsafe { self.leave_to_predicate_waiters() });
         }
     }
 
@@ -319,9 +352,9 @@ impl<T> Monitor<T> {
         &self.entry
     }
 
-    /// Tells the diagnostics if the monitor has been passed to this thread, and returns `holds`.
+    /// If `holds`, tells the diagnostics that this thread was handed the monitor. Returns `holds`.
     #[track_caller]
-    fn note_passed(&self, holds: bool) -> bool {
+    fn report_hand_off(&self, holds: bool) -> bool {
         self.entry.tag.adopt(Mode::Exclusive, holds)
     }
 
@@ -329,27 +362,28 @@ impl<T> Monitor<T> {
     ///
     /// As for [`leave`](Self::leave).
     #[inline(never)]
-    unsafe fn leave_to_watchers(&self) {
+    unsafe fn leave_to_predicate_waiters(&self) {
         let passes = self.passes.get() + 1;
         self.passes.set(passes);
-        // Watchers could pass the monitor among themselves for ever. An entrant that is let in tests
-        // their predicates as it leaves.
+        // Predicate waiters could pass the monitor among themselves for ever, so let in a thread
+        // that is starving at the entry mutex. That thread tests their predicates when it leaves.
         if passes >= MOST_PASSES && self.entry.hand_to_starving() {
             return;
         }
         if passes.is_multiple_of(MOST_PASSES) {
-            // The entry mutex is not being unlocked, so nothing else rouses an entrant to ask for a
-            // hand-off.
+            // The entry mutex is not being unlocked, so nothing else wakes a thread that sleeps on
+            // it. That thread must be awake to request a hand-off.
             self.entry.wake_a_waiter();
         }
-        let mut pass = Ok(Passed::TakenBack);
-        while let Ok(Passed::TakenBack) = pass {
-            pass = self.baton.pass(self.watching.lock(), |watcher| {
-                // SAFETY: this thread holds the monitor, and has locked the queue that the watcher is in.
-                unsafe { watcher.is_due(&*self.data.get()) }.then_some(&watcher.claim)
+        let mut pass = Ok(HandOffOutcome::Revoked);
+        while let Ok(HandOffOutcome::Revoked) = pass {
+            pass = self.hand_offs.pass(self.predicate_waiters.lock(), |waiter| {
+                // SAFETY: this thread holds the monitor, and has locked the waiter's queue.
+                unsafe { waiter.is_due(&*self.data.get()) }.then_some(&waiter.ticket)
             });
         }
-        if let Err(_watching) = pass {
+        // No predicate is true. The queue stays locked until the entry mutex is unlocked.
+        if let Err(_locked_queue) = pass {
             self.entry.release();
         }
     }

@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::AcqRel;
 use sync_raw::internal::const_fn;
 use sync_raw::internal::wait::Deadline;
 
-use super::word::{HELD, OFFERED};
+use super::word::{HANDED_OFF, HELD};
 use super::{RawMutex, waiter};
 
 /// A mutex that the diagnostics do not see.
@@ -32,7 +32,8 @@ impl BareMutex {
         self.0.acquire_in_crowd(deadline)
     }
 
-    /// Fails only if a thread has held the mutex during the call.
+    /// Tries to lock, and fails only if a thread has owned the mutex during the call. If the mutex
+    /// is handed off to a waiter, this waits until the hand-off is accepted or expires.
     pub fn acquire_unless_owned(&self) -> bool {
         self.0.acquire_unless_owned()
     }
@@ -45,18 +46,21 @@ impl BareMutex {
         self.0.release();
     }
 
-    /// Whether no thread holds the mutex. If so, the caller sees what earlier holders did, and later ones see what it has done.
+    /// Whether no thread owns the mutex. If so, the caller sees what earlier holders did, and later
+    /// holders see what the caller did before this call.
     pub fn is_idle(&self) -> bool {
-        // Adding nothing takes a place among the word's changes, as a lock and an unlock would, but keeps nobody out.
-        self.0.word.fetch_add(0, AcqRel) & (HELD | OFFERED) != HELD
+        // Adding zero is a read-modify-write, so it is ordered among the locks and unlocks, but it
+        // blocks no thread. Acquire pairs with the last unlock, and Release with the next lock.
+        self.0.word.fetch_add(0, AcqRel) & (HELD | HANDED_OFF) != HELD
     }
 
-    /// For the models: a wait without its spin, which asks for a hand-off once `starves_at` has passed.
+    /// For the model checkers: waits without the first spin, and requests a hand-off once
+    /// `starves_at` has passed.
     pub fn sleep_until(&self, deadline: Deadline, starves_at: Deadline) -> bool {
         waiter::sleep_until(&self.0, deadline, starves_at)
     }
 
-    /// For the models: makes the holder's next unlocks fenced.
+    /// For the model checkers: makes the next unlocks fenced. The caller holds the mutex.
     pub fn expect_sleepers(&self) {
         self.0.expect_sleepers();
     }

@@ -1,9 +1,12 @@
-//! Puts a condvar's wakes off until the mutex is unlocked (wait morphing).
+//! Defers a condvar's wakes until the mutex is unlocked (wait morphing).
 //!
-//! A thread that is woken while the notifier holds the mutex can only wait for it, often on the CPU
-//! that the notifier needs. So the notifier leaves it asleep in the condvar, and notes in the lock word
-//! where that condvar is. The word has room only for its distance from the mutex. One that is too far
-//! away, or a second one during the same hold, wakes at once.
+//! A condvar waiter that is woken while the mutex is held can only wait for the mutex, often on the
+//! CPU that the holder needs. So the notifying thread leaves the waiter in the condvar's queue,
+//! marked as notified, and sets `DEFERRED` in the lock word. The unlock finds the condvar through
+//! the word's payload, and wakes the marked waiters.
+//!
+//! The payload has no room for a pointer. It holds a *link*: the condvar's offset from the mutex.
+//! `defer_wakes_of` lists the cases in which the notifying thread must wake the waiter itself.
 
 use std::ptr;
 use std::sync::atomic::Ordering::Relaxed;
@@ -12,34 +15,45 @@ use sync_raw::internal::{hooks::MAY_DEFER_WAKES, sys::MAY_EXPOSE_ADDRESSES};
 
 use super::RawMutex;
 use super::word::{
-    DEFERRED, HELD, OFFERED, PAYLOAD_BITS, PLAIN, fully_fenced, is_fenced, payload, with_payload,
+    DEFERRED, HANDED_OFF, HELD, PAYLOAD_BITS, WITHOUT_PAYLOAD, fully_fenced, is_fenced, payload,
+    with_payload,
 };
 use crate::condvar::{Notified, RawCondvar};
 
-/// Distances count in steps of this many bytes, which reaches 1 MiB either way.
+/// Offsets count in steps of this many bytes, so the payload reaches 1 MiB in either direction.
 const STEP: isize = 4;
+/// The link for an offset of zero. Adding it makes every link non-negative.
 const LINK_ZERO: isize = 1 << (PAYLOAD_BITS - 1);
 
 impl RawMutex {
-    /// For the holder. Fences the next unlocks, which lets wakes be deferred and spares sleepers their
-    /// timer.
+    /// Makes the next 255 unlocks fenced, which allows deferred wakes and spares sleepers their
+    /// re-check timer. The caller holds the mutex.
     #[inline]
     pub(crate) fn expect_sleepers(&self) {
         self.word.update(Relaxed, Relaxed, fully_fenced);
     }
 
-    /// For the holder.
+    /// Whether the caller's unlock has condvar waiters to wake. The caller holds the mutex.
     #[inline]
     pub(super) fn has_deferred_wakes(&self) -> bool {
         self.word.load(Relaxed) & DEFERRED != 0
     }
 
-    /// Returns whether the present holder's unlock will wake those that `condvar` marks as notified.
+    /// Tries to make the current holder's unlock wake the waiters that `condvar` marks as notified,
+    /// and returns whether it will. The holder need not be the caller.
+    ///
+    /// Returns false if:
+    ///
+    /// - the mutex is free or handed off, so that there is no holder;
+    /// - the lock word is not fenced, since a plain-store unlock could erase the link;
+    /// - the lock word already links to another condvar;
+    /// - the condvar is too far from the mutex for the payload;
+    /// - the build has deadlock detection, or runs under Miri.
     ///
     /// # Safety
     ///
-    /// The caller has locked the condvar's queue, and a thread in it will lock this mutex before it lets
-    /// go of the condvar.
+    /// The caller has locked the condvar's queue, and a thread in that queue will lock this mutex
+    /// before its borrow of the condvar ends.
     pub(crate) unsafe fn defer_wakes_of(&self, condvar: &RawCondvar) -> bool {
         const {
             assert!(
@@ -53,27 +67,32 @@ impl RawMutex {
         }
         let link = link as u32;
         let defer = |word| {
-            (word & (HELD | OFFERED | DEFERRED) == HELD && is_fenced(word))
+            (word & (HELD | HANDED_OFF | DEFERRED) == HELD && is_fenced(word))
                 .then(|| with_payload(word, DEFERRED, link))
         };
-        // A link that is there already is still to be followed, since that takes the queue's lock.
-        // Relaxed will do: the holder is a waiter in that queue or has had the mutex from one, so it
-        // can see the condvar, whose own lock orders the rest.
+        // If the word already links to this condvar, that link serves for this notify too: the
+        // holder clears it before locking the condvar's queue, which the caller has locked.
+        //
+        // Relaxed is enough. The holder is a waiter in that queue, or has locked the mutex after
+        // such a waiter unlocked it, so the condvar is visible to the holder. The queue's own lock
+        // orders the rest.
         let deferred = self.word.try_update(Relaxed, Relaxed, defer);
         deferred.map_or_else(|word| word & DEFERRED != 0 && payload(word) == link, |_| true)
     }
 
-    /// For the holder, with `DEFERRED` set. Returns the lock word without it.
+    /// Clears `DEFERRED`, which must be set, and moves the linked condvar's notified waiters into
+    /// `notified`. The caller holds the mutex. Returns the lock word without the flag and the link.
     #[inline(never)]
     pub(super) fn collect_notified(&self, notified: &mut Notified) -> u32 {
-        let word = self.word.fetch_and(PLAIN, Relaxed);
+        let word = self.word.fetch_and(WITHOUT_PAYLOAD, Relaxed);
         let address =
             self.address().wrapping_add_signed((payload(word) as isize - LINK_ZERO) * STEP);
-        // SAFETY: a thread that borrows the condvar has yet to lock this mutex, which has been held
-        // since `defer_wakes_of`. That thread exposed the address.
+        // SAFETY: the condvar is alive. A waiter that borrows it must lock this mutex before it
+        // returns, and the mutex has been held ever since `defer_wakes_of`. That waiter exposed the
+        // condvar's provenance, in `wait_on_mutex`.
         let condvar = unsafe { &*ptr::with_exposed_provenance::<RawCondvar>(address) };
         condvar.take_notified(self, notified);
-        word & PLAIN
+        word & WITHOUT_PAYLOAD
     }
 
     fn address(&self) -> usize {

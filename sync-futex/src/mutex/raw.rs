@@ -1,8 +1,8 @@
-//! The mutex's fast paths, and its face for lock_api.
+//! The mutex's fast paths, and its lock_api traits.
 //!
-//! Locking is one test-and-set on the lock word, and unlocking a plain store. Without a fence after
-//! that store, unlock can miss a waiter's latest write to `queue`; the waiter's
-//! [`Recheck`](sync_raw::internal::wait::Recheck) covers that.
+//! Locking is one test-and-set on the lock word, and unlocking is a plain store. That unlock can
+//! miss a waiter's latest write to `queue`. `mod.rs` gives the race, and the waiter's remedy: a
+//! timed sleep, the [`Recheck`](sync_raw::internal::wait::Recheck).
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::{fmt, iter};
@@ -12,16 +12,19 @@ use sync_raw::internal::wait::futex::Futex;
 use sync_raw::internal::wait::{self, Deadline, Spin};
 use sync_raw::internal::{GuardState, const_fn, raw_mutex, sys};
 
-use super::queue::{has_waiters, needs_wake, wants_handoff};
+use super::queue::{has_waiters, needs_wake, wants_hand_off};
 use super::waiter;
-use super::word::{FREE, HELD, OFFERED, PLAIN, end_of_offer, is_offered};
+use super::word::{FREE, HANDED_OFF, HELD, WITHOUT_PAYLOAD, hand_off_deadline, is_handed_off};
 
 /// The lock of a [`Mutex`](crate::Mutex), without data.
 #[repr(C)]
 pub struct RawMutex {
+    /// The lock word; see `word.rs`.
     pub(super) word: Futex,
+    /// The count of waiters, and their requests; see `queue.rs`.
     pub(super) queue: Futex,
-    /// The methods of this type itself do not report to it, so other locks can be built on them.
+    /// The mutex's identity for the optional diagnostics. Only the lock_api methods report to it.
+    /// The inherent methods do not, so other locks can be built on them.
     pub(crate) tag: Tag,
 }
 
@@ -32,44 +35,51 @@ impl RawMutex {
         }
     }
 
+    /// Takes the mutex if it is free.
     #[inline]
     pub(super) fn attempt(&self) -> bool {
         // Acquire pairs with the Release of every unlock.
         self.word.fetch_or(HELD, Acquire) & HELD == 0
     }
 
+    /// Takes the mutex if it is free, or if its hand-off has expired.
     #[inline]
     pub(crate) fn try_acquire(&self) -> bool {
-        self.attempt() || self.take_lapsed_offer(self.word.load(Relaxed))
+        self.attempt() || self.take_expired_hand_off(self.word.load(Relaxed))
     }
 
-    /// Fails only if a thread has held the lock during the call. It waits for nobody but a waiter to whom
-    /// the lock is on offer, and for no longer than that lasts.
+    /// Like `try_acquire`, but fails only if a thread has owned the mutex during the call. If the
+    /// mutex is handed off, this waits until the hand-off is accepted or expires, and in the second
+    /// case takes the mutex. It never waits for an owner.
     #[cold]
     pub(crate) fn acquire_unless_owned(&self) -> bool {
-        let offer = || Some(self.word.load(Relaxed)).filter(|&word| is_offered(word));
+        let hand_off = || Some(self.word.load(Relaxed)).filter(|&word| is_handed_off(word));
         if self.try_acquire() {
             return true;
-        } else if let Some(end) = offer().and_then(end_of_offer) {
-            wait::poll(end, || offer().is_none());
+        } else if let Some(end) = hand_off().and_then(hand_off_deadline) {
+            wait::poll(end, || hand_off().is_none());
         }
-        iter::from_fn(offer).any(|word| self.take_offer(word))
+        iter::from_fn(hand_off).any(|word| self.take_hand_off(word))
     }
 
     #[inline]
-    fn take_lapsed_offer(&self, word: u32) -> bool {
-        is_offered(word) && self.has_lapsed(word) && self.take_offer(word)
+    fn take_expired_hand_off(&self, word: u32) -> bool {
+        is_handed_off(word) && self.has_expired(word) && self.take_hand_off(word)
     }
 
-    /// Whether anybody may take the offer in `word`.
+    /// Whether any thread may take the hand-off in `word`: no waiter is left to accept it, or its
+    /// deadline has passed.
     #[cold]
-    fn has_lapsed(&self, word: u32) -> bool {
-        !self.has_waiters() || end_of_offer(word).is_none()
+    fn has_expired(&self, word: u32) -> bool {
+        !self.has_waiters() || hand_off_deadline(word).is_none()
     }
 
-    pub(super) fn take_offer(&self, word: u32) -> bool {
-        // Acquire pairs with the Release in `leave`.
-        self.word.compare_exchange(word, word & PLAIN, Acquire, Relaxed).is_ok()
+    /// Makes the caller the owner of a mutex that is handed off, if the lock word still equals
+    /// `word`. This is how a waiter accepts a hand-off, how the unlocking thread revokes it, and
+    /// how any thread takes an expired one. The compare-and-swap lets only one of them succeed.
+    pub(super) fn take_hand_off(&self, word: u32) -> bool {
+        // Acquire pairs with the unlock's write to `word`, in `release_word` or `release`.
+        self.word.compare_exchange(word, word & WITHOUT_PAYLOAD, Acquire, Relaxed).is_ok()
     }
 
     #[inline]
@@ -85,12 +95,12 @@ impl RawMutex {
     #[inline]
     fn is_held(&self) -> bool {
         let word = self.word.load(Relaxed);
-        word & HELD != 0 && !(is_offered(word) && self.has_lapsed(word))
+        word & HELD != 0 && !(is_handed_off(word) && self.has_expired(word))
     }
 
-    /// Whether a thread holds it. One that is on offer may never be taken.
+    /// Whether a thread owns the mutex. A hand-off does not count, since it may never be accepted.
     pub(crate) fn is_owned(&self) -> bool {
-        self.word.load(Relaxed) & (HELD | OFFERED) == HELD
+        self.word.load(Relaxed) & (HELD | HANDED_OFF) == HELD
     }
 
     #[inline]
@@ -98,7 +108,8 @@ impl RawMutex {
         has_waiters(self.queue.load(Relaxed))
     }
 
-    /// For a thread that may have something in hand that others wait for, and so must not wait in a crowd.
+    /// Locks without throttling (see `waiter::throttled`). This is for a thread that other threads
+    /// may be waiting for, since throttling would delay them too.
     #[inline]
     pub(crate) fn acquire(&self) {
         if !self.attempt() {
@@ -106,7 +117,8 @@ impl RawMutex {
         }
     }
 
-    /// For a thread that keeps nobody waiting. Returns false if the deadline came first.
+    /// Locks with throttling, for a thread that no other thread is waiting for. Returns false if
+    /// the deadline passed first.
     #[inline]
     pub(crate) fn acquire_in_crowd(&self, deadline: Deadline) -> bool {
         self.attempt() || self.wait(deadline)
@@ -114,21 +126,25 @@ impl RawMutex {
 
     #[inline]
     pub(crate) fn release(&self) {
-        // The value that is stored must not depend on a load: on a Zen 3 that doubles the cost of a lock.
-        if sys::load_own(&self.word) != HELD || wants_handoff(self.queue.load(Relaxed)) {
+        // The fast path is for a word with no other flag and no fence count, so that it can store a
+        // constant. On a Zen 3, storing a value that depends on a load doubles the cost of a lock.
+        if sys::load_own(&self.word) != HELD || wants_hand_off(self.queue.load(Relaxed)) {
             return self.release_with_fence();
         }
+        // Release pairs with the Acquire of the next thread to lock.
         self.word.store(FREE, Release);
-        // Pairs with the light fence in `Waiter::wait`.
+        // Pairs with the light fence in `Waiter::wait`. On Linux the CPU may still perform the load
+        // below before the store above: that is the race in `mod.rs`.
         sys::light_fence();
         self.wake_if_needed(self.queue.load(Relaxed));
     }
 
-    /// For a thread that has freed the lock, and then read `queue`.
+    /// The last step of an unlock that has freed the mutex. `queue` must have been loaded after
+    /// that.
     #[inline]
     pub(super) fn wake_if_needed(&self, queue: u32) {
-        if queue != 0 && (needs_wake(queue) || wants_handoff(queue)) {
-            self.wake_or_offer(queue);
+        if queue != 0 && (needs_wake(queue) || wants_hand_off(queue)) {
+            self.wake_or_hand_off(queue);
         }
     }
 }
@@ -143,11 +159,11 @@ impl fmt::Debug for RawMutex {
     }
 }
 
-// The holder is whoever set `HELD` or, while that stays set, cleared `OFFERED`. Both are atomic steps
-// that acquire what the previous holder released.
+// The owner is the thread that set `HELD` or, while `HELD` stays set, cleared `HANDED_OFF`. Each is
+// one atomic step that acquires what the previous owner released.
 raw_mutex!(unsafe RawMutex: GuardState, timed);
 
-// SAFETY: an offer passes the lock to exactly one thread, and `bump` holds it again on return.
+// SAFETY: a hand-off passes the lock to exactly one thread, and `bump` holds it again on return.
 unsafe impl lock_api::RawMutexFair for RawMutex {
     #[inline]
     unsafe fn unlock_fair(&self, _: GuardState) {
@@ -173,15 +189,15 @@ mod tests {
 
     use sync_raw::internal::wait::hand_off::HandOffTimeout;
 
-    use super::super::queue::{HANDOFF, ONE_WAITER};
-    use super::super::word::offered;
+    use super::super::queue::{HAND_OFF_REQUESTED, ONE_WAITER};
+    use super::super::word::handed_off;
     use super::*;
 
     #[test]
     fn an_offer_to_an_absent_waiter_is_waited_out_and_a_hold_is_not() {
         let (mutex, start) = (RawMutex::new(), Instant::now());
-        mutex.queue.store(ONE_WAITER | HANDOFF, Relaxed);
-        mutex.word.store(offered(FREE, HandOffTimeout::Long), Relaxed);
+        mutex.queue.store(ONE_WAITER | HAND_OFF_REQUESTED, Relaxed);
+        mutex.word.store(handed_off(FREE, HandOffTimeout::Long), Relaxed);
         assert!(mutex.acquire_unless_owned() && mutex.is_owned());
         assert!(start.elapsed() > HandOffTimeout::Long.length() / 2);
         assert!(!mutex.acquire_unless_owned());

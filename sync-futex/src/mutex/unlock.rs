@@ -1,4 +1,4 @@
-//! What an unlock does for those who wait.
+//! The slow paths of unlock: waking a waiter, and handing the mutex off.
 
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
@@ -7,40 +7,44 @@ use sync_raw::internal::wait::futex::Scope;
 use sync_raw::internal::wait::hand_off::HandOffTimeout;
 
 use super::RawMutex;
-use super::queue::{self, HANDOFF, SLOW, WAKING, needs_wake, wants_handoff};
-use super::word::{self, DEFERRED, HELD, WATCHED};
+use super::queue::{self, HAND_OFF_REQUESTED, LONG_TIMEOUT, WAKING, needs_wake, wants_hand_off};
+use super::word::{self, DEFERRED, HELD, STARVING_MARK};
 use crate::condvar::Notified;
 
-/// How an unlock left the lock word, and whether a starving waiter had marked it.
-struct Left {
+/// The lock word that an unlock wrote, and whether the old one had `STARVING_MARK`.
+struct Released {
     word: u32,
-    was_watched: bool,
+    was_marked: bool,
 }
 
 impl RawMutex {
-    /// For a lock that is fenced, or has a starving waiter.
+    /// Unlocks when the lock word has a fence count or a flag besides `HELD`, or a hand-off is
+    /// requested. Hands off if that is requested, and otherwise frees the mutex.
     #[inline(never)]
     pub(super) fn release_with_fence(&self) {
-        let Some(queue) = self.take_handoff_request() else {
-            let (left, _notified) = self.leave(None);
-            if left.was_watched {
-                // A starving waiter may have slept on the mark of another, after both were answered.
+        let Some(queue) = self.take_hand_off_request() else {
+            let (released, _notified) = self.release_word(None);
+            if released.was_marked {
+                // No request is pending, but a starving waiter may be asleep on the lock word: it
+                // can fall asleep on another waiter's mark after both their requests were answered.
                 self.word.wake_all();
             }
             return self.wake_if_needed(self.queue.load(SeqCst));
         };
-        let (_, _notified) = self.leave(Some(queue::grace(queue)));
+        let (_, _notified) = self.release_word(Some(queue::hand_off_timeout(queue)));
         self.wake_starving();
     }
 
-    /// For a thread that has put the lock on offer.
+    /// Wakes the starving waiters, after the caller has handed the mutex off.
     fn wake_starving(&self) {
-        // If the starving waiter is not there, another waiter takes the offer, or sees it lapse.
+        // If none was asleep, the requester may have left or be unable to run. Wake an ordinary
+        // waiter, which accepts the hand-off or waits for it to expire.
         if self.word.wake_all() == 0 {
             self.wake_a_waiter();
         }
     }
 
+    /// `unlock_fair`: hands off to a sleeping waiter if there is one, even without a request.
     #[inline]
     pub(super) fn release_fairly(&self) {
         if !(self.has_waiters() && self.hand_to_sleeper()) {
@@ -48,34 +52,40 @@ impl RawMutex {
         }
     }
 
-    /// [`hand_to_sleeper`](Self::hand_to_sleeper), if one is starving.
+    /// Calls [`hand_to_sleeper`](Self::hand_to_sleeper) if a hand-off is requested. Returns false
+    /// if the caller still holds the mutex.
     pub(crate) fn hand_to_starving(&self) -> bool {
-        wants_handoff(self.queue.load(Relaxed)) && self.hand_to_sleeper()
+        wants_hand_off(self.queue.load(Relaxed)) && self.hand_to_sleeper()
     }
 
-    /// Returns false, with the lock held, if nobody was asleep. So a waiter that is paused, or was left
-    /// behind by a `fork`, is not waited for.
+    /// Hands the mutex off with the long timeout, and wakes a waiter, by preference a starving one.
+    /// If no waiter was asleep, tries to revoke the hand-off, so that the mutex is not reserved for
+    /// a waiter that is paused or was left behind by a `fork`. Returns false if the caller holds
+    /// the mutex again.
     #[cold]
     fn hand_to_sleeper(&self) -> bool {
-        let was_requested = self.take_handoff_request().is_some();
-        let (left, _notified) = self.leave(Some(HandOffTimeout::Long));
-        let is_found = (was_requested || left.was_watched)
+        let was_requested = self.take_hand_off_request().is_some();
+        let (released, _notified) = self.release_word(Some(HandOffTimeout::Long));
+        let is_found = (was_requested || released.was_marked)
             && self.word.try_wake_all(Scope::Process).is_ok_and(|woken| woken > 0)
             || self.queue.try_wake_one().is_ok_and(|is_found| is_found);
-        // The offer may by now be a later holder's, which does no harm.
-        is_found || !self.take_offer(left.word)
+        // This may revoke an identical hand-off that a later holder has made, which does no harm.
+        is_found || !self.take_hand_off(released.word)
     }
 
-    /// For the holder, who must then change the lock word and wake those who sleep on it.
-    fn take_handoff_request(&self) -> Option<u32> {
-        let answer = |queue| wants_handoff(queue).then_some(queue & !(HANDOFF | SLOW));
+    /// Clears a pending request, and returns the value that `queue` had with it. The caller holds
+    /// the mutex, and must then change the lock word and wake the threads that sleep on it.
+    fn take_hand_off_request(&self) -> Option<u32> {
+        let answer =
+            |queue| wants_hand_off(queue).then_some(queue & !(HAND_OFF_REQUESTED | LONG_TIMEOUT));
         self.queue.try_update(Relaxed, Relaxed, answer).ok()
     }
 
-    /// Lets go of the lock with a fence, and offers it if there is a `grace`. Also returns the condvar
-    /// waiters that were left to this unlock, who are woken when that is dropped.
+    /// Unlocks with a `SeqCst` compare-and-swap: hands off if a timeout is given, and otherwise
+    /// frees the mutex. Also returns the condvar waiters whose wakes were deferred to this unlock.
+    /// They are woken when the caller drops the `Notified`.
     #[inline]
-    fn leave(&self, grace: Option<HandOffTimeout>) -> (Left, Notified) {
+    fn release_word(&self, hand_off_timeout: Option<HandOffTimeout>) -> (Released, Notified) {
         let mut notified = Notified::none();
         let mut seen = sys::load_own(&self.word);
         loop {
@@ -83,39 +93,50 @@ impl RawMutex {
                 seen = self.collect_notified(&mut notified);
             }
             let free = word::freed(seen);
-            let new = grace.map_or(free, |grace| word::offered(free, grace));
-            // This and the next load of `queue` pair with the fence in `Waiter::prepare_to_sleep`.
+            let new = hand_off_timeout
+                .map_or(free, |hand_off_timeout| word::handed_off(free, hand_off_timeout));
+            // This and the caller's next `SeqCst` load of `queue` pair with the fence in
+            // `Waiter::prepare_to_sleep`. It fails if a waiter or a notifier has changed a flag.
             match self.word.compare_exchange(seen, new, SeqCst, Relaxed) {
                 Ok(_) => {
-                    return (Left { word: new, was_watched: seen & WATCHED != 0 }, notified);
+                    return (
+                        Released { word: new, was_marked: seen & STARVING_MARK != 0 },
+                        notified,
+                    );
                 }
                 Err(newer) => seen = newer,
             }
         }
     }
 
+    /// Wakes a waiter after the caller has freed the mutex, or answers a request that came late.
     #[cold]
-    pub(super) fn wake_or_offer(&self, queue: u32) {
-        if !wants_handoff(queue) {
+    pub(super) fn wake_or_hand_off(&self, queue: u32) {
+        if !wants_hand_off(queue) {
             return self.wake_a_waiter();
         }
-        // The starving waiter asked during the unlock. If another thread gets the lock first, that
-        // one answers it.
-        let offer = |word| (word & HELD == 0).then(|| word::offered(word, queue::grace(queue)));
-        // An exchange passes on what the unlock released.
-        if self.word.try_update(Relaxed, Relaxed, offer).is_ok() {
+        // A starving waiter made its request during this unlock, so turn the free mutex into a
+        // hand-off. If another thread has locked it first, that thread's unlock answers the
+        // request. This thread is no longer the holder, so it leaves `HAND_OFF_REQUESTED` set.
+        let hand_off = |word| {
+            (word & HELD == 0).then(|| word::handed_off(word, queue::hand_off_timeout(queue)))
+        };
+        // Relaxed is enough: a read-modify-write continues the release sequence of the unlock, so
+        // the waiter that accepts still synchronizes with that unlock.
+        if self.word.try_update(Relaxed, Relaxed, hand_off).is_ok() {
             self.wake_starving();
         }
     }
 
-    /// Sends a waiter to look at the lock, unless one is on the way.
+    /// Sets `WAKING` and wakes one thread that sleeps on `queue`. Does nothing if there are no
+    /// waiters, or if `WAKING` is already set.
     #[cold]
     pub(crate) fn wake_a_waiter(&self) {
         let claim = |queue| needs_wake(queue).then_some(queue | WAKING);
         if self.queue.try_update(Relaxed, SeqCst, claim).is_ok()
             && let Err(refused) = self.queue.try_wake_one()
         {
-            // Let the next unlock try again.
+            // The kernel refused the wake. Clear the flag so that the next unlock tries again.
             self.queue.fetch_and(!WAKING, Relaxed);
             refused.raise();
         }

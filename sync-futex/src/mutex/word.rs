@@ -1,15 +1,25 @@
-//! The mutex's lock word. A starving waiter sleeps on it.
+//! The bits of the lock word, `RawMutex::word`. Starving waiters sleep on this word.
 //!
-//! | part | set by | cleared by | meaning |
-//! | --- | --- | --- | --- |
-//! | `HELD` | whoever acquires | unlock | held, or on offer |
-//! | `OFFERED` | unlock | the next holder | kept for a waiter that has been woken, until the payload's stamp lapses |
-//! | `WATCHED` | a starving waiter about to sleep | unlock; any starving waiter | makes the value that it sleeps on differ from that of any later hold |
-//! | `DEFERRED` | a notifier, if the word is fenced | the holder | the payload leads to a condvar whose notified waiters the unlock must wake |
-//! | count | a holder that expects sleepers | unlocks, one by one | the word is *fenced*: so many unlocks are an exchange, which overlooks nobody |
+//! - `HELD`: the mutex is owned by a thread, or is handed off. Set by the thread that locks.
+//!   Cleared by an unlock that does not hand off.
+//! - `HANDED_OFF`: no thread owns the mutex, but it is reserved for a woken waiter until the
+//!   deadline in the payload. Set by an unlock. Cleared by the thread that becomes the next holder.
+//! - `STARVING_MARK`: a starving waiter may be asleep on this word. The mark makes the value that
+//!   it sleeps on differ from that of a later hold; see `Waiter::mark_word`. Set by a starving
+//!   waiter that is about to sleep. Cleared by any unlock, or by a starving waiter that finds its
+//!   request gone.
+//! - `DEFERRED`: the unlock must wake the notified waiters of a condvar, which the payload locates.
+//!   Set by a notifying thread, only while the mutex is owned and fenced. Cleared by the holder as
+//!   it unlocks.
+//! - The payload, 19 bits: the hand-off deadline with `HANDED_OFF`, or the condvar's offset with
+//!   `DEFERRED`. Those two flags are never set together.
+//! - The fence count, the top 8 bits: how many more unlocks must use a `SeqCst` compare-and-swap,
+//!   which cannot miss a waiter. While it is not zero the word is *fenced*. Set to 255 by a holder
+//!   that expects sleepers (`expect_sleepers`). Each unlock subtracts one.
 //!
-//! Unless the word is fenced, a plain store frees it. That can wipe out a `WATCHED`, which does
-//! no harm.
+//! The fast unlock loads the word, finds exactly `HELD`, and stores `FREE`. That can erase a
+//! `STARVING_MARK` that was set in between. No harm is done: the waiter's request is still in
+//! `queue`, and on a word that is not fenced the waiter sleeps with a re-check.
 
 use sync_raw::internal::sys;
 use sync_raw::internal::wait::Deadline;
@@ -17,19 +27,20 @@ use sync_raw::internal::wait::hand_off::{HandOffDeadline, HandOffTimeout};
 
 pub(super) const FREE: u32 = 0;
 pub(super) const HELD: u32 = 1;
-pub(super) const OFFERED: u32 = 1 << 1;
-pub(super) const WATCHED: u32 = 1 << 2;
+pub(super) const HANDED_OFF: u32 = 1 << 1;
+pub(super) const STARVING_MARK: u32 = 1 << 2;
 pub(super) const DEFERRED: u32 = 1 << 3;
 
 const PAYLOAD_SHIFT: u32 = 5;
 pub(super) const PAYLOAD_BITS: u32 = 19;
 const PAYLOAD: u32 = ((1 << PAYLOAD_BITS) - 1) << PAYLOAD_SHIFT;
+/// One unit of the fence count.
 const ONE_UNLOCK: u32 = 1 << (PAYLOAD_SHIFT + PAYLOAD_BITS);
-/// So many fences cost less than the timer of one sleeper that could be overlooked.
+/// The largest fence count. This many fences cost less than one sleeper's re-check timer.
 const FULL_COUNT: u32 = ONE_UNLOCK * sys::long_run(255) as u32;
 
-/// Without an offer or a deferred wake.
-pub(super) const PLAIN: u32 = !(OFFERED | DEFERRED | PAYLOAD);
+/// A mask that removes a hand-off or a deferred wake: both flags, and the payload.
+pub(super) const WITHOUT_PAYLOAD: u32 = !(HANDED_OFF | DEFERRED | PAYLOAD);
 
 pub(super) fn payload(word: u32) -> u32 {
     (word & PAYLOAD) >> PAYLOAD_SHIFT
@@ -48,23 +59,27 @@ pub(super) fn fully_fenced(word: u32) -> u32 {
     (word % ONE_UNLOCK) | FULL_COUNT
 }
 
-/// The word after an unlock that frees the lock.
+/// The word after an unlock that frees the mutex: no flags, and a fence count that is one lower.
 #[inline]
 pub(super) fn freed(word: u32) -> u32 {
     (word / ONE_UNLOCK).saturating_sub(1) * ONE_UNLOCK
 }
 
-/// `free` is a word without `HELD`.
-pub(super) fn offered(free: u32, grace: HandOffTimeout) -> u32 {
-    with_payload(free, HELD | OFFERED, HandOffDeadline::<PAYLOAD_BITS>::now(grace).to_bits())
+/// The word for a hand-off that starts at this moment. `free` is a word without `HELD`.
+pub(super) fn handed_off(free: u32, hand_off_timeout: HandOffTimeout) -> u32 {
+    with_payload(
+        free,
+        HELD | HANDED_OFF,
+        HandOffDeadline::<PAYLOAD_BITS>::now(hand_off_timeout).to_bits(),
+    )
 }
 
 #[inline]
-pub(super) fn is_offered(word: u32) -> bool {
-    word & OFFERED != 0
+pub(super) fn is_handed_off(word: u32) -> bool {
+    word & HANDED_OFF != 0
 }
 
-/// When the offer in `word` lapses, unless it has.
-pub(super) fn end_of_offer(word: u32) -> Option<Deadline> {
+/// When the hand-off in `word` expires, or `None` if it already has.
+pub(super) fn hand_off_deadline(word: u32) -> Option<Deadline> {
     HandOffDeadline::<PAYLOAD_BITS>::from_bits(payload(word)).end()
 }

@@ -1,4 +1,75 @@
-//! The semaphore's typed face.
+//! A counting semaphore: an atomic count of permits, and a FIFO queue of waiting threads.
+//!
+//! The code in this file and in `permit.rs` is only the public API. The algorithm is in `raw.rs`:
+//! read `release`, `acquire_contended`, `serve_queue_with` and `dequeue_ready`, in that order.
+//!
+//! # How it works
+//!
+//! Permits stay in the count until a running thread subtracts them, so a waiter that cannot run
+//! holds none. A thread that finds too few joins the queue. To *serve* the queue is to lock it,
+//! dequeue the first waiters for which there are enough permits, update the flags, unlock, and wake
+//! those waiters (`serve_queue`). A thread does that after it joins or times out, after it tries to
+//! accept a hand-off, after a release that finds `QUEUED`, and when the permits that it needs are
+//! reserved for another thread.
+//!
+//! A waiter is woken in one of two ways. If it then gets no permits, it rejoins at the front.
+//!
+//! - Normally it competes for the permits with running threads, which may take them first
+//!   (*barging*).
+//! - Every waiter of a fair semaphore, and a *starving* waiter (one that has waited 0.5 ms and is
+//!   being overtaken), gets a *hand-off*. While it is first in the queue, `RESERVED` stops barging.
+//!   Once there are enough permits it is woken, and *accepts* by subtracting them with the queue
+//!   locked. No other waiter is served until then. In case the waiter is not running, the hand-off
+//!   has a deadline, after which the next thread to serve the queue *revokes* it.
+//!
+//! A barging semaphore normally starts no hand-off for 0.25 ms after one is accepted. This is the
+//! *cool-down*. It lets running threads use the permits, which are idle during a hand-off.
+//!
+//! # State
+//!
+//! `RawSemaphore::state` is one atomic word:
+//!
+//! - The count: the free permits, including reserved ones. Any thread may add or subtract.
+//! - `QUEUED`: there may be waiters or a pending hand-off, so a release must serve the queue. Set
+//!   when serving leaves either behind, and cleared when it leaves neither.
+//! - `RESERVED`: only a waiter that accepts a hand-off may subtract permits. Set when the first
+//!   waiter wants a hand-off. Cleared when no hand-off is pending and the first waiter, if there is
+//!   one, wants none.
+//!
+//! Only `dequeue_ready` changes the two flags, with the queue locked. The other fields are
+//! described on `RawSemaphore`.
+//!
+//! # The worst race: a release finds the queue locked
+//!
+//! A release may run in a signal handler whose own thread has the queue locked, or has something
+//! that the holder of that lock needs. So a release must never wait for the holder. But if it
+//! simply returned, a wake-up would be lost:
+//!
+//! 1. Thread H locks the queue, finds too few permits for the first waiter, and sets `QUEUED`.
+//! 2. Thread R adds permits, sees `QUEUED`, fails to lock the queue, and returns.
+//! 3. H unlocks. The waiter sleeps although its permits are free.
+//!
+//! So in step 2, R sets `has_pending_release`, runs a `SeqCst` fence, and tries the lock again.
+//! After step 3, H runs a `SeqCst` fence and checks the flag. Because of the fences, either R finds
+//! that H has unlocked, or H sees the flag. That thread locks the queue and serves it. If a third
+//! thread has locked the queue first, it makes the same check after its own unlock.
+//!
+//! A release could also come in the middle of step 1, after H has read the count and before H sets
+//! `QUEUED`, and so not serve the queue at all. But the count and the flags share a word, so H's
+//! compare-and-swap fails, and H starts again with the new count.
+//!
+//! # What this folder uses from `wait_queue/`
+//!
+//! - `WaitQueue` is a linked list with its own lock. Each waiter's node is on that waiter's stack,
+//!   and has its own futex word. `Locked::join` links the caller's node, and `Locked::scan` visits
+//!   the nodes from the front and *dequeues* (unlinks) those that its closure chooses.
+//! - After the unlock, the dequeuing thread *signals* each such waiter: it sets the node's futex
+//!   word and wakes the waiter. The result is `Delivery::InDoubt` if a waiter had said that it was
+//!   going to sleep but the wake found no thread, so that the waiter may not be running.
+//! - `Place` is a waiter's handle to its node. `Place::cancel` unlinks the node after a timeout. If
+//!   the node has already been dequeued, it waits for the signal instead and returns `Ok`.
+//! - `HandOffCounter` numbers the hand-offs, and a waiter's `Ticket` holds the number of its own.
+//!   Accepting and revoking are the same compare-and-swap, so exactly one of them succeeds.
 
 mod permit;
 mod raw;
@@ -15,8 +86,8 @@ sync_raw::use_locks! { use raw::{MAX_PERMITS, Order, RawSemaphore}; }
 
 /// A pool of permits, for limiting how many threads do something at once, or for counting events.
 ///
-/// A permit goes back when it is dropped. To count events instead, [`forget`](SemaphorePermit::forget)
-/// permits and [`add_permits`](Self::add_permits).
+/// A permit goes back when it is dropped. To count events instead,
+/// [`forget`](SemaphorePermit::forget) permits and [`add_permits`](Self::add_permits).
 ///
 /// ```
 /// # use sync_futex as sync_kit;
@@ -33,32 +104,40 @@ sync_raw::use_locks! { use raw::{MAX_PERMITS, Order, RawSemaphore}; }
 ///
 /// Waiters are served in order, and a request for several permits takes all or none. With
 /// [`new`](Self::new), a running thread may take free permits ahead of the queue, until the first
-/// waiter has waited 0.5 ms and lost; then permits are kept for that waiter, however many it
+/// waiter has waited 0.5 ms and lost; then permits are reserved for that waiter, however many it
 /// wants. With [`new_fair`](Self::new_fair) they always are, and even `try_acquire` fails while
-/// anybody waits. Without that, a waiter can take 0.3 ms longer in a crowd of many cores, and
-/// 0.25 ms longer just after permits were kept for another.
+/// anybody waits. With `new`, a waiter can take 0.3 ms longer while many cores contend for the
+/// semaphore, and 0.25 ms longer just after permits were reserved for another waiter.
 ///
-/// Permits are kept for 0.25 ms for a waiter that is away, as in a signal handler. For one that the
-/// scheduler is slow to run, they are kept for as long, and for an eighth of a second once it has lost
-/// them several times or the semaphore is fair. Threads that were asleep behind it sleep on until it
-/// runs or another comes.
+/// A reservation expires if its waiter does not take the permits. For a waiter that cannot be
+/// woken, as in a signal handler, it lasts 0.25 ms. For a waiter that was woken but that the
+/// scheduler is slow to run, it also lasts 0.25 ms, or an eighth of a second if that waiter has
+/// missed several reservations or the semaphore is fair. In this second case, threads that were
+/// already asleep behind the waiter stay asleep until it runs or another thread uses the semaphore.
 ///
 /// # Signal handlers
 ///
-/// Like `sem_post`, [`add_permits`](Self::add_permits) may be called from one, even if its thread was in the
-/// middle of a call on the same semaphore. So may [`available_permits`](Self::available_permits), and
-/// dropping a [`SemaphorePermit`]. No other call may.
+/// Like `sem_post`, [`add_permits`](Self::add_permits) may be called from a signal handler, even if
+/// its thread was in the middle of a call on the same semaphore. So may
+/// [`available_permits`](Self::available_permits), and dropping a [`SemaphorePermit`]. No other
+/// call may.
+///
+/// # After `fork`
+///
+/// If a semaphore had waiters at a `fork`, the child must not use it once the child has started
+/// threads. The waiters' queue nodes are on the stacks of the threads left behind, which new
+/// threads reuse.
 ///
 /// # Deadlocks
 ///
 /// A thread that holds permits and waits for more can wait for ever: behind a waiter that needs the
-/// ones it holds. Ask for all at once. A request for more than will ever be free holds up everyone
-/// behind it.
+/// ones it holds. Request them all at once. A request for more than will ever be free blocks every
+/// waiter behind it.
 ///
 /// # Panics
 ///
-/// Going past [`MAX_PERMITS`](Self::MAX_PERMITS) panics and changes nothing, and so does waiting for
-/// more than that. If the kernel refuses a futex call, the process aborts.
+/// Going past [`MAX_PERMITS`](Self::MAX_PERMITS) panics and changes nothing, and so does waiting
+/// for more than that. If the kernel refuses a futex call, the process aborts.
 pub struct Semaphore(RawSemaphore);
 
 impl Semaphore {
@@ -81,7 +160,7 @@ impl Semaphore {
         }
     }
 
-    /// How many permits are free at this moment, including any that are kept for a waiter.
+    /// How many permits are free at this moment, including any that are reserved for a waiter.
     #[inline]
     pub fn available_permits(&self) -> usize {
         self.0.available()

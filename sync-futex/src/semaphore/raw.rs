@@ -1,19 +1,4 @@
-//! Counting permits, and queueing for them.
-//!
-//! | part       | changed by              | meaning                                                 |
-//! |------------|-------------------------|---------------------------------------------------------|
-//! | count      | anybody                 | permits that are free                                   |
-//! | `QUEUED`   | `settle`, queue locked  | a release must call `settle`                            |
-//! | `RESERVED` | `settle`, queue locked  | free permits are kept for the head, who takes them with the queue locked |
-//!
-//! Permits stay in the count until a running thread takes them, so a waiter that cannot run holds none.
-//! A starving waiter, and every waiter of a fair semaphore, is offered the [`Baton`] once its permits are there, and
-//! they are kept for it until that offer lapses. Any other is only woken, to compete with running threads. Either
-//! goes back to the front if it loses.
-//!
-//! A release may come from a signal handler whose own thread has the queue locked, or has something that
-//! its holder needs. So it never waits for a holder of that lock, but leaves a note, for which every thread
-//! looks after unlocking.
+//! The semaphore's algorithm. `mod.rs` describes its terms, its state and its worst race.
 
 #![allow(clippy::absurd_extreme_comparisons, reason = "with 32 bits, no count is too large")]
 
@@ -27,11 +12,12 @@ use sync_raw::internal::sys::atomic::{AtomicBool, AtomicU64, fence};
 use sync_raw::internal::wait::hand_off::HandOffTimeout;
 use sync_raw::internal::wait::{Deadline, Idling, Recheck, Spin, times};
 
-use crate::wait_queue::{Baton, Claim, Delivery, End, Locked, Place, Verdict, WaitQueue};
+use crate::wait_queue::{Delivery, End, HandOffCounter, Locked, Place, Ticket, Verdict, WaitQueue};
 
 const QUEUED: u64 = 1;
 const RESERVED: u64 = 1 << 1;
 const FLAGS: u64 = QUEUED | RESERVED;
+/// One permit in `state`.
 const ONE: u64 = 1 << 2;
 
 pub(super) const MAX_PERMITS: usize = free((1 << 48) - 1);
@@ -52,32 +38,41 @@ fn after_barging(state: u64, count: usize) -> Option<u64> {
     (state & RESERVED == 0 && free(state) >= count).then(|| state - bits(count))
 }
 
+/// Whether running threads may overtake waiters (`Semaphore::new`) or not (`Semaphore::new_fair`).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Order {
     Barging,
     Strict,
 }
 
+/// The payload of a waiter's queue node.
 struct Request {
+    /// How many permits the waiter needs.
     count: usize,
+    /// From this time on, the waiter may get a hand-off from a barging semaphore.
     starves_at: Deadline,
-    /// `Front` for a waiter that was woken and lost.
+    /// Where the waiter joined. `Front` means that it has been woken before and got no permits.
     end: End,
-    wants_handoff: Cell<bool>,
-    grace: HandOffTimeout,
-    claim: Claim,
+    /// Set by the waiter as it joins, or later by `dequeue_ready`. If it is set when the waiter is
+    /// dequeued, a hand-off to that waiter has begun.
+    wants_hand_off: Cell<bool>,
+    hand_off_timeout: HandOffTimeout,
+    ticket: Ticket,
 }
 
 pub(super) struct RawSemaphore {
     state: AtomicU64,
     waiters: WaitQueue<Request>,
-    /// The note: a release has found the queue locked.
-    is_unsettled: AtomicBool,
-    baton: Baton,
-    /// When the baton's open offer lapses.
-    offer_ends: Cell<Deadline>,
-    /// Until then, after a hand-off, waiters are slow to ask for another.
-    respite_ends: Cell<Deadline>,
+    /// Set by a release that found the queue locked. Cleared by the thread that then locks the
+    /// queue to serve it, in `lock_if_release_pending`.
+    has_pending_release: AtomicBool,
+    /// Says whether a hand-off is pending, and decides between accepting and revoking it.
+    hand_offs: HandOffCounter,
+    /// When the pending hand-off expires. Written as the hand-off begins.
+    hand_off_deadline: Cell<Deadline>,
+    /// The end of the *cool-down*: the 0.25 ms after an accepted hand-off, during which starving
+    /// waiters normally do not request another. Written by the waiter that accepts.
+    cool_down_ends: Cell<Deadline>,
     order: Order,
 }
 
@@ -93,10 +88,10 @@ impl RawSemaphore {
             Self {
                 state: AtomicU64::new(bits(permits)),
                 waiters: WaitQueue::new(),
-                is_unsettled: AtomicBool::new(false),
-                baton: Baton::new(),
-                offer_ends: Cell::new(Deadline::PAST),
-                respite_ends: Cell::new(Deadline::PAST),
+                has_pending_release: AtomicBool::new(false),
+                hand_offs: HandOffCounter::new(),
+                hand_off_deadline: Cell::new(Deadline::PAST),
+                cool_down_ends: Cell::new(Deadline::PAST),
                 order,
             }
         }
@@ -111,14 +106,17 @@ impl RawSemaphore {
     pub(super) fn try_acquire(&self, count: usize) -> bool {
         match self.barge(count) {
             Err(state) if free(state) >= count => {
-                // The offer that the permits are kept for may have lapsed.
-                self.lock_and_settle();
+                // There are enough permits, but they are reserved. Serving the queue revokes the
+                // hand-off if it has expired.
+                self.lock_and_serve();
                 self.barge(count).is_ok()
             }
             result => result.is_ok(),
         }
     }
 
+    /// Takes `count` permits if they are free and not reserved. `Err` has the state that prevented
+    /// it.
     #[inline]
     fn barge(&self, count: usize) -> Result<u64, u64> {
         if count == 0 {
@@ -128,7 +126,8 @@ impl RawSemaphore {
         self.state.try_update(Acquire, Relaxed, |state| after_barging(state, count))
     }
 
-    /// Also fails if another thread changes the state at the same moment.
+    /// Like `barge`, but with a single compare-and-swap, so it also fails if another thread changes
+    /// `state` at the same moment.
     #[inline]
     fn attempt(&self, count: usize) -> bool {
         let seen = self.state.load(Relaxed);
@@ -146,44 +145,54 @@ impl RawSemaphore {
     #[track_caller]
     pub(super) fn release(&self, count: usize) {
         let add = |state: u64| (count <= MAX_PERMITS - free(state)).then(|| state + bits(count));
-        // In a closure it keeps its own source line for the checkers, where this function takes its caller's.
+        // Release pairs with the Acquire of the thread that takes these permits. The closure gives
+        // the operation its own source line in the model checkers' reports; `#[track_caller]` would
+        // otherwise attribute it to this function's caller.
         let add = || self.state.try_update(Release, Relaxed, add);
         if add().unwrap_or_else(|_| too_many()) & QUEUED != 0 {
-            self.settle_or_leave_note();
+            self.serve_or_leave_pending();
         }
     }
 
     #[cold]
-    fn settle_or_leave_note(&self) {
-        if let Some(queue) = self.lock_or_leave_note() {
-            self.settle_with(queue, Self::lock_or_leave_note);
+    fn serve_or_leave_pending(&self) {
+        if let Some(queue) = self.lock_or_leave_pending() {
+            self.serve_queue_with(queue, Self::lock_or_leave_pending);
         }
     }
 
-    fn lock_or_leave_note(&self) -> Option<Locked<'_, Request>> {
+    /// Locks the queue without waiting for a holder. If it returns `None`, it has left a pending
+    /// release, for which another thread will serve the queue.
+    fn lock_or_leave_pending(&self) -> Option<Locked<'_, Request>> {
         self.waiters.try_lock().or_else(|| {
-            // Release pairs with the Acquire in `lock_if_unsettled`.
-            self.is_unsettled.swap(true, Release);
-            self.lock_if_unsettled()
+            // Release pairs with the Acquire in `lock_if_release_pending`, so that the thread which
+            // clears the flag sees the added permits.
+            self.has_pending_release.swap(true, Release);
+            self.lock_if_release_pending()
         })
     }
 
-    fn answer_note(&self) {
-        if let Some(queue) = self.lock_if_unsettled() {
-            self.settle(queue);
+    fn serve_pending_release(&self) {
+        if let Some(queue) = self.lock_if_release_pending() {
+            self.serve_queue(queue);
         }
     }
 
-    /// For a thread that has unlocked the queue, or left the note. If the queue is locked, its holder
-    /// will come here in turn.
-    fn lock_if_unsettled(&self) -> Option<Locked<'_, Request>> {
-        // Either the unlock is seen by the thread that left the note, or the note by the one that unlocked.
+    /// If a release is pending, tries to lock the queue and clears the flag; the caller must then
+    /// serve the queue. Called after unlocking the queue, and after setting the flag. If another
+    /// thread owns the queue's lock, that thread will make this check after its own unlock.
+    fn lock_if_release_pending(&self) -> Option<Locked<'_, Request>> {
+        // Pairs with this same fence in the other thread: either the thread that set the flag sees
+        // the unlock, or the thread that unlocked sees the flag.
         fence(SeqCst);
-        let queue = self.is_unsettled.load(Relaxed).then(|| self.waiters.lock_unless_owned())??;
-        self.is_unsettled.swap(false, Acquire);
+        let queue =
+            self.has_pending_release.load(Relaxed).then(|| self.waiters.lock_unless_owned())??;
+        self.has_pending_release.swap(false, Acquire);
         Some(queue)
     }
 
+    /// Spins (unless the semaphore is fair), and then queues as often as it takes to get the
+    /// permits. Returns false if the deadline passes first.
     #[cold]
     #[track_caller]
     fn acquire_contended(&self, count: usize, deadline: Deadline) -> bool {
@@ -195,110 +204,137 @@ impl RawSemaphore {
             return true;
         }
         let starves_at = Deadline::after(times::STARVATION);
-        let (mut end, mut losses, mut asks_at) = (End::Back, 0, None);
+        // `losses` counts the hand-offs to this thread that were revoked before it accepted them.
+        let (mut end, mut losses, mut requests_at) = (End::Back, 0, None);
         while !deadline.has_passed() {
             let queue = match (self.order, end) {
-                (Order::Barging, End::Back) => self.waiters.lock_in_crowd(deadline),
+                (Order::Barging, End::Back) => self.waiters.lock_throttled(deadline),
                 _ => Some(self.waiters.lock()),
             };
             let Some(queue) = queue else { return false };
             let starves = end == End::Front && starves_at.has_passed();
-            // Only one respite puts a waiter off, since others may keep renewing it.
-            let asks = starves && asks_at.get_or_insert(self.respite_ends.get()).has_passed();
-            let wants_handoff = Cell::new(self.order == Order::Strict || asks);
-            let grace = match self.order {
+            // Wait out only the first cool-down that this thread sees while starving, since other
+            // waiters may keep starting new ones.
+            let requests_hand_off =
+                starves && requests_at.get_or_insert(self.cool_down_ends.get()).has_passed();
+            let wants_hand_off = Cell::new(self.order == Order::Strict || requests_hand_off);
+            let hand_off_timeout = match self.order {
                 Order::Barging => HandOffTimeout::after(losses),
                 Order::Strict => HandOffTimeout::Long,
             };
-            let request =
-                Request { count, starves_at, end, wants_handoff, grace, claim: Claim::new() };
-            let (was_picked, request) =
+            let request = Request {
+                count,
+                starves_at,
+                end,
+                wants_hand_off,
+                hand_off_timeout,
+                ticket: Ticket::new(),
+            };
+            let (was_dequeued, request) =
                 queue.join(end, request, |queue, place| self.await_signal(queue, place, deadline));
-            if !was_picked {
+            if !was_dequeued {
                 return false;
             }
-            let has_offer = request.wants_handoff.get();
-            if has_offer && self.take_offer(&request) || barge() || compete(Spin::FOR_EVENT) {
+            let has_hand_off = request.wants_hand_off.get();
+            if has_hand_off && self.accept_hand_off(&request) || barge() || compete(Spin::FOR_EVENT)
+            {
                 return true;
             }
-            (end, losses) = (End::Front, losses + u32::from(has_offer));
+            (end, losses) = (End::Front, losses + u32::from(has_hand_off));
         }
         if end == End::Front {
-            // The permits that this thread was woken for may suit the next.
-            self.lock_and_settle();
+            // This thread was woken for permits that it did not take. They may suit the next
+            // waiter.
+            self.lock_and_serve();
         }
         false
     }
 
-    /// For a thread that has just joined `queue`. Returns false if it left again at the deadline.
+    /// Serves `queue`, which the caller has just joined, and waits to be signalled. Returns false
+    /// if the caller left the queue at its deadline instead.
     fn await_signal(
         &self,
         queue: Locked<'_, Request>,
         place: &mut Place<'_, Request>,
         deadline: Deadline,
     ) -> bool {
-        let mut end_of_call = self.settle(queue);
-        // Any other waiter has just spun for the permits themselves.
+        // If a hand-off is pending, sleep only until it expires, and then serve the queue to revoke
+        // it.
+        let mut hand_off_expiry = self.serve_queue(queue);
+        // Only a fair semaphore's waiter spins here. Any other has just spun for the permits.
         if self.order == Order::Strict && place.spin(deadline) {
             return true;
         }
-        while !place.sleep(deadline.min(end_of_call), &mut { Recheck::NONE }) {
+        while !place.sleep(deadline.min(hand_off_expiry), &mut { Recheck::NONE }) {
             if deadline.has_passed() {
-                let was_picked = place.cancel().map_err(|queue| self.settle(queue)).is_ok();
-                if was_picked {
-                    self.answer_note();
+                let was_dequeued = place.cancel().map_err(|queue| self.serve_queue(queue)).is_ok();
+                if was_dequeued {
+                    // `cancel` locked and unlocked the queue without serving it, so a release may
+                    // have been left pending in that time.
+                    self.serve_pending_release();
                 }
-                return was_picked;
+                return was_dequeued;
             }
             place.mark_awake();
-            end_of_call = self.lock_and_settle();
+            hand_off_expiry = self.lock_and_serve();
         }
         true
     }
 
-    /// Returns false if the offer has been taken back.
-    fn take_offer(&self, request: &Request) -> bool {
+    /// Accepts the hand-off to `request` and takes its permits. Returns false if it has been
+    /// revoked. Either way, serves the waiters that the hand-off was holding up.
+    fn accept_hand_off(&self, request: &Request) -> bool {
         let queue = self.waiters.lock();
-        let is_taken = self.baton.collect(&request.claim);
+        let is_taken = self.hand_offs.accept(&request.ticket);
         if is_taken {
-            // `RESERVED` has kept the permits there since the offer. Acquire pairs with the Release in `release`.
+            // The permits are still there, since `RESERVED` has been set ever since the hand-off
+            // began. Acquire pairs with the Release in `release`.
             self.state.fetch_sub(bits(request.count), Acquire);
-            // In a long queue every waiter starves. Hand-offs back to back would let in one for each wake.
-            self.respite_ends.set(Deadline::after(times::HAND_OFF_TIMEOUT));
+            // Start a cool-down. In a long queue every waiter starves, and back-to-back hand-offs
+            // would admit only one thread in the time that each wake takes.
+            self.cool_down_ends.set(Deadline::after(times::HAND_OFF_TIMEOUT));
         }
-        self.settle(queue);
+        self.serve_queue(queue);
         is_taken
     }
 
     #[cold]
-    fn lock_and_settle(&self) -> Deadline {
-        self.settle(self.waiters.lock())
+    fn lock_and_serve(&self) -> Deadline {
+        self.serve_queue(self.waiters.lock())
     }
 
-    /// Signals the waiters that can go on, and passes over those that turn out not to be there. Returns
-    /// when the open offer lapses, if there is one.
-    fn settle<'a>(&'a self, queue: Locked<'a, Request>) -> Deadline {
-        self.settle_with(queue, |this| Some(this.waiters.lock()))
+    /// Wakes the waiters that can proceed, passes over those that turn out not to be running, and
+    /// unlocks the queue. Returns when the pending hand-off expires, or `NEVER` if there is none.
+    fn serve_queue<'a>(&'a self, queue: Locked<'a, Request>) -> Deadline {
+        self.serve_queue_with(queue, |this| Some(this.waiters.lock()))
     }
 
-    /// It must `relock` the queue to pass over a waiter, or else leave that to the holder.
-    fn settle_with<'a>(
+    /// The body of `serve_queue`. Passing over a waiter needs the queue's lock a second time, which
+    /// `relock` takes. A release passes a `relock` that does not wait, and that returns `None` if
+    /// it has left the work to the lock's holder.
+    fn serve_queue_with<'a>(
         &'a self,
         mut queue: Locked<'a, Request>,
         relock: fn(&Self) -> Option<Locked<'_, Request>>,
     ) -> Deadline {
         loop {
-            let stands =
-                |&offer: &_| !(self.offer_ends.get().has_passed() && self.baton.take(offer));
-            let open = self.baton.open_offer().filter(stands).or_else(|| {
-                self.pick(&mut queue);
-                self.baton.open_offer()
+            // Revoke a hand-off that has expired. Dequeue waiters only if none is pending after
+            // that.
+            let is_still_pending = |&hand_off: &_| {
+                !(self.hand_off_deadline.get().has_passed() && self.hand_offs.close(hand_off))
+            };
+            let pending = self.hand_offs.pending().filter(is_still_pending).or_else(|| {
+                self.dequeue_ready(&mut queue);
+                self.hand_offs.pending()
             });
-            let end = open.map_or(Deadline::NEVER, |_| self.offer_ends.get());
+            let end = pending.map_or(Deadline::NEVER, |_| self.hand_off_deadline.get());
             let again = if queue.unlock().signal() == Delivery::Made {
-                self.lock_if_unsettled()
+                self.lock_if_release_pending()
             } else {
-                open.inspect(|&offer| _ = self.baton.take_if_missed(offer));
+                // A wake found no thread asleep, so that waiter may not be running. If a hand-off
+                // is pending, give its waiter 0.25 ms to accept and then revoke it. Then serve the
+                // queue again, so that the permits can go to the next waiters.
+                pending.inspect(|&hand_off| _ = self.hand_offs.revoke_if_unanswered(hand_off));
                 relock(self)
             };
             let Some(again) = again else { return end };
@@ -306,49 +342,59 @@ impl RawSemaphore {
         }
     }
 
-    /// Picks waiters from the head for as long as the permits last, up to one that wants a hand-off, and brings
-    /// the flags up to date.
-    fn pick(&self, queue: &mut Locked<'_, Request>) {
-        // Permits for which a waiter has been woken.
+    /// Dequeues waiters from the front while there are enough permits for them, and updates
+    /// `QUEUED` and `RESERVED`. Stops at a waiter that wants a hand-off, and begins that hand-off
+    /// if there are enough permits. No hand-off may be pending.
+    fn dequeue_ready(&self, queue: &mut Locked<'_, Request>) {
+        // The permits needed by the waiters that this call has dequeued. They are still in the
+        // count.
         let mut promised = 0;
-        let is_rested = || self.respite_ends.get().has_passed();
+        let has_cooled_down = || self.cool_down_ends.get().has_passed();
         loop {
             let seen = self.state.load(Relaxed);
-            // Every verdict holds only if the state is still `seen`: a release in between may not
-            // have found `QUEUED`.
+            // The loop ends only by a compare-and-swap from `seen`. A release since that load may
+            // not have found `QUEUED`, so if `state` has changed, the decision must be made again.
             let replace = |new| self.state.compare_exchange(seen, new, Relaxed, Relaxed).is_ok();
-            let mut is_settled = queue.is_empty() && replace(seen & !FLAGS);
-            queue.pick(|head| {
+            let mut is_done = queue.is_empty() && replace(seen & !FLAGS);
+            queue.scan(|head| {
                 let fits = free(seen).saturating_sub(promised) >= head.count;
-                // Others can keep the count too low for the head ever to be woken.
+                // Running threads can keep the count so low that the first waiter is never woken.
+                // So being short of permits counts as being overtaken, just as being woken in vain
+                // does.
                 let is_short = !fits && promised == 0;
-                // Nobody picks again when a respite ends, so it must not leave spare permits unkept.
+                // A waiter that needs several permits and is short of them ignores the cool-down.
+                // Nothing runs this code again when the cool-down ends, so any permits that are
+                // free must be reserved for it at once. For a waiter that needs one, none is free,
+                // and the next release runs this code.
                 let is_overtaken = (is_short || fits && head.end == End::Front)
                     && head.starves_at.has_passed()
-                    && (is_short && head.count > 1 || is_rested());
-                // Permits that are kept for one behind it would be out of a woken waiter's reach.
+                    && (is_short && head.count > 1 || has_cooled_down());
+                // This waiter has rejoined at the front while permits are reserved for a waiter
+                // behind it. It cannot take reserved permits by barging, so it needs a hand-off
+                // too.
                 let is_shut_out = head.end == End::Front && seen & RESERVED != 0;
                 if is_overtaken || is_shut_out {
-                    head.wants_handoff.set(true);
+                    head.wants_hand_off.set(true);
                 }
-                match (head.wants_handoff.get(), fits) {
+                match (head.wants_hand_off.get(), fits) {
                     (true, true) if replace(seen | QUEUED | RESERVED) => {
-                        self.baton.offer(&head.claim);
-                        self.offer_ends.set(Deadline::after(head.grace.length()));
-                        is_settled = true;
-                        return Verdict::TakeAndStop;
+                        self.hand_offs.begin(&head.ticket);
+                        self.hand_off_deadline.set(Deadline::after(head.hand_off_timeout.length()));
+                        is_done = true;
+                        return Verdict::DequeueAndStop;
                     }
+                    // `state` has changed: go round again.
                     (true, true) => {}
-                    (true, false) => is_settled = replace(seen | QUEUED | RESERVED),
+                    (true, false) => is_done = replace(seen | QUEUED | RESERVED),
                     (false, true) => {
                         promised += head.count;
-                        return Verdict::TakeAndStop;
+                        return Verdict::DequeueAndStop;
                     }
-                    (false, false) => is_settled = replace(seen & !RESERVED | QUEUED),
+                    (false, false) => is_done = replace(seen & !RESERVED | QUEUED),
                 }
                 Verdict::Stop
             });
-            if is_settled {
+            if is_done {
                 return;
             }
         }

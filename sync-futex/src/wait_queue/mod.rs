@@ -1,13 +1,41 @@
-//! A first-come, first-served queue of waiting threads, which allocates nothing.
+//! A first-in, first-out queue of waiting threads, which allocates nothing. The condvars, the
+//! semaphore, `FairMutex` and `Monitor` are built on it.
 //!
-//! Nodes live on their waiters' stacks and form a ring, guarded by a sleeping mutex (a spin lock
-//! would livelock among real-time threads). A node leaves in one of two ways. Another thread *picks*
-//! it, and signals it after unlocking the queue; or its waiter *cancels* it. The lock decides which,
-//! so a timeout never swallows a signal.
+//! Read this file, then `node.rs` (how one waiter sleeps and is woken), `dequeued.rs` (the list of
+//! waiters to wake) and `hand_off.rs` (giving a lock to a waiter; the condvars do not use it).
+//!
+//! # State
+//!
+//! Each waiter has a `Node` on its own stack, with its own futex word. The nodes form a circular
+//! doubly linked list, the *ring*. `head` points to the first, and `lock` guards the ring. That
+//! lock is a sleeping mutex, since a spin lock would livelock among real-time threads.
+//!
+//! A node is in one of four stages:
+//!
+//! - *Queued*: in the ring, with `is_queued` set. The waiter links it, in `Locked::join`.
+//! - *Dequeued*: a notifying thread has unlinked it, in `Locked::scan`, and still has a pointer to
+//!   it. The waiter must not return yet.
+//! - *Signalled*: the notifying thread has unlocked the queue and then set the node's futex word to
+//!   `SIGNALLED`. The waiter may return. ("Signal" means this step, not a POSIX signal.)
+//! - *Cancelled*: the waiter has timed out and unlinked the node itself, in `Place::cancel`.
+//!
+//! # The worst race: a timeout against a notification
+//!
+//! 1. A notifying thread locks the queue, dequeues a node, and unlocks.
+//! 2. The waiter's deadline passes before the signal arrives.
+//! 3. If the waiter returned at this point, the notification would be lost, and the notifying
+//!    thread would write to a stack frame that no longer exists.
+//!
+//! So a waiter that times out locks the queue and checks `is_queued`. If it is set, the waiter
+//! unlinks its node, and no notifying thread can find it. If it is clear, the waiter ignores its
+//! deadline, waits for the signal, and reports that it was notified.
+//!
+//! In the child of a `fork`, the ring still points into the stacks of the threads that were left
+//! behind. Those nodes are valid only until the child starts threads, which reuse the stacks.
 
-mod baton;
+mod dequeued;
+mod hand_off;
 mod node;
-mod picked;
 
 use std::marker::PhantomData;
 use std::panic::{RefUnwindSafe, UnwindSafe};
@@ -20,15 +48,16 @@ use sync_raw::internal::wait::{Deadline, Recheck, Spin};
 use sync_raw::internal::{abort_on_unwind, const_fn};
 
 use crate::RawMutex;
-pub use baton::{Baton, Claim, Passed};
+pub use dequeued::Dequeued;
+pub use hand_off::{HandOffCounter, HandOffOutcome, Ticket};
 pub use node::Delivery;
 use node::Node;
-pub use picked::Picked;
 
-/// Each waiter brings a `P`, which those who pick waiters can read, and write through cells.
+/// The queue. Each waiter's node has a payload `P`, which a thread that has locked the queue can
+/// read, and can write through cells.
 pub struct WaitQueue<P> {
     lock: RawMutex,
-    /// Written only under the lock.
+    /// The first node, or null. Written only under `lock`; `is_empty` reads it without.
     head: AtomicPtr<Node<P>>,
     payload: PhantomData<fn(P) -> P>,
 }
@@ -44,11 +73,11 @@ pub enum End {
     Back,
 }
 
-/// What [`Locked::pick`] does with a waiter.
+/// What [`Locked::scan`] does with a waiter: dequeue it or leave it, and go on or stop.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Verdict {
-    Take,
-    TakeAndStop,
+    Dequeue,
+    DequeueAndStop,
     Skip,
     Stop,
 }
@@ -61,7 +90,8 @@ impl<P: Send> WaitQueue<P> {
         }
     }
 
-    /// Exact only for waiters whose joining or leaving happened before this call.
+    /// Checks without locking. The result is exact only for waiters whose joining or leaving
+    /// happened before this call.
     #[inline]
     pub fn is_empty(&self) -> bool {
         self.head.load(Relaxed).is_null()
@@ -73,9 +103,11 @@ impl<P: Send> WaitQueue<P> {
         self.locked()
     }
 
-    /// For a thread that has nothing in hand, and no place to lose.
+    /// Locks with throttling, which spaces out the attempts of contending spinners and so may delay
+    /// the caller. It is for a thread that no other thread is waiting for, and that has no position
+    /// in the queue to lose. Returns `None` if the deadline passes first.
     #[inline]
-    pub fn lock_in_crowd(&self, deadline: Deadline) -> Option<Locked<'_, P>> {
+    pub fn lock_throttled(&self, deadline: Deadline) -> Option<Locked<'_, P>> {
         self.lock.acquire_in_crowd(deadline).then(|| self.locked())
     }
 
@@ -84,17 +116,23 @@ impl<P: Send> WaitQueue<P> {
         self.lock.try_acquire().then(|| self.locked())
     }
 
-    /// Fails only because of a holder, where `try_lock` also fails for a waiter that may never come.
+    /// Fails only if another thread owns the queue's lock. `try_lock` also fails while that lock is
+    /// handed off to a thread that may never run; this waits until such a hand-off is accepted or
+    /// expires.
     pub fn lock_unless_owned(&self) -> Option<Locked<'_, P>> {
         self.lock.acquire_unless_owned().then(|| self.locked())
     }
 
     #[inline]
     fn locked(&self) -> Locked<'_, P> {
-        Locked { queue: self, head: NonNull::new(self.head.load(Relaxed)), picked: Picked::none() }
+        Locked {
+            queue: self,
+            head: NonNull::new(self.head.load(Relaxed)),
+            dequeued: Dequeued::none(),
+        }
     }
 
-    /// Signals the longest waiter, if there is one.
+    /// Dequeues and signals the first waiter, and returns whether there was one.
     #[inline]
     pub fn signal_one(&self) -> bool {
         !self.is_empty() && self.signal_longest()
@@ -102,7 +140,7 @@ impl<P: Send> WaitQueue<P> {
 
     #[inline(never)]
     fn signal_longest(&self) -> bool {
-        self.lock().pick(|_| Verdict::TakeAndStop) != 0
+        self.lock().scan(|_| Verdict::DequeueAndStop) != 0
     }
 }
 
@@ -112,19 +150,21 @@ impl<P: Send> fmt::Debug for WaitQueue<P> {
     }
 }
 
-/// A locked queue. Dropping it unlocks, and then signals the waiters that were picked.
+/// The guard of a locked queue. Dropping it unlocks, and then signals the waiters that were
+/// dequeued through it (by dropping the field `dequeued`).
 pub struct Locked<'a, P> {
     queue: &'a WaitQueue<P>,
     head: Option<NonNull<Node<P>>>,
-    picked: Picked<P>,
+    dequeued: Dequeued<P>,
 }
 
 impl<'a, P> Locked<'a, P> {
-    /// Joins the queue and calls `wait`, with the queue still locked. Returns what that does, and
-    /// the payload.
+    /// Links a node for the calling thread at `end`, and calls `wait` with the queue still locked.
+    /// Returns the result of `wait`, and the payload.
     ///
-    /// `wait` must end the wait through its [`Place`]. If it does not, or if it panics, the process
-    /// aborts, since other threads could reach into this frame.
+    /// Before `wait` returns, its [`Place`] must have seen the signal or cancelled the node. If it
+    /// has not, or if `wait` panics, the process aborts, since other threads could still have
+    /// pointers to the node in this stack frame.
     pub fn join<R>(
         mut self,
         end: End,
@@ -146,36 +186,37 @@ impl<'a, P> Locked<'a, P> {
         self.head.is_none()
     }
 
-    /// Unlocks, and leaves the signals to the caller.
-    pub fn unlock(mut self) -> Picked<P> {
-        mem::replace(&mut self.picked, Picked::none())
+    /// Unlocks, and returns the dequeued waiters for the caller to signal.
+    pub fn unlock(mut self) -> Dequeued<P> {
+        mem::replace(&mut self.dequeued, Dequeued::none())
     }
 
-    /// Shows `judge` the waiters, longest first, and returns how many it took.
-    pub fn pick(&mut self, mut judge: impl FnMut(&P) -> Verdict) -> usize {
+    /// Calls `decide` with each waiter's payload, from the front, until it says to stop. Returns
+    /// how many waiters were dequeued. They are signalled after the unlock.
+    pub fn scan(&mut self, mut decide: impl FnMut(&P) -> Verdict) -> usize {
         let Some(mut current) = self.head else { return 0 };
         let last = self.node(current).previous.get();
-        let mut taken = 0;
+        let mut count = 0;
         loop {
             let next = self.node(current).next.get();
-            let verdict = judge(&self.node(current).payload);
-            if matches!(verdict, Verdict::Take | Verdict::TakeAndStop) {
+            let verdict = decide(&self.node(current).payload);
+            if matches!(verdict, Verdict::Dequeue | Verdict::DequeueAndStop) {
                 self.unlink(current);
                 // SAFETY: it has just been unlinked.
-                unsafe { self.picked.push(current) };
-                taken += 1;
+                unsafe { self.dequeued.push(current) };
+                count += 1;
             }
-            if current == last || matches!(verdict, Verdict::Stop | Verdict::TakeAndStop) {
-                return taken;
+            if current == last || matches!(verdict, Verdict::Stop | Verdict::DequeueAndStop) {
+                return count;
             }
             current = next;
         }
     }
 
-    /// For pointers that come from the ring.
+    /// Dereferences a pointer that comes from the ring.
     fn node(&self, pointer: NonNull<Node<P>>) -> &Node<P> {
-        // SAFETY: a waiter stays until it has cancelled, which takes the lock, or has been
-        // signalled, which comes after the unlock.
+        // SAFETY: a node lives until its waiter has cancelled it, which needs the lock that `self`
+        // holds, or until it is signalled, which happens only after the unlock.
         unsafe { pointer.as_ref() }
     }
 
@@ -220,45 +261,49 @@ impl<P> Drop for Locked<'_, P> {
     }
 }
 
-/// A waiter's hold on its own node.
+/// A waiter's handle to its own node.
 pub struct Place<'a, P> {
     queue: &'a WaitQueue<P>,
     node: &'a Node<P>,
+    /// Whether the waiter has seen its signal or has cancelled, so that the node may be freed.
     has_left: bool,
 }
 
 impl<'a, P: Send> Place<'a, P> {
-    /// Waits for the signal. If the deadline comes first, leaves the queue and returns it still
-    /// locked, so that the caller can see to those who were behind.
+    /// Spins and then sleeps until the signal. If the deadline passes first, calls
+    /// [`cancel`](Self::cancel): `Err` means that the wait timed out, and holds the locked queue so
+    /// that the caller can serve the waiters that were behind it.
     pub fn wait(&mut self, deadline: Deadline) -> Result<(), Locked<'a, P>> {
         let is_signalled = self.spin(deadline) || self.sleep(deadline, &mut { Recheck::NONE });
         if is_signalled { Ok(()) } else { self.cancel() }
     }
 
-    /// Returns whether the signal came. If not, the waiter is still in the queue.
+    /// Spins briefly, and returns whether the signal came. If not, the waiter must go on to sleep
+    /// or to cancel.
     pub fn spin(&mut self, deadline: Deadline) -> bool {
         self.has_left = Spin::FOR_EVENT.until(deadline, || self.node.is_signalled());
         self.has_left
     }
 
-    /// The same, asleep.
+    /// Like `spin`, but sleeps until the signal, the deadline, or the timer of `recheck`.
     pub fn sleep(&mut self, deadline: Deadline, recheck: &mut Recheck) -> bool {
         self.has_left = self.has_left || self.node.sleep(deadline, recheck);
         self.has_left
     }
 
-    /// What it joined with. Other threads use that under the queue's lock.
+    /// This waiter's payload. Other threads use it under the queue's lock, so this needs the guard.
     pub fn payload(&self, _: &Locked<'_, P>) -> &P {
         &self.node.payload
     }
 
-    /// For a waiter that may be about to signal itself, and must not then be taken for absent.
+    /// Records that this waiter is not asleep. Call it after a sleep and before serving the queue:
+    /// the waiter may signal its own node, and must not get [`Delivery::InDoubt`] for that.
     pub fn mark_awake(&self) {
         self.node.mark_awake();
     }
 
-    /// Leaves the queue and returns it still locked, unless this waiter has been picked. Then it
-    /// waits for the signal, which is on its way.
+    /// Unlinks this waiter's node, and returns `Err` with the queue still locked. If a notifying
+    /// thread has already dequeued the node, waits for its signal instead and returns `Ok`.
     pub fn cancel(&mut self) -> Result<(), Locked<'a, P>> {
         let mut locked = self.queue.lock();
         if self.node.is_queued.get() {

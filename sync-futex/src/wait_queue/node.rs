@@ -1,10 +1,9 @@
-//! One waiter's place in a queue, on its own stack.
+//! One waiter's node, on its own stack. Its futex word, `state`, is one of:
 //!
-//! | state     | set by                 | meaning                                              |
-//! |-----------|------------------------|------------------------------------------------------|
-//! | `AWAKE`   | `new`; the waiter      | a signal needs no system call                        |
-//! | `ASLEEP`  | the waiter             | it may be in the kernel                              |
-//! | `SIGNALLED` | whoever unlinked it, final | the node is the waiter's alone, and may vanish |
+//! - `AWAKE`: a signal needs no system call. Set by `new`, and by the waiter in `mark_awake`.
+//! - `ASLEEP`: the waiter may be in a futex wait, so a signal must wake it. Set by the waiter.
+//! - `SIGNALLED`: final. No other thread will touch the node again, and the waiter may free it at
+//!   any moment. Set by the thread that dequeued the node.
 
 use std::ptr::NonNull;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
@@ -17,18 +16,18 @@ const AWAKE: u32 = 0;
 const ASLEEP: u32 = 1;
 const SIGNALLED: u32 = 2;
 
-/// What became of a signal.
+/// Whether a signal is known to have reached its waiter.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Delivery {
-    /// The waiter was spinning, or has been woken.
+    /// The node was `AWAKE`, or the futex wake found the waiter.
     Made,
-    /// The waiter had gone to sleep, but the kernel did not have it. It is on its way in or out, or in
-    /// a signal handler, or was left behind by a `fork`.
+    /// The node was `ASLEEP`, but the futex wake found no thread. The waiter is just entering or
+    /// leaving its futex wait, or is in a signal handler, or was left behind by a `fork`.
     InDoubt,
 }
 
-/// The queue's lock guards the cells while the node is queued; after that they belong to whoever
-/// unlinked it, until the signal.
+/// While the node is queued, the queue's lock guards the cells. Between the dequeue and the signal,
+/// `next` belongs to the dequeuing thread, which uses it for its `Dequeued` list.
 pub(super) struct Node<P> {
     state: Futex,
     pub(super) is_queued: Cell<bool>,
@@ -53,7 +52,8 @@ impl<P> Node<P> {
         self.state.load(Acquire) == SIGNALLED
     }
 
-    /// Returns false if the deadline, or the time for a re-check, came before the signal.
+    /// Returns false if the deadline passed, or the timer of `recheck` fired, before the signal.
+    /// That timer is for a waiter that an unfenced unlock may have missed (only in `FairMutex`).
     pub(super) fn sleep(&self, deadline: Deadline, recheck: &mut Recheck) -> bool {
         // Acquire pairs with the Release in `signal`.
         if self.state.compare_exchange(AWAKE, ASLEEP, Acquire, Acquire) == Err(SIGNALLED) {
@@ -75,13 +75,17 @@ impl<P> Node<P> {
         let _ = self.state.compare_exchange(ASLEEP, AWAKE, Relaxed, Relaxed);
     }
 
+    /// Lets the waiter return, and wakes it if it may be asleep.
+    ///
     /// # Safety
     ///
     /// The caller has unlinked the node, has not signalled it, and does not touch it again.
     pub(super) unsafe fn signal(node: NonNull<Self>) -> Delivery {
-        // SAFETY: the waiter stays until the swap below, which is the last use of this reference.
+        // SAFETY: the node lives until the swap below, which is the last use of this reference.
         let state = unsafe { &(*node.as_ptr()).state };
+        // The node may be freed between the swap and the wake, so `Waker` holds no reference to it.
         let waker = Waker::new(state);
+        // Release pairs with the Acquire in `is_signalled` and in `sleep`.
         if state.swap(SIGNALLED, Release) != ASLEEP {
             return Delivery::Made;
         }

@@ -5,39 +5,43 @@ use std::cell::Cell;
 use std::panic::{self, AssertUnwindSafe};
 use std::ptr::NonNull;
 
-use crate::wait_queue::Claim;
+use crate::wait_queue::Ticket;
 
 type Panic = Box<dyn Any + Send>;
 
-pub(super) struct Watcher<T> {
+/// The payload of a predicate waiter's queue node: a type-erased pointer to the predicate on the
+/// waiter's stack, and room for a panic that the predicate raises on another thread.
+pub(super) struct PredicateWaiter<T> {
     predicate: NonNull<()>,
     call: unsafe fn(NonNull<()>, &T) -> bool,
     panic: Cell<Option<Panic>>,
-    pub(super) claim: Claim,
+    pub(super) ticket: Ticket,
 }
 
 // SAFETY: the predicate is `Send`, and no `T` is kept.
-unsafe impl<T> Send for Watcher<T> {}
+unsafe impl<T> Send for PredicateWaiter<T> {}
 
-impl<T> Watcher<T> {
+impl<T> PredicateWaiter<T> {
     pub(super) fn new<F: FnMut(&T) -> bool + Send>(predicate: &mut F) -> Self {
         unsafe fn call<T, F: FnMut(&T) -> bool>(predicate: NonNull<()>, data: &T) -> bool {
-            // SAFETY: `new` paired this function with an `F`, and `is_due` vouches for the rest.
+            // SAFETY: `new` paired this function with an `F`. The caller of `is_due` promises that
+            // the predicate is alive and not in use.
             unsafe { predicate.cast::<F>().as_mut()(data) }
         }
         Self {
             predicate: NonNull::from(predicate).cast(),
             call: call::<T, F>,
             panic: Cell::new(None),
-            claim: Claim::new(),
+            ticket: Ticket::new(),
         }
     }
 
-    /// Whether the waiter should get the monitor: its predicate is true, or has a panic for it.
+    /// Runs the predicate, and returns whether the waiter should get the monitor: the predicate is
+    /// true, or it panicked and the waiter must resume that panic.
     ///
     /// # Safety
     ///
-    /// The predicate is alive and not in use: the watcher is in a queue that the caller has locked.
+    /// The predicate is alive and not in use: the waiter is in a queue that the caller has locked.
     pub(super) unsafe fn is_due(&self, data: &T) -> bool {
         // SAFETY: the caller's promise is the same.
         let call = AssertUnwindSafe(|| unsafe { (self.call)(self.predicate, data) });

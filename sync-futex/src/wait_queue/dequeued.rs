@@ -1,4 +1,5 @@
-//! Waiters that have left a queue and are still to be signalled.
+//! Waiters that have been dequeued and have yet to be signalled. Collecting them lets the notifying
+//! thread unlock the queue before it makes any system call.
 
 use std::ptr::NonNull;
 
@@ -6,10 +7,10 @@ use sync_raw::internal::abort_on_unwind;
 
 use super::node::{Delivery, Node};
 
-/// The first and the last of a chain through `next`. Dropping it signals them all.
-pub struct Picked<P>(Option<[NonNull<Node<P>>; 2]>);
+/// The first and last nodes of a list that is linked through `next`. Dropping it signals them all.
+pub struct Dequeued<P>(Option<[NonNull<Node<P>>; 2]>);
 
-impl<P> Picked<P> {
+impl<P> Dequeued<P> {
     pub const fn none() -> Self {
         Self(None)
     }
@@ -24,14 +25,14 @@ impl<P> Picked<P> {
     pub fn append(&mut self, mut more: Self) {
         let Some([next, last]) = more.0.take() else { return };
         let first = self.0.map_or(next, |[first, before]| {
-            // SAFETY: a waiter that has been picked stays until it is signalled.
+            // SAFETY: a dequeued node lives until it is signalled.
             unsafe { before.as_ref() }.next.set(next);
             first
         });
         self.0 = Some([first, last]);
     }
 
-    /// Returns the worst that became of any signal.
+    /// Signals every waiter in the list. Returns `InDoubt` if any of the signals was in doubt.
     #[inline]
     pub fn signal(&mut self) -> Delivery {
         // A panic halfway would leave waiters unsignalled for ever.
@@ -41,8 +42,8 @@ impl<P> Picked<P> {
     fn signal_chain([mut current, last]: [NonNull<Node<P>>; 2]) -> Delivery {
         let mut worst = Delivery::Made;
         loop {
-            // SAFETY: the node has been unlinked and is in the chain once, so its waiter stays until
-            // this signal.
+            // SAFETY: the node has been unlinked and is in the list only once, so it lives until
+            // this signal. `next` is read before the signal.
             let next = unsafe {
                 let next = current.as_ref().next.get();
                 worst = worst.max(Node::signal(current));
@@ -56,7 +57,7 @@ impl<P> Picked<P> {
     }
 }
 
-impl<P> Drop for Picked<P> {
+impl<P> Drop for Dequeued<P> {
     #[inline]
     fn drop(&mut self) {
         self.signal();
