@@ -58,7 +58,7 @@ impl<T> Channel for Rendezvous<T> {
 struct Counted<C> {
     handles: [AtomicUsize; 2],
     /// Set by the last handle of either role, when it is done. The second to set it frees the channel.
-    is_half_gone: AtomicBool,
+    is_one_side_gone: AtomicBool,
     channel: C,
 }
 
@@ -75,7 +75,7 @@ pub(crate) fn pair<C: Channel>(channel: C) -> (Handle<C, Sending>, Handle<C, Rec
     let handles = [AtomicUsize::new(1), AtomicUsize::new(1)];
     let counted = NonNull::from(Box::leak(Box::new(Counted {
         handles,
-        is_half_gone: AtomicBool::new(false),
+        is_one_side_gone: AtomicBool::new(false),
         channel,
     })));
     (Handle(counted, PhantomData), Handle(counted, PhantomData))
@@ -130,7 +130,7 @@ impl<C: Channel, S: Side> Drop for Handle<C, S> {
             fn drop(&mut self) {
                 // SAFETY: the other role frees the channel only after this exchange. If it came first, nobody is left.
                 unsafe {
-                    if self.0.as_ref().is_half_gone.swap(true, AcqRel) {
+                    if self.0.as_ref().is_one_side_gone.swap(true, AcqRel) {
                         drop(Box::from_raw(self.0.as_ptr()));
                     }
                 }

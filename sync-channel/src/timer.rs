@@ -76,18 +76,19 @@ impl Schedule {
 
     /// The next period starts when the item was both due and `asked_for`. So a thread that waits for
     /// each tick does not drift by the delays of its wake-ups.
-    fn take_as_of(&self, asked_for: Instant) -> Option<Instant> {
+    fn take_as_of(&self, requested_at: Instant) -> Option<Instant> {
         let mut next = self.next.lock();
         let due = next.filter(|&due| due <= sys::now())?;
-        *next = self.period.and_then(|period| due.max(asked_for).checked_add(period));
+        *next = self.period.and_then(|period| due.max(requested_at).checked_add(period));
         Some(due)
     }
 
     /// Takes an item, waiting until `deadline` for one.
     pub(crate) fn wait(&self, deadline: Deadline) -> Option<Instant> {
-        let (asked_for, _waiting) = (sys::now(), Waiting::begin(Awaited::Item, address_of(self)));
+        let (requested_at, _waiting) =
+            (sys::now(), Waiting::begin(Awaited::Item, address_of(self)));
         loop {
-            let item = self.take_as_of(asked_for);
+            let item = self.take_as_of(requested_at);
             if item.is_some() || deadline.has_passed() {
                 return item;
             }

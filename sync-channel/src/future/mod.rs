@@ -12,7 +12,7 @@ mod stream;
 use std::task::{Poll, Waker};
 
 use crate::queue::End;
-use crate::waiting::{Id, Outlook};
+use crate::waiting::{FinalCheck, Id};
 pub use recv::RecvFuture;
 pub use send::SendFuture;
 #[cfg(feature = "stream")]
@@ -29,7 +29,7 @@ fn poll_queue<R>(
     loop {
         if id.is_none() || end.is_ready() {
             // The entry goes first. A wake that came after the attempt would be used up, with nothing done for it.
-            id.take().map(|id| end.waiters().watchers.remove_task(id));
+            id.take().map(|id| end.waiters().observers.remove_task(id));
             if let Some(outcome) = attempt() {
                 return Poll::Ready(outcome);
             }
@@ -42,12 +42,12 @@ fn poll_queue<R>(
 
 #[cold]
 fn register(end: End<'_>, id: &mut Option<Id>, waker: &Waker) -> Poll<()> {
-    *id = Some(end.waiters().watchers.add_task(*id, waker.clone()));
-    match end.outlook(|| end.is_ready()) {
-        Outlook::Ready => return Poll::Ready(()),
-        Outlook::WillBeWoken => {}
+    *id = Some(end.waiters().observers.add_task(*id, waker.clone()));
+    match end.final_check(|| end.is_ready()) {
+        FinalCheck::Ready => return Poll::Ready(()),
+        FinalCheck::WillBeWoken => {}
         // A future has no timer. The nap is for the thread that was descheduled in mid-step, which may need this CPU.
-        Outlook::MayBeOverlooked => {
+        FinalCheck::MayMissWake => {
             sync_raw::internal::wait::hand_off::await_answer(|| end.is_ready());
             waker.wake_by_ref();
         }
@@ -57,7 +57,7 @@ fn register(end: End<'_>, id: &mut Option<Id>, waker: &Waker) -> Poll<()> {
 
 /// For a future that is dropped while it waits at one end of a queue.
 fn leave_queue(end: End<'_>, id: Id) {
-    if !end.waiters().watchers.remove_task(id) {
+    if !end.waiters().observers.remove_task(id) {
         end.pass_on_wake();
     }
 }

@@ -7,7 +7,7 @@ use std::task::{Context, Poll, Waker};
 use sync_raw::internal::wait::Deadline;
 
 use crate::queue::Queue;
-use crate::rendezvous::{Offer, Rendezvous};
+use crate::rendezvous::{PendingSend, Rendezvous};
 use crate::sender::Flavor;
 use crate::waiting::Id;
 use crate::{Refusal, Role, SendError, Sender};
@@ -22,7 +22,7 @@ pub struct SendFuture<'a, T> {
     /// Its entry in a queue.
     id: Option<Id>,
     /// Its entry in a rendezvous, which has the item.
-    offer: Option<Offer<T>>,
+    pending: Option<PendingSend<T>>,
 }
 
 // The item is only ever moved.
@@ -34,7 +34,7 @@ const IS_COMPLETE: &str = "a SendFuture was polled after it had completed";
 
 impl<'a, T> SendFuture<'a, T> {
     pub(crate) fn new(sender: &'a Sender<T>, item: T) -> Self {
-        Self { sender, item: Some(item), id: None, offer: None }
+        Self { sender, item: Some(item), id: None, pending: None }
     }
 
     #[inline]
@@ -55,17 +55,17 @@ impl<'a, T> SendFuture<'a, T> {
         rendezvous: &Rendezvous<T>,
         waker: &Waker,
     ) -> Poll<Result<(), T>> {
-        if self.offer.as_ref().is_some_and(|offer| rendezvous.renew(offer, waker)) {
+        if self.pending.as_ref().is_some_and(|pending| rendezvous.update_waker(pending, waker)) {
             return Poll::Pending;
         }
-        let item = match self.offer.take() {
-            Some(offer) => rendezvous.retract(offer),
+        let item = match self.pending.take() {
+            Some(pending) => rendezvous.withdraw_send(pending),
             None => Some(self.item.take().expect(IS_COMPLETE)),
         };
         if let Some(item) = item {
-            self.offer = rendezvous.start_send(item, waker.clone())?;
+            self.pending = rendezvous.start_send(item, waker.clone())?;
         }
-        if self.offer.is_some() { Poll::Pending } else { Poll::Ready(Ok(())) }
+        if self.pending.is_some() { Poll::Pending } else { Poll::Ready(Ok(())) }
     }
 }
 
@@ -85,9 +85,11 @@ impl<T> Future for SendFuture<'_, T> {
 impl<T> Drop for SendFuture<'_, T> {
     #[inline]
     fn drop(&mut self) {
-        match (&self.sender.0, self.id, self.offer.take()) {
+        match (&self.sender.0, self.id, self.pending.take()) {
             (Flavor::Queue(queue), Some(id), _) => super::leave_queue(queue.end(Role::Sender), id),
-            (Flavor::Rendezvous(rendezvous), _, Some(offer)) => drop(rendezvous.retract(offer)),
+            (Flavor::Rendezvous(rendezvous), _, Some(pending)) => {
+                drop(rendezvous.withdraw_send(pending))
+            }
             _ => {}
         }
     }

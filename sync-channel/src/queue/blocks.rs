@@ -14,11 +14,11 @@ use sync_raw::internal::sys::{self, Cell};
 const FIRST_LENGTH: usize = 4;
 const BLOCK_BYTES: usize = 8 * 1024;
 
-const LINE: usize = 64;
+const CACHE_LINE: usize = 64;
 /// How many bytes before its use a slot is prefetched.
-const LOOK_AHEAD: usize = 2 * LINE;
+const PREFETCH_DISTANCE: usize = 2 * CACHE_LINE;
 
-type Slot<T> = Cell<MaybeUninit<T>>;
+type ItemCell<T> = Cell<MaybeUninit<T>>;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Growth {
@@ -27,7 +27,7 @@ pub(super) enum Growth {
 }
 
 struct Block<T> {
-    slots: Box<[Slot<T>]>,
+    cells: Box<[ItemCell<T>]>,
     next: Cell<Option<NonNull<Self>>>,
 }
 
@@ -35,7 +35,7 @@ struct Block<T> {
 pub(super) struct Position<T> {
     block: NonNull<Block<T>>,
     /// The block's, kept here because the block itself may share a cache line with anything.
-    slots: NonNull<[Slot<T>]>,
+    cells: NonNull<[ItemCell<T>]>,
     index: usize,
     growth: Growth,
 }
@@ -58,20 +58,20 @@ impl<T> Position<T> {
 
     #[inline]
     pub(super) fn in_new_list() -> Self {
-        Self::in_new_link(FIRST_LENGTH)
+        Self::in_new_list_block(FIRST_LENGTH)
     }
 
     #[inline]
-    fn in_new_link(length: usize) -> Self {
+    fn in_new_list_block(length: usize) -> Self {
         let length = sys::table_length(length.min(FIRST_LENGTH.max(BLOCK_BYTES / Self::SIZE)));
-        let slots = sys::empty_cells(length)
+        let cells = sys::empty_cells(length)
             .unwrap_or_else(|| alloc::handle_alloc_error(Layout::new::<T>()));
-        Self::in_new_block(slots, Growth::List)
+        Self::in_new_block(cells, Growth::List)
     }
 
     #[inline]
-    fn in_new_block(slots: Box<[Slot<T>]>, growth: Growth) -> Self {
-        let block = Box::new(Block { slots, next: Cell::new(None) });
+    fn in_new_block(cells: Box<[ItemCell<T>]>, growth: Growth) -> Self {
+        let block = Box::new(Block { cells, next: Cell::new(None) });
         // SAFETY: the block has just been made.
         unsafe { Self::at_start_of(NonNull::from(Box::leak(block)), growth) }
     }
@@ -82,7 +82,7 @@ impl<T> Position<T> {
     #[inline]
     unsafe fn at_start_of(block: NonNull<Block<T>>, growth: Growth) -> Self {
         // SAFETY: the caller promises it.
-        Self { block, slots: NonNull::from(unsafe { &*block.as_ref().slots }), index: 0, growth }
+        Self { block, cells: NonNull::from(unsafe { &*block.as_ref().cells }), index: 0, growth }
     }
 
     pub(super) fn growth(&self) -> Growth {
@@ -94,7 +94,7 @@ impl<T> Position<T> {
     /// This is the senders' position, and the receivers are done with the next slot.
     #[inline]
     pub(super) unsafe fn write(&mut self, item: T) {
-        if self.index == self.slots.len() {
+        if self.index == self.cells.len() {
             self.index = 0;
             if self.growth == Growth::List {
                 // SAFETY: the receivers free this block only once an item in the next is published.
@@ -110,7 +110,7 @@ impl<T> Position<T> {
     /// This is the receivers' position, and the senders have published the next slot.
     #[inline]
     pub(super) unsafe fn read(&mut self) -> T {
-        if self.index == self.slots.len() {
+        if self.index == self.cells.len() {
             self.index = 0;
             if self.growth == Growth::List {
                 // SAFETY: the senders have published a slot in the next block, so they have left this one.
@@ -125,10 +125,10 @@ impl<T> Position<T> {
     ///
     /// The block has not been freed, and has a slot at the index.
     #[inline]
-    unsafe fn step(&mut self) -> &Slot<T> {
+    unsafe fn step(&mut self) -> &ItemCell<T> {
         self.index += 1;
         // SAFETY: the caller promises it.
-        unsafe { self.slots.cast::<Slot<T>>().add(self.index - 1).as_ref() }
+        unsafe { self.cells.cast::<ItemCell<T>>().add(self.index - 1).as_ref() }
     }
 
     /// # Safety
@@ -136,7 +136,7 @@ impl<T> Position<T> {
     /// The block has not been freed.
     #[cold]
     unsafe fn link_next(&mut self) {
-        let next = Self::in_new_link(2 * self.slots.len());
+        let next = Self::in_new_list_block(2 * self.cells.len());
         // SAFETY: the caller promises it.
         unsafe { self.block.as_ref().next.set(Some(next.block)) };
         *self = next;
@@ -168,18 +168,18 @@ impl<T> Position<T> {
     /// Each operation's lock waits for the cache misses of the last, so they would not overlap by
     /// themselves. A line that the other end is still working on, beyond `slots_left`, is left alone.
     #[inline]
-    pub(super) fn look_ahead(&self, slots_left: u64, prefetch: impl Fn(usize)) {
-        let ahead = LOOK_AHEAD.div_ceil(Self::SIZE);
-        if slots_left > (ahead + LINE / Self::SIZE) as u64 {
+    pub(super) fn prefetch_ahead(&self, cells_left: u64, prefetch: impl Fn(usize)) {
+        let ahead = PREFETCH_DISTANCE.div_ceil(Self::SIZE);
+        if cells_left > (ahead + CACHE_LINE / Self::SIZE) as u64 {
             let index = match (self.index.wrapping_add(ahead), self.growth) {
-                (index, _) if index < self.slots.len() => index,
-                (index, Growth::Ring) => index - self.slots.len(),
+                (index, _) if index < self.cells.len() => index,
+                (index, Growth::Ring) => index - self.cells.len(),
                 (_, Growth::List) => return,
             };
-            let slot = self.slots.cast::<Slot<T>>().as_ptr().wrapping_add(index).addr();
-            (0..size_of::<T>().min(2 * LOOK_AHEAD))
-                .step_by(LINE)
-                .for_each(|offset| prefetch(slot + offset));
+            let cell = self.cells.cast::<ItemCell<T>>().as_ptr().wrapping_add(index).addr();
+            (0..size_of::<T>().min(2 * PREFETCH_DISTANCE))
+                .step_by(CACHE_LINE)
+                .for_each(|offset| prefetch(cell + offset));
         }
     }
 }

@@ -29,12 +29,12 @@ use sync_raw::internal::wait::{self, Deadline, times};
 
 use super::blocks::Growth;
 use super::hand_off::HandOff;
+use super::observers::Observers;
 use super::sleepers::Sleepers;
-use super::slip::Slip;
+use super::slip::TemporalSlip;
 use super::waiter;
-use super::watchers::Watchers;
 use crate::lock::{Guard, Lock};
-use crate::waiting::Outlook;
+use crate::waiting::FinalCheck;
 use crate::{Refusal, Role};
 
 /// Keeps the words on its two sides in different cache lines. Aligning them instead would take more memory, and a
@@ -70,21 +70,22 @@ struct Cursor {
     reserved: u64,
     /// Less what is reserved.
     limit: u64,
-    slip: Slip,
+    slip: TemporalSlip,
 }
 
 #[derive(Default)]
 pub(crate) struct Waiters {
     pub(super) sleepers: Sleepers,
     pub(super) hand_off: HandOff,
-    pub(crate) watchers: Watchers,
+    pub(crate) observers: Observers,
 }
 
 impl Waiters {
     /// For a thread that has made `count` more items, or places, available to these waiters.
     #[inline]
     fn notify(&self, count: u64) {
-        if self.sleepers.is_wanted() | self.hand_off.is_wanted() | self.watchers.is_wanted() {
+        if self.sleepers.has_unwoken() | self.hand_off.is_requested() | self.observers.has_entries()
+        {
             self.wake(count.min(i32::MAX as u64) as u32);
         }
     }
@@ -93,7 +94,7 @@ impl Waiters {
     #[cold]
     fn wake(&self, count: u32) {
         self.sleepers.wake(count - u32::from(self.hand_off.start()));
-        self.watchers.wake(count);
+        self.observers.wake(count);
     }
 }
 
@@ -228,23 +229,23 @@ impl<'a> End<'a> {
     }
 
     /// The last look of a waiter that has registered, with a fence. See the top of this file.
-    pub(crate) fn outlook(self, is_ready: impl Fn() -> bool) -> Outlook {
+    pub(crate) fn final_check(self, is_ready: impl Fn() -> bool) -> FinalCheck {
         if !sys::needs_rechecks() || self.other().cursor().is_idle() {
-            if is_ready() { Outlook::Ready } else { Outlook::WillBeWoken }
+            if is_ready() { FinalCheck::Ready } else { FinalCheck::WillBeWoken }
         } else if is_ready() || wait::spin(times::ROUND_TRIP, Deadline::NEVER, is_ready) {
-            Outlook::Ready
+            FinalCheck::Ready
         } else {
-            Outlook::MayBeOverlooked
+            FinalCheck::MayMissWake
         }
     }
 
     /// Takes this end if it is free, is already known to be able to advance, and has nothing else to consider.
     #[inline(always)]
-    pub(super) fn enter_at_once(self) -> Result<Held<'a>, Option<Held<'a>>> {
+    pub(super) fn enter_at_once(self) -> Result<EndGuard<'a>, Option<EndGuard<'a>>> {
         match self.try_lock() {
             Some(held)
-                if held.slots_left() > 0
-                    && !self.refuses_more()
+                if held.cells_left() > 0
+                    && !self.is_closed_to_senders()
                     && self.waiters().hand_off.is_idle() =>
             {
                 Ok(held)
@@ -257,24 +258,24 @@ impl<'a> End<'a> {
     #[inline]
     pub(super) fn enter(
         self,
-        mut held: Option<Held<'a>>,
+        mut held: Option<EndGuard<'a>>,
         deadline: Deadline,
-    ) -> Result<Held<'a>, Refusal> {
+    ) -> Result<EndGuard<'a>, Refusal> {
         if deadline == Deadline::PAST {
             return self.try_enter(held);
         }
-        let is_clear = !self.refuses_more() && self.waiters().hand_off.is_idle();
-        held.take_if(|held| !(is_clear && held.can_follow(deadline)));
+        let is_clear = !self.is_closed_to_senders() && self.waiters().hand_off.is_idle();
+        held.take_if(|held| !(is_clear && held.can_advance_after_slipping(deadline)));
         held.map_or_else(|| waiter::wait(self, deadline), Ok)
     }
 
     /// The same, if it can advance now. It waits for nobody but a thread at this end that is in the middle of a step.
     #[inline]
-    pub(super) fn try_enter(self, held: Option<Held<'a>>) -> Result<Held<'a>, Refusal> {
+    pub(super) fn try_enter(self, held: Option<EndGuard<'a>>) -> Result<EndGuard<'a>, Refusal> {
         let mut held =
             held.or_else(|| self.try_lock()).map_or_else(|| self.lock_unless_futile(), Ok)?;
         // In this order, room that was made after the closing is not used.
-        match (held.slots_left() > 0 || held.refresh() > 0, self.is_closed(), self.role) {
+        match (held.cells_left() > 0 || held.refresh() > 0, self.is_closed(), self.role) {
             (_, true, Role::Sender) => Err(Refusal::Closed),
             (true, _, _) => Ok(held),
             (false, false, _) => Err(Refusal::Blocked),
@@ -286,22 +287,22 @@ impl<'a> End<'a> {
     }
 
     #[inline]
-    fn refuses_more(self) -> bool {
+    fn is_closed_to_senders(self) -> bool {
         self.role == Role::Sender && self.is_closed()
     }
 
     #[inline]
-    pub(super) fn try_lock(self) -> Option<Held<'a>> {
-        Some(Held { cursor: self.cursor().try_lock()?, end: self })
+    pub(super) fn try_lock(self) -> Option<EndGuard<'a>> {
+        Some(EndGuard { cursor: self.cursor().try_lock()?, end: self })
     }
 
-    fn lock(self) -> Held<'a> {
-        Held { cursor: self.cursor().lock(), end: self }
+    fn lock(self) -> EndGuard<'a> {
+        EndGuard { cursor: self.cursor().lock(), end: self }
     }
 
     #[cold]
-    fn lock_unless_futile(self) -> Result<Held<'a>, Refusal> {
-        if self.refuses_more() {
+    fn lock_unless_futile(self) -> Result<EndGuard<'a>, Refusal> {
+        if self.is_closed_to_senders() {
             Err(Refusal::Closed)
         } else if self.is_ready() {
             Ok(self.lock())
@@ -317,7 +318,7 @@ impl<'a> End<'a> {
     }
 
     /// Takes this end in exchange for a reservation, so that it can advance.
-    pub(super) fn redeem(self) -> Held<'a> {
+    pub(super) fn lock_and_unreserve(self) -> EndGuard<'a> {
         let mut held = self.lock();
         held.change_reserved(|count| count - 1);
         held
@@ -326,8 +327,8 @@ impl<'a> End<'a> {
     /// # Safety
     ///
     /// The caller has a reservation at this end, and does not use it again.
-    pub(crate) unsafe fn give_back(self) {
-        drop(self.redeem());
+    pub(crate) unsafe fn cancel_reservation(self) {
+        drop(self.lock_and_unreserve());
         // Pairs with the fence that ends every waiter's registration.
         fence(SeqCst);
         self.waiters().notify(1);
@@ -341,21 +342,21 @@ impl<'a> End<'a> {
     /// For a watcher that was woken for this end, and has taken nothing from it.
     pub(crate) fn pass_on_wake(self) {
         if self.is_ready() {
-            self.waiters().watchers.wake(1);
+            self.waiters().observers.wake(1);
         }
     }
 }
 
 /// Holds an end's lock.
-pub(super) struct Held<'a> {
+pub(super) struct EndGuard<'a> {
     cursor: Guard<'a, Cursor>,
     end: End<'a>,
 }
 
-impl Held<'_> {
+impl EndGuard<'_> {
     /// How far it is known that this end can advance.
     #[inline]
-    pub(super) fn slots_left(&self) -> u64 {
+    pub(super) fn cells_left(&self) -> u64 {
         self.cursor.limit.wrapping_sub(self.cursor.count)
     }
 
@@ -363,19 +364,19 @@ impl Held<'_> {
     #[inline]
     pub(super) fn refresh(&mut self) -> u64 {
         self.cursor.limit = self.end.limit().wrapping_sub(self.cursor.reserved);
-        self.slots_left()
+        self.cells_left()
     }
 
     /// Whether this end can advance. It may first let the other end get further ahead.
     #[inline]
-    fn can_follow(&mut self, deadline: Deadline) -> bool {
-        if self.slots_left() == 0 {
+    fn can_advance_after_slipping(&mut self, deadline: Deadline) -> bool {
+        if self.cells_left() == 0 {
             let (end, cursor) = (self.end, &mut *self.cursor);
             let ahead = || end.limit().wrapping_sub(cursor.count).wrapping_sub(cursor.reserved);
             cursor.limit =
                 cursor.count.wrapping_add(cursor.slip.measure(end.ends.capacity, deadline, ahead));
         }
-        self.slots_left() > 0
+        self.cells_left() > 0
     }
 
     fn change_reserved(&mut self, change: impl FnOnce(u64) -> u64) {

@@ -23,7 +23,7 @@ type PackedDeadline = hand_off::HandOffDeadline<30>;
 
 const IDLE: u32 = 0;
 /// With it goes `PackedDeadline::LONG`, if the thread needs a long time to wake.
-const ASKED: u32 = 1 << 30;
+const REQUESTED: u32 = 1 << 30;
 const STARTED: u32 = 1 << 31;
 
 pub(super) struct HandOff(Futex);
@@ -45,14 +45,15 @@ impl HandOff {
     }
 
     #[inline]
-    pub(super) fn is_wanted(&self) -> bool {
-        self.0.load(Relaxed) & ASKED != 0
+    pub(super) fn is_requested(&self) -> bool {
+        self.0.load(Relaxed) & REQUESTED != 0
     }
 
     /// Registers a starving thread, which must then look at the queue once more.
-    pub(super) fn ask(&self, grace: HandOffTimeout) -> Request {
-        let own = ASKED | if grace == HandOffTimeout::Long { PackedDeadline::LONG } else { 0 };
-        let join = |word| if word & ASKED != 0 { word | own } else { own };
+    pub(super) fn request(&self, timeout: HandOffTimeout) -> Request {
+        let own =
+            REQUESTED | if timeout == HandOffTimeout::Long { PackedDeadline::LONG } else { 0 };
+        let join = |word| if word & REQUESTED != 0 { word | own } else { own };
         // Acquire pairs with the Release in `start`: a thread that overwrites a hand-off sees the item that it was for.
         let before = self.0.update(Acquire, Relaxed, join);
         fence(SeqCst);
@@ -71,7 +72,7 @@ impl HandOff {
     /// For a thread that knows of an item. Returns whether a starving thread was asleep, and is now coming for it.
     pub(super) fn start(&self) -> bool {
         let start = |word| {
-            (word & ASKED != 0).then(|| {
+            (word & REQUESTED != 0).then(|| {
                 STARTED | PackedDeadline::now(PackedDeadline::from_bits(word).grace()).to_bits()
             })
         };
@@ -79,7 +80,7 @@ impl HandOff {
     }
 
     /// For a thread that could take the last item. Returns until when it should leave that to a starving one, if at all.
-    pub(super) fn kept_until(&self) -> Option<Deadline> {
+    pub(super) fn defer_until(&self) -> Option<Deadline> {
         self.start();
         let word = Some(self.0.load(Relaxed)).filter(|word| word & STARTED != 0)?;
         let end = PackedDeadline::from_bits(word).end();
@@ -92,7 +93,7 @@ impl HandOff {
     /// For a thread that has asked, before it takes its item or its last chance of one.
     pub(super) fn finish(&self) {
         // Acquire pairs with the Release in `start`: a thread that has used up a wake must not miss the item and give up.
-        if self.0.swap(IDLE, Acquire) & ASKED != 0 {
+        if self.0.swap(IDLE, Acquire) & REQUESTED != 0 {
             // Another starving thread may be sleeping on the same request.
             self.0.wake_all();
         }

@@ -14,10 +14,10 @@
 mod blocks;
 mod ends;
 mod hand_off;
+mod observers;
 mod sleepers;
 mod slip;
 mod waiter;
-mod watchers;
 
 use std::mem::MaybeUninit;
 use std::panic::{RefUnwindSafe, UnwindSafe};
@@ -29,7 +29,7 @@ use sync_raw::internal::wait::Deadline;
 use crate::{Refusal, Role};
 use blocks::{Growth, Position};
 pub(crate) use ends::End;
-use ends::{Ends, Held};
+use ends::{EndGuard, Ends};
 
 /// What becomes of the other unread items if the destructor of one panics.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -108,7 +108,7 @@ impl<T> Queue<T> {
     #[inline(never)]
     fn push_slowly(
         &self,
-        held: Option<Held<'_>>,
+        held: Option<EndGuard<'_>>,
         item: T,
         deadline: Deadline,
     ) -> Result<(), (Refusal, T)> {
@@ -129,7 +129,7 @@ impl<T> Queue<T> {
     }
 
     #[inline(never)]
-    fn pop_slowly(&self, held: Option<Held<'_>>, deadline: Deadline) -> Result<T, Refusal> {
+    fn pop_slowly(&self, held: Option<EndGuard<'_>>, deadline: Deadline) -> Result<T, Refusal> {
         self.end(Role::Receiver).enter(held, deadline).map(|held| self.take(held))
     }
 
@@ -152,7 +152,7 @@ impl<T> Queue<T> {
     ///
     /// The reservation is at the senders' end, and this is its one use.
     pub(crate) unsafe fn push_reserved(&self, item: T) -> Result<(), T> {
-        let held = self.end(Role::Sender).redeem();
+        let held = self.end(Role::Sender).lock_and_unreserve();
         if self.is_closed() {
             return Err(item);
         }
@@ -166,26 +166,26 @@ impl<T> Queue<T> {
     ///
     /// The reservation is at the receivers' end, and this is its one use.
     pub(crate) unsafe fn pop_reserved(&self) -> T {
-        self.take(self.end(Role::Receiver).redeem())
+        self.take(self.end(Role::Receiver).lock_and_unreserve())
     }
 
     #[inline(always)]
-    fn put(&self, held: Held<'_>, item: T) {
+    fn put(&self, held: EndGuard<'_>, item: T) {
         // SAFETY: `held` has the senders' lock, and the receivers' count says that the slot is empty.
         unsafe {
             let tail = &mut *self.tail.get();
-            tail.look_ahead(held.slots_left(), sys::prefetch_for_write);
+            tail.prefetch_ahead(held.cells_left(), sys::prefetch_for_write);
             tail.write(item);
         }
         held.advance(1);
     }
 
     #[inline(always)]
-    fn take(&self, held: Held<'_>) -> T {
+    fn take(&self, held: EndGuard<'_>) -> T {
         // SAFETY: `held` has the receivers' lock, and the senders' count says that the slot is filled.
         let item = unsafe {
             let head = &mut *self.head.get();
-            head.look_ahead(held.slots_left(), sys::prefetch);
+            head.prefetch_ahead(held.cells_left(), sys::prefetch);
             head.read()
         };
         held.advance(1);

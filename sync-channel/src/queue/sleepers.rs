@@ -33,14 +33,14 @@ impl Default for Sleepers {
 
 impl Sleepers {
     /// Registers the calling thread, which must then look at the queue once more.
-    pub(super) fn enter(&self) -> Sleeper<'_> {
+    pub(super) fn register(&self) -> Sleeper<'_> {
         let seen = self.0.fetch_add(1, Relaxed);
         fence(SeqCst);
         Sleeper { word: &self.0, seen }
     }
 
     #[inline]
-    pub(super) fn is_wanted(&self) -> bool {
+    pub(super) fn has_unwoken(&self) -> bool {
         self.0.load(Relaxed) & UNWOKEN != 0
     }
 

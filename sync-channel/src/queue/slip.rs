@@ -8,30 +8,30 @@
 use sync_raw::internal::wait::{self, Deadline, times};
 
 /// In a smaller ring the other end would run into this one during the pause.
-const LEAST_CAPACITY: u64 = 64;
+const MIN_CAPACITY: u64 = 64;
 /// An end is close if it can go on for fewer slots than this, and than a quarter of the ring.
-const CLOSE: u64 = 32;
+const CLOSE_DISTANCE: u64 = 32;
 /// A pause has paid if the other end moved on by so many slots.
-const GAIN: u64 = 8;
+const MIN_GAIN: u64 = 8;
 /// How many more pauses may fail than pay, before the end leaves out `REST` chances for each further try.
-const CREDIT: u16 = 64;
-const REST: u16 = 800;
-const FIRST_REST: u16 = 4;
+const MAX_CREDIT: u16 = 64;
+const COOL_DOWN: u16 = 800;
+const FIRST_COOL_DOWN: u16 = 4;
 
 /// One end's record of its pauses.
-pub(super) struct Slip {
+pub(super) struct TemporalSlip {
     credit: u16,
-    rest: u16,
+    cool_down: u16,
 }
 
-impl Default for Slip {
+impl Default for TemporalSlip {
     /// Many channels carry only a reply, and must not pay for a pause.
     fn default() -> Self {
-        Self { credit: 0, rest: FIRST_REST }
+        Self { credit: 0, cool_down: FIRST_COOL_DOWN }
     }
 }
 
-impl Slip {
+impl TemporalSlip {
     /// Returns how many slots are `ahead`, perhaps after a pause.
     pub(super) fn measure(
         &mut self,
@@ -39,20 +39,20 @@ impl Slip {
         deadline: Deadline,
         ahead: impl Fn() -> u64,
     ) -> u64 {
-        let (before, close) = (ahead(), CLOSE.min(capacity / 4));
-        if capacity < LEAST_CAPACITY || !(1..close).contains(&before) {
+        let (before, close) = (ahead(), CLOSE_DISTANCE.min(capacity / 4));
+        if capacity < MIN_CAPACITY || !(1..close).contains(&before) {
             return before;
-        } else if self.rest > 0 {
-            self.rest -= 1;
+        } else if self.cool_down > 0 {
+            self.cool_down -= 1;
             return before;
         } else if deadline.has_passed() {
             return before;
         }
         wait::spin(times::ROUND_TRIP, deadline, || false);
         let after = ahead();
-        match (after - before >= GAIN, self.credit) {
-            (true, credit) => self.credit = CREDIT.min(credit + 1),
-            (false, 0) => self.rest = REST,
+        match (after - before >= MIN_GAIN, self.credit) {
+            (true, credit) => self.credit = MAX_CREDIT.min(credit + 1),
+            (false, 0) => self.cool_down = COOL_DOWN,
             (false, credit) => self.credit = credit - 1,
         }
         after
@@ -68,7 +68,7 @@ mod tests {
 
     /// How many of 10,000 measurements pause, if the other end moves by `gain` in a pause.
     fn pauses(capacity: u64, deadline: Deadline, gain: u64) -> usize {
-        let mut slip = Slip { credit: 0, rest: 0 };
+        let mut slip = TemporalSlip { credit: 0, cool_down: 0 };
         let pauses = |_: &usize| {
             let ahead = Cell::new(1);
             slip.measure(capacity, deadline, || ahead.replace(ahead.get() + gain)) > 1
@@ -78,20 +78,20 @@ mod tests {
 
     #[test]
     fn the_first_items_pass_without_a_pause() {
-        let (mut slip, looks) = (Slip::default(), Cell::new(0));
-        let ahead = || (looks.update(|count| count + 1), 1).1;
+        let (mut slip, loads) = (TemporalSlip::default(), Cell::new(0));
+        let ahead = || (loads.update(|count| count + 1), 1).1;
         (0..3).for_each(|_| _ = slip.measure(1024, Deadline::NEVER, ahead));
-        assert_eq!(looks.get(), 3);
+        assert_eq!(loads.get(), 3);
     }
 
     #[test]
     fn only_a_call_that_may_wait_on_a_busy_ring_with_some_room_keeps_pausing() {
-        assert_eq!(pauses(1024, Deadline::NEVER, GAIN), 10_000);
+        assert_eq!(pauses(1024, Deadline::NEVER, MIN_GAIN), 10_000);
         assert_eq!(pauses(1024, Deadline::NEVER, 1), 13);
-        assert_eq!(pauses(64, Deadline::NEVER, GAIN), 10_000);
-        assert_eq!(pauses(16, Deadline::NEVER, GAIN), 0);
-        assert_eq!(pauses(4, Deadline::NEVER, GAIN), 0);
-        assert_eq!(pauses(1024, Deadline::PAST, GAIN), 0);
-        assert_eq!(pauses(1024, Deadline::after(Duration::ZERO), GAIN), 0);
+        assert_eq!(pauses(64, Deadline::NEVER, MIN_GAIN), 10_000);
+        assert_eq!(pauses(16, Deadline::NEVER, MIN_GAIN), 0);
+        assert_eq!(pauses(4, Deadline::NEVER, MIN_GAIN), 0);
+        assert_eq!(pauses(1024, Deadline::PAST, MIN_GAIN), 0);
+        assert_eq!(pauses(1024, Deadline::after(Duration::ZERO), MIN_GAIN), 0);
     }
 }

@@ -4,11 +4,11 @@ use sync_raw::internal::wait::futex::Waited;
 use sync_raw::internal::wait::hand_off::HandOffTimeout;
 use sync_raw::internal::wait::{self, Deadline, Recheck, times};
 
-use super::ends::{End, Held};
+use super::ends::{End, EndGuard};
 use crate::Refusal;
-use crate::waiting::Outlook;
+use crate::waiting::FinalCheck;
 
-type Outcome<'a> = Result<Held<'a>, Refusal>;
+type Outcome<'a> = Result<EndGuard<'a>, Refusal>;
 
 /// The rest of [`End::enter`].
 #[cold]
@@ -18,9 +18,9 @@ pub(super) fn wait(end: End<'_>, deadline: Deadline) -> Outcome<'_> {
         end,
         deadline,
         starves_at: Deadline::NEVER,
-        losses: None,
-        has_lost: false,
-        kept_until: None,
+        misses: None,
+        was_overtaken: false,
+        defer_until: None,
         recheck: Recheck::POLLING,
     };
     loop {
@@ -41,29 +41,30 @@ struct Waiter<'a> {
     deadline: Deadline,
     starves_at: Deadline,
     /// Once it has asked for a hand-off: how many it has missed.
-    losses: Option<u32>,
+    misses: Option<u32>,
     /// Whether something other than its own timer ended its last sleep.
-    has_lost: bool,
+    was_overtaken: bool,
     /// Set if its last attempt left an item to a starving thread.
-    kept_until: Option<Deadline>,
+    defer_until: Option<Deadline>,
     recheck: Recheck,
 }
 
 impl<'a> Waiter<'a> {
     /// Returns `None` if the thread must wait.
     fn attempt(&mut self) -> Option<Outcome<'a>> {
-        self.kept_until = None;
+        self.defer_until = None;
         if !self.end.is_ready() {
             return None;
         }
         let hand_off = &self.end.waiters().hand_off;
         match self.end.try_enter(None) {
             Ok(mut held) => {
-                let yields = self.losses.is_none() && !hand_off.is_idle() && !self.end.is_closed();
-                if yields && held.refresh() == 1 {
-                    self.kept_until = hand_off.kept_until();
+                let may_defer =
+                    self.misses.is_none() && !hand_off.is_idle() && !self.end.is_closed();
+                if may_defer && held.refresh() == 1 {
+                    self.defer_until = hand_off.defer_until();
                 }
-                self.kept_until.is_none().then_some(Ok(held))
+                self.defer_until.is_none().then_some(Ok(held))
             }
             Err(Refusal::Blocked) => None,
             closed => Some(closed),
@@ -72,14 +73,14 @@ impl<'a> Waiter<'a> {
 
     fn spin(&mut self) -> Option<Outcome<'a>> {
         let mut outcome = None;
-        if self.kept_until.is_none() {
+        if self.defer_until.is_none() {
             let end = self.end;
             wait::await_partner(
                 self.deadline,
                 || end.limit(),
                 || {
                     outcome = self.attempt();
-                    outcome.is_some() || self.kept_until.is_some()
+                    outcome.is_some() || self.defer_until.is_some()
                 },
             );
         }
@@ -88,24 +89,25 @@ impl<'a> Waiter<'a> {
 
     fn sleep(&mut self) {
         let waiters = self.end.waiters();
-        if self.has_lost {
+        if self.was_overtaken {
             // One thread asks at a time. Any other that is starving goes behind the sleepers.
-            let may_ask = || waiters.hand_off.is_idle() && self.starves_at.has_passed();
-            self.losses = self.losses.map(|losses| losses + 1).or_else(|| may_ask().then_some(0));
+            let may_request = || waiters.hand_off.is_idle() && self.starves_at.has_passed();
+            self.misses =
+                self.misses.map(|misses| misses + 1).or_else(|| may_request().then_some(0));
         }
         if self.starves_at == Deadline::NEVER {
             self.starves_at = Deadline::after(times::STARVATION);
         }
-        let waited = if let Some(losses) = self.losses {
-            let request = waiters.hand_off.ask(HandOffTimeout::after(losses));
+        let waited = if let Some(misses) = self.misses {
+            let request = waiters.hand_off.request(HandOffTimeout::after(misses));
             self.sleep_unless_ready(|deadline, recheck| {
                 waiters.hand_off.sleep(request, deadline, recheck)
             })
         } else {
-            let sleeper = waiters.sleepers.enter();
+            let sleeper = waiters.sleepers.register();
             self.sleep_unless_ready(|deadline, recheck| sleeper.sleep(deadline, recheck))
         };
-        self.has_lost = waited != Waited::TimedOut;
+        self.was_overtaken = waited != Waited::TimedOut;
     }
 
     /// For a thread that has just registered.
@@ -113,19 +115,19 @@ impl<'a> Waiter<'a> {
         &mut self,
         sleep: impl FnOnce(Deadline, &mut Recheck) -> Waited,
     ) -> Waited {
-        let (end, stands_back) = (self.end, self.kept_until.is_some());
-        let kept = || u64::from(stands_back && !end.waiters().hand_off.is_idle());
-        let is_ready = || end.available() > kept() || end.is_closed();
-        let limit = self.kept_until.map_or(self.deadline, |until| until.min(self.deadline));
-        match end.outlook(is_ready) {
-            Outlook::Ready => Waited::Interrupted,
-            Outlook::MayBeOverlooked => sleep(limit, &mut self.recheck),
-            Outlook::WillBeWoken => sleep(limit, &mut { Recheck::NONE }),
+        let (end, is_deferring) = (self.end, self.defer_until.is_some());
+        let handed_off = || u64::from(is_deferring && !end.waiters().hand_off.is_idle());
+        let is_ready = || end.available() > handed_off() || end.is_closed();
+        let limit = self.defer_until.map_or(self.deadline, |until| until.min(self.deadline));
+        match end.final_check(is_ready) {
+            FinalCheck::Ready => Waited::Interrupted,
+            FinalCheck::MayMissWake => sleep(limit, &mut self.recheck),
+            FinalCheck::WillBeWoken => sleep(limit, &mut { Recheck::NONE }),
         }
     }
 
     fn stop_starving(&self) {
-        if self.losses.is_some() {
+        if self.misses.is_some() {
             self.end.waiters().hand_off.finish();
         }
     }

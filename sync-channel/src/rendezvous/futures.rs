@@ -7,49 +7,49 @@ use std::task::{Poll, Waker};
 use sync_raw::internal::wait::Deadline;
 
 use super::packet::{Entry, Owner, Packet};
-use super::{Accepts, Rendezvous, Unmet, announce, join};
+use super::{Accepts, NoPartner, Rendezvous, enqueue_and_unlock, unlock_and_wake_observers};
 use crate::Role;
 use crate::waiting::{self, Id};
 
 /// An item that a future has listed. A receiver may take it whether or not the future is polled again.
-pub(crate) struct Offer<T> {
+pub(crate) struct PendingSend<T> {
     packet: Arc<Packet<T>>,
     id: Id,
 }
 
 impl<T> Rendezvous<T> {
     /// The first poll of a send. It returns the offer if it must wait, and the item if the channel is closed.
-    pub(crate) fn start_send(&self, item: T, waker: Waker) -> Result<Option<Offer<T>>, T> {
+    pub(crate) fn start_send(&self, item: T, waker: Waker) -> Result<Option<PendingSend<T>>, T> {
         match self.give(item, Deadline::NEVER) {
             Ok(()) => Ok(None),
-            Err((Unmet::Alone(lists), item)) => {
+            Err((NoPartner::NoneWaiting(lists), item)) => {
                 let packet = Packet::new(Some(item));
-                Ok(Some(Offer {
-                    id: join(lists, Role::Sender, &packet, Owner::Task(waker)),
+                Ok(Some(PendingSend {
+                    id: enqueue_and_unlock(lists, Role::Sender, &packet, Owner::Task(waker)),
                     packet,
                 }))
             }
-            Err((Unmet::Refused(_), item)) => Err(item),
+            Err((NoPartner::Refused(_), item)) => Err(item),
         }
     }
 
     /// Returns whether the offer is still listed, and will now wake `waker`.
-    pub(crate) fn renew(&self, offer: &Offer<T>, waker: &Waker) -> bool {
-        offer.packet.is_waiting() && {
+    pub(crate) fn update_waker(&self, pending: &PendingSend<T>, waker: &Waker) -> bool {
+        pending.packet.is_waiting() && {
             let mut owner = Owner::Task(waker.clone());
             let mut lists = self.0.lock();
             lists
                 .senders
-                .get_mut(offer.id)
+                .get_mut(pending.id)
                 .map(|entry| mem::swap(&mut entry.owner, &mut owner))
                 .is_some()
         }
     }
 
     /// Ends an offer. Returns the item, unless it was taken.
-    pub(crate) fn retract(&self, offer: Offer<T>) -> Option<T> {
-        let item = offer.packet.await_taker(Deadline::PAST)?;
-        let _entry = self.0.lock().senders.remove(offer.id);
+    pub(crate) fn withdraw_send(&self, pending: PendingSend<T>) -> Option<T> {
+        let item = pending.packet.await_taker(Deadline::PAST)?;
+        let _entry = self.0.lock().senders.remove(pending.id);
         Some(item)
     }
 
@@ -59,14 +59,14 @@ impl<T> Rendezvous<T> {
         // The entry goes first, so that no sender counts on a future that is taking another's item.
         let _old = id.take().and_then(|id| self.0.lock().extras().tasks.remove(id));
         let mut lists = match self.take(Accepts::Items, Deadline::NEVER) {
-            Err(Unmet::Alone(lists)) => lists,
+            Err(NoPartner::NoneWaiting(lists)) => lists,
             outcome => return Poll::Ready(outcome.ok()),
         };
         *id = Some(lists.extras().tasks.push(waker));
         // Any senders that are left are `select`s, whose items a future cannot wait for. They come again as newcomers.
         let selects = lists.senders.take_all();
-        announce(lists);
-        selects.for_each(Entry::dismiss);
+        unlock_and_wake_observers(lists);
+        selects.for_each(Entry::wake_to_retry);
         Poll::Pending
     }
 

@@ -22,9 +22,9 @@ use sync_raw::internal::wait::Deadline;
 use crate::lock::{Guard, Lock};
 use crate::waiting::{self, Id, Selector, WaitList};
 use crate::{Refusal, Role};
-pub(crate) use futures::Offer;
+pub(crate) use futures::PendingSend;
 use packet::{Entry, Owner, Packet};
-pub(crate) use select::{Meeting, Pairing};
+pub(crate) use select::{AnyRendezvous, Pairing};
 
 pub(crate) struct Rendezvous<T>(Lock<Lists<T>>);
 
@@ -69,31 +69,36 @@ impl<T> Lists<T> {
 type Locked<'a, T> = Guard<'a, Lists<T>>;
 
 /// Unlocks after an arrival.
-fn announce<T>(mut lists: Locked<'_, T>) {
+fn unlock_and_wake_observers<T>(mut lists: Locked<'_, T>) {
     if let Some(observers) = lists.extras.as_mut().map(|extras| extras.observers.take_all()) {
         drop(lists);
-        observers.for_each(|observer| _ = observer.rouse());
+        observers.for_each(|observer| _ = observer.wake_to_retry());
     }
 }
 
 /// Lists a waiter, and unlocks.
-fn join<T>(mut lists: Locked<'_, T>, role: Role, packet: &Arc<Packet<T>>, owner: Owner) -> Id {
+fn enqueue_and_unlock<T>(
+    mut lists: Locked<'_, T>,
+    role: Role,
+    packet: &Arc<Packet<T>>,
+    owner: Owner,
+) -> Id {
     let id = lists.side(role).push(Entry { packet: Arc::clone(packet), owner });
-    announce(lists);
+    unlock_and_wake_observers(lists);
     id
 }
 
 /// Why a newcomer has no partner.
-enum Unmet<'a, T> {
+enum NoPartner<'a, T> {
     /// There is none. The lock is still held, so that the newcomer can join its list.
-    Alone(Locked<'a, T>),
+    NoneWaiting(Locked<'a, T>),
     Refused(Refusal),
 }
 
-impl<T> Unmet<'_, T> {
+impl<T> NoPartner<'_, T> {
     fn refusal(self) -> Refusal {
         match self {
-            Self::Alone(_) => Refusal::Blocked,
+            Self::NoneWaiting(_) => Refusal::Blocked,
             Self::Refused(refusal) => refusal,
         }
     }
@@ -114,19 +119,19 @@ impl<T> Rendezvous<T> {
         Self(Lock::new(Lists { senders, receivers, is_closed: false, extras: None }))
     }
 
-    fn lock_by(&self, patience: Deadline) -> Result<Locked<'_, T>, Unmet<'_, T>> {
-        self.0.lock_by(patience).ok_or(Unmet::Refused(Refusal::Blocked))
+    fn lock_by(&self, lock_deadline: Deadline) -> Result<Locked<'_, T>, NoPartner<'_, T>> {
+        self.0.lock_by(lock_deadline).ok_or(NoPartner::Refused(Refusal::Blocked))
     }
 
     /// Gives `item` to a receiver that is waiting. `patience` is for the lock.
-    fn give(&self, mut item: T, patience: Deadline) -> Result<(), (Unmet<'_, T>, T)> {
+    fn give(&self, mut item: T, lock_deadline: Deadline) -> Result<(), (NoPartner<'_, T>, T)> {
         loop {
-            let mut lists = match self.lock_by(patience) {
+            let mut lists = match self.lock_by(lock_deadline) {
                 Ok(lists) if lists.is_closed => {
-                    return Err((Unmet::Refused(Refusal::Closed), item));
+                    return Err((NoPartner::Refused(Refusal::Closed), item));
                 }
                 Ok(lists) => lists,
-                Err(unmet) => return Err((unmet, item)),
+                Err(no_partner) => return Err((no_partner, item)),
             };
             if let Some(receiver) = lists.receivers.pop() {
                 drop(lists);
@@ -134,19 +139,19 @@ impl<T> Rendezvous<T> {
                 item = refused;
             } else if let Some(task) = lists.pop_task() {
                 lists.extras().delivered.push_back(item);
-                announce(lists);
+                unlock_and_wake_observers(lists);
                 waiting::wake(task);
                 return Ok(());
             } else {
-                return Err((Unmet::Alone(lists), item));
+                return Err((NoPartner::NoneWaiting(lists), item));
             }
         }
     }
 
     /// Takes an item that is delivered, or one from a sender that is waiting. `patience` is for the lock.
-    fn take(&self, mut accepts: Accepts, patience: Deadline) -> Result<T, Unmet<'_, T>> {
+    fn take(&self, mut accepts: Accepts, lock_deadline: Deadline) -> Result<T, NoPartner<'_, T>> {
         loop {
-            let mut lists = self.lock_by(patience)?;
+            let mut lists = self.lock_by(lock_deadline)?;
             if let Some(item) =
                 lists.extras.as_mut().and_then(|extras| extras.delivered.pop_front())
             {
@@ -156,9 +161,9 @@ impl<T> Rendezvous<T> {
                 |sender: &Entry<T>| sender.has_item() || matches!(accepts, Accepts::Promises(_));
             let Some(sender) = lists.senders.pop_first(is_acceptable) else {
                 return Err(if lists.is_closed {
-                    Unmet::Refused(Refusal::Closed)
+                    NoPartner::Refused(Refusal::Closed)
                 } else {
-                    Unmet::Alone(lists)
+                    NoPartner::NoneWaiting(lists)
                 });
             };
             drop(lists);
@@ -181,7 +186,7 @@ impl<T> Rendezvous<T> {
     }
 
     /// For a waiter that has withdrawn. If the lock is not to be had, its entry stays until the list is next served or swept.
-    fn leave(&self, role: Role, id: Id) {
+    fn remove_entry(&self, role: Role, id: Id) {
         let _entry =
             self.0.lock_by(Deadline::PAST).and_then(|mut lists| lists.side(role).remove(id));
     }
@@ -190,15 +195,15 @@ impl<T> Rendezvous<T> {
         loop {
             let (packet, id) = match self.give(item, deadline) {
                 Ok(()) => return Ok(()),
-                Err((Unmet::Alone(lists), item)) if !deadline.has_passed() => {
+                Err((NoPartner::NoneWaiting(lists), item)) if !deadline.has_passed() => {
                     let packet = Packet::new(Some(item));
-                    let id = join(lists, Role::Sender, &packet, Owner::Thread);
+                    let id = enqueue_and_unlock(lists, Role::Sender, &packet, Owner::Thread);
                     (packet, id)
                 }
-                Err((unmet, item)) => return Err((unmet.refusal(), item)),
+                Err((no_partner, item)) => return Err((no_partner.refusal(), item)),
             };
             let Some(untaken) = packet.await_taker(deadline) else { return Ok(()) };
-            self.leave(Role::Sender, id);
+            self.remove_entry(Role::Sender, id);
             item = untaken;
         }
     }
@@ -206,15 +211,15 @@ impl<T> Rendezvous<T> {
     pub(crate) fn recv(&self, deadline: Deadline) -> Result<T, Refusal> {
         loop {
             let lists = match self.take(Accepts::Promises(deadline), deadline) {
-                Err(Unmet::Alone(lists)) if !deadline.has_passed() => lists,
-                outcome => return outcome.map_err(Unmet::refusal),
+                Err(NoPartner::NoneWaiting(lists)) if !deadline.has_passed() => lists,
+                outcome => return outcome.map_err(NoPartner::refusal),
             };
             let packet = Packet::new(None);
-            let id = join(lists, Role::Receiver, &packet, Owner::Thread);
+            let id = enqueue_and_unlock(lists, Role::Receiver, &packet, Owner::Thread);
             if let Some(item) = packet.await_item(deadline) {
                 return Ok(item);
             }
-            self.leave(Role::Receiver, id);
+            self.remove_entry(Role::Receiver, id);
         }
     }
 
@@ -232,8 +237,8 @@ impl<T> Rendezvous<T> {
             let unread = (role == Role::Receiver).then(|| std::mem::take(&mut extras.delivered));
             (extras.tasks.take_all(), unread)
         });
-        announce(lists);
-        waiters.for_each(Entry::dismiss);
+        unlock_and_wake_observers(lists);
+        waiters.for_each(Entry::wake_to_retry);
         if let Some((tasks, _unread)) = extras {
             tasks.for_each(waiting::wake);
         }

@@ -69,7 +69,7 @@ impl<T> Packet<T> {
     }
 
     /// For a `select` that has promised an item. It gets that back if the receiver has stopped waiting.
-    pub(super) fn keep_promise(&self, item: T) -> Result<(), T> {
+    pub(super) fn fulfill_promise(&self, item: T) -> Result<(), T> {
         self.fill(item, || self.signal.advance(State::Promised, DONE).is_some())
     }
 
@@ -125,11 +125,11 @@ impl<T> Entry<T> {
     }
 
     /// Makes the waiter start again.
-    pub(super) fn dismiss(self) {
+    pub(super) fn wake_to_retry(self) {
         self.packet.signal.advance(State::Waiting, RETRY);
         match self.owner {
             Owner::Thread => {}
-            Owner::Select(selector) => _ = selector.rouse(),
+            Owner::Select(selector) => _ = selector.wake_to_retry(),
             Owner::Task(waker) => waiting::wake(waker),
         }
     }

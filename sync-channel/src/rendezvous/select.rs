@@ -7,8 +7,8 @@ use std::task::Waker;
 use sync_raw::internal::wait::Deadline;
 
 use super::packet::{Entry, Owner, Packet};
-use super::{Accepts, Lists, Rendezvous, Unmet, announce, join};
-use crate::waiting::{self, Id, Outlook, Selector, Signal};
+use super::{Accepts, Lists, NoPartner, Rendezvous, enqueue_and_unlock, unlock_and_wake_observers};
+use crate::waiting::{self, FinalCheck, Id, Selector, Signal};
 use crate::{Refusal, Role};
 
 /// What a `select` holds between choosing an arm and completing it.
@@ -32,28 +32,28 @@ impl Pairing {
     /// # Safety
     ///
     /// It was made for the same `T`.
-    unsafe fn open<T>(self) -> Partner<T> {
+    unsafe fn into_partner<T>(self) -> Partner<T> {
         // SAFETY: the caller promises the type, and the pointer is used once.
         *unsafe { Box::from_raw(self.0.cast().as_ptr()) }
     }
 }
 
 /// A [`Rendezvous`] of any type.
-pub(crate) trait Meeting {
+pub(crate) trait AnyRendezvous {
     fn is_ready(&self, role: Role) -> bool;
 
     /// Pairs with one who is waiting. A receiver waits for a promised item until `deadline`.
     fn pair(&self, role: Role, deadline: Deadline) -> Result<Pairing, Refusal>;
 
     /// Lists an arm, unless the outlook says why not.
-    fn enlist(&self, role: Role, selector: Selector) -> Result<(Id, Pairing), Outlook>;
+    fn register(&self, role: Role, selector: Selector) -> Result<(Id, Pairing), FinalCheck>;
 
     /// Ends what `enlist` began for an arm that was not chosen.
     ///
     /// # Safety
     ///
     /// The pairing is from this channel's `enlist`.
-    unsafe fn delist(&self, role: Role, id: Id, pairing: Pairing);
+    unsafe fn deregister(&self, role: Role, id: Id, pairing: Pairing);
 
     /// The same for an arm that a partner has chosen. It fails if a promised item does not come.
     ///
@@ -63,7 +63,7 @@ pub(crate) trait Meeting {
     unsafe fn accept(&self, role: Role, pairing: Pairing, deadline: Deadline) -> Option<Pairing>;
 
     /// For `Select::ready`: asks to be woken when anybody arrives, unless the outlook says why not.
-    fn observe(&self, role: Role, selector: Selector) -> Result<Id, Outlook>;
+    fn observe(&self, role: Role, selector: Selector) -> Result<Id, FinalCheck>;
 
     fn stop_observing(&self, id: Id);
 
@@ -87,7 +87,7 @@ impl<T> Lists<T> {
     }
 }
 
-impl<T> Meeting for Rendezvous<T> {
+impl<T> AnyRendezvous for Rendezvous<T> {
     fn is_ready(&self, role: Role) -> bool {
         self.0.lock_by(Deadline::PAST).is_some_and(|mut lists| lists.is_ready(role, None))
     }
@@ -99,27 +99,27 @@ impl<T> Meeting for Rendezvous<T> {
                 self.take(Accepts::Promises(deadline), Deadline::PAST).map(Partner::Item)
             }
         };
-        partner.map(Pairing::new).map_err(Unmet::refusal)
+        partner.map(Pairing::new).map_err(NoPartner::refusal)
     }
 
-    fn enlist(&self, role: Role, selector: Selector) -> Result<(Id, Pairing), Outlook> {
+    fn register(&self, role: Role, selector: Selector) -> Result<(Id, Pairing), FinalCheck> {
         let lists = self.lock_unless_ready(role, &selector)?;
         let packet = Packet::new(None);
         Ok((
-            join(lists, role, &packet, Owner::Select(selector)),
+            enqueue_and_unlock(lists, role, &packet, Owner::Select(selector)),
             Pairing::new(Partner::Packet(packet)),
         ))
     }
 
-    unsafe fn delist(&self, role: Role, id: Id, pairing: Pairing) {
-        self.leave(role, id);
+    unsafe fn deregister(&self, role: Role, id: Id, pairing: Pairing) {
+        self.remove_entry(role, id);
         // SAFETY: the caller promises that this channel made it.
-        drop(unsafe { pairing.open::<T>() });
+        drop(unsafe { pairing.into_partner::<T>() });
     }
 
     unsafe fn accept(&self, role: Role, pairing: Pairing, deadline: Deadline) -> Option<Pairing> {
         // SAFETY: the caller promises that this channel made it.
-        match (role, unsafe { pairing.open::<T>() }) {
+        match (role, unsafe { pairing.into_partner::<T>() }) {
             (Role::Receiver, Partner::Packet(packet)) => {
                 packet.await_item(deadline).map(Partner::Item)
             }
@@ -128,7 +128,7 @@ impl<T> Meeting for Rendezvous<T> {
         .map(Pairing::new)
     }
 
-    fn observe(&self, role: Role, selector: Selector) -> Result<Id, Outlook> {
+    fn observe(&self, role: Role, selector: Selector) -> Result<Id, FinalCheck> {
         Ok(self.lock_unless_ready(role, &selector)?.extras().observers.push(selector))
     }
 
@@ -138,7 +138,7 @@ impl<T> Meeting for Rendezvous<T> {
 
     unsafe fn cancel(&self, pairing: Pairing) {
         // SAFETY: the caller promises that this channel made it.
-        match unsafe { pairing.open::<T>() } {
+        match unsafe { pairing.into_partner::<T>() } {
             Partner::Packet(packet) => packet.break_promise(),
             Partner::Task(waker) => waiting::wake(waker),
             Partner::Item(item) => {
@@ -156,20 +156,24 @@ impl<T> Rendezvous<T> {
         &self,
         role: Role,
         selector: &Selector,
-    ) -> Result<super::Locked<'_, T>, Outlook> {
-        let mut lists = self.0.lock_by(Deadline::PAST).ok_or(Outlook::MayBeOverlooked)?;
-        if lists.is_ready(role, Some(&selector.signal)) { Err(Outlook::Ready) } else { Ok(lists) }
+    ) -> Result<super::Locked<'_, T>, FinalCheck> {
+        let mut lists = self.0.lock_by(Deadline::PAST).ok_or(FinalCheck::MayMissWake)?;
+        if lists.is_ready(role, Some(&selector.signal)) {
+            Err(FinalCheck::Ready)
+        } else {
+            Ok(lists)
+        }
     }
 
     /// Promises an item to a receiver that is waiting.
-    fn promise(&self) -> Result<Partner<T>, Unmet<'_, T>> {
+    fn promise(&self) -> Result<Partner<T>, NoPartner<'_, T>> {
         loop {
             let mut lists = self.lock_by(Deadline::PAST)?;
             if lists.is_closed {
-                return Err(Unmet::Refused(Refusal::Closed));
+                return Err(NoPartner::Refused(Refusal::Closed));
             }
             let Some(receiver) = lists.receivers.pop() else {
-                return lists.pop_task().map(Partner::Task).ok_or(Unmet::Alone(lists));
+                return lists.pop_task().map(Partner::Task).ok_or(NoPartner::NoneWaiting(lists));
             };
             drop(lists);
             if let Some(packet) = receiver.promise() {
@@ -182,10 +186,10 @@ impl<T> Rendezvous<T> {
     fn deliver(&self, item: T) -> Result<(), T> {
         match self.give(item, Deadline::NEVER) {
             Ok(()) => {}
-            Err((Unmet::Refused(_), item)) => return Err(item),
-            Err((Unmet::Alone(mut lists), item)) => {
+            Err((NoPartner::Refused(_), item)) => return Err(item),
+            Err((NoPartner::NoneWaiting(mut lists), item)) => {
                 lists.extras().delivered.push_back(item);
-                announce(lists);
+                unlock_and_wake_observers(lists);
             }
         }
         Ok(())
@@ -196,8 +200,10 @@ impl<T> Rendezvous<T> {
     /// The pairing is from this channel's `pair` or `accept`, for a sender.
     pub(crate) unsafe fn complete_send(&self, pairing: Pairing, item: T) -> Result<(), T> {
         // SAFETY: the caller promises that this channel made it.
-        match unsafe { pairing.open::<T>() } {
-            Partner::Packet(packet) => packet.keep_promise(item).or_else(|item| self.deliver(item)),
+        match unsafe { pairing.into_partner::<T>() } {
+            Partner::Packet(packet) => {
+                packet.fulfill_promise(item).or_else(|item| self.deliver(item))
+            }
             Partner::Task(waker) => {
                 let outcome = self.deliver(item);
                 waiting::wake(waker);
@@ -212,7 +218,7 @@ impl<T> Rendezvous<T> {
     /// The pairing is from this channel's `pair` or `accept`, for a receiver.
     pub(crate) unsafe fn complete_recv(&self, pairing: Pairing) -> T {
         // SAFETY: the caller promises that this channel made it.
-        let Partner::Item(item) = (unsafe { pairing.open::<T>() }) else {
+        let Partner::Item(item) = (unsafe { pairing.into_partner::<T>() }) else {
             unreachable!("a receiver has its item")
         };
         item

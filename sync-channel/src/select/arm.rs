@@ -6,9 +6,9 @@ use std::time::Instant;
 use sync_raw::internal::wait::Deadline;
 
 use crate::queue::End;
-use crate::rendezvous::{Meeting, Pairing};
+use crate::rendezvous::{AnyRendezvous, Pairing};
 use crate::timer::Schedule;
-use crate::waiting::{Id, Outlook, Selector};
+use crate::waiting::{FinalCheck, Id, Selector};
 use crate::{Receiver, Refusal, Role, Sender, receiver, sender};
 
 /// What the caller of a `select` wants of an arm.
@@ -34,8 +34,8 @@ pub(super) enum Claim {
 /// An arm's entry among the waiters of its channel.
 pub(super) enum Entry {
     None,
-    Watcher(Id),
-    Observer(Id),
+    QueueObserver(Id),
+    RendezvousObserver(Id),
     Partner(Id, Pairing),
 }
 
@@ -58,7 +58,7 @@ unsafe impl Sync for Arm<'_> {}
 #[derive(Clone, Copy)]
 enum Target<'a> {
     Queue(End<'a>),
-    Rendezvous(&'a dyn Meeting, Role),
+    Rendezvous(&'a dyn AnyRendezvous, Role),
     Timer(&'a Schedule),
     Never,
 }
@@ -106,7 +106,7 @@ impl<'a> Arm<'a> {
     }
 
     /// Whether a queue is ready. Other arms say no.
-    pub(super) fn looks_ready(&self) -> bool {
+    pub(super) fn is_ready_queue(&self) -> bool {
         matches!(self.target, Target::Queue(end) if end.is_ready())
     }
 
@@ -117,11 +117,11 @@ impl<'a> Arm<'a> {
             (Target::Queue(end), _) if !end.is_ready() => return None,
             (Target::Queue(end), Goal::Claim) => end.reserve().map(|()| Claim::Reserved),
             (Target::Queue(_), Goal::Readiness) => Ok(Claim::Nothing),
-            (Target::Rendezvous(meeting, role), Goal::Claim) => {
-                meeting.pair(role, deadline).map(Claim::Paired)
+            (Target::Rendezvous(rendezvous, role), Goal::Claim) => {
+                rendezvous.pair(role, deadline).map(Claim::Paired)
             }
-            (Target::Rendezvous(meeting, role), Goal::Readiness) => {
-                return meeting.is_ready(role).then_some(Claim::Nothing);
+            (Target::Rendezvous(rendezvous, role), Goal::Readiness) => {
+                return rendezvous.is_ready(role).then_some(Claim::Nothing);
             }
             (Target::Timer(schedule), Goal::Claim) => return schedule.take().map(Claim::Due),
             (Target::Timer(schedule), Goal::Readiness) => {
@@ -137,23 +137,23 @@ impl<'a> Arm<'a> {
     }
 
     /// Asks for a wake-up, and looks once more.
-    pub(super) fn register(&self, goal: Goal, selector: Selector) -> (Entry, Outlook) {
+    pub(super) fn register(&self, goal: Goal, selector: Selector) -> (Entry, FinalCheck) {
         let entry = match (self.target, goal) {
             (Target::Queue(end), _) => {
-                let Some(id) = end.waiters().watchers.add_selector(selector) else {
-                    return (Entry::None, Outlook::MayBeOverlooked);
+                let Some(id) = end.waiters().observers.add_selector(selector) else {
+                    return (Entry::None, FinalCheck::MayMissWake);
                 };
-                return (Entry::Watcher(id), end.outlook(|| end.is_ready()));
+                return (Entry::QueueObserver(id), end.final_check(|| end.is_ready()));
             }
-            (Target::Rendezvous(meeting, role), Goal::Claim) => {
-                meeting.enlist(role, selector).map(|(id, pairing)| Entry::Partner(id, pairing))
+            (Target::Rendezvous(rendezvous, role), Goal::Claim) => {
+                rendezvous.register(role, selector).map(|(id, pairing)| Entry::Partner(id, pairing))
             }
-            (Target::Rendezvous(meeting, role), Goal::Readiness) => {
-                meeting.observe(role, selector).map(Entry::Observer)
+            (Target::Rendezvous(rendezvous, role), Goal::Readiness) => {
+                rendezvous.observe(role, selector).map(Entry::RendezvousObserver)
             }
             (Target::Timer(_) | Target::Never, _) => Ok(Entry::None),
         };
-        entry.map_or_else(|outlook| (Entry::None, outlook), |entry| (entry, Outlook::WillBeWoken))
+        entry.map_or_else(|check| (Entry::None, check), |entry| (entry, FinalCheck::WillBeWoken))
     }
 
     /// # Safety
@@ -161,11 +161,15 @@ impl<'a> Arm<'a> {
     /// The entry is this arm's.
     pub(super) unsafe fn deregister(&self, entry: Entry) {
         match (self.target, entry) {
-            (Target::Queue(end), Entry::Watcher(id)) => end.waiters().watchers.remove_selector(id),
-            (Target::Rendezvous(meeting, _), Entry::Observer(id)) => meeting.stop_observing(id),
+            (Target::Queue(end), Entry::QueueObserver(id)) => {
+                end.waiters().observers.remove_selector(id)
+            }
+            (Target::Rendezvous(rendezvous, _), Entry::RendezvousObserver(id)) => {
+                rendezvous.stop_observing(id)
+            }
             // SAFETY: the caller promises that the pairing is from this channel.
-            (Target::Rendezvous(meeting, role), Entry::Partner(id, pairing)) => unsafe {
-                meeting.delist(role, id, pairing);
+            (Target::Rendezvous(rendezvous, role), Entry::Partner(id, pairing)) => unsafe {
+                rendezvous.deregister(role, id, pairing);
             },
             _ => {}
         }
@@ -175,12 +179,13 @@ impl<'a> Arm<'a> {
     ///
     /// The entry is this arm's, and a partner has chosen it.
     pub(super) unsafe fn accept(&self, entry: Entry, deadline: Deadline) -> Option<Claim> {
-        let (Target::Rendezvous(meeting, role), Entry::Partner(_, pairing)) = (self.target, entry)
+        let (Target::Rendezvous(rendezvous, role), Entry::Partner(_, pairing)) =
+            (self.target, entry)
         else {
             unreachable!("only a rendezvous has partners");
         };
         // SAFETY: the caller promises it.
-        unsafe { meeting.accept(role, pairing, deadline) }.map(Claim::Paired)
+        unsafe { rendezvous.accept(role, pairing, deadline) }.map(Claim::Paired)
     }
 
     /// For an arm that woke a thread which only asks whether it is ready.
@@ -199,8 +204,10 @@ impl<'a> Arm<'a> {
         // SAFETY: the caller promises it.
         unsafe {
             match (self.target, claim) {
-                (Target::Queue(end), Claim::Reserved) => end.give_back(),
-                (Target::Rendezvous(meeting, _), Claim::Paired(pairing)) => meeting.cancel(pairing),
+                (Target::Queue(end), Claim::Reserved) => end.cancel_reservation(),
+                (Target::Rendezvous(rendezvous, _), Claim::Paired(pairing)) => {
+                    rendezvous.cancel(pairing)
+                }
                 _ => {}
             }
         }

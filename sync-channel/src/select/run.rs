@@ -11,7 +11,7 @@ use sync_raw::internal::sys;
 use sync_raw::internal::wait::{self, Deadline, Recheck};
 
 use super::arm::{Arm, Claim, Entry, Goal};
-use crate::waiting::{Outlook, Selector, Signal, State};
+use crate::waiting::{FinalCheck, Selector, Signal, State};
 
 /// Which arm wins when several are ready.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -67,7 +67,7 @@ impl<'a> Search<'_, 'a> {
                 && wait::await_partner(
                     limit,
                     || self.progress(),
-                    || self.arms.iter().any(Arm::looks_ready),
+                    || self.arms.iter().any(Arm::is_ready_queue),
                 ) {
                 self.try_each()
             } else {
@@ -77,7 +77,7 @@ impl<'a> Search<'_, 'a> {
                 return found;
             }
         }
-        self.try_until_still()
+        self.try_until_stable()
     }
 
     /// Registers, sleeps until `limit` at most, and tries again.
@@ -92,26 +92,26 @@ impl<'a> Search<'_, 'a> {
             "a select has too many operations to wait for"
         );
         let signal = Arc::new(Signal::default());
-        let (mut entries, mut outlook) =
-            (Vec::with_capacity(self.arms.len()), Outlook::WillBeWoken);
+        let (mut entries, mut check) =
+            (Vec::with_capacity(self.arms.len()), FinalCheck::WillBeWoken);
         for (arm, number) in self.arms.iter().zip(0..) {
             let (entry, own) =
                 arm.register(self.goal, Selector { signal: Arc::clone(&signal), arm: number });
             entries.push(entry);
-            outlook = outlook.min(own);
-            if outlook == Outlook::Ready {
+            check = check.min(own);
+            if check == FinalCheck::Ready {
                 break;
             }
         }
-        if outlook != Outlook::Ready && (has_spun || !signal.spin(limit)) {
-            signal.sleep(if outlook == Outlook::WillBeWoken {
+        if check != FinalCheck::Ready && (has_spun || !signal.spin(limit)) {
+            signal.sleep(if check == FinalCheck::WillBeWoken {
                 limit
             } else {
                 limit.min(recheck.next_deadline())
             });
         }
         let state = signal.withdraw(State::Waiting);
-        if (outlook, state) != (Outlook::MayBeOverlooked, State::Withdrawn) {
+        if (check, state) != (FinalCheck::MayMissWake, State::Withdrawn) {
             // The time between looks may grow only through whole sleeps, or it would outgrow the delay that it is for.
             *recheck = Recheck::POLLING;
         }
@@ -127,11 +127,11 @@ impl<'a> Search<'_, 'a> {
         // SAFETY: the entry is that arm's, and the signal says that a partner has chosen it.
         let paired = chosen
             .and_then(|(arm, entry)| Some((arm, unsafe { arm.accept(entry, self.deadline) }?)));
-        paired.or_else(|| self.answer(state)).or_else(|| self.try_each())
+        paired.or_else(|| self.try_waking_arm(state)).or_else(|| self.try_each())
     }
 
     /// Tries the arm that has woken this thread. That comes first, because other threads may sleep beside its item.
-    fn answer(&self, state: State) -> Option<Found<'a>> {
+    fn try_waking_arm(&self, state: State) -> Option<Found<'a>> {
         let State::Retry(number) = state else { return None };
         let arm = self.arms[number as usize];
         let claim = arm.attempt(self.goal, self.deadline)?;
@@ -146,7 +146,7 @@ impl<'a> Search<'_, 'a> {
     }
 
     /// One pass could miss two arms that are ready in turn. So this fails only after a pass in which no queue has moved.
-    fn try_until_still(&mut self) -> Option<Found<'a>> {
+    fn try_until_stable(&mut self) -> Option<Found<'a>> {
         let mut before = self.progress();
         loop {
             let found = self.try_each();

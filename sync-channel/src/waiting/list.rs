@@ -6,7 +6,7 @@ use std::collections::VecDeque;
 use std::mem;
 
 /// A list that has grown beyond this gives its memory back when it empties.
-const KEPT_CAPACITY: usize = 64;
+const MAX_EMPTY_CAPACITY: usize = 64;
 
 pub(crate) trait Waiter {
     /// False for one that has left without taking its entry out. Dropping such an entry must run no user's code.
@@ -97,7 +97,7 @@ impl<W: Waiter> WaitList<W> {
     fn trim(&mut self) {
         while self.entries.pop_front_if(|(_, entry)| entry.is_none()).is_some() {}
         while self.entries.pop_back_if(|(_, entry)| entry.is_none()).is_some() {}
-        if self.is_empty() && self.entries.capacity() > KEPT_CAPACITY {
+        if self.is_empty() && self.entries.capacity() > MAX_EMPTY_CAPACITY {
             self.entries = VecDeque::new();
         }
     }

@@ -7,15 +7,15 @@ use std::panic::{self, AssertUnwindSafe};
 use std::task::Waker;
 
 pub(crate) use list::{Id, WaitList, Waiter};
-pub(crate) use signal::{Delivery, Selector, Signal, State};
+pub(crate) use signal::{Selector, Signal, State, WakeOutcome};
 
 /// What a waiter finds when it looks once more, after asking for a wake-up.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Outlook {
+pub(crate) enum FinalCheck {
     /// It can go on.
     Ready,
     /// It cannot, and no wake-up is certain. It must look again by itself.
-    MayBeOverlooked,
+    MayMissWake,
     /// It cannot, and whoever changes that will see its request.
     WillBeWoken,
 }

@@ -65,11 +65,11 @@ impl State {
 
 /// What became of a change of state.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Delivery {
+pub(crate) enum WakeOutcome {
     /// The waiter is running, or has been woken.
-    Made,
+    Confirmed,
     /// It had gone to sleep, but the kernel did not have it. It may be in a signal handler, or left behind by a `fork`.
-    InDoubt,
+    Unconfirmed,
 }
 
 pub(crate) struct Signal(Futex);
@@ -89,9 +89,13 @@ impl Signal {
     }
 
     /// Changes the state if it is `from`, and wakes the waiter for a final one.
-    pub(crate) fn advance(&self, from: State, to: State) -> Option<Delivery> {
+    pub(crate) fn advance(&self, from: State, to: State) -> Option<WakeOutcome> {
         let must_wake = self.change(from, to).ok()? & ASLEEP != 0 && to.is_final();
-        Some(if must_wake && self.0.wake_all() == 0 { Delivery::InDoubt } else { Delivery::Made })
+        Some(if must_wake && self.0.wake_all() == 0 {
+            WakeOutcome::Unconfirmed
+        } else {
+            WakeOutcome::Confirmed
+        })
     }
 
     /// For the waiter. Leaves if the state is still `from`, and returns the state that there is then.
@@ -133,7 +137,7 @@ pub(crate) struct Selector {
 
 impl Selector {
     /// Makes the thread look at its arms again. Returns `None` if its wait was over already.
-    pub(crate) fn rouse(&self) -> Option<Delivery> {
+    pub(crate) fn wake_to_retry(&self) -> Option<WakeOutcome> {
         self.signal.advance(State::Waiting, State::Retry(self.arm))
     }
 

@@ -14,12 +14,12 @@ use sync_raw::internal::sys::atomic::{AtomicBool, AtomicU32, fence};
 use sync_raw::internal::wait::Deadline;
 
 use crate::lock::{Guard, Lock};
-use crate::waiting::{self, Delivery, Id, Selector, WaitList};
+use crate::waiting::{self, Id, Selector, WaitList, WakeOutcome};
 
-pub(crate) struct Watchers {
+pub(crate) struct Observers {
     /// Whether either list has an entry. It is written under the lock.
-    is_wanted: AtomicBool,
-    owed: AtomicU32,
+    has_entries: AtomicBool,
+    pending_wakes: AtomicU32,
     /// Most channels never have a watcher.
     lists: Lock<Option<Box<Lists>>>,
 }
@@ -32,16 +32,20 @@ struct Lists {
 
 type Locked<'a> = Guard<'a, Option<Box<Lists>>>;
 
-impl Default for Watchers {
+impl Default for Observers {
     fn default() -> Self {
-        Self { is_wanted: AtomicBool::new(false), owed: AtomicU32::new(0), lists: Lock::default() }
+        Self {
+            has_entries: AtomicBool::new(false),
+            pending_wakes: AtomicU32::new(0),
+            lists: Lock::default(),
+        }
     }
 }
 
-impl Watchers {
+impl Observers {
     #[inline]
-    pub(super) fn is_wanted(&self) -> bool {
-        self.is_wanted.load(Relaxed)
+    pub(super) fn has_entries(&self) -> bool {
+        self.has_entries.load(Relaxed)
     }
 
     /// Registers an arm of a `select`, with a fence. It fails if a thread is stopped with the lock in hand.
@@ -51,7 +55,7 @@ impl Watchers {
 
     /// If the lock is not to be had, the entry stays until the list is next served or swept.
     pub(crate) fn remove_selector(&self, id: Id) {
-        if self.is_wanted()
+        if self.has_entries()
             && let Some(locked) = self.lists.lock_by(Deadline::PAST)
         {
             self.edit(locked, |lists| lists.selectors.remove(id));
@@ -66,14 +70,14 @@ impl Watchers {
     /// Returns false if the future has been woken.
     pub(crate) fn remove_task(&self, id: Id) -> bool {
         // Acquire pairs with the Release in `edit_and_unlock`, so that a future which was woken sees what for.
-        self.is_wanted.load(Acquire)
+        self.has_entries.load(Acquire)
             && self.edit(self.lists.lock(), |lists| lists.tasks.remove(id)).is_some()
     }
 
     /// Whatever `change` takes out of the lists it returns, to be dropped after the unlock.
     fn edit<R>(&self, locked: Locked<'_>, change: impl FnOnce(&mut Lists) -> R) -> R {
         let result = self.edit_and_unlock(locked, change);
-        self.wake_so_many(self.take_owed());
+        self.wake_up_to(self.take_pending_wakes());
         result
     }
 
@@ -85,32 +89,33 @@ impl Watchers {
     ) -> R {
         let lists = locked.get_or_insert_default();
         let result = change(lists);
-        self.is_wanted.store(!(lists.selectors.is_empty() && lists.tasks.is_empty()), Release);
+        self.has_entries.store(!(lists.selectors.is_empty() && lists.tasks.is_empty()), Release);
         result
     }
 
     /// Wakes up to `count` watchers of each kind.
     pub(super) fn wake(&self, count: u32) {
-        if self.is_wanted() {
-            self.wake_so_many(count);
+        if self.has_entries() {
+            self.wake_up_to(count);
         }
     }
 
-    fn wake_so_many(&self, mut count: u32) {
+    fn wake_up_to(&self, mut count: u32) {
         while count > 0 {
             if let Some(locked) = self.lists.try_lock() {
                 count = self.wake_oldest(locked, count);
             } else {
                 let more = mem::take(&mut count);
                 // Release pairs with the Acquire in `take_owed`, so that those who are woken see what for.
-                self.owed.update(Release, Relaxed, |owed| owed.saturating_add(more));
+                self.pending_wakes
+                    .update(Release, Relaxed, |pending_wakes| pending_wakes.saturating_add(more));
                 // Pairs with the fence in `take_owed`: the holder sees the debt, or this thread sees the lock free.
                 fence(SeqCst);
                 if self.lists.lock_unless_owned().is_none() {
                     return;
                 }
             }
-            count = count.saturating_add(self.take_owed());
+            count = count.saturating_add(self.take_pending_wakes());
         }
     }
 
@@ -121,7 +126,9 @@ impl Watchers {
         let left = match (selector, &task) {
             (None, None) => 0,
             // A thread that has gone, or may be unable to come, uses up no wake.
-            (Some(selector), _) if selector.rouse() != Some(Delivery::Made) => count,
+            (Some(selector), _) if selector.wake_to_retry() != Some(WakeOutcome::Confirmed) => {
+                count
+            }
             _ => count - 1,
         };
         task.into_iter().for_each(waiting::wake);
@@ -129,8 +136,8 @@ impl Watchers {
     }
 
     /// For a thread that has just unlocked.
-    fn take_owed(&self) -> u32 {
+    fn take_pending_wakes(&self) -> u32 {
         fence(SeqCst);
-        if self.owed.load(Relaxed) == 0 { 0 } else { self.owed.swap(0, Acquire) }
+        if self.pending_wakes.load(Relaxed) == 0 { 0 } else { self.pending_wakes.swap(0, Acquire) }
     }
 }
