@@ -1,8 +1,12 @@
-//! The slots of a queue, in blocks that each point to the next.
+//! The cells that hold a queue's items, in a linked list of blocks.
 //!
-//! A bounded queue is one block, used as a ring. In an unbounded one, the senders link a new block when they have
-//! filled the last, and the receivers free a block when they go on to the next. Nothing here is atomic. A receiver follows a
-//! link only for an item that the senders' count has published, and the link was written before that item.
+//! A bounded queue has one block, which it uses as a ring. In an unbounded queue, a sender links a
+//! new block when it finds the last one full, and a receiver frees a block when it moves on to the
+//! next.
+//!
+//! Nothing here is atomic, because the counts in `ends.rs` order all accesses. A receiver follows a
+//! link only to read an item that the senders' count has published, and the sender wrote the link
+//! before that item.
 
 use std::alloc::{self, Layout};
 use std::mem::MaybeUninit;
@@ -10,16 +14,18 @@ use std::ptr::NonNull;
 
 use sync_raw::internal::sys::{self, Cell};
 
-/// A list starts small, because many channels carry one item, and doubles up to blocks of `BLOCK_BYTES`.
+/// The number of cells in a list's first block. It is small because many channels carry only one
+/// item. Each further block is twice as long, up to `BLOCK_BYTES`.
 const FIRST_LENGTH: usize = 4;
 const BLOCK_BYTES: usize = 8 * 1024;
 
 const CACHE_LINE: usize = 64;
-/// How many bytes before its use a slot is prefetched.
+/// How many bytes ahead of the current cell an end prefetches.
 const PREFETCH_DISTANCE: usize = 2 * CACHE_LINE;
 
 type ItemCell<T> = Cell<MaybeUninit<T>>;
 
+/// What an end does after the last cell of a block: wrap around, or move to another block.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Growth {
     Ring,
@@ -31,10 +37,10 @@ struct Block<T> {
     next: Cell<Option<NonNull<Self>>>,
 }
 
-/// Where one end is.
+/// The next cell that one end will use.
 pub(super) struct Position<T> {
     block: NonNull<Block<T>>,
-    /// The block's, kept here because the block itself may share a cache line with anything.
+    /// A copy of `block.cells`, because the `Block` may share a cache line with unrelated data.
     cells: NonNull<[ItemCell<T>]>,
     index: usize,
     growth: Growth,
@@ -91,7 +97,7 @@ impl<T> Position<T> {
 
     /// # Safety
     ///
-    /// This is the senders' position, and the receivers are done with the next slot.
+    /// This is the senders' position, and the receivers are done with the next cell.
     #[inline]
     pub(super) unsafe fn write(&mut self, item: T) {
         if self.index == self.cells.len() {
@@ -101,29 +107,33 @@ impl<T> Position<T> {
                 unsafe { self.link_next() };
             }
         }
-        // SAFETY: the caller promises that the slot is this thread's.
+        // SAFETY: the caller promises that no other thread is using the cell.
         unsafe { self.step().set(MaybeUninit::new(item)) };
     }
 
     /// # Safety
     ///
-    /// This is the receivers' position, and the senders have published the next slot.
+    /// This is the receivers' position, and the senders have published the next cell.
     #[inline]
     pub(super) unsafe fn read(&mut self) -> T {
         if self.index == self.cells.len() {
             self.index = 0;
             if self.growth == Growth::List {
-                // SAFETY: the senders have published a slot in the next block, so they have left this one.
+                // SAFETY: the senders have published a cell in the next block, so they have left
+                // this one.
                 unsafe { *self = self.free_block().expect("an item is published") };
             }
         }
-        // SAFETY: the caller promises that the slot is filled, and the position passes it once.
+        // SAFETY: the caller promises that the cell is filled. `step` moves past the cell, so the
+        // item is read only once.
         unsafe { self.step().replace(MaybeUninit::uninit()).assume_init() }
     }
 
+    /// Returns the cell at `index`, and moves past it.
+    ///
     /// # Safety
     ///
-    /// The block has not been freed, and has a slot at the index.
+    /// The block has not been freed, and `index` is within it.
     #[inline]
     unsafe fn step(&mut self) -> &ItemCell<T> {
         self.index += 1;
@@ -142,13 +152,14 @@ impl<T> Position<T> {
         *self = next;
     }
 
-    /// Returns the start of the next block.
+    /// Frees this block, and returns the start of the next if there is one.
     ///
     /// # Safety
     ///
-    /// Nobody uses this block again.
+    /// No thread uses this block again.
     unsafe fn free_block(self) -> Option<Self> {
-        // SAFETY: the caller promises it, and blocks are freed in their order.
+        // SAFETY: the caller promises it, and blocks are freed in order, so the next one is still
+        // allocated.
         unsafe {
             Some(Self::at_start_of(Box::from_raw(self.block.as_ptr()).next.get()?, self.growth))
         }
@@ -156,7 +167,7 @@ impl<T> Position<T> {
 
     /// # Safety
     ///
-    /// Nobody uses this block again, or one that follows it.
+    /// No thread uses this block, or any later block, again.
     pub(super) unsafe fn free_blocks(self) {
         let mut position = Some(self);
         while let Some(current) = position {
@@ -165,8 +176,11 @@ impl<T> Position<T> {
         }
     }
 
-    /// Each operation's lock waits for the cache misses of the last, so they would not overlap by
-    /// themselves. A line that the other end is still working on, beyond `slots_left`, is left alone.
+    /// Prefetches the cell that is `PREFETCH_DISTANCE` bytes ahead.
+    ///
+    /// Taking the lock waits for the previous operation's cache misses, so without a prefetch the
+    /// misses would not overlap. The prefetch is skipped if the other end may still be using that
+    /// cache line, which is so beyond the next `cells_left` cells.
     #[inline]
     pub(super) fn prefetch_ahead(&self, cells_left: u64, prefetch: impl Fn(usize)) {
         let ahead = PREFETCH_DISTANCE.div_ceil(Self::SIZE);

@@ -1,23 +1,7 @@
-//! The two ends of a queue, which work alike. Each has:
+//! The queue's two ends: their locks, their counts and their waiters.
 //!
-//! | field | written by | meaning |
-//! | --- | --- | --- |
-//! | `cursor` | the holder of its lock | the end's own copy of the next two, and how far it last knew it may go |
-//! | `count` | that holder | so many items have passed this end, which is done with their slots |
-//! | `reserved` | that holder | so many more items, or places, are set aside for `select`s |
-//! | `waiters` | they and the other end | who waits for the other end's count to change |
-//!
-//! Receivers may go up to the senders' count, and senders up to the receivers' count plus the capacity.
-//!
-//! # Why no wake-up is lost
-//!
-//! A thread that moves an end stores its count, and then looks for waiters at the other. A waiter registers, and then reads
-//! that count. With a fence on both sides, one would see the other. But the mover's fence would double the cost of a
-//! send, so the waiter makes up for it: between its two steps, it checks the mover's lock.
-//!
-//! - If the lock is free, every earlier move is visible to the waiter, and every later one will see it registered.
-//! - If it is held, that one move may miss the waiter. The waiter does not count on a wake-up, and looks again by itself.
-//!   That lasts only while the mover is descheduled in the middle of its step.
+//! `mod.rs` explains each field, and why no wake-up is lost. The steps S1 to S3 and R1 to R3 that
+//! the comments here name are defined there.
 
 use std::mem::MaybeUninit;
 use std::sync::atomic::Ordering::{Acquire, Release, SeqCst};
@@ -37,21 +21,23 @@ use crate::lock::{Guard, Lock};
 use crate::waiting::FinalCheck;
 use crate::{Refusal, Role};
 
-/// Keeps the words on its two sides in different cache lines. Aligning them instead would take more memory, and a
-/// much slower path through the allocator.
+/// Padding that keeps the fields before and after it in different cache lines. Aligning the fields
+/// instead would take more memory, and a much slower path through the allocator.
 type Gap = MaybeUninit<[u64; 7]>;
 
+/// All of a queue's state except its cells and the positions in them.
 #[repr(C)]
 pub(super) struct Ends {
     senders: Lock<Cursor>,
     gap_1: Gap,
     sent: Progress,
     gap_2: Gap,
-    // These are read in every call, and written only around a wait.
+    // Every call reads the next four fields. They are written only around a wait, or to close.
     capacity: u64,
     growth: Growth,
-    /// A push that holds its lock may have missed this, but no later one has.
+    /// A push that holds the senders' lock may have missed this being set, but no later push has.
     is_closed: AtomicBool,
+    /// Indexed by `Role`.
     waiters: [Waiters; 2],
     gap_3: Gap,
     received: Progress,
@@ -59,20 +45,23 @@ pub(super) struct Ends {
     receivers: Lock<Cursor>,
 }
 
+/// The numbers that an end publishes, for threads that do not hold its lock.
 struct Progress {
     count: AtomicU64,
     reserved: AtomicU64,
 }
 
+/// The data that an end's lock guards.
 #[derive(Default)]
 struct Cursor {
     count: u64,
     reserved: u64,
-    /// Less what is reserved.
+    /// The end's limit when it was last loaded, minus `reserved`. `count` can advance this far.
     limit: u64,
     slip: TemporalSlip,
 }
 
+/// Everything that waits at one end.
 #[derive(Default)]
 pub(crate) struct Waiters {
     pub(super) sleepers: Sleepers,
@@ -81,7 +70,8 @@ pub(crate) struct Waiters {
 }
 
 impl Waiters {
-    /// For a thread that has made `count` more items, or places, available to these waiters.
+    /// Wakes waiters, if there are any, after the caller has made `count` more items available to
+    /// them.
     #[inline]
     fn notify(&self, count: u64) {
         if self.sleepers.has_unwoken() | self.hand_off.is_requested() | self.observers.has_entries()
@@ -90,7 +80,8 @@ impl Waiters {
         }
     }
 
-    /// Threads and watchers are woken independently, so that neither kind can keep the other asleep.
+    /// Wakes up to `count` threads, of which a starving thread is the first. Observers are woken in
+    /// addition, so that neither kind of waiter can use up the other's wake-ups.
     #[cold]
     fn wake(&self, count: u32) {
         self.sleepers.wake(count - u32::from(self.hand_off.start()));
@@ -134,12 +125,13 @@ impl Ends {
         self.growth
     }
 
+    /// The number of items at some moment during the call.
     pub(super) fn len(&self) -> usize {
         let mut received = self.received.count.load(Acquire);
         loop {
             let sent = self.sent.count.load(Acquire);
             let before = std::mem::replace(&mut received, self.received.count.load(Acquire));
-            // If the receivers have not moved, the two counts are of one moment.
+            // The receivers' count did not change, so it had this value when `sent` was loaded.
             if received == before {
                 return sent.wrapping_sub(received) as usize;
             }
@@ -154,11 +146,13 @@ impl Ends {
 
     pub(super) fn close(&self) {
         self.is_closed.store(true, Release);
-        // Pairs with the fence that ends every waiter's registration.
+        // Pairs with the fence that ends every waiter's registration: either `notify` sees the
+        // waiter, or the waiter sees `is_closed`.
         fence(SeqCst);
         self.waiters.iter().for_each(|waiters| waiters.notify(u64::MAX));
     }
 
+    /// Waits for the sender, if any, that holds the senders' lock and may have missed `is_closed`.
     pub(super) fn let_last_push_end(&self) {
         drop(self.senders.lock());
     }
@@ -192,15 +186,17 @@ impl<'a> End<'a> {
         self.ends.end(self.role.other())
     }
 
-    /// Tells the diagnostics that this thread waits at this end.
+    /// Tells sync-kit's diagnostics that this thread waits at this end, until the result is
+    /// dropped.
     pub(super) fn waiting(self) -> Waiting {
         Waiting::begin(self.role.pick(Awaited::Room, Awaited::Item), address_of(self.ends))
     }
 
-    /// How far the other end lets this one go. It only grows.
+    /// The value that this end's count may reach, given the other end's count. It only grows.
     #[inline]
     pub(crate) fn limit(self) -> u64 {
-        // Acquire pairs with the Release in `advance`, and gives this end the slots.
+        // Acquire pairs with the Release in `advance`, so the other end's accesses to the cells
+        // happen before this end's.
         self.other()
             .progress()
             .count
@@ -208,10 +204,12 @@ impl<'a> End<'a> {
             .wrapping_add(self.role.pick(self.ends.capacity, 0))
     }
 
-    /// How many items, or places, there are to be had. Without the lock it may be too many, but never too few.
+    /// How many unreserved items are available to this end. If the caller does not hold the lock,
+    /// the result may be too high, but is never too low.
     #[inline]
     pub(super) fn available(self) -> u64 {
-        // Each Acquire pairs with the Release of that number's store, so that the next one read is no older.
+        // Each Acquire pairs with the Release store of that field, so each value loaded is at least
+        // as recent as the one loaded before it.
         let count = self.progress().count.load(Acquire);
         let reserved = self.progress().reserved.load(Acquire);
         self.limit().wrapping_sub(count).wrapping_sub(reserved)
@@ -222,13 +220,14 @@ impl<'a> End<'a> {
         self.ends.is_closed()
     }
 
-    /// Whether a call would end without waiting, if no other came first.
+    /// Whether a call at this end would return without waiting, unless another thread came first.
     #[inline]
     pub(crate) fn is_ready(self) -> bool {
         self.available() > 0 || self.is_closed()
     }
 
-    /// The last look of a waiter that has registered, with a fence. See the top of this file.
+    /// A waiter's last check before it sleeps: steps R2 and R3 in `mod.rs`. The waiter must have
+    /// registered, with a `SeqCst` fence.
     pub(crate) fn final_check(self, is_ready: impl Fn() -> bool) -> FinalCheck {
         if !sys::needs_rechecks() || self.other().cursor().is_idle() {
             if is_ready() { FinalCheck::Ready } else { FinalCheck::WillBeWoken }
@@ -239,7 +238,10 @@ impl<'a> End<'a> {
         }
     }
 
-    /// Takes this end if it is free, is already known to be able to advance, and has nothing else to consider.
+    /// The fast path. Locks this end if the lock is free, the cached limit shows an available item,
+    /// no thread is starving and, for a sender, the queue is open.
+    ///
+    /// On failure it returns the guard if it got the lock, for the caller to pass to `enter`.
     #[inline(always)]
     pub(super) fn enter_at_once(self) -> Result<EndGuard<'a>, Option<EndGuard<'a>>> {
         match self.try_lock() {
@@ -254,7 +256,8 @@ impl<'a> End<'a> {
         }
     }
 
-    /// Takes this end once it can advance. `held` is the end, if the caller has it already.
+    /// Locks this end once an item is available to it, waiting until `deadline`. `held` is the
+    /// guard, if the caller has the lock already.
     #[inline]
     pub(super) fn enter(
         self,
@@ -265,16 +268,21 @@ impl<'a> End<'a> {
             return self.try_enter(held);
         }
         let is_clear = !self.is_closed_to_senders() && self.waiters().hand_off.is_idle();
+        // Unlock, unless this thread can proceed at once.
         held.take_if(|held| !(is_clear && held.can_advance_after_slipping(deadline)));
         held.map_or_else(|| waiter::wait(self, deadline), Ok)
     }
 
-    /// The same, if it can advance now. It waits for nobody but a thread at this end that is in the middle of a step.
+    /// Locks this end if an item is available to it now. It ignores any hand-off.
+    ///
+    /// It may wait for the lock, which another thread at this end holds during its operation. A
+    /// receiver that finds the queue closed and empty also waits for a push in progress.
     #[inline]
     pub(super) fn try_enter(self, held: Option<EndGuard<'a>>) -> Result<EndGuard<'a>, Refusal> {
         let mut held =
             held.or_else(|| self.try_lock()).map_or_else(|| self.lock_unless_futile(), Ok)?;
-        // In this order, room that was made after the closing is not used.
+        // `is_closed` is loaded after the other end's count, so that a sender never uses room that
+        // was made after the queue was closed.
         match (held.cells_left() > 0 || held.refresh() > 0, self.is_closed(), self.role) {
             (_, true, Role::Sender) => Err(Refusal::Closed),
             (true, _, _) => Ok(held),
@@ -300,6 +308,7 @@ impl<'a> End<'a> {
         EndGuard { cursor: self.cursor().lock(), end: self }
     }
 
+    /// Waits for this end's lock, unless the counts or `is_closed` show that the call would fail.
     #[cold]
     fn lock_unless_futile(self) -> Result<EndGuard<'a>, Refusal> {
         if self.is_closed_to_senders() {
@@ -311,35 +320,39 @@ impl<'a> End<'a> {
         }
     }
 
-    /// Sets an item, or a place, aside for the caller. It is a number and no particular slot, so the
-    /// caller holds up nobody however long it takes to [`redeem`](Self::redeem) it.
+    /// Reserves an available item for a `select`. A reservation is only a count, and names no
+    /// particular cell. So the caller blocks no other thread, however long it takes to use it.
     pub(crate) fn reserve(self) -> Result<(), Refusal> {
         self.try_enter(None).map(|mut held| held.change_reserved(|count| count + 1))
     }
 
-    /// Takes this end in exchange for a reservation, so that it can advance.
+    /// Locks this end and ends one reservation. The reserved item is then available to the caller.
     pub(super) fn lock_and_unreserve(self) -> EndGuard<'a> {
         let mut held = self.lock();
         held.change_reserved(|count| count - 1);
         held
     }
 
+    /// Makes a reserved item available again, and wakes a waiter at this end for it.
+    ///
     /// # Safety
     ///
     /// The caller has a reservation at this end, and does not use it again.
     pub(crate) unsafe fn cancel_reservation(self) {
         drop(self.lock_and_unreserve());
-        // Pairs with the fence that ends every waiter's registration.
+        // Pairs with the fence that ends every waiter's registration: either `notify` sees the
+        // waiter, or the waiter sees the lower `reserved`.
         fence(SeqCst);
         self.waiters().notify(1);
     }
 
-    /// For reservations whose owners have been leaked.
+    /// Clears the reservations of `select`s that were leaked.
     pub(super) fn forget_reservations(self) {
         self.lock().change_reserved(|_| 0);
     }
 
-    /// For a watcher that was woken for this end, and has taken nothing from it.
+    /// Wakes the next observers if this end is still ready. An observer calls this if it was woken
+    /// but took nothing, since others may otherwise keep waiting beside the item.
     pub(crate) fn pass_on_wake(self) {
         if self.is_ready() {
             self.waiters().observers.wake(1);
@@ -354,20 +367,21 @@ pub(super) struct EndGuard<'a> {
 }
 
 impl EndGuard<'_> {
-    /// How far it is known that this end can advance.
+    /// How many cells this end can advance by, according to its cached limit.
     #[inline]
     pub(super) fn cells_left(&self) -> u64 {
         self.cursor.limit.wrapping_sub(self.cursor.count)
     }
 
-    /// The same, after reading the other end's count.
+    /// Updates the cached limit from the other end's count, and returns the new `cells_left`.
     #[inline]
     pub(super) fn refresh(&mut self) -> u64 {
         self.cursor.limit = self.end.limit().wrapping_sub(self.cursor.reserved);
         self.cells_left()
     }
 
-    /// Whether this end can advance. It may first let the other end get further ahead.
+    /// Whether this end can advance. If the cached limit is used up, this reloads it, and may first
+    /// pause to let the other end get further ahead (see `slip.rs`).
     #[inline]
     fn can_advance_after_slipping(&mut self, deadline: Deadline) -> bool {
         if self.cells_left() == 0 {
@@ -379,6 +393,7 @@ impl EndGuard<'_> {
         self.cells_left() > 0
     }
 
+    /// Changes and publishes `reserved`, and moves the cached limit by the opposite amount.
     fn change_reserved(&mut self, change: impl FnOnce(u64) -> u64) {
         let cursor = &mut *self.cursor;
         let before = cursor.reserved;
@@ -387,14 +402,17 @@ impl EndGuard<'_> {
         self.end.progress().reserved.store(cursor.reserved, Release);
     }
 
-    /// Publishes that `steps` more slots are done with, unlocks, and tells the other end.
+    /// Publishes that this end has finished with `steps` more cells, unlocks, and wakes waiters at
+    /// the other end: steps S1 to S3 in `mod.rs`.
     #[inline(always)]
     pub(super) fn advance(mut self, steps: u64) {
         let end = self.end;
         self.cursor.count = self.cursor.count.wrapping_add(steps);
+        // Release pairs with the Acquire loads in `limit`, `available` and `len`.
         end.progress().count.store(self.cursor.count, Release);
         drop(self);
-        // Where this is a real fence, waiters skip their check of the lock.
+        // On Linux this is only a compiler fence, which `final_check` makes up for. Where it is a
+        // real fence, it pairs with the fence that ends every waiter's registration.
         sys::light_fence();
         end.other().waiters().notify(steps);
     }

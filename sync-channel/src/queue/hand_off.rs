@@ -1,16 +1,24 @@
 //! Keeps a thread from starving at one end of a queue.
 //!
-//! A running thread may take an item ahead of one that is being woken, which is what keeps the queue fast. A thread that has
-//! lost that way for too long asks for a *hand-off*: other threads that are willing to wait then leave it the last item, or the last
-//! place. It may be unable to come, so they do that only until a deadline.
+//! A running thread may take an item ahead of a thread that is being woken for it, which keeps the
+//! queue fast. A thread that is still being overtaken after `times::STARVATION` is *starving*, and
+//! requests a *hand-off*: other threads then *defer* to it, which means that they do not take the
+//! last available item. Calls that never wait, `select`s and futures do not defer.
 //!
-//! | state | set by | meaning |
-//! | --- | --- | --- |
-//! | `IDLE` | the starving thread when its wait ends; anybody after the deadline | nobody is starving |
-//! | `ASKED` | a starving thread | it may be asleep on this word, so whoever ends this state wakes it |
-//! | `STARTED` | whoever first sees an item for it | it has been woken; the low bits hold the deadline |
+//! The starving thread may not be running (descheduled, stopped, or gone after a `fork`). So a
+//! hand-off expires at a deadline.
 //!
-//! The word only decides who goes first. The queue's locks and counts do not depend on it.
+//! The state is one futex word:
+//!
+//! - `IDLE`: no thread is starving. Set by the starving thread when its wait ends (`finish`), or by
+//!   a thread that finds the deadline expired (`defer_until`).
+//! - `REQUESTED`: a starving thread may be asleep on this word, so a thread that ends this state
+//!   must wake it. Set by the starving thread (`request`), from any state.
+//! - `STARTED`: the starving thread has been woken, and the low 30 bits hold the deadline. Set from
+//!   `REQUESTED` by the first thread that knows of an available item (`start`).
+//!
+//! The word decides only which thread goes first. The item stays in the queue, and the queue's
+//! locks and counts do not depend on the word.
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
@@ -22,7 +30,7 @@ use sync_raw::internal::wait::{Deadline, Recheck};
 type PackedDeadline = hand_off::HandOffDeadline<30>;
 
 const IDLE: u32 = 0;
-/// With it goes `PackedDeadline::LONG`, if the thread needs a long time to wake.
+/// Combined with `PackedDeadline::LONG` if the starving thread needs the long hand-off timeout.
 const REQUESTED: u32 = 1 << 30;
 const STARTED: u32 = 1 << 31;
 
@@ -34,7 +42,7 @@ impl Default for HandOff {
     }
 }
 
-/// The word as a starving thread has left it.
+/// The value that a starving thread's request left in the word, and that the thread sleeps on.
 #[derive(Clone, Copy)]
 pub(super) struct Request(u32);
 
@@ -49,13 +57,16 @@ impl HandOff {
         self.0.load(Relaxed) & REQUESTED != 0
     }
 
-    /// Registers a starving thread, which must then look at the queue once more.
+    /// Registers a starving thread, which must then call `End::final_check` before it sleeps. If
+    /// another thread's request is there already, the two share it.
     pub(super) fn request(&self, timeout: HandOffTimeout) -> Request {
         let own =
             REQUESTED | if timeout == HandOffTimeout::Long { PackedDeadline::LONG } else { 0 };
         let join = |word| if word & REQUESTED != 0 { word | own } else { own };
-        // Acquire pairs with the Release in `start`: a thread that overwrites a hand-off sees the item that it was for.
+        // Acquire pairs with the Release in `start`, so a thread that overwrites `STARTED` sees the
+        // item that the hand-off was for.
         let before = self.0.update(Acquire, Relaxed, join);
+        // The fence of step R1 in `mod.rs`.
         fence(SeqCst);
         Request(join(before))
     }
@@ -69,7 +80,8 @@ impl HandOff {
         self.0.wait_rechecking(request.0, deadline, recheck)
     }
 
-    /// For a thread that knows of an item. Returns whether a starving thread was asleep, and is now coming for it.
+    /// Starts a hand-off if one is requested. The caller knows that an item is available, or has
+    /// closed the queue. Returns whether this woke a starving thread that was asleep in the kernel.
     pub(super) fn start(&self) -> bool {
         let start = |word| {
             (word & REQUESTED != 0).then(|| {
@@ -79,7 +91,10 @@ impl HandOff {
         self.0.try_update(Release, Relaxed, start).is_ok() && self.0.wake_all() > 0
     }
 
-    /// For a thread that could take the last item. Returns until when it should leave that to a starving one, if at all.
+    /// Called by a thread that could take the last available item. Returns the deadline until which
+    /// it must leave that item to a starving thread, or `None` if it may take the item.
+    ///
+    /// It starts a hand-off that is only requested, and clears one that has expired.
     pub(super) fn defer_until(&self) -> Option<Deadline> {
         self.start();
         let word = Some(self.0.load(Relaxed)).filter(|word| word & STARTED != 0)?;
@@ -90,9 +105,11 @@ impl HandOff {
         end
     }
 
-    /// For a thread that has asked, before it takes its item or its last chance of one.
+    /// Ends the request or the hand-off. The starving thread calls this before it takes its item,
+    /// or before its last attempt if it has timed out.
     pub(super) fn finish(&self) {
-        // Acquire pairs with the Release in `start`: a thread that has used up a wake must not miss the item and give up.
+        // Acquire pairs with the Release in `start`. A thread that has used up a wake-up must see
+        // the item, or it could time out while other threads sleep beside that item.
         if self.0.swap(IDLE, Acquire) & REQUESTED != 0 {
             // Another starving thread may be sleeping on the same request.
             self.0.wake_all();

@@ -1,14 +1,27 @@
-//! The threads that sleep at one end of a queue. The kernel keeps the list, so this is one word, with no lock and no allocation.
+//! The threads that sleep at one end of a queue.
 //!
-//! | part | raised by | lowered by | meaning |
-//! | --- | --- | --- | --- |
-//! | `UNWOKEN` count | a thread that enters | a wake; a thread that leaves | at least as many as sleep with no wake on its way |
-//! | `WOKEN` count | a wake | a thread that leaves, if it can | at most as many as will leave without a further wake |
-//! | epoch | a wake | it wraps | what threads sleep on, so that a wake turns back those that are not asleep yet |
+//! The kernel keeps the list of sleepers, so this is one 64-bit word, with no lock and no
+//! allocation. It has three fields:
 //!
-//! The two counts add up to the threads that have entered. A wake moves a thread from the first to the second, so that
-//! the next item costs no system call while that thread is getting up. Which thread it is does not matter: each
-//! tries the queue after it leaves.
+//! - `UNWOKEN`, bits 0 to 23: at least the number of registered threads that still need a wake-up.
+//!   `register` adds one. `wake` moves threads from here to `WOKEN`.
+//! - `WOKEN`, bits 24 to 31: at most the number of registered threads that will stop sleeping
+//!   without a further wake-up.
+//! - The epoch, bits 32 to 63: the futex word that threads sleep on. `wake` increments it, and it
+//!   wraps.
+//!
+//! A thread that stops sleeping, for any reason, subtracts one from `WOKEN`, or from `UNWOKEN` if
+//! `WOKEN` is zero. So the two add up to the number of registered threads. They do not track which
+//! thread was woken, and need not, because every thread tries the queue after it deregisters.
+//!
+//! `WOKEN` exists to save system calls: while a woken thread is waiting to be scheduled, further
+//! items do not wake it again.
+//!
+//! The epoch closes this race:
+//!
+//! 1. A receiver registers, remembers the epoch, and finds the queue empty.
+//! 2. A sender pushes an item and calls `wake`, but the kernel has no sleeper yet.
+//! 3. The receiver calls the futex wait. The epoch has changed, so the call returns at once.
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
@@ -19,7 +32,8 @@ use sync_raw::internal::wait::{Deadline, Recheck};
 /// Linux has at most 2^22 threads.
 const UNWOKEN: u64 = (1 << 24) - 1;
 const ONE_WOKEN: u64 = 1 << 24;
-/// While this count is full, threads stay in the other, which only costs needless wakes.
+/// While this field is full, woken threads stay counted in `UNWOKEN`, which only causes needless
+/// wake-ups.
 const WOKEN: u64 = 0xff * ONE_WOKEN;
 const ONE_EPOCH: u64 = 1 << 32;
 
@@ -32,9 +46,10 @@ impl Default for Sleepers {
 }
 
 impl Sleepers {
-    /// Registers the calling thread, which must then look at the queue once more.
+    /// Registers the calling thread, which must then call `End::final_check` before it sleeps.
     pub(super) fn register(&self) -> Sleeper<'_> {
         let seen = self.0.fetch_add(1, Relaxed);
+        // The fence of step R1 in `mod.rs`.
         fence(SeqCst);
         Sleeper { word: &self.0, seen }
     }
@@ -51,16 +66,18 @@ impl Sleepers {
             let moved = wanted.min((WOKEN - (word & WOKEN)) / ONE_WOKEN);
             (wanted > 0).then(|| (word - moved + moved * ONE_WOKEN).wrapping_add(ONE_EPOCH))
         };
-        // Release pairs with the Acquire in `Sleeper::drop`: whoever uses up this wake sees what it is for.
+        // Release pairs with the Acquire in `Sleeper::drop`, so the thread that takes this wake-up
+        // out of `WOKEN` sees the item that it was for.
         if self.0.try_update(Release, Relaxed, mark).is_ok() {
             self.0.wake(count);
         }
     }
 }
 
-/// A thread that has entered. It leaves when this is dropped.
+/// A registered thread. Dropping this deregisters it.
 pub(super) struct Sleeper<'a> {
     word: &'a WideFutex,
+    /// The word at registration. The thread sleeps only while the epoch is the same.
     seen: u64,
 }
 

@@ -1,38 +1,50 @@
-//! Temporal slipping, which keeps the two ends of a busy ring apart.
+//! Temporal slipping (the term is FastForward's): an end that is close behind the other pauses
+//! briefly, so that the other gets further ahead.
 //!
-//! An end that follows close behind the other takes that one's count, and the slots that it is writing,
-//! out of its cache for every item, and the two slow each other into lockstep. After a pause they work
-//! on different lines for a while. A pause gains nothing if the other end is slow or idle, so it is
-//! tried only rarely while it fails.
+//! Without the pause, the following end loads the leading end's count, and the cache line of cells
+//! that it is writing, for every item. Each load takes those lines out of the leading end's cache,
+//! and the two slow each other into lockstep. After a pause they work on different cache lines for
+//! a while.
+//!
+//! A pause gains nothing if the other end is slow or idle. So each end records whether its pauses
+//! succeed, and pauses only rarely while they fail.
 
 use sync_raw::internal::wait::{self, Deadline, times};
 
-/// In a smaller ring the other end would run into this one during the pause.
+/// A smaller ring never pauses, because the other end would use up its cells during the pause.
 const MIN_CAPACITY: u64 = 64;
-/// An end is close if it can go on for fewer slots than this, and than a quarter of the ring.
+/// An end is close behind if it has fewer cells available than this, and than a quarter of the
+/// ring.
 const CLOSE_DISTANCE: u64 = 32;
-/// A pause has paid if the other end moved on by so many slots.
+/// A pause has succeeded if the other end advanced by at least this many cells during it.
 const MIN_GAIN: u64 = 8;
-/// How many more pauses may fail than pay, before the end leaves out `REST` chances for each further try.
+/// The cap on `credit`.
 const MAX_CREDIT: u16 = 64;
+/// How many chances to pause an end skips after a pause fails with no credit left.
 const COOL_DOWN: u16 = 800;
+/// How many chances to pause a new end skips.
 const FIRST_COOL_DOWN: u16 = 4;
 
 /// One end's record of its pauses.
 pub(super) struct TemporalSlip {
+    /// Raised by each successful pause, and lowered by each failed one.
     credit: u16,
+    /// How many more chances to pause this end will skip.
     cool_down: u16,
 }
 
 impl Default for TemporalSlip {
-    /// Many channels carry only a reply, and must not pay for a pause.
+    /// Starts in a cool-down, because many channels carry only one reply and must not pay for a
+    /// pause.
     fn default() -> Self {
         Self { credit: 0, cool_down: FIRST_COOL_DOWN }
     }
 }
 
 impl TemporalSlip {
-    /// Returns how many slots are `ahead`, perhaps after a pause.
+    /// Returns `ahead()`, the number of cells available to this end. If that is small but not zero,
+    /// this may spin for `times::ROUND_TRIP` and then call `ahead` again. The caller holds its
+    /// end's lock throughout.
     pub(super) fn measure(
         &mut self,
         capacity: u64,

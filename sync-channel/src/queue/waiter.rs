@@ -1,4 +1,14 @@
-//! What a thread does when its end of the queue is stuck or taken: spin, and then sleep.
+//! How a thread waits when it cannot use its end of the queue at once.
+//!
+//! The thread repeats these steps until it has an item, the queue is closed, or its deadline
+//! passes:
+//!
+//! 1. It tries to lock its end with an item available (`attempt`).
+//! 2. It repeats the attempt for a short time, spinning or yielding (`spin`).
+//! 3. It registers in `Sleepers`, or in `HandOff` if it is starving. It then checks the queue a
+//!    last time, and sleeps (`sleep`).
+//!
+//! `hand_off.rs` explains starving and deferring.
 
 use sync_raw::internal::wait::futex::Waited;
 use sync_raw::internal::wait::hand_off::HandOffTimeout;
@@ -10,7 +20,7 @@ use crate::waiting::FinalCheck;
 
 type Outcome<'a> = Result<EndGuard<'a>, Refusal>;
 
-/// The rest of [`End::enter`].
+/// The slow path of [`End::enter`].
 #[cold]
 pub(super) fn wait(end: End<'_>, deadline: Deadline) -> Outcome<'_> {
     let _waiting = end.waiting();
@@ -30,27 +40,35 @@ pub(super) fn wait(end: End<'_>, deadline: Deadline) -> Outcome<'_> {
         }
         if deadline.has_passed() {
             waiter.stop_starving();
+            // A wake-up may have come together with the timeout, so try once more.
             return end.try_enter(None);
         }
         waiter.sleep();
     }
 }
 
+/// The state of one thread's wait.
 struct Waiter<'a> {
     end: End<'a>,
     deadline: Deadline,
+    /// When this thread may request a hand-off. It is `NEVER` until the first sleep sets it.
     starves_at: Deadline,
-    /// Once it has asked for a hand-off: how many it has missed.
+    /// `None` until this thread requests a hand-off. After that, how often it has been woken and
+    /// still got no item. Several misses earn it the long hand-off timeout.
     misses: Option<u32>,
-    /// Whether something other than its own timer ended its last sleep.
+    /// Whether this thread's last sleep ended before its timeout. If so, and the thread has to
+    /// sleep again, it assumes that another thread took the item.
     was_overtaken: bool,
-    /// Set if its last attempt left an item to a starving thread.
+    /// The hand-off deadline, if this thread's last attempt left an item to a starving thread.
     defer_until: Option<Deadline>,
+    /// The timeout for sleeps in which a wake-up may be lost. It doubles each time that it ends
+    /// one.
     recheck: Recheck,
 }
 
 impl<'a> Waiter<'a> {
-    /// Returns `None` if the thread must wait.
+    /// Tries to lock the end with an item available. Returns `None` if the thread must wait,
+    /// because the end is blocked or because its last item is for a starving thread.
     fn attempt(&mut self) -> Option<Outcome<'a>> {
         self.defer_until = None;
         if !self.end.is_ready() {
@@ -71,6 +89,7 @@ impl<'a> Waiter<'a> {
         }
     }
 
+    /// Repeats `attempt` for a short time. A thread that is deferring does not spin.
     fn spin(&mut self) -> Option<Outcome<'a>> {
         let mut outcome = None;
         if self.defer_until.is_none() {
@@ -87,10 +106,12 @@ impl<'a> Waiter<'a> {
         outcome
     }
 
+    /// Registers and sleeps once. The caller must then attempt again, whatever ended the sleep.
     fn sleep(&mut self) {
         let waiters = self.end.waiters();
         if self.was_overtaken {
-            // One thread asks at a time. Any other that is starving goes behind the sleepers.
+            // Request a hand-off only if no other thread has one. Otherwise this thread registers
+            // in `Sleepers` again, behind the threads that sleep there already.
             let may_request = || waiters.hand_off.is_idle() && self.starves_at.has_passed();
             self.misses =
                 self.misses.map(|misses| misses + 1).or_else(|| may_request().then_some(0));
@@ -110,12 +131,14 @@ impl<'a> Waiter<'a> {
         self.was_overtaken = waited != Waited::TimedOut;
     }
 
-    /// For a thread that has just registered.
+    /// Makes the final check, and calls `sleep` if the end is still blocked. The thread must have
+    /// just registered.
     fn sleep_unless_ready(
         &mut self,
         sleep: impl FnOnce(Deadline, &mut Recheck) -> Waited,
     ) -> Waited {
         let (end, is_deferring) = (self.end, self.defer_until.is_some());
+        // A deferring thread does not count the item that it is leaving to the starving thread.
         let handed_off = || u64::from(is_deferring && !end.waiters().hand_off.is_idle());
         let is_ready = || end.available() > handed_off() || end.is_closed();
         let limit = self.defer_until.map_or(self.deadline, |until| until.min(self.deadline));
