@@ -3,7 +3,7 @@
 use std::error::Error;
 use std::fmt::{self, Debug, Display, Formatter};
 
-/// Every receiver has gone. This holds the item that was not sent.
+/// Every receiver has been dropped. This holds the item that was not sent.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct SendError<T>(pub T);
 
@@ -12,7 +12,7 @@ pub struct SendError<T>(pub T);
 pub enum TrySendError<T> {
     /// There is no room, or in a rendezvous no receiver is waiting.
     Full(T),
-    /// Every receiver has gone.
+    /// Every receiver has been dropped.
     Disconnected(T),
 }
 
@@ -21,11 +21,11 @@ pub enum TrySendError<T> {
 pub enum SendTimeoutError<T> {
     /// The time ran out.
     Timeout(T),
-    /// Every receiver has gone.
+    /// Every receiver has been dropped.
     Disconnected(T),
 }
 
-/// Every sender has gone, and no item is left.
+/// Every sender has been dropped, and no item is left.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct RecvError;
 
@@ -34,7 +34,7 @@ pub struct RecvError;
 pub enum TryRecvError {
     /// There is no item, or in a rendezvous no sender is waiting.
     Empty,
-    /// Every sender has gone, and no item is left.
+    /// Every sender has been dropped, and no item is left.
     Disconnected,
 }
 
@@ -43,7 +43,7 @@ pub enum TryRecvError {
 pub enum RecvTimeoutError {
     /// The time ran out.
     Timeout,
-    /// Every sender has gone, and no item is left.
+    /// Every sender has been dropped, and no item is left.
     Disconnected,
 }
 

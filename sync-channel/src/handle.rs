@@ -1,4 +1,7 @@
-//! The shared pointer behind a sender or a receiver, which counts each kind apart.
+//! The reference-counted pointer inside a `Sender` or a `Receiver`.
+//!
+//! It is like an `Arc`, but counts senders and receivers separately. The last handle of either role
+//! disconnects the channel, and the channel is freed when both roles are gone.
 
 use std::marker::PhantomData;
 use std::ops::Deref;
@@ -30,7 +33,7 @@ impl Side for Receiving {
 pub(crate) trait Channel {
     /// # Safety
     ///
-    /// The last handle of that role is being dropped.
+    /// The last handle of `role` is being dropped.
     unsafe fn disconnect(&self, role: Role);
 }
 
@@ -53,11 +56,13 @@ impl<T> Channel for Rendezvous<T> {
     }
 }
 
-// The counts come first, where a queue keeps its distance from them.
+// The counts come first, so that the padding at the start of a `Queue` lies between them and the
+// queue's locks.
 #[repr(C)]
 struct Counted<C> {
     handles: [AtomicUsize; 2],
-    /// Set by the last handle of either role, when it is done. The second to set it frees the channel.
+    /// Set by the last handle of each role, after it has disconnected the channel. The handle that
+    /// finds it already set frees the channel.
     is_one_side_gone: AtomicBool,
     channel: C,
 }
@@ -84,7 +89,7 @@ pub(crate) fn pair<C: Channel>(channel: C) -> (Handle<C, Sending>, Handle<C, Rec
 impl<C: Channel, S: Side> Handle<C, S> {
     #[inline]
     fn counted(&self) -> &Counted<C> {
-        // SAFETY: it is freed only after the last handle of both roles.
+        // SAFETY: the allocation is freed only after every handle of both roles is dropped.
         unsafe { self.0.as_ref() }
     }
 
@@ -123,12 +128,15 @@ impl<C: Channel, S: Side> Clone for Handle<C, S> {
 impl<C: Channel, S: Side> Drop for Handle<C, S> {
     #[inline]
     fn drop(&mut self) {
-        /// Runs even if an unread item's destructor panics.
+        /// Marks this role as gone, and frees the channel if the other is gone too. It is a guard
+        /// so that it runs even if an unread item's destructor panics.
         struct Release<C>(NonNull<Counted<C>>);
 
         impl<C> Drop for Release<C> {
             fn drop(&mut self) {
-                // SAFETY: the other role frees the channel only after this exchange. If it came first, nobody is left.
+                // SAFETY: the other role can free the channel only after this swap. If the other
+                // role swapped first, no handle is left, and AcqRel orders its accesses before the
+                // free.
                 unsafe {
                     if self.0.as_ref().is_one_side_gone.swap(true, AcqRel) {
                         drop(Box::from_raw(self.0.as_ptr()));
@@ -137,10 +145,11 @@ impl<C: Channel, S: Side> Drop for Handle<C, S> {
             }
         }
 
-        // As in an `Arc`, the last handle acquires all that the others did.
+        // AcqRel, as in `Arc`: every use of this role's other handles happens before the
+        // disconnection.
         if self.count().fetch_sub(1, AcqRel) == 1 {
             let _release = Release(self.0);
-            // SAFETY: this was the last.
+            // SAFETY: this was the last handle of its role.
             unsafe { self.disconnect(S::ROLE) };
         }
     }

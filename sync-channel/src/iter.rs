@@ -4,10 +4,11 @@ use std::iter::FusedIterator;
 
 use crate::Receiver;
 
-/// Waits for each item, and ends when the channel is disconnected and empty; made by [`Receiver::iter`].
+/// Waits for each item, and ends when the channel is disconnected and empty; made by
+/// [`Receiver::iter`].
 pub struct Iter<'a, T>(pub(crate) &'a Receiver<T>);
 
-/// Ends when no item can be had without waiting; made by [`Receiver::try_iter`].
+/// Ends when no item is available without waiting; made by [`Receiver::try_iter`].
 pub struct TryIter<'a, T>(pub(crate) &'a Receiver<T>);
 
 /// An [`Iter`] that owns its receiver.

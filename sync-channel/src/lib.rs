@@ -16,31 +16,44 @@
 //! assert_eq!(answers.iter().sum::<u32>(), 385);
 //! ```
 //!
-//! A channel has any number of [`Sender`]s and [`Receiver`]s, and each item goes to one receiver, in the order of sending. The API
-//! is that of crossbeam-channel, and the same handles also have:
+//! A channel has any number of [`Sender`]s and [`Receiver`]s, and each item goes to one receiver,
+//! in the order of sending. The API is that of crossbeam-channel, and the same handles also have:
 //!
-//! | To | Use |
-//! | --- | --- |
-//! | wait in async code, on any executor | [`Sender::send_async`], [`Receiver::recv_async`]; with the feature `stream`, `Receiver::stream` |
-//! | take a batch | [`Receiver::recv_many`] |
+//! - for async code on any executor, [`Sender::send_async`] and [`Receiver::recv_async`], and with
+//!   the feature `stream`, `Receiver::stream`;
+//! - to take a batch of items, [`Receiver::recv_many`].
 //!
 //! # Waiting
 //!
-//! A thread spins, or yields, for some microseconds while that pays, and then sleeps. A `try_` call, or one with a time limit, returns even if a
-//! thread at the other end is stopped in the middle of its own call. In a channel with a buffer it fails only if the channel really
-//! is full, empty or disconnected, so it may wait for a thread at its *own* end that was descheduled while moving an item.
+//! A thread that must wait first spins or yields for some microseconds, if that has recently been
+//! successful, and then sleeps.
 //!
-//! A running thread may get ahead of one that is being woken. But in a channel with a buffer, a thread that has waited 0.5 ms in
-//! `send` or `recv` and has lost in that way gets the next turn. Only `try_` calls, `select`s and futures can still pass it.
-//! A rendezvous serves threads in the order of their arrival, and before futures that wait to receive.
+//! A `try_` call, or one with a time limit, returns even if a thread on the other side of the
+//! channel is stopped in the middle of its own call. In a channel with a buffer, such a call fails
+//! only if the channel really is full, empty or disconnected. So it may wait for a thread on its
+//! *own* side that was descheduled while moving an item.
 //!
-//! A future never sleeps for an item, but its poll takes a lock that any other user of the channel may hold for a moment.
-//! Wakers are called, and items dropped, with no lock held. A waker's panic is printed, and does not reach the thread that called it.
+//! A running thread may overtake one that is being woken. In a channel with a buffer, a thread that
+//! has waited 0.5 ms in `send` or `recv` and is still being overtaken gets priority: other blocking
+//! calls leave it the next item, or the next free space. They do so for a limited time, in case
+//! that thread is not running. `try_` calls, `select`s and futures can still overtake it. A
+//! rendezvous (a channel of capacity 0) serves threads in the order of their arrival, and before
+//! futures that wait to receive.
 //!
-//! Only the items that these pages show are API.
+//! A poll never waits for an item to be sent. But it takes a lock that any other user of the
+//! channel may hold for a moment, and it may pause for about 0.25 ms if a thread on the other side
+//! is descheduled in the middle of its call. Wakers are called, and items dropped, with no lock
+//! held. If a waker panics, the panic is printed and caught, so it does not unwind into the call
+//! that woke the task.
+//!
+//! Only the items shown in this documentation are public API.
 
 #![cfg_attr(docsrs, feature(doc_cfg))]
 
+// Where to start reading: `sender.rs` and `receiver.rs` are the public handles. They dispatch to
+// `queue/` (a channel with a buffer), `rendezvous/` (capacity 0) or `timer.rs`. `select/` and
+// `future/` are built on those three. `handle.rs` counts references, `lock.rs` is the internal
+// mutex, and `waiting/` has the wait list and the signal that several of these share.
 mod error;
 mod future;
 mod handle;
@@ -73,25 +86,29 @@ use rendezvous::Rendezvous;
 
 /// A channel with room for `capacity` items. A send waits while it is full.
 ///
-/// With a capacity of 0 it is a *rendezvous*: a send waits until a receiver is there to take its item. The sender then commits
-/// first, so the item stays in the channel, for the next receiver, in two cases:
+/// With a capacity of 0 it is a *rendezvous*: a send waits until a receiver is there to take its
+/// item. In two cases the send succeeds although that receiver does not take the item, which then
+/// stays in the channel for the next receiver:
 ///
-/// - The receiver is a waiting [future](Receiver::recv_async), which is then dropped or not polled, or is served by another sender.
-/// - The sender is a `select`, which makes its item only after it has been paired. A receiver with a time limit, or a `try_recv`,
-///   waits up to 0.13 s more for that item, and the sender has taken longer still.
+/// - The receiver is a waiting [future](Receiver::recv_async) that is then dropped, is not polled
+///   again, or takes another sender's item.
+/// - The sender is a `select`, which computes its item only after it has been paired with a
+///   receiver, and is slow to do so. A `try_recv`, or a receive with a time limit, waits up to 0.13
+///   s beyond its limit for that item, and then gives up.
 ///
-/// All the room is allocated at once, and none of it is written before its use.
+/// The whole buffer is allocated at once, but no part of it is written until it is used.
 ///
 /// # Panics
 ///
-/// With "no memory for a channel of that capacity".
+/// If the buffer cannot be allocated, with the message "no memory for a channel of that capacity".
 #[inline]
 #[track_caller]
 pub fn bounded<T>(capacity: usize) -> (Sender<T>, Receiver<T>) {
     internal::bounded(capacity, AfterPanic::DropRest)
 }
 
-/// A channel that grows as needed, so that a send never waits. It gives its memory back as its items are taken.
+/// A channel that grows as needed, so that a send never waits for room. It frees its memory as its
+/// items are taken. Use [`bounded`] if senders may stay faster than receivers.
 #[inline]
 pub fn unbounded<T>() -> (Sender<T>, Receiver<T>) {
     on_queue(Queue::unbounded())
@@ -125,7 +142,7 @@ impl Role {
     }
 }
 
-/// A `Debug` that prints only the type's name, and so asks nothing of the items.
+/// Implements a `Debug` that prints only the type's name, and so needs no `T: Debug`.
 macro_rules! opaque_debug {
     ($name:ident<$($lifetime:lifetime $(,)?)? $($item:ident)?>) => {
         impl$(<$item>)? std::fmt::Debug for $name<$($lifetime,)? $($item)?> {
@@ -137,7 +154,7 @@ macro_rules! opaque_debug {
 }
 use opaque_debug;
 
-/// What this crate lends to its siblings and to its macros. It may change in any release.
+/// Items for the other sync-kit crates and for this crate's macros. They may change in any release.
 #[doc(hidden)]
 pub mod internal {
     pub use sync_raw::internal::wait::Deadline;
@@ -149,17 +166,18 @@ pub mod internal {
     /// Why a call moved no item.
     #[derive(Clone, Copy, Debug, PartialEq, Eq)]
     pub enum Refusal {
-        /// It would have had to wait, or to wait longer.
+        /// The queue is full or empty, or no partner is there, and the call's deadline has passed.
         Blocked,
-        /// The other side has gone, or the queue has been closed.
+        /// Every handle on the other side has been dropped, or the queue has been closed.
         Closed,
     }
 
-    /// [`bounded`](crate::bounded), with a choice that the package which stands in for crossbeam-channel needs.
+    /// [`bounded`](crate::bounded), with a choice of what happens to the unread items if the
+    /// destructor of one panics. The replacement for crossbeam-channel needs that choice.
     ///
     /// # Panics
     ///
-    /// As that does.
+    /// If the buffer cannot be allocated.
     #[inline]
     #[track_caller]
     pub fn bounded<T>(capacity: usize, after_panic: AfterPanic) -> (Sender<T>, Receiver<T>) {

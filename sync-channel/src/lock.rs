@@ -1,4 +1,5 @@
-//! The lock for a channel's insides. It is `Mutex`'s algorithm, but the diagnostics do not report it.
+//! The mutex that a channel uses internally. It has the algorithm of sync-kit's `Mutex`, but
+//! sync-kit's diagnostics do not report it.
 
 use std::ops::{Deref, DerefMut};
 
@@ -31,7 +32,9 @@ impl<T> Lock<T> {
         self.guard()
     }
 
-    /// Gives up at `deadline`, but not before a holder that is running would have finished.
+    /// Locks, or gives up at `deadline`. Even if the deadline has passed, it waits for
+    /// `times::HAND_OFF_TIMEOUT`, which is ample for a holder that is running. So a call with no
+    /// time to wait fails only if the holder is not running, or the lock is heavily contended.
     #[inline]
     pub(crate) fn lock_by(&self, deadline: Deadline) -> Option<Guard<'_, T>> {
         self.try_lock().or_else(|| {
@@ -40,12 +43,15 @@ impl<T> Lock<T> {
         })
     }
 
-    /// Fails only if another thread holds the lock. `try_lock` also fails while it is being handed to a waiter.
+    /// Like `try_lock`, but fails only if another thread has held the lock during the call.
+    /// `try_lock` also fails while the mutex is being handed off to a starving waiter. This waits
+    /// until that hand-off is accepted or expires.
     pub(crate) fn lock_unless_owned(&self) -> Option<Guard<'_, T>> {
         self.mutex.acquire_unless_owned().then(|| self.guard())
     }
 
-    /// Whether nobody holds the lock. If so, the caller is ordered as if it had locked and unlocked it.
+    /// Whether no thread holds the lock. If none does, this call has the memory ordering of a lock
+    /// followed by an unlock.
     pub(crate) fn is_idle(&self) -> bool {
         self.mutex.is_idle()
     }
@@ -66,7 +72,7 @@ impl<T> Deref for Guard<'_, T> {
 
     #[inline]
     fn deref(&self) -> &T {
-        // SAFETY: the data is beside the mutex, which this guard borrows and holds.
+        // SAFETY: the data is in the same `Lock` as the mutex, which this guard borrows and holds.
         unsafe { &*self.data }
     }
 }
@@ -82,7 +88,7 @@ impl<T> DerefMut for Guard<'_, T> {
 impl<T> Drop for Guard<'_, T> {
     #[inline]
     fn drop(&mut self) {
-        // SAFETY: the guard stands for the hold, and ends here.
+        // SAFETY: this guard holds the mutex, and is not used again.
         unsafe { self.mutex.release() };
     }
 }

@@ -14,9 +14,11 @@ use crate::rendezvous::Rendezvous;
 use crate::timer::{self, Timer};
 use crate::{Iter, RecvError, RecvFuture, RecvTimeoutError, Refusal, TryIter, TryRecvError};
 
-/// The receiving side of a channel. Clone it, or share it, for more receivers; each item goes to one of them.
+/// The receiving side of a channel. Clone it, or share it, for more receivers; each item goes to
+/// one of them.
 ///
-/// When the last one is dropped the channel is disconnected: the unread items are dropped, and senders get an error.
+/// When the last one is dropped the channel is disconnected: the unread items are dropped, and
+/// senders get an error.
 ///
 /// ```
 /// # mod sync_kit { pub use sync_channel as channel; }
@@ -39,12 +41,16 @@ pub(crate) enum Flavor<T> {
 
 // SAFETY: a shared receiver only moves whole items to the calling thread.
 unsafe impl<T: Send> Sync for Receiver<T> {}
-// No user's code runs while a channel is half changed.
+// No user code runs while a channel is partly updated.
 impl<T> UnwindSafe for Receiver<T> {}
 impl<T> RefUnwindSafe for Receiver<T> {}
 
 impl<T> Receiver<T> {
-    /// Takes the oldest item, waiting for one. It fails only if every sender has gone and no item is left.
+    /// Takes the oldest item, waiting for one. It fails only if every sender has been dropped and
+    /// no item is left.
+    ///
+    /// It waits forever if the channel stays empty while a sender exists, as when the calling
+    /// thread has not dropped its own.
     #[inline]
     pub fn recv(&self) -> Result<T, RecvError> {
         self.recv_by(Deadline::NEVER).map_err(|_| RecvError)
@@ -69,9 +75,11 @@ impl<T> Receiver<T> {
         self.recv_timed(Deadline::at(deadline))
     }
 
-    /// Waits for one item, and then appends those that are there to `items`, up to `limit`. Returns how many it appended.
+    /// Waits for an item, and then appends up to `limit` available items to `items`. Returns how
+    /// many it appended.
     ///
-    /// The batch takes one lock, and makes one wake for the senders that wait for room. A `limit` of 0 returns 0 at once.
+    /// In a channel with a buffer, the whole batch is taken under one lock, and the senders that
+    /// wait for room are woken together. A `limit` of 0 returns 0 at once.
     ///
     /// ```
     /// # mod sync_kit { pub use sync_channel as channel; }
@@ -99,9 +107,13 @@ impl<T> Receiver<T> {
 
     /// [`recv`](Self::recv) as a future, for any executor.
     ///
-    /// An item leaves the channel only in the poll that returns it, so the future can be dropped at any time and
-    /// lose nothing. Each item wakes the longest waiting future as well as a thread. So one that is leaked, or kept and never polled
-    /// again, holds up no thread that waits in `recv` or `select`. It does use up one wake among the futures, until it is dropped.
+    /// An item leaves the channel only in the poll that returns it, so the future can be dropped at
+    /// any time without losing one.
+    ///
+    /// In a channel with a buffer, each item wakes the future that has waited longest, in addition
+    /// to any waiting thread. In a rendezvous, waiting threads come first. So a future that is
+    /// leaked, or kept and never polled again, delays no thread in `recv` or `select`. It can delay
+    /// other futures: it absorbs one wake-up, which it passes on only when it is dropped.
     ///
     /// ```
     /// # mod sync_kit { pub use sync_channel as channel; }
@@ -114,12 +126,12 @@ impl<T> Receiver<T> {
         RecvFuture::new(self)
     }
 
-    /// The items as they come, until the channel is disconnected and empty.
+    /// An iterator that waits for each item, and ends when the channel is disconnected and empty.
     pub fn iter(&self) -> Iter<'_, T> {
         Iter(self)
     }
 
-    /// The items that can be had without waiting.
+    /// An iterator that ends when no item is available without waiting.
     pub fn try_iter(&self) -> TryIter<'_, T> {
         TryIter(self)
     }
@@ -152,7 +164,8 @@ impl<T> Receiver<T> {
         }
     }
 
-    /// Whether the two receive from one channel. All from [`never`](crate::never) count as one.
+    /// Whether `self` and `other` receive from the same channel. All receivers made by
+    /// [`never`](crate::never) count as one channel.
     pub fn same_channel(&self, other: &Self) -> bool {
         match (&self.0, &other.0) {
             (Flavor::Queue(own), Flavor::Queue(other)) => own == other,

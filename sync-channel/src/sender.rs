@@ -12,7 +12,8 @@ use crate::{Refusal, SendError, SendFuture, SendTimeoutError, TrySendError};
 
 /// The sending side of a channel. Clone it, or share it, for more senders.
 ///
-/// When the last one is dropped the channel is disconnected: receivers get the items that are left, and then an error.
+/// When the last one is dropped the channel is disconnected: receivers get the items that are left,
+/// and then an error.
 ///
 /// ```
 /// # mod sync_kit { pub use sync_channel as channel; }
@@ -34,18 +35,22 @@ pub(crate) enum Flavor<T> {
     Rendezvous(Handle<Rendezvous<T>, Sending>),
 }
 
-// No user's code runs while a channel is half changed.
+// No user code runs while a channel is partly updated.
 impl<T> UnwindSafe for Sender<T> {}
 impl<T> RefUnwindSafe for Sender<T> {}
 
 impl<T> Sender<T> {
-    /// Sends `item`, waiting for room, or in a rendezvous for a receiver. It fails only if every receiver has gone.
+    /// Sends `item`, waiting for room, or in a rendezvous for a receiver. It fails only if every
+    /// receiver has been dropped.
+    ///
+    /// It waits forever if the channel stays full while a receiver exists, as when the calling
+    /// thread holds the only one.
     #[inline]
     pub fn send(&self, item: T) -> Result<(), SendError<T>> {
         self.send_by(item, Deadline::NEVER).map_err(|(_, item)| SendError(item))
     }
 
-    /// Sends `item` if that takes no wait.
+    /// Sends `item` if there is room now, or in a rendezvous if a receiver is waiting.
     #[inline]
     pub fn try_send(&self, item: T) -> Result<(), TrySendError<T>> {
         self.send_by(item, Deadline::PAST).map_err(|(refusal, item)| match refusal {
@@ -66,9 +71,9 @@ impl<T> Sender<T> {
 
     /// [`send`](Self::send) as a future, for any executor.
     ///
-    /// Nothing is sent before the first poll. If the future is dropped early, its item has either been delivered or is
-    /// dropped with it. In a channel with a buffer, the item is delivered only by the poll that returns `Ok`. In a
-    /// rendezvous a receiver may take it between polls.
+    /// Nothing is sent before the first poll. If the future is dropped early, its item has either
+    /// been delivered or is dropped with it. In a channel with a buffer, the item is delivered only
+    /// by the poll that returns `Ok`. In a rendezvous a receiver may take it between polls.
     pub fn send_async(&self, item: T) -> SendFuture<'_, T> {
         SendFuture::new(self, item)
     }
@@ -99,7 +104,7 @@ impl<T> Sender<T> {
         }
     }
 
-    /// Whether the two send into one channel.
+    /// Whether `self` and `other` send into the same channel.
     pub fn same_channel(&self, other: &Self) -> bool {
         match (&self.0, &other.0) {
             (Flavor::Queue(own), Flavor::Queue(other)) => own == other,

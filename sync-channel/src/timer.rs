@@ -1,4 +1,5 @@
-//! Receivers whose items come from the clock. Nothing sends them: a receiver works out whether one is due.
+//! Receivers whose items come from the clock. No thread sends them: each receive computes whether
+//! an item is due.
 
 use std::convert::identity;
 use std::marker::PhantomData;
@@ -13,7 +14,8 @@ use crate::lock::Lock;
 use crate::receiver::{Flavor, Receiver};
 use crate::waiting::Signal;
 
-/// A receiver that has one item after `duration`: the time at which it was due. It is never disconnected.
+/// A receiver that yields one item after `duration`. The item is the time at which it was due. The
+/// receiver is never disconnected, so a second `recv` waits forever.
 ///
 /// ```
 /// # mod sync_kit { pub use sync_channel as channel; }
@@ -30,19 +32,22 @@ pub fn after(duration: Duration) -> Receiver<Instant> {
     sys::now().checked_add(duration).map_or_else(never, at)
 }
 
-/// A receiver that has one item, `when`, from that time on. It is never disconnected.
+/// A receiver that yields one item, `when`, once that time has come. The receiver is never
+/// disconnected, so a second `recv` waits forever.
 pub fn at(when: Instant) -> Receiver<Instant> {
     timer(when, None)
 }
 
-/// A receiver that has an item each time that `duration` has passed since the last was taken. Each is the time at which it was due.
+/// A receiver that yields an item every `duration`. Each item is the time at which it was due.
 ///
-/// Items do not pile up while nobody takes them. It is never disconnected.
+/// Items do not accumulate: if one is received late, the next period starts then. The receiver is
+/// never disconnected.
 pub fn tick(duration: Duration) -> Receiver<Instant> {
     sys::now().checked_add(duration).map_or_else(never, |first| timer(first, Some(duration)))
 }
 
-/// A receiver that never has an item and is never disconnected. It switches off an arm of a [`select!`](crate::select!).
+/// A receiver that never has an item and is never disconnected. Use it to disable an arm of a
+/// [`select!`](crate::select!).
 pub const fn never<T>() -> Receiver<T> {
     Receiver(Flavor::Never(PhantomData))
 }
@@ -54,7 +59,7 @@ fn timer(first: Instant, period: Option<Duration>) -> Receiver<Instant> {
 
 pub(crate) struct Timer<T> {
     pub(crate) schedule: Schedule,
-    /// Shows that `T` is `Instant`.
+    /// The identity function. `T` is always `Instant`, and this lets generic code convert to it.
     pub(crate) item: fn(Instant) -> T,
 }
 
@@ -64,7 +69,8 @@ pub(crate) struct Schedule {
 }
 
 impl Schedule {
-    /// When the next item is due. Taking an item only puts that off, so a waiter needs no wake-up but its own timer.
+    /// When the next item is due. Taking an item can only make this later, so a waiter needs no
+    /// wake-up other than its own timeout.
     pub(crate) fn next(&self) -> Deadline {
         self.next.lock().map_or(Deadline::NEVER, Deadline::at)
     }
@@ -74,8 +80,10 @@ impl Schedule {
         self.take_as_of(sys::now())
     }
 
-    /// The next period starts when the item was both due and `asked_for`. So a thread that waits for
-    /// each tick does not drift by the delays of its wake-ups.
+    /// Takes the item that is due, if any, for a call that began at `requested_at`.
+    ///
+    /// The next period starts at the later of the due time and `requested_at`, not at the present
+    /// time. So the ticks of a thread that waits for each one do not drift by its wake-up latency.
     fn take_as_of(&self, requested_at: Instant) -> Option<Instant> {
         let mut next = self.next.lock();
         let due = next.filter(|&due| due <= sys::now())?;

@@ -1,6 +1,7 @@
 //! Wakes the futures that wait for `after`, `at` and `tick`.
 //!
-//! Executors have no timer in common, so one thread serves all these futures. It starts with the first, and ends when none is left.
+//! Executors have no common timer API, so one background thread wakes all these futures. It starts
+//! when an alarm is set, and exits when it finds none left.
 
 use std::collections::BTreeMap;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
@@ -13,18 +14,20 @@ use sync_raw::internal::wait::Deadline;
 
 use crate::{timer, waiting};
 
-// These are std's because they are statics, on a thread of the system, which no model can have.
+// These are std's types, because they are statics and are used by a real OS thread. The model
+// checker's types allow neither.
 static ALARMS: Mutex<Alarms> =
     Mutex::new(Alarms { wakers: BTreeMap::new(), count: 0, server: None });
 static IS_FIRST_CHANGED: Condvar = Condvar::new();
 
-/// A time, and a number that tells alarms for the same time apart.
+/// The time at which an alarm is due, and a serial number that distinguishes equal times.
 type Key = (Instant, u64);
 
 struct Alarms {
     wakers: BTreeMap<Key, Waker>,
     count: u64,
-    /// The process in which the thread runs. The child of a `fork` needs one of its own.
+    /// The id of the process in which the background thread runs, if it does. The child of a `fork`
+    /// has another id, and so starts its own thread.
     server: Option<u32>,
 }
 
@@ -32,13 +35,14 @@ fn alarms() -> MutexGuard<'static, Alarms> {
     ALARMS.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// Dropping it cancels the wake.
+/// A request to wake a task at a given time. Dropping it cancels the request.
 pub(super) struct Alarm(Option<Key>);
 
 impl Alarm {
     pub(super) fn set(due: Instant, waker: Waker) -> Self {
         if !sys::CAN_SPIN {
-            // A model has only its own threads, and so has a target without any. In both, the caller itself must wait.
+            // No background thread can be started under the model checker, or on a target without
+            // threads. There the caller itself sleeps until the alarm is due.
             timer::sleep_until(Deadline::at(due));
             waker.wake();
             return Self(None);
@@ -61,11 +65,13 @@ impl Alarm {
 
 impl Drop for Alarm {
     fn drop(&mut self) {
-        // The waker is dropped after the unlock. The thread is left to find out when it next wakes.
+        // The waker is dropped after the unlock, since that runs user code. The background thread
+        // is not notified: it finds the alarm gone when it next wakes.
         let _waker = self.0.and_then(|key| alarms().wakers.remove(&key));
     }
 }
 
+/// The body of the background thread.
 fn serve() {
     let mut locked = alarms();
     while let Some(first) = locked.wakers.first_entry() {

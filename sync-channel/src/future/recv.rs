@@ -43,7 +43,8 @@ impl<T> Drop for RecvFuture<'_, T> {
 
 crate::opaque_debug!(RecvFuture<'_, T>);
 
-/// What a task has registered with one receiver.
+/// What a future or a stream has registered while it waits: an entry in a channel, or an alarm for
+/// a timer.
 #[derive(Default)]
 pub(super) struct Wait {
     id: Option<Id>,
@@ -51,7 +52,8 @@ pub(super) struct Wait {
 }
 
 impl Wait {
-    /// `None` means that the channel is disconnected and empty.
+    /// Tries to receive, or else registers `waker`. `Ready(None)` means that the channel is
+    /// disconnected and empty.
     #[inline]
     pub(super) fn poll<T>(&mut self, receiver: &Receiver<T>, waker: &Waker) -> Poll<Option<T>> {
         match &receiver.0 {

@@ -19,13 +19,13 @@ use crate::{Refusal, Role, SendError, Sender};
 pub struct SendFuture<'a, T> {
     sender: &'a Sender<T>,
     item: Option<T>,
-    /// Its entry in a queue.
+    /// This future's entry among a queue's observers, while it waits for room.
     id: Option<Id>,
-    /// Its entry in a rendezvous, which has the item.
+    /// This future's entry in a rendezvous, while it waits. The item is then there, not in `item`.
     pending: Option<PendingSend<T>>,
 }
 
-// The item is only ever moved.
+// The item is only ever moved, and never pinned.
 impl<T> Unpin for SendFuture<'_, T> {}
 impl<T: UnwindSafe> UnwindSafe for SendFuture<'_, T> {}
 impl<T> RefUnwindSafe for SendFuture<'_, T> {}
@@ -58,6 +58,8 @@ impl<'a, T> SendFuture<'a, T> {
         if self.pending.as_ref().is_some_and(|pending| rendezvous.update_waker(pending, waker)) {
             return Poll::Pending;
         }
+        // This is the first poll, or the entry has left the list. In the second case a receiver has
+        // taken the item, or else it comes back and the send starts again.
         let item = match self.pending.take() {
             Some(pending) => rendezvous.withdraw_send(pending),
             None => Some(self.item.take().expect(IS_COMPLETE)),

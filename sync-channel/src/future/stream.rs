@@ -10,8 +10,8 @@ use crate::Receiver;
 
 /// A channel's items as a [`Stream`], which ends when the channel is disconnected and empty.
 ///
-/// Like [`Receiver::recv_async`], it takes an item only in the poll that returns it. After a poll that returns `Pending` it
-/// counts as a waiting future, until it is polled again or dropped.
+/// Like [`Receiver::recv_async`], it takes an item only in the poll that returns it. After a poll
+/// that returns `Pending` it counts as a waiting future, until it is polled again or dropped.
 #[must_use = "nothing is received unless the stream is polled"]
 pub struct RecvStream<T> {
     receiver: Receiver<T>,
@@ -19,7 +19,7 @@ pub struct RecvStream<T> {
     has_ended: bool,
 }
 
-// It holds no item.
+// The stream stores no `T`, and pins nothing.
 impl<T> Unpin for RecvStream<T> {}
 
 impl<T> Receiver<T> {

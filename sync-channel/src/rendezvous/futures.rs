@@ -1,4 +1,4 @@
-//! A future's part in a rendezvous.
+//! How futures send and receive on a rendezvous.
 
 use std::mem;
 use std::sync::Arc;
@@ -11,14 +11,16 @@ use super::{Accepts, NoPartner, Rendezvous, enqueue_and_unlock, unlock_and_wake_
 use crate::Role;
 use crate::waiting::{self, Id};
 
-/// An item that a future has listed. A receiver may take it whether or not the future is polled again.
+/// The entry of a future that waits to send. Its item is in the packet, so a receiver may take it
+/// whether or not the future is polled again.
 pub(crate) struct PendingSend<T> {
     packet: Arc<Packet<T>>,
     id: Id,
 }
 
 impl<T> Rendezvous<T> {
-    /// The first poll of a send. It returns the offer if it must wait, and the item if the channel is closed.
+    /// Starts a future's send. Returns `Ok(None)` if the item is sent, `Ok(Some(_))` if the future
+    /// must wait, and the item if the channel is closed.
     pub(crate) fn start_send(&self, item: T, waker: Waker) -> Result<Option<PendingSend<T>>, T> {
         match self.give(item, Deadline::NEVER) {
             Ok(()) => Ok(None),
@@ -33,7 +35,7 @@ impl<T> Rendezvous<T> {
         }
     }
 
-    /// Returns whether the offer is still listed, and will now wake `waker`.
+    /// Replaces the waker in the send's entry. Returns false if the entry is no longer in the list.
     pub(crate) fn update_waker(&self, pending: &PendingSend<T>, waker: &Waker) -> bool {
         pending.packet.is_waiting() && {
             let mut owner = Owner::Task(waker.clone());
@@ -46,31 +48,35 @@ impl<T> Rendezvous<T> {
         }
     }
 
-    /// Ends an offer. Returns the item, unless it was taken.
+    /// Ends a pending send. Returns the item, unless a receiver has taken it.
     pub(crate) fn withdraw_send(&self, pending: PendingSend<T>) -> Option<T> {
         let item = pending.packet.await_taker(Deadline::PAST)?;
         let _entry = self.0.lock().senders.remove(pending.id);
         Some(item)
     }
 
-    /// `None` means that the channel is closed. `id` is the future's entry, which it keeps between polls.
+    /// Tries to receive, or else registers `waker`. `Ready(None)` means that the channel is closed.
+    /// `id` is the future's entry in `tasks`, which it keeps between polls.
     pub(crate) fn poll_recv(&self, id: &mut Option<Id>, waker: &Waker) -> Poll<Option<T>> {
         let waker = waker.clone();
-        // The entry goes first, so that no sender counts on a future that is taking another's item.
+        // Deregister before taking an item. Otherwise a sender could deliver a second item and wake
+        // this future for it, when this future is about to complete.
         let _old = id.take().and_then(|id| self.0.lock().extras().tasks.remove(id));
         let mut lists = match self.take(Accepts::Items, Deadline::NEVER) {
             Err(NoPartner::NoneWaiting(lists)) => lists,
             outcome => return Poll::Ready(outcome.ok()),
         };
         *id = Some(lists.extras().tasks.push(waker));
-        // Any senders that are left are `select`s, whose items a future cannot wait for. They come again as newcomers.
+        // Any senders still in the list are `select`s, and a future cannot wait while one computes
+        // its item. Make them start again: they will then find this future in `tasks`.
         let selects = lists.senders.take_all();
         unlock_and_wake_observers(lists);
         selects.for_each(Entry::wake_to_retry);
         Poll::Pending
     }
 
-    /// For a future that is dropped while it waits to receive.
+    /// Deregisters a future that is dropped while it waits to receive. If it had already been woken
+    /// and an item is still in `delivered`, the next future is woken instead.
     pub(crate) fn cancel_recv(&self, id: Id) {
         let mut lists = self.0.lock();
         let extras = lists.extras();

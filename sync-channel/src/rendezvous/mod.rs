@@ -1,13 +1,46 @@
-//! The channel with no buffer, in which a sender and a receiver meet.
+//! The *rendezvous*: the channel with no buffer, in which a sender passes its item directly to a
+//! receiver, its *partner*.
 //!
-//! One lock guards a list of waiters for each side. A newcomer takes the oldest from the other side's list, or else joins its
-//! own in the same hold, so no two can miss each other. `packet.rs` has how the item then passes.
+//! One lock guards a list of waiters for each side. An arriving thread dequeues the oldest waiter
+//! of the other side. If there is none, it enqueues itself before it unlocks, so a sender and a
+//! receiver cannot miss each other. The item passes after the unlock, through the waiter's
+//! *packet*: a heap cell for one item, with a `Signal` (`waiting/signal.rs`) that the waiter sleeps
+//! on.
 //!
-//! A future that waits to receive may be dropped at any moment, so it cannot be handed an item. Instead the sender commits first:
-//! it leaves the item in `delivered` and wakes the future, and the next receiver to look takes it. No thread is listed as a
-//! receiver while there is such an item.
+//! A call with a deadline does not wait indefinitely for the lock, whose holder may not be running.
+//! It fails as if no partner had arrived.
 //!
-//! A call with a deadline gives up on a lock whose holder is stopped, as if its partner had not yet come.
+//! # Reading order
+//!
+//! 1. `packet.rs`: how the item passes between two partners.
+//! 2. This file: the lists, and `send` and `recv` for threads.
+//! 3. `futures.rs` and `select.rs`: the same for futures and for `select`s.
+//!
+//! # State
+//!
+//! The lock guards all of these:
+//!
+//! - `senders` and `receivers`: the waiters that have a packet. A waiter adds its own entry. A
+//!   partner or `close` removes it, or the waiter does after giving up.
+//! - `tasks`: the futures that wait to receive. Such a future may be dropped at any moment, which
+//!   would lose an item in its packet, so it has no packet.
+//! - `delivered`: items that count as sent, but that no receiver has taken. A sender that finds
+//!   only a future waiting puts its item here, and wakes the future. So does a `select` whose
+//!   receiver has stopped waiting. Every receiver takes from here first, so no thread waits in
+//!   `receivers` while there is such an item.
+//! - `observers`: the threads in `Select::ready`, which only want to know when a partner is there.
+//! - `is_closed`: set when the last sender or the last receiver is dropped, and never cleared.
+//!
+//! # The worst race: a partner against a timeout
+//!
+//! 1. A receiver enqueues itself, and sleeps with a deadline.
+//! 2. A sender dequeues that entry, unlocks, and puts its item into the packet.
+//! 3. The receiver's deadline passes before the sender has told it of the item.
+//!
+//! The item must not be both sent and left behind. So each thread tries to change the packet's
+//! signal from `Waiting` by compare-and-swap, the sender to `Done` and the receiver to `Withdrawn`.
+//! If the sender wins, the receiver takes the item although it is late. If the receiver wins, the
+//! sender takes its item back and tries the next waiter.
 
 mod futures;
 mod packet;
@@ -30,19 +63,20 @@ pub(crate) struct Rendezvous<T>(Lock<Lists<T>>);
 
 struct Lists<T> {
     senders: WaitList<Entry<T>>,
-    /// Threads only.
+    /// Threads, including those in a `select`. Futures that wait to receive are in `Extras::tasks`.
     receivers: WaitList<Entry<T>>,
     is_closed: bool,
     extras: Option<Box<Extras<T>>>,
 }
 
-/// What most channels never need.
+/// The state that most channels never need. It is allocated at first use.
 struct Extras<T> {
     /// The futures that wait to receive.
     tasks: WaitList<Waker>,
-    /// Items whose senders have been told that they are sent.
+    /// Items that count as sent, and that the next receivers will take.
     delivered: VecDeque<T>,
-    /// The threads in `Select::ready`. They pair with nobody, and are woken whenever anybody or anything arrives.
+    /// The threads in `Select::ready`. They are never paired. All of them are woken when a waiter
+    /// is enqueued, an item is delivered, or the channel is closed.
     observers: WaitList<Selector>,
 }
 
@@ -68,7 +102,7 @@ impl<T> Lists<T> {
 
 type Locked<'a, T> = Guard<'a, Lists<T>>;
 
-/// Unlocks after an arrival.
+/// Unlocks after a change that may have made an operation ready, and wakes every observer.
 fn unlock_and_wake_observers<T>(mut lists: Locked<'_, T>) {
     if let Some(observers) = lists.extras.as_mut().map(|extras| extras.observers.take_all()) {
         drop(lists);
@@ -76,7 +110,7 @@ fn unlock_and_wake_observers<T>(mut lists: Locked<'_, T>) {
     }
 }
 
-/// Lists a waiter, and unlocks.
+/// Adds a waiter to the list for `role`, and unlocks.
 fn enqueue_and_unlock<T>(
     mut lists: Locked<'_, T>,
     role: Role,
@@ -88,10 +122,11 @@ fn enqueue_and_unlock<T>(
     id
 }
 
-/// Why a newcomer has no partner.
+/// Why an arriving sender or receiver got no partner.
 enum NoPartner<'a, T> {
-    /// There is none. The lock is still held, so that the newcomer can join its list.
+    /// No partner is waiting. The lock is still held, so that the caller can enqueue itself.
     NoneWaiting(Locked<'a, T>),
+    /// The channel is closed, or the lock could not be taken in time.
     Refused(Refusal),
 }
 
@@ -107,9 +142,10 @@ impl<T> NoPartner<'_, T> {
 /// The senders that a receiver will accept.
 #[derive(Clone, Copy)]
 enum Accepts {
-    /// Only those that have made their item.
+    /// Only senders whose item is ready, which excludes `select`s.
     Items,
-    /// Also `select`s, for whose item it will wait until then.
+    /// Also `select`s, which compute their item only after they are paired. The receiver waits for
+    /// that item until this deadline, and somewhat longer (see `Packet::wait`).
     Promises(Deadline),
 }
 
@@ -123,7 +159,8 @@ impl<T> Rendezvous<T> {
         self.0.lock_by(lock_deadline).ok_or(NoPartner::Refused(Refusal::Blocked))
     }
 
-    /// Gives `item` to a receiver that is waiting. `patience` is for the lock.
+    /// Gives `item` to a waiting thread or, if there is none, delivers it for a waiting future. It
+    /// waits only for the lock, until `lock_deadline`.
     fn give(&self, mut item: T, lock_deadline: Deadline) -> Result<(), (NoPartner<'_, T>, T)> {
         loop {
             let mut lists = match self.lock_by(lock_deadline) {
@@ -148,7 +185,8 @@ impl<T> Rendezvous<T> {
         }
     }
 
-    /// Takes an item that is delivered, or one from a sender that is waiting. `patience` is for the lock.
+    /// Takes an item from `delivered`, or else from a waiting sender. It waits for the lock until
+    /// `lock_deadline`, and does not wait for a sender to arrive.
     fn take(&self, mut accepts: Accepts, lock_deadline: Deadline) -> Result<T, NoPartner<'_, T>> {
         loop {
             let mut lists = self.lock_by(lock_deadline)?;
@@ -171,7 +209,7 @@ impl<T> Rendezvous<T> {
                 Accepts::Promises(deadline) if !sender.has_item() => {
                     let Some(packet) = sender.promise() else { continue };
                     let item = packet.await_item(deadline);
-                    // A call that is out of time does not wait for a second promise.
+                    // The deadline has passed, so do not wait for a second `select`'s item.
                     if item.is_none() && deadline.has_passed() {
                         accepts = Accepts::Items;
                     }
@@ -185,7 +223,8 @@ impl<T> Rendezvous<T> {
         }
     }
 
-    /// For a waiter that has withdrawn. If the lock is not to be had, its entry stays until the list is next served or swept.
+    /// Removes the entry of a waiter that has stopped waiting. If the lock stays held, this gives
+    /// up and leaves a stale entry, which a later partner or `WaitList::push` removes.
     fn remove_entry(&self, role: Role, id: Id) {
         let _entry =
             self.0.lock_by(Deadline::PAST).and_then(|mut lists| lists.side(role).remove(id));
@@ -223,12 +262,14 @@ impl<T> Rendezvous<T> {
         }
     }
 
-    /// Takes an item that is there without any wait.
+    /// Takes an item if one is ready. It does not wait for a sender to arrive, or for a `select` to
+    /// compute its item.
     pub(crate) fn recv_ready(&self) -> Option<T> {
         self.take(Accepts::Items, Deadline::PAST).ok()
     }
 
-    /// For the last sender or the last receiver, as `role` says.
+    /// Closes the channel and wakes every waiter, when the last handle of `role` is dropped. If
+    /// that is the last receiver, the delivered items are dropped too, after the unlock.
     pub(crate) fn close(&self, role: Role) {
         let mut lists = self.0.lock();
         lists.is_closed = true;

@@ -1,16 +1,28 @@
-//! How an item passes between two who have met.
+//! How an item passes between a waiter and its partner.
 //!
-//! A waiter lists a *packet*: a place for one item, and a [`Signal`]. Whoever takes the entry out of the list is the
-//! only partner that the packet will have, and does the rest with no lock held.
+//! A waiter enqueues a *packet*: a cell for one item, and a [`Signal`]. The thread that dequeues
+//! the entry is the only partner that the packet will ever have, and needs no lock for the rest.
+//! The signal says which of the two may use the cell:
 //!
-//! | Waiter | Its partner | Then the item is |
-//! | --- | --- | --- |
-//! | a sender, with its item in the packet | sets `Done`, and then takes the item | the partner's after `Done`; the waiter's after any other end |
-//! | a receiver | puts the item in, and then sets `Done` | the waiter's after `Done`; the partner's if that fails |
+//! - A waiting sender has put its item in the cell. The partner sets `Done`, and then takes the
+//!   item. In any other final state the item still belongs to the waiter, which takes it back.
+//! - A waiting receiver has an empty cell. The partner puts the item in, and then sets `Done`,
+//!   after which the item belongs to the waiter. If the partner fails to set `Done`, it takes the
+//!   item back.
 //!
-//! A `select` makes its item only after it has been paired. So it and the receiver first set `Promised`, whichever of them
-//! came first, and go on as in the second row. A waiting `select` has a packet for each arm, and the partner must also win its
-//! shared signal.
+//! # `select`
+//!
+//! A `select` that sends computes its item only after it has been paired, so it makes a *promise*:
+//!
+//! 1. Whichever of the `select` and the receiver arrives second dequeues the other, and sets that
+//!    packet to `Promised`.
+//! 2. The receiver waits on the packet, while the `select` computes its item.
+//! 3. The `select` puts the item in and sets `Done`, as for any waiting receiver. Or it breaks the
+//!    promise by setting `Retry`.
+//!
+//! A waiting `select` has a packet for each rendezvous arm, and one more signal that all its arms
+//! share. A partner must change the packet's signal and then the shared one. Only one partner can
+//! change the shared one, so only one arm is chosen.
 
 use std::sync::Arc;
 use std::task::Waker;
@@ -29,7 +41,7 @@ pub(super) struct Packet<T> {
     item: Cell<Option<T>>,
 }
 
-// SAFETY: the signal gives the cell to one thread at a time, as the table above says.
+// SAFETY: the signal gives the cell to one thread at a time, as the top of this file explains.
 unsafe impl<T: Send> Sync for Packet<T> {}
 
 impl<T> Packet<T> {
@@ -41,15 +53,16 @@ impl<T> Packet<T> {
         self.signal.state() == State::Waiting
     }
 
-    /// For the waiter. Returns the final state.
+    /// Waits until the state is final, or withdraws at `deadline`. Returns the final state.
     fn wait(&self, awaited: Awaited, deadline: Deadline) -> State {
         let _waiting = Waiting::begin(awaited, address_of(self));
         if !self.signal.spin(deadline) {
             self.signal.sleep(deadline);
         }
         match self.signal.withdraw(State::Waiting) {
-            // The sender has been told that its item will be taken, so it is given time. If that does not do, the
-            // channel keeps the item for the next receiver.
+            // A `select` has been paired with this receiver and is computing its item, so wait
+            // longer, even past the deadline. If the item is later still, the `select` leaves it in
+            // `delivered` for the next receiver.
             State::Promised => {
                 self.signal.sleep(deadline.max(Deadline::after(times::LONG_HAND_OFF_TIMEOUT)));
                 self.signal.withdraw(State::Promised)
@@ -58,22 +71,25 @@ impl<T> Packet<T> {
         }
     }
 
-    /// For a sender that has listed this packet. Returns its item, unless a receiver has taken it by the deadline.
+    /// Called by the sender that enqueued this packet. Waits until `deadline` for a receiver.
+    /// Returns `None` if a receiver got the item, or else gives the item back.
     pub(super) fn await_taker(&self, deadline: Deadline) -> Option<T> {
         if self.wait(Awaited::Room, deadline) == DONE { None } else { self.item.take() }
     }
 
-    /// For a receiver. Returns the item, unless it has not come by the deadline, or will not come.
+    /// Called by the receiver. Returns `None` if the item has not come in time, or the receiver
+    /// must start again.
     pub(super) fn await_item(&self, deadline: Deadline) -> Option<T> {
         if self.wait(Awaited::Item, deadline) == DONE { self.item.take() } else { None }
     }
 
-    /// For a `select` that has promised an item. It gets that back if the receiver has stopped waiting.
+    /// Called by a `select` to send the item that it promised. Gives the item back if the receiver
+    /// has stopped waiting.
     pub(super) fn fulfill_promise(&self, item: T) -> Result<(), T> {
         self.fill(item, || self.signal.advance(State::Promised, DONE).is_some())
     }
 
-    /// For one that will not send after all.
+    /// Called by a `select` that will not send the promised item. The receiver starts again.
     pub(super) fn break_promise(&self) {
         self.signal.advance(State::Promised, RETRY);
     }
@@ -84,23 +100,26 @@ impl<T> Packet<T> {
     }
 }
 
-/// Who is to be woken.
+/// The kind of waiter that an entry belongs to, which says how to wake it.
 pub(super) enum Owner {
-    /// It sleeps on the packet's signal.
+    /// A thread in `send` or `recv`. It sleeps on the packet's signal.
     Thread,
+    /// An arm of a `select`. Its thread sleeps on the signal that all its arms share.
     Select(Selector),
-    /// Only a sender. A future that receives has no packet, since an item in it would be lost with the future.
+    /// A future that sends. A future that receives has no packet, since an item in it would be lost
+    /// if the future were dropped.
     Task(Waker),
 }
 
-/// A waiter in a list. The methods are for the partner that has taken it out, and fail if the waiter has left.
+/// A waiter in a list. The partner that has dequeued it calls `give`, `take` or `promise`, each of
+/// which fails if the waiter has stopped waiting.
 pub(super) struct Entry<T> {
     pub(super) packet: Arc<Packet<T>>,
     pub(super) owner: Owner,
 }
 
 impl<T> Entry<T> {
-    /// Whether this sender has made its item.
+    /// Whether this sender's item is in the packet. A `select` has not computed its item yet.
     pub(super) fn has_item(&self) -> bool {
         !matches!(self.owner, Owner::Select(_))
     }
@@ -119,7 +138,8 @@ impl<T> Entry<T> {
         item
     }
 
-    /// Pairs a receiver with a `select` that sends, of which this is either one.
+    /// Pairs a receiver with a `select` that sends. This entry is one of the two, and the caller is
+    /// the other. Returns the packet through which the item will pass.
     pub(super) fn promise(self) -> Option<Arc<Packet<T>>> {
         self.commit(State::Promised).then_some(self.packet)
     }
@@ -134,6 +154,8 @@ impl<T> Entry<T> {
         }
     }
 
+    /// Sets the packet to `state` and, if the waiter is a `select`, commits it to this arm. Returns
+    /// false if the waiter's wait had already ended.
     fn commit(&self, state: State) -> bool {
         self.packet.signal.advance(State::Waiting, state).is_some()
             && match &self.owner {
@@ -148,7 +170,8 @@ impl<T> Waiter for Entry<T> {
         match &self.owner {
             Owner::Thread => self.packet.is_waiting(),
             Owner::Select(selector) => selector.is_waiting(),
-            // A future always takes its entry out, so that its waker is not dropped under the lock.
+            // A future's entry never counts as stale, because `WaitList::push` would then drop its
+            // waker under the lock. The future removes the entry itself.
             Owner::Task(_) => true,
         }
     }

@@ -1,4 +1,8 @@
-//! A `select`'s part in a rendezvous.
+//! How a `select` sends and receives on a rendezvous.
+//!
+//! A `select` first chooses an arm, and gets a [`Pairing`]: from `pair` if a partner is waiting, or
+//! else from `register` and then `accept`. It uses up the pairing in `complete_send`,
+//! `complete_recv` or `cancel`. `packet.rs` explains promises.
 
 use std::ptr::NonNull;
 use std::sync::Arc;
@@ -13,15 +17,18 @@ use crate::{Refusal, Role};
 
 /// What a `select` holds between choosing an arm and completing it.
 enum Partner<T> {
-    /// It has taken this item.
+    /// The `select` receives, and has already taken this item.
     Item(T),
-    /// It has promised an item to this packet's receiver, or waits to be paired through it.
+    /// The `select` has promised an item to this packet's receiver. Or it has registered an arm
+    /// with this packet, and waits for a partner.
     Packet(Arc<Packet<T>>),
-    /// It has promised an item to this future.
+    /// The `select` sends, and has dequeued this future. It must wake the future, whether or not it
+    /// delivers an item.
     Task(Waker),
 }
 
-/// A boxed [`Partner`] without its type, since the arms of one `select` have many. Only the channel that made it may use it.
+/// A boxed [`Partner`] with its item type erased, since the arms of one `select` may have different
+/// types. Only the channel that made it may use it.
 pub(crate) struct Pairing(NonNull<()>);
 
 impl Pairing {
@@ -31,43 +38,50 @@ impl Pairing {
 
     /// # Safety
     ///
-    /// It was made for the same `T`.
+    /// This pairing was made by `new` with the same `T`.
     unsafe fn into_partner<T>(self) -> Partner<T> {
         // SAFETY: the caller promises the type, and the pointer is used once.
         *unsafe { Box::from_raw(self.0.cast().as_ptr()) }
     }
 }
 
-/// A [`Rendezvous`] of any type.
+/// A [`Rendezvous`] with its item type erased. In each method, `role` is the side that the
+/// `select`'s arm is on.
 pub(crate) trait AnyRendezvous {
     fn is_ready(&self, role: Role) -> bool;
 
-    /// Pairs with one who is waiting. A receiver waits for a promised item until `deadline`.
+    /// Pairs with a partner that is already waiting. If the arm receives and the partner is a
+    /// `select`, this waits for the promised item, with `deadline` as its time limit.
     fn pair(&self, role: Role, deadline: Deadline) -> Result<Pairing, Refusal>;
 
-    /// Lists an arm, unless the outlook says why not.
+    /// Enqueues an arm as a waiter. Fails with `Ready` if the arm need not wait, or with
+    /// `MayMissWake` if the lock could not be taken in time.
     fn register(&self, role: Role, selector: Selector) -> Result<(Id, Pairing), FinalCheck>;
 
-    /// Ends what `enlist` began for an arm that was not chosen.
+    /// Undoes `register` for an arm that was not chosen.
     ///
     /// # Safety
     ///
-    /// The pairing is from this channel's `enlist`.
+    /// The pairing is from this channel's `register`.
     unsafe fn deregister(&self, role: Role, id: Id, pairing: Pairing);
 
-    /// The same for an arm that a partner has chosen. It fails if a promised item does not come.
+    /// Follows `register` for the arm that a partner has chosen. If the arm receives, this takes
+    /// the item, and returns `None` if a promised item does not come.
     ///
     /// # Safety
     ///
-    /// The pairing is from this channel's `enlist`, and the select's signal says `Done` for its arm.
+    /// The pairing is from this channel's `register`, and the `select`'s shared signal is `Done`
+    /// for this arm.
     unsafe fn accept(&self, role: Role, pairing: Pairing, deadline: Deadline) -> Option<Pairing>;
 
-    /// For `Select::ready`: asks to be woken when anybody arrives, unless the outlook says why not.
+    /// Registers an arm of `Select::ready`, to be woken when it may have become ready. Fails as
+    /// `register` does.
     fn observe(&self, role: Role, selector: Selector) -> Result<Id, FinalCheck>;
 
     fn stop_observing(&self, id: Id);
 
-    /// For a `select` that has been paired, and will not complete.
+    /// Gives up a pairing without completing the operation. A receiver that was promised an item
+    /// starts again, and an item that was taken goes back into the channel.
     ///
     /// # Safety
     ///
@@ -76,7 +90,8 @@ pub(crate) trait AnyRendezvous {
 }
 
 impl<T> Lists<T> {
-    /// Whether a call would end without waiting. The arms of the `select` that has signal `own` do not count.
+    /// Whether a call in `role` would return without waiting. The entries of the `select` whose
+    /// signal is `own` do not count, because a `select` cannot pair with itself.
     fn is_ready(&mut self, role: Role, own: Option<&Arc<Signal>>) -> bool {
         let is_own = |entry: &Entry<T>| matches!((&entry.owner, own), (Owner::Select(other), Some(own)) if Arc::ptr_eq(&other.signal, own));
         self.is_closed
@@ -113,12 +128,12 @@ impl<T> AnyRendezvous for Rendezvous<T> {
 
     unsafe fn deregister(&self, role: Role, id: Id, pairing: Pairing) {
         self.remove_entry(role, id);
-        // SAFETY: the caller promises that this channel made it.
+        // SAFETY: the caller promises that this channel made the pairing.
         drop(unsafe { pairing.into_partner::<T>() });
     }
 
     unsafe fn accept(&self, role: Role, pairing: Pairing, deadline: Deadline) -> Option<Pairing> {
-        // SAFETY: the caller promises that this channel made it.
+        // SAFETY: the caller promises that this channel made the pairing.
         match (role, unsafe { pairing.into_partner::<T>() }) {
             (Role::Receiver, Partner::Packet(packet)) => {
                 packet.await_item(deadline).map(Partner::Item)
@@ -137,12 +152,13 @@ impl<T> AnyRendezvous for Rendezvous<T> {
     }
 
     unsafe fn cancel(&self, pairing: Pairing) {
-        // SAFETY: the caller promises that this channel made it.
+        // SAFETY: the caller promises that this channel made the pairing.
         match unsafe { pairing.into_partner::<T>() } {
             Partner::Packet(packet) => packet.break_promise(),
             Partner::Task(waker) => waiting::wake(waker),
             Partner::Item(item) => {
-                // The senders may all have gone since, but the item is still for the receivers.
+                // If the last sender has been dropped since, `deliver` fails, but the receivers
+                // must still get the item.
                 if let Err(item) = self.deliver(item) {
                     self.0.lock().extras().delivered.push_front(item);
                 }
@@ -165,7 +181,7 @@ impl<T> Rendezvous<T> {
         }
     }
 
-    /// Promises an item to a receiver that is waiting.
+    /// Dequeues a waiting receiver, and promises it an item. Threads come before futures.
     fn promise(&self) -> Result<Partner<T>, NoPartner<'_, T>> {
         loop {
             let mut lists = self.lock_by(Deadline::PAST)?;
@@ -182,7 +198,8 @@ impl<T> Rendezvous<T> {
         }
     }
 
-    /// Sends without waiting, whether or not a receiver is there. It fails only if the channel is closed.
+    /// Gives `item` to a waiting receiver, or else leaves it in `delivered`. It fails only if the
+    /// channel is closed.
     fn deliver(&self, item: T) -> Result<(), T> {
         match self.give(item, Deadline::NEVER) {
             Ok(()) => {}
@@ -199,7 +216,7 @@ impl<T> Rendezvous<T> {
     ///
     /// The pairing is from this channel's `pair` or `accept`, for a sender.
     pub(crate) unsafe fn complete_send(&self, pairing: Pairing, item: T) -> Result<(), T> {
-        // SAFETY: the caller promises that this channel made it.
+        // SAFETY: the caller promises that this channel made the pairing.
         match unsafe { pairing.into_partner::<T>() } {
             Partner::Packet(packet) => {
                 packet.fulfill_promise(item).or_else(|item| self.deliver(item))
@@ -217,7 +234,7 @@ impl<T> Rendezvous<T> {
     ///
     /// The pairing is from this channel's `pair` or `accept`, for a receiver.
     pub(crate) unsafe fn complete_recv(&self, pairing: Pairing) -> T {
-        // SAFETY: the caller promises that this channel made it.
+        // SAFETY: the caller promises that this channel made the pairing.
         let Partner::Item(item) = (unsafe { pairing.into_partner::<T>() }) else {
             unreachable!("a receiver has its item")
         };

@@ -14,18 +14,19 @@ use crate::{Receiver, Refusal, Role, Sender, receiver, sender};
 /// What the caller of a `select` wants of an arm.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Goal {
-    /// The right to complete it without a wait.
+    /// The right to complete the operation without waiting.
     Claim,
-    /// Only to know that it was ready.
+    /// Only to know that the operation was ready, as in `Select::ready`.
     Readiness,
 }
 
 /// The right to complete an operation.
 pub(super) enum Claim {
-    /// There is nothing to hold: the channel is disconnected, or only readiness was asked for.
+    /// Nothing is reserved: the channel is disconnected, or the goal was `Readiness`.
     Nothing,
-    /// An item or a place in a queue.
+    /// A reservation of an item, or of room for one, in a queue.
     Reserved,
+    /// A partner in a rendezvous, or the item taken from one.
     Paired(Pairing),
     /// A timer's item.
     Due(Instant),
@@ -36,6 +37,7 @@ pub(super) enum Entry {
     None,
     QueueObserver(Id),
     RendezvousObserver(Id),
+    /// A waiter in a rendezvous, with which a partner can pair.
     Partner(Id, Pairing),
 }
 
@@ -43,16 +45,18 @@ pub(super) enum Entry {
 #[derive(Clone, Copy)]
 pub struct Arm<'a> {
     target: Target<'a>,
-    /// The number by which the caller knows it.
+    /// The number by which the caller identifies this arm. Shuffling the arms does not change it.
     pub(super) index: usize,
-    /// The address of its sender or receiver, by which the caller shows that it has the right one.
+    /// The address of the arm's `Sender` or `Receiver`. Completing the operation checks that the
+    /// caller passes that same handle, which proves that the item type is right.
     pub(super) handle: usize,
 }
 
-// SAFETY: choosing an arm, or giving it up, never uses or drops an item. It takes the handle to complete one, and that
-// is on another thread only if its items may be.
+// SAFETY: choosing or cancelling an arm may move an item within its channel's storage, but never
+// uses or drops one. Completing an arm needs its `Sender` or `Receiver`, which another thread can
+// have only if the items are `Send`.
 unsafe impl Send for Arm<'_> {}
-// SAFETY: it is `Copy`, so sharing it is sending it.
+// SAFETY: `Arm` is `Copy`, so sharing one allows no more than sending one.
 unsafe impl Sync for Arm<'_> {}
 
 #[derive(Clone, Copy)]
@@ -90,27 +94,30 @@ impl<'a> Arm<'a> {
         Self { target, index, handle: ptr::from_ref(receiver).addr() }
     }
 
-    /// A rendezvous becomes ready only for those whom a partner can find, so it is no use to poll one.
+    /// Whether the `select` must register before it spins. A partner in a rendezvous can find only
+    /// registered arms, so spinning unregistered on one is of no use.
     pub(super) fn must_register(&self) -> bool {
         matches!(self.target, Target::Rendezvous(..))
     }
 
-    /// When it becomes ready by itself.
+    /// When a timer's arm becomes ready. For other arms it is `NEVER`.
     pub(super) fn due(&self) -> Deadline {
         if let Target::Timer(schedule) = self.target { schedule.next() } else { Deadline::NEVER }
     }
 
-    /// A number that has grown whenever the other end of a queue has moved.
+    /// A number that grows with each operation at the other end of this arm's queue. For other arms
+    /// it is 0.
     pub(super) fn progress(&self) -> u64 {
         if let Target::Queue(end) = self.target { end.limit() } else { 0 }
     }
 
-    /// Whether a queue is ready. Other arms say no.
+    /// Whether this arm is on a queue, and is ready.
     pub(super) fn is_ready_queue(&self) -> bool {
         matches!(self.target, Target::Queue(end) if end.is_ready())
     }
 
-    /// `deadline` only limits the wait for an item that a partner has promised.
+    /// Tries this arm once, and returns `None` if it is not ready. `deadline` only limits the wait
+    /// for an item that another `select` has promised in a rendezvous.
     #[inline]
     pub(super) fn attempt(&self, goal: Goal, deadline: Deadline) -> Option<Claim> {
         let outcome = match (self.target, goal) {
@@ -136,7 +143,8 @@ impl<'a> Arm<'a> {
         }
     }
 
-    /// Asks for a wake-up, and looks once more.
+    /// Registers this arm with its channel for a wake-up, and checks a last time whether it is
+    /// ready.
     pub(super) fn register(&self, goal: Goal, selector: Selector) -> (Entry, FinalCheck) {
         let entry = match (self.target, goal) {
             (Target::Queue(end), _) => {
@@ -158,7 +166,7 @@ impl<'a> Arm<'a> {
 
     /// # Safety
     ///
-    /// The entry is this arm's.
+    /// The entry is from this arm's `register`.
     pub(super) unsafe fn deregister(&self, entry: Entry) {
         match (self.target, entry) {
             (Target::Queue(end), Entry::QueueObserver(id)) => {
@@ -177,7 +185,8 @@ impl<'a> Arm<'a> {
 
     /// # Safety
     ///
-    /// The entry is this arm's, and a partner has chosen it.
+    /// The entry is from this arm's `register`, and a partner has committed the `select` to this
+    /// arm.
     pub(super) unsafe fn accept(&self, entry: Entry, deadline: Deadline) -> Option<Claim> {
         let (Target::Rendezvous(rendezvous, role), Entry::Partner(_, pairing)) =
             (self.target, entry)
@@ -188,14 +197,15 @@ impl<'a> Arm<'a> {
         unsafe { rendezvous.accept(role, pairing, deadline) }.map(Claim::Paired)
     }
 
-    /// For an arm that woke a thread which only asks whether it is ready.
+    /// Wakes the next observers of this arm's queue. `Select::ready` calls this because it has used
+    /// up a wake-up, and its caller may never take the item.
     pub(super) fn pass_on_wake(&self) {
         if let Target::Queue(end) = self.target {
             end.pass_on_wake();
         }
     }
 
-    /// Gives up a claim, so that others can have the item or the place.
+    /// Gives up a claim, so that other callers can have the item or the room.
     ///
     /// # Safety
     ///

@@ -1,4 +1,4 @@
-//! The second half of a `select`: completing the arm that it has chosen.
+//! The second phase of a `select`: completing the arm that it has chosen.
 
 use std::marker::PhantomData;
 use std::panic::{RefUnwindSafe, UnwindSafe};
@@ -18,11 +18,11 @@ pub struct Choice<'a> {
     claim: Claim,
 }
 
-// SAFETY: as for an `Arm`. It lets the body of a `select!` await in a task that must be `Send`.
+// SAFETY: as for `Arm`. This impl lets the body of a `select!` await in a task that must be `Send`.
 unsafe impl Send for Choice<'_> {}
 
 impl<'a> Choice<'a> {
-    /// Waits until `deadline` for one of `arms`.
+    /// Waits until `deadline` for one of `arms` to be ready, and chooses it.
     #[inline]
     pub fn make(arms: &mut [Arm<'a>], order: Order, deadline: Deadline) -> Option<Self> {
         run::run(arms, order, Goal::Claim, deadline).map(|(arm, claim)| Self { arm, claim })
@@ -52,13 +52,15 @@ impl<'a> Choice<'a> {
         }
     }
 
-    /// The right to send, free of all borrows. It panics unless `sender` is the arm's.
+    /// Converts a chosen send into a `Permit`, which borrows nothing. It panics unless `sender` is
+    /// the arm's.
     #[track_caller]
     pub fn into_permit<T>(self, sender: &Sender<T>) -> Permit<T> {
         Permit { claim: self.claim_for(sender, WRONG_SENDER), sender: sender.clone() }
     }
 
-    /// The arm has borrowed its handle all along, so one at the same address is that one.
+    /// Returns the claim if `handle` is the arm's sender or receiver. Otherwise it cancels the
+    /// claim and panics. Comparing addresses is enough, because the arm still borrows its handle.
     #[inline]
     #[track_caller]
     fn claim_for<H>(self, handle: &H, complaint: &'static str) -> Claim {
@@ -94,7 +96,8 @@ unsafe fn complete_send<T>(sender: &Sender<T>, claim: Claim, item: T) -> Result<
     .map_err(SendError)
 }
 
-/// A send that `select!` has chosen. It is given up if making the item panics, or leaves the function.
+/// A send that `select!` has chosen. Dropping it cancels the send, which happens if the expression
+/// for the item panics or returns early.
 pub struct Permit<T> {
     sender: Sender<T>,
     claim: Claim,
@@ -118,16 +121,17 @@ impl<T> Drop for Permit<T> {
     }
 }
 
-/// An operation that a [`Select`](crate::Select) has chosen. Complete it with [`send`](Self::send) or [`recv`](Self::recv), which
-/// then does not wait.
+/// An operation that a [`Select`](crate::Select) has chosen. Complete it with [`send`](Self::send)
+/// or [`recv`](Self::recv), which then does not wait.
 ///
 /// # Panics
 ///
-/// If it is dropped without being completed. The item or the place that it held goes back to the channel.
+/// If it is dropped without being completed. The item or the room that was reserved for it goes
+/// back to the channel.
 #[must_use = "a selected operation must be completed"]
 pub struct SelectedOperation<'a>(pub(super) Option<Choice<'a>>, pub(super) NotSend);
 
-/// As crossbeam-channel's is not.
+/// Makes `SelectedOperation` neither `Send` nor `Sync`, like crossbeam-channel's.
 type NotSend = PhantomData<*const ()>;
 
 impl UnwindSafe for SelectedOperation<'_> {}
@@ -139,11 +143,12 @@ impl<'a> SelectedOperation<'a> {
         self.0.as_ref().map_or(0, Choice::index)
     }
 
-    /// Completes a send. It fails if every receiver has gone.
+    /// Completes a send. It fails if every receiver has been dropped.
     ///
     /// # Panics
     ///
-    /// Unless `sender` is the very one that was added to the `Select` for this operation.
+    /// If `sender` is not the same handle that was added to the `Select` for this operation. A
+    /// clone does not count.
     #[track_caller]
     pub fn send<T>(self, sender: &Sender<T>, item: T) -> Result<(), SendError<T>> {
         let claim = self.into_choice().claim_for(sender, WRONG_SENDER);
@@ -151,11 +156,12 @@ impl<'a> SelectedOperation<'a> {
         unsafe { complete_send(sender, claim, item) }
     }
 
-    /// Completes a receive. It fails if every sender has gone and no item is left.
+    /// Completes a receive. It fails if every sender has been dropped and no item is left.
     ///
     /// # Panics
     ///
-    /// Unless `receiver` is the very one that was added to the `Select` for this operation.
+    /// If `receiver` is not the same handle that was added to the `Select` for this operation. A
+    /// clone does not count.
     #[track_caller]
     pub fn recv<T>(self, receiver: &Receiver<T>) -> Result<T, RecvError> {
         self.into_choice().recv(receiver)

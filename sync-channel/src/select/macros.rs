@@ -2,16 +2,19 @@
 
 /// Waits for the first of several sends and receives, completes that one, and runs its arm.
 ///
-/// | Arm | Runs when |
-/// | --- | --- |
-/// | `recv(receiver) -> result => body` | an item has been taken, or the channel is disconnected and empty |
-/// | `send(sender, item) -> result => body` | the item has been sent, or the channel is disconnected |
-/// | `default => body` | no other arm is ready |
-/// | `default(timeout) => body` | no other arm has become ready within that `Duration` |
+/// Each arm has one of these forms:
 ///
-/// `result` is a pattern for what [`recv`](crate::Receiver::recv) or [`send`](crate::Sender::send) returns. The senders and
-/// receivers are evaluated first, in their order. An `item` is evaluated only if its arm is chosen. Of several arms that are
-/// ready, one is picked at random. For a list that is known only at run time, use [`Select`](crate::Select).
+/// - `recv(receiver) -> result => body` runs when an item has been taken, or the channel is
+///   disconnected and empty.
+/// - `send(sender, item) -> result => body` runs when the item has been sent, or the channel is
+///   disconnected.
+/// - `default => body` runs if no other arm is ready.
+/// - `default(timeout) => body` runs if no other arm has become ready within that `Duration`.
+///
+/// `result` is a pattern for what [`recv`](crate::Receiver::recv) or [`send`](crate::Sender::send)
+/// returns. The senders and receivers are evaluated first, in their order. An `item` is evaluated
+/// only if its arm is chosen. Of several arms that are ready, one is picked at random. For a list
+/// that is known only at run time, use [`Select`](crate::Select).
 ///
 /// ```
 /// # mod sync_kit { pub use sync_channel as channel; }
@@ -42,7 +45,8 @@ macro_rules! select_biased {
     };
 }
 
-/// Takes the arms one by one. The state in parentheses is the order, the next arm's number, the arms so far, and the default.
+/// Parses the arms of a `select!` one by one. The state in parentheses is the `Order`, the next
+/// arm's number, the arms parsed so far, and the default arm.
 #[doc(hidden)]
 #[macro_export]
 macro_rules! select_arms {
@@ -68,7 +72,8 @@ macro_rules! select_arms {
         $crate::select_arms!(@split $state $($rest)*)
     };
 
-    // A `match` keeps the temporaries of the handle's expression alive. Each expansion has a `handle` of its own.
+    // A `match` keeps the temporaries of the handle's expression alive. Macro hygiene makes each
+    // arm's `handle` a different variable.
     (@add ($order:expr, $index:expr, [$($arms:tt)*], $default:tt) recv ($receiver:expr $(,)?) [$result:pat] $body:tt $($rest:tt)*) => {
         match $receiver {
             ref handle => {

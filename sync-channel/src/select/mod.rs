@@ -1,4 +1,36 @@
 //! Waiting on several channels at once.
+//!
+//! Each send or receive that a `select` may choose is an *arm*. A `select` has two phases. It first
+//! chooses an arm, and gets a *claim*: the right to complete that operation without waiting. The
+//! caller then completes the operation, or cancels the claim. The phases are separate because the
+//! arms have different item types, and because an item to send is computed only once its arm is
+//! chosen.
+//!
+//! # Reading order
+//!
+//! 1. `arm.rs`: how to try one arm, and how to register it, on each kind of channel.
+//! 2. `run.rs`: the first phase, which tries all arms and sleeps.
+//! 3. `choice.rs`: the second phase.
+//! 4. This file and `macros.rs`: the public `Select` and `select!`.
+//!
+//! # State
+//!
+//! For each sleep, the thread makes one `Signal` (`waiting/signal.rs`), and registers it with every
+//! arm's channel. The signal starts as `Waiting`, and changes once, by compare-and-swap:
+//!
+//! - To `Retry(arm)`, by a thread that may have made that arm ready. The `select` tries again.
+//! - To `Done(arm)`, by a partner in a rendezvous. This commits the `select` to that arm.
+//! - To `Withdrawn`, by the `select` itself, if it stops waiting before either of those.
+//!
+//! # The worst race: two channels at once
+//!
+//! 1. A `select` waits to receive from the rendezvous channels A and B.
+//! 2. A sender on A and a sender on B each dequeue its entry, under different locks.
+//! 3. Each tries to give it an item, but it may take only one.
+//!
+//! Only one sender can set the signal to `Done`. The other takes its item back, and tries its
+//! channel's next waiter. For the same reason the `select` withdraws the signal before it tries any
+//! arm itself.
 
 mod arm;
 mod choice;
@@ -19,12 +51,16 @@ use arm::Goal;
 pub use choice::{Choice, Permit, SelectedOperation};
 pub use run::Order;
 
-/// Waits for the first of a list of sends and receives. For a fixed list, [`select!`](crate::select!) is shorter.
+/// Waits for the first of a list of sends and receives. For a fixed list,
+/// [`select!`](crate::select!) is shorter.
 ///
-/// An operation is ready if it would not wait, which includes failing on a disconnected channel. There are two ways to use the list:
+/// An operation is ready if it would not wait, which includes failing on a disconnected channel.
+/// There are two ways to use the list:
 ///
-/// - The `select` methods choose one operation, and set its item or its place aside. It must then be completed.
-/// - The `ready` methods only name one that was ready. Another thread may get there first, so follow them with a `try_` call.
+/// - The `select` methods choose one operation, and reserve an item or room for it. The caller must
+///   then complete that operation.
+/// - The `ready` methods only return the number of an operation that was ready. Another thread may
+///   use the channel first, so follow them with a `try_` call.
 ///
 /// ```
 /// # mod sync_kit { pub use sync_channel as channel; }

@@ -1,7 +1,9 @@
 //! Waiting for the first of several arms.
 //!
-//! The thread tries every arm. If none is ready it registers one [`Signal`] with them all, and sleeps on that. A queue only wakes
-//! it to try again. A rendezvous partner commits it to that arm, and only one can, so a `select` takes from exactly one channel.
+//! The thread tries every arm. If none is ready, it spins briefly, registers one [`Signal`] with
+//! all of them, and sleeps on that. A queue only wakes the thread to try again. A partner in a
+//! rendezvous commits the thread to that arm. Only one partner can do so, so a `select` completes
+//! exactly one operation.
 
 use std::cell::Cell;
 use std::sync::Arc;
@@ -24,7 +26,8 @@ pub enum Order {
 
 type Found<'a> = (Arm<'a>, Claim);
 
-/// Returns `None` if the deadline comes first.
+/// Waits for an arm to be ready, and returns it with its claim. Returns `None` if the deadline
+/// passes first.
 #[inline]
 pub(super) fn run<'a>(
     arms: &mut [Arm<'a>],
@@ -48,7 +51,8 @@ impl<'a> Search<'_, 'a> {
         (0..self.arms.len()).find_map(|next| {
             let left = self.arms.len() - next;
             if self.order == Order::Random && left > 1 {
-                // One step of a Fisher-Yates shuffle, so that only the arms which are tried are paid for.
+                // One step of a Fisher-Yates shuffle, so that arms which are not tried cost
+                // nothing.
                 self.arms.swap(next, next + random_below(left));
             }
             let arm = &self.arms[next];
@@ -80,7 +84,7 @@ impl<'a> Search<'_, 'a> {
         self.try_until_stable()
     }
 
-    /// Registers, sleeps until `limit` at most, and tries again.
+    /// Registers every arm, sleeps until `limit` at most, deregisters, and tries the arms again.
     fn sleep(
         &mut self,
         limit: Deadline,
@@ -112,7 +116,9 @@ impl<'a> Search<'_, 'a> {
         }
         let state = signal.withdraw(State::Waiting);
         if (check, state) != (FinalCheck::MayMissWake, State::Withdrawn) {
-            // The time between looks may grow only through whole sleeps, or it would outgrow the delay that it is for.
+            // The re-check timeout doubles at each use. Reset it unless this sleep ran to its end
+            // while a wake-up could be lost. Otherwise early wake-ups would make it grow far beyond
+            // the time for which the other thread has been delayed.
             *recheck = Recheck::POLLING;
         }
         let mut chosen: Option<(Arm<'a>, Entry)> = None;
@@ -124,13 +130,15 @@ impl<'a> Search<'_, 'a> {
                 unsafe { arm.deregister(entry) };
             }
         }
-        // SAFETY: the entry is that arm's, and the signal says that a partner has chosen it.
+        // SAFETY: the entry is that arm's, and the signal shows that a partner has chosen the arm.
         let paired = chosen
             .and_then(|(arm, entry)| Some((arm, unsafe { arm.accept(entry, self.deadline) }?)));
         paired.or_else(|| self.try_waking_arm(state)).or_else(|| self.try_each())
     }
 
-    /// Tries the arm that has woken this thread. That comes first, because other threads may sleep beside its item.
+    /// Tries the arm that woke this thread. It must come first: this thread has used up the wake-up
+    /// for that arm's item, so if it chose another arm, other `select`s could keep sleeping
+    /// although the item is there.
     fn try_waking_arm(&self, state: State) -> Option<Found<'a>> {
         let State::Retry(number) = state else { return None };
         let arm = self.arms[number as usize];
@@ -145,7 +153,14 @@ impl<'a> Search<'_, 'a> {
         self.arms.iter().map(Arm::progress).fold(0, u64::wrapping_add)
     }
 
-    /// One pass could miss two arms that are ready in turn. So this fails only after a pass in which no queue has moved.
+    /// The last attempt, after the deadline. A single pass could fail although some arm was ready
+    /// at every moment:
+    ///
+    /// 1. This thread finds arm A blocked, while arm B is ready.
+    /// 2. Other threads make A ready, and then take B's item.
+    /// 3. This thread finds B blocked.
+    ///
+    /// So this gives up only after a pass during which `progress` did not change.
     fn try_until_stable(&mut self) -> Option<Found<'a>> {
         let mut before = self.progress();
         loop {
@@ -157,7 +172,8 @@ impl<'a> Search<'_, 'a> {
     }
 }
 
-/// From a linear congruential generator, with Knuth's constants. Only the top bits are used, which are its good ones.
+/// A pseudo-random number below `bound`, from a linear congruential generator with Knuth's
+/// constants. It uses the top bits, because the low bits of such a generator are poor.
 fn random_below(bound: usize) -> usize {
     sys::thread_local! {
         static STATE: Cell<u64> = const { Cell::new(0) };

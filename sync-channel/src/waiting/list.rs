@@ -1,24 +1,26 @@
-//! Waiters in the order of their arrival, any of which may leave early.
+//! A list of waiters in the order of their arrival, from which any entry can be removed.
 //!
 //! The list owns its entries, so a future that is leaked or moved leaves no dangling pointer in it.
 
 use std::collections::VecDeque;
 use std::mem;
 
-/// A list that has grown beyond this gives its memory back when it empties.
+/// A list whose capacity has grown beyond this frees its memory when it becomes empty.
 const MAX_EMPTY_CAPACITY: usize = 64;
 
 pub(crate) trait Waiter {
-    /// False for one that has left without taking its entry out. Dropping such an entry must run no user's code.
+    /// False if the entry is *stale*: its waiter has stopped waiting without removing it. Dropping
+    /// a stale entry must run no user code, because `push` does that under the caller's lock.
     fn is_waiting(&self) -> bool;
 }
 
-/// Names an entry. No list uses one twice.
+/// Identifies an entry. A list never uses the same id twice.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Id(u64);
 
 pub(crate) struct WaitList<W> {
-    /// Sorted by id. An entry that is removed from the middle leaves `None`, but the two ends are never `None`.
+    /// Sorted by id. Removing an entry from the middle leaves `None`, but the first and the last
+    /// element are never `None`.
     entries: VecDeque<(Id, Option<W>)>,
     next_id: u64,
 }
@@ -36,7 +38,8 @@ impl<W: Waiter> WaitList<W> {
 
     pub(crate) fn push(&mut self, waiter: W) -> Id {
         if self.entries.len() == self.entries.capacity() {
-            // The room for as many again makes the next sweep as far off as this one is long.
+            // Drop removed and stale entries before growing. Then reserve room for as many entries
+            // as remain, so that the cost of this scan is amortized over the next pushes.
             self.entries.retain(|(_, entry)| entry.as_ref().is_some_and(W::is_waiting));
             self.entries.reserve(self.entries.len());
         }
@@ -46,7 +49,8 @@ impl<W: Waiter> WaitList<W> {
         id
     }
 
-    /// Puts `waiter` in the place of entry `id` if that is still there, or else at the back. Returns what it has replaced too.
+    /// Replaces entry `id` with `waiter` if that entry is still there, or else adds `waiter` at the
+    /// back. Returns the id of `waiter`, and the entry that it replaced.
     pub(crate) fn replace_or_push(&mut self, id: Option<Id>, waiter: W) -> (Id, Option<W>) {
         match id.and_then(|id| Some((id, self.get_mut(id)?))) {
             Some((id, entry)) => (id, Some(mem::replace(entry, waiter))),
@@ -54,12 +58,12 @@ impl<W: Waiter> WaitList<W> {
         }
     }
 
-    /// Takes the oldest entry.
+    /// Removes the oldest entry, which may be stale.
     pub(crate) fn pop(&mut self) -> Option<W> {
         self.pop_first(|_| true)
     }
 
-    /// Takes the oldest entry that `is_wanted`.
+    /// Removes the oldest entry for which `is_wanted` returns true.
     pub(crate) fn pop_first(&mut self, is_wanted: impl Fn(&W) -> bool) -> Option<W> {
         let waiter =
             (self.entries.iter_mut()).find_map(|(_, entry)| entry.take_if(|w| is_wanted(w)))?;
@@ -67,7 +71,7 @@ impl<W: Waiter> WaitList<W> {
         Some(waiter)
     }
 
-    /// Takes that entry, if it is still there.
+    /// Removes entry `id`, if it is still there.
     pub(crate) fn remove(&mut self, id: Id) -> Option<W> {
         let waiter = self.find(id)?.take();
         self.trim();
@@ -78,12 +82,13 @@ impl<W: Waiter> WaitList<W> {
         self.find(id)?.as_mut()
     }
 
-    /// Those that still wait.
+    /// The entries that are not stale.
     pub(crate) fn waiting(&self) -> impl Iterator<Item = &W> {
         self.entries.iter().filter_map(|(_, entry)| entry.as_ref().filter(|w| w.is_waiting()))
     }
 
-    /// Takes every entry. The result does not borrow the list, so the caller can unlock before it wakes them.
+    /// Removes every entry. The result does not borrow the list, so the caller can unlock before it
+    /// wakes the waiters.
     pub(crate) fn take_all(&mut self) -> impl Iterator<Item = W> + use<W> {
         let entries = if self.is_empty() { VecDeque::new() } else { mem::take(&mut self.entries) };
         entries.into_iter().filter_map(|(_, entry)| entry)
@@ -107,7 +112,7 @@ impl<W: Waiter> WaitList<W> {
 mod tests {
     use super::*;
 
-    /// An odd number has left.
+    /// An odd number stands for a stale entry.
     impl Waiter for u32 {
         fn is_waiting(&self) -> bool {
             self.is_multiple_of(2)

@@ -1,18 +1,21 @@
-//! The word on which one wait ends.
+//! `Signal`: the futex word that decides how one wait ends, and that the waiter sleeps on.
 //!
-//! A partner that has something for the waiter races with other partners, and with the waiter's timeout.
-//! Each tries to change this word by one compare-and-swap, and whoever succeeds has decided the outcome. So nobody
-//! needs a lock to give up, and a thread that is paused holds up no other.
+//! A *partner* is a thread that would complete the waiter's operation, such as a sender for a
+//! waiting receiver. Several partners may race with each other and with the waiter's timeout. Each
+//! tries to change this word by compare-and-swap, and the one that succeeds decides the outcome. So
+//! a waiter needs no lock to give up, and a thread that is not running blocks no other.
 //!
-//! | state | set by | meaning |
-//! | --- | --- | --- |
-//! | `Waiting` | `default` | anything may happen |
-//! | `Promised` | a partner | a `select` has chosen to send to this waiter, and is making its item |
-//! | `Done` | a partner; final | the two have been paired |
-//! | `Retry` | anybody; final | something has changed, and the waiter must start again |
-//! | `Withdrawn` | the waiter; final | it has left |
+//! The word holds a [`State`]:
 //!
-//! Beside the state, the waiter sets `ASLEEP`. Without it, no system call is needed to tell the waiter.
+//! - `Waiting`: the initial state.
+//! - `Promised`: a sending `select` has been paired with a receiver, and is computing its item.
+//!   Whichever of the two arrived second sets it. Only a rendezvous packet has this state.
+//! - `Done`, final: a partner has completed the operation, or has committed a `select` to an arm.
+//! - `Retry`, final: another thread has changed the channel, and the waiter must start again.
+//! - `Withdrawn`, final: the waiter has stopped waiting. Only the waiter sets it.
+//!
+//! The word also has the bit `ASLEEP`, which the waiter sets before it sleeps, and nothing clears.
+//! While it is clear, a change of state needs no system call.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{AcqRel, Acquire};
@@ -26,7 +29,8 @@ const ASLEEP: u32 = 1;
 const KIND_SHIFT: u32 = 1;
 const ARM_SHIFT: u32 = 4;
 
-/// The numbers say which arm of a `select` is meant. For any other waiter they are 0.
+/// The number in `Done` and `Retry` is the position of the `select` arm concerned. For any other
+/// waiter it is 0.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum State {
     Waiting,
@@ -63,12 +67,14 @@ impl State {
     }
 }
 
-/// What became of a change of state.
+/// Whether the waiter can be relied on to notice a change of state soon.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum WakeOutcome {
-    /// The waiter is running, or has been woken.
+    /// The waiter has not gone to sleep or the kernel has woken it, or the new state needs no
+    /// wake-up.
     Confirmed,
-    /// It had gone to sleep, but the kernel did not have it. It may be in a signal handler, or left behind by a `fork`.
+    /// The waiter had set `ASLEEP`, but the kernel found no sleeper. The waiter may be just
+    /// entering or leaving its sleep, be in a signal handler, or not exist after a `fork`.
     Unconfirmed,
 }
 
@@ -84,11 +90,13 @@ impl Signal {
     pub(crate) const MOST_ARMS: usize = 1 << (u32::BITS - ARM_SHIFT);
 
     pub(crate) fn state(&self) -> State {
-        // Acquire pairs with the Release in `change`, so that an item comes with `Done`.
+        // Acquire pairs with the Release in `change`, so a receiver that sees `Done` also sees the
+        // item that its partner stored.
         State::from_bits(self.0.load(Acquire))
     }
 
-    /// Changes the state if it is `from`, and wakes the waiter for a final one.
+    /// Changes the state from `from` to `to`, and wakes the waiter if `to` is final. Returns `None`
+    /// if the state was not `from`.
     pub(crate) fn advance(&self, from: State, to: State) -> Option<WakeOutcome> {
         let must_wake = self.change(from, to).ok()? & ASLEEP != 0 && to.is_final();
         Some(if must_wake && self.0.wake_all() == 0 {
@@ -98,7 +106,8 @@ impl Signal {
         })
     }
 
-    /// For the waiter. Leaves if the state is still `from`, and returns the state that there is then.
+    /// Called by the waiter to stop waiting. Sets `Withdrawn` if the state is still `from`, and
+    /// returns the resulting state.
     pub(crate) fn withdraw(&self, from: State) -> State {
         self.change(from, State::Withdrawn).map_or_else(State::from_bits, |_| State::Withdrawn)
     }
@@ -109,7 +118,7 @@ impl Signal {
         self.0.try_update(AcqRel, Acquire, change)
     }
 
-    /// Returns whether the state became final within a spin.
+    /// Spins or yields for a short time, and returns whether the state became final.
     pub(crate) fn spin(&self, deadline: Deadline) -> bool {
         wait::await_partner(deadline, || 0, || self.state().is_final())
     }
@@ -136,12 +145,13 @@ pub(crate) struct Selector {
 }
 
 impl Selector {
-    /// Makes the thread look at its arms again. Returns `None` if its wait was over already.
+    /// Wakes the `select` to try its arms again, this one first. Returns `None` if its wait had
+    /// already ended.
     pub(crate) fn wake_to_retry(&self) -> Option<WakeOutcome> {
         self.signal.advance(State::Waiting, State::Retry(self.arm))
     }
 
-    /// Commits the thread to this arm, unless its wait was over already.
+    /// Commits the `select` to this arm, and wakes it. Returns false if its wait had already ended.
     pub(crate) fn pair(&self) -> bool {
         self.signal.advance(State::Waiting, State::Done(self.arm)).is_some()
     }
