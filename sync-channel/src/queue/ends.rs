@@ -16,7 +16,6 @@ use super::hand_off::HandOff;
 use super::observers::Observers;
 use super::sleepers::Sleepers;
 use super::slip::TemporalSlip;
-use super::waiter;
 use crate::lock::{Guard, Lock};
 use crate::waiting::FinalCheck;
 use crate::{Refusal, Role};
@@ -241,7 +240,8 @@ impl<'a> End<'a> {
     /// The fast path. Locks this end if the lock is free, the cached limit shows an available item,
     /// no thread is starving and, for a sender, the queue is open.
     ///
-    /// On failure it returns the guard if it got the lock, for the caller to pass to `enter`.
+    /// On failure it returns the guard if it got the lock, for the caller to pass to `enter`, in
+    /// `waiter.rs`.
     #[inline(always)]
     pub(super) fn enter_at_once(self) -> Result<EndGuard<'a>, Option<EndGuard<'a>>> {
         match self.try_lock() {
@@ -254,23 +254,6 @@ impl<'a> End<'a> {
             }
             other => Err(other),
         }
-    }
-
-    /// Locks this end once an item is available to it, waiting until `deadline`. `held` is the
-    /// guard, if the caller has the lock already.
-    #[inline]
-    pub(super) fn enter(
-        self,
-        mut held: Option<EndGuard<'a>>,
-        deadline: Deadline,
-    ) -> Result<EndGuard<'a>, Refusal> {
-        if deadline == Deadline::PAST {
-            return self.try_enter(held);
-        }
-        let is_clear = !self.is_closed_to_senders() && self.waiters().hand_off.is_idle();
-        // Unlock, unless this thread can proceed at once.
-        held.take_if(|held| !(is_clear && held.can_advance_after_slipping(deadline)));
-        held.map_or_else(|| waiter::wait(self, deadline), Ok)
     }
 
     /// Locks this end if an item is available to it now. It ignores any hand-off.
@@ -295,7 +278,7 @@ impl<'a> End<'a> {
     }
 
     #[inline]
-    fn is_closed_to_senders(self) -> bool {
+    pub(super) fn is_closed_to_senders(self) -> bool {
         self.role == Role::Sender && self.is_closed()
     }
 
@@ -383,7 +366,7 @@ impl EndGuard<'_> {
     /// Whether this end can advance. If the cached limit is used up, this reloads it, and may first
     /// pause to let the other end get further ahead (see `slip.rs`).
     #[inline]
-    fn can_advance_after_slipping(&mut self, deadline: Deadline) -> bool {
+    pub(super) fn can_advance_after_slipping(&mut self, deadline: Deadline) -> bool {
         if self.cells_left() == 0 {
             let (end, cursor) = (self.end, &mut *self.cursor);
             let ahead = || end.limit().wrapping_sub(cursor.count).wrapping_sub(cursor.reserved);

@@ -1,4 +1,4 @@
-//! How a thread waits when it cannot use its end of the queue at once.
+//! [`End::enter`]: how a thread waits when it cannot use its end of the queue at once.
 //!
 //! The thread repeats these steps until it has an item, the queue is closed, or its deadline
 //! passes:
@@ -20,9 +20,28 @@ use crate::waiting::FinalCheck;
 
 type Outcome<'a> = Result<EndGuard<'a>, Refusal>;
 
+impl<'a> End<'a> {
+    /// Locks this end once an item is available to it, waiting until `deadline`. `held` is the
+    /// guard, if the caller has the lock already.
+    #[inline]
+    pub(super) fn enter(
+        self,
+        mut held: Option<EndGuard<'a>>,
+        deadline: Deadline,
+    ) -> Result<EndGuard<'a>, Refusal> {
+        if deadline == Deadline::PAST {
+            return self.try_enter(held);
+        }
+        let is_clear = !self.is_closed_to_senders() && self.waiters().hand_off.is_idle();
+        // Unlock, unless this thread can proceed at once.
+        held.take_if(|held| !(is_clear && held.can_advance_after_slipping(deadline)));
+        held.map_or_else(|| wait(self, deadline), Ok)
+    }
+}
+
 /// The slow path of [`End::enter`].
 #[cold]
-pub(super) fn wait(end: End<'_>, deadline: Deadline) -> Outcome<'_> {
+fn wait(end: End<'_>, deadline: Deadline) -> Outcome<'_> {
     let _waiting = end.waiting();
     let mut waiter = Waiter {
         end,
