@@ -23,10 +23,10 @@ sync_raw::use_locks! {
     pub use sharded::{RawShardedRwLock, ShardedReadState};
 }
 
-/// What this crate lends to its siblings. It may change in any release.
+/// For the other crates of sync-kit only. It may change in any release.
 #[doc(hidden)]
 pub mod internal {
     sync_raw::use_locks! {
-        pub use crate::rwlock::lent::{attach, detach, read_recursive_if, try_read_recursive_if, write_noting_collision};
+        pub use crate::rwlock::extensions::{attach, detach, read_recursive_if, try_read_recursive_if, write_noting_collision};
     }
 }

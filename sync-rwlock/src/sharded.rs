@@ -1,11 +1,34 @@
-//! A reader-writer lock whose readers announce themselves in slots of their own.
+//! A reader-writer lock in which each reader records itself in a reader slot, on a cache line of
+//! its own.
 //!
-//! Writers take an ordinary rwlock, and then wait for every slot to empty. A reader claims a slot and
-//! then checks that no writer holds or wants that rwlock. A fence on each side makes one see the
-//! other. A reader that sees a writer, or finds no slot, reads through the rwlock instead.
+//! It wraps an ordinary [rwlock](crate::rwlock), `shared`. A writer locks `shared`, and then waits
+//! for every slot to be empty. A reader that sees a writer, or finds no free slot, takes a read
+//! lock on `shared` instead. The fields of [`RawShardedRwLock`] and [`Slot`] are the whole state.
 //!
-//! A writer does not sleep with the rwlock in hand, which would keep everybody out whenever it could not run. If a
-//! slot stays filled, it counts that reader in the rwlock, asks it to end that read as it leaves, and waits there.
+//! # Why it excludes
+//!
+//! 1. A reader fills its slot, runs a SeqCst fence, and then checks that no writer holds or waits
+//!    for `shared`. If one does, the reader empties its slot again.
+//! 2. A writer locks `shared`, runs a SeqCst fence, and then scans the slots.
+//! 3. Because of the fences, the reader sees the writer, or the writer sees the filled slot.
+//!
+//! `try_write` scans before it locks `shared`, so it announces itself in `tries` instead.
+//!
+//! # How a writer waits for a slot
+//!
+//! A writer never sleeps while it holds `shared`, because that would keep every thread out for as
+//! long as the writer was not running. If a slot stays filled during a brief spin:
+//!
+//! 1. The writer gives up the write lock, and in the same step adds one to the reader count of
+//!    `shared`, on behalf of the slot's reader.
+//! 2. It sets the slot's `is_counted`, and waits for `shared` like any other writer.
+//! 3. The reader empties its slot, sees `is_counted`, and ends the counted read. That wakes the
+//!    writer, which locks `shared` and scans again.
+//!
+//! In step 3 the reader has only a light fence (a compiler fence) between its store and its load.
+//! So it can miss `is_counted` while the writer still sees the slot filled. To make up for that,
+//! the writer's sleeps are timed re-checks. Before each one it checks the slot, and if that is
+//! empty it ends the counted read itself.
 
 use std::cell::Cell;
 use std::ptr::NonNull;
@@ -28,10 +51,11 @@ const TAKEN: u32 = 1;
 
 /// An [`RwLock`](crate::RwLock) whose readers always write only to a cache line of their own.
 ///
-/// `RwLock` finds out by itself when that pays, and then reads with two atomic instructions. This lock
-/// reads with one, from the start and between writes, but every write has to look at every reader's line.
-/// Any number of threads may use it. Reads allocate 4 KiB for each 32 threads alive at once, and as much
-/// again for a second guard on one thread. Do not use it from a global allocator.
+/// `RwLock` detects by itself when that pays, and a read then costs two atomic read-modify-writes.
+/// Here a read costs one fence, from the first read on and also between frequent writes. In
+/// exchange, every write has to check every reader's cache line. Any number of threads may use the
+/// lock. Reads allocate 4 KiB for each 32 threads alive at once, and another 4 KiB once a thread
+/// holds a second guard. So do not use it from a global allocator.
 ///
 /// ```
 /// # use sync_rwlock as sync_kit;
@@ -41,8 +65,8 @@ const TAKEN: u32 = 1;
 /// assert_eq!(ROUTES.read().len(), 1);
 /// ```
 ///
-/// It is as fair as `RwLock`, and deadlocks and panics as that does. In particular **a second read on
-/// one thread can deadlock** behind a waiting writer; [`Rcu`](crate::Rcu) has no such trap.
+/// It is as fair as `RwLock`, and deadlocks and panics in the same cases. In particular **a second
+/// read on one thread can deadlock** behind a waiting writer; [`Rcu`](crate::Rcu) has no such trap.
 pub type ShardedRwLock<T> = sys::RwLock<crate::RawShardedRwLock, T>;
 
 /// Shares a [`ShardedRwLock`] until it is dropped.
@@ -56,12 +80,15 @@ pub type ShardedRwLockWriteGuard<'a, T> =
 #[derive(Debug)]
 pub struct RawShardedRwLock {
     shared: RawRwLock,
-    /// A writer has seen every slot empty. The slots cannot tell, as readers that are about to back out
-    /// fill them for a moment. No access to the data depends on it.
+    /// Whether a writer holds `shared` and has seen every slot empty. The writer sets and clears
+    /// it. `is_locked_exclusive` cannot tell that from the slots, because readers that are about to
+    /// back out fill them for a moment. No access to the data depends on this field.
     is_written: AtomicBool,
-    /// How many `try_write`s are looking at the slots. They take `shared` only if all are empty, so that one which
-    /// fails has kept nobody out. Meanwhile new readers go through `shared`.
+    /// How many `try_write` calls are scanning the slots. They lock `shared` only if all slots are
+    /// empty, so that a call that fails has kept no thread out. While this is nonzero, new readers
+    /// go through `shared`.
     tries: AtomicU32,
+    /// Each thread's own slot.
     own: PerThread<Slot>,
     /// For a thread whose own slot is taken, or that has none.
     spares: LateBox<Pool<Slot>>,
@@ -69,8 +96,10 @@ pub struct RawShardedRwLock {
 
 #[derive(Debug)]
 struct Slot {
+    /// `TAKEN` or `EMPTY`. The reader sets and clears it.
     reader: AtomicU32,
-    /// A writer has counted the reader in `shared`. Whoever clears this ends that read.
+    /// Set by a writer that has added this slot's reader to the reader count of `shared`. The
+    /// thread that clears it, reader or writer, must end that counted read.
     is_counted: sys::atomic::AtomicBool,
 }
 
@@ -116,15 +145,17 @@ impl Slot {
     }
 
     fn claim_spare(&self) -> bool {
-        // A writer that sees this reader's `leave` must also be ordered after the slot's last reader. The fence in
-        // `keep_unless_writer` would do for Acquire, but ThreadSanitizer sees no fences.
+        // Acquire pairs with the Release in the previous reader's `leave`: a writer that sees this
+        // reader leave must also be ordered after that one. The fence in `keep_unless_writer` would
+        // be enough, but ThreadSanitizer does not model fences.
         self.reader.compare_exchange(EMPTY, TAKEN, Acquire, Relaxed).is_ok()
     }
 
     #[inline]
     fn leave(&self, shared: &Lock) {
         self.reader.store(EMPTY, Release);
-        // The load can still pass the store, and miss the writer's request. So the writer polls this slot.
+        // This is only a compiler fence. The CPU can still load `is_counted` before the store is
+        // visible, and miss the writer's request. So the writer also polls this slot.
         sys::light_fence();
         if self.is_counted.load(Relaxed) {
             self.end_counted_read(shared);
@@ -144,9 +175,12 @@ impl Slot {
         }
     }
 
-    /// For the writer of `shared`, which has found this slot filled. Returns whether it is the writer again.
+    /// Waits for this slot's reader. The caller holds the write lock on `shared`, and gives it up
+    /// while it waits. Returns whether it holds it again, which is false after a timeout. `rounds`
+    /// is how often this write has waited for a slot already, which raises its priority in
+    /// `shared`.
     fn wait_in(&self, shared: &Lock, rounds: u32, deadline: Deadline) -> bool {
-        let waiter = shared.step_back(rounds, deadline);
+        let waiter = shared.yield_to_reader(rounds, deadline);
         self.is_counted.swap(true, Release);
         // Pairs with the light fence in `leave`.
         sys::light_fence();
@@ -176,11 +210,14 @@ impl RawShardedRwLock {
         self.keep_unless_writer(self.own.get().filter(|own| own.claim_own())?)
     }
 
+    /// For a reader that has just filled `slot`. Returns the slot if no writer is in the way, and
+    /// otherwise empties it.
     #[inline]
     fn keep_unless_writer(&self, slot: &Slot) -> Option<SlotPointer> {
         // Pairs with the fences in `find_reader` and `try_write`.
         fence(SeqCst);
-        // Acquire shows the write that a try has begun before it left the count.
+        // Acquire pairs with the Release in `try_write`. If that call locked `shared` before it
+        // lowered `tries`, the second load sees the writer.
         if self.tries.load(Acquire) != 0 || self.shared.lock.is_wanted_by_writer() {
             slot.back_out(&self.shared.lock);
             return None;
@@ -224,7 +261,8 @@ impl RawShardedRwLock {
         self.read_until(Wait::Unlimited, || Deadline::NEVER)?.slot
     }
 
-    /// It never leads to a bias of `shared`, under which a plugin could not write.
+    /// Tries to read through `shared`. This path never turns on reader bias in `shared`, under
+    /// which a plugin with its own copy of this crate could not write.
     fn read_without_slot(&self) -> bool {
         self.shared.lock.enter_past_stall(Shared, Rank::Newcomer)
     }
@@ -254,6 +292,7 @@ impl RawShardedRwLock {
     fn try_write(&self) -> bool {
         self.tries.fetch_add(1, Relaxed);
         fence(SeqCst);
+        // The fence above pairs with the one in `keep_unless_writer`.
         let holds = self.slots().all(Slot::is_empty)
             && self.shared.lock.enter_past_stall(Exclusive, Rank::Newcomer);
         self.tries.fetch_sub(1, Release);
@@ -263,7 +302,8 @@ impl RawShardedRwLock {
         holds
     }
 
-    /// For the writer of `shared`. Returns whether it still is, with every slot empty.
+    /// Waits until every slot is empty. The caller holds the write lock on `shared`. Returns true
+    /// with that lock held, or false without it if the `deadline` has passed.
     fn outlast_slots(&self, deadline: Deadline) -> bool {
         let empties = |slot: &Slot| {
             slot.is_empty() || wait::spin(times::BRIEF_SPIN, deadline, || slot.is_empty())
@@ -278,7 +318,9 @@ impl RawShardedRwLock {
         true
     }
 
-    /// For the writer of `shared`.
+    /// Returns the first slot that is not clear, and records in `is_written` whether there was
+    /// none. The caller holds the write lock on `shared`. The fence pairs with the one in
+    /// `keep_unless_writer`.
     fn find_reader(&self, is_clear: impl Fn(&Slot) -> bool) -> Option<&Slot> {
         fence(SeqCst);
         let reader = self.slots().find(|slot| !is_clear(slot));
@@ -303,8 +345,9 @@ impl Default for RawShardedRwLock {
     }
 }
 
-// SAFETY: `shared` excludes writers from each other and from its own readers. A writer has seen every
-// slot empty after announcing itself, and a reader with a slot has seen no writer after claiming it.
+// SAFETY: `shared` excludes writers from each other and from the readers that it counts. A writer
+// has seen every slot empty after announcing itself in `shared` or `tries`, and a reader with a
+// slot has seen no writer after filling it. Both have a SeqCst fence between the two steps.
 unsafe impl lock_api::RawRwLock for RawShardedRwLock {
     const INIT: Self = const_init!(Self::new());
     type SharedGuard = ShardedReadState;
@@ -330,7 +373,8 @@ unsafe impl lock_api::RawRwLock for RawShardedRwLock {
 
     #[inline]
     unsafe fn unlock_shared(&self, state: ShardedReadState) {
-        // A read that a writer waits for is in its slot and in the count.
+        // For the diagnostics. A read that a writer waits for is both in its slot and in the reader
+        // count, so take the larger number and not the sum.
         let holds = || {
             self.slots()
                 .filter(|slot| !slot.is_empty())

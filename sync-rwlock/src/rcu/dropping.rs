@@ -1,4 +1,5 @@
-//! Which threads are dropping an `Rcu`'s old versions. They do that with no lock held, and `synchronize` must wait for them too.
+//! Tracks the threads that are dropping an `Rcu`'s old versions. They run the destructors with no
+//! lock held, and `synchronize` must wait for those to finish too.
 
 use std::num::NonZeroUsize;
 use std::sync::Arc;
@@ -8,23 +9,26 @@ use lock_api::GetThreadId;
 use sync_futex::RawThreadId;
 use sync_raw::internal::sys::atomic::AtomicBool;
 
-/// It is kept under the writers' lock. Entries are used again, so there are as many as have been at work at once.
+/// Protected by the writers' lock. Entries are reused, so there are only as many as there have been
+/// drops in progress at once.
 #[derive(Default)]
 pub(super) struct Droppers(Vec<Dropper>);
 
 struct Dropper {
     is_at_work: Arc<AtomicBool>,
     thread: NonZeroUsize,
-    /// The number of the oldest version that it drops.
+    /// The sequence number of the oldest version that this thread is dropping.
     oldest: u64,
 }
 
-/// Keeps its thread among the droppers until it is dropped itself, which takes no lock.
+/// Marks its thread as dropping versions, until this is dropped too. Clearing the mark takes no
+/// lock.
 pub(super) struct AtWork(Arc<AtomicBool>);
 
 impl Dropper {
     fn is_at_work(&self) -> bool {
-        // Acquire pairs with the Release in `AtWork`, and shows what the destructors have done.
+        // Acquire pairs with the Release in `AtWork::drop`, and makes the destructors' effects
+        // visible.
         self.is_at_work.load(Acquire)
     }
 }

@@ -1,11 +1,13 @@
-//! Hazard pointers (Michael, 2004): the addresses that readers of one cell are using.
+//! Hazard pointers (Michael, 2004): the addresses that the readers of one cell are using.
 //!
-//! A guard keeps its thread's own slot if that is free, or else one of a few spares. Beyond those a
-//! reader only borrows a slot, for as long as it takes to count itself in its version. So the slots
-//! follow the number of threads, however many guards are out, and nobody waits for one.
+//! A guard keeps its thread's own slot if that is free, or else one of a few spare slots. If those
+//! are taken too, the reader uses a temporary slot, only until it has counted its guard in the
+//! version. So the number of slots depends on the number of threads and not of guards, and no
+//! reader ever waits for a slot.
 //!
-//! A writer that reads any value from a slot may free what the slot held before. So each store
-//! releases, and each claim acquires from the last holder.
+//! A writer that loads any value from a slot may free a version that the slot held earlier. So
+//! every store to a slot is Release, and every claim is Acquire. That orders all earlier users of
+//! the slot before the writer's Acquire load.
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::{hint, iter};
@@ -18,11 +20,11 @@ const UNUSED: usize = 0;
 pub(super) struct Hazards {
     own: PerThread<Hazard>,
     spares: LateBox<Pool<Hazard>>,
-    loans: LateBox<Loans>,
+    temporary: LateBox<TemporarySlots>,
 }
 
-/// When one table seems full, a reader goes on to the next, which is twice as long.
-struct Loans {
+/// The temporary slots. When one table seems full, a reader tries the next, which is twice as long.
+struct TemporarySlots {
     slots: Pool<Hazard>,
     overflow: LateBox<Self>,
 }
@@ -33,10 +35,11 @@ pub(super) struct Hazard {
 
 impl Hazards {
     pub(super) fn new() -> Self {
-        Self { own: PerThread::new(), spares: LateBox::new(), loans: LateBox::new() }
+        Self { own: PerThread::new(), spares: LateBox::new(), temporary: LateBox::new() }
     }
 
-    /// Puts `address` in this thread's own slot, if that is at hand and free.
+    /// Puts `address` in this thread's own slot, if that is free and can be found without
+    /// allocating.
     #[inline]
     pub(super) fn protect_in_own(&self, address: usize) -> Option<&Hazard> {
         self.own.get().filter(|own| own.claim_own(address))
@@ -50,9 +53,10 @@ impl Hazards {
         })
     }
 
-    /// Puts `address` in a slot that must be cleared at once.
+    /// Puts `address` in a temporary slot, which the caller must clear at once. It always finds
+    /// one.
     pub(super) fn protect_briefly(&self, address: usize) -> &Hazard {
-        self.loans.get_or_fill(|| Loans::new(slots_per_page())).claim(address)
+        self.temporary.get_or_fill(|| TemporarySlots::new(slots_per_page())).claim(address)
     }
 
     pub(super) fn in_use(&self) -> impl Iterator<Item = usize> {
@@ -62,18 +66,19 @@ impl Hazards {
     }
 
     pub(super) fn pools(&self) -> impl Iterator<Item = &Pool<Hazard>> {
-        let loans = iter::successors(self.loans.get(), |level| level.overflow.get());
-        self.spares.get().into_iter().chain(loans.map(|level| &level.slots))
+        let temporary = iter::successors(self.temporary.get(), |level| level.overflow.get());
+        self.spares.get().into_iter().chain(temporary.map(|level| &level.slots))
     }
 }
 
-impl Loans {
+impl TemporarySlots {
     fn new(length: usize) -> Self {
         Self { slots: Pool::new(length, Hazard::new), overflow: LateBox::new() }
     }
 
     fn claim(&self, address: usize) -> &Hazard {
-        // A table is added only when the last is really full, so memory follows the threads.
+        // Search the last table in full before adding another, so that memory grows only with the
+        // number of threads that are here at once.
         let reach = || if self.overflow.get().is_some() { Reach::Near } else { Reach::Everywhere };
         claim_in(&self.slots, reach, address).unwrap_or_else(|| {
             self.overflow.get_or_fill(|| Self::new(2 * self.slots.length())).claim(address)
@@ -98,7 +103,8 @@ impl Hazard {
         Self { address: AtomicUsize::new(UNUSED) }
     }
 
-    /// The slot may still serve an earlier guard, on this thread or another.
+    /// Claims this thread's own slot. Fails if an earlier guard still uses it, which may have moved
+    /// to another thread. No other thread claims this slot, so a load and a store are enough.
     #[inline]
     fn claim_own(&self, address: usize) -> bool {
         if self.address.load(Acquire) != UNUSED {

@@ -1,8 +1,29 @@
-//! Read-copy-update for one value.
+//! Read-copy-update for one value, with hazard pointers to tell when an old version can be freed.
 //!
-//! A reader publishes the address that it found, and then checks that it is still the current one. A
-//! writer replaces the value, and then frees the old ones whose addresses nobody has published. A fence
-//! on each side makes one see the other.
+//! Read this file first, then [`hazards`] (the reader slots), [`versions`] (the life of a value)
+//! and [`dropping`] (which only `synchronize` needs).
+//!
+//! # State
+//!
+//! - `current` points to the newest version. Writers replace it, under the writers' lock.
+//! - A *hazard* is a reader slot that holds the address of a version in use. A reader sets it, and
+//!   its guard clears it. If there is no slot that the guard can keep, the reader counts the guard
+//!   in the version's reference count instead.
+//! - `retired` is the writers' lock, and holds the versions that were replaced and may still be
+//!   read. A writer adds the version that it replaces, and removes those that are no longer read.
+//! - `returned` is a stack of retired versions whose last counted guard has been dropped. That
+//!   guard pushes the version, and a writer takes the whole stack.
+//!
+//! # The race between a reader and a writer
+//!
+//! 1. The reader loads `current`.
+//! 2. The writer replaces that version, finds its address in no hazard, and frees it.
+//! 3. The reader stores the address in its hazard, too late.
+//!
+//! So the reader does not use the pointer yet. It runs a SeqCst fence, loads `current` again, and
+//! starts over if the address has changed. The writer has a SeqCst fence between replacing
+//! `current` and scanning the hazards. So the reader sees the new version, or the writer sees the
+//! hazard.
 
 mod dropping;
 mod hazards;
@@ -27,8 +48,8 @@ use versions::{Owned, Retired, Returned, Version};
 
 /// A value that readers use without waiting for writers, which replace it with new versions.
 ///
-/// A read writes to no cache line that other threads use. A thread may hold any number of guards, and
-/// may update while it does; each guard goes on showing the version that it found.
+/// A read writes to no cache line that other threads use. A thread may hold any number of guards,
+/// and may update while it does; each guard keeps showing the version that it found.
 ///
 /// ```
 /// # use sync_rwlock as sync_kit;
@@ -49,19 +70,22 @@ use versions::{Owned, Retired, Returned, Version};
 ///
 /// # Garbage
 ///
-/// A reader never runs a destructor. An old version is dropped by the first update or [`reclaim`](Self::reclaim) that finds it unread, with
-/// no lock held, or else with the cell. [`synchronize`](Self::synchronize) waits for that. So there are never more old versions than there were guards
-/// at the last update. A guard that is stuck or leaked keeps its own version, and nothing else.
+/// A reader never runs a destructor. An old version is dropped by the first update or
+/// [`reclaim`](Self::reclaim) that finds no guard for it, with no lock held, or else when the cell
+/// is dropped. [`synchronize`](Self::synchronize) waits for that. So there are never more old
+/// versions than there were guards at the last update. A guard that is held for long or leaked
+/// keeps only its own version alive.
 ///
-/// Reads allocate 4 KiB of slots for each 32 threads alive at once, and every update looks at those
-/// in use. A thread's further guards take one of 32 spare slots, and beyond those share a count in
-/// their version. So neither a read nor an update costs more with the number of guards. Do not use
-/// the cell from a global allocator.
+/// Reads allocate 4 KiB of reader slots for each 32 threads alive at once, and every update scans
+/// the slots in use. A thread's further guards each take one of 32 spare slots, and beyond those
+/// share a reference count in their version. So neither a read nor an update costs more as the
+/// number of guards grows. Since reads allocate, do not use the cell from a global allocator.
 ///
 /// # Fairness
 ///
-/// Writers take turns as on a `Mutex`, and never wait for readers. A reader starts again if an update
-/// lands in the nanoseconds between its two looks at the value.
+/// Writers exclude each other with the fairness of a `Mutex`, and never wait for readers. A reader
+/// loads the current version's address twice, a few nanoseconds apart, and retries if an update
+/// lands in between.
 pub struct Rcu<T> {
     current: AtomicPtr<Version<T>>,
     hazards: Hazards,
@@ -105,13 +129,15 @@ impl<T> Rcu<T> {
         RcuGuard { version, claim: Claim::Hazard(hazard), marker: PhantomData }
     }
 
+    /// For a thread whose own slot is in use, or not allocated yet. If no slot is free for the
+    /// guard to keep, a temporary one protects the version until the guard is counted in it.
     #[cold]
     fn read_without_own_slot(&self, address: usize) -> RcuGuard<'_, T> {
         let kept = self.hazards.protect(address);
         let hazard = kept.unwrap_or_else(|| self.hazards.protect_briefly(address));
         let version = self.confirm(address).unwrap_or_else(|| self.follow_updates(hazard));
         let claim = kept.map(Claim::Hazard).unwrap_or_else(|| {
-            // SAFETY: the hazard keeps it alive.
+            // SAFETY: the confirmed hazard keeps the version alive until it is cleared below.
             unsafe { version.as_ref() }.count_guard();
             hazard.clear();
             Claim::Count(&self.returned)
@@ -119,7 +145,7 @@ impl<T> Rcu<T> {
         RcuGuard { version, claim, marker: PhantomData }
     }
 
-    /// Returns a version that `hazard` protects.
+    /// Retries until `hazard` holds the address of the current version, and returns that version.
     #[cold]
     fn follow_updates(&self, hazard: &Hazard) -> NonNull<Version<T>> {
         loop {
@@ -131,14 +157,15 @@ impl<T> Rcu<T> {
         }
     }
 
-    /// The version at `address`, which is in a hazard, if it is still the current one.
+    /// The caller has stored `address` in a hazard. Returns the version at that address if it is
+    /// still the current one, in which case the hazard protects it.
     #[inline]
     fn confirm(&self, address: usize) -> Option<NonNull<Version<T>>> {
         // Pairs with the fence in `publish`.
         fence(SeqCst);
-        // Acquire pairs with the store in `publish`. Use this pointer, not the first: the address may
-        // have been freed and reused in between.
-        // SAFETY: `current` is never null.
+        // Acquire pairs with the store in `publish`. Use the pointer from this load, not from the
+        // caller's: the first version may have been freed, and its address reused, in between.
+        // SAFETY: `current` is never null while the cell is borrowed.
         let version = unsafe { NonNull::new_unchecked(self.current.load(Acquire)) };
         if version.addr().get() != address {
             hint::cold_path();
@@ -169,13 +196,13 @@ impl<T> Rcu<T> {
             let old = self.current.load(Relaxed);
             // SAFETY: only writers free versions, and this is the only writer.
             self.publish(next(unsafe { &(*old).value }));
-            // SAFETY: it has just been replaced.
+            // SAFETY: `old` came from `allocate`, and `publish` has just replaced it.
             retired.push(unsafe { Owned::new(old) });
         });
     }
 
-    /// Drops the old versions that nobody is reading now. Without this they stay until the next update. It waits for no reader,
-    /// but takes its turn among the writers.
+    /// Drops the old versions that no thread is reading now. Without this call they stay until the
+    /// next update. It waits for no reader, but does take the writers' lock.
     ///
     /// # Panics
     ///
@@ -185,8 +212,9 @@ impl<T> Rcu<T> {
         self.collect_after(|_| ());
     }
 
-    /// Returns once every version that was replaced before this call has been dropped, by this thread or another. Readers of later
-    /// versions do not delay it, and updates go on meanwhile.
+    /// Returns once every version that was replaced before this call has been dropped, by this
+    /// thread or another. Readers of later versions do not delay it, and updates can proceed
+    /// meanwhile.
     ///
     /// ```
     /// # use sync_rwlock as sync_kit;
@@ -203,12 +231,13 @@ impl<T> Rcu<T> {
     /// });
     /// ```
     ///
-    /// Readers tell nobody that they have left, which keeps them fast. So it sleeps and looks again, and may return late by an
-    /// eighth of its wait, or 4 ms at most.
+    /// To stay fast, readers wake no thread when they drop a guard. So this call polls, with sleeps
+    /// in between, and may return late by an eighth of its wait, or 4 ms at most.
     ///
     /// # Panics
     ///
-    /// If called from within an [`update`](Self::update) of the same cell, or from the destructor of one of its versions.
+    /// If called from within an [`update`](Self::update) of the same cell, or from the destructor
+    /// of one of its versions.
     ///
     /// # Deadlocks
     ///
@@ -225,7 +254,8 @@ impl<T> Rcu<T> {
         });
     }
 
-    /// Runs `change` under the writers' lock. Then it takes out the versions that are unread, unlocks, and drops them.
+    /// Runs `change` under the writers' lock. Then it removes the retired versions that no thread
+    /// reads, unlocks, and drops them.
     #[track_caller]
     fn collect_after<R>(&self, change: impl FnOnce(&mut Retired<T>) -> R) -> R {
         let lock = self.retired.lock();
@@ -242,13 +272,15 @@ impl<T> Rcu<T> {
         result
     }
 
-    /// For the writer. A reader that confirms the old version before the fence has left a hazard that shows after it.
+    /// Makes `value` current. The caller holds the writers' lock. The fence pairs with the one in
+    /// `confirm`: if a reader has confirmed the old version, a scan after this fence sees its
+    /// hazard.
     fn publish(&self, value: T) {
         self.current.store(Version::allocate(value), Release);
         fence(SeqCst);
     }
 
-    /// The current version. Nobody can be reading a cell that is borrowed mutably.
+    /// The current version. No thread can be reading a cell that is borrowed mutably.
     pub fn get_mut(&mut self) -> &mut T {
         // SAFETY: the cell owns the version, and no guard borrows the cell.
         unsafe { &mut (**self.current.get_mut()).value }
@@ -257,9 +289,10 @@ impl<T> Rcu<T> {
     /// The current version, without the cell.
     pub fn into_inner(self) -> T {
         let version = self.current.swap(ptr::null_mut(), Relaxed);
-        // SAFETY: it came from `allocate`, and `drop` will not find it.
+        // SAFETY: the version came from `allocate`, and `drop` will find null in its place.
         let version = unsafe { Box::from_raw(version) };
-        // A value that is being returned would leak if an old version panicked.
+        // Drop the old versions first. If one of their destructors panicked while the value was
+        // being returned, the value would leak.
         drop(self);
         version.value
     }
@@ -269,7 +302,8 @@ impl<T> Drop for Rcu<T> {
     fn drop(&mut self) {
         let version = *self.current.get_mut();
         if !version.is_null() {
-            // SAFETY: the cell is at its end.
+            // SAFETY: the version came from `allocate`, and the cell is being dropped, so no guard
+            // can use it any more.
             drop(unsafe { Owned::new(version) });
         }
     }
@@ -296,7 +330,7 @@ impl<T: fmt::Debug> fmt::Debug for Rcu<T> {
 /// Keeps one version of an [`Rcu`] alive until it is dropped. It may move between threads.
 #[must_use = "the version may be dropped as soon as this is"]
 pub struct RcuGuard<'a, T> {
-    /// Not a reference, since the version may be freed before `drop` returns.
+    /// Not a reference, because a writer may free the version before this guard's `drop` returns.
     version: NonNull<Version<T>>,
     claim: Claim<'a>,
     marker: PhantomData<&'a T>,
@@ -308,9 +342,9 @@ enum Claim<'a> {
     Count(&'a Returned),
 }
 
-// SAFETY: it is a `&T`, and any thread may give up the claim.
+// SAFETY: the guard acts as a `&T`, and any thread may clear its hazard or lower its count.
 unsafe impl<T: Sync> Send for RcuGuard<'_, T> {}
-// SAFETY: it is a `&T`.
+// SAFETY: a shared guard only gives out `&T`.
 unsafe impl<T: Sync> Sync for RcuGuard<'_, T> {}
 
 impl<T> Deref for RcuGuard<'_, T> {
@@ -328,7 +362,8 @@ impl<T> Drop for RcuGuard<'_, T> {
     fn drop(&mut self) {
         match self.claim {
             Claim::Hazard(hazard) => hazard.clear(),
-            // SAFETY: this guard is counted in a version of that cell, which starts with its header.
+            // SAFETY: this guard is counted in a version of the cell that `returned` belongs to. A
+            // `Version` starts with its `Header`, so the cast is valid.
             Claim::Count(returned) => unsafe { returned.uncount_guard(self.version.cast()) },
         }
     }

@@ -1,8 +1,9 @@
 //! The life of an `Rcu`'s values: current, then retired, then dropped.
 //!
-//! A retired version waits first for the hazards that name it, of which there are few, and then for the
-//! guards that are counted in it, which may be many. The last of those hands it back, so that an update
-//! need not look at it before then.
+//! A retired version goes through two stages. First it stays in `in_hazards`, where every update
+//! checks it, until no hazard holds its address. There are few such versions. Then, if guards are
+//! counted in it, it moves to `counted`, which may hold many. The last of those guards pushes it on
+//! the [`Returned`] stack, so updates need not check it until then.
 
 use std::collections::BTreeMap;
 use std::panic::RefUnwindSafe;
@@ -14,7 +15,8 @@ use sync_raw::internal::sys::{self, Cell};
 
 use super::dropping::{AtWork, Droppers};
 
-/// Its address is that of its header, and is its own even if `T` has no size.
+/// A value and its header. The header comes first, so the two have the same address. It also makes
+/// that address unique when `T` is zero-sized.
 #[repr(C)]
 pub(super) struct Version<T> {
     header: Header,
@@ -22,17 +24,21 @@ pub(super) struct Version<T> {
 }
 
 pub(super) struct Header {
-    /// The guards that have no hazard, and one more until no hazard can lead to another.
+    /// The number of guards that are counted here and have no hazard, plus one for the cell. A
+    /// writer drops the cell's reference once the version is retired and in no hazard, since from
+    /// then on no reader can add to the count.
     references: AtomicUsize,
-    /// The link in [`Returned`], for the one thread that hands it back or takes it from there. It is a
-    /// bare address, which may pass to a later version before the push succeeds.
+    /// The link in [`Returned`]. Only the thread that pushes this version writes it, and only the
+    /// writer that takes the stack reads it. It is an address and not a pointer, because the
+    /// version at that address may be freed, and the address reused by another, before the push
+    /// succeeds.
     next: Cell<usize>,
 }
 
-// No panic can leave the cell half changed.
+// No panic can leave `next` half changed.
 impl RefUnwindSafe for Header {}
 
-/// Owns a version that readers may still be using, which a `Box` must not.
+/// Owns a version that readers may still be using. A `Box` would claim unique access to it.
 pub(super) struct Owned<T>(NonNull<Version<T>>);
 
 /// A stack of retired versions whose last counted guard has gone.
@@ -40,8 +46,9 @@ pub(super) struct Returned(AtomicUsize);
 
 /// What the writers keep under their lock.
 pub(super) struct Retired<T> {
+    /// Versions whose address may still be in a hazard.
     in_hazards: Vec<Numbered<T>>,
-    /// By their addresses.
+    /// Versions that only counted guards keep alive, by address.
     counted: BTreeMap<usize, Numbered<T>>,
     /// How many have ever been retired.
     count: u64,
@@ -51,7 +58,8 @@ pub(super) struct Retired<T> {
 /// A version, and how many were retired before it.
 type Numbered<T> = (Owned<T>, u64);
 
-/// There is seldom more than one version, which then needs no allocation. The last part is dropped last, even in a panic.
+/// The versions to drop after unlocking. There is seldom more than one, so one is kept outside the
+/// `Vec` and needs no allocation. The `AtWork` is dropped after them, even if a destructor panics.
 pub(super) type Garbage<T> = (Option<Owned<T>>, Vec<Owned<T>>, Option<AtWork>);
 
 impl<T> Version<T> {
@@ -60,7 +68,8 @@ impl<T> Version<T> {
         Box::into_raw(sys::allocate(Self { header, value }))
     }
 
-    /// For a reader whose hazard names it. Clearing that publishes the count.
+    /// Counts one more guard. The caller's hazard must protect this version. The Release store that
+    /// then clears the hazard makes the new count visible to writers.
     pub(super) fn count_guard(&self) {
         // Only leaked guards on a 32-bit machine come near this.
         if self.header.references.fetch_add(1, Relaxed) > usize::MAX / 2 {
@@ -83,7 +92,8 @@ impl<T> Owned<T> {
         unsafe { self.0.cast().as_ref() }
     }
 
-    /// For when no hazard names it. Returns whether no guard is counted in it either.
+    /// Drops the cell's reference, once no hazard holds this version's address. Returns whether no
+    /// guard is counted in it either.
     fn drop_own_reference(&self) -> bool {
         let references = &self.header().references;
         // Acquire pairs with the Release in `uncount_guard`.
@@ -93,7 +103,8 @@ impl<T> Owned<T> {
 
 impl<T> Drop for Owned<T> {
     fn drop(&mut self) {
-        // SAFETY: it came from `allocate`. It is dropped only when unread, or with the cell.
+        // SAFETY: the version came from `allocate`. An `Owned` is dropped only when no guard uses
+        // its version, or together with the cell.
         sys::free(unsafe { Box::from_raw(self.0.as_ptr()) });
     }
 }
@@ -108,9 +119,11 @@ impl Returned {
     /// `version` belongs to the same cell, and the caller gives up a guard that was counted in it.
     #[cold]
     pub(super) unsafe fn uncount_guard(&self, version: NonNull<Header>) {
-        // SAFETY: the count keeps it alive, and after the last count only the push below ends that.
+        // SAFETY: the caller's count keeps the version alive. If that is the last reference, no
+        // writer frees the version until the push below has succeeded.
         let (references, next) = unsafe { (&version.as_ref().references, &version.as_ref().next) };
-        // The last guard vouches for the others.
+        // AcqRel orders the other guards' reads before the last guard's push, and so before the
+        // writer that frees the version.
         if references.fetch_sub(1, AcqRel) == 1 {
             // Release pairs with the Acquire in `take`.
             self.0.update(Release, Relaxed, |top| {
@@ -144,13 +157,14 @@ impl<T> Retired<T> {
         self.count
     }
 
-    /// Whether the first so many versions have been dropped.
+    /// Whether the first `end` versions that were retired have all been dropped.
     pub(super) fn has_dropped_all_before(&self, end: u64) -> bool {
         let mut kept = self.in_hazards.iter().chain(self.counted.values());
         kept.all(|&(_, number)| number >= end) && !self.droppers.has_any_before(end)
     }
 
-    /// Takes out the versions that nobody reads. `hazards` is sorted, and from after the last `push`.
+    /// Removes and returns the versions that no thread reads. `hazards` must be sorted, and must
+    /// come from a scan after the last `push`.
     pub(super) fn collect(&mut self, hazards: &[usize], returned: &Returned) -> Garbage<T> {
         let (Self { in_hazards, counted, .. }, mut garbage) =
             (&mut *self, (None, Vec::new(), None));

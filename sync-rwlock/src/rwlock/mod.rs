@@ -1,10 +1,151 @@
-//! The reader-writer locks' typed faces, and what they promise.
+//! A futex-based reader-writer lock with upgradable reads, timeouts and reader bias. It prefers
+//! writers, and starves neither side.
 //!
-//! Read the algorithm in this order: [`state`], [`lock`], [`queues`], [`waiter`], [`release`], and then [`bias`] with
-//! [`visible_readers`]. [`raw`] and [`lent`] only connect it to its users.
+//! This comment explains the algorithm. The rest of the file is the public type aliases. Then read:
+//!
+//! 1. [`state`]: the word that says who holds the lock, and the rules for who may enter.
+//! 2. [`lock`]: locking and unlocking when no thread has to wait.
+//! 3. [`queues`]: the three futexes on which waiters sleep, and how each is woken.
+//! 4. [`waiter`]: the slow path of locking.
+//! 5. [`release`]: the slow path of unlocking, which decides who goes next.
+//! 6. [`bias`] and [`visible_readers`]: reads that do not write to the lock.
+//!
+//! [`raw`] and [`extensions`] only connect the algorithm to lock_api and to other crates.
+//!
+//! # Terms
+//!
+//! - A thread requests the lock in a `Mode`: `Shared` (a plain read), `Recursive` (a read that may
+//!   pass a waiting writer), `Exclusive` (a write), `Upgradable` (a read that coexists with plain
+//!   reads, but not with another upgradable one) or `Upgrade` (from that to a write).
+//! - A *hand-off* reserves the lock for waiters that a release is waking, so that running threads
+//!   cannot overtake them for ever. It is revocable: it makes no thread a holder, and it expires
+//!   after 0.25 ms, or after 128 ms for a fair unlock or a slow waiter.
+//! - A waiter is *starving* from 0.5 ms after its first sleep. It is *slow* once it has been woken
+//!   six times while starving, and still has not got the lock.
+//! - A *light fence* is a compiler fence only, where the protocol would need a `SeqCst` fence. A
+//!   *re-check* is the timed sleep that makes up for it: the waiter loads the state again after 150
+//!   µs, and then at intervals that grow 256-fold. (On systems without fine timers the light fence
+//!   is a real one.)
+//! - Under *reader bias* (BRAVO: Dice and Kogan, 2019) a reader records itself in its thread's
+//!   *reader slot* in a static table, and not in the lock. Reads then scale with the cores.
+//!
+//! # The three words
+//!
+//! `state` (64 bits) says who holds the lock. Only these parts matter for safety:
+//!
+//! - The reader count: how many plain reads are held. Each reader adds and subtracts one.
+//! - `WRITER`: a writer holds the lock. That thread sets and clears it.
+//! - `UPGRADABLE`: an upgradable reader holds the lock. That thread sets and clears it, and is not
+//!   in the reader count.
+//! - `BIASED`: reader bias is on, and all other bits have the meanings given in [`bias`]. A reader
+//!   sets it. The thread that finishes revoking the bias clears it.
+//!
+//! The other parts of `state` decide who goes first, and who is woken:
+//!
+//! - `WRITER_WAITING` blocks new readers, except while `UPGRADABLE` is set. A waiting writer sets
+//!   it, or the thread that finishes revoking a bias for such a writer. It is cleared by a writer
+//!   that unlocks or gives up while no other writer is counted in `flags`, by a write unlock that
+//!   sees no sleepers, and by a release that opens the lock to all threads. A writer that still
+//!   waits sets it again.
+//! - `UPGRADING` blocks new readers for a waiting upgrade, which sets it. The upgrade clears it
+//!   when it enters or gives up. So does a release that opens the lock to all threads.
+//! - `HAND_OFF` has three fields, which a release sets together: whom the hand-off is for
+//!   (`FOR_READERS`, `FOR_WOKEN` or `FOR_SLOW`), its deadline, and how many woken threads it still
+//!   awaits. It keeps out the writers and upgradable readers that it is not for. `FOR_READERS` also
+//!   keeps out an upgrade. No hand-off keeps out a plain reader. It is cleared by the writer or
+//!   upgradable reader that accepts it, by the thread that lowers the awaited count to zero, or by
+//!   any thread once it has expired.
+//! - `FRONT_WAITING`: a thread may be asleep on `state` itself. That thread sets it. The waker
+//!   clears it, which changes the futex's value.
+//! - `OVERLAPS` counts the reads that found another reader in the lock. Such a reader raises it. At
+//!   eight a reader starts a bias. That resets it, and so does a writer that enters.
+//!
+//! `flags` (32 bits) says who may be asleep. There are three queues, each a futex:
+//!
+//! | queue   | who sleeps there                          | on which word         | a wake reaches |
+//! |---------|-------------------------------------------|-----------------------|----------------|
+//! | readers | plain and recursive readers               | `reader_wakes`        | all            |
+//! | main    | writers and upgradable readers            | `flags`               | one            |
+//! | front   | an upgrade; starving waiters from `main`  | upper half of `state` | all            |
+//!
+//! A waiter sets its queue's flags before it sleeps, and the thread that wakes the queue clears
+//! them. A flag may outlive its waiter, which costs a needless wake or hand-off.
+//!
+//! - `READERS`, `MAIN`, `FRONT`: a thread may be asleep in that queue.
+//! - `SLOW_READERS`, `SLOW_FRONT`: a waiter in that queue is slow, and needs the long hand-off.
+//! - `UPGRADER`: a waiter in the front queue is an upgrade.
+//! - `REST_OF_MAIN`: set by a thread that was woken from the main queue. That wake cleared `MAIN`,
+//!   though other threads may still be asleep there.
+//! - The upper bits count waiting writers. A writer adds itself before it sleeps (`join_writers`
+//!   has one exception), and subtracts itself when its wait ends. In the child of a `fork` the
+//!   count may be too high.
+//!
+//! `reader_wakes` (32 bits) is raised by each thread that wakes the readers. It also records when
+//! the readers last had a hand-off.
+//!
+//! `flags` is apart from `state` so that a write unlock can be a plain store, which leaves an
+//! uncontended write with one atomic read-modify-write. The store would wipe out flags in the same
+//! word, and Rust forbids a narrower store into a wider atomic.
+//!
+//! # Why it excludes
+//!
+//! Without a bias, a thread enters by one compare-and-swap on `state`, from a value that shows no
+//! conflicting holder ([`State::admits`](state::State::admits)). A failed compare-and-swap changes
+//! nothing, so a failed `try_` call keeps no other thread out. Entering has at least Acquire
+//! ordering, and unlocking at least Release. Hand-offs and the clock only decide which of the
+//! threads that could safely enter does so.
+//!
+//! With a bias, `state` holds a bias id that is never used twice, and only plain reads can enter.
+//! Any other mode must first revoke the bias. That races with new readers:
+//!
+//! 1. The reader writes the id to its reader slot (R1). Then it loads `state` (R2), and backs out
+//!    if the bias has ended or is marked `REVOKING`.
+//! 2. The revoking thread sets `REVOKING` in `state` (W1). Then it scans the slots (W2).
+//! 3. All four accesses are `SeqCst`. So R2 sees W1, or W2 sees R1, or both.
+//! 4. The scan adds each read that it finds to the count in `state`, and only then empties the
+//!    slot. `BIASED` is cleared after a whole scan. So by then every read is in the reader count,
+//!    where a writer's compare-and-swap sees it.
+//!
+//! # Why no wake-up is lost
+//!
+//! The worst race is between a waiter and a write unlock:
+//!
+//! 1. The waiter sees that the lock is held, and decides to sleep.
+//! 2. The holder unlocks, finds no flag in `flags`, and wakes no thread.
+//! 3. The waiter sets its flag and sleeps, although the lock is free.
+//!
+//! These rules close that race, and the others like it:
+//!
+//! 1. **The waiter checks again.** It sets its flag, then loads `state`, and sleeps only if a
+//!    holder or an unexpired hand-off is still in its way. An unlocking thread changes `state`,
+//!    then loads `flags`. With `SeqCst` on both sides, at least one of them sees the other.
+//! 2. **A sleep behind a writer has a re-check.** The write unlock is the exception to rule 1. It
+//!    is a plain store and a light fence, so its load of `flags` can overtake the store, and both
+//!    threads can miss each other. So a waiter that saw `WRITER` sleeps with a timer. A waiter that
+//!    went to sleep before the writer entered needs none: the writer's `SeqCst` compare-and-swap
+//!    comes after that waiter's flag, so the unlock sees the flag.
+//! 3. **A wake changes the futex's value first.** If the waiter has set its flag but is not yet
+//!    asleep, its futex call returns at once. Another waiter may have restored the value, but that
+//!    one also sets the queue's flag again, and wakes the queue if it gives up.
+//! 4. **A thread woken from the main queue answers for the rest of it.** The other two queues are
+//!    woken whole. The main queue's wake clears `MAIN` and reaches one thread, which sets
+//!    `REST_OF_MAIN` when it sleeps again or its wait ends. If it gives up, it wakes the next.
+//! 5. **Removing any obstacle counts as a release.** A thread may sleep because of
+//!    `WRITER_WAITING`, `UPGRADING` or a hand-off. So a thread that clears one of these wakes
+//!    sleepers as an unlock does, in [`Lock::release`]. If it has just become the writer, its own
+//!    unlock does that.
+//! 6. **No obstacle depends on a waiter that is not running** (preempted, stopped, in a signal
+//!    handler, or missing after a `fork`). A hand-off ends once every thread that the kernel woke
+//!    for it has tried to enter, so a wake that finds no sleeper ends it at once. A waiter that
+//!    sees a hand-off sleeps only until its deadline. And a waiter never sleeps on a *stalled*
+//!    lock, which has an expired hand-off, or blocks readers though no reader is left to wait for:
+//!    it calls `release` itself. Threads that were asleep before a hand-off began are not woken
+//!    when it expires. They wait for the woken thread, a newcomer or a timer of their own.
+//!
+//! No thread goes to sleep on a biased lock: it reads, or revokes the bias first.
 
 mod bias;
-pub(crate) mod lent;
+pub(crate) mod extensions;
 mod lock;
 mod queues;
 mod raw;
@@ -22,10 +163,12 @@ pub(crate) use state::Rank;
 
 /// A lock for many readers or one writer, which prefers writers and starves neither side.
 ///
-/// It adds 16 bytes to `T`, never allocates, and does not poison. Without contention a write takes one
-/// atomic instruction, and a read two. Once reads often overlap, each reader writes only to a
-/// cache line of its own, so reads scale with the cores. A write, an upgradable read or `is_locked`
-/// ends that until they overlap again. A `try_` call never waits, and one that fails keeps nobody out.
+/// It adds 16 bytes to `T`, never allocates, and does not poison. Without contention, locking and
+/// unlocking take one atomic read-modify-write in all for a write, and two for a read. Once reads
+/// often overlap, the lock turns on *reader bias*: each reader writes only to a cache line of its
+/// own, so reads scale with the cores. A write, an upgradable read or `is_locked` turns the bias
+/// off until reads overlap again. A `try_` call with no timeout never waits, and if it fails it has
+/// kept no other thread out.
 ///
 /// ```
 /// # use sync_rwlock as sync_kit;
@@ -42,43 +185,49 @@ pub(crate) use state::Rank;
 ///
 /// # Fairness
 ///
-/// - A writer that waits for readers holds back new ones, and so does an upgrade.
-///   No writer does so while there is an upgradable guard, which it must wait for anyway.
-/// - Once a reader has slept 0.5 ms, and often sooner, all sleeping readers go in together as
-///   soon as the writer ahead of them is done, before any other writer. A fair unlock or a downgrade lets
-///   them in however briefly they have slept.
-/// - While many cores keep spinning for the lock, readers take turns to look at it. That can add 0.3 ms
-///   before one sleeps.
-/// - A writer that times out lets readers in only if no other writer is ahead of the one that has waited longest.
-/// - Writers and upgradable readers are woken one at a time. The next release hands the lock to one of those
-///   that have waited 0.5 ms and been woken in vain.
-/// - A lock that is handed over is kept for 0.25 ms. A waiter that is slower to come is passed over by the next
-///   thread to ask. Once it has waited 0.5 ms that happens at most six times, and then the lock is kept for 128 ms.
+/// A running thread may take a free lock ahead of sleeping ones, within these limits:
+///
+/// - A writer that waits for readers blocks new readers, and so does an upgrade. A writer does not
+///   block them while there is an upgradable guard, which it must wait for anyway.
+/// - Once a reader has slept 0.5 ms, and often sooner, all sleeping readers enter together as soon
+///   as the writer ahead of them unlocks, before any other writer. A fair unlock or a downgrade
+///   lets them in however briefly they have slept.
+/// - While many cores keep spinning for the lock, readers are throttled: they check it less often.
+///   That can add 0.3 ms before a reader goes to sleep.
+/// - When a writer times out, the sleeping readers enter only if no other writer is ahead of the
+///   reader that has waited longest.
+/// - Writers and upgradable readers are woken one at a time. If some have waited 0.5 ms, and then
+///   been woken without getting the lock, the next release hands the lock to one of those.
+/// - A lock that is handed to a waiter is reserved for 0.25 ms. If the waiter takes longer to run,
+///   the next thread that requests the lock may take it. Once the waiter has waited 0.5 ms, that
+///   happens at most six times. After that the lock is reserved for 128 ms.
 ///
 /// # Deadlocks
 ///
-/// **A second read on one thread can deadlock.** If a writer arrives between the two, it waits for
-/// the first, and the second waits for it. Pass the guard down instead, or use [`RecursiveRwLock`] or
-/// [`Rcu`](crate::Rcu). Asking to write while holding any guard always deadlocks.
+/// **A second read on one thread can deadlock.** If a writer arrives between the two reads, the
+/// writer waits for the first read, and the second read waits for the writer. Pass the guard down
+/// instead, or use [`RecursiveRwLock`] or [`Rcu`](crate::Rcu). Calling `write` while holding any
+/// guard of the same lock always deadlocks.
 ///
 /// # Unlocking by force
 ///
-/// An unlock may read and write the lock after releasing it. So a caller of a `force_unlock` method must
-/// see to it that nobody frees or moves the lock before the call returns.
+/// An unlock may read and write the lock after releasing it. So the caller of a `force_unlock`
+/// method must ensure that no thread frees or moves the lock before the call returns.
 ///
 /// # Panics
 ///
-/// If there would be more than 2^26 − 1 read guards, which takes leaking them. The lock stays as it
-/// was. If the kernel refuses a futex call, the process aborts.
+/// If there would be more than 2^26 − 1 read guards, which is only possible by leaking them. The
+/// lock is then unchanged. If the kernel refuses a futex call, the process aborts.
 ///
-/// Where a plugin has its own copy of this crate, both copies may read one lock. But once it has
-/// been read much through one, anything else through the other, or its 7,681st guard, panics and changes nothing, or in a
-/// `bump` aborts.
+/// A plugin may have its own copy of this crate, and both copies may read one lock. But once reads
+/// through one copy have turned on reader bias, the other copy can only take plain reads, and at
+/// most 7,680 at once. Any other use through that copy panics and changes nothing. Inside a `bump`
+/// it aborts instead.
 pub type RwLock<T> = sys::RwLock<crate::RawRwLock, T>;
 
 /// An [`RwLock`] that a thread may read several times over.
 ///
-/// A reader goes in whenever the lock is being read, even past a waiting writer. So overlapping
+/// A reader enters whenever another plain read is held, even if a writer is waiting. So overlapping
 /// readers can starve writers.
 ///
 /// ```
@@ -98,7 +247,8 @@ pub type RwLockReadGuard<'a, T> = lock_api::RwLockReadGuard<'a, crate::RawRwLock
 /// Holds an [`RwLock`] alone until it is dropped.
 pub type RwLockWriteGuard<'a, T> = lock_api::RwLockWriteGuard<'a, crate::RawRwLock, T>;
 
-/// Shares an [`RwLock`] with plain readers, and can become its writer with no other between.
+/// Shares an [`RwLock`] with plain readers, and can be upgraded to a write guard with no other
+/// writer in between.
 pub type RwLockUpgradableReadGuard<'a, T> =
     lock_api::RwLockUpgradableReadGuard<'a, crate::RawRwLock, T>;
 

@@ -1,23 +1,9 @@
-//! Where the rwlock's waiters sleep, and the flags by which a release knows of them.
+//! The three queues in which the rwlock's waiters sleep, and the flags that tell a release which of
+//! them to wake.
 //!
-//! | queue | who sleeps there | on which word | a wake reaches |
-//! | --- | --- | --- | --- |
-//! | readers | readers | `calls` | all |
-//! | line | writers and upgradable readers | `flags` | one |
-//! | front | an upgrade; one from the line that starves | the upper half of the state | all |
-//!
-//! `flags` has:
-//!
-//! | part | set by | cleared by | meaning |
-//! | --- | --- | --- | --- |
-//! | `READERS`, `LINE`, `FRONT` | a thread about to sleep in that queue | whoever wakes the queue | somebody may be asleep there |
-//! | `SLOW_READERS`, `SLOW_FRONT` | the same, if it has been woken in vain six times | the same | it needs a long hand-off |
-//! | `UPGRADER` | an upgrade, with `FRONT` | the same | beside an upgradable hold, nobody else could use a hand-off |
-//! | `REST_OF_LINE` | a thread that has been woken from the line | whoever wakes the line | its wake cleared `LINE`, and others may still be asleep |
-//! | writers | a writer about to sleep | that writer, as it leaves | how many wait; in the child of a `fork`, too many |
-//!
-//! A waker clears a queue's flags and changes its word before it calls the kernel. So a thread that has set a flag
-//! and is not asleep yet is turned back.
+//! The [parent module](super) says who sleeps in each queue, and who sets and clears each flag. A
+//! waker clears the queue's flags and changes the queue's futex value before it calls the kernel.
+//! So if a waiter has set a flag but is not asleep yet, its futex call returns at once.
 
 use std::sync::atomic::Ordering::{AcqRel, Relaxed, Release, SeqCst};
 
@@ -29,62 +15,80 @@ use super::state::*;
 
 pub(super) const READERS: u32 = 1;
 pub(super) const SLOW_READERS: u32 = 1 << 1;
-pub(super) const LINE: u32 = 1 << 2;
-pub(super) const REST_OF_LINE: u32 = 1 << 3;
+pub(super) const MAIN: u32 = 1 << 2;
+/// Stands in for `MAIN` after a wake has cleared that and woken only one of the sleepers.
+pub(super) const REST_OF_MAIN: u32 = 1 << 3;
 pub(super) const FRONT: u32 = 1 << 4;
 pub(super) const SLOW_FRONT: u32 = 1 << 5;
+/// Set with `FRONT` by an upgrade. While an upgradable reader holds the lock, no other waiter in
+/// that queue could accept a hand-off.
 pub(super) const UPGRADER: u32 = 1 << 6;
+/// The unit of the count of waiting writers, so `flags >= ONE_WRITER` means that one is counted.
 /// The count has 25 bits, and Linux allows 2^22 threads.
 pub(super) const ONE_WRITER: u32 = 1 << 7;
 
-/// `calls` counts the wakes of readers in its upper bits. The lower say in which stretch of `STARVATION` the
-/// readers last had a hand-off.
-const ONE_CALL: u32 = 1 << 18;
-const PERIOD: u32 = ONE_CALL - 1;
+/// The upper bits of `reader_wakes` count the wakes of the readers' queue. The lower bits hold the
+/// [`period`] in which the readers last had a hand-off.
+const ONE_WAKE: u32 = 1 << 18;
+const PERIOD: u32 = ONE_WAKE - 1;
 
-/// The value has the flags that a wake clears.
+/// A queue's value is the mask of the flags that waking it clears.
 #[derive(Clone, Copy, PartialEq, Eq)]
 #[repr(u32)]
 pub(super) enum Queue {
     Readers = READERS | SLOW_READERS,
-    Line = LINE | REST_OF_LINE,
+    Main = MAIN | REST_OF_MAIN,
     Front = FRONT | SLOW_FRONT | UPGRADER,
 }
 
-/// It is inverted, so that a new lock's zero is not the clock's first period.
+/// Numbers the current 0.5 ms interval (`STARVATION`) of the clock. The number is inverted, so that
+/// the zero in a new lock does not match the clock's first interval.
 fn period() -> u32 {
     !(sys::nanos() / times::STARVATION.as_nanos() as u64) as u32 & PERIOD
 }
 
 impl Lock {
-    /// Whether a release must look at the queues.
+    /// Whether any queue's flag is set, so that an unlock must call `release`. SeqCst pairs with
+    /// the `fetch_or` in `Waiter::sleep`.
     #[inline]
     pub(super) fn has_sleepers(&self) -> bool {
         self.flags.load(SeqCst) & (ONE_WRITER - 1) != 0
     }
 
-    /// Readers get one hand-off in each period. More would leave the lock idle for most of the time.
+    /// Whether the readers have had no hand-off in the current period. They get one per period,
+    /// since more would leave the lock idle most of the time, waiting for them to wake.
     pub(super) fn are_readers_due(&self) -> bool {
-        self.calls.load(Relaxed) & PERIOD != period()
+        self.reader_wakes.load(Relaxed) & PERIOD != period()
     }
 
-    /// Returns how many threads the kernel found asleep. It aborts if that refuses, since the caller has let go.
+    /// Wakes `queue` if one of its flags is set, and returns how many threads the kernel woke.
+    ///
+    /// Aborts if the kernel refuses the call. It must not unwind, because the caller has already
+    /// released the lock.
     pub(super) fn wake(&self, queue: Queue) -> u64 {
         let clear = |flags| (flags & queue as u32 != 0).then_some(flags & !(queue as u32));
-        // Release, here and below, shows a hand-off to the thread that it is for.
+        // Release, here and on `reader_wakes` below, pairs with the Acquire in
+        // `Waiter::record_wake`, so that a woken thread sees the hand-off that is meant for it.
+        // Acquire pairs with the `fetch_or` in `Waiter::sleep`. For the main queue, this update is
+        // also the change of the futex value.
         if self.flags.try_update(AcqRel, SeqCst, clear).is_err() {
             return 0;
         }
         abort_on_unwind(|| match queue {
             Queue::Readers => {
                 let now = self.has(FOR_READERS).then(period);
-                let call = |calls: u32| now.map_or(calls, |now| calls & !PERIOD | now);
-                self.calls.update(Release, Relaxed, |calls| call(calls).wrapping_add(ONE_CALL));
-                self.calls.wake_all() as u64
+                let with_period = |reader_wakes: u32| {
+                    now.map_or(reader_wakes, |now| reader_wakes & !PERIOD | now)
+                };
+                self.reader_wakes.update(Release, Relaxed, |reader_wakes| {
+                    with_period(reader_wakes).wrapping_add(ONE_WAKE)
+                });
+                self.reader_wakes.wake_all() as u64
             }
-            Queue::Line => self.flags.try_wake_one().unwrap_or_else(|error| error.raise()).into(),
+            Queue::Main => self.flags.try_wake_one().unwrap_or_else(|error| error.raise()).into(),
             Queue::Front => {
-                let unmark = |state: State| (!state.has(BIASED)).then(|| state.without(WATCHED));
+                let unmark =
+                    |state: State| (!state.has(BIASED)).then(|| state.without(FRONT_WAITING));
                 let _ = self.try_update([Relaxed; 2], unmark);
                 self.state.wake_all() as u64
             }

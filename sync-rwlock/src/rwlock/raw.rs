@@ -1,8 +1,11 @@
-//! The rwlock as lock_api and the diagnostics see it.
+//! lock_api's traits for the rwlock. Each call also reports to the diagnostics (deadlock detection,
+//! lock order, profiling) through `tag`, which does nothing unless one is enabled.
 //!
-//! SAFETY, for every `impl` here: a thread enters by an exchange that acquires, from a state that has no hold which
-//! excludes its own, or through a slot that every revocation finds. It leaves with Release. An upgrade or downgrade
-//! records the new hold no later than it ends the old. Timed forms fail only after their deadline.
+//! SAFETY, for every `impl` here: a thread enters by an acquiring compare-and-swap, from a state
+//! that shows no conflicting holder, or through a reader slot that every revocation of the bias
+//! scans. It unlocks with Release. An upgrade or downgrade records the new hold no later than it
+//! ends the old one. The timed methods fail only after their deadline. The [parent module](super)
+//! has the full argument.
 
 #![expect(clippy::undocumented_unsafe_blocks, reason = "one argument above covers them all")]
 
@@ -16,7 +19,7 @@ use sync_raw::internal::{GuardState, abort_on_unwind, const_fn, const_init};
 
 use super::bias::Revocation;
 use super::lock::{Lock, too_many_readers};
-use super::release::{Fairness, Left};
+use super::release::{Ended, Fairness};
 use super::state::*;
 
 /// The lock of an [`RwLock`](crate::RwLock) or, if `RECURSIVE`, of a
@@ -44,7 +47,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
         GuardState::new()
     }
 
-    /// It works out the `deadline` only if it has to wait.
+    /// Calls `deadline`, which may read the clock, only if it has to wait.
     #[track_caller]
     fn take_by(&self, mode: Mode, deadline: impl FnOnce() -> Deadline) -> Option<GuardState> {
         let wait = || self.lock.wait(mode, deadline());
@@ -68,9 +71,10 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
         self.tag.release_by(mode, move || self.lock.holds_beside(mode), unlock);
     }
 
-    /// lock_api requires that it returns with the lock, or not at all.
+    /// Unlocks fairly and locks again, if another thread is waiting. lock_api requires that a bump
+    /// returns with the lock or not at all, so a panic in between aborts.
     fn bump(&self, mode: Mode) {
-        if self.lock.has_sleepers() || self.lock.has(BARRED | UPGRADING) {
+        if self.lock.has_sleepers() || self.lock.has(WRITER_WAITING | UPGRADING) {
             abort_on_unwind(|| {
                 self.end(mode, Fairness::Now);
                 self.take(mode)
@@ -82,7 +86,7 @@ impl<const RECURSIVE: bool> RawRwLock<RECURSIVE> {
     fn downgrade_to(&self, mode: Mode) -> GuardState {
         let _released = self.tag.release(Mode::Exclusive);
         let downgrade = |state: State| state.without(WRITER).entered(mode);
-        self.lock.release(Left::Write, Fairness::Eventual, &downgrade);
+        self.lock.release(Ended::Write, Fairness::Eventual, &downgrade);
         self.tag.adopt(mode, true);
         GuardState::new()
     }
@@ -153,7 +157,8 @@ unsafe impl<const RECURSIVE: bool> lock_api::RawRwLock for RawRwLock<RECURSIVE> 
     }
 
     fn is_locked(&self) -> bool {
-        // A new bias shows that readers have come since the revocation.
+        // Reads in slots are not in the state, so revoke any bias first. If the lock is biased
+        // again after that, readers have entered since the revocation.
         !self.lock.revoke(Revocation::IfUnread) || self.lock.load(Relaxed).has(HELD | BIASED)
     }
 
@@ -256,7 +261,8 @@ unsafe impl<const RECURSIVE: bool> lock_api::RawRwLockUpgradeDowngrade for RawRw
         let count =
             |state: State| (state.readers() < MAX_READERS).then(|| state.entered(Self::READ));
         let is_counted = self.lock.try_update([Relaxed; 2], count).is_ok();
-        // lock_api takes a call that panics to have let go.
+        // lock_api assumes that a call that panics has released the upgradable hold. So release it
+        // before the panic below.
         self.end(Mode::Upgradable, Fairness::Eventual);
         if !self.tag.adopt(Self::READ, is_counted) {
             too_many_readers();

@@ -1,11 +1,14 @@
-//! What a release does for those who sleep.
+//! The slow path of unlocking: choosing who goes next, and waking them.
 //!
-//! As a rule it frees the lock for anybody and wakes both sides, since a lock that is kept for a sleeper stands
-//! idle until that has woken. A hand-off is the exception by which nobody starves.
+//! Normally a release opens the lock to all threads, and wakes the readers and one writer to
+//! compete for it. Reserving it for a sleeper would leave it idle until that thread runs. A
+//! hand-off is the exception, which prevents starvation. [`choose`](Lock::choose) is the one place
+//! that decides.
 //!
-//! A thread that sleeps relies on the holders, or on the hand-off, to come here later. So every thread that lets go of
-//! the lock, ends a hand-off or lifts a bar calls [`release`](Lock::release), unless it sees no sleepers afterwards or
-//! is now the writer.
+//! A sleeping thread relies on a later call of [`release`](Lock::release), by a holder or by a
+//! thread that a hand-off awaits. So every thread that unlocks, ends a hand-off or unblocks readers
+//! calls it. The exceptions are a thread that afterwards sees no sleeper that could be waiting for
+//! it, and one that has just become the writer.
 
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
@@ -15,53 +18,67 @@ use super::lock::Lock;
 use super::queues::*;
 use super::state::*;
 
-/// What a thread that lets go owes to those who sleep.
+/// When an unlock gives sleepers priority over running threads.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Fairness {
-    /// They go first if they are starving.
+    /// Only as often as is needed to prevent starvation: a normal unlock.
     Eventual,
-    /// They go first.
+    /// Always: a fair unlock.
     Now,
 }
 
-/// What has ended. Readers get a hand-off only after a write, so that the two sides alternate.
+/// What the caller of `release` has ended. Readers get a hand-off only after a write, so that
+/// readers and writers alternate.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Left {
+pub(super) enum Ended {
     Write,
     Other,
 }
 
-/// Who may go on after a release.
+/// Who may proceed after a release.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Next {
-    /// The holders, or the waiters who have an earlier hand-off, will release the lock in their turn.
+    /// No writer or upgradable reader. A holder, or a thread that an earlier hand-off awaits, will
+    /// call `release` later.
     Nobody,
+    /// The lock is open to all threads.
     Anybody,
-    /// Those to whom this release has handed it.
+    /// The waiters for which this release has started a hand-off.
     Chosen,
 }
 
 impl Lock {
-    /// Makes a `change` to the state, starts a hand-off in the same step if one is due, and wakes whom it must.
+    /// Applies `change` to the state, starts a hand-off in the same atomic step if one is due, and
+    /// wakes the sleepers that can now proceed. `change` may be called more than once.
     #[cold]
-    pub(super) fn release(&self, left: Left, fairness: Fairness, change: &dyn Fn(State) -> State) {
-        // Only here does a hand-off expire. If it did in the loop below, a thread that is slow to wake the chosen would
-        // go on to wake their rivals.
+    pub(super) fn release(
+        &self,
+        ended: Ended,
+        fairness: Fairness,
+        change: &dyn Fn(State) -> State,
+    ) {
+        // An expired hand-off is cleared only in this first step. If the loop below did it too, a
+        // releasing thread that was slow to wake the chosen waiters would cancel its own hand-off,
+        // and wake their competitors.
         let expired = |state: State| if state.has_expired() { HAND_OFF } else { 0 };
         let first = |state| change(state).without(expired(state));
-        let (mut state, mut next) = self.change_and_choose(left, fairness, &first);
-        // A hand-off lasts until all whom the kernel has woken for it have come. If it found nobody, the waiter has left
-        // or cannot run. Then the hand-off ends here, and since the wake has cleared the queue's flags, the next choice
-        // is another.
+        let (mut state, mut next) = self.change_and_choose(ended, fairness, &first);
+        // A hand-off lasts until every thread that the kernel woke for it has tried to enter. So
+        // wake the chosen queue, and lower the awaited count by the threads that were not woken. If
+        // the kernel found no sleeper, the waiter has left or is not running, and the hand-off ends
+        // here. The wake has cleared that queue's flags, so the next choice is a different one.
         while next == Next::Chosen {
-            let absent = (state.0 / ONE_AWAITED).saturating_sub(self.wake_chosen(state, fairness));
-            // This thread may have been preempted for so long that the hand-off is now another's.
+            let not_woken =
+                (state.0 / ONE_AWAITED).saturating_sub(self.wake_chosen(state, fairness));
+            // This thread may have been preempted for so long that another release has started a
+            // new hand-off. Leave the count alone unless the kind and the deadline still match.
             let is_own = |now: State| (now.0 ^ state.0) & (ONE_AWAITED - FOR_READERS) == 0;
-            let fix = |now: State| now.awaiting_fewer(HAND_OFF, absent * u64::from(is_own(now)));
-            (state, next) = self.change_and_choose(Left::Other, fairness, &fix);
+            let fix = |now: State| now.awaiting_fewer(HAND_OFF, not_woken * u64::from(is_own(now)));
+            (state, next) = self.change_and_choose(Ended::Other, fairness, &fix);
         }
-        // Readers that have a hand-off are woken by the thread that has started it, which counts them.
-        if !state.has(WRITER | state.bar() | FOR_READERS) {
+        // Wake the readers if nothing blocks them. During a hand-off to readers, leave that to the
+        // thread that started it, which needs to know how many the kernel woke.
+        if !state.has(WRITER | state.block_bit() | FOR_READERS) {
             self.wake(Queue::Readers);
         }
         if next == Next::Anybody {
@@ -69,68 +86,80 @@ impl Lock {
         }
     }
 
-    /// Returns the new state, and who may go on in it.
+    /// Applies `change` and [`choose`](Self::choose) in one compare-and-swap. Returns the new
+    /// state, and who may proceed in it.
     fn change_and_choose(
         &self,
-        left: Left,
+        ended: Ended,
         fairness: Fairness,
         change: &dyn Fn(State) -> State,
     ) -> (State, Next) {
         let mut outcome = (State(0), Next::Nobody);
-        // SeqCst, as in `Waiter::sleep`: that thread sees this change, or `wake` sees its flag.
+        // SeqCst pairs with `Waiter::sleep`: the waiter sees this change, or `wake` sees its flag.
         let _ = self.try_update([SeqCst, Relaxed], |old| {
             outcome = match old.has(BIASED) {
-                // The bias has begun since the caller's hold ended, so there is no writer, bar or hand-off.
+                // A bias has begun since the caller unlocked. So there is no writer, no block on
+                // readers and no hand-off, and nothing to change.
                 true => (State(BIASED), Next::Anybody),
-                false => self.choose(change(old), left, fairness),
+                false => self.choose(change(old), ended, fairness),
             };
             Some(outcome.0).filter(|&new| new != old && !old.has(BIASED))
         });
         outcome
     }
 
-    /// The flags may be out of date. That costs a needless hand-off, or a wake in place of one.
-    fn choose(&self, mut state: State, left: Left, fairness: Fairness) -> (State, Next) {
+    /// Decides who goes next. Returns `state` with a hand-off started, or with readers unblocked,
+    /// or with neither.
+    ///
+    /// The flags that it loads may be out of date. That costs only a needless hand-off, or a plain
+    /// wake where a hand-off was due.
+    fn choose(&self, mut state: State, ended: Ended, fairness: Fairness) -> (State, Next) {
         let flags = self.flags.load(Relaxed);
-        if left == Left::Write && flags < ONE_WRITER {
-            // No waiting writer is counted. So this bar is the one that the unlocking writer set while it waited, or that of a writer
-            // that is still spinning and will set it again.
-            state = state.without(BARRED);
+        if ended == Ended::Write && flags < ONE_WRITER {
+            // No waiting writer is counted. So `WRITER_WAITING` is left over from the unlocking
+            // writer's own wait, or was set by a writer that is not counted yet and will set it
+            // again.
+            state = state.without(WRITER_WAITING);
         }
         let (has, is_fair) = (|flag| flags & flag != 0, fairness == Fairness::Now);
         let hand = |to, slow| {
-            let grace =
+            let timeout =
                 if is_fair || has(slow) { HandOffTimeout::Long } else { HandOffTimeout::Short };
-            (state.handed(to, grace), Next::Chosen)
+            (state.handed(to, timeout), Next::Chosen)
         };
-        // The lock is still held after a write only if that was downgraded.
+        // Whether sleeping readers get a hand-off after a write. The lock is still `HELD` at that
+        // point only if the write was downgraded.
         let are_readers_next =
             || is_fair || state.has(HELD) || has(SLOW_READERS) || self.are_readers_due();
+        // The flags of the waiters, other than plain readers, that are due a hand-off. Normally
+        // that is only the front queue.
         let next_writers = match state.has(UPGRADABLE) {
             true => UPGRADER,
-            // The last reader has left for a waiting writer. Without a hand-off, the readers that it barred would be back in
-            // before it had woken.
-            false if is_fair || left == Left::Other && state.has(BARRED) => {
-                FRONT | Queue::Line as u32
+            // A fair unlock, or the readers have left while a writer waits. Without a hand-off, the
+            // readers that the writer blocked would be back in before it had woken.
+            false if is_fair || ended == Ended::Other && state.has(WRITER_WAITING) => {
+                FRONT | Queue::Main as u32
             }
             false => FRONT,
         };
         if state.has(WRITER | HAND_OFF) {
             (state, Next::Nobody)
-        } else if left == Left::Write && has(READERS) && are_readers_next() {
+        } else if ended == Ended::Write && has(READERS) && are_readers_next() {
             hand(FOR_READERS, SLOW_READERS)
-        } else if state.has(if state.bars_readers() { MAX_READERS } else { UPGRADABLE }) {
-            // The sleepers are waiting for barred readers to leave, or for the upgradable reader. That holder's release
-            // will come here again.
+        } else if state.has(if state.blocks_readers() { MAX_READERS } else { UPGRADABLE }) {
+            // The sleepers are waiting for the remaining readers to leave while new ones are
+            // blocked, or for the upgradable reader. That holder's unlock will call `release`
+            // again.
             (state, Next::Nobody)
         } else if has(next_writers) {
             hand(if has(SLOW_FRONT) { FOR_SLOW } else { FOR_WOKEN }, SLOW_FRONT)
         } else {
-            (state.without(state.bar()), Next::Anybody)
+            (state.without(state.block_bit()), Next::Anybody)
         }
     }
 
-    /// Returns how many of those that the hand-off in `state` is for were asleep.
+    /// Wakes the queue that the hand-off in `state` is for. Returns how many threads the kernel
+    /// woke.
     fn wake_chosen(&self, state: State, fairness: Fairness) -> u64 {
         let flags = self.flags.load(Relaxed);
         let woken = match state.0 & (FOR_READERS | FOR_WOKEN) {
@@ -138,19 +167,25 @@ impl Lock {
             FOR_WOKEN => self.wake_writer(state),
             _ => self.wake(Queue::Front),
         };
-        // The waiter of a fair unlock may only be awake for a moment, because its timer has fired.
-        if woken == 0 && fairness == Fairness::Now && flags & (READERS | LINE | FRONT) != 0 {
+        // A flag was set, but the kernel found no sleeper. The waiter may be awake for only a
+        // moment, because its timer has fired. A fair unlock must not skip it for that, so wait up
+        // to 0.25 ms for it to enter.
+        if woken == 0 && fairness == Fairness::Now && flags & (READERS | MAIN | FRONT) != 0 {
             let has_come = |now: State| !now.has(HAND_OFF) || now.readers() > state.readers();
             hand_off::await_answer(|| has_come(self.load(Relaxed)));
         }
         woken
     }
 
-    /// Wakes the front or, if nobody sleeps there, one from the line. That thread comes to a release in its turn, or
-    /// sleeps again behind a holder, so the rest of the line is not forgotten.
+    /// Wakes the front queue or, if no thread sleeps there, one thread from the main queue. While
+    /// an upgradable reader holds the lock, no thread from the main queue could enter, so none is
+    /// woken.
+    ///
+    /// A woken thread later calls `release` itself, or sleeps again behind a holder that will. So
+    /// the rest of the main queue is not forgotten.
     fn wake_writer(&self, state: State) -> u64 {
         match self.wake(Queue::Front) {
-            0 if !state.has(UPGRADABLE) => self.wake(Queue::Line),
+            0 if !state.has(UPGRADABLE) => self.wake(Queue::Main),
             woken => woken,
         }
     }

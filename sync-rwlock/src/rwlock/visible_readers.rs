@@ -1,8 +1,14 @@
-//! The process's table of readers of [biased](super::bias) locks.
+//! The static table of reader slots, in which threads record their reads of [biased](super::bias)
+//! locks.
 //!
-//! A thread reads through its own row, so it writes to no cache line that others use. Nothing is ever
-//! given back: a row belongs to an address in thread-local storage, which later threads get again.
-//! Threads beyond the rows share them, which only costs speed.
+//! Each thread has a row, so a read writes to no cache line that other threads use. The bias id
+//! selects the column, so a revocation scans one slot in each row. Rows are never freed: a row
+//! belongs to an address in thread-local storage, which later threads tend to get again. Once all
+//! rows have owners, further threads share rows, which only costs speed.
+//!
+//! Each copy of this crate in a process has its own table, and draws its ids from a random place
+//! among 2^47. It could mistake another copy's id for its own, with a chance of up to one in 2^42
+//! for each bias that it has started.
 
 use std::cell::Cell;
 use std::ptr;
@@ -13,7 +19,8 @@ use sync_raw::internal::sys::atomic::{AtomicU64, AtomicUsize};
 use sync_raw::internal::{const_fn, sys};
 
 pub(super) const ROWS: usize = sys::long_run(256) as usize;
-/// So many biased locks can one thread read at once, with luck.
+/// A thread can read this many biased locks through slots at once, if their ids fall in different
+/// columns.
 const COLUMNS: usize = sys::long_run(16) as usize;
 const UNOWNED: usize = 0;
 const VACANT: u64 = 0;
@@ -25,12 +32,16 @@ sys::const_static! {
 }
 
 sys::thread_local! {
-    /// Beyond the rows until the thread has one.
+    /// The index of this thread's row, or `usize::MAX` until it has one.
     static ROW: Cell<usize> = const { Cell::new(usize::MAX) };
 }
 
-/// Names one stretch of bias on one lock, by its lowest [`ID_BITS`]. None is used twice, so the slot of a leaked
-/// guard is never taken for a reader of another lock. A further bit is set, so that it is never `VACANT`.
+/// Identifies one period of bias on one lock, in its lowest [`ID_BITS`]. The next bit is always
+/// set, so that an id is never `VACANT`.
+///
+/// Slots hold ids and not the locks' addresses, because a leaked guard leaves its slot filled after
+/// the lock is freed. No id is used twice, so such a slot is never mistaken for a read of another
+/// lock.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct BiasId(pub(super) u64);
 
@@ -39,31 +50,38 @@ const ID_MASK: u64 = (1 << ID_BITS) - 1;
 
 pub(super) struct VisibleReaders {
     rows: [CachePadded<[Slot; COLUMNS]>; ROWS],
-    /// Filled from the front, each before the first claim in its row.
+    /// The thread address that owns each row. Rows get owners in order, each before the first claim
+    /// of a slot in it. So a scan can stop at the first unowned row.
     owners: [AtomicUsize; ROWS],
-    /// Each copy of this crate has a table of its own. Its ids count up from this random number, by which it
-    /// tells them from another's. It is zero until one has been drawn. Ids order no memory, so loom need not explore them.
+    /// This copy's ids count up from this random number, which is how it tells them from another
+    /// copy's. It is zero until the first id is drawn. Ids order no memory, so these three fields
+    /// are `advisory` atomics, which loom does not explore.
     first_id: sys::advisory::AtomicU64,
-    /// More than have been drawn. It seldom changes, since every biased read looks at it.
+    /// An upper bound on `drawn`. It grows by doubling, so that it seldom changes, because every
+    /// biased read loads it.
     id_bound: sys::advisory::AtomicU64,
+    /// How many ids have been drawn.
     drawn: CachePadded<sys::advisory::AtomicU64>,
 }
 
-/// Every write is a read-modify-write, so it passes on what earlier readers released.
+/// A reader slot: `VACANT`, or the bias id of the lock that is being read. Every write is a
+/// read-modify-write, so an Acquire load synchronizes with all earlier readers that left the slot.
 pub(super) struct Slot(AtomicU64);
 
 impl Slot {
-    /// No later `SeqCst` load passes a success.
+    /// Fills the slot if it is vacant. SeqCst orders that before the reader's next load of the
+    /// state.
     pub(super) fn claim(&self, id: BiasId) -> bool {
         self.0.compare_exchange(VACANT, id.0, SeqCst, Relaxed).is_ok()
     }
 
-    /// If not, the reads that have left it are over.
+    /// Whether the slot holds `id`. If not, the reads that have left the slot happen before this
+    /// load.
     pub(super) fn holds(&self, id: BiasId) -> bool {
         self.0.load(SeqCst) == id.0
     }
 
-    /// Returns whether it held `id`.
+    /// Empties the slot if it holds `id`, and returns whether it did.
     pub(super) fn vacate(&self, id: BiasId) -> bool {
         self.0.compare_exchange(id.0, VACANT, AcqRel, Acquire).is_ok()
     }
@@ -92,7 +110,8 @@ impl VisibleReaders {
         BiasId((self.first_id.load(Relaxed) + earlier) & ID_MASK | 1 << ID_BITS)
     }
 
-    /// Whether this copy of the crate drew `id`. It may be wrongly false unless the drawing is visible.
+    /// Whether this copy of the crate drew `id`. The answer may be wrongly false unless the
+    /// `draw_id` call happens before this one.
     pub(super) fn has_drawn(&self, id: BiasId) -> bool {
         let first = self.first_id.load(Relaxed);
         first != 0 && id.0.wrapping_sub(first) & ID_MASK < self.id_bound.load(Relaxed)
@@ -101,7 +120,9 @@ impl VisibleReaders {
     #[cold]
     fn find_row(&self) -> usize {
         let address = sys::thread_address().get();
-        // Whoever owns the row, that is settled before this thread's claims.
+        // SeqCst even on failure: whichever thread owns the row, its entry in `owners` is ordered
+        // before this thread's claims. So a scan that must see a claim does not stop short of its
+        // row.
         let is_own = |owner: &AtomicUsize| {
             let own = |owner| (owner == UNOWNED).then_some(address);
             owner.try_update(SeqCst, SeqCst, own).err().unwrap_or(address) == address
@@ -117,7 +138,7 @@ impl VisibleReaders {
         &self.rows[if row < ROWS { row } else { self.find_row() }][id.0 as usize % COLUMNS]
     }
 
-    /// Every slot in which a read under `id` may be.
+    /// Every slot that may hold `id`.
     pub(super) fn slots(&self, id: BiasId) -> impl Iterator<Item = &Slot> {
         (self.owners.iter().zip(&self.rows))
             .take_while(|(owner, _)| owner.load(SeqCst) != UNOWNED)

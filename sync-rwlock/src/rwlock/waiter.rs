@@ -1,7 +1,8 @@
-//! What a thread does when it cannot have the rwlock at once: spin, sleep, and try again.
+//! The slow path of locking: spin, sleep, and try again.
 //!
-//! It holds nothing while it sleeps. All that it leaves in the lock is a flag, a bar and a count, and other threads
-//! can go on without it if it is paused, or does not exist in the child of a `fork`.
+//! A waiter owns no part of the lock while it sleeps. It leaves only its queue's flags, a bit that
+//! blocks new readers, and its place in the count of waiting writers. Other threads can proceed
+//! despite those if the waiter is not running, or does not exist in the child of a `fork`.
 
 use std::mem;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, SeqCst};
@@ -15,31 +16,34 @@ use sync_raw::internal::wait::{self, Deadline, Idling, Recheck, Spin, times};
 use super::bias::{self, Revocation};
 use super::lock::Lock;
 use super::queues::*;
-use super::release::{Fairness, Left};
+use super::release::{Ended, Fairness};
 use super::state::*;
 
-/// One wait. Dropping it takes back what it has left in the lock, also after a panic.
+/// One thread's wait for the lock. Dropping it, also in a panic, withdraws the waiter from the
+/// lock, and wakes any sleepers that depended on it.
 pub(crate) struct Waiter<'a> {
     lock: &'a Lock,
     mode: Mode,
     deadline: Deadline,
-    /// It is set at the first sleep.
+    /// When the waiter begins to starve. `NEVER` until its first sleep.
     starves_at: Deadline,
     rank: Rank,
-    /// How often its sleep has been ended, other than by its own timer, since it began to starve.
+    /// How often the waiter has been woken (as [`Rank::Woken`] defines it) since it began to
+    /// starve. From the first such wake, a writer or upgradable reader sleeps in the front queue.
     wakes: u32,
-    /// The bit by which it holds back readers, or zero.
-    bar: u64,
-    /// Every flag that it has set or owes, and `ONE_WRITER` if it is in that count.
+    /// The state bit by which this waiter blocks new readers, or zero if it is itself a reader.
+    block_bit: u64,
+    /// Every flag that this waiter has ever set. It also has `REST_OF_MAIN` once the waiter has
+    /// been woken from the main queue, and `ONE_WRITER` if the waiter is in the count of writers.
     flagged: u32,
-    /// What it read from the lock's `calls` when it came or, if it is a reader, was last woken.
-    calls: u32,
+    /// The lock's `reader_wakes` when this wait began or, for a reader, when its last sleep ended.
+    reader_wakes: u32,
     holds: bool,
     recheck: Recheck,
 }
 
 impl Lock {
-    /// Returns false once the `deadline` has passed.
+    /// Waits for the lock. Returns false if the `deadline` passes first.
     #[cold]
     pub(crate) fn wait(&self, mode: Mode, deadline: Deadline) -> bool {
         if deadline.has_passed() {
@@ -48,12 +52,18 @@ impl Lock {
         Waiter::new(self, mode, deadline).wait(None)
     }
 
-    /// For a writer that has found a reader outside the lock. It gives up the write, counts that reader, and becomes
-    /// a waiter that has been woken in vain so many times. Somebody must end that read.
-    pub(crate) fn step_back(&self, wakes: u32, deadline: Deadline) -> Waiter<'_> {
+    /// For `ShardedRwLock`: the caller holds the write lock, and has found a reader that is not in
+    /// the reader count.
+    ///
+    /// In one step this gives up the write lock, adds that reader to the count, and blocks new
+    /// readers. It returns a waiter for the write lock, which starts as if it had been woken
+    /// `wakes` times while starving. The caller must ensure that some thread calls
+    /// `end_counted_read` for the added reader.
+    pub(crate) fn yield_to_reader(&self, wakes: u32, deadline: Deadline) -> Waiter<'_> {
         self.flags.fetch_add(ONE_WRITER, Relaxed);
-        let step_back = |state: State| state.without(WRITER).entered(Mode::Shared).with(BARRED);
-        self.release(Left::Other, Fairness::Eventual, &step_back);
+        let yield_to_reader =
+            |state: State| state.without(WRITER).entered(Mode::Shared).with(WRITER_WAITING);
+        self.release(Ended::Other, Fairness::Eventual, &yield_to_reader);
         let mut waiter = Waiter::new(self, Mode::Exclusive, deadline);
         (waiter.wakes, waiter.flagged) = (wakes, ONE_WRITER);
         waiter
@@ -69,27 +79,30 @@ impl<'a> Waiter<'a> {
             starves_at: Deadline::NEVER,
             rank: Rank::Newcomer,
             wakes: 0,
-            bar: match mode {
-                Mode::Exclusive => BARRED,
+            block_bit: match mode {
+                Mode::Exclusive => WRITER_WAITING,
                 Mode::Upgrade => UPGRADING,
                 Mode::Shared | Mode::Recursive | Mode::Upgradable => 0,
             },
             flagged: 0,
-            calls: lock.calls.load(Relaxed),
+            reader_wakes: lock.reader_wakes.load(Relaxed),
             holds: false,
             recheck: Recheck::ARMED,
         }
     }
 
-    /// Returns whether it holds the lock. With a `poll` every sleep has a timer, and that is called before it.
+    /// Returns whether this thread got the lock before its deadline. If there is a `poll`, it is
+    /// called before each sleep, and each sleep has a re-check timer.
     pub(crate) fn wait(mut self, poll: Option<&dyn Fn()>) -> bool {
         let (lock, mode) = (self.lock, self.mode);
-        // Only a plain reader takes turns when many cores spin for the lock. A writer's wait would hold up the readers that it
-        // has barred, and a recursive reader may hold a read that a writer is waiting for.
+        // When many cores spin for the lock, only plain readers are throttled (made to check it
+        // less often). Delaying a writer would also delay the readers that it has blocked, and a
+        // recursive reader may already hold a read that a writer is waiting for.
         let throttled = Spin::FOR_RWLOCK.throttled(lock, Idling::Nap);
         let spin = if matches!(mode, Mode::Shared) { throttled } else { Spin::FOR_RWLOCK };
         while !self.holds {
-            // Only after a spin is it fair to pass over a writer that has barred readers and not come.
+            // The spin comes first. It gives a writer that has blocked new readers the time to
+            // enter, before this thread treats the lock as stalled and overtakes that writer.
             self.holds = spin.until(self.deadline, || self.attempt())
                 || lock.enter_past_stall(mode, self.rank);
             if self.holds || self.deadline.has_passed() {
@@ -99,141 +112,175 @@ impl<'a> Waiter<'a> {
             poll.inspect(|poll| poll());
             let awaited_by = self.sleep(poll.is_some());
             self.holds = lock.enter(mode, self.rank);
+            // A hand-off may be awaiting this thread, which has now had its attempt. Lower the
+            // awaited count. If that ends the hand-off, `release` chooses who goes next.
             if awaited_by != 0 {
                 let come = |state: State| state.awaiting_fewer(awaited_by, 1);
-                lock.release(Left::Other, Fairness::Eventual, &come);
+                lock.release(Ended::Other, Fairness::Eventual, &come);
             }
         }
         self.holds
     }
 
-    /// One look during a spin. A writer that finds readers bars new ones, and then must be quick to follow the last.
+    /// One attempt during the spin. A writer or upgrade that finds readers blocks new ones. It then
+    /// polls briefly with no back-off, because the lock is idle from when the last reader leaves
+    /// until this thread enters.
     fn attempt(&self) -> bool {
         let enter = || self.lock.enter(self.mode, self.rank);
         let state = self.lock.load(Relaxed);
-        if self.bar == 0 || !state.has(MAX_READERS | BIASED) {
-            return !bias::is_barred(state) && enter();
+        if self.block_bit == 0 || !state.has(MAX_READERS | BIASED) {
+            return !bias::is_wanted(state) && enter();
         }
         self.announce(0);
         wait::spin(times::BRIEF_SPIN, self.deadline, enter)
     }
 
-    /// Counts a writer that is about to sleep, so that its bar stays when another gives up.
+    /// Adds a writer that is about to sleep to the count in `flags`, so that `WRITER_WAITING` stays
+    /// set when another writer gives up.
     ///
-    /// One that may give up itself first leaves sleeping readers to the writers that are there already, until those
-    /// readers have been woken. Otherwise such writers could keep readers out for ever by taking over from each other.
+    /// A writer with a deadline stays out of the count while other writers are counted and readers
+    /// are asleep, until those readers have been woken. Otherwise a series of writers that overlap
+    /// and time out could keep the count above zero, and the readers blocked, for ever.
     fn join_writers(&mut self) {
-        let Lock { flags, calls, .. } = self.lock;
+        let Lock { flags, reader_wakes, .. } = self.lock;
         let defers = |seen| {
             (seen >= ONE_WRITER && seen & READERS != 0)
-                && (self.deadline != Deadline::NEVER && calls.load(Relaxed) == self.calls)
+                && (self.deadline != Deadline::NEVER
+                    && reader_wakes.load(Relaxed) == self.reader_wakes)
         };
-        if self.bar == BARRED && self.flagged < ONE_WRITER && !defers(flags.load(Relaxed)) {
+        if self.block_bit == WRITER_WAITING
+            && self.flagged < ONE_WRITER
+            && !defers(flags.load(Relaxed))
+        {
             flags.fetch_add(ONE_WRITER, Relaxed);
             self.flagged |= ONE_WRITER;
         }
     }
 
-    /// The state in which this thread can sleep, or `None` if it has something else to do.
+    /// `state` with the bits that must be set before this thread sleeps: its `block_bit` and
+    /// `mark`. Returns `None` if it must not sleep, because it can enter or the lock is biased.
     fn asleep_in(&self, state: State, mark: u64) -> Option<State> {
         (!state.has(BIASED) && !state.admits(self.mode, self.rank))
-            .then(|| state.with(self.bar | mark))
+            .then(|| state.with(self.block_bit | mark))
     }
 
-    /// Sets its bar and a further `mark`, unless it can enter.
+    /// Sets this waiter's `block_bit` and `mark` in the state, unless it can enter or the lock is
+    /// biased. A writer first revokes any bias.
     fn announce(&self, mark: u64) {
-        if self.bar == BARRED {
-            self.lock.revoke(Revocation::Barring);
+        if self.block_bit == WRITER_WAITING {
+            self.lock.revoke(Revocation::ForWaitingWriter);
         }
         let change = |old| self.asleep_in(old, mark).filter(|&new| new != old);
         let _ = self.lock.try_update([Relaxed; 2], change);
     }
 
-    /// Returns the kinds of hand-off that may have counted this thread among those that they await.
+    /// Sleeps once, unless the state shows that this thread must not. Returns the kinds of hand-off
+    /// (`FOR_` bits) whose awaited count may include this thread, or zero if the kernel did not
+    /// wake it.
     fn sleep(&mut self, must_poll: bool) -> u64 {
         self.starves_at = self.starves_at.min(Deadline::after(times::STARVATION));
         let (lock, is_slow) =
             (self.lock, HandOffTimeout::after(self.wakes) == HandOffTimeout::Long);
         let (queue, flag, slow_flag) = match self.mode {
             Mode::Shared | Mode::Recursive => (Queue::Readers, READERS, SLOW_READERS),
-            Mode::Exclusive | Mode::Upgradable if self.wakes == 0 => (Queue::Line, LINE, 0),
+            Mode::Exclusive | Mode::Upgradable if self.wakes == 0 => (Queue::Main, MAIN, 0),
             Mode::Exclusive | Mode::Upgradable => (Queue::Front, FRONT, SLOW_FRONT),
             Mode::Upgrade => (Queue::Front, FRONT | UPGRADER, SLOW_FRONT),
         };
         if is_slow && queue == Queue::Front {
             self.rank = Rank::Slow;
         }
-        let mark = if queue == Queue::Front { WATCHED } else { 0 };
+        let mark = if queue == Queue::Front { FRONT_WAITING } else { 0 };
         self.announce(mark);
-        let flags = flag | if is_slow { slow_flag } else { 0 } | self.flagged & REST_OF_LINE;
+        let flags = flag | if is_slow { slow_flag } else { 0 } | self.flagged & REST_OF_MAIN;
         self.flagged |= flags;
-        // This thread sets its flags and then reads the state. A release changes the state and then reads the flags. So
-        // one of the two sees the other. Release orders the reading of `calls` before the wake that raises it.
+        // This thread sets its flags and then loads the state. A release changes the state and then
+        // loads the flags. With SeqCst, at least one of the two sees the other.
+        //
+        // The `fetch_or` also pairs with the Acquire in `wake`. So this thread's earlier load of
+        // `reader_wakes` cannot have seen the increment of a wake that answers these flags.
         let flags = lock.flags.fetch_or(flags, SeqCst) | flags;
         let state = lock.load(SeqCst);
         let may_sleep = self.asleep_in(state, mark) == Some(state) && !state.is_stalled();
         let Some(until) = state.hand_off_deadline().filter(|_| may_sleep) else {
             return 0;
         };
-        // A write unlock is a store with no fence, and can miss the flag that was just set. So a sleep behind a writer has
-        // a timer. Every other release is a SeqCst exchange, which sees the flag.
+        // A write unlock is a store with no fence, and can miss the flag that was just set. So a
+        // sleep behind a writer has a re-check timer. Every other unlock is a SeqCst
+        // read-modify-write, after which the unlocking thread sees the flag.
         let (until, mut untimed) = (until.min(self.deadline), Recheck::NONE);
         let recheck = if must_poll || state.has(WRITER) { &mut self.recheck } else { &mut untimed };
         let waited = abort_on_unwind(|| match queue {
-            Queue::Readers => lock.calls.wait_rechecking(self.calls, until, recheck),
-            Queue::Line => lock.flags.wait_rechecking(flags, until, recheck),
+            Queue::Readers => lock.reader_wakes.wait_rechecking(self.reader_wakes, until, recheck),
+            Queue::Main => lock.flags.wait_rechecking(flags, until, recheck),
             Queue::Front => lock.state.wait(state.0, until, recheck),
         });
-        self.note_wake(queue, waited)
+        self.record_wake(queue, waited)
     }
 
-    fn note_wake(&mut self, queue: Queue, waited: Waited) -> u64 {
-        let (word, awaited_by, owed) = match queue {
-            Queue::Readers => (&self.lock.calls, FOR_READERS, 0),
-            Queue::Line => (&self.lock.flags, FOR_WOKEN, REST_OF_LINE),
+    /// Updates the waiter after a futex wait. Returns what [`sleep`](Self::sleep) does.
+    fn record_wake(&mut self, queue: Queue, waited: Waited) -> u64 {
+        let (word, awaited_by, pending_flag) = match queue {
+            Queue::Readers => (&self.lock.reader_wakes, FOR_READERS, 0),
+            Queue::Main => (&self.lock.flags, FOR_WOKEN, REST_OF_MAIN),
             Queue::Front => (&self.lock.flags, FOR_WOKEN | FOR_SLOW, 0),
         };
-        // A futex orders no memory. This exchange follows the waker's, and so shows its hand-off.
+        // A futex call orders no memory. A read-modify-write reads the latest value, so this one
+        // follows the Release update in `wake`, and makes the waker's hand-off visible.
         let now = word.fetch_add(0, Acquire);
         let is_woken = match queue {
-            // A reader that only a signal has roused must not pass a waiting writer.
-            Queue::Readers => mem::replace(&mut self.calls, now) != now,
-            Queue::Line | Queue::Front => waited != Waited::TimedOut,
+            // A reader counts as woken only if `reader_wakes` has changed. One that a signal has
+            // interrupted must not gain the right to pass a waiting writer.
+            Queue::Readers => mem::replace(&mut self.reader_wakes, now) != now,
+            Queue::Main | Queue::Front => waited != Waited::TimedOut,
         };
         self.rank = if is_woken { self.rank.max(Rank::Woken) } else { Rank::Newcomer };
         if is_woken {
             self.recheck = Recheck::ARMED;
             self.wakes += u32::from(self.starves_at.has_passed());
         }
-        self.flagged |= if waited == Waited::Woken { owed } else { 0 };
+        // If this thread used up the main queue's wake, it now answers for the other sleepers.
+        self.flagged |= if waited == Waited::Woken { pending_flag } else { 0 };
         if waited == Waited::Woken { awaited_by } else { 0 }
     }
 }
 
 impl Drop for Waiter<'_> {
     fn drop(&mut self) {
-        if self.flagged & (LINE | FRONT | ONE_WRITER) == 0 && (self.holds || self.bar == 0) {
+        // No other thread depends on a plain reader, or on a waiter that only spun and has no block
+        // on readers to withdraw.
+        if self.flagged & (MAIN | FRONT | ONE_WRITER) == 0 && (self.holds || self.block_bit == 0) {
             return;
         }
-        let leave = |flags| (flags - (self.flagged & ONE_WRITER)) | self.flagged & REST_OF_LINE;
-        // Release lets the last writer to leave see a bar that this one has set, so that it clears that.
-        let has_company = leave(self.lock.flags.update(AcqRel, Relaxed, leave)) >= ONE_WRITER;
-        // A thread that gives up clears its bar, unless other writers still need it. An upgradable reader that is now in has
-        // suspended the writers' bar. Either may let sleepers go on. A writer that is now in leaves all that to its unlock.
-        if !self.holds || self.bar == 0 {
-            let bar = if self.bar == BARRED && has_company { 0 } else { self.bar };
-            self.lock.release(Left::Other, Fairness::Eventual, &|state| state.without(bar));
+        let leave = |flags| (flags - (self.flagged & ONE_WRITER)) | self.flagged & REST_OF_MAIN;
+        // Leave the count of writers, and set `REST_OF_MAIN` if this thread answers for that queue.
+        // AcqRel pairs with this same update in other writers. So the last writer to leave sees a
+        // `WRITER_WAITING` that an earlier one has set, and clears it.
+        let has_other_writers = leave(self.lock.flags.update(AcqRel, Relaxed, leave)) >= ONE_WRITER;
+        // A thread that gives up clears its `block_bit`, unless other writers still need it. An
+        // upgradable reader that has entered has suspended `WRITER_WAITING`. Either may let
+        // sleepers proceed, so call `release`. A writer that has entered leaves that to its unlock.
+        if !self.holds || self.block_bit == 0 {
+            let block_bit = if self.block_bit == WRITER_WAITING && has_other_writers {
+                0
+            } else {
+                self.block_bit
+            };
+            self.lock.release(Ended::Other, Fairness::Eventual, &|state| state.without(block_bit));
         }
-        // A write unlock may have missed this thread's flag. If so, its timer was all that the other sleepers in that queue
-        // had to rely on. So as it gives up it wakes them, and they set the flag and a timer of their own.
+        // A write unlock may have missed this thread's flag. Then this thread's re-check timer may
+        // be the only thing that would wake the other sleepers in the queue. So when it gives up it
+        // wakes them, and they set the flag again and start timers of their own.
         if !self.holds && self.flagged & FRONT != 0 {
             self.lock.wake(Queue::Front);
         }
-        // The same holds for the line. Also, a release wakes the line only if the front is empty. So a thread that a signal
-        // has moved to the front wakes the line itself, or such threads could pass the lock among themselves for ever.
-        let has_jumped = self.flagged & (FRONT | REST_OF_LINE) == FRONT;
-        if self.flagged & LINE != 0 && (!self.holds || has_jumped) {
-            self.lock.wake(Queue::Line);
+        // The same holds for the main queue. There is a second case too. A signal can move a thread
+        // from the main queue to the front queue, though no wake chose it. A release wakes the main
+        // queue only if the front queue is empty, so such threads could pass the lock among
+        // themselves for ever. To prevent that, each of them wakes the main queue here.
+        let has_jumped = self.flagged & (FRONT | REST_OF_MAIN) == FRONT;
+        if self.flagged & MAIN != 0 && (!self.holds || has_jumped) {
+            self.lock.wake(Queue::Main);
         }
     }
 }

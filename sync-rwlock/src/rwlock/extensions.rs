@@ -1,12 +1,14 @@
-//! What the map and parking_lot 0.12's face need of the rwlock, beyond lock_api.
+//! What the concurrent map and the parking_lot 0.12 compatibility crate need from the rwlock,
+//! beyond lock_api's traits.
 
 use sync_raw::internal::hooks::{Mode, Wait};
 use sync_raw::internal::wait::Deadline;
 
 use super::{Rank, RawRwLock};
 
-/// A read that passes waiting writers only if it `may_pass`, which is asked only if it cannot enter
-/// at once. It ends as a plain one does.
+/// Takes a read lock, and returns false if the `deadline` passes first. The read passes waiting
+/// writers, as a recursive one does, only if `may_pass` returns true. `may_pass` is called only if
+/// the first attempt fails. Unlock it as a plain read.
 #[inline]
 #[track_caller]
 pub fn read_recursive_if(
@@ -21,7 +23,7 @@ pub fn read_recursive_if(
     raw.tag.adopt(Mode::Shared, holds)
 }
 
-/// The same, without waiting.
+/// [`read_recursive_if`] without waiting.
 #[inline]
 #[track_caller]
 pub fn try_read_recursive_if(raw: &RawRwLock, may_pass: impl FnOnce() -> bool) -> bool {
@@ -35,7 +37,8 @@ fn mode(may_pass: impl FnOnce() -> bool) -> Mode {
     if may_pass() { Mode::Recursive } else { Mode::Shared }
 }
 
-/// Locks for writing, and returns whether another thread was in the way, or readers had met often enough to bias it.
+/// Locks for writing, and returns whether the first attempt failed: another thread was in the way,
+/// or reads had overlapped often enough to bias the lock.
 #[inline]
 #[track_caller]
 pub fn write_noting_collision(raw: &RawRwLock) -> bool {
@@ -48,13 +51,14 @@ pub fn write_noting_collision(raw: &RawRwLock) -> bool {
     has_collided
 }
 
-/// Makes the checks for deadlocks forget a hold of this thread, which any thread may then [`attach`] and end.
+/// Makes the deadlock diagnostics forget that this thread holds the lock. Any thread may then
+/// [`attach`] the hold and unlock it.
 #[inline]
 pub fn detach(raw: &RawRwLock, mode: Mode) {
     raw.tag.detach(mode);
 }
 
-/// Makes a detached hold this thread's.
+/// Tells the deadlock diagnostics that a detached hold now belongs to this thread.
 #[inline]
 pub fn attach(raw: &RawRwLock, mode: Mode) {
     raw.tag.attach(mode);
