@@ -9,7 +9,7 @@ use std::{mem, ptr};
 
 use super::seq_cst::Verdict;
 use super::thread::with_thread;
-use super::word::{Notes, Word};
+use super::word::{Metadata, Word};
 use super::{Variant, faults, unwinding};
 use crate::sys::mutation::{self, Omission, weaken, weaken_load};
 
@@ -25,12 +25,13 @@ pub fn fence(order: Ordering) {
     if !unwinding::after_deadlock() && !mutation::omits(Omission::Fence) {
         loom::sync::atomic::fence(order);
         if order == SeqCst {
-            with_thread(|own| own.map(|own| own.fences.note_one()));
+            with_thread(|own| own.map(|own| own.fences.record_one()));
         }
     }
 }
 
-/// A value that fits a [`Word`]. Integers take the high bits, so that they wrap as they should.
+/// A value that fits a [`Word`]. A narrower integer is stored in the high bits, so that 64-bit
+/// arithmetic wraps where its own would.
 pub trait Bits: Copy {
     fn to_bits(self) -> u64;
     fn from_bits(bits: u64) -> Self;
@@ -72,17 +73,20 @@ impl<T> Bits for *mut T {
     }
 }
 
-/// Exchanging this for itself reads the newest value and changes nothing. As the exchange all but
-/// always fails, it leaves no copy for stale reads to pick.
+/// A value that a word almost never holds. A compare-exchange from this value to itself reads the
+/// newest value and changes nothing. Since it fails, it also adds no write to loom's history of the
+/// word, each of which is one more stale value for later loads to try.
 const UNLIKELY: u64 = 0x5a5a_5a5a_5a5a_5a5b;
 
-/// What loom is told of an operation. [`seq_cst`](super::seq_cst) has the rest of `SeqCst`.
+/// The ordering to pass to loom: `order`, with `SeqCst` replaced by `instead`.
+/// [`seq_cst`](super::seq_cst) enforces the rest of what `SeqCst` means.
 fn without_seq_cst(order: Ordering, instead: Ordering) -> Ordering {
     if order == SeqCst { instead } else { order }
 }
 
 impl Word {
-    /// Reads the last value of a futex word, in a step that loom orders against every other access.
+    /// Reads the newest value of a futex word, in an operation that loom tries both before and
+    /// after every other access to the word.
     pub(super) fn touch(self: &Arc<Self>) -> u64 {
         self.record(self.read_newest(Relaxed), None)
     }
@@ -91,22 +95,25 @@ impl Word {
     fn read_newest(&self, order: Ordering) -> u64 {
         let order = without_seq_cst(order, Acquire);
         let result = self.cell.compare_exchange(UNLIKELY, UNLIKELY, order, order);
-        with_thread(|own| self.notes().history.note_last_seen_by(own));
+        with_thread(|own| self.metadata().history.record_last_seen_by(own));
         result.unwrap_or_else(identity)
     }
 
-    /// Reads each value that the language allows, in one execution after another.
+    /// A load that may be stale. Over all executions, it returns each value that the memory model
+    /// allows.
     #[track_caller]
     fn read_any(&self, order: Ordering) -> u64 {
         let bits = self.cell.load(without_seq_cst(order, Acquire));
         let is_stale = bits != self.newest();
-        match with_thread(|own| self.notes().history.judge(bits, order, own)) {
+        match with_thread(|own| self.metadata().history.judge(bits, order, own)) {
             Verdict::Allowed | Verdict::Unclear if is_stale => faults::count_one(),
             Verdict::Allowed => {}
-            // An Acquire must get what the later write has released.
+            // The value is the newest, but loom may have taken it from an older write of the same
+            // value. Read again, so that an Acquire synchronizes with the newest write.
             Verdict::Unclear => return self.read_newest(order),
             Verdict::Forbidden => {
-                // This execution now repeats the one in which the load was fresh.
+                // Return the newest value instead. This execution then duplicates the one in which
+                // loom chose that value, so loom need not vary the rest of it.
                 loom::skip_branch();
                 return self.read_newest(order);
             }
@@ -114,22 +121,25 @@ impl Word {
         bits
     }
 
-    /// Books an operation that found `old`, and perhaps wrote bits with an ordering. Returns `old`.
+    /// Updates the bookkeeping after an operation that read `old`. If the operation also wrote,
+    /// `written` is the new value and the write's ordering. If the value has changed, this unparks
+    /// the threads that `idle` parked on the word. Returns `old`.
     fn record(self: &Arc<Self>, old: u64, written: Option<(u64, Ordering)>) -> u64 {
         with_thread(|own| {
-            let (mut notes, mut round) = (self.notes(), own.map(|own| own.round.borrow_mut()));
-            notes.last_reader = None;
+            let (mut metadata, mut round) =
+                (self.metadata(), own.map(|own| own.round.borrow_mut()));
+            metadata.last_reader = None;
             if let Some((new, order)) = written {
-                notes.history.push(new, order, own);
+                metadata.history.push(new, order, own);
             }
             let Some((new, _)) = written.filter(|&(new, _)| new != old) else {
-                round.iter_mut().for_each(|round| round.note_read(self, old));
+                round.iter_mut().for_each(|round| round.record_read(self, old));
                 return Vec::new();
             };
-            round.iter_mut().for_each(|round| round.note_change());
-            notes.newest = new;
-            notes.last_writer = Some(own.map(|own| own.id));
-            mem::take(&mut notes.spinners)
+            round.iter_mut().for_each(|round| round.record_change());
+            metadata.newest = new;
+            metadata.last_writer = Some(own.map(|own| own.id));
+            mem::take(&mut metadata.spinners)
         })
         .iter()
         .for_each(|spinner| spinner.unpark());
@@ -184,14 +194,15 @@ impl<T: Bits> Atomic<T> {
     #[track_caller]
     pub fn new(value: T) -> Self {
         let newest = value.to_bits();
-        let mut notes = Notes { newest, ..Notes::default() };
-        notes.history.push(newest, Relaxed, None);
-        let notes = Mutex::new(notes);
-        let word = Word { cell: loom::sync::atomic::AtomicU64::new(newest), notes };
+        let mut metadata = Metadata { newest, ..Metadata::default() };
+        metadata.history.push(newest, Relaxed, None);
+        let metadata = Mutex::new(metadata);
+        let word = Word { cell: loom::sync::atomic::AtomicU64::new(newest), metadata };
         Self { word: Arc::new(word), value: PhantomData }
     }
 
-    /// A copy: enough for reading, as loom's atomics have no place to lend.
+    /// Returns a copy of the value, because loom's atomics cannot lend a reference to theirs. That
+    /// serves callers that only read: a write to the copy is lost.
     pub fn get_mut(&mut self) -> Box<T> {
         Box::new(T::from_bits(self.word.newest()))
     }
@@ -203,9 +214,10 @@ impl<T: Bits> Atomic<T> {
         }
         let (word, order) = (&self.word, weaken_load(order));
         let (thread, must_see_last) = with_thread(|own| {
-            (own.map(|own| own.id), word.notes().history.allows_only_the_last(order, own))
+            (own.map(|own| own.id), word.metadata().history.allows_only_the_last(order, own))
         });
-        // With the fault budget spent, each stale value would cost an execution that is then thrown away.
+        // Once the fault budget (see `faults`) is spent, each stale value would cost an execution
+        // that loom then explores no further. So read only the newest.
         let must_be_fresh = !faults::is_one_left() && !Variant::PlainStores.is_chosen();
         let bits = if must_see_last || must_be_fresh || word.load_would_hide_a_race(thread) {
             word.read_newest(order)
@@ -213,12 +225,13 @@ impl<T: Bits> Atomic<T> {
             word.read_any(order)
         };
         word.record(bits, None);
-        self.word.notes().last_reader = thread;
+        self.word.metadata().last_reader = thread;
         T::from_bits(bits)
     }
 
-    /// loom leaves a plain store unordered against a concurrent swap, and then lets a later swap
-    /// read either. No machine does that, so as a rule the store is modelled as a swap.
+    /// Modelled as a swap, except under [`Variant::PlainStores`]. loom leaves a plain store
+    /// unordered against a concurrent swap, and then lets a later swap read either value. No real
+    /// machine does that.
     #[track_caller]
     pub fn store(&self, value: T, order: Ordering) {
         if Variant::PlainStores.is_chosen() && !unwinding::after_deadlock() {
@@ -238,8 +251,9 @@ impl<T: Bits> Atomic<T> {
         fetch_max: u64::max;
     }
 
-    /// One that changes and releases nothing, like a failed test-and-set, leaves no copy of the value
-    /// for stale reads to pick.
+    /// A `fetch_or` that changes no bit and has no Release ordering, such as a failed test-and-set,
+    /// is modelled as a read. So it adds no write to loom's history of the word, which would be one
+    /// more stale value for later loads to try.
     #[track_caller]
     pub fn fetch_or(&self, value: T, order: Ordering) -> T {
         if unwinding::after_deadlock() {
@@ -287,8 +301,9 @@ impl<T: Bits> Atomic<T> {
         let mut seen = self.load(fetch);
         while let Some(new) = change(seen) {
             if seen.to_bits() != self.word.newest() && !unwinding::after_deadlock() {
-                // The exchange will correct a stale value, so this execution repeats the one in
-                // which the load was fresh.
+                // The exchange will fail and return the newest value. This execution then
+                // duplicates the one in which the load read that value, so loom need not vary the
+                // rest of it.
                 loom::skip_branch();
             }
             match self.compare_exchange(seen, new, set, fetch) {

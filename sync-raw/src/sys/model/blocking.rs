@@ -1,5 +1,6 @@
-//! std's mutex and condvar, as the wait table uses them. The condvar is built on the model's futex, since
-//! loom's own neither times out nor returns spuriously.
+//! Stand-ins for std's mutex and condvar, for the models of the wait table (`sys::bucket`). The
+//! condvar is built on the model's futex, since loom's own neither times out nor returns
+//! spuriously.
 
 use std::ops::{Deref, DerefMut};
 use std::sync::atomic::Ordering::Relaxed;
@@ -42,7 +43,7 @@ impl<T> DerefMut for Guard<'_, T> {
     }
 }
 
-/// A count of notifies.
+/// A futex word that counts the calls of `notify`.
 #[derive(Debug)]
 pub(crate) struct Condvar(AtomicU32);
 
@@ -51,16 +52,17 @@ impl Condvar {
         Self(AtomicU32::new(0))
     }
 
-    /// A `look` is a re-check, so under some plans it never comes, and hides no lost wake-up.
+    /// `recheck` is the time after which the sleeper checks its word again without a notify. Under
+    /// plans with full fences that timer never fires, so it cannot hide a lost wake-up.
     pub(crate) fn wait<'a, T>(
         &self,
         guard: Guard<'a, T>,
         deadline: Option<Instant>,
-        look: Duration,
+        recheck: Duration,
     ) -> Guard<'a, T> {
         let (mutex, seen) = (guard.0, self.0.load(Relaxed));
         drop(guard);
-        let _ = futex::wait(Whole(&self.0), seen, Scope::Process, deadline, Some(look));
+        let _ = futex::wait(Whole(&self.0), seen, Scope::Process, deadline, Some(recheck));
         mutex.lock()
     }
 

@@ -1,4 +1,4 @@
-//! loom's cell, in the shape of std's.
+//! An `UnsafeCell` with std's interface, whose data races loom detects.
 
 use std::mem::MaybeUninit;
 
@@ -6,7 +6,7 @@ use loom::cell::Cell;
 
 use super::unwinding;
 
-/// Taking its pointer counts as a write.
+/// loom treats each call of `get` as a write to the cell.
 #[derive(Debug, Default)]
 pub struct UnsafeCell<T> {
     value: std::cell::UnsafeCell<T>,

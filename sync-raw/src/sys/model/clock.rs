@@ -1,4 +1,5 @@
-//! A clock for each modelled thread, which moves only while that thread is in a futex wait.
+//! A clock for each modelled thread. It advances only when that thread ends a futex wait, or times
+//! out on one of the simplified locks.
 
 use std::cell::Cell;
 use std::sync::LazyLock;
@@ -6,13 +7,13 @@ use std::time::{Duration, Instant};
 
 use super::Plan;
 
-/// Longer than any waiter's patience.
+/// Longer than any lock lets a thread wait before the thread counts as starving.
 const A_LONG_WAIT: Duration = Duration::from_secs(1);
 
 const DAY: Duration = Duration::from_secs(86_400);
 
-/// Well before any real reading, so that a deadline taken from the real clock lies ahead in every
-/// execution alike.
+/// Where every thread's clock starts: well before any reading of the real clock. So a deadline that
+/// a model takes from the real clock is in the future in every execution.
 static START: LazyLock<Instant> = LazyLock::new(|| {
     // Some clocks go back no further than the machine's start.
     let (now, mut spans) = (Instant::now(), (0..16).map(|halvings| DAY / (1 << halvings)));
@@ -31,13 +32,15 @@ pub fn nanos() -> u64 {
     (now() - *START).as_nanos() as u64
 }
 
+/// Advances the thread's clock to `deadline`, unless it is past that already.
 pub(super) fn reach(deadline: Option<Instant>) {
     if let Some(end) = deadline {
-        // A thread-local destructor may come after the clock's.
+        // The caller may be a thread-local destructor that runs after `NOW` was destroyed.
         let _ = NOW.try_with(|clock| clock.set(clock.get().max(end)));
     }
 }
 
+/// Advances the thread's clock by the time that one futex wait takes under the current [`Plan`].
 pub(super) fn pass_a_wait(deadline: Option<Instant>) {
     if Plan::time_passes() {
         NOW.with(|clock| clock.set(clock.get() + A_LONG_WAIT));

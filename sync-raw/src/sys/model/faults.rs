@@ -1,6 +1,7 @@
-//! The fault budget: a bound on stale reads and spurious returns, like loom's own on preemptions.
+//! The fault budget: a bound on the stale reads and spurious futex returns (*faults*) in one
+//! execution, like loom's own bound on preemptions.
 //!
-//! Each doubles the executions that follow it, and few bugs need more than one or two.
+//! Each fault doubles the executions that follow it, and few bugs need more than one or two.
 
 use std::cell::Cell;
 
@@ -8,7 +9,8 @@ thread_local! {
     static LEFT: Cell<usize> = const { Cell::new(0) };
 }
 
-/// Bounds the execution that is starting. A user's model has no faults, since it is not our code that it checks.
+/// Sets the budget of the execution that is starting. A user's model does not call this and so has
+/// no faults here: it checks the user's code, not this workspace's.
 pub fn allow_faults(count: usize) {
     LEFT.set(count);
 }
@@ -17,7 +19,8 @@ pub(super) fn is_one_left() -> bool {
     LEFT.get() != 0
 }
 
-/// Past the bound, the execution runs to its end, but loom tries no variations of the rest.
+/// Spends one fault. If none was left, the execution runs to its end, but loom tries no variations
+/// of the rest of it.
 pub(super) fn count_one() {
     if !is_one_left() {
         loom::skip_branch();

@@ -1,10 +1,17 @@
-//! The futex, as loosely as the kernel's contract allows.
+//! A futex that behaves in every way that the kernel's contract allows.
 //!
-//! A sleeper stays on the word's list across a point at which loom may run other threads. If none
-//! has woken it by the end, a timed wait times out, and an untimed one returns spuriously, which
-//! loom tries once for each thread. A wake within that stretch orders no memory, like the real call.
-//! Otherwise the sleeper blocks. loom cannot unblock a thread without ordering memory, but each such
-//! wake has a twin of the first kind, in which a missing Acquire or Release shows.
+//! A sleeper joins the word's list of sleepers, and then passes a point at which loom may run other
+//! threads. Its wait ends in one of these ways:
+//!
+//! 1. Another thread wakes it during that window. Like the real call, this wake orders no memory.
+//! 2. No wake comes in the window, and the wait has a deadline, or a re-check timer that the
+//!    [`Plan`] lets fire. It times out.
+//! 3. No wake comes in the window, and the wait has neither. It returns spuriously. loom tries this
+//!    at most once for each thread in an execution, within the fault budget.
+//! 4. The sleeper blocks until a wake comes.
+//!
+//! loom cannot unblock a thread without ordering memory, so case 4 can hide a missing Acquire or
+//! Release. But for each such execution there is a matching one of case 1, in which the bug shows.
 
 use std::cell::Cell;
 use std::sync::Arc;
@@ -84,15 +91,16 @@ pub(crate) fn wait(
     }
     let blocker = Blocker::choose(deadline, recheck);
     let sleeper = Arc::new(Sleeper { is_woken: AtomicBool::new(false), blocker });
-    word.notes().sleepers.push(Arc::clone(&sleeper));
+    word.metadata().sleepers.push(Arc::clone(&sleeper));
     sleeper.blocker.block();
-    // Leaving the list races with a wake, and loom reorders only what touches the same word.
+    // Leaving the list races with a wake. loom tries both orders only of operations on the same
+    // word, so the sleeper touches the word here, as `wake_word` does.
     word.touch();
     clock::pass_a_wait(deadline);
     if sleeper.is_woken.load(Relaxed) {
         return Ok(Waited::Woken);
     }
-    word.notes().sleepers.retain(|other| !Arc::ptr_eq(other, &sleeper));
+    word.metadata().sleepers.retain(|other| !Arc::ptr_eq(other, &sleeper));
     Ok(sleeper.blocker.end_unwoken(deadline))
 }
 
@@ -102,7 +110,7 @@ pub(crate) fn wake(word: FutexWord<'_>, _: Scope, at_most: u32) -> Result<usize,
     wake_word(modelled(word), at_most)
 }
 
-/// Either kind has its 32 bits at the top.
+/// The model's word behind `word`. For both variants, the futex's 32 bits are its high half.
 fn modelled(word: FutexWord<'_>) -> &Arc<Word> {
     match word {
         FutexWord::Whole(atomic) => &atomic.word,
@@ -110,7 +118,7 @@ fn modelled(word: FutexWord<'_>) -> &Arc<Word> {
     }
 }
 
-/// Wakes a sleeper on a word that may be gone by now.
+/// Wakes a sleeper on a word whose atomic may have been dropped since `new`.
 #[derive(Debug)]
 pub(crate) struct Waker(Arc<Word>);
 
@@ -131,13 +139,14 @@ fn wake_word(word: &Arc<Word>, at_most: u32) -> Result<usize, Refused> {
         return Ok(at_most as usize);
     }
     word.touch();
-    let mut notes = word.notes();
-    let spared = notes.sleepers.len().saturating_sub(at_most as usize);
+    let mut metadata = word.metadata();
+    let spared = metadata.sleepers.len().saturating_sub(at_most as usize);
     let skipped = if spared > 0 && Plan::wake_order() == WakeOrder::Newest { spared } else { 0 };
-    let chosen = skipped..skipped + notes.sleepers.len() - spared;
-    let woken: Vec<_> = notes.sleepers.drain(chosen).collect();
-    // Unblocking may switch threads, and to the others the wake must be one step.
-    drop(notes);
+    let chosen = skipped..skipped + metadata.sleepers.len() - spared;
+    let woken: Vec<_> = metadata.sleepers.drain(chosen).collect();
+    // Unblocking may switch threads, and other threads must see the wake as one step. So unlock the
+    // metadata and mark all the sleepers as woken before unblocking any.
+    drop(metadata);
     woken.iter().for_each(|sleeper| sleeper.is_woken.store(true, Relaxed));
     woken.iter().for_each(|sleeper| sleeper.blocker.unblock());
     Ok(woken.len())

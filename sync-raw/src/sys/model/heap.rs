@@ -1,7 +1,7 @@
-//! Boxes whose addresses an algorithm compares.
+//! Allocation for boxes whose addresses an algorithm compares.
 //!
-//! loom must be able to replay an execution exactly, and whether the allocator reuses an address
-//! differs from one to the next. So memory is never given back to it.
+//! loom must be able to replay an execution exactly, but whether the allocator reuses an address
+//! differs from one execution to the next. So `free` never returns memory to the allocator.
 
 use std::alloc::Layout;
 

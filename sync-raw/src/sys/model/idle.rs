@@ -1,8 +1,9 @@
-//! Waiting loops that end.
+//! Keeps loops that wait with `yield_now` finite.
 //!
-//! With two threads in `yield_now` loops, loom would explore them taking turns for ever. But a round
-//! that read only current values and changed nothing will repeat exactly. So such a thread is parked
-//! until a word that it read is changed, and a loop that can never end is reported as a deadlock.
+//! With two threads in such loops, loom would explore them alternating for ever. But if a round of
+//! a loop read only current values and changed nothing, the next round will be exactly the same. So
+//! the thread is parked until another thread changes a word that the round read. loom then reports
+//! a loop that can never end as a deadlock.
 
 use std::sync::Arc;
 
@@ -18,25 +19,27 @@ pub(super) struct Round {
 }
 
 impl Round {
-    pub(super) fn note_read(&mut self, word: &Arc<Word>, bits: u64) {
+    pub(super) fn record_read(&mut self, word: &Arc<Word>, bits: u64) {
         if self.follows_a_yield {
             self.reads.push((Arc::clone(word), bits));
         }
     }
 
-    pub(super) fn note_change(&mut self) {
+    pub(super) fn record_change(&mut self) {
         self.reads.clear();
         self.follows_a_yield = false;
     }
 }
 
-/// One round of a loop that waits for another thread.
+/// Ends one round of a loop that waits for another thread.
 pub fn yield_now() {
     end_round(&Parker::new());
 }
 
-/// The first round only yields. That way every loop is also seen to end without the ordering that
-/// `unpark` adds.
+/// Parks the thread if its next round would repeat this one, and otherwise yields.
+///
+/// The first round always yields. So loom also explores executions in which the loop ends without
+/// an `unpark`, whose memory ordering could hide a missing Acquire or Release.
 pub(super) fn end_round(parker: &Arc<Parker>) {
     let next = Round { reads: Vec::new(), follows_a_yield: true };
     let round = with_thread(|own| own.map(|own| own.round.replace(next))).unwrap_or_default();

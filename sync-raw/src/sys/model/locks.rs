@@ -69,7 +69,8 @@ pub struct Condvar<C>(lock_api::Condvar<C>);
 impl<C: RawCondvar + Default> Condvar<C> {
     pub fn new() -> Self {
         const { assert!(size_of::<lock_api::Condvar<C>>() == size_of::<C>()) };
-        // SAFETY: lock_api's type, which has no `from_raw`, is a `C` and nothing else.
+        // SAFETY: `lock_api::Condvar<C>` holds a `C` and nothing else. It has no `from_raw`, which
+        // would make the transmute unnecessary.
         Self(unsafe { mem::transmute_copy(&ManuallyDrop::new(C::default())) })
     }
 }

@@ -9,7 +9,8 @@ macro_rules! const_fn {
     };
 }
 
-/// The value of a lock_api `INIT`, which under loom cannot exist.
+/// The value of a lock_api `INIT` constant. Under loom a lock cannot be a constant, so a use of
+/// this one panics.
 #[doc(hidden)]
 #[macro_export]
 macro_rules! const_init {
@@ -18,7 +19,7 @@ macro_rules! const_init {
     };
 }
 
-/// loom's `thread_local!`, taking the `const` form.
+/// loom's `thread_local!`, adapted to accept std's `const { .. }` syntax.
 #[doc(hidden)]
 #[macro_export]
 macro_rules! model_thread_local {
@@ -45,7 +46,7 @@ macro_rules! model_array {
     };
 }
 
-/// A raw lock that nobody holds, for a constructor from [`const_fn`].
+/// An unlocked raw lock, for use in a constructor declared with [`const_fn`].
 #[doc(hidden)]
 #[macro_export]
 macro_rules! unlocked {

@@ -5,8 +5,9 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use loom::sync::Notify;
 
-/// Parks one thread. loom's `unpark` orders memory and also ends other kinds of blocking, so it is
-/// called only on a thread that is parked here.
+/// Parks one thread. loom's `unpark` orders memory, and also wakes a thread that is blocked on
+/// something other than `park`. So `is_parked` ensures that it is called only on a thread that is
+/// parked here.
 #[derive(Debug)]
 pub(super) struct Parker {
     thread: loom::thread::Thread,
@@ -24,7 +25,8 @@ impl Parker {
         loom::thread::park();
     }
 
-    /// For the thread that has parked. Returns whether something other than `unpark` has ended that.
+    /// Called by the thread itself after `park` has returned. Returns true if the cause was not
+    /// this parker's `unpark`, but an `unpark` in the user's model.
     #[cfg(not(sync_kit_models))]
     pub(super) fn cancel(&self) -> bool {
         self.is_parked.swap(false, Relaxed)
@@ -47,11 +49,13 @@ pub(super) struct Sleeper {
 /// What a sleeper blocks on.
 #[derive(Debug)]
 pub(super) enum Blocker {
-    /// Nothing: its deadline will come.
+    /// The wait has a deadline, so the sleeper only yields, and times out unless woken meanwhile.
     Deadline,
-    /// A wake, or a re-check, which has no effect until something has changed.
+    /// A wake, or the re-check timer. A re-check is pointless while nothing has changed, so it is
+    /// treated as a round of a waiting loop (see `idle`).
     Recheck(Arc<Parker>),
     /// A wake, unless loom chooses a spurious return.
     WakeOrSpurious(Notify),
+    /// Only a wake.
     Wake(Arc<Parker>),
 }

@@ -1,32 +1,34 @@
-//! The choices that stay fixed for one run of a model.
+//! The choices that stay fixed for one run of a model, that is, for all of its executions.
 //!
-//! loom picks schedules, stale reads, and through them timeouts and spurious returns. It has no way
-//! to ask it for any other choice, so a thorough check runs the model once under each plan.
+//! loom chooses schedules and stale reads, and through them timeouts and spurious returns. It has
+//! no API for exploring any other choice. So a thorough check runs the model once under each
+//! [`Plan`].
 
 use std::cell::Cell;
 
 /// What [`light_fence`](super::light_fence) is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Fences {
-    /// A full fence, and no re-check ever comes: every lost wake-up is a deadlock.
+    /// A full fence, and re-check timers never fire. So every lost wake-up is a deadlock.
     Full,
-    /// Nothing, and the timer fires, as in a real build. Only this shows a missing Acquire or
-    /// Release, because loom lets a full fence stand in for both.
+    /// No fence, and re-check timers fire, as in a real build. Only this setting shows a missing
+    /// Acquire or Release next to a light fence, because in loom a full fence does the work of
+    /// both.
     AsShipped,
 }
 
 /// How much time passes in a futex wait that does not time out.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Pace {
-    /// None: nobody starves, and a woken thread has time left.
+    /// None: no waiter waits long enough to starve, and a woken thread's deadline is still ahead.
     Fast,
-    /// A second: every waiter starves, and may time out later.
+    /// A second: every waiter counts as starving afterwards, and may time out in a later wait.
     Slow,
-    /// So much that a waiter also wakes to find its deadline gone.
+    /// As `Slow`, and a waiter with a deadline also finds on waking that the deadline has passed.
     Late,
 }
 
-/// Which sleeper a wake picks.
+/// Which sleepers a futex wake chooses, if it does not wake all.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum WakeOrder {
     Oldest,
@@ -43,11 +45,11 @@ pub struct Plan {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Plans {
     All,
-    /// Three that between them make every choice every way.
+    /// Three plans that between them include every value of every choice.
     Corners,
 }
 
-/// A part of a plan.
+/// A question about the plan that the code under test can depend on.
 #[derive(Clone, Copy)]
 enum Choice {
     Fences,
@@ -58,8 +60,8 @@ enum Choice {
 
 thread_local! {
     static CURRENT: Cell<Plan> = const { Cell::new(Plan::DEFAULT) };
-    /// Which choices the current run has asked for, by [`Choice`].
-    static ASKED: Cell<[bool; 4]> = const { Cell::new([false; 4]) };
+    /// Which choices the current run has consulted, indexed by [`Choice`].
+    static CONSULTED: Cell<[bool; 4]> = const { Cell::new([false; 4]) };
 }
 
 impl Plan {
@@ -73,16 +75,16 @@ impl Plan {
         Self { fences: Fences::AsShipped, pace: Pace::Slow, wake_order: WakeOrder::Newest },
     ];
 
-    /// Calls `run` under each plan, but for those that differ from an earlier one only in choices
-    /// that its run never asked for.
+    /// Calls `run` under each plan. It skips a plan that differs from an earlier one only in
+    /// choices that the earlier run never consulted, since the run would be the same.
     pub fn for_each(plans: Plans, mut run: impl FnMut(Self)) {
         let mut done: Vec<(Self, [bool; 4])> = Vec::new();
         for plan in Self::all().filter(|plan| plans == Plans::All || Self::CORNERS.contains(plan)) {
-            if !done.iter().any(|&(earlier, asked)| plan.agrees_with(earlier, asked)) {
+            if !done.iter().any(|&(earlier, consulted)| plan.agrees_with(earlier, consulted)) {
                 CURRENT.set(plan);
-                ASKED.take();
+                CONSULTED.take();
                 run(plan);
-                done.push((plan, ASKED.get()));
+                done.push((plan, CONSULTED.get()));
             }
         }
         CURRENT.set(Self::DEFAULT);
@@ -100,36 +102,36 @@ impl Plan {
         })
     }
 
-    fn agrees_with(self, other: Self, asked: [bool; 4]) -> bool {
+    fn agrees_with(self, other: Self, consulted: [bool; 4]) -> bool {
         let same = [
             self.fences == other.fences,
             (self.pace == Pace::Fast) == (other.pace == Pace::Fast),
             (self.pace == Pace::Late) == (other.pace == Pace::Late),
             self.wake_order == other.wake_order,
         ];
-        same.into_iter().zip(asked).all(|(same, asked)| same || !asked)
+        same.into_iter().zip(consulted).all(|(same, consulted)| same || !consulted)
     }
 
-    fn ask(choice: Choice) -> Self {
-        let mut asked = ASKED.get();
-        asked[choice as usize] = true;
-        ASKED.set(asked);
+    fn consult(choice: Choice) -> Self {
+        let mut consulted = CONSULTED.get();
+        consulted[choice as usize] = true;
+        CONSULTED.set(consulted);
         CURRENT.get()
     }
 
     pub(super) fn fences() -> Fences {
-        Self::ask(Choice::Fences).fences
+        Self::consult(Choice::Fences).fences
     }
 
     pub(super) fn time_passes() -> bool {
-        Self::ask(Choice::TimePasses).pace != Pace::Fast
+        Self::consult(Choice::TimePasses).pace != Pace::Fast
     }
 
     pub(super) fn deadlines_pass() -> bool {
-        Self::ask(Choice::DeadlinesPass).pace == Pace::Late
+        Self::consult(Choice::DeadlinesPass).pace == Pace::Late
     }
 
     pub(super) fn wake_order() -> WakeOrder {
-        Self::ask(Choice::WakeOrder).wake_order
+        Self::consult(Choice::WakeOrder).wake_order
     }
 }

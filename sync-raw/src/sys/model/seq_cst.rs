@@ -1,7 +1,8 @@
 //! The rules for `SeqCst` loads and writes, which loom treats as no more than Acquire and Release.
 //!
-//! All `SeqCst` operations and fences have one order, which here is the order in which they ran. The language
-//! then forbids a load to miss a write in three cases that loom does not know:
+//! All `SeqCst` operations and fences have one total order, which here is the order in which they
+//! ran. The memory model then requires a load to see a write (or a later one) in three cases that
+//! loom does not know. "Fence" means a `SeqCst` fence.
 //!
 //! | The write | The load |
 //! | --- | --- |
@@ -9,7 +10,8 @@
 //! | is followed by a fence in its thread | is `SeqCst`, and comes after that fence |
 //! | is `SeqCst` | follows a fence in its thread that came after the write |
 //!
-//! None of them makes anything else visible, so a missing Acquire or Release still shows.
+//! These rules only limit which value the load returns. They make no other memory visible, so a
+//! missing Acquire or Release still shows.
 
 use std::cell::Cell;
 use std::sync::Arc;
@@ -18,7 +20,7 @@ use std::sync::atomic::Ordering::{self, Relaxed, SeqCst};
 
 use super::thread::{Thread, ThreadId};
 
-/// A place in the order in which things ran.
+/// A position in the order in which writes and fences ran.
 type Moment = u64;
 
 fn next_moment() -> Moment {
@@ -32,7 +34,7 @@ fn next_moment() -> Moment {
 pub(super) struct Fences(AtomicU64);
 
 impl Fences {
-    pub(super) fn note_one(&self) {
+    pub(super) fn record_one(&self) {
         self.0.store(next_moment(), Relaxed);
     }
 
@@ -61,22 +63,24 @@ impl Write {
     }
 }
 
-/// What these rules make of a value that loom has given to a load.
+/// Whether these rules allow the value that loom chose for a load.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Verdict {
     Allowed,
-    /// Only a write that is too old has that value.
+    /// Every write of that value is too old for the load to see.
     Forbidden,
-    /// Such a write has it, and so has a later one. loom does not say which it has read.
+    /// Both a write that is too old and an allowed write have that value. loom does not say which
+    /// of them the load read.
     Unclear,
 }
 
 /// The writes to one word.
 #[derive(Debug, Default)]
 pub(super) struct History {
-    /// Oldest first, from the first value on.
+    /// Oldest first, starting with the initial value.
     writes: Vec<Write>,
-    /// For some threads, how many of the writes loom will not give them again.
+    /// For each thread that has written the word or read its newest value: the index of the write
+    /// that it saw then. loom never gives that thread an earlier write.
     outdated: Vec<(ThreadId, usize)>,
 }
 
@@ -84,16 +88,17 @@ impl History {
     pub(super) fn push(&mut self, bits: u64, order: Ordering, writer: Option<&Thread>) {
         let fences = writer.map(|writer| Arc::clone(&writer.fences));
         self.writes.push(Write { bits, order, at: next_moment(), writer: fences });
-        self.note_last_seen_by(writer);
+        self.record_last_seen_by(writer);
     }
 
-    pub(super) fn note_last_seen_by(&mut self, thread: Option<&Thread>) {
+    pub(super) fn record_last_seen_by(&mut self, thread: Option<&Thread>) {
         let Some(&Thread { id, .. }) = thread else { return };
         self.outdated.retain(|&(other, _)| other != id);
         self.outdated.push((id, self.writes.len() - 1));
     }
 
-    /// The oldest write that a load may see, unless loom would give it no older one anyway.
+    /// The index of the oldest write that these rules let the load see. `None` if they forbid
+    /// nothing that loom might choose.
     fn limit(&self, order: Ordering, reader: Option<&Thread>) -> Option<usize> {
         let own =
             self.outdated.iter().find(|&&(id, _)| reader.is_some_and(|reader| reader.id == id));

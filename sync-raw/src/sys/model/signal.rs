@@ -2,19 +2,20 @@
 
 use std::cell::RefCell;
 
-/// The waits to go, and the handler.
+/// How many futex sleeps are to pass undisturbed, and the handler that replaces the next one.
 type Pending = (usize, Box<dyn FnOnce()>);
 
 loom::thread_local! {
     static PENDING: RefCell<Option<Pending>> = RefCell::new(None);
 }
 
-/// Runs `handler` in place of this thread's sleep, once it has slept so many times.
+/// Lets this thread sleep on a futex `sleeps` times, and then runs `handler` in place of its next
+/// sleep. That wait returns as interrupted.
 pub fn interrupt_after(sleeps: usize, handler: impl FnOnce() + 'static) {
     PENDING.with(|pending| pending.replace(Some((sleeps, Box::new(handler)))));
 }
 
-/// Returns whether a handler has run.
+/// Called before each sleep. Runs the handler if it is due, and returns whether it ran.
 pub(super) fn deliver() -> bool {
     match PENDING.try_with(RefCell::take).ok().flatten() {
         Some((0, handler)) => {

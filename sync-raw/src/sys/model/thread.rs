@@ -10,7 +10,8 @@ use super::seq_cst::Fences;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct ThreadId(u32);
 
-/// It is one thread-local, since loom hashes a key for each use of one.
+/// All of a thread's bookkeeping. It is a single thread-local, since loom hashes a key on every
+/// access to one.
 pub(super) struct Thread {
     pub(super) id: ThreadId,
     pub(super) round: RefCell<Round>,
@@ -25,13 +26,14 @@ thread_local! {
 
 loom::thread_local! {
     static THREAD: Thread = {
-        // They are as short as the kernel's.
+        // Ids stay within 1..=2^22, as Linux's thread ids do.
         LAST_ID.set(LAST_ID.get() % (1 << 22) + 1);
         Thread { id: ThreadId(LAST_ID.get()), round: RefCell::default(), fences: Arc::default(), #[cfg(not(sync_kit_models))] plain: Default::default() }
     };
 }
 
-/// There is none in a thread-local destructor that runs after this one's. `visit` must not switch threads.
+/// Calls `visit` with the calling thread's bookkeeping, or with `None` in a thread-local destructor
+/// that runs after `THREAD`'s. `visit` must not do anything at which loom switches threads.
 pub(super) fn with_thread<R>(visit: impl FnOnce(Option<&Thread>) -> R) -> R {
     let mut visit = Some(visit);
     let mut call = |thread: Option<&Thread>| visit.take().expect("it is called once")(thread);

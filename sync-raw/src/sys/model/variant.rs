@@ -1,4 +1,4 @@
-//! Ways in which one model may ask for a different machine.
+//! Changes to the modelled machine that a single model can opt into.
 
 use std::alloc::Layout;
 use std::cell::Cell;
@@ -7,22 +7,24 @@ use std::cell::Cell;
 pub enum Variant {
     /// Tables have room for two threads, not one.
     WideTables,
-    /// A store is loom's own, not a swap, so it does not pass on what earlier writes released. loom
-    /// may then fail a correct model in which a store races with another write.
+    /// A store is loom's plain store, not a swap. So it ends a release sequence, as a real store
+    /// does: a thread that reads it does not acquire what earlier writes released. The drawback is
+    /// that loom may fail a correct model in which a store races with another write.
     PlainStores,
-    /// An allocation gets the address that was freed last.
+    /// An allocation reuses the address that was freed last, if the layouts match.
     ReusedAddresses,
-    /// A thread that finds a lock taken makes one attempt as a spinner.
+    /// A thread that finds a lock held makes one attempt in its spin loop, in place of none.
     OneSpin,
 }
 
 thread_local! {
     static CHOSEN: Cell<Option<Variant>> = const { Cell::new(None) };
-    /// For `ReusedAddresses`. It must not outlast an execution.
+    /// The allocation that `ReusedAddresses` hands out next. It must not outlast an execution.
     pub(super) static LAST_FREED: Cell<Option<(Layout, *mut u8)>> = const { Cell::new(None) };
 }
 
-/// Keeps a [`Variant`] in force. Make it first, so that it outlives all that the model makes.
+/// Keeps a [`Variant`] in force until it is dropped. Create it first in the model, so that it
+/// outlives everything else that the model creates.
 #[derive(Debug)]
 #[must_use]
 pub struct Choice(());

@@ -1,4 +1,5 @@
-//! std's atomics. The cost of each operation is reported before it, and its effect afterwards.
+//! std's atomics, wrapped to report to the simulator. Each operation reports an [`Access`] before
+//! it runs, for its cost, and an [`Event`] afterwards, for its effect.
 
 pub use std::sync::atomic::Ordering;
 use std::sync::atomic::{self as real, Ordering::SeqCst};
@@ -23,7 +24,7 @@ pub fn assert_unshared<A>(atomic: &A) {
     report(atomic, Event::Retire);
 }
 
-/// A value as an [`Event`] has it.
+/// Converts a value to and from the 64 bits in which an [`Event`] carries it.
 trait Bits {
     fn widen(self) -> u64;
     fn narrow(bits: u64) -> Self;

@@ -1,4 +1,5 @@
-//! Cells that threads share under a lock, so that their cache lines move and their races show.
+//! Cells that threads share under a lock. They report their accesses, so that the simulator can
+//! charge for moving their cache lines and detect data races.
 
 use std::fmt;
 use std::mem::MaybeUninit;
@@ -51,7 +52,7 @@ impl<T: Copy + fmt::Debug> fmt::Debug for Cell<T> {
     }
 }
 
-/// Taking its pointer counts as a write, and costs nothing.
+/// Each call of `get` is reported as a write, and takes no virtual time.
 #[derive(Debug, Default)]
 pub struct UnsafeCell<T>(std::cell::UnsafeCell<T>);
 

@@ -1,14 +1,15 @@
-//! What a step means in the language's memory model, for a simulator that checks more than its cost.
+//! What an operation means in Rust's memory model, for a simulator that checks correctness and not
+//! only cost.
 
 use std::panic::Location;
 use std::sync::atomic::Ordering;
 
 use super::with;
 
-/// Values are widened to 64 bits.
+/// An operation on memory. Values are widened to 64 bits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Event {
-    /// The only one that may be given an older value in place of the `newest`.
+    /// The only event for which the simulator may return a stale value in place of `newest`.
     Load {
         newest: u64,
         order: Ordering,
@@ -24,20 +25,22 @@ pub enum Event {
         new: u64,
         order: Ordering,
     },
+    /// A compare-exchange that failed.
     FailedUpdate {
         newest: u64,
         order: Ordering,
     },
     Fence(Ordering),
-    /// Of a cell, just before it happens.
+    /// A read of a non-atomic cell, reported just before it happens.
     Read,
-    /// The same.
+    /// A write to a non-atomic cell, reported just before it happens.
     Write,
-    /// An atomic is about to go away.
+    /// An atomic's memory is about to be freed or reused. Every write to it must have happened
+    /// before this.
     Retire,
 }
 
-/// Returns the older value that a load is to give, if any.
+/// Passes `event` to the simulator. Returns the stale value that a load is to return, if any.
 #[inline]
 #[track_caller]
 pub(super) fn report<T>(place: &T, event: Event) -> Option<u64> {

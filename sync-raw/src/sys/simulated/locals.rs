@@ -7,17 +7,17 @@ use std::ops::Deref;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-/// The values of one owner, by key.
+/// The values of one owner, by `Key::index`. An owner is a simulated thread, or `STATICS`.
 type Values = Vec<Option<Box<dyn Any>>>;
 
 const STATICS: usize = 0;
 
 std::thread_local! {
-    /// Those of the statics, and then of each thread.
+    /// The statics' values at index `STATICS`, followed by each thread's thread-locals.
     static OWNERS: RefCell<Vec<Values>> = const { RefCell::new(Vec::new()) };
 }
 
-/// A destructor may make a value anew.
+/// Drops all values. It loops because a value's destructor may create another value.
 pub(super) fn clear() {
     while !OWNERS.take().is_empty() {}
 }
@@ -29,7 +29,8 @@ struct Key<T> {
 }
 
 impl<T: 'static> Key<T> {
-    /// Valid until the simulation ends.
+    /// The owner's value, which is built on first use. The reference is valid only until the
+    /// simulation ends.
     fn value(&self, owner: usize) -> &T {
         static KEYS: AtomicUsize = AtomicUsize::new(0);
         let index = *self.index.get_or_init(|| KEYS.fetch_add(1, Relaxed));
@@ -38,7 +39,7 @@ impl<T: 'static> Key<T> {
         };
         loop {
             if let Some(value) = OWNERS.with_borrow(find) {
-                // SAFETY: it is boxed, and stays until `clear`.
+                // SAFETY: the value is boxed, so it does not move, and only `clear` drops it.
                 return unsafe { &*value };
             }
             let value = Box::new((self.build)());

@@ -1,5 +1,12 @@
-//! A machine in virtual time, chosen by `--cfg sync_kit_simulated`. This only reports each step of an
-//! algorithm to a [`Simulator`], whose threads are coroutines on one thread of the system.
+//! The back end for a simulated machine with virtual time, chosen by `--cfg sync_kit_simulated`.
+//!
+//! It simulates nothing itself. It reports each step of an algorithm to a [`Simulator`], whose
+//! threads are coroutines on one OS thread. The workspace's `simulator` crate has the
+//! implementations.
+//!
+//! This file has that trait, the clock and the scheduling calls. Then read `event` (what is
+//! reported about memory), `atomic` and `cell` (which report it), `futex`, and `locals` (statics
+//! and thread-locals).
 
 pub mod atomic;
 mod cell;
@@ -50,22 +57,25 @@ pub enum Step {
     ReadClock,
 }
 
-/// Any of these may run other threads before it returns.
+/// The simulated machine. Any of these methods may run other threads before it returns.
 pub trait Simulator {
-    /// Returns at the moment when the access takes effect.
+    /// Charges the running thread for an access. Returns at the virtual time at which the access
+    /// takes effect.
     fn access(&self, address: usize, access: Access);
     fn step(&self, step: Step);
-    /// Returns the older value that a load is to give, if any.
+    /// Reports an operation made at `_site` in the source. For a load, it may return a stale value,
+    /// which the load then returns in place of the newest.
     fn observe(&self, _address: usize, _: Event, _site: &'static Location<'static>) -> Option<u64> {
         None
     }
+    /// A futex wait: sleeps on `address` if `is_unchanged()`, for at most `limit`.
     fn wait(
         &self,
         address: usize,
         is_unchanged: &dyn Fn() -> bool,
         limit: Option<Duration>,
     ) -> Waited;
-    /// Returns how many were asleep.
+    /// A futex wake. Returns how many sleepers it woke.
     fn wake(&self, address: usize, at_most: usize, site: &'static Location<'static>) -> usize;
     /// The running thread's clock.
     fn elapsed(&self) -> Duration;
@@ -74,7 +84,8 @@ pub trait Simulator {
     fn cores(&self) -> NonZeroUsize;
     /// A number for `address`, which is the same in every run.
     fn stable_address(&self, address: usize) -> usize;
-    /// Whether an unlock has a full fence and no waiter a re-check, as on the portable back end.
+    /// Whether light fences are full fences, as on the portable back end. If not, they are left
+    /// out, and waiters make up for that with timed sleeps (re-checks).
     fn has_full_fences(&self) -> bool {
         false
     }
@@ -88,11 +99,11 @@ std::thread_local! {
     static SIMULATOR: std::cell::Cell<Option<NonNull<dyn Simulator>>> = const { std::cell::Cell::new(None) };
 }
 
-/// Runs `simulation`, with statics and thread-locals of its own. No lock may outlive it.
+/// Runs `simulation`, with statics and thread-locals of its own. No lock may outlive the call.
 ///
 /// # Panics
 ///
-/// Inside another.
+/// If a simulation is already running on this OS thread.
 pub fn run_on<R>(simulator: &(impl Simulator + 'static), simulation: impl FnOnce() -> R) -> R {
     struct End;
 
@@ -112,7 +123,7 @@ pub fn run_on<R>(simulator: &(impl Simulator + 'static), simulation: impl FnOnce
 #[inline]
 fn with<R>(call: impl FnOnce(&dyn Simulator) -> R) -> R {
     let simulator = SIMULATOR.get().expect("this build's locks work only inside a simulation");
-    // SAFETY: it is set only while `run_on` borrows it.
+    // SAFETY: `SIMULATOR` is set only while `run_on` borrows the simulator that it points to.
     call(unsafe { simulator.as_ref() })
 }
 
@@ -128,6 +139,7 @@ pub fn now() -> Instant {
     free_now()
 }
 
+/// Reads the clock without charging the thread for the read.
 fn free_now() -> Instant {
     static START: LazyLock<Instant> = LazyLock::new(Instant::now);
     *START + with(|simulator| simulator.elapsed())

@@ -1,4 +1,5 @@
-//! The condvar: no spurious wake-ups, the longest waiter first, and exact counts.
+//! The simplified condvar. It has no spurious wake-ups, notifies the longest waiter first, and
+//! returns exact counts of the threads notified.
 
 use std::collections::VecDeque;
 use std::ptr;
@@ -23,7 +24,7 @@ struct Queue {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 struct Waiter {
     arrival: u64,
-    /// The address of the mutex that it has let go, if that is a [`RawMutex`].
+    /// The address of the mutex that the waiter has unlocked, if that is a [`RawMutex`].
     mutex: Option<usize>,
 }
 
@@ -33,7 +34,8 @@ impl RawCondvar {
         Self::default()
     }
 
-    /// `unlocked` must call its argument once, with the caller's lock released. Returns whether the deadline came first.
+    /// `unlocked` must call its argument once, with the caller's lock released. Returns whether the
+    /// wait timed out.
     #[track_caller]
     pub fn wait_with(&self, deadline: Deadline, unlocked: impl FnOnce(&mut dyn FnMut())) -> bool {
         self.0.step();
@@ -64,7 +66,8 @@ impl RawCondvar {
         true
     }
 
-    /// The rest of a wait, after its first step.
+    /// Queues the caller, unlocks `mutex`, waits, and locks it again. The caller must have called
+    /// `step` just before. Returns whether the wait timed out.
     #[track_caller]
     fn wait_on(&self, mutex: &RawMutex, deadline: Deadline) -> bool {
         let own = self.join(Some(ptr::from_ref(mutex).addr()));
@@ -125,7 +128,8 @@ unsafe impl lock_api::RawCondvar for RawCondvar {
     }
 }
 
-// SAFETY: a timeout moves the thread's clock to its deadline, and no notify has counted that waiter.
+// SAFETY: a wait that times out advances the thread's clock to its deadline, and no notify has
+// counted that waiter.
 unsafe impl lock_api::RawCondvarTimed for RawCondvar {
     fn checked_duration_to_instant(timeout: &Duration) -> Option<Instant> {
         Deadline::after(*timeout).instant()

@@ -1,7 +1,9 @@
-//! A lock for one holder, on loom's own mutex.
+//! An exclusive lock, made of an [`Object`] and loom's own mutex (the *gate*).
 //!
-//! An [`Object`] alone would do. But a thread that is about to take loom's mutex is not scheduled while another has it, and
-//! that saves most of the executions. It cannot be all there is, since it holds up a try in the same way.
+//! An `Object` alone would be correct. But loom does not schedule a thread that is about to take
+//! its mutex while another thread holds it, and that saves most of the executions. loom's mutex
+//! alone would not do: loom suspends a thread that is about to call `try_lock` in the same way,
+//! where a real try would fail. So tries query the `Object`.
 
 use std::mem::{self, ManuallyDrop};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -30,15 +32,16 @@ pub(super) struct Exclusive {
 #[derive(Default)]
 struct Gate {
     mutex: Arc<LoomMutex>,
-    /// It borrows `mutex`. It is leaked if the lock is dropped, which may be after loom's execution.
+    /// The holder's guard of `mutex`. It is leaked if the lock is dropped while held, since that
+    /// may happen after loom's execution has ended.
     guard: Option<ManuallyDrop<loom::sync::MutexGuard<'static, ()>>>,
-    /// Those who are about to take `mutex`.
+    /// The threads that are about to take `mutex`.
     arriving: Vec<loom::thread::Thread>,
-    /// Earlier mutexes, which stay locked for good.
+    /// Earlier values of `mutex`, whose holders panicked. They stay locked for ever.
     retired: Vec<Arc<LoomMutex>>,
 }
 
-// SAFETY: loom's threads are all on one thread of the system, and loom's types panic on any other.
+// SAFETY: all of loom's threads run on one OS thread, and loom's types panic on any other.
 unsafe impl Send for Gate {}
 
 impl Exclusive {
@@ -46,10 +49,10 @@ impl Exclusive {
         self.gate.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// `guard` must be of the gate's mutex.
+    /// Marks the lock as held, and stores `guard`, which must be a guard of the gate's `mutex`.
     fn keep(&self, guard: loom::sync::MutexGuard<'_, ()>) {
         *self.object.state() = State::Held;
-        // SAFETY: the gate keeps that mutex for as long as it keeps the guard.
+        // SAFETY: the gate keeps that mutex alive for as long as it stores the guard.
         let guard = unsafe {
             mem::transmute::<loom::sync::MutexGuard<'_, ()>, loom::sync::MutexGuard<'static, ()>>(
                 guard,
@@ -58,13 +61,14 @@ impl Exclusive {
         self.gate().guard = Some(ManuallyDrop::new(guard));
     }
 
-    /// Returns false if it has timed out.
+    /// Returns false if the call has timed out.
     #[track_caller]
     pub(super) fn acquire(&self, deadline: Deadline) -> bool {
         if unwinding::after_deadlock() {
             true
         } else if deadline == Deadline::NEVER {
-            // These fail, and make loom try this call before the holds that ended in a panic.
+            // These tries fail. They conflict with the acquisitions whose holders panicked, which
+            // makes loom also try this call before those.
             let retired = self.gate().retired.clone();
             retired.iter().for_each(|mutex| drop(mutex.try_lock()));
             while !self.arrive() && !unwinding::after_deadlock() {}
@@ -73,7 +77,8 @@ impl Exclusive {
             time_out(deadline);
             false
         } else {
-            // The lock is this thread's from here on. Whoever passes the gate first leaves it again at once.
+            // Setting the state makes this thread the holder. If another thread takes the gate's
+            // mutex first, `arrive` sees `Held` and unlocks that mutex at once.
             *self.object.state() = State::Held;
             let mutex = Arc::clone(&self.gate().mutex);
             self.keep(mutex.lock().expect("it is never poisoned"));
@@ -81,7 +86,8 @@ impl Exclusive {
         }
     }
 
-    /// Returns whether it has the lock. If not, it is time to arrive again.
+    /// One attempt of a blocking acquisition. Returns whether the caller now holds the lock. If
+    /// not, the caller must call this again.
     #[track_caller]
     fn arrive(&self) -> bool {
         self.object.announce();
@@ -107,8 +113,9 @@ impl Exclusive {
         self.object.announce();
         let guard = self.gate().guard.take().expect("only a lock that is held can be unlocked");
         if thread::panicking() {
-            // The guard would poison loom's mutex, which then panics for good. So a new one takes over, and the tries of
-            // those who were arriving at the old one fail.
+            // Dropping the guard would poison loom's mutex, and every later lock of it would panic.
+            // So leak the guard and install a new mutex. Threads that were about to take the old
+            // one are unparked, fail their `try_lock`, and arrive again.
             let mutex = Arc::<LoomMutex>::default();
             drop(mutex.lock());
             let gate = &mut *self.gate();
@@ -122,13 +129,13 @@ impl Exclusive {
 
     #[track_caller]
     pub(super) fn is_held(&self) -> bool {
-        *self.object.ask() == State::Held
+        *self.object.query() == State::Held
     }
 
-    /// For the holder. It lets go for a moment if a thread is waiting.
+    /// Called by the holder. If a thread is waiting, unlocks and locks again.
     #[track_caller]
     pub(super) fn bump(&self) {
-        drop(self.object.ask());
+        drop(self.object.query());
         if self.object.has_blocked() || !self.gate().arriving.is_empty() {
             self.release();
             self.acquire(Deadline::NEVER);

@@ -1,4 +1,5 @@
-//! Every mutex. They differ only in which of lock_api's traits they have.
+//! The simplified model of every mutex. The types differ only in which of lock_api's traits they
+//! implement, and in whether their guards can be sent.
 
 use lock_api::{GuardNoSend, RawMutexFair};
 
@@ -23,7 +24,7 @@ macro_rules! plain_mutex {
                 Self { lock: Exclusive::default(), tag: Tag::new() }
             }
 
-            /// It leaves every lock to `wait`.
+            /// There is no fast path: every acquisition goes through `wait`.
             fn attempt(&self) -> bool {
                 false
             }
@@ -48,7 +49,7 @@ macro_rules! plain_mutex {
             }
         }
 
-        // The holder has loom's mutex.
+        // The macro's safety condition holds because the holder has loom's mutex locked.
         raw_mutex!(unsafe $name: $state $(, $timed)?);
     )*};
 }
@@ -65,7 +66,7 @@ plain_mutex! {
 
 macro_rules! fair {
     ($($name:ident),*) => {$(
-        // SAFETY: it is a plain unlock, and `bump` holds the lock again on return.
+        // SAFETY: `unlock_fair` is an ordinary unlock, and `bump` holds the lock again on return.
         unsafe impl RawMutexFair for $name {
             unsafe fn unlock_fair(&self, _: GuardState) {
                 self.release();
@@ -80,7 +81,7 @@ macro_rules! fair {
 
 fair!(RawMutex, RawFairMutex);
 
-/// What the wait queue and the monitor ask of the real one.
+/// The methods of the real `RawMutex` that the wait queue and the monitor call.
 #[doc(hidden)]
 impl RawMutex {
     #[track_caller]
@@ -107,7 +108,7 @@ impl RawMutex {
     pub fn wake_a_waiter(&self) {}
 }
 
-/// What the channel asks of the real one.
+/// Stands in for the real `BareMutex`, with the methods that the channel calls.
 #[derive(Debug, Default)]
 pub struct BareMutex(RawMutex);
 
@@ -131,7 +132,8 @@ impl BareMutex {
         self.0.release();
     }
 
-    /// Nobody asks where fences are real, as they are in a user's model, and no is always a safe answer.
+    /// Always false, which is a safe answer. The channel calls this only if light fences are not
+    /// full fences, and in a user's model they are.
     pub fn is_idle(&self) -> bool {
         false
     }

@@ -1,14 +1,19 @@
-//! A state that changes in single steps of loom's, and on which threads can block.
+//! A lock's state, which changes in single steps of loom's, and on which threads can block.
 //!
-//! | Call | loom tries it before and after | Orders memory |
+//! loom does not see the state itself. Four calls tell loom which orders of the threads to try, and
+//! what memory ordering there is:
+//!
+//! | Call | loom tries it before and after | Memory ordering |
 //! | --- | --- | --- |
-//! | `step` | every other `step` | after all earlier releases |
-//! | `ask` | every `announce`, and every other `ask` | no |
-//! | `announce` | every `ask` | no |
-//! | `release`, which announces | every `ask` | before all later steps |
+//! | `step` | every other `step` | acquires from every earlier `release` |
+//! | `query` | every `announce`, and every other `query` | none |
+//! | `announce` | every `query` | none |
+//! | `release`, which announces | every `query` | releases to every later `step` |
 //!
-//! A thread that would only block cannot tell when a release came, so loom need not try both orders. A try can, so it
-//! asks, and every other call announces itself. Without tries, an announcement costs no executions.
+//! A blocking call has the same result whether it starts just before or just after a release, so
+//! loom need not try both orders. A *try* (`try_lock`, a timed call, `is_locked`) can tell the
+//! difference. So a try calls `query`, and the other calls `announce` themselves. In a model with
+//! no tries, announcing adds no executions.
 
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -25,33 +30,36 @@ use super::caller::{own_handle, own_id};
 pub(super) struct Object<S> {
     state: Mutex<S>,
     threads: Mutex<Threads>,
-    /// It is only ever read. To lock it is a step, and to drop its guard releases memory without being one.
-    turn: Arc<RwLock<()>>,
-    /// It is never written. To announce is to load it, and to ask is to fail to exchange it.
+    /// Only ever read-locked, so it never blocks. Locking it is a step that acquires memory.
+    /// Dropping the guard releases memory, and is not a step.
+    step_lock: Arc<RwLock<()>>,
+    /// Its value never changes. `announce` loads it, and `query` makes a compare-exchange that
+    /// fails. To loom, loads conflict with compare-exchanges, but not with each other.
     probe: AtomicBool,
 }
 
 #[derive(Default)]
 struct Threads {
     blocked: Vec<Arc<Parker>>,
-    /// Each thread's guard from its last step, unless it has released since.
+    /// Each thread's guard of `step_lock` from its last step, unless it has called `release` since.
     guards: Vec<(ThreadId, Guard)>,
-    has_been_asked: bool,
+    has_been_queried: bool,
 }
 
-/// Dropping this leaks the guard, since an object may outlive loom's execution.
+/// Dropping this leaks the guard. An object may outlive loom's execution, after which the guard
+/// could not unlock.
 struct Guard(mem::ManuallyDrop<RwLockReadGuard<'static, ()>>);
 
-// SAFETY: loom's threads are all on one thread of the system, and loom's types panic on any other.
+// SAFETY: all of loom's threads run on one OS thread, and loom's types panic on any other.
 unsafe impl Send for Guard {}
 
 impl<S> Object<S> {
     pub(super) fn new(state: S) -> Self {
-        let (turn, probe) = (Arc::default(), AtomicBool::new(false));
-        Self { state: Mutex::new(state), threads: Mutex::default(), turn, probe }
+        let (step_lock, probe) = (Arc::default(), AtomicBool::new(false));
+        Self { state: Mutex::new(state), threads: Mutex::default(), step_lock, probe }
     }
 
-    /// Looks at the state behind loom's back.
+    /// Gives access to the state. loom does not see this.
     pub(super) fn state(&self) -> MutexGuard<'_, S> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
@@ -60,7 +68,8 @@ impl<S> Object<S> {
         self.threads.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Changes the state as a part of the thread's last step.
+    /// Changes the state, and unparks all blocked threads so that they test it again. This is no
+    /// step: to loom it is a part of the calling thread's last one.
     pub(super) fn change<R>(&self, change: impl FnOnce(&mut S) -> R) -> R {
         let result = change(&mut self.state());
         if !unwinding::after_deadlock() {
@@ -70,40 +79,43 @@ impl<S> Object<S> {
     }
 
     #[track_caller]
-    fn take_turn(&self) -> Guard {
-        // SAFETY: a guard is used only through `self`, which keeps the lock in place.
-        let turn: &'static RwLock<()> = unsafe { &*Arc::as_ptr(&self.turn) };
-        Guard(mem::ManuallyDrop::new(turn.read().expect("nobody writes")))
+    fn lock_for_step(&self) -> Guard {
+        // SAFETY: the guard is used only through `self`, whose `Arc` keeps the lock alive and in
+        // place.
+        let step_lock: &'static RwLock<()> = unsafe { &*Arc::as_ptr(&self.step_lock) };
+        Guard(mem::ManuallyDrop::new(step_lock.read().expect("nobody writes")))
     }
 
     #[track_caller]
     pub(super) fn step(&self) {
         if !unwinding::after_deadlock() {
-            let (guard, own) = (self.take_turn(), own_id());
+            let (guard, own) = (self.lock_for_step(), own_id());
             let guards = &mut self.threads().guards;
             guards.retain(|&(thread, _)| Some(thread) != own);
             guards.extend(own.map(|own| (own, guard)));
         }
     }
 
-    /// Comes before a change that a try could notice, and after a try has got in the way.
+    /// Call this before a change that a try could notice, and again before each new attempt, since
+    /// a try may have got in first.
     #[track_caller]
     pub(super) fn announce(&self) {
-        if self.threads().has_been_asked {
-            // loom remembers only the last load of the probe, and would not try a later ask before an earlier one.
-            drop(self.ask());
+        if self.threads().has_been_queried {
+            // loom remembers only the last load of `probe`, so it would not try a later query
+            // before an earlier announcement. A query in place of the load has no such gap.
+            drop(self.query());
         } else if !unwinding::after_deadlock() {
             self.probe.load(Relaxed);
         }
     }
 
-    /// A look at the state whose result the caller will learn.
+    /// Gives access to the state, for a try: a call whose result shows what the state was.
     #[track_caller]
-    pub(super) fn ask(&self) -> MutexGuard<'_, S> {
+    pub(super) fn query(&self) -> MutexGuard<'_, S> {
         if !unwinding::after_deadlock() {
             let _ = self.probe.compare_exchange(true, true, Relaxed, Relaxed);
         }
-        self.threads().has_been_asked = true;
+        self.threads().has_been_queried = true;
         self.state()
     }
 
@@ -114,14 +126,15 @@ impl<S> Object<S> {
         }
         self.announce();
         let own = own_id();
-        let kept =
+        let stored =
             self.threads().guards.extract_if(.., |&mut (thread, _)| Some(thread) == own).next();
-        let Guard(guard) = kept.map_or_else(|| self.take_turn(), |(_, guard)| guard);
+        let Guard(guard) = stored.map_or_else(|| self.lock_for_step(), |(_, guard)| guard);
         drop(mem::ManuallyDrop::into_inner(guard));
         self.change(change);
     }
 
-    /// Takes no step. Another thread's [`change`](Self::change) ends it.
+    /// Blocks until `is_over` holds for the state, testing it after each [`change`](Self::change)
+    /// by another thread. This is no step.
     #[track_caller]
     pub(super) fn block_until(&self, is_over: impl Fn(&S) -> bool) {
         let mut has_taken_a_token = false;
@@ -136,7 +149,8 @@ impl<S> Object<S> {
             has_taken_a_token |= parker.cancel();
         }
         if has_taken_a_token {
-            // The model's own `unpark` was meant for a later `park`.
+            // `park` above consumed an `unpark` from the user's model, which was meant for a later
+            // `park` of the user's. Put it back.
             loom::thread::current().unpark();
         }
     }
@@ -145,7 +159,7 @@ impl<S> Object<S> {
         !self.threads().blocked.is_empty()
     }
 
-    /// Waits until the state `admits` the caller, and makes it `enter` in the same step.
+    /// Waits until `admits` holds for the state, and applies `enter` to it in the same step.
     #[track_caller]
     pub(super) fn take(&self, admits: impl Fn(&S) -> bool, enter: impl FnOnce(&mut S)) {
         while !unwinding::after_deadlock() {
@@ -161,10 +175,11 @@ impl<S> Object<S> {
         }
     }
 
-    /// The same, if that needs no waiting. A failure orders no memory.
+    /// Like [`take`](Self::take), but returns false in place of waiting. A failure orders no
+    /// memory.
     #[track_caller]
     pub(super) fn try_take(&self, admits: impl Fn(&S) -> bool, enter: impl FnOnce(&mut S)) -> bool {
-        let is_admitted = admits(&self.ask());
+        let is_admitted = admits(&self.query());
         if is_admitted {
             self.change(enter);
             self.step();

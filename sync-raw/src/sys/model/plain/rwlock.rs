@@ -1,4 +1,5 @@
-//! The rwlocks. A waiting writer or upgrade holds back new readers, so a second read on one thread can deadlock here too.
+//! The simplified rwlocks. As in the real ones, a waiting writer or upgrade blocks new readers, so
+//! a second read on one thread can deadlock here too.
 
 #![expect(
     clippy::undocumented_unsafe_blocks,
@@ -23,7 +24,7 @@ use crate::wait::Deadline;
 #[derive(Debug, Default)]
 struct Holds {
     readers: usize,
-    /// At most one of each.
+    /// This and `upgradables` are each at most one.
     writers: usize,
     upgradables: usize,
     waiting_writers: usize,
@@ -32,12 +33,13 @@ struct Holds {
 
 impl Holds {
     fn admit(&self, mode: Mode) -> bool {
-        let bars = if self.upgradables > 0 { self.waiting_upgrades } else { self.waiting_writers };
+        let blockers =
+            if self.upgradables > 0 { self.waiting_upgrades } else { self.waiting_writers };
         self.writers == 0
             && match mode {
-                Mode::Shared => bars == 0,
-                Mode::Recursive => bars == 0 || self.readers > 0,
-                Mode::Upgradable => self.upgradables == 0 && bars == 0,
+                Mode::Shared => blockers == 0,
+                Mode::Recursive => blockers == 0 || self.readers > 0,
+                Mode::Upgradable => self.upgradables == 0 && blockers == 0,
                 Mode::Exclusive => self.upgradables == 0 && self.readers == 0,
                 Mode::Upgrade => self.readers == 0,
             }
@@ -75,16 +77,17 @@ impl Lock {
     fn take(&self, mode: Mode, deadline: Deadline) -> Option<GuardState> {
         let admits = |holds: &Holds| holds.admit(mode);
         let enter = |holds: &mut Holds| holds.enter(mode);
-        let bars_readers = matches!(mode, Mode::Exclusive | Mode::Upgrade);
+        let blocks_readers = matches!(mode, Mode::Exclusive | Mode::Upgrade);
         let holds = match deadline {
-            Deadline::NEVER if bars_readers => {
-                // loom must try the step before and after a reader's, even if the writer has to wait.
+            Deadline::NEVER if blocks_readers => {
+                // Take a step even if the writer has to wait. Its waiting blocks new readers, so
+                // loom must try it both before and after a reader's step.
                 self.0.announce();
                 self.0.step();
                 if admits(&self.0.state()) {
                     self.0.change(enter);
                 } else {
-                    self.barring_readers(mode, || self.0.take(admits, enter));
+                    self.blocking_readers(mode, || self.0.take(admits, enter));
                 }
                 true
             }
@@ -95,9 +98,9 @@ impl Lock {
             _ => {
                 let attempt = || self.0.try_take(admits, enter);
                 attempt()
-                    || bars_readers
+                    || blocks_readers
                         && deadline != Deadline::PAST
-                        && self.barring_readers(mode, attempt)
+                        && self.blocking_readers(mode, attempt)
             }
         };
         if !holds {
@@ -106,18 +109,20 @@ impl Lock {
         holds.then(GuardState::new)
     }
 
-    fn barring_readers<R>(&self, mode: Mode, wait: impl FnOnce() -> R) -> R {
+    /// Runs `wait` with the caller counted as a waiting writer or upgrade, which blocks new
+    /// readers.
+    fn blocking_readers<R>(&self, mode: Mode, wait: impl FnOnce() -> R) -> R {
         *self.0.state().waiting(mode) += 1;
         let result = wait();
         self.0.change(|holds| *holds.waiting(mode) -= 1);
         result
     }
 
-    /// It lets go for a moment if a thread is waiting.
+    /// If a thread is waiting, releases the caller's hold and takes it again.
     #[track_caller]
     fn bump(&self, mode: Mode) {
-        let is_barred = self.0.ask().waiting_writers > 0;
-        if is_barred || self.0.has_blocked() {
+        let has_waiting_writer = self.0.query().waiting_writers > 0;
+        if has_waiting_writer || self.0.has_blocked() {
             self.end(mode);
             self.wait_for(mode);
         }
@@ -198,11 +203,11 @@ macro_rules! reads_and_writes {
             }
 
             fn is_locked(&self) -> bool {
-                !self.0.0.ask().admit(Mode::Exclusive)
+                !self.0.0.query().admit(Mode::Exclusive)
             }
 
             fn is_locked_exclusive(&self) -> bool {
-                self.0.0.ask().writers > 0
+                self.0.0.query().writers > 0
             }
         }
 
@@ -326,7 +331,7 @@ unsafe impl<const RECURSIVE: bool> RawRwLockUpgradeTimed for RawRwLock<RECURSIVE
     }
 }
 
-// What the map and parking_lot 0.12's face ask of the real one.
+// The functions of the real rwlock that the map and `compat/parking_lot-0.12` call.
 
 #[track_caller]
 pub fn read_recursive_if(

@@ -1,4 +1,5 @@
-//! The semaphore: waiters are served in order, and unless it is fair a newcomer may take free permits.
+//! The simplified semaphore. Waiters get permits in order of arrival. Unless the semaphore is fair,
+//! a newly arrived thread may take free permits ahead of them.
 
 use std::collections::VecDeque;
 
@@ -44,7 +45,9 @@ impl Permits {
         request
     }
 
-    /// A fair semaphore has served a waiter that is no longer queued. With any other, the first in line serves itself.
+    /// Whether the waiter that made `request` may stop waiting. A fair semaphore's release gives a
+    /// waiter its permits and dequeues it, so a request that is no longer queued has been served.
+    /// In an unfair one, the first waiter in the queue takes its permits itself.
     fn admit(&self, request: Request) -> bool {
         !self.queue.contains(&request) || self.queue[0] == request && self.free >= request.count
     }
@@ -67,7 +70,7 @@ impl Permits {
 impl RawSemaphore {
     /// # Panics
     ///
-    /// If there are too many.
+    /// If `permits` is more than [`MAX_PERMITS`].
     #[track_caller]
     pub fn new(permits: usize, order: Order) -> Self {
         assert!(MAX_PERMITS.checked_sub(permits).is_some(), "{TOO_MANY}");
@@ -75,7 +78,7 @@ impl RawSemaphore {
     }
 
     pub fn available(&self) -> usize {
-        self.0.ask().free
+        self.0.query().free
     }
 
     #[track_caller]
@@ -85,7 +88,7 @@ impl RawSemaphore {
 
     /// # Panics
     ///
-    /// If no semaphore could have that many.
+    /// If `count` is more than [`MAX_PERMITS`].
     #[track_caller]
     pub fn acquire_until(&self, count: usize, deadline: impl FnOnce() -> Deadline) -> bool {
         assert!(
@@ -127,10 +130,11 @@ impl RawSemaphore {
 
     /// # Panics
     ///
-    /// If there would be too many.
+    /// If more than [`MAX_PERMITS`] would be free.
     #[track_caller]
     pub fn release(&self, count: usize) {
-        // Whether a waiter has queued before this decides who goes next.
+        // This must be a step: which thread gets the permits depends on whether a waiter queued
+        // before or after this release.
         self.0.step();
         let room = MAX_PERMITS - self.0.state().free;
         assert!(count <= room, "{TOO_MANY}");
