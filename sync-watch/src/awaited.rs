@@ -17,7 +17,7 @@ pub enum Awaited {
 
 #[cfg(feature = "profile")]
 impl Awaited {
-    /// It completes "waits for".
+    /// The words that follow "waits for" in a report.
     pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Lock => "a lock",

@@ -6,12 +6,14 @@ use crate::held::LockId;
 
 #[derive(Debug)]
 pub(crate) struct Class {
-    /// It is drawn as a lock's is, so the graph of orders needs only one kind of node.
+    /// It comes from the same counter as the ids of locks, so the graph of lock orders needs only
+    /// one kind of node.
     pub(crate) id: LockId,
     pub(crate) name: &'static str,
 }
 
-/// A lock's class, which is found out on its first use.
+/// A lock's class, which is set on first use. Without the feature `lock_classes` the array is
+/// empty, and takes no space.
 #[derive(Debug)]
 pub(crate) struct LateClass([AtomicPtr<Class>; cfg!(feature = "lock_classes") as usize]);
 
@@ -22,7 +24,8 @@ impl LateClass {
 
     #[inline]
     pub(crate) fn get(&self) -> Option<&'static Class> {
-        // SAFETY: it is null, or a class that has been leaked.
+        // SAFETY: the pointer is null, or points to a class that `set` has leaked. Acquire pairs
+        // with the Release in `set`.
         unsafe { self.0.first()?.load(Acquire).as_ref() }
     }
 

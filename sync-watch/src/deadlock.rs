@@ -24,8 +24,10 @@ use petgraph::graphmap::DiGraphMap;
 use crate::held::{self, Hold};
 use crate::mode::Mode;
 
-/// A thread can have its lock, and not have said so yet. A real cycle is still there after this long.
-const SECOND_LOOK: Duration = Duration::from_millis(20);
+/// How long a cycle must last to be reported. A thread that has just got its lock is still listed
+/// as blocked for a moment, which can look like a cycle. A real cycle is still there after this
+/// delay.
+const CONFIRMATION_DELAY: Duration = Duration::from_millis(20);
 
 /// A thread in a deadlock.
 #[derive(Debug)]
@@ -51,16 +53,17 @@ impl DeadlockedThread {
     }
 }
 
-/// Returns the deadlocks that no earlier call has, each as the threads that wait for each other.
+/// Returns the deadlocks that no earlier call has returned. Each is a list of threads that wait for
+/// each other.
 ///
-/// Only waits for a lock, with no timeout, count. If it finds a cycle, the call takes 20 ms to make
-/// sure of it.
+/// Only waits for a lock, with no timeout, count. If the call finds a cycle, it sleeps for 20 ms
+/// and checks again, to make sure that the cycle is real.
 pub fn check_deadlock() -> Vec<Vec<DeadlockedThread>> {
     let suspects = cycles(&blocked());
     if suspects.is_empty() {
         return Vec::new();
     }
-    thread::sleep(SECOND_LOOK);
+    thread::sleep(CONFIRMATION_DELAY);
     let mut blocked = blocked();
     let confirmed = cycles(&blocked).into_iter().filter(|cycle| {
         suspects.iter().any(|earlier| earlier.iter().all(|wait| cycle.contains(wait)))
@@ -74,11 +77,12 @@ pub fn check_deadlock() -> Vec<Vec<DeadlockedThread>> {
     deadlocks
 }
 
-/// Numbers one wait of one thread.
+/// Identifies one wait of one thread.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 struct WaitId(u64);
 
-/// Only blocked threads can be in a cycle, so only they publish what they hold.
+/// A blocked thread. Only blocked threads can be in a cycle, so only they publish which locks they
+/// hold.
 struct Waiter {
     wants: Hold,
     holds: Vec<Hold>,
@@ -123,8 +127,9 @@ fn cycles(blocked: &BTreeMap<WaitId, Waiter>) -> Vec<Vec<WaitId>> {
 #[derive(Clone, Copy)]
 enum State {
     Running,
-    /// Still spinning, which is too short and too common to publish.
+    /// The thread is spinning for a lock. Such waits are too short and too common to publish.
     Wanting(Hold),
+    /// The thread has slept or yielded in this wait, and is listed in `blocked()`.
     Published(WaitId),
 }
 
@@ -132,7 +137,7 @@ thread_local! {
     static STATE: Cell<State> = const { Cell::new(State::Running) };
 }
 
-/// Lasts for one wait without a timeout.
+/// While this lives, the thread is in a wait for a lock that has no timeout.
 pub(crate) struct Intent(());
 
 impl Intent {
@@ -150,6 +155,7 @@ impl Drop for Intent {
     }
 }
 
+/// Lists the calling thread as blocked, if it has an [`Intent`] and is not listed yet.
 pub(crate) fn publish() {
     static NEXT: AtomicU64 = AtomicU64::new(0);
     let State::Wanting(wants) = STATE.get() else { return };

@@ -14,7 +14,7 @@ use crate::mode::Mode;
 pub(crate) struct LockId(pub(crate) u64);
 
 impl LockId {
-    /// It is never zero.
+    /// A new id, which is never zero.
     pub(crate) fn fresh() -> Self {
         static NEXT: AtomicU64 = AtomicU64::new(1);
         Self(NEXT.fetch_add(1, Relaxed))
@@ -34,23 +34,25 @@ pub(crate) struct Hold {
 pub(crate) type Holds = SmallVec<[Hold; 16]>;
 
 thread_local! {
-    /// It has no destructor, which would never run if the thread first locked in that of a pthread key. It frees its
-    /// memory whenever it is empty instead.
+    /// It has no destructor, because one would never run if the thread took its first lock inside
+    /// the destructor of a pthread key. Instead, `with` frees the list's heap memory whenever the
+    /// list is empty.
     static HELD: RefCell<ManuallyDrop<Holds>> = const { RefCell::new(ManuallyDrop::new(Holds::new_const())) };
 }
 
-/// Gives `None` late in a thread's end on some systems, when its locks go unwatched.
+/// Calls `visit` with the thread's list. On some systems thread-locals are gone late in a thread's
+/// exit. This then returns `None`, and the thread's locks are not tracked.
 #[inline]
-pub(crate) fn with<R>(look: impl FnOnce(&mut Holds) -> R) -> Option<R> {
-    let look = |held: &RefCell<ManuallyDrop<Holds>>| {
+pub(crate) fn with<R>(visit: impl FnOnce(&mut Holds) -> R) -> Option<R> {
+    let visit = |held: &RefCell<ManuallyDrop<Holds>>| {
         let mut held = held.borrow_mut();
-        let result = look(&mut held);
+        let result = visit(&mut held);
         if held.spilled() && held.is_empty() {
             held.shrink_to_fit();
         }
         result
     };
-    HELD.try_with(look).ok()
+    HELD.try_with(visit).ok()
 }
 
 #[inline]

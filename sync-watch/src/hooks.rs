@@ -1,4 +1,9 @@
-//! What the locks report, and who is told.
+//! The hooks that the locks call when a thread acquires, waits or unlocks. Each hook passes the
+//! event on to the diagnostics whose features are on.
+//!
+//! Start reading the crate here. `deadlock` and `lock_order` identify a lock by an id (`late_id`),
+//! and share each thread's list of the locks that it holds (`held`). `profile` identifies a lock by
+//! its address, and keeps its own tables.
 
 use std::time::Instant;
 
@@ -37,7 +42,8 @@ impl Tag {
         }
     }
 
-    /// Takes the lock by `at_once` or else by `waiting`, and returns whether either did.
+    /// Acquires the lock by calling `at_once` and, if that fails, `waiting`, and reports each
+    /// stage. Both return whether they got the lock, and so does this.
     #[inline(always)]
     #[track_caller]
     pub fn acquire(
@@ -51,7 +57,7 @@ impl Tag {
         self.adopt(mode, at_once() || self.wait(mode, wait, waiting))
     }
 
-    /// Panics, or calls the handler, if waiting for this lock now could close a cycle.
+    /// Panics, or calls the `lock_order` handler, if waiting for this lock now could close a cycle.
     #[inline]
     #[track_caller]
     pub fn check_order(&self, mode: Mode, wait: Wait) {
@@ -61,7 +67,8 @@ impl Tag {
         }
     }
 
-    /// Runs `waiting` as a wait for this lock.
+    /// Runs `waiting`, and reports it as a wait for this lock. Returns its result, which says
+    /// whether the thread got the lock.
     #[cold]
     #[inline(never)]
     #[track_caller]
@@ -77,12 +84,13 @@ impl Tag {
         waiting()
     }
 
-    /// Notes a lock that came without a wait for it, if it `holds`. Returns `holds`.
+    /// If `holds` is true, records that the calling thread has acquired the lock. Returns `holds`.
+    /// It checks no order and records no wait, so a `try_lock` calls only this.
     #[inline(always)]
     #[track_caller]
     pub fn adopt(&self, mode: Mode, holds: bool) -> bool {
         #[cfg(feature = "profile")]
-        if profile::settings::may_note_holds() && holds && mode != Mode::Upgrade {
+        if profile::settings::may_record_holds() && holds && mode != Mode::Upgrade {
             profile::holds::add(self.address());
         }
         if holds {
@@ -94,13 +102,15 @@ impl Tag {
         holds
     }
 
-    /// Runs `unlock` between [`release_among`](Self::release_among) and the drop of its result. This form keeps an inlined unlock small.
+    /// Calls [`release_among`](Self::release_among), runs `unlock`, and drops the [`Released`].
+    /// Doing all three in one call keeps the profile's code out of an inlined unlock.
     #[inline(always)]
     pub fn release_by(&self, mode: Mode, holds: impl Fn() -> usize, unlock: impl FnOnce()) {
         #[cfg(feature = "profile")]
         if profile::blame::may_be_wanted(self.address()) {
             self.release_slowly(mode, holds, unlock);
-            // A tail call would take the holder's frame off the stack.
+            // Prevents a tail call, which would take the holder's frame off the stack that the
+            // profile records.
             return std::hint::black_box(());
         }
         self.detach(mode);
@@ -115,13 +125,15 @@ impl Tag {
         unlock();
     }
 
-    /// To be called before an unlock. The result must be dropped after it.
+    /// Call this before an unlock, and drop the result after the unlock.
     #[inline]
     pub fn release(&self, mode: Mode) -> Released<impl Fn() -> usize> {
         self.release_among(mode, || 0)
     }
 
-    /// The same for a hold that others may share. `holds` counts those that keep waiters out.
+    /// Like [`release`](Self::release), for a lock that other threads may hold too. `holds` returns
+    /// how many holds currently keep waiters out. It may be called both before and after the
+    /// unlock, to find out whether the caller is the last holder to leave.
     #[inline]
     pub fn release_among<F: Fn() -> usize>(&self, mode: Mode, holds: F) -> Released<F> {
         self.detach(mode);
@@ -132,14 +144,15 @@ impl Tag {
         Released(None)
     }
 
-    /// Makes the checks for deadlocks forget a hold of this thread, which goes on.
+    /// Removes the lock from the calling thread's list of held locks, which deadlock detection and
+    /// the lock order check use. The lock itself stays held.
     #[inline]
     pub fn detach(&self, mode: Mode) {
         #[cfg(any(feature = "deadlock_detection", feature = "lock_order"))]
         held::remove(self.id.get(), mode);
     }
 
-    /// Makes them take this thread for a holder.
+    /// Adds the lock to the calling thread's list of held locks.
     #[inline]
     #[track_caller]
     pub fn attach(&self, mode: Mode) {
@@ -147,22 +160,27 @@ impl Tag {
         held::push(self.id.hold(mode));
     }
 
-    /// Puts the lock into the class of those that guard a `T`, unless it is in one.
+    /// Puts the lock into the class of all locks that guard a `T`, unless it already has a class.
     #[inline]
     pub fn classify<T: ?Sized>(&self) {
         #[cfg(feature = "lock_classes")]
         self.id.classify(std::any::type_name::<T>());
     }
 
-    /// A lock cannot move while it is held or waited for. A tag with no size may lie at the very end of its lock, where
-    /// the next begins. So each kind of lock keeps its tag last, and the address is that of the byte before.
+    /// The address by which the profile identifies the lock. It is stable, since a lock cannot move
+    /// while it is held or waited for.
+    ///
+    /// A zero-sized tag may lie at the very end of its lock, which is also the address of whatever
+    /// comes next in memory. So each kind of lock has its tag as its last field, and this returns
+    /// the address of the byte before the tag.
     #[inline]
     pub fn address(&self) -> usize {
         std::ptr::from_ref(self).addr() - 1
     }
 }
 
-/// Charges the waits during a hold to the holder's stack, when it is dropped. Taking a stack is slow, so that comes after the unlock.
+/// When dropped, charges the time that threads waited during a hold to the holder's stack.
+/// Capturing a stack is slow, so it is done after the unlock.
 #[derive(Debug)]
 #[must_use = "it must be dropped after the unlock"]
 pub struct Released<F: Fn() -> usize>(
@@ -174,9 +192,10 @@ pub struct Released<F: Fn() -> usize>(
 struct Unlock {
     #[cfg(feature = "profile")]
     address: usize,
-    /// It is taken before the unlock, after which the next holder could.
+    /// The waiting to charge to this holder. It is taken from the lock's record before the unlock,
+    /// because afterwards the next holder could take it. `None` if other holders remained.
     #[cfg(feature = "profile")]
-    owed: Option<profile::samples::Cost>,
+    uncharged: Option<profile::samples::Cost>,
 }
 
 #[cfg(feature = "profile")]
@@ -186,16 +205,23 @@ impl Unlock {
         profile::holds::remove(address);
         Self {
             address,
-            owed: (holds() <= 1).then(|| profile::blame::take(address).unwrap_or_default()),
+            uncharged: (holds() <= 1).then(|| profile::blame::take(address).unwrap_or_default()),
         }
     }
 
     #[cold]
     fn end(&self, holds: &dyn Fn() -> usize) {
-        // Two readers that leave together have each seen the other.
+        // Two readers that unlock at the same time may each have counted the other in `begin`, so
+        // that neither took the cost. So count the holders again after the unlock.
         let late = || (holds() == 0).then(|| profile::blame::take(self.address)).flatten();
-        if let Some(owed) = self.owed.or_else(late).filter(|owed| owed.nanos > 0) {
-            profile::samples::of(profile::View::Holders).offer(None, owed, Moment::now());
+        if let Some(uncharged) =
+            self.uncharged.or_else(late).filter(|uncharged| uncharged.nanos > 0)
+        {
+            profile::samples::of(profile::View::Holders).maybe_sample(
+                None,
+                uncharged,
+                Moment::now(),
+            );
         }
     }
 }
@@ -210,7 +236,8 @@ impl<F: Fn() -> usize> Drop for Released<F> {
     }
 }
 
-/// Call before sleeping or yielding, in a wait of any kind. If it gives a time, a sleep must end by then, and call it again.
+/// Call this before sleeping or yielding, in a wait of any kind. If it returns a time, the caller
+/// must wake by then and call it again, so that a stall can be reported.
 #[inline]
 pub fn about_to_block() -> Option<Instant> {
     #[cfg(feature = "deadlock_detection")]
@@ -239,7 +266,8 @@ impl Waiting {
     }
 }
 
-/// While this lives, a report of a stalled wait for that address names the thread as its holder.
+/// While this lives, a report of a stalled wait on the address given to `begin` names the calling
+/// thread as the holder. `Once` uses it for the thread that runs the initializer.
 #[derive(Debug)]
 pub struct Running(#[allow(dead_code, reason = "only the profile uses it")] usize);
 
@@ -259,7 +287,8 @@ impl Drop for Running {
     }
 }
 
-/// While this lives, the locks that the thread takes have no order among themselves.
+/// While this lives, the lock order check records no order among the locks that the thread takes.
+/// They are still ordered after the locks that it held before.
 #[derive(Debug)]
 pub struct Together {
     #[cfg(feature = "lock_order")]
@@ -275,8 +304,8 @@ impl Together {
     }
 }
 
-/// While this lives, a lock that is taken again for the caller, as after a condvar wait, counts to the
-/// caller's line.
+/// While this lives, a lock that the library takes for its caller, as at the end of a condvar wait,
+/// is attributed to the caller's source line.
 #[derive(Debug)]
 pub struct OnBehalf {
     #[cfg(any(feature = "lock_order", feature = "profile"))]
@@ -294,11 +323,13 @@ impl OnBehalf {
     }
 }
 
-/// Whether a thread may be left asleep, with no wait of its own, until a lock is let go. Deadlock
-/// detection would not know what it waits for.
+/// Whether a condvar's notify may leave the waiter asleep until the mutex is unlocked. Not with
+/// deadlock detection: that thread has not begun a wait for the mutex, so the detector would not
+/// know what it waits for.
 pub const MAY_DEFER_WAKES: bool = !cfg!(feature = "deadlock_detection");
 
-/// The start of a wait for a lock, noted by another thread than the one that waits.
+/// The start of a wait for a mutex whose wake a condvar has deferred (see [`MAY_DEFER_WAKES`]). The
+/// notifying thread creates it on behalf of the sleeping waiter.
 #[derive(Clone, Copy, Debug)]
 pub struct Began {
     #[cfg(feature = "profile")]
@@ -306,7 +337,8 @@ pub struct Began {
 }
 
 impl Began {
-    /// The wait lasts until that lock's next unlock, at least.
+    /// Starts the wait. It lasts at least until the next unlock of `lock`, unless the waiter calls
+    /// [`wake_early`](Self::wake_early).
     #[inline]
     #[allow(unused_variables, reason = "only the profile uses it")]
     pub fn now(lock: &Tag) -> Self {
@@ -316,14 +348,15 @@ impl Began {
         }
     }
 
-    /// For the thread that waits, if its timeout has woken it. From here on its own wait for the lock counts.
+    /// Called by the waiter if its timeout woke it before that unlock. From here on it waits for
+    /// the lock itself, and that wait is recorded in the usual way.
     #[inline]
     pub fn wake_early(self) {
         #[cfg(feature = "profile")]
         self.wait.wake_early();
     }
 
-    /// For the thread that waited, once it has the lock.
+    /// Called by the waiter once it holds the lock.
     #[inline]
     #[track_caller]
     pub fn end(self) {

@@ -7,7 +7,8 @@ use crate::mode::Mode;
 
 const UNASSIGNED: u64 = 0;
 
-/// An id that is drawn on first use, so that locks can be constants. None is ever reused.
+/// An id that is assigned on first use, so that a lock's constructor can be `const`. No id is ever
+/// reused.
 #[derive(Debug)]
 pub(crate) struct LateId(AtomicU64, #[cfg(feature = "lock_order")] crate::class::LateClass);
 
@@ -61,7 +62,7 @@ impl Drop for LateId {
     fn drop(&mut self) {
         let lock = LockId(*self.0.get_mut());
         if lock.0 != UNASSIGNED {
-            // A guard may have been leaked.
+            // If a guard was leaked, the lock is still in this thread's list of held locks.
             crate::held::with(|held| held.retain(|hold| hold.lock != lock));
             crate::lock_order::forget(lock);
         }

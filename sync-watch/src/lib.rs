@@ -1,8 +1,14 @@
-//! Tells which locks of [sync-kit](https://docs.rs/sync-kit) can deadlock and which are slow. Turn it
-//! on through that crate's features.
+//! Diagnostics for the locks of [sync-kit](https://docs.rs/sync-kit): which can deadlock, and which
+//! make threads wait. Turn them on through that crate's features.
 //!
-//! Everything here allocates and takes std's locks, so none of it works inside a global allocator, or
-//! in the child of a `fork` from a program with several threads.
+//! | Feature | Module | Finds |
+//! | --- | --- | --- |
+//! | `deadlock_detection` | `deadlock` | threads that are deadlocked now |
+//! | `lock_order`, `lock_classes` | `lock_order` | orders of locking that could deadlock |
+//! | `profile` | `profile` | where threads wait, and which code makes them wait |
+//!
+//! Everything here allocates and takes std's locks, so none of it works inside a global allocator,
+//! or in the child of a `fork` from a program with several threads.
 //!
 //! Only the items that these pages show are API.
 
@@ -29,7 +35,7 @@ pub mod profile;
 #[cfg(any(feature = "lock_order", feature = "profile"))]
 mod site;
 
-/// What the locks report through. It may change in any release.
+/// The hooks that the locks call. They may change in any release.
 #[doc(hidden)]
 pub mod internal {
     pub use crate::hooks::*;

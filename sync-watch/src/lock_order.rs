@@ -1,12 +1,14 @@
 //! Finds a deadlock that has not happened yet.
 //!
-//! Each time a thread waits, with no timeout, for one lock while it holds another, that order is
-//! remembered for as long as both locks exist. An acquisition that would close a cycle panics before
-//! it blocks, with the source line of every acquisition in the cycle. So does taking a lock that the
-//! thread holds, unless it is a recursive read of a lock that the thread is reading.
+//! Each time a thread requests a lock, with no timeout, while it holds another, that order is
+//! remembered for as long as both locks exist. An acquisition that would close a cycle panics
+//! before it blocks, with the source line of every acquisition in the cycle. So does requesting a
+//! lock that the thread already holds, unless it is a recursive read of a lock that the thread is
+//! reading.
 //!
-//! With the feature `lock_classes`, an order between locks that guard different types is remembered for those types, for good. So two
-//! paths that take them in opposite orders are found even if they never meet on the same two locks.
+//! With the feature `lock_classes`, an order between locks that guard different types is remembered
+//! for those types, until the program ends. So two paths that take them in opposite orders are
+//! found even if they never use the same two locks.
 
 use std::cell::Cell;
 use std::collections::VecDeque;
@@ -23,22 +25,24 @@ use crate::site;
 /// An order of acquisitions that can deadlock. Its `Display` is the whole report.
 #[derive(Debug)]
 pub struct Violation {
-    /// The new step first.
+    /// The step that closed the cycle comes first.
     cycle: Vec<Step>,
 }
 
-/// One lock was asked for while another was held.
+/// An edge of the graph: one lock was requested while another was held.
 #[derive(Clone, Copy, Debug)]
 struct Step {
     held: Hold,
     wanted: Hold,
 }
 
-/// A lock, and whether it is held or wanted in a way that a recursive reader passes.
+/// One end of a step: a lock (or a class), and a flag. At the held end the flag means that the hold
+/// is a read of any kind. At the wanted end it means that the request is a recursive read.
 type End = (LockId, bool);
 
 impl Step {
-    /// Between two classes, it is a step from the one to the other. Within a class it stays one between two locks.
+    /// Replaces each lock that has a class by that class. If both are in the same class, the step
+    /// stays one between the two locks.
     fn new(held: Hold, wanted: Hold) -> Self {
         let class =
             |hold: Hold| Hold { lock: hold.class.map_or(hold.lock, |class| class.id), ..hold };
@@ -61,8 +65,9 @@ impl Step {
     }
 }
 
-/// A recursive reader waits only for a writer that holds the lock, so no cycle runs through a lock that
-/// is read on both sides. Linux's lockdep has the same rule.
+/// Whether the hold `held` can block the request `wanted`. A recursive reader waits only for a
+/// writer that holds the lock, so a read does not block it, and no cycle runs through that pair.
+/// Linux's lockdep has the same rule.
 fn blocks(held: End, wanted: End) -> bool {
     held.0 == wanted.0 && !(held.1 && wanted.1)
 }
@@ -99,8 +104,8 @@ static HANDLER: RwLock<Option<Handler>> = RwLock::new(None);
 
 /// Calls `handler` instead of panicking, once for each cycle. The acquisition then goes ahead.
 ///
-/// Without a handler, a violation in the relock of `unlocked` or of a condvar wait aborts the process,
-/// because lock_api cannot unwind there.
+/// Without a handler, a violation in the relock of `unlocked` or of a condvar wait aborts the
+/// process, because lock_api cannot unwind there.
 pub fn set_handler(handler: impl Fn(&Violation) + Send + Sync + 'static) {
     *HANDLER.write().unwrap_or_else(PoisonError::into_inner) = Some(Arc::new(handler));
 }
@@ -118,13 +123,15 @@ static GRAPH: RwLock<Graph> = RwLock::new(Graph::with_hasher(FxBuildHasher));
 const RECENT_ORDERS: usize = 64;
 
 thread_local! {
-    /// Orders that are in the graph. Ids are never reused, so an entry never turns wrong.
+    /// A cache of orders that are in the graph. Ids are never reused, so an entry for a dropped
+    /// lock can never match again.
     static RECENT: [Cell<Option<(End, End)>>; RECENT_ORDERS] = const { [const { Cell::new(None) }; RECENT_ORDERS] };
-    /// How many of the thread's oldest holds count as coming before a new one.
+    /// How many of the thread's holds, oldest first, a new acquisition is ordered after. It is all
+    /// of them, except while an `Unordered` lives.
     static ORDERED: Cell<usize> = const { Cell::new(usize::MAX) };
 }
 
-/// While this lives, new locks are ordered only after those that were held before.
+/// While this lives, new locks are ordered only after those that the thread held at `begin`.
 #[derive(Debug)]
 pub(crate) struct Unordered(usize);
 
@@ -150,7 +157,8 @@ pub(crate) fn check(wanted: Hold) {
     {
         return;
     }
-    // The list is not kept borrowed, since a handler may take locks.
+    // The list of held locks is borrowed anew for each entry, since `add` may call a handler that
+    // takes locks.
     for index in 0..ORDERED.get() {
         let Some(held) = held::with(|held| held.get(index).copied()).flatten() else { return };
         let step = Step::new(held, wanted);
@@ -164,14 +172,14 @@ pub(crate) fn check(wanted: Hold) {
 fn is_known(step: Step) -> bool {
     let order = (step.from(), step.to());
     RECENT.with(|recent| {
-        let slot = &recent[step.held.lock.0.wrapping_mul(31).wrapping_add(step.wanted.lock.0)
+        let entry = &recent[step.held.lock.0.wrapping_mul(31).wrapping_add(step.wanted.lock.0)
             as usize
             % RECENT_ORDERS];
-        slot.get() == Some(order) || {
+        entry.get() == Some(order) || {
             let graph = GRAPH.read().unwrap_or_else(PoisonError::into_inner);
             let is_known =
                 graph.get(&step.held.lock).is_some_and(|node| node.after.contains_key(&order));
-            slot.set(is_known.then_some(order));
+            entry.set(is_known.then_some(order));
             is_known
         }
     })
@@ -197,7 +205,8 @@ fn add(step: Step) {
     }
 }
 
-/// The fewest steps by which a wait for `wanted` can come to depend on `held`.
+/// The shortest chain of recorded steps by which a wait for `wanted` can depend on the release of
+/// `held`. It is empty if `held` itself blocks `wanted`, and `None` if there is no such chain.
 fn path(graph: &Graph, wanted: End, held: End) -> Option<VecDeque<Step>> {
     let mut reached_from = FxHashMap::<End, (End, Step)>::default();
     let mut frontier = VecDeque::from([wanted]);

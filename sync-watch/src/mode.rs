@@ -1,13 +1,13 @@
 //! How a lock is held.
 
-/// A way to hold, or to ask for, a lock.
+/// A way to hold or request a lock.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Mode {
     Exclusive,
     Shared,
-    /// Shared, and passes waiting writers.
+    /// Shared, and not blocked by waiting writers.
     Recursive,
     Upgradable,
-    /// Exclusive, asked for by the upgradable holder.
+    /// Exclusive, requested by the thread that holds the upgradable read.
     Upgrade,
 }

@@ -7,7 +7,8 @@ thread_local! {
     static ON_BEHALF_OF: Cell<Option<&'static Location<'static>>> = const { Cell::new(None) };
 }
 
-/// While this lives, an acquisition with no known site of its own counts to the line that made this.
+/// While this lives, an acquisition whose own site is not [`known`] is attributed to the line that
+/// called `begin`.
 #[derive(Debug)]
 pub(crate) struct Fallback(Option<&'static Location<'static>>);
 
@@ -24,7 +25,7 @@ impl Drop for Fallback {
     }
 }
 
-/// The line that an acquisition counts to.
+/// The source line to which an acquisition is attributed.
 #[inline]
 #[track_caller]
 pub(crate) fn caller() -> &'static Location<'static> {
@@ -32,7 +33,8 @@ pub(crate) fn caller() -> &'static Location<'static> {
     ON_BEHALF_OF.get().map_or(own, |fallback| known(own).unwrap_or(fallback))
 }
 
-/// `None` if the call came from inside a lock library, which does not say who called it.
+/// Returns `site`, or `None` if it is inside one of the lock libraries. That happens where a
+/// function in between lacks `#[track_caller]`, so the user's line is not known.
 pub(crate) fn known(site: &'static Location<'static>) -> Option<&'static Location<'static>> {
     let is_library = |directory: &str| {
         let is_release = |version: &str| version.is_empty() || version.starts_with("-0.");

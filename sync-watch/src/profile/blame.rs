@@ -1,8 +1,9 @@
 //! How much waiting the holder of each lock has caused.
 //!
-//! A lock has no room for that, so each lock that has waiters has a [`Record`] in a static table, under its address. The record sums the time
-//! of all its waiters. An unlock takes that sum, and so is charged for every thread that waited during its hold, and not only for the one that
-//! it wakes.
+//! A lock has no room for that, so each lock that has waiters has a [`Record`] in a static hash
+//! table, keyed by its address. The record sums the time of all the lock's waiters. An unlock takes
+//! that sum. So the holder is charged for every thread that waited during its hold, and not only
+//! for the one that it wakes.
 
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicU32, AtomicU64, AtomicUsize, Ordering::Relaxed};
@@ -11,29 +12,33 @@ use super::lock;
 use super::samples::Cost;
 use crate::moment::Moment;
 
-const SLOT_BITS: u32 = 10;
-/// An unlock that comes fewer nanoseconds after the last leaves the sum to a later one. That is the first to end after this time, so
-/// a brief hold is charged with a chance in proportion to its length, and a longer one always.
+const BUCKET_BITS: u32 = 10;
+/// In nanoseconds. For this long after an unlock has taken a lock's sum, further unlocks of that
+/// lock leave the sum alone, and the first unlock after that takes it all. So a shorter hold is
+/// charged with a probability in proportion to its length, and a longer one always.
 const BRIEF: u64 = 8_000;
-/// A record outlives waiters that have given up, until the holder unlocks. That may be never, so a slot keeps only so many of those.
+/// After a lock's waiters have timed out, its record stays until the holder unlocks. That may never
+/// happen, so a bucket keeps at most this many records with no `waiters`.
 const MOST_LEFT_OVER: usize = 4;
 
-/// It is added to each count by [`want_every_unlock`].
+/// [`want_every_unlock`] adds this to every entry of `COUNTS`.
 const EVERY_UNLOCK: u32 = 1 << 31;
 
-/// How many records each slot has. Every unlock reads this, so it is apart from them.
-static COUNTS: [AtomicU32; 1 << SLOT_BITS] = [const { AtomicU32::new(0) }; _];
-static SLOTS: [Slot; 1 << SLOT_BITS] = [const { Slot::new() }; _];
+/// How many records each bucket has. Every unlock reads this, so it is stored apart from the
+/// buckets, which waiters write to.
+static COUNTS: [AtomicU32; 1 << BUCKET_BITS] = [const { AtomicU32::new(0) }; _];
+static BUCKETS: [Bucket; 1 << BUCKET_BITS] = [const { Bucket::new() }; _];
 
 #[repr(align(64))]
-struct Slot {
+struct Bucket {
     records: Mutex<Vec<Record>>,
-    /// The lock that last took its sum here, and when. Both are only hints.
+    /// The address of the lock whose sum was last taken from this bucket, and in `last_taken` when.
+    /// Both are only hints, for the `BRIEF` rule.
     last_taker: AtomicUsize,
     last_taken: AtomicU64,
 }
 
-impl Slot {
+impl Bucket {
     const fn new() -> Self {
         Self {
             records: Mutex::new(Vec::new()),
@@ -45,53 +50,60 @@ impl Slot {
 
 pub(crate) struct Record {
     address: usize,
-    /// For how many threads the sum grows. A sampled waiter stands for several.
+    /// How many threads are waiting, and so how fast the sum grows. A sampled spinner counts as
+    /// several.
     waiters: u64,
-    /// And for how many more until the next unlock: those that a condvar has notified, but wakes only then.
+    /// How many more threads count as waiting until the next unlock: those that a condvar has
+    /// notified, but that stay asleep until then.
     notified: u64,
-    /// Up to when `owed` has been summed.
+    /// The time up to which `uncharged` has been summed.
     as_of: Moment,
-    owed: Cost,
-    /// Whether some of that is for a waiter that has timed out.
+    /// The sum: the waiting that no holder has been charged for yet.
+    uncharged: Cost,
+    /// Whether some of `uncharged` is from a waiter that has timed out.
     has_timed_out: bool,
 }
 
 #[inline]
-fn slot(address: usize) -> usize {
-    ((address as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (u64::BITS - SLOT_BITS)) as usize
+fn bucket(address: usize) -> usize {
+    ((address as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (u64::BITS - BUCKET_BITS)) as usize
 }
 
-/// Whether an unlock has anything to do.
+/// Whether an unlock of the lock at `address` may have anything to do for the profile.
 #[inline]
 pub(crate) fn may_be_wanted(address: usize) -> bool {
-    COUNTS[slot(address)].load(Relaxed) != 0
+    COUNTS[bucket(address)].load(Relaxed) != 0
 }
 
-/// Makes [`may_be_wanted`] true for every lock, so that unlocks need no second test for another job.
+/// Makes [`may_be_wanted`] true for every lock. Stall reports need to see every unlock, and this
+/// spares the unlock's fast path a second test for them.
 pub(super) fn want_every_unlock() {
     COUNTS.iter().for_each(|count| _ = count.fetch_add(EVERY_UNLOCK, Relaxed));
 }
 
-/// Brings the lock's record up to date and changes it. The record stays only while it has waiters, or owes something.
+/// Brings the sum in the lock's record up to `now`, and applies `change`. It creates the record if
+/// there is none, and removes it if it then has no waiters and no uncharged time.
 fn change<R>(address: usize, now: Moment, change: impl FnOnce(&mut Record) -> R) -> R {
-    let mut records = lock(&SLOTS[slot(address)].records);
+    let mut records = lock(&BUCKETS[bucket(address)].records);
     let before = records.len();
     let new = || Record {
         address,
         waiters: 0,
         notified: 0,
         as_of: now,
-        owed: Cost::default(),
+        uncharged: Cost::default(),
         has_timed_out: false,
     };
     let index = records.iter().position(|record| record.address == address);
     let mut record = index.map_or_else(new, |index| records.remove(index));
     let waited = now.since(record.as_of);
-    record.owed.nanos =
-        record.owed.nanos.saturating_add(waited.saturating_mul(record.waiters + record.notified));
+    record.uncharged.nanos = record
+        .uncharged
+        .nanos
+        .saturating_add(waited.saturating_mul(record.waiters + record.notified));
     record.as_of.0 += waited;
     let result = change(&mut record);
-    if record.waiters + record.notified > 0 || record.owed.nanos > 0 {
+    if record.waiters + record.notified > 0 || record.uncharged.nanos > 0 {
         records.push(record);
     }
     let left_over = || records.iter().enumerate().filter(|(_, record)| record.waiters == 0);
@@ -99,20 +111,22 @@ fn change<R>(address: usize, now: Moment, change: impl FnOnce(&mut Record) -> R)
         records.remove(oldest);
     }
     if records.len() != before {
-        COUNTS[slot(address)].fetch_add(records.len().wrapping_sub(before) as u32, Relaxed);
+        COUNTS[bucket(address)].fetch_add(records.len().wrapping_sub(before) as u32, Relaxed);
     }
     result
 }
 
-/// Makes a wait that `began` then count `new` times in place of `old` times, from its start.
+/// Changes the weight of a wait (how many waiters it counts as) from `old` to `new`, with effect
+/// from its start at `began`.
 pub(super) fn reweigh(address: usize, began: Moment, now: Moment, [old, new]: [u64; 2]) {
-    // The next unlock may be the only one that this wait sees.
-    SLOTS[slot(address)].last_taker.store(0, Relaxed);
+    // Exempt the next unlock from the `BRIEF` rule: it may be the only one during this wait.
+    BUCKETS[bucket(address)].last_taker.store(0, Relaxed);
     change(address, now, |record| {
-        let Cost { waits, nanos } = record.owed;
+        let Cost { waits, nanos } = record.uncharged;
         record.waiters = record.waiters + new - old;
-        record.owed.waits = (waits + new).saturating_sub(old);
-        record.owed.nanos = (nanos + new * now.since(began)).saturating_sub(old * now.since(began));
+        record.uncharged.waits = (waits + new).saturating_sub(old);
+        record.uncharged.nanos =
+            (nanos + new * now.since(began)).saturating_sub(old * now.since(began));
     });
 }
 
@@ -123,37 +137,42 @@ pub(super) fn give_up(address: usize, now: Moment, weight: u64) {
     });
 }
 
-/// Ends a wait that has its lock. If no other thread waits, the time since the last unlock is nobody's fault. But a reader
-/// also gets in when the writer ahead of it times out, and then the readers that kept them both out have yet to unlock.
+/// Ends a wait of that `weight`, which has got its lock. If no other thread waits, the time since
+/// the last unlock is no holder's fault, and is discarded.
+///
+/// The exception is after a timeout. A reader also gets in when the writer ahead of it times out.
+/// The readers that kept both of them waiting have then yet to unlock, and to be charged.
 pub(super) fn acquire(address: usize, now: Moment, weight: u64) {
     change(address, now, |record| {
         (record.waiters, record.notified) = (record.waiters - weight, 0);
         if record.waiters == 0 && !record.has_timed_out {
-            record.owed = Cost::default();
+            record.uncharged = Cost::default();
         }
     });
 }
 
-/// Begins the wait of a thread that the next unlock will wake.
+/// Begins the wait of a thread that a condvar has notified, and that the next unlock will wake.
 pub(super) fn notify(address: usize, now: Moment) {
-    // That unlock must not be passed over.
-    SLOTS[slot(address)].last_taker.store(0, Relaxed);
+    // Exempt that unlock from the `BRIEF` rule, since it must end this wait.
+    BUCKETS[bucket(address)].last_taker.store(0, Relaxed);
     change(address, now, |record| {
-        (record.notified, record.owed.waits) = (record.notified + 1, record.owed.waits + 1);
+        (record.notified, record.uncharged.waits) =
+            (record.notified + 1, record.uncharged.waits + 1);
     });
 }
 
-/// Ends such a wait before that unlock.
+/// Ends a wait that [`notify`] began, if the waiter's timeout wakes it before the unlock.
 pub(super) fn wake_early(address: usize, now: Moment) {
     change(address, now, |record| record.notified = record.notified.saturating_sub(1));
 }
 
-/// For a holder that is about to unlock.
+/// Takes the lock's sum, for the holder that is unlocking. It may return `None` if there is nothing
+/// to take, and does if the `BRIEF` rule leaves the sum to a later unlock.
 pub(crate) fn take(address: usize) -> Option<Cost> {
-    if COUNTS[slot(address)].load(Relaxed) == EVERY_UNLOCK {
+    if COUNTS[bucket(address)].load(Relaxed) == EVERY_UNLOCK {
         return None;
     }
-    let (Slot { last_taker, last_taken, .. }, now) = (&SLOTS[slot(address)], Moment::now());
+    let (Bucket { last_taker, last_taken, .. }, now) = (&BUCKETS[bucket(address)], Moment::now());
     if last_taker.load(Relaxed) == address && now.since(Moment(last_taken.load(Relaxed))) < BRIEF {
         return None;
     }
@@ -161,7 +180,7 @@ pub(crate) fn take(address: usize) -> Option<Cost> {
         last_taker.store(address, Relaxed);
         last_taken.store(now.0, Relaxed);
         (record.notified, record.has_timed_out) = (0, false);
-        Some(std::mem::take(&mut record.owed))
+        Some(std::mem::take(&mut record.uncharged))
     })
 }
 
@@ -175,7 +194,7 @@ mod tests {
             reweigh(address, Moment(0), Moment(1), [0, 1]);
             give_up(address, Moment(2), 1);
         }
-        assert!(SLOTS.iter().all(|slot| lock(&slot.records).len() <= MOST_LEFT_OVER));
+        assert!(BUCKETS.iter().all(|bucket| lock(&bucket.records).len() <= MOST_LEFT_OVER));
         assert_eq!(take(8 * 99_999).map(|cost| (cost.waits, cost.nanos)), Some((1, 2)));
     }
 }

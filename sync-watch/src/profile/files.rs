@@ -1,4 +1,5 @@
-//! Keeps both profiles in files: at the start, every ten seconds, and when the process exits.
+//! Writes both views of the profile to files: at the start, every ten seconds, and when the process
+//! exits.
 
 use std::fs::{self, File};
 use std::io::{self, Write};
@@ -13,9 +14,10 @@ use super::{View, folded, lock, pprof};
 const INTERVAL: Duration = Duration::from_secs(10);
 
 struct Files {
-    /// It is absolute, since the program may change its directory.
+    /// The path of the holders' view. It is absolute, since the program may change its working
+    /// directory.
     holders: PathBuf,
-    /// It is held while they are written, and says whether the last attempt failed.
+    /// Whether the last attempt to write failed. The mutex is held while the files are written.
     has_failed: Mutex<bool>,
 }
 
@@ -40,13 +42,14 @@ extern "C" fn write_at_exit() {
     if let Some(files) = FILES.get().filter(|_| !is_child()) {
         let mut has_failed = lock(&files.has_failed);
         files.write(&mut has_failed);
-        // The other thread must not begin a file that it cannot finish.
+        // Leave the mutex locked, so that the background thread cannot begin a file that the exit
+        // would leave unfinished.
         mem::forget(has_failed);
     }
 }
 
 impl Files {
-    /// It complains once, until a write has worked again.
+    /// Writes both files. Of a series of failures, it reports only the first.
     fn write(&self, has_failed: &mut bool) {
         let is_folded = self.holders.extension().is_some_and(|extension| extension == "folded");
         let write = |(view, path): (View, PathBuf)| {
@@ -64,7 +67,8 @@ impl Files {
     }
 }
 
-/// Whoever reads `path` finds the old bytes or the new, even if this process is killed meanwhile.
+/// Replaces the file atomically: a reader of `path` finds the old bytes or the new, even if this
+/// process is killed meanwhile.
 fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
     // A rename would replace a device, or a link such as `/dev/stdout`.
     if fs::symlink_metadata(path).is_ok_and(|found| !found.is_file()) {

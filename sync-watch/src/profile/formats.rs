@@ -15,7 +15,7 @@ use super::stack::Symbols;
 pub(super) fn folded(samples: &[(Key, Estimate)]) -> String {
     let (mut symbols, mut lines) = (Symbols::default(), BTreeMap::<String, u64>::new());
     for ((stack, awaited), estimate) in samples {
-        // An array's type has a semicolon in its name.
+        // Semicolons separate the frames, but the name of an array type also has one.
         let frames =
             symbols.frames(stack).into_iter().rev().map(|frame| frame.function.replace(';', ","));
         let names: Vec<_> =
@@ -91,7 +91,8 @@ impl<T: Eq + Hash> Numbering<T> {
     }
 }
 
-// The fields that we use of pprof's `profile.proto`, with its tags. Each name, unit and file is an index into `strings`.
+// The fields of pprof's `profile.proto` that are used here, with its tags. Each name, unit and file
+// is an index into `strings`.
 
 #[derive(Message)]
 struct Profile {
@@ -145,7 +146,7 @@ struct Mapping {
     id: u64,
     #[prost(uint64, tag = 5)]
     file: u64,
-    /// So pprof does not look for the program.
+    /// Tells pprof that the names are included, so that it does not look for the executable.
     #[prost(bool, tag = 7)]
     has_functions: bool,
 }

@@ -1,7 +1,8 @@
-//! Who holds each lock, for reports of stalls. It is kept only if those are wanted.
+//! Which threads hold each lock, for stall reports. It is recorded only if `SYNC_KIT_STALL` is set.
 //!
-//! Each thread writes to one of a few lists, so no thread has anything to clean up as it ends. A guard that has been sent to
-//! another thread is looked for in all of them.
+//! Each thread writes to one of a few static lists, so a thread has nothing to clean up when it
+//! ends. A guard may be dropped on another thread than the one that locked, so an unlock that finds
+//! no hold of its own thread searches all the lists.
 
 use std::cell::Cell;
 use std::panic::{self, Location};
@@ -11,7 +12,7 @@ use std::{fmt, fs, thread};
 
 use super::{lock, settings};
 
-/// Guards can be leaked, so a list that is this long forgets its oldest.
+/// Guards can be leaked, so a list that is this long drops its oldest entry for each new one.
 const LONGEST_LIST: usize = 256;
 const LONGEST_NAME: usize = 48;
 
@@ -31,12 +32,13 @@ pub(super) struct Hold {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct Who {
     number: usize,
-    /// It is filled up with zeroes.
+    /// The thread's name, truncated or padded with zeroes.
     name: [u8; LONGEST_NAME],
 }
 
-/// `thread::current` panics at the very end of a thread, in the destructor of a pthread key. Where that panic could not be caught, the
-/// name is the kernel's, which has only 15 bytes.
+/// The calling thread's name. `thread::current` panics at the very end of a thread, in the
+/// destructor of a pthread key. In a build that cannot catch that panic, this reads the kernel's
+/// name for the thread instead, which has at most 15 bytes.
 fn own_name() -> Option<String> {
     if cfg!(panic = "unwind") {
         panic::catch_unwind(thread::current).ok()?.name().map(str::to_owned)

@@ -1,11 +1,13 @@
-//! What the profile needs of the process: a way to stderr, threads of its own, a call at exit, and care around `fork`.
+//! What the profile needs from the OS: writing to stderr, background threads, a call at exit, and
+//! detecting a `fork`.
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::{fmt, io, thread};
 
 static IS_CHILD: AtomicBool = AtomicBool::new(false);
 
-/// Writes one message to stderr. It does not take std's lock for that, which a stuck thread may hold.
+/// Writes one message to stderr. On Unix it does not take std's lock on stderr, which a stuck
+/// thread may hold.
 pub(super) fn complain(message: fmt::Arguments<'_>) {
     let line = format!("sync-kit: {message}\n");
     cfg_select! {
@@ -20,27 +22,32 @@ pub(super) fn complain(message: fmt::Arguments<'_>) {
     let _ = io::Write::write_all(&mut stderr, line.as_bytes());
 }
 
-/// Whoever starts a privileged program must not be able to make it write files, or tell its addresses.
+/// Whether the program runs with more privileges than the user who started it. If so, the
+/// environment variables are ignored: that user must not be able to make it write files or reveal
+/// its addresses.
 pub(super) fn is_privileged() -> bool {
     cfg_select! {
         any(target_os = "linux", target_os = "android") => {
-            // SAFETY: it takes no pointer. The kernel sets this for setuid and setgid programs, and those with capabilities.
+            // SAFETY: `getauxval` takes no pointer. The kernel sets `AT_SECURE` for setuid and
+            // setgid programs, and those with capabilities.
             unsafe { libc::getauxval(libc::AT_SECURE) != 0 }
         }
         unix => {
-            // SAFETY: they take no argument.
+            // SAFETY: these calls take no arguments.
             unsafe { libc::getuid() != libc::geteuid() || libc::getgid() != libc::getegid() }
         }
         _ => { false }
     }
 }
 
-/// Whether this is the child of a `fork`. The threads from [`spawn`] are gone there, and may have left locks held.
+/// Whether this is the child of a `fork`. The threads from [`spawn`] are gone there, and may have
+/// left locks held.
 pub(super) fn is_child() -> bool {
     IS_CHILD.load(Relaxed)
 }
 
-/// Has `at_exit` called when the process exits, and switches the profile off in the child of any `fork`.
+/// Registers `at_exit` to run when the process exits, and a handler that stops sampling and stall
+/// reports in the child of any `fork`.
 #[allow(unused_variables, reason = "some targets have no exit")]
 pub(super) fn watch(at_exit: extern "C" fn()) {
     #[cfg(unix)]
@@ -53,16 +60,18 @@ pub(super) fn watch(at_exit: extern "C" fn()) {
         unsafe { libc::pthread_atfork(None, None, Some(in_child)) };
     }
     #[cfg(any(unix, windows))]
-    // SAFETY: the function is safe to call.
+    // SAFETY: `at_exit` is a safe function.
     unsafe {
         libc::atexit(at_exit);
     }
 }
 
-/// Starts a thread that takes none of the signals which the program means for its own.
+/// Starts a background thread. On Unix it has all signals blocked, so that it receives none that
+/// are meant for the program's own threads.
 pub(super) fn spawn(work: impl FnOnce() + Send + 'static) -> io::Result<()> {
     let pinned = || {
-        // A thread-local with a destructor keeps a plugin loaded for as long as its thread lives.
+        // If this code is in a dynamic library, a thread-local with a destructor keeps the library
+        // loaded for as long as this thread lives.
         thread_local!(static PIN: Box<()> = Box::new(()));
         PIN.with(|_| work());
     };

@@ -1,7 +1,9 @@
 //! The stacks of one view, sampled by how long the waits were.
 //!
-//! A wait of at least the *period* is always taken. A shorter one is taken with a chance in proportion to its length, and then counts for all
-//! that it stands for. So the sums are right on average. The period follows the load, so that few stacks are taken in each second.
+//! A wait that lasts at least the sampling *period* always has its stack captured. A shorter wait
+//! is sampled with probability `length / period`, and then counts as a whole period. So the sums
+//! are right on average. The period adapts to the load, so that few stacks are captured in each
+//! second.
 
 use std::cell::Cell;
 use std::ptr;
@@ -15,17 +17,19 @@ use super::{View, is_sampling, lock};
 use crate::awaited::Awaited;
 use crate::moment::Moment;
 
-/// The period is set anew after so many stacks, so that the next so many take `WINDOW`. That is 500 a second.
+/// After each batch of this many stacks, the period is adjusted so that the next batch should take
+/// `WINDOW`. That is 500 stacks a second.
 const BATCH: u32 = 64;
-/// The times are in nanoseconds.
+/// This and the next two constants are in nanoseconds.
 const WINDOW: u64 = 128_000_000;
 const SHORTEST_PERIOD: u64 = 50_000;
-/// A batch that takes longer shows that the load has fallen, and the period starts again from the shortest.
+/// A batch that takes longer than this shows that the load has fallen. The period is then reset to
+/// `SHORTEST_PERIOD`.
 const STALE: u64 = 8 * WINDOW;
-/// Further stacks are summed as one, with no frames.
+/// Beyond this many distinct stacks, new ones are summed in one entry with no frames.
 const MOST_STACKS: usize = 4_096;
 
-/// So many waits, which together took so long.
+/// A number of waits, and their total length.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Cost {
     pub(super) waits: u64,
@@ -39,7 +43,7 @@ pub(super) struct Estimate {
     pub(super) nanos: u64,
 }
 
-/// A stack, and in the waiters' view what it waited for.
+/// A stack and, in the waiters' view, what the thread waited for.
 pub(super) type Key = (Stack, Option<Awaited>);
 
 pub(crate) struct Samples {
@@ -76,8 +80,9 @@ impl Samples {
         Self { period: AtomicU64::new(SHORTEST_PERIOD), batch_began: AtomicU64::new(0), taken }
     }
 
-    /// Charges `cost` to the calling thread's stack, if it is drawn.
-    pub(crate) fn offer(&self, awaited: Option<Awaited>, cost: Cost, now: Moment) {
+    /// Decides at random whether to sample `cost`. If so, scales it up and charges it to the
+    /// calling thread's stack.
+    pub(crate) fn maybe_sample(&self, awaited: Option<Awaited>, cost: Cost, now: Moment) {
         let is_stale = now.since(Moment(self.batch_began.load(Relaxed))) > STALE;
         let period = if is_stale { SHORTEST_PERIOD } else { self.period.load(Relaxed) };
         if is_sampling() && random_below(period) < cost.nanos {
@@ -98,7 +103,8 @@ impl Samples {
         *in_batch += 1;
         let took = now.since(Moment(self.batch_began.load(Relaxed)));
         if *in_batch == BATCH || took > STALE {
-            // A burst can be over long before a window is, so one batch must not raise the period without limit.
+            // A burst of waits can fill a batch in a tiny part of `WINDOW`. So one batch may raise
+            // the period by a factor of at most 64.
             let period = self.period.load(Relaxed).saturating_mul(WINDOW / 1_024)
                 / (took.max(WINDOW / 64) / 1_024);
             self.period.store(
@@ -129,7 +135,7 @@ mod tests {
         let (samples, mut stacks, mut nanos) = (Samples::new(), 0, 0);
         // For 10 s, a wait of 3 µs ends every 10 µs.
         for now in (0..1_000_000).map(|index| Moment(index * 10_000)) {
-            samples.offer(None, Cost { waits: 1, nanos: 3_000 }, now);
+            samples.maybe_sample(None, Cost { waits: 1, nanos: 3_000 }, now);
             let total = lock(&samples.taken).by_stack.values().map(|sum| sum.nanos).sum();
             stacks += u32::from(std::mem::replace(&mut nanos, total) != total);
         }

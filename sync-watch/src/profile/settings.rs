@@ -1,4 +1,5 @@
-//! The environment's two variables, which are read when the program first takes a lock or sleeps in a wait.
+//! The environment variables `SYNC_KIT_PROFILE` and `SYNC_KIT_STALL`. They are read when the
+//! program first takes a lock or sleeps in a wait.
 
 use std::ffi::OsString;
 use std::sync::OnceLock;
@@ -8,15 +9,17 @@ use std::time::Duration;
 use super::process::{complain, is_child, is_privileged, watch};
 use super::{blame, files, stall};
 
-/// False once it is known that stalls are not reported. Then an acquisition has nothing to do.
-static MAY_NOTE_HOLDS: AtomicBool = AtomicBool::new(true);
+/// Whether an acquisition must call `holds::add`. It starts true, so that the first acquisition
+/// reads the environment, and turns false if stalls are not to be reported.
+static MAY_RECORD_HOLDS: AtomicBool = AtomicBool::new(true);
 
 #[inline]
-pub(crate) fn may_note_holds() -> bool {
-    MAY_NOTE_HOLDS.load(Relaxed)
+pub(crate) fn may_record_holds() -> bool {
+    MAY_RECORD_HOLDS.load(Relaxed)
 }
 
-/// After how long a wait is reported.
+/// How long a wait must last to be reported as a stall, or `None` if stalls are not reported. The
+/// first call reads both variables, and starts what they request.
 pub(super) fn stall_limit() -> Option<Duration> {
     static LIMIT: OnceLock<Option<Duration>> = OnceLock::new();
     let limit = LIMIT.get_or_init(|| {
@@ -33,7 +36,7 @@ pub(super) fn stall_limit() -> Option<Duration> {
             blame::want_every_unlock();
             watch(stall::print_at_exit);
         }
-        MAY_NOTE_HOLDS.store(limit.is_some(), Relaxed);
+        MAY_RECORD_HOLDS.store(limit.is_some(), Relaxed);
         limit
     });
     limit.filter(|_| !is_child())

@@ -1,4 +1,4 @@
-//! Every wait for a lock, counted exactly by the line that asked for it.
+//! An exact count of the waits for locks, by the source line that requested the lock.
 
 use std::cell::Cell;
 use std::cmp::Reverse;
@@ -17,16 +17,17 @@ use crate::site;
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Report {
-    /// The costliest first.
+    /// Sorted by total wait, longest first.
     pub sites: Vec<Site>,
 }
 
-/// The waits of one call in the program.
+/// The waits at one call site in the program.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Site {
-    /// `None` gathers the calls that lock_api does not trace: reentrant locks, and the relock in
-    /// `unlocked` or a wait on `sync_kit::Condvar`. So do the locks inside the collections' slow paths.
+    /// The call's source location. One site with `None` gathers all calls whose location lock_api
+    /// does not pass on: those of reentrant locks, and the relock in `unlocked` or in a wait on
+    /// `sync_kit::Condvar`. It also has the locks taken inside the collections' slow paths.
     pub location: Option<&'static Location<'static>>,
     /// How many acquisitions had to wait, including those that timed out.
     pub contended: u64,
@@ -41,8 +42,8 @@ pub struct Site {
 /// Gathers the waits of all threads, living and ended.
 pub fn report() -> Report {
     let mut by_site = FxHashMap::<_, Waits>::default();
-    for Ledger(ledger) in &LEDGERS {
-        for (location, waits) in &*lock(ledger) {
+    for Shard(shard) in &SHARDS {
+        for (location, waits) in &*lock(shard) {
             by_site.entry(site::known(location)).or_default().merge(waits);
         }
     }
@@ -53,7 +54,7 @@ pub fn report() -> Report {
 }
 
 pub(super) fn reset() {
-    LEDGERS.iter().for_each(|Ledger(ledger)| drop(mem::take(&mut *lock(ledger))));
+    SHARDS.iter().for_each(|Shard(shard)| drop(mem::take(&mut *lock(shard))));
 }
 
 impl fmt::Display for Report {
@@ -73,7 +74,7 @@ impl fmt::Display for Report {
     }
 }
 
-/// Four steps to each power of two of nanoseconds.
+/// The histogram of waits has four steps for each power of two of nanoseconds.
 const STEP_BITS: u32 = 2;
 const STEPS: usize = (u64::BITS << STEP_BITS) as usize;
 
@@ -97,7 +98,7 @@ impl Waits {
         self.worst = self.worst.max(nanos);
     }
 
-    /// The least wait that is beyond `step`.
+    /// The shortest wait, in nanoseconds, that is too long for the histogram's `step`.
     fn end_of(step: usize) -> u64 {
         let power = (step >> STEP_BITS).saturating_sub(1);
         ((step - (power << STEP_BITS)) as u64 + 1).saturating_mul(1 << power)
@@ -122,27 +123,29 @@ impl Waits {
     }
 }
 
-/// The waits of the few threads that record here, so that recording seldom shares a cache line. A thread waits at few sites.
+/// One shard of the counts. Few threads record in each, so that recording seldom contends for a
+/// cache line. A thread waits at few sites, so a list is enough.
 #[repr(align(128))]
-struct Ledger(Mutex<Vec<(&'static Location<'static>, Box<Waits>)>>);
+struct Shard(Mutex<Vec<(&'static Location<'static>, Box<Waits>)>>);
 
-static LEDGERS: [Ledger; 64] = [const { Ledger(Mutex::new(Vec::new())) }; _];
+static SHARDS: [Shard; 64] = [const { Shard(Mutex::new(Vec::new())) }; _];
 
 static THREADS: AtomicUsize = AtomicUsize::new(0);
 
 thread_local! {
-    /// The ledger that this thread last found free. Threads start on different ones.
-    static OWN: Cell<usize> = Cell::new(THREADS.fetch_add(1, Relaxed) % LEDGERS.len());
+    /// The index of the shard that this thread last found unlocked. Threads start on different
+    /// shards.
+    static OWN: Cell<usize> = Cell::new(THREADS.fetch_add(1, Relaxed) % SHARDS.len());
 }
 
 pub(super) fn record(site: &'static Location<'static>, nanos: u64) {
-    let try_lock = |index: usize| Some((index, LEDGERS[index].0.try_lock().ok()?));
-    let free = (OWN.get()..LEDGERS.len()).chain(0..OWN.get()).find_map(try_lock);
-    let (index, mut ledger) = free.unwrap_or_else(|| (0, lock(&LEDGERS[0].0)));
+    let try_lock = |index: usize| Some((index, SHARDS[index].0.try_lock().ok()?));
+    let free = (OWN.get()..SHARDS.len()).chain(0..OWN.get()).find_map(try_lock);
+    let (index, mut shard) = free.unwrap_or_else(|| (0, lock(&SHARDS[0].0)));
     OWN.set(index);
-    match ledger.iter_mut().find(|(location, _)| ptr::eq(*location, site)) {
+    match shard.iter_mut().find(|(location, _)| ptr::eq(*location, site)) {
         Some((_, waits)) => waits.record(nanos),
-        None => ledger.push_mut((site, Box::default())).1.record(nanos),
+        None => shard.push_mut((site, Box::default())).1.record(nanos),
     }
 }
 

@@ -1,4 +1,4 @@
-//! Stacks, which are taken as bare addresses and get their names only when they are shown.
+//! Stacks. They are captured as bare addresses, and resolved to names only for output.
 
 use std::ptr;
 
@@ -7,7 +7,8 @@ use rustc_hash::FxHashMap;
 /// The outer frames of a deeper stack are left out.
 const MOST_FRAMES: usize = 128;
 
-/// The crates whose frames say only that a lock was used. Those at the inner end of a stack are not shown.
+/// The crates whose frames say only that a lock was used. Their frames at the innermost end of a
+/// stack are not shown.
 const PLUMBING: [&str; 17] = [
     "alloc",
     "backtrace",
@@ -36,7 +37,7 @@ pub(super) struct Stack(pub(super) Box<[usize]>);
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(super) struct Frame {
     pub(super) function: String,
-    /// These two are empty and zero without debug information.
+    /// Without debug information, `file` is empty and `line` is zero.
     pub(super) file: String,
     pub(super) line: u32,
 }
@@ -45,18 +46,21 @@ impl Stack {
     #[inline(never)]
     pub(super) fn of_this_thread() -> Self {
         let mut addresses = Vec::with_capacity(MOST_FRAMES);
-        let note = |frame: &backtrace::Frame| {
+        let push_frame = |frame: &backtrace::Frame| {
             addresses.push(frame.ip().addr());
             addresses.len() < MOST_FRAMES
         };
-        // The crate's own lock is also held while symbols are read, and a thread here may hold locks of the program.
+        // `backtrace::trace` takes that crate's global lock, which is also held during the slow
+        // reading of symbols. This thread may hold locks of the program, so it should not wait for
+        // that.
         #[cfg(unix)]
-        // SAFETY: there it only calls `_Unwind_Backtrace`, which threads may call at once.
+        // SAFETY: on Unix it only calls `_Unwind_Backtrace`, which several threads may call at
+        // once.
         unsafe {
-            backtrace::trace_unsynchronized(note);
+            backtrace::trace_unsynchronized(push_frame);
         }
         #[cfg(not(unix))]
-        backtrace::trace(note);
+        backtrace::trace(push_frame);
         Self(addresses.iter().copied().filter(|&address| address != 0).collect())
     }
 }
@@ -70,7 +74,8 @@ impl Frame {
         let is_ours = |name: &str| PLUMBING.contains(&name.replace('-', "_").as_str());
         match self.function.trim_start_matches(['<', '&']).split_once("::") {
             Some((first, _)) if !first.contains(['<', ' ']) => is_ours(first),
-            // With only line tables, an inlined function has no path. Its crate is the folder above `src`, less any version.
+            // If the debug information has only line tables, an inlined function's name has no
+            // module path. Its crate is then the folder above `src`, less any version number.
             _ => {
                 let path = self.file.replace('\\', "/");
                 let folder =
@@ -84,12 +89,13 @@ impl Frame {
     }
 }
 
-/// Looks up each address once.
+/// A cache, so that each address is resolved once.
 #[derive(Default)]
 pub(super) struct Symbols(FxHashMap<usize, Vec<Frame>>);
 
 impl Symbols {
-    /// The frames of the program, from the innermost.
+    /// The stack's frames, innermost first, without the lock libraries' at the inner end and std's
+    /// thread start-up at the outer end.
     pub(super) fn frames(&mut self, stack: &Stack) -> Vec<Frame> {
         let mut frames = Vec::new();
         for &address in &stack.0 {

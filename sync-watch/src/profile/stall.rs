@@ -1,7 +1,9 @@
 //! The report of a wait that has lasted too long.
 //!
-//! The waiter wakes to note its stack and its lock's holders, so no thread has to watch the others. Reading symbols is slow, and would make the
-//! waiter miss its timeout or its turn. So another thread does that, which lives while there is something to print.
+//! The waiter itself wakes at the time limit, and records its stack and its lock's holders. So no
+//! thread has to watch the others. Reading symbols is slow, and could make the waiter overrun its
+//! timeout or miss a hand-off of the lock. So a background thread does that and prints the report.
+//! It lives only while there is something to print.
 
 use std::collections::VecDeque;
 use std::fmt::Write;
@@ -17,7 +19,7 @@ use crate::awaited::Awaited;
 use crate::site;
 
 struct Unprinted {
-    /// Each is the text up to the stack, and that stack.
+    /// For each report, the text that comes before the stack, and the stack.
     reports: VecDeque<(String, Stack)>,
     has_printer: bool,
 }
@@ -48,7 +50,8 @@ pub(super) fn report(awaited: Awaited, address: usize, nanos: u64) {
 }
 
 fn print_all() {
-    // So an exit waits for a report that is half printed.
+    // Makes `print_at_exit` wait for a report that the background thread has dequeued but not yet
+    // printed.
     static PRINTING: Mutex<()> = Mutex::new(());
     let (_printing, mut symbols) = (lock(&PRINTING), Symbols::default());
     let next = || {

@@ -1,7 +1,9 @@
 //! The wait that the calling thread is in.
 //!
-//! A wait that goes to sleep is counted exactly. Most waits for a lock end within a spin, too soon to afford a visit to the
-//! table of [`blame`]. So one in [`SPINS`] goes there, and stands for that many.
+//! While sampling is on, every wait for a lock that goes to sleep is entered in the table of
+//! [`blame`]. But most waits for a lock end while spinning, and are too short to afford updating
+//! that table. So one spinning wait in [`SPINS`], chosen at random, is entered, and counts as that
+//! many waiters.
 
 use std::cell::Cell;
 use std::panic::Location;
@@ -18,9 +20,11 @@ const SPINS: u64 = 64;
 struct Wait {
     awaited: Awaited,
     address: usize,
-    /// A wait for anything but a lock reads the clock only once it sleeps.
+    /// A wait for anything but a lock reads the clock only once it sleeps, and has `None` until
+    /// then.
     began: Option<Moment>,
-    /// For how many waiters it stands in its lock's record.
+    /// How many waiters this wait counts as in its lock's record in `blame`. Zero if it is not
+    /// entered there.
     weight: u64,
     stage: Stage,
 }
@@ -29,6 +33,7 @@ struct Wait {
 enum Stage {
     Spinning,
     Blocked,
+    /// Blocked, and already reported as a stall.
     Reported,
 }
 
@@ -36,7 +41,8 @@ thread_local! {
     static CURRENT: Cell<Option<Wait>> = const { Cell::new(None) };
 }
 
-/// Lasts for one wait. It keeps the wait that it is inside of, if any.
+/// Lasts for one wait. Waits can nest, so it saves the enclosing wait, if any, and restores it when
+/// dropped.
 #[derive(Debug)]
 pub(crate) struct Scope(Option<Wait>);
 
@@ -63,14 +69,15 @@ impl Drop for Scope {
 }
 
 fn sample(awaited: Awaited, began: Moment, now: Moment) {
-    samples::of(View::Waiters).offer(
+    samples::of(View::Waiters).maybe_sample(
         Some(awaited),
         Cost { waits: 1, nanos: now.since(began) },
         now,
     );
 }
 
-/// Runs `waiting`, which returns whether it has got the lock at that `address`.
+/// Runs `waiting`, and records it as a wait for the lock at `address`. `waiting` returns whether it
+/// got the lock, and so does this.
 #[inline]
 pub(crate) fn for_lock(
     address: usize,
@@ -138,7 +145,8 @@ pub(crate) fn about_to_block() -> Option<Instant> {
     due.filter(|_| !is_stalled)
 }
 
-/// The wait for a mutex of a thread that a condvar has notified, but wakes only at that mutex's unlock.
+/// A wait for a mutex by a thread that a condvar has notified, but that stays asleep until the
+/// mutex is unlocked.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Deferred {
     address: usize,
@@ -146,7 +154,7 @@ pub(crate) struct Deferred {
 }
 
 impl Deferred {
-    /// For the thread that notifies.
+    /// Called by the notifying thread.
     pub(crate) fn begin(address: usize) -> Self {
         let began = Moment::now();
         if is_sampling() {
@@ -159,10 +167,12 @@ impl Deferred {
         blame::wake_early(self.address, Moment::now());
     }
 
-    /// For the thread that waited, which has the mutex. Its wait is in the waiters' view already, as one for the condvar.
+    /// Called by the waiter once it holds the mutex. It adds no sample to the waiters' view, which
+    /// has this time already as a part of the wait for the condvar.
     pub(crate) fn end(self, site: &'static Location<'static>) {
         let now = Moment::now();
-        // The holder may have asked what it owes just before the notify.
+        // The holder's unlock may have called `blame::take` just before the notify. The lock's
+        // record then still counts this thread as notified, and that must end here.
         if blame::may_be_wanted(self.address) {
             blame::acquire(self.address, now, 0);
         }
