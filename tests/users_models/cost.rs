@@ -17,7 +17,8 @@ fn executions(model: impl Fn() + Send + Sync + 'static) -> usize {
     count.load(Relaxed)
 }
 
-/// Asserts that a model written for std's API takes at most twice as many executions on our types as on loom's.
+/// Asserts that a model written for std's API takes at most twice as many executions on our types
+/// as on loom's.
 macro_rules! as_cheap_as_loom {
     ($($name:ident: $model:expr;)*) => {$(
         #[test]

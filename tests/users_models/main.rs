@@ -29,7 +29,7 @@ fn spawn<S: 'static, R: 'static>(
     thread::spawn(move || work(&shared))
 }
 
-/// Runs `work` on so many threads, with their indices.
+/// Runs `work` on `count` threads, and passes each its index.
 fn on_threads<S: 'static>(count: usize, shared: S, work: fn(&S, usize)) {
     let shared = Rc::new(shared);
     let others: Vec<_> =

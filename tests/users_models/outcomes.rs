@@ -1,5 +1,8 @@
-//! loom leaves out schedules that it takes to be alike. So for every small program, its outcomes on our locks are
-//! compared with those of trying every order of a lock that is written out in full.
+//! Checks that loom misses no outcome on the simplified locks.
+//!
+//! loom skips schedules that it takes to be equivalent. So for every small program, the outcomes
+//! that loom finds on our locks are compared with those from trying every interleaving on a
+//! reference lock.
 
 use std::collections::BTreeSet;
 use std::rc::Rc;
@@ -18,7 +21,8 @@ enum Call {
     IsLocked,
 }
 
-/// For each call of each thread: how many writes came before its hold, or `None` if the lock was taken.
+/// For each call of each thread: how many writes came before its hold, or `None` if the call failed
+/// because the lock was held.
 type Outcome = Vec<Vec<Option<u32>>>;
 
 #[derive(Clone, Copy, PartialEq, Eq)]

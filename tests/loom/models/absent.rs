@@ -1,5 +1,6 @@
-//! A waiter that is paused in its first or its second sleep, until the holder has let go and come back.
-//! A lock that is kept for it is a deadlock.
+//! Models of a waiter that is not running. It is paused, as if in a signal handler, at its first or
+//! second sleep, until the holder has unlocked and locked again. If the lock stays reserved for the
+//! paused waiter, loom reports a deadlock.
 
 use std::rc::Rc;
 
@@ -23,7 +24,8 @@ fn beside_a_paused<S: 'static>(new: fn() -> S, waiter: fn(&S), holder: fn(&S, &m
                     waiter(shared);
                 }));
             });
-            // loom wants every message received.
+            // loom fails a model that leaves messages in a channel, so those that the waiter does
+            // not receive are drained below.
             (0..2).for_each(|_| resume.send(()).unwrap());
             task.unwrap().join();
             while resumed.try_recv().is_ok() {}
@@ -78,7 +80,8 @@ fn permits_are_not_kept_for_it() {
         || Semaphore::new_fair(1),
         |permits| {
             let _held = permits.acquire();
-            // A thread that is paused in the middle of a release is no waiter.
+            // Cancel the pause if it has not happened yet. It would otherwise hit the release, and
+            // this model is about paused waiters.
             sys::model::interrupt_after(usize::MAX, || ());
         },
         |permits, start| {
@@ -121,7 +124,8 @@ fn so_does_a_release_that_comes_back_to_a_locked_queue() {
         let (permits, (resume, resumed)) = (Rc::new(Semaphore::new_fair(0)), mpsc::channel());
         let paused = spawn_sleeper(&permits, use_one, move || resumed.recv().unwrap());
         let next = spawn_sleeper(&permits, use_one, || ());
-        // It locks the queue, and unlike a waiter does not stay to time the offer.
+        // This thread locks the queue, but unlike a waiter does not stay to enforce the hand-off
+        // timeout.
         let passer_by = spawn(&permits, |permits| permits.add_permits(0));
         permits.add_permits(1);
         passer_by.join();

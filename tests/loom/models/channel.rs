@@ -1,6 +1,7 @@
-//! The channel. `collections.rs` has the models of its queue's plain calls, through `BoundedQueue`.
+//! Models of the channel. Its queue's basic operations are modelled in `collections.rs`, through
+//! `BoundedQueue`.
 //!
-//! Under loom each block of an unbounded channel has one slot.
+//! Under loom each block of an unbounded channel holds one item.
 
 use std::pin::Pin;
 use std::rc::Rc;

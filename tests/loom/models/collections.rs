@@ -1,4 +1,5 @@
-//! Under loom there is one counter slot, and one item to a queue block.
+//! Models of the collections. Under loom the counter has one thread slot, and each block of a queue
+//! holds one item.
 
 use std::rc::Rc;
 
@@ -9,7 +10,7 @@ use sync_kit::collections::{
 use super::exclusion::TIMEOUT;
 use super::harness::{THREE_THREADS, TWO_THREADS, Tally, check, spawn};
 
-/// An item whose making loom can see.
+/// An item with the value `number`. loom fails a read of it that is not ordered after its creation.
 pub fn parcel(number: usize) -> Tally {
     let tally = Tally::default();
     (0..number).for_each(|_| tally.add());
@@ -31,7 +32,7 @@ fn a_counter_loses_no_add_while_it_spreads() {
     check(TWO_THREADS, || {
         let counter = Rc::new(SloppyCounter::with_threshold(3));
         counter.add(2);
-        // Under loom two adds in a row spread it.
+        // Under loom, two adds in a row make the counter switch to thread slots.
         let other = spawn(&counter, |counter| (0..3).for_each(|_| counter.add(1)));
         (0..2).for_each(|_| counter.add(2));
         other.join();

@@ -30,7 +30,7 @@ enum Mistake {
 }
 
 thread_local! {
-    /// All of a model's threads run on the thread of its test.
+    /// All of a model's threads are coroutines on its test's OS thread, so they share this.
     static MISTAKE: Cell<Option<Mistake>> = const { Cell::new(None) };
 }
 

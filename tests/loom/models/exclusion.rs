@@ -116,7 +116,7 @@ pub fn try_lock_excludes_and_a_failure_changes_nothing<R: Lock>() {
     });
 }
 
-/// The holder leaves twice, so that the second time the waiter can be starving.
+/// The holder unlocks twice, so that at the second unlock the waiter can be starving.
 fn timeout_races<R: SleepingLock>(leave: fn(MutexGuard<'_, R, Tally>)) {
     check(TWO_THREADS, move || {
         let mutex = new_lock::<R>();

@@ -1,4 +1,5 @@
-//! Runs a model under every plan, and gives it data whose races loom can see.
+//! Runs a model under each `Plan` (a setting of the modelled fences, clock and wake order), and
+//! provides data on which loom detects races.
 
 use std::rc::Rc;
 use std::sync::Arc;
@@ -21,7 +22,8 @@ pub struct Search {
 
 pub const TWO_THREADS: Search = Search { preemptions: 3, faults: 2, plans: Plans::All };
 pub const THREE_THREADS: Search = Search { preemptions: 2, faults: 1, plans: Plans::Corners };
-/// For the locks that the rest is built on, whose own logic the plans are about.
+/// For the locks that the other types are built on. The plans vary what these locks' own logic
+/// depends on, so all plans are run.
 pub const THREE_THREADS_ALL_PLANS: Search = Search { preemptions: 2, faults: 1, plans: Plans::All };
 
 /// For races that need two waiters to be stopped at the right moments.
@@ -58,7 +60,8 @@ pub fn spawn<S: 'static, R: 'static>(
     Task(loom::thread::spawn(move || work(&shared)))
 }
 
-/// [`spawn`], which returns once the thread has come to its first sleep. It runs `handler` in place of that.
+/// Like [`spawn`], but returns only once the new thread has reached its first futex sleep. The
+/// thread runs `handler` in place of that sleep.
 pub fn spawn_sleeper<S: 'static, R: 'static>(
     shared: &Rc<S>,
     work: impl FnOnce(&S) -> R + 'static,
@@ -85,7 +88,7 @@ impl<R> Task<R> {
     }
 }
 
-/// A number that loom fails on unless all accesses that include a write are ordered.
+/// A counter that is not atomic. loom fails the model if a write to it races with another access.
 #[derive(Default)]
 pub struct Tally(UnsafeCell<usize>);
 

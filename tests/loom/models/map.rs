@@ -1,4 +1,5 @@
-//! Under loom a map has one root, or with wide tables two, and a fourth key splits a bucket.
+//! Models of the map. Under loom a map has one root, or two with `Variant::WideTables`, and a
+//! fourth key splits a bucket.
 
 use std::hash::{BuildHasherDefault, Hasher};
 use std::rc::Rc;
@@ -11,7 +12,8 @@ use sync_raw::internal::sys::model::Variant;
 use super::collections::parcel;
 use super::harness::{THREE_THREADS, TWO_THREADS, Tally, check, spawn};
 
-/// The keys 0 to 5 lie at 0, 0.62, 0.24, 0.85, 0.47 and 0.09 of all positions. So the first split moves 1 and 3.
+/// A hasher that puts the keys 0 to 5 at 0, 0.62, 0.24, 0.85, 0.47 and 0.09 of the range of
+/// positions. So the first split moves keys 1 and 3.
 #[derive(Default)]
 struct Golden(u64);
 
@@ -150,7 +152,7 @@ fn a_thread_that_comes_after_a_split_sees_the_new_bucket_whole() {
     check(TWO_THREADS, || {
         let map = about_to_split();
         split(&map);
-        // Then the bucket of 1 and 3 is full too, and its split doubles the directory again.
+        // This fills the bucket of keys 1 and 3 too, whose split doubles the directory again.
         map.insert(6, parcel(1));
         let splitter = spawn(&map, |map| map.insert(8, parcel(1)).is_none());
         assert_eq!(map.get(&3).unwrap().get(), 1);

@@ -35,7 +35,8 @@ fn a_timed_entry_racing_a_pass_gets_the_monitor_or_leaves_it_free() {
     check(TWO_THREADS, || {
         let shared = Rc::<Shared>::default();
         let timed = spawn(&shared, |(monitor, _)| {
-            // The predicate's own state shows that it never runs on two threads, or after the return.
+            // loom checks accesses to `calls`. That shows that the predicate never runs on two
+            // threads at once, or after the wait has returned.
             let mut calls = Tally::default();
             let counted = &mut calls;
             let predicate = move |tally: &Tally| {

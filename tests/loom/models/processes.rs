@@ -1,5 +1,5 @@
-//! The protocols that are ours in `PiMutex` and in the shared mailbox. The kernel's and libc's parts
-//! are tested on the real thing.
+//! Models of the parts of `PiMutex` and of the shared mailbox that this workspace implements. The
+//! kernel's and libc's parts are tested on the real system.
 
 use std::rc::Rc;
 
@@ -12,7 +12,7 @@ mod pi_mutex {
     crate::models::exclusion::lock_models!(sync_kit::RawPiMutex);
 }
 
-/// Passes one message at `own`, as a mailbox of one slot does.
+/// Sends or receives one message at the end `own`, as a mailbox with one ring cell does.
 fn pass<R>(own: &End, other: &End, lead: u64, copy: impl Fn() -> R) -> R {
     let mut result = None;
     other.advanced.wait_until(Deadline::NEVER, || {

@@ -49,7 +49,8 @@ fn a_reader_sees_live_versions_in_order() {
     });
 }
 
-/// Takes the own slot and the spare one for good, so that further guards are counted.
+/// Leaks two guards, which fill this thread's reader slot and the spare one. So further guards use
+/// the shared count.
 fn crowded() -> Rc<Rcu<Version>> {
     let cell = Rc::new(Rcu::new(Version::new(0)));
     std::mem::forget([cell.read(), cell.read()]);
@@ -92,7 +93,7 @@ fn a_reader_in_a_further_page_of_slots_keeps_its_version() {
     check(TWO_THREADS, || {
         let _wide = Variant::WideTables.choose();
         let cell = Rc::new(Rcu::new(Version::new(0)));
-        // Two threads that stay fill the first page.
+        // Two threads that stay alive fill the first page of reader slots.
         drop(cell.read());
         let ((ready, is_ready), (end, has_ended)) = (mpsc::channel(), mpsc::channel());
         let idler = spawn(&cell, move |cell| {
@@ -195,7 +196,8 @@ fn a_spare_slot_that_another_thread_has_cleared_vouches_for_that_thread_too() {
     check(THREE_THREADS, || {
         let _plain = Variant::PlainStores.choose();
         let cell = Rc::new(Rcu::new(Version::new(0)));
-        // This takes the only thread index and fills its slot, so the other guards need spares.
+        // This takes the only thread index and fills its reader slot, so the other guards need
+        // spare slots.
         let own = cell.read();
         let receiver = send_a_guard(&cell);
         drop(own);

@@ -1,4 +1,5 @@
-//! Every pair of operations against each other, and the triples in which one waits behind another.
+//! Models of the rwlocks: every pair of operations against each other, and the triples in which one
+//! operation waits behind another.
 
 use std::rc::Rc;
 
@@ -171,7 +172,7 @@ fn a_sharded_writer_waits_for_readers_with_and_without_a_slot() {
     queue_behind::<RawShardedRwLock>(Holder::Reader, [read, write]);
 }
 
-/// The first reader stays until the second has been in.
+/// The first reader keeps its guard until the second reader has acquired the lock.
 fn reader_behind_one_that_gives_up<R: Lock>(hasty: Operation<R>) {
     check(THREE_THREADS, move || {
         let lock = Rc::<RwLock<R, Tally>>::default();
@@ -322,7 +323,8 @@ fn the_bar_of_a_spinning_writer_goes_when_that_has_written_or_given_up() {
     }
 }
 
-/// Under loom a waiter is slow once it has been woken twice in vain.
+/// Under loom, a waiter gets the long hand-off timeout once it has twice been woken and failed to
+/// get the lock.
 #[test]
 fn a_waiter_that_keeps_losing_gets_in_or_leaves_nothing_behind() {
     for waiter in [read, write, timed_write, read_upgradably] {

@@ -1,4 +1,5 @@
-//! `RwLock` as its bias starts, lasts and is revoked. Here the read after two overlaps starts it.
+//! Models of `RwLock` while its reader bias starts, lasts and is revoked. Under loom, the read that
+//! follows two overlapping reads starts the bias.
 
 use std::mem;
 use std::rc::Rc;

@@ -1,7 +1,8 @@
 //! Reuses the stacks of loom's threads.
 //!
-//! loom maps, guards and unmaps a stack for each thread of each execution, which is half the time of a
-//! model, and it has no way to be given one. So this program has its own three calls in place of libc's.
+//! loom maps, guards and unmaps a stack for each thread of each execution. That is half the time of
+//! a model, and loom cannot be given a stack to use. So this program defines its own `mmap`,
+//! `mprotect` and `munmap` in place of libc's.
 
 use std::cell::Cell;
 use std::ptr;
@@ -22,7 +23,8 @@ thread_local! {
         const { [const { Cell::new(Slot::Empty) }; loom::MAX_THREADS] };
 }
 
-/// Changes the first slot for which there is a `change`, and returns what it now holds.
+/// Applies `change` to the first table entry for which it returns `Some`, and returns that entry's
+/// new value.
 fn update(change: impl Fn(Slot) -> Option<Slot>) -> Option<Slot> {
     SLOTS.with(|slots| {
         slots.iter().find_map(|slot| change(slot.get()).inspect(|&new| slot.set(new)))
@@ -47,7 +49,7 @@ unsafe extern "C" fn mmap(
         return start;
     }
     let [protection, flags, file] = [protection, flags, file].map(libc::c_long::from);
-    // SAFETY: this is the call that the caller asked for.
+    // SAFETY: this is the call that the caller requested.
     let start = unsafe { syscall(libc::SYS_mmap, hint, length, protection, flags, file, offset) };
     let start = ptr::with_exposed_provenance_mut(start as usize);
     if is_stack && start != libc::MAP_FAILED {

@@ -1,4 +1,4 @@
-//! `sync_kit::sync`, whose only state of its own is the poison.
+//! Models of `sync_kit::sync`. The only state that it adds to the locks is the poison flag.
 
 use std::panic::{self, AssertUnwindSafe};
 use std::rc::Rc;

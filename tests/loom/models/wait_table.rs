@@ -1,5 +1,5 @@
-//! One bucket of the portable back end's wait table. It must keep the promises of the futex model, on which
-//! all other models run.
+//! Models of one bucket of the portable back end's wait table. The bucket must behave as the
+//! modelled futex does, since all other models run on that futex.
 
 use std::cell::RefCell;
 use std::rc::Rc;
@@ -36,7 +36,8 @@ impl<const SEATS: usize> Gates<SEATS> {
         self.bucket.wake(gate, at_most)
     }
 
-    /// Sleeps where only a wake will do, having said so under the bucket's lock.
+    /// Sleeps until a wake, whatever the word holds. It calls `has_come` first, under the bucket's
+    /// lock.
     fn sleep(&self, has_come: impl Fn()) -> Waited {
         let is_unchanged = || {
             has_come();
@@ -138,7 +139,7 @@ fn the_oldest_sleeper_is_woken_first() {
     });
 }
 
-/// Under other plans no look comes.
+/// Runs `model` only under the plans in which a sleeper's re-check timer fires.
 fn with_looks(model: fn()) {
     check(TWO_THREADS, move || sys::needs_rechecks().then(model).unwrap_or_default());
 }
