@@ -1,13 +1,46 @@
-//! The channel with no buffer, in which a sender and a receiver meet.
+//! The *rendezvous*: the channel with no buffer, in which a sender passes its item directly to a
+//! receiver, its *partner*.
 //!
-//! One lock guards a list of waiters for each side. A newcomer takes the oldest from the other side's list, or else joins its
-//! own in the same hold, so no two can miss each other. `packet.rs` has how the item then passes.
+//! One lock guards a list of waiters for each side. An arriving thread dequeues the oldest waiter
+//! of the other side. If there is none, it enqueues itself before it unlocks, so a sender and a
+//! receiver cannot miss each other. The item passes after the unlock, through the waiter's
+//! *packet*: a heap cell for one item, with a `Signal` (`waiting/signal.rs`) that the waiter sleeps
+//! on.
 //!
-//! A future that waits to receive may be dropped at any moment, so it cannot be handed an item. Instead the sender commits first:
-//! it leaves the item in `delivered` and wakes the future, and the next receiver to look takes it. No thread is listed as a
-//! receiver while there is such an item.
+//! A call with a deadline does not wait indefinitely for the lock, whose holder may not be running.
+//! It fails as if no partner had arrived.
 //!
-//! A call with a deadline gives up on a lock whose holder is stopped, as if its partner had not yet come.
+//! # Reading order
+//!
+//! 1. `packet.rs`: how the item passes between two partners.
+//! 2. This file: the lists, and `send` and `recv` for threads.
+//! 3. `futures.rs` and `select.rs`: the same for futures and for `select`s.
+//!
+//! # State
+//!
+//! The lock guards all of these:
+//!
+//! - `senders` and `receivers`: the waiters that have a packet. A waiter adds its own entry. A
+//!   partner or `close` removes it, or the waiter does after giving up.
+//! - `tasks`: the futures that wait to receive. Such a future may be dropped at any moment, which
+//!   would lose an item in its packet, so it has no packet.
+//! - `delivered`: items that count as sent, but that no receiver has taken. A sender that finds
+//!   only a future waiting puts its item here, and wakes the future. So does a `select` whose
+//!   receiver has stopped waiting. Every receiver takes from here first, so no thread waits in
+//!   `receivers` while there is such an item.
+//! - `observers`: the threads in `Select::ready`, which only want to know when a partner is there.
+//! - `is_closed`: set when the last sender or the last receiver is dropped, and never cleared.
+//!
+//! # The worst race: a partner against a timeout
+//!
+//! 1. A receiver enqueues itself, and sleeps with a deadline.
+//! 2. A sender dequeues that entry, unlocks, and puts its item into the packet.
+//! 3. The receiver's deadline passes before the sender has told it of the item.
+//!
+//! The item must not be both sent and left behind. So each thread tries to change the packet's
+//! signal from `Waiting` by compare-and-swap, the sender to `Done` and the receiver to `Withdrawn`.
+//! If the sender wins, the receiver takes the item although it is late. If the receiver wins, the
+//! sender takes its item back and tries the next waiter.
 
 mod futures;
 mod packet;
@@ -22,27 +55,28 @@ use sync_raw::internal::wait::Deadline;
 use crate::lock::{Guard, Lock};
 use crate::waiting::{self, Id, Selector, WaitList};
 use crate::{Refusal, Role};
-pub(crate) use futures::Offer;
+pub(crate) use futures::PendingSend;
 use packet::{Entry, Owner, Packet};
-pub(crate) use select::{Meeting, Pairing};
+pub(crate) use select::{AnyRendezvous, Pairing};
 
 pub(crate) struct Rendezvous<T>(Lock<Lists<T>>);
 
 struct Lists<T> {
     senders: WaitList<Entry<T>>,
-    /// Threads only.
+    /// Threads, including those in a `select`. Futures that wait to receive are in `Extras::tasks`.
     receivers: WaitList<Entry<T>>,
     is_closed: bool,
     extras: Option<Box<Extras<T>>>,
 }
 
-/// What most channels never need.
+/// The state that most channels never need. It is allocated at first use.
 struct Extras<T> {
     /// The futures that wait to receive.
     tasks: WaitList<Waker>,
-    /// Items whose senders have been told that they are sent.
+    /// Items that count as sent, and that the next receivers will take.
     delivered: VecDeque<T>,
-    /// The threads in `Select::ready`. They pair with nobody, and are woken whenever anybody or anything arrives.
+    /// The threads in `Select::ready`. They are never paired. All of them are woken when a waiter
+    /// is enqueued, an item is delivered, or the channel is closed.
     observers: WaitList<Selector>,
 }
 
@@ -68,32 +102,38 @@ impl<T> Lists<T> {
 
 type Locked<'a, T> = Guard<'a, Lists<T>>;
 
-/// Unlocks after an arrival.
-fn announce<T>(mut lists: Locked<'_, T>) {
+/// Unlocks after a change that may have made an operation ready, and wakes every observer.
+fn unlock_and_wake_observers<T>(mut lists: Locked<'_, T>) {
     if let Some(observers) = lists.extras.as_mut().map(|extras| extras.observers.take_all()) {
         drop(lists);
-        observers.for_each(|observer| _ = observer.rouse());
+        observers.for_each(|observer| _ = observer.wake_to_retry());
     }
 }
 
-/// Lists a waiter, and unlocks.
-fn join<T>(mut lists: Locked<'_, T>, role: Role, packet: &Arc<Packet<T>>, owner: Owner) -> Id {
+/// Adds a waiter to the list for `role`, and unlocks.
+fn enqueue_and_unlock<T>(
+    mut lists: Locked<'_, T>,
+    role: Role,
+    packet: &Arc<Packet<T>>,
+    owner: Owner,
+) -> Id {
     let id = lists.side(role).push(Entry { packet: Arc::clone(packet), owner });
-    announce(lists);
+    unlock_and_wake_observers(lists);
     id
 }
 
-/// Why a newcomer has no partner.
-enum Unmet<'a, T> {
-    /// There is none. The lock is still held, so that the newcomer can join its list.
-    Alone(Locked<'a, T>),
+/// Why an arriving sender or receiver got no partner.
+enum NoPartner<'a, T> {
+    /// No partner is waiting. The lock is still held, so that the caller can enqueue itself.
+    NoneWaiting(Locked<'a, T>),
+    /// The channel is closed, or the lock could not be taken in time.
     Refused(Refusal),
 }
 
-impl<T> Unmet<'_, T> {
+impl<T> NoPartner<'_, T> {
     fn refusal(self) -> Refusal {
         match self {
-            Self::Alone(_) => Refusal::Blocked,
+            Self::NoneWaiting(_) => Refusal::Blocked,
             Self::Refused(refusal) => refusal,
         }
     }
@@ -102,9 +142,10 @@ impl<T> Unmet<'_, T> {
 /// The senders that a receiver will accept.
 #[derive(Clone, Copy)]
 enum Accepts {
-    /// Only those that have made their item.
+    /// Only senders whose item is ready, which excludes `select`s.
     Items,
-    /// Also `select`s, for whose item it will wait until then.
+    /// Also `select`s, which compute their item only after they are paired. The receiver waits for
+    /// that item until this deadline, and somewhat longer (see `Packet::wait`).
     Promises(Deadline),
 }
 
@@ -114,19 +155,20 @@ impl<T> Rendezvous<T> {
         Self(Lock::new(Lists { senders, receivers, is_closed: false, extras: None }))
     }
 
-    fn lock_by(&self, patience: Deadline) -> Result<Locked<'_, T>, Unmet<'_, T>> {
-        self.0.lock_by(patience).ok_or(Unmet::Refused(Refusal::Blocked))
+    fn lock_by(&self, lock_deadline: Deadline) -> Result<Locked<'_, T>, NoPartner<'_, T>> {
+        self.0.lock_by(lock_deadline).ok_or(NoPartner::Refused(Refusal::Blocked))
     }
 
-    /// Gives `item` to a receiver that is waiting. `patience` is for the lock.
-    fn give(&self, mut item: T, patience: Deadline) -> Result<(), (Unmet<'_, T>, T)> {
+    /// Gives `item` to a waiting thread or, if there is none, delivers it for a waiting future. It
+    /// waits only for the lock, until `lock_deadline`.
+    fn give(&self, mut item: T, lock_deadline: Deadline) -> Result<(), (NoPartner<'_, T>, T)> {
         loop {
-            let mut lists = match self.lock_by(patience) {
+            let mut lists = match self.lock_by(lock_deadline) {
                 Ok(lists) if lists.is_closed => {
-                    return Err((Unmet::Refused(Refusal::Closed), item));
+                    return Err((NoPartner::Refused(Refusal::Closed), item));
                 }
                 Ok(lists) => lists,
-                Err(unmet) => return Err((unmet, item)),
+                Err(no_partner) => return Err((no_partner, item)),
             };
             if let Some(receiver) = lists.receivers.pop() {
                 drop(lists);
@@ -134,19 +176,20 @@ impl<T> Rendezvous<T> {
                 item = refused;
             } else if let Some(task) = lists.pop_task() {
                 lists.extras().delivered.push_back(item);
-                announce(lists);
+                unlock_and_wake_observers(lists);
                 waiting::wake(task);
                 return Ok(());
             } else {
-                return Err((Unmet::Alone(lists), item));
+                return Err((NoPartner::NoneWaiting(lists), item));
             }
         }
     }
 
-    /// Takes an item that is delivered, or one from a sender that is waiting. `patience` is for the lock.
-    fn take(&self, mut accepts: Accepts, patience: Deadline) -> Result<T, Unmet<'_, T>> {
+    /// Takes an item from `delivered`, or else from a waiting sender. It waits for the lock until
+    /// `lock_deadline`, and does not wait for a sender to arrive.
+    fn take(&self, mut accepts: Accepts, lock_deadline: Deadline) -> Result<T, NoPartner<'_, T>> {
         loop {
-            let mut lists = self.lock_by(patience)?;
+            let mut lists = self.lock_by(lock_deadline)?;
             if let Some(item) =
                 lists.extras.as_mut().and_then(|extras| extras.delivered.pop_front())
             {
@@ -156,9 +199,9 @@ impl<T> Rendezvous<T> {
                 |sender: &Entry<T>| sender.has_item() || matches!(accepts, Accepts::Promises(_));
             let Some(sender) = lists.senders.pop_first(is_acceptable) else {
                 return Err(if lists.is_closed {
-                    Unmet::Refused(Refusal::Closed)
+                    NoPartner::Refused(Refusal::Closed)
                 } else {
-                    Unmet::Alone(lists)
+                    NoPartner::NoneWaiting(lists)
                 });
             };
             drop(lists);
@@ -166,7 +209,7 @@ impl<T> Rendezvous<T> {
                 Accepts::Promises(deadline) if !sender.has_item() => {
                     let Some(packet) = sender.promise() else { continue };
                     let item = packet.await_item(deadline);
-                    // A call that is out of time does not wait for a second promise.
+                    // The deadline has passed, so do not wait for a second `select`'s item.
                     if item.is_none() && deadline.has_passed() {
                         accepts = Accepts::Items;
                     }
@@ -180,8 +223,9 @@ impl<T> Rendezvous<T> {
         }
     }
 
-    /// For a waiter that has withdrawn. If the lock is not to be had, its entry stays until the list is next served or swept.
-    fn leave(&self, role: Role, id: Id) {
+    /// Removes the entry of a waiter that has stopped waiting. If the lock stays held, this gives
+    /// up and leaves a stale entry, which a later partner or `WaitList::push` removes.
+    fn remove_entry(&self, role: Role, id: Id) {
         let _entry =
             self.0.lock_by(Deadline::PAST).and_then(|mut lists| lists.side(role).remove(id));
     }
@@ -190,15 +234,15 @@ impl<T> Rendezvous<T> {
         loop {
             let (packet, id) = match self.give(item, deadline) {
                 Ok(()) => return Ok(()),
-                Err((Unmet::Alone(lists), item)) if !deadline.has_passed() => {
+                Err((NoPartner::NoneWaiting(lists), item)) if !deadline.has_passed() => {
                     let packet = Packet::new(Some(item));
-                    let id = join(lists, Role::Sender, &packet, Owner::Thread);
+                    let id = enqueue_and_unlock(lists, Role::Sender, &packet, Owner::Thread);
                     (packet, id)
                 }
-                Err((unmet, item)) => return Err((unmet.refusal(), item)),
+                Err((no_partner, item)) => return Err((no_partner.refusal(), item)),
             };
             let Some(untaken) = packet.await_taker(deadline) else { return Ok(()) };
-            self.leave(Role::Sender, id);
+            self.remove_entry(Role::Sender, id);
             item = untaken;
         }
     }
@@ -206,24 +250,26 @@ impl<T> Rendezvous<T> {
     pub(crate) fn recv(&self, deadline: Deadline) -> Result<T, Refusal> {
         loop {
             let lists = match self.take(Accepts::Promises(deadline), deadline) {
-                Err(Unmet::Alone(lists)) if !deadline.has_passed() => lists,
-                outcome => return outcome.map_err(Unmet::refusal),
+                Err(NoPartner::NoneWaiting(lists)) if !deadline.has_passed() => lists,
+                outcome => return outcome.map_err(NoPartner::refusal),
             };
             let packet = Packet::new(None);
-            let id = join(lists, Role::Receiver, &packet, Owner::Thread);
+            let id = enqueue_and_unlock(lists, Role::Receiver, &packet, Owner::Thread);
             if let Some(item) = packet.await_item(deadline) {
                 return Ok(item);
             }
-            self.leave(Role::Receiver, id);
+            self.remove_entry(Role::Receiver, id);
         }
     }
 
-    /// Takes an item that is there without any wait.
+    /// Takes an item if one is ready. It does not wait for a sender to arrive, or for a `select` to
+    /// compute its item.
     pub(crate) fn recv_ready(&self) -> Option<T> {
         self.take(Accepts::Items, Deadline::PAST).ok()
     }
 
-    /// For the last sender or the last receiver, as `role` says.
+    /// Closes the channel and wakes every waiter, when the last handle of `role` is dropped. If
+    /// that is the last receiver, the delivered items are dropped too, after the unlock.
     pub(crate) fn close(&self, role: Role) {
         let mut lists = self.0.lock();
         lists.is_closed = true;
@@ -232,8 +278,8 @@ impl<T> Rendezvous<T> {
             let unread = (role == Role::Receiver).then(|| std::mem::take(&mut extras.delivered));
             (extras.tasks.take_all(), unread)
         });
-        announce(lists);
-        waiters.for_each(Entry::dismiss);
+        unlock_and_wake_observers(lists);
+        waiters.for_each(Entry::wake_to_retry);
         if let Some((tasks, _unread)) = extras {
             tasks.for_each(waiting::wake);
         }

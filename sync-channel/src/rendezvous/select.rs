@@ -1,4 +1,8 @@
-//! A `select`'s part in a rendezvous.
+//! How a `select` sends and receives on a rendezvous.
+//!
+//! A `select` first chooses an arm, and gets a [`Pairing`]: from `pair` if a partner is waiting, or
+//! else from `register` and then `accept`. It uses up the pairing in `complete_send`,
+//! `complete_recv` or `cancel`. `packet.rs` explains promises.
 
 use std::ptr::NonNull;
 use std::sync::Arc;
@@ -7,21 +11,24 @@ use std::task::Waker;
 use sync_raw::internal::wait::Deadline;
 
 use super::packet::{Entry, Owner, Packet};
-use super::{Accepts, Lists, Rendezvous, Unmet, announce, join};
-use crate::waiting::{self, Id, Outlook, Selector, Signal};
+use super::{Accepts, Lists, NoPartner, Rendezvous, enqueue_and_unlock, unlock_and_wake_observers};
+use crate::waiting::{self, FinalCheck, Id, Selector, Signal};
 use crate::{Refusal, Role};
 
 /// What a `select` holds between choosing an arm and completing it.
 enum Partner<T> {
-    /// It has taken this item.
+    /// The `select` receives, and has already taken this item.
     Item(T),
-    /// It has promised an item to this packet's receiver, or waits to be paired through it.
+    /// The `select` has promised an item to this packet's receiver. Or it has registered an arm
+    /// with this packet, and waits for a partner.
     Packet(Arc<Packet<T>>),
-    /// It has promised an item to this future.
+    /// The `select` sends, and has dequeued this future. It must wake the future, whether or not it
+    /// delivers an item.
     Task(Waker),
 }
 
-/// A boxed [`Partner`] without its type, since the arms of one `select` have many. Only the channel that made it may use it.
+/// A boxed [`Partner`] with its item type erased, since the arms of one `select` may have different
+/// types. Only the channel that made it may use it.
 pub(crate) struct Pairing(NonNull<()>);
 
 impl Pairing {
@@ -31,43 +38,50 @@ impl Pairing {
 
     /// # Safety
     ///
-    /// It was made for the same `T`.
-    unsafe fn open<T>(self) -> Partner<T> {
+    /// This pairing was made by `new` with the same `T`.
+    unsafe fn into_partner<T>(self) -> Partner<T> {
         // SAFETY: the caller promises the type, and the pointer is used once.
         *unsafe { Box::from_raw(self.0.cast().as_ptr()) }
     }
 }
 
-/// A [`Rendezvous`] of any type.
-pub(crate) trait Meeting {
+/// A [`Rendezvous`] with its item type erased. In each method, `role` is the side that the
+/// `select`'s arm is on.
+pub(crate) trait AnyRendezvous {
     fn is_ready(&self, role: Role) -> bool;
 
-    /// Pairs with one who is waiting. A receiver waits for a promised item until `deadline`.
+    /// Pairs with a partner that is already waiting. If the arm receives and the partner is a
+    /// `select`, this waits for the promised item, with `deadline` as its time limit.
     fn pair(&self, role: Role, deadline: Deadline) -> Result<Pairing, Refusal>;
 
-    /// Lists an arm, unless the outlook says why not.
-    fn enlist(&self, role: Role, selector: Selector) -> Result<(Id, Pairing), Outlook>;
+    /// Enqueues an arm as a waiter. Fails with `Ready` if the arm need not wait, or with
+    /// `MayMissWake` if the lock could not be taken in time.
+    fn register(&self, role: Role, selector: Selector) -> Result<(Id, Pairing), FinalCheck>;
 
-    /// Ends what `enlist` began for an arm that was not chosen.
+    /// Undoes `register` for an arm that was not chosen.
     ///
     /// # Safety
     ///
-    /// The pairing is from this channel's `enlist`.
-    unsafe fn delist(&self, role: Role, id: Id, pairing: Pairing);
+    /// The pairing is from this channel's `register`.
+    unsafe fn deregister(&self, role: Role, id: Id, pairing: Pairing);
 
-    /// The same for an arm that a partner has chosen. It fails if a promised item does not come.
+    /// Follows `register` for the arm that a partner has chosen. If the arm receives, this takes
+    /// the item, and returns `None` if a promised item does not come.
     ///
     /// # Safety
     ///
-    /// The pairing is from this channel's `enlist`, and the select's signal says `Done` for its arm.
+    /// The pairing is from this channel's `register`, and the `select`'s shared signal is `Done`
+    /// for this arm.
     unsafe fn accept(&self, role: Role, pairing: Pairing, deadline: Deadline) -> Option<Pairing>;
 
-    /// For `Select::ready`: asks to be woken when anybody arrives, unless the outlook says why not.
-    fn observe(&self, role: Role, selector: Selector) -> Result<Id, Outlook>;
+    /// Registers an arm of `Select::ready`, to be woken when it may have become ready. Fails as
+    /// `register` does.
+    fn observe(&self, role: Role, selector: Selector) -> Result<Id, FinalCheck>;
 
     fn stop_observing(&self, id: Id);
 
-    /// For a `select` that has been paired, and will not complete.
+    /// Gives up a pairing without completing the operation. A receiver that was promised an item
+    /// starts again, and an item that was taken goes back into the channel.
     ///
     /// # Safety
     ///
@@ -76,7 +90,8 @@ pub(crate) trait Meeting {
 }
 
 impl<T> Lists<T> {
-    /// Whether a call would end without waiting. The arms of the `select` that has signal `own` do not count.
+    /// Whether a call in `role` would return without waiting. The entries of the `select` whose
+    /// signal is `own` do not count, because a `select` cannot pair with itself.
     fn is_ready(&mut self, role: Role, own: Option<&Arc<Signal>>) -> bool {
         let is_own = |entry: &Entry<T>| matches!((&entry.owner, own), (Owner::Select(other), Some(own)) if Arc::ptr_eq(&other.signal, own));
         self.is_closed
@@ -87,7 +102,7 @@ impl<T> Lists<T> {
     }
 }
 
-impl<T> Meeting for Rendezvous<T> {
+impl<T> AnyRendezvous for Rendezvous<T> {
     fn is_ready(&self, role: Role) -> bool {
         self.0.lock_by(Deadline::PAST).is_some_and(|mut lists| lists.is_ready(role, None))
     }
@@ -99,27 +114,27 @@ impl<T> Meeting for Rendezvous<T> {
                 self.take(Accepts::Promises(deadline), Deadline::PAST).map(Partner::Item)
             }
         };
-        partner.map(Pairing::new).map_err(Unmet::refusal)
+        partner.map(Pairing::new).map_err(NoPartner::refusal)
     }
 
-    fn enlist(&self, role: Role, selector: Selector) -> Result<(Id, Pairing), Outlook> {
+    fn register(&self, role: Role, selector: Selector) -> Result<(Id, Pairing), FinalCheck> {
         let lists = self.lock_unless_ready(role, &selector)?;
         let packet = Packet::new(None);
         Ok((
-            join(lists, role, &packet, Owner::Select(selector)),
+            enqueue_and_unlock(lists, role, &packet, Owner::Select(selector)),
             Pairing::new(Partner::Packet(packet)),
         ))
     }
 
-    unsafe fn delist(&self, role: Role, id: Id, pairing: Pairing) {
-        self.leave(role, id);
-        // SAFETY: the caller promises that this channel made it.
-        drop(unsafe { pairing.open::<T>() });
+    unsafe fn deregister(&self, role: Role, id: Id, pairing: Pairing) {
+        self.remove_entry(role, id);
+        // SAFETY: the caller promises that this channel made the pairing.
+        drop(unsafe { pairing.into_partner::<T>() });
     }
 
     unsafe fn accept(&self, role: Role, pairing: Pairing, deadline: Deadline) -> Option<Pairing> {
-        // SAFETY: the caller promises that this channel made it.
-        match (role, unsafe { pairing.open::<T>() }) {
+        // SAFETY: the caller promises that this channel made the pairing.
+        match (role, unsafe { pairing.into_partner::<T>() }) {
             (Role::Receiver, Partner::Packet(packet)) => {
                 packet.await_item(deadline).map(Partner::Item)
             }
@@ -128,7 +143,7 @@ impl<T> Meeting for Rendezvous<T> {
         .map(Pairing::new)
     }
 
-    fn observe(&self, role: Role, selector: Selector) -> Result<Id, Outlook> {
+    fn observe(&self, role: Role, selector: Selector) -> Result<Id, FinalCheck> {
         Ok(self.lock_unless_ready(role, &selector)?.extras().observers.push(selector))
     }
 
@@ -137,12 +152,13 @@ impl<T> Meeting for Rendezvous<T> {
     }
 
     unsafe fn cancel(&self, pairing: Pairing) {
-        // SAFETY: the caller promises that this channel made it.
-        match unsafe { pairing.open::<T>() } {
+        // SAFETY: the caller promises that this channel made the pairing.
+        match unsafe { pairing.into_partner::<T>() } {
             Partner::Packet(packet) => packet.break_promise(),
             Partner::Task(waker) => waiting::wake(waker),
             Partner::Item(item) => {
-                // The senders may all have gone since, but the item is still for the receivers.
+                // If the last sender has been dropped since, `deliver` fails, but the receivers
+                // must still get the item.
                 if let Err(item) = self.deliver(item) {
                     self.0.lock().extras().delivered.push_front(item);
                 }
@@ -156,20 +172,24 @@ impl<T> Rendezvous<T> {
         &self,
         role: Role,
         selector: &Selector,
-    ) -> Result<super::Locked<'_, T>, Outlook> {
-        let mut lists = self.0.lock_by(Deadline::PAST).ok_or(Outlook::MayBeOverlooked)?;
-        if lists.is_ready(role, Some(&selector.signal)) { Err(Outlook::Ready) } else { Ok(lists) }
+    ) -> Result<super::Locked<'_, T>, FinalCheck> {
+        let mut lists = self.0.lock_by(Deadline::PAST).ok_or(FinalCheck::MayMissWake)?;
+        if lists.is_ready(role, Some(&selector.signal)) {
+            Err(FinalCheck::Ready)
+        } else {
+            Ok(lists)
+        }
     }
 
-    /// Promises an item to a receiver that is waiting.
-    fn promise(&self) -> Result<Partner<T>, Unmet<'_, T>> {
+    /// Dequeues a waiting receiver, and promises it an item. Threads come before futures.
+    fn promise(&self) -> Result<Partner<T>, NoPartner<'_, T>> {
         loop {
             let mut lists = self.lock_by(Deadline::PAST)?;
             if lists.is_closed {
-                return Err(Unmet::Refused(Refusal::Closed));
+                return Err(NoPartner::Refused(Refusal::Closed));
             }
             let Some(receiver) = lists.receivers.pop() else {
-                return lists.pop_task().map(Partner::Task).ok_or(Unmet::Alone(lists));
+                return lists.pop_task().map(Partner::Task).ok_or(NoPartner::NoneWaiting(lists));
             };
             drop(lists);
             if let Some(packet) = receiver.promise() {
@@ -178,14 +198,15 @@ impl<T> Rendezvous<T> {
         }
     }
 
-    /// Sends without waiting, whether or not a receiver is there. It fails only if the channel is closed.
+    /// Gives `item` to a waiting receiver, or else leaves it in `delivered`. It fails only if the
+    /// channel is closed.
     fn deliver(&self, item: T) -> Result<(), T> {
         match self.give(item, Deadline::NEVER) {
             Ok(()) => {}
-            Err((Unmet::Refused(_), item)) => return Err(item),
-            Err((Unmet::Alone(mut lists), item)) => {
+            Err((NoPartner::Refused(_), item)) => return Err(item),
+            Err((NoPartner::NoneWaiting(mut lists), item)) => {
                 lists.extras().delivered.push_back(item);
-                announce(lists);
+                unlock_and_wake_observers(lists);
             }
         }
         Ok(())
@@ -195,9 +216,11 @@ impl<T> Rendezvous<T> {
     ///
     /// The pairing is from this channel's `pair` or `accept`, for a sender.
     pub(crate) unsafe fn complete_send(&self, pairing: Pairing, item: T) -> Result<(), T> {
-        // SAFETY: the caller promises that this channel made it.
-        match unsafe { pairing.open::<T>() } {
-            Partner::Packet(packet) => packet.keep_promise(item).or_else(|item| self.deliver(item)),
+        // SAFETY: the caller promises that this channel made the pairing.
+        match unsafe { pairing.into_partner::<T>() } {
+            Partner::Packet(packet) => {
+                packet.fulfill_promise(item).or_else(|item| self.deliver(item))
+            }
             Partner::Task(waker) => {
                 let outcome = self.deliver(item);
                 waiting::wake(waker);
@@ -211,8 +234,8 @@ impl<T> Rendezvous<T> {
     ///
     /// The pairing is from this channel's `pair` or `accept`, for a receiver.
     pub(crate) unsafe fn complete_recv(&self, pairing: Pairing) -> T {
-        // SAFETY: the caller promises that this channel made it.
-        let Partner::Item(item) = (unsafe { pairing.open::<T>() }) else {
+        // SAFETY: the caller promises that this channel made the pairing.
+        let Partner::Item(item) = (unsafe { pairing.into_partner::<T>() }) else {
             unreachable!("a receiver has its item")
         };
         item

@@ -6,26 +6,27 @@ use std::time::Instant;
 use sync_raw::internal::wait::Deadline;
 
 use crate::queue::End;
-use crate::rendezvous::{Meeting, Pairing};
+use crate::rendezvous::{AnyRendezvous, Pairing};
 use crate::timer::Schedule;
-use crate::waiting::{Id, Outlook, Selector};
+use crate::waiting::{FinalCheck, Id, Selector};
 use crate::{Receiver, Refusal, Role, Sender, receiver, sender};
 
 /// What the caller of a `select` wants of an arm.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Goal {
-    /// The right to complete it without a wait.
+    /// The right to complete the operation without waiting.
     Claim,
-    /// Only to know that it was ready.
+    /// Only to know that the operation was ready, as in `Select::ready`.
     Readiness,
 }
 
 /// The right to complete an operation.
 pub(super) enum Claim {
-    /// There is nothing to hold: the channel is disconnected, or only readiness was asked for.
+    /// Nothing is reserved: the channel is disconnected, or the goal was `Readiness`.
     Nothing,
-    /// An item or a place in a queue.
+    /// A reservation of an item, or of room for one, in a queue.
     Reserved,
+    /// A partner in a rendezvous, or the item taken from one.
     Paired(Pairing),
     /// A timer's item.
     Due(Instant),
@@ -34,8 +35,9 @@ pub(super) enum Claim {
 /// An arm's entry among the waiters of its channel.
 pub(super) enum Entry {
     None,
-    Watcher(Id),
-    Observer(Id),
+    QueueObserver(Id),
+    RendezvousObserver(Id),
+    /// A waiter in a rendezvous, with which a partner can pair.
     Partner(Id, Pairing),
 }
 
@@ -43,22 +45,24 @@ pub(super) enum Entry {
 #[derive(Clone, Copy)]
 pub struct Arm<'a> {
     target: Target<'a>,
-    /// The number by which the caller knows it.
+    /// The number by which the caller identifies this arm. Shuffling the arms does not change it.
     pub(super) index: usize,
-    /// The address of its sender or receiver, by which the caller shows that it has the right one.
+    /// The address of the arm's `Sender` or `Receiver`. Completing the operation checks that the
+    /// caller passes that same handle, which proves that the item type is right.
     pub(super) handle: usize,
 }
 
-// SAFETY: choosing an arm, or giving it up, never uses or drops an item. It takes the handle to complete one, and that
-// is on another thread only if its items may be.
+// SAFETY: choosing or cancelling an arm may move an item within its channel's storage, but never
+// uses or drops one. Completing an arm needs its `Sender` or `Receiver`, which another thread can
+// have only if the items are `Send`.
 unsafe impl Send for Arm<'_> {}
-// SAFETY: it is `Copy`, so sharing it is sending it.
+// SAFETY: `Arm` is `Copy`, so sharing one allows no more than sending one.
 unsafe impl Sync for Arm<'_> {}
 
 #[derive(Clone, Copy)]
 enum Target<'a> {
     Queue(End<'a>),
-    Rendezvous(&'a dyn Meeting, Role),
+    Rendezvous(&'a dyn AnyRendezvous, Role),
     Timer(&'a Schedule),
     Never,
 }
@@ -90,38 +94,41 @@ impl<'a> Arm<'a> {
         Self { target, index, handle: ptr::from_ref(receiver).addr() }
     }
 
-    /// A rendezvous becomes ready only for those whom a partner can find, so it is no use to poll one.
+    /// Whether the `select` must register before it spins. A partner in a rendezvous can find only
+    /// registered arms, so spinning unregistered on one is of no use.
     pub(super) fn must_register(&self) -> bool {
         matches!(self.target, Target::Rendezvous(..))
     }
 
-    /// When it becomes ready by itself.
+    /// When a timer's arm becomes ready. For other arms it is `NEVER`.
     pub(super) fn due(&self) -> Deadline {
         if let Target::Timer(schedule) = self.target { schedule.next() } else { Deadline::NEVER }
     }
 
-    /// A number that has grown whenever the other end of a queue has moved.
+    /// A number that grows with each operation at the other end of this arm's queue. For other arms
+    /// it is 0.
     pub(super) fn progress(&self) -> u64 {
         if let Target::Queue(end) = self.target { end.limit() } else { 0 }
     }
 
-    /// Whether a queue is ready. Other arms say no.
-    pub(super) fn looks_ready(&self) -> bool {
+    /// Whether this arm is on a queue, and is ready.
+    pub(super) fn is_ready_queue(&self) -> bool {
         matches!(self.target, Target::Queue(end) if end.is_ready())
     }
 
-    /// `deadline` only limits the wait for an item that a partner has promised.
+    /// Tries this arm once, and returns `None` if it is not ready. `deadline` only limits the wait
+    /// for an item that another `select` has promised in a rendezvous.
     #[inline]
     pub(super) fn attempt(&self, goal: Goal, deadline: Deadline) -> Option<Claim> {
         let outcome = match (self.target, goal) {
             (Target::Queue(end), _) if !end.is_ready() => return None,
             (Target::Queue(end), Goal::Claim) => end.reserve().map(|()| Claim::Reserved),
             (Target::Queue(_), Goal::Readiness) => Ok(Claim::Nothing),
-            (Target::Rendezvous(meeting, role), Goal::Claim) => {
-                meeting.pair(role, deadline).map(Claim::Paired)
+            (Target::Rendezvous(rendezvous, role), Goal::Claim) => {
+                rendezvous.pair(role, deadline).map(Claim::Paired)
             }
-            (Target::Rendezvous(meeting, role), Goal::Readiness) => {
-                return meeting.is_ready(role).then_some(Claim::Nothing);
+            (Target::Rendezvous(rendezvous, role), Goal::Readiness) => {
+                return rendezvous.is_ready(role).then_some(Claim::Nothing);
             }
             (Target::Timer(schedule), Goal::Claim) => return schedule.take().map(Claim::Due),
             (Target::Timer(schedule), Goal::Readiness) => {
@@ -136,36 +143,41 @@ impl<'a> Arm<'a> {
         }
     }
 
-    /// Asks for a wake-up, and looks once more.
-    pub(super) fn register(&self, goal: Goal, selector: Selector) -> (Entry, Outlook) {
+    /// Registers this arm with its channel for a wake-up, and checks a last time whether it is
+    /// ready.
+    pub(super) fn register(&self, goal: Goal, selector: Selector) -> (Entry, FinalCheck) {
         let entry = match (self.target, goal) {
             (Target::Queue(end), _) => {
-                let Some(id) = end.waiters().watchers.add_selector(selector) else {
-                    return (Entry::None, Outlook::MayBeOverlooked);
+                let Some(id) = end.waiters().observers.add_selector(selector) else {
+                    return (Entry::None, FinalCheck::MayMissWake);
                 };
-                return (Entry::Watcher(id), end.outlook(|| end.is_ready()));
+                return (Entry::QueueObserver(id), end.final_check(|| end.is_ready()));
             }
-            (Target::Rendezvous(meeting, role), Goal::Claim) => {
-                meeting.enlist(role, selector).map(|(id, pairing)| Entry::Partner(id, pairing))
+            (Target::Rendezvous(rendezvous, role), Goal::Claim) => {
+                rendezvous.register(role, selector).map(|(id, pairing)| Entry::Partner(id, pairing))
             }
-            (Target::Rendezvous(meeting, role), Goal::Readiness) => {
-                meeting.observe(role, selector).map(Entry::Observer)
+            (Target::Rendezvous(rendezvous, role), Goal::Readiness) => {
+                rendezvous.observe(role, selector).map(Entry::RendezvousObserver)
             }
             (Target::Timer(_) | Target::Never, _) => Ok(Entry::None),
         };
-        entry.map_or_else(|outlook| (Entry::None, outlook), |entry| (entry, Outlook::WillBeWoken))
+        entry.map_or_else(|check| (Entry::None, check), |entry| (entry, FinalCheck::WillBeWoken))
     }
 
     /// # Safety
     ///
-    /// The entry is this arm's.
+    /// The entry is from this arm's `register`.
     pub(super) unsafe fn deregister(&self, entry: Entry) {
         match (self.target, entry) {
-            (Target::Queue(end), Entry::Watcher(id)) => end.waiters().watchers.remove_selector(id),
-            (Target::Rendezvous(meeting, _), Entry::Observer(id)) => meeting.stop_observing(id),
+            (Target::Queue(end), Entry::QueueObserver(id)) => {
+                end.waiters().observers.remove_selector(id)
+            }
+            (Target::Rendezvous(rendezvous, _), Entry::RendezvousObserver(id)) => {
+                rendezvous.stop_observing(id)
+            }
             // SAFETY: the caller promises that the pairing is from this channel.
-            (Target::Rendezvous(meeting, role), Entry::Partner(id, pairing)) => unsafe {
-                meeting.delist(role, id, pairing);
+            (Target::Rendezvous(rendezvous, role), Entry::Partner(id, pairing)) => unsafe {
+                rendezvous.deregister(role, id, pairing);
             },
             _ => {}
         }
@@ -173,24 +185,27 @@ impl<'a> Arm<'a> {
 
     /// # Safety
     ///
-    /// The entry is this arm's, and a partner has chosen it.
+    /// The entry is from this arm's `register`, and a partner has committed the `select` to this
+    /// arm.
     pub(super) unsafe fn accept(&self, entry: Entry, deadline: Deadline) -> Option<Claim> {
-        let (Target::Rendezvous(meeting, role), Entry::Partner(_, pairing)) = (self.target, entry)
+        let (Target::Rendezvous(rendezvous, role), Entry::Partner(_, pairing)) =
+            (self.target, entry)
         else {
             unreachable!("only a rendezvous has partners");
         };
         // SAFETY: the caller promises it.
-        unsafe { meeting.accept(role, pairing, deadline) }.map(Claim::Paired)
+        unsafe { rendezvous.accept(role, pairing, deadline) }.map(Claim::Paired)
     }
 
-    /// For an arm that woke a thread which only asks whether it is ready.
+    /// Wakes the next observers of this arm's queue. `Select::ready` calls this because it has used
+    /// up a wake-up, and its caller may never take the item.
     pub(super) fn pass_on_wake(&self) {
         if let Target::Queue(end) = self.target {
             end.pass_on_wake();
         }
     }
 
-    /// Gives up a claim, so that others can have the item or the place.
+    /// Gives up a claim, so that other callers can have the item or the room.
     ///
     /// # Safety
     ///
@@ -199,8 +214,10 @@ impl<'a> Arm<'a> {
         // SAFETY: the caller promises it.
         unsafe {
             match (self.target, claim) {
-                (Target::Queue(end), Claim::Reserved) => end.give_back(),
-                (Target::Rendezvous(meeting, _), Claim::Paired(pairing)) => meeting.cancel(pairing),
+                (Target::Queue(end), Claim::Reserved) => end.cancel_reservation(),
+                (Target::Rendezvous(rendezvous, _), Claim::Paired(pairing)) => {
+                    rendezvous.cancel(pairing)
+                }
                 _ => {}
             }
         }
