@@ -1,4 +1,5 @@
-//! A condition variable that keeps no record of its waiters, so none can wedge it by dying.
+//! A condition variable between processes. It is a single event count (a futex word that counts
+//! notifications) with no list of waiters, so a waiter that dies cannot block the others.
 
 use std::fmt;
 use std::time::{Duration, Instant};
@@ -32,14 +33,18 @@ use crate::{Error, LockError, MutexGuard};
 /// # Ok::<(), sync_shared::Error>(())
 /// ```
 ///
-/// A wait may end spuriously, and does at least four times a second. That is how a waiter learns of a
-/// process that died before it could notify. Waiters are served in no particular order.
+/// A wait may return spuriously, and a waiter wakes at least four times a second. That is how it
+/// notices a change made by a process that died before it could notify. Waiters are served in no
+/// particular order.
+///
+/// Every wait locks the mutex again before it returns, with no time limit, and can fail in the same
+/// ways as [`Mutex::lock`](crate::Mutex::lock).
 pub struct Condvar(Object<State, ()>);
 
 #[repr(C)]
 struct State(SharedEventCount);
 
-// SAFETY: it is one atomic.
+// SAFETY: `State` is `repr(C)`, and consists of one 32-bit atomic.
 unsafe impl Control for State {
     const KIND: Kind = Kind::Condvar;
 }
@@ -53,8 +58,8 @@ impl Condvar {
         Ok(Recipe { payload_count: 1, fill: |_: &Object<State, ()>| () })
     }
 
-    /// Wakes at least one waiter, if there is any. At present it wakes them all, since a single one
-    /// could die with the notify.
+    /// Wakes at least one waiter, if there is any. At present it wakes them all, because a single
+    /// woken waiter could die before acting on the notification.
     pub fn notify_one(&self) {
         self.notify_all();
     }
@@ -64,7 +69,8 @@ impl Condvar {
         self.0.control().0.notify();
     }
 
-    /// Unlocks, waits for a notify, and locks again.
+    /// Unlocks the mutex, waits for a notification, and locks the mutex again. It may return
+    /// spuriously, so call it in a loop or use [`wait_while`](Self::wait_while).
     pub fn wait<'a, T>(
         &self,
         guard: MutexGuard<'a, T>,
@@ -81,18 +87,21 @@ impl Condvar {
         Ok(self.wait_in_loop(guard, condition, Deadline::NEVER)?.0)
     }
 
-    /// [`wait`](Self::wait), which also says whether `timeout` has passed. In a loop, spurious
-    /// returns would keep restarting the time: use [`wait_while_for`](Self::wait_while_for).
+    /// Like [`wait`](Self::wait), but waits no longer than `timeout`, and reports whether that has
+    /// passed. In a loop, each spurious return would restart the timeout: use
+    /// [`wait_while_for`](Self::wait_while_for) instead.
     pub fn wait_for<'a, T>(&self, guard: MutexGuard<'a, T>, timeout: Duration) -> Timed<'a, T> {
         self.wait_once(guard, Deadline::after(timeout))
     }
 
-    /// [`wait`](Self::wait), which also says whether `deadline` has passed.
+    /// Like [`wait`](Self::wait), but waits no later than `deadline`, and reports whether that has
+    /// passed.
     pub fn wait_until<'a, T>(&self, guard: MutexGuard<'a, T>, deadline: Instant) -> Timed<'a, T> {
         self.wait_once(guard, Deadline::at(deadline))
     }
 
-    /// [`wait_while`](Self::wait_while), which times out if `condition` is still true after `timeout`.
+    /// Like [`wait_while`](Self::wait_while), but times out if `condition` is still true after
+    /// `timeout`.
     pub fn wait_while_for<'a, T>(
         &self,
         guard: MutexGuard<'a, T>,
@@ -102,7 +111,8 @@ impl Condvar {
         self.wait_in_loop(guard, condition, Deadline::after(timeout))
     }
 
-    /// [`wait_while`](Self::wait_while), which times out if `condition` is still true at `deadline`.
+    /// Like [`wait_while`](Self::wait_while), but times out if `condition` is still true at
+    /// `deadline`.
     pub fn wait_while_until<'a, T>(
         &self,
         guard: MutexGuard<'a, T>,
@@ -112,8 +122,9 @@ impl Condvar {
         self.wait_in_loop(guard, condition, Deadline::at(deadline))
     }
 
-    /// `condition` is dropped by hand. If that panicked while a guard was being returned, Rust would leak
-    /// the guard.
+    /// `condition` is dropped explicitly, before the return value is built. If its destructor
+    /// panicked after that, Rust would leak the guard in the return value, and the mutex would stay
+    /// locked.
     fn wait_in_loop<'a, T>(
         &self,
         mut guard: MutexGuard<'a, T>,
@@ -139,6 +150,8 @@ impl Condvar {
 
     fn wait_once<'a, T>(&self, guard: MutexGuard<'a, T>, deadline: Deadline) -> Timed<'a, T> {
         let event = &self.0.control().0;
+        // Take the ticket while the mutex is still held. A notification between the unlock and the
+        // sleep then changes the futex word, and `sleep` returns at once.
         let ticket = event.prepare();
         guard.around(|| {
             event.sleep(ticket, deadline);

@@ -1,4 +1,8 @@
-//! A ring of messages, with a robust lock on each end.
+//! A queue between processes: a ring of messages, with a robust mutex for each end.
+//!
+//! Senders exclude each other with one mutex, and receivers with the other, so the
+//! [`ring`](crate::ring) sees one sender and one receiver at a time. That module explains why a
+//! process that dies while it holds either mutex leaves nothing to repair.
 
 use std::cell::LazyCell;
 use std::error;
@@ -25,13 +29,16 @@ use crate::{Error, Plain};
 /// # Ok::<(), sync_shared::Error>(())
 /// ```
 ///
-/// A process may be killed at any point. No message is then torn or delivered twice, and none whose
-/// send returned is lost, unless it dies with the process that received it. The others carry on, after
-/// at most a quarter of a second. Nothing tells them of the death, so use the timed forms where a peer
-/// may be gone for good. A process that is stopped in the middle of a copy holds up its own side,
-/// and can make the try and timed forms a quarter of a second late.
+/// A process may be killed at any point. No message is then torn or delivered twice. A message
+/// whose send has returned is not lost, unless the process that received it dies. The other
+/// processes continue after at most a quarter of a second. Nothing tells them of the death, so use
+/// the timed methods if a peer may be gone for good.
 ///
-/// Waiters compete for each message or free slot, in no particular order, and one can starve.
+/// A process that is stopped while it copies a message blocks the other senders if it is sending,
+/// or the other receivers if it is receiving. The `try_` methods, timed or not, can then return up
+/// to a quarter of a second late, and fail although there is room or a message.
+///
+/// Waiters compete for each message or free space, in no particular order, and one can starve.
 pub struct Mailbox<T>(Object<State, T>);
 
 // Messages are copied whole, and none of the caller's code runs under a lock.
@@ -43,24 +50,27 @@ struct State {
     receivers: Side,
 }
 
-/// The lock is apart from the end, which the other side spins on.
+/// The state of the senders, or of the receivers. `lock` has its own cache line, because threads of
+/// the other side spin on `end`.
 #[repr(C, align(128))]
 struct Side {
-    lock: Line<Robust>,
+    lock: CacheLine<Robust>,
     end: End,
 }
 
 #[repr(C, align(64))]
-struct Line<T>(T);
+struct CacheLine<T>(T);
 
-// SAFETY: it is atomics and libc mutexes, which are plain integers and pointers in cells. Nothing
-// reads the padding.
+// SAFETY: `State` is `repr(C)` and aligned to 128. It consists of atomics and libc mutexes, which
+// are integers and raw pointers in `UnsafeCell`s. Nothing reads the padding.
 unsafe impl Control for State {
     const KIND: Kind = Kind::Mailbox;
 }
 
 impl Side {
-    /// Copies one message, if this side can advance and its lock comes free before `limit`.
+    /// Makes one attempt to send or receive. Returns `None` if the ring is full (for a sender) or
+    /// empty (for a receiver), or if this side's lock cannot be taken by the deadline that `limit`
+    /// returns. `lead` and `copy` are as for [`End::advance`].
     fn step<R>(
         &self,
         other: &Self,
@@ -71,7 +81,7 @@ impl Side {
         if !self.end.can_advance(&other.end, lead) {
             return None;
         }
-        // SAFETY: the lock is let go below, and `copy` does not unwind.
+        // SAFETY: the mapping outlives this call, which unlocks below. `copy` does not unwind.
         let attempt = unsafe {
             match self.lock.0.try_lock() {
                 Attempt::Busy => self.lock.0.lock_until(limit()),
@@ -80,7 +90,7 @@ impl Side {
         };
         match attempt {
             Attempt::Locked => {}
-            Attempt::Inherited => self.lock.0.mark_consistent(),
+            Attempt::OwnerDied => self.lock.0.mark_consistent(),
             Attempt::Busy | Attempt::HeldByCaller => return None,
         }
         let result = self.end.advance(&other.end, lead, copy);
@@ -89,7 +99,8 @@ impl Side {
         result
     }
 
-    /// [`step`](Self::step), waiting for the other side as long as `patience` allows.
+    /// Repeats [`step`](Self::step) until it succeeds, waiting for the other side for as long as
+    /// `patience` allows.
     fn pass<R>(
         &self,
         other: &Self,
@@ -97,15 +108,17 @@ impl Side {
         patience: Patience,
         copy: impl Fn(u64) -> R,
     ) -> Option<R> {
-        // A peer in the middle of a copy is no reason to report the mailbox full or empty. It gets one
-        // grace for the whole call.
-        let grace = LazyCell::new(|| Deadline::after(HEARTBEAT));
+        // A peer that holds this side's lock is only copying a message, which is no reason to
+        // report the mailbox full or empty. So even a call that must not wait, or whose deadline
+        // has passed, waits up to `HEARTBEAT` for the lock. That time starts when the lock is first
+        // found busy, and covers all attempts of this call.
+        let lock_deadline = LazyCell::new(|| Deadline::after(HEARTBEAT));
         let Patience::Until(deadline) = patience else {
-            return self.step(other, lead, || *grace, copy);
+            return self.step(other, lead, || *lock_deadline, copy);
         };
         let mut result = None;
         let mut attempt = || {
-            result = self.step(other, lead, || deadline.max(*grace), &copy);
+            result = self.step(other, lead, || deadline.max(*lock_deadline), &copy);
             result.is_some()
         };
         if !attempt() {
@@ -173,8 +186,9 @@ impl<T: Plain> Mailbox<T> {
     fn put(&self, message: T, patience: Patience) -> Result<(), Full<T>> {
         let State { senders, receivers } = self.0.control();
         let message = ManuallyDrop::new(message);
-        // SAFETY: until the commit, the ring gives this slot to this thread alone.
-        let copy = |number| unsafe { self.slot(number).copy_from_nonoverlapping(&*message, 1) };
+        // SAFETY: `copy` runs under the senders' lock, and receivers do not read this cell before
+        // the commit. So no other thread accesses it.
+        let copy = |number| unsafe { self.cell(number).copy_from_nonoverlapping(&*message, 1) };
         senders
             .pass(receivers, self.capacity() as u64, patience, copy)
             .ok_or_else(|| Full(ManuallyDrop::into_inner(message)))
@@ -182,11 +196,13 @@ impl<T: Plain> Mailbox<T> {
 
     fn take(&self, patience: Patience) -> Option<T> {
         let State { senders, receivers } = self.0.control();
-        // SAFETY: as in `put`, and any bytes are a `T`.
-        receivers.pass(senders, 0, patience, |number| unsafe { self.slot(number).read() })
+        // SAFETY: the closure runs under the receivers' lock, and senders do not reuse this cell
+        // before the commit. Any bytes are a valid `T`, since it is `Plain`.
+        receivers.pass(senders, 0, patience, |number| unsafe { self.cell(number).read() })
     }
 
-    fn slot(&self, number: u64) -> *mut T {
+    /// The ring cell for the message with this sequence number.
+    fn cell(&self, number: u64) -> *mut T {
         self.0.payloads().wrapping_add((number % self.capacity() as u64) as usize)
     }
 }

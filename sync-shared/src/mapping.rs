@@ -12,29 +12,32 @@ const READ_WRITE: ProtFlags = ProtFlags::READ.union(ProtFlags::WRITE);
 /// `MADV_POPULATE_WRITE`, which is from Linux 5.14.
 const POPULATE: libc::c_int = 23;
 
+/// An owned range of mapped memory, which is unmapped on drop.
 pub(crate) struct Mapping {
     start: *mut u8,
+    /// 0 once the mapping has been leaked.
     length: usize,
 }
 
-// SAFETY: it only hands out raw pointers.
+// SAFETY: a `Mapping` gives out only raw pointers, and any thread may unmap it.
 unsafe impl Send for Mapping {}
 // SAFETY: as above.
 unsafe impl Sync for Mapping {}
 
 impl Mapping {
-    /// Maps the start of `file`, or else zeroes, for other processes to see.
+    /// A shared mapping of the first `length` bytes of `file`. With no file it maps zeroed
+    /// anonymous memory, which the children of a `fork` share.
     pub(crate) fn shared(file: Option<&OwnedFd>, length: usize) -> Result<Self, Error> {
         Ok(Self::new(file, length, READ_WRITE, MapFlags::SHARED)?)
     }
 
-    /// Zeroes, for this process alone.
+    /// A private mapping of zeroed anonymous memory.
     pub(crate) fn private(length: usize) -> io::Result<Self> {
         Self::new(None, length, READ_WRITE, MapFlags::PRIVATE)
     }
 
-    /// A mapping that cannot be touched, from which [`copy_on_write`](Self::copy_on_write) makes others
-    /// after the file has been closed.
+    /// A private mapping of `file` that can be neither read nor written. It lets
+    /// [`copy_on_write`](Self::copy_on_write) map the file again after the descriptor is closed.
     pub(crate) fn template(file: &OwnedFd, length: usize) -> io::Result<Self> {
         Self::new(Some(file), length, ProtFlags::empty(), MapFlags::PRIVATE)
     }
@@ -55,20 +58,23 @@ impl Mapping {
         Ok(Self { start: start?.cast(), length })
     }
 
-    /// The same shared memory at another address.
+    /// Maps the same shared memory at a second address.
     pub(crate) fn duplicate(&self) -> io::Result<Self> {
         // SAFETY: with an old size of zero, the call leaves this mapping alone.
         let start = unsafe { mm::mremap(self.start.cast(), 0, self.length, MremapFlags::MAYMOVE) }?;
         Ok(Self { start: start.cast(), length: self.length })
     }
 
-    /// For a template. The result shows the file until it is written to. It fails on a kernel that
-    /// could not then [`populate`](Self::populate) it.
+    /// Makes a writable private mapping from a [`template`](Self::template). Each page shows the
+    /// file's contents until it is first written through the new mapping. Fails on a kernel that
+    /// could not [`populate`](Self::populate) the result.
     pub(crate) fn copy_on_write(&self) -> io::Result<Self> {
+        // With a length of 0, this only tests whether the kernel supports `POPULATE`.
         self.advise(0)?;
         let (length, flags) = (self.length, libc::MREMAP_MAYMOVE | libc::MREMAP_DONTUNMAP);
-        // SAFETY: the call moves pages, of which a template has none, and leaves the template mapped.
-        // The kernel reads the last argument as a hint, which libc's wrapper may not pass on.
+        // SAFETY: `MREMAP_DONTUNMAP` moves the pages, of which a template has none, and leaves the
+        // template mapped. This is a raw system call because the kernel reads the last argument as
+        // an address hint, and libc's wrapper may not pass it on.
         let start =
             unsafe { libc::syscall(libc::SYS_mremap, self.start, length, length, flags, 0_usize) };
         if start == -1 {
@@ -104,10 +110,12 @@ impl Mapping {
     ///
     /// # Safety
     ///
-    /// `new` is as long, and shows the same bytes to every reference into this mapping.
+    /// `new` must have the same length, and hold the same bytes wherever a reference into this
+    /// mapping can read them.
     pub(crate) unsafe fn replace_with(&self, new: Self) -> io::Result<()> {
         let (from, to) = (new.start.cast(), self.start.cast());
-        // SAFETY: the caller promises it.
+        // SAFETY: the caller guarantees that references into this mapping see the same bytes
+        // afterwards.
         unsafe { mm::mremap_fixed(from, new.length, self.length, MremapFlags::MAYMOVE, to) }?;
         mem::forget(new);
         Ok(())
@@ -118,7 +126,7 @@ impl Mapping {
         self.start.wrapping_add(offset).cast()
     }
 
-    /// A second name for this mapping, which must not be used after the first has been dropped.
+    /// A non-owning copy of this value, which must not be used after the original has been dropped.
     pub(crate) fn borrowed(&self) -> ManuallyDrop<Self> {
         ManuallyDrop::new(Self { ..*self })
     }

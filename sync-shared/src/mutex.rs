@@ -1,12 +1,21 @@
-//! A mutex whose next holder learns that the last one died.
+//! A mutex between processes, whose next holder learns if the previous one died.
+//!
+//! Read the files in this order:
+//!
+//! 1. `robust`: libc's robust mutex, which does the locking and reports a dead owner.
+//! 2. This file: the guards, and the `health` field, which remembers a death or a panic.
+//! 3. `lender`: keeps leaked references sound when a thread exits while holding the mutex.
+//! 4. `holdings`: each thread's list of held mutexes, for thread exit and `fork`.
+//! 5. `object`, `name`, `mapping` and `namespace`: creating and opening the shared memory.
 //!
 //! | `health` | set by | the next locker gets |
 //! | --- | --- | --- |
-//! | `SOUND` | `create`; `Recovery::repaired` | a guard |
-//! | `DAMAGED` | a holder that panics; the next after one that died | `OwnerDied` |
-//! | `LOST` | dropping a `Recovery`, final | `Unrecoverable` |
+//! | `SOUND` | creation; `Recovery::repaired` | a guard |
+//! | `DAMAGED` | a holder that panics; a locker that finds the owner dead | `OwnerDied` |
+//! | `LOST` | dropping a `Recovery`; never changed again | `Unrecoverable` |
 //!
-//! The lock orders every access to it.
+//! Only the holder reads or writes `health`, so the lock orders those accesses and they are
+//! `Relaxed`.
 
 use std::marker::PhantomData;
 use std::mem::ManuallyDrop;
@@ -52,32 +61,37 @@ const LOST: u32 = 2;
 /// # Ok::<(), sync_shared::Error>(())
 /// ```
 ///
-/// A holder dies when its process or its thread ends, or when it panics. The compiler may reorder or
-/// merge plain writes, so a repair that relies on their order needs `compiler_fence` between them.
+/// A holder counts as dead when its process or its thread ends, or when it panics. The compiler may
+/// reorder or merge plain writes. So if the repair code relies on the order of a holder's writes,
+/// the holder must put a `compiler_fence` between them.
 ///
 /// It is libc's robust mutex underneath, so it is unfair, and a waiter can starve. A holder that is
-/// stopped, not dead, keeps the others waiting. Except with glibc, a waiter sleeps by the wall clock, so
-/// setting that back delays a timeout by as much.
+/// stopped, not dead, keeps the others waiting. Except with glibc, a waiter sleeps by the wall
+/// clock, so setting that back delays a timeout by as much.
 ///
-/// A guard that the child of a `fork` inherits stays the parent's: dropping it does nothing, and the child
-/// must not reach the data through it.
+/// If a process forks while it holds a guard, the mutex stays with the parent. In the child,
+/// dropping the inherited guard does nothing, and the data must not be accessed through it.
 ///
-/// If a guard is leaked, dropping the handle leaves the memory mapped. If its thread then ends, whatever
-/// was borrowed from it turns into a private copy of the data, which lasts as long as the handle. That
-/// takes Linux 5.14 to be complete; `docs/processes.md` says what older kernels and valgrind give.
+/// If a guard is leaked, dropping the handle leaves the memory mapped. If the guard's thread ends,
+/// references that were borrowed from the guard point from then on to a private copy of the data,
+/// which lasts as long as the handle. This protection is complete only on Linux 5.14 or later;
+/// `docs/processes.md` describes its limits on older kernels and under valgrind.
 pub struct Mutex<T>(Object<State, T>);
 
 #[repr(C)]
 struct State {
     lock: Robust,
     health: AtomicU32,
-    /// Processes on an older release count their unlocks in the first half, as a hint for their own spinners.
+    /// Unused here, but not free for reuse: a process that runs an older release on the same object
+    /// counts its unlocks in the first element, as a hint for its own spinning threads.
     reserved: [AtomicU16; 2],
-    /// The address at which the holder has mapped this, or 0.
+    /// The address of this `State` in the holder's mapping, or 0 when unlocked. A holder that dies
+    /// leaves it set. Spinning threads poll it, and `Mutex::drop` uses it to detect a leaked guard.
     holder: AtomicU64,
 }
 
-// SAFETY: it is atomics and a libc mutex, which is plain integers and pointers in a cell.
+// SAFETY: `State` is `repr(C)`. It consists of atomics and a libc mutex, which is integers and raw
+// pointers in an `UnsafeCell`.
 unsafe impl Control for State {
     const KIND: Kind = Kind::Mutex;
 }
@@ -93,17 +107,18 @@ impl State {
     /// As for [`Robust::try_lock`].
     #[inline]
     unsafe fn lock(&self, patience: Patience) -> Attempt {
-        // SAFETY: the caller's promise is the same.
+        // SAFETY: the caller keeps the memory mapped while the mutex is held.
         unsafe {
             match (self.lock.try_lock(), patience) {
                 (Attempt::Busy, Patience::Until(deadline)) => self.wait(deadline),
-                (Attempt::Busy, Patience::None) => self.lock.ask_if_own(),
+                (Attempt::Busy, Patience::None) => self.lock.check_if_own(),
                 (attempt, _) => attempt,
             }
         }
     }
 
-    /// libc would sleep at once.
+    /// Spins for a while before blocking in libc, which would sleep at once. The spin tries the
+    /// lock only when `holder` is 0, so a dead holder is normally found by the blocking call.
     ///
     /// # Safety
     ///
@@ -113,7 +128,7 @@ impl State {
         let mut attempt = Attempt::Busy;
         let is_over = || {
             if self.holder.load(Relaxed) == 0 {
-                // SAFETY: the caller's promise is the same.
+                // SAFETY: the caller keeps the memory mapped while the mutex is held.
                 attempt = unsafe { self.lock.try_lock() };
             }
             attempt != Attempt::Busy
@@ -121,7 +136,7 @@ impl State {
         if Spin::FOR_MUTEX.throttled(self, Idling::Nap).until(deadline, is_over) {
             return attempt;
         }
-        // SAFETY: the caller's promise is the same.
+        // SAFETY: the caller keeps the memory mapped while the mutex is held.
         unsafe { self.lock.lock_until(deadline) }
     }
 }
@@ -142,6 +157,9 @@ impl<T: Plain> Mutex<T> {
 
 impl<T> Mutex<T> {
     /// Waits for the mutex.
+    ///
+    /// If this thread already holds it, the call fails with [`LockError::Deadlock`] instead of
+    /// waiting.
     ///
     /// # Errors
     ///
@@ -170,26 +188,28 @@ impl<T> Mutex<T> {
 
     #[inline]
     fn acquire(&self, patience: Patience) -> Result<MutexGuard<'_, T>, LockError<'_, T>> {
-        // SAFETY: it is this mutex's lender.
+        // SAFETY: the lender belongs to `self`, which the result borrows.
         unsafe { acquire(self.0.lender(), patience) }
     }
 }
 
 /// # Safety
 ///
-/// `lender` belongs to a `Mutex<T>` that is borrowed for as long.
+/// `lender` must belong to a `Mutex<T>` that stays borrowed for the lifetime of the result.
 #[inline]
 unsafe fn acquire<T>(
     lender: &Lender,
     patience: Patience,
 ) -> Result<MutexGuard<'_, T>, LockError<'_, T>> {
-    // SAFETY: the caller promises it.
+    // SAFETY: the lender belongs to a live `Mutex`, whose control block is a `State`.
     let state = unsafe { &*lender.control::<State>() };
-    // SAFETY: the handle's `drop` leaves the memory mapped while `holder` says that it has the lock.
+    // SAFETY: the memory stays mapped while the mutex is held. The guard borrows the handle, and if
+    // the guard is leaked, `Mutex::drop` sees that in `holder` and leaks the mapping.
     match (unsafe { state.lock(patience) }, patience) {
         (Attempt::Locked, _) => {}
-        (Attempt::Inherited, _) => {
-            // In this order, a death in between is reported again.
+        (Attempt::OwnerDied, _) => {
+            // Record the damage before telling libc that the mutex is consistent. If this thread
+            // dies between the two, libc reports a dead owner to the next locker again.
             state.health.fetch_max(DAMAGED, Relaxed);
             state.lock.mark_consistent();
         }
@@ -197,8 +217,10 @@ unsafe fn acquire<T>(
         (Attempt::Busy, Patience::None) => return Err(LockError::WouldBlock),
         (Attempt::Busy, Patience::Until(_)) => return Err(LockError::TimedOut),
     }
+    // Release pairs with the Acquire in `Mutex::drop`, as does the store in the guard's `drop`.
     state.holder.store(state.address(), Release);
-    // SAFETY: it leaves the lender alive too.
+    // SAFETY: this thread has just locked the mutex. If the guard is leaked, `Mutex::drop` leaks
+    // the lender along with the mapping.
     let hold = unsafe { Hold::begin(lender) };
     let guard = MutexGuard { data: lender.data().cast(), hold, marker: PhantomData };
     match state.health.load(Relaxed) {
@@ -210,9 +232,14 @@ unsafe fn acquire<T>(
 
 impl<T> Drop for Mutex<T> {
     fn drop(&mut self) {
-        // Unmapping a held lock would hide it, and the thread's other locks, from the kernel. Another
-        // process may hold it at the same address, and then this is a needless leak. Acquire pairs with
-        // the stores of later holders, which follow all that a dying one did to the lender.
+        // If `holder` is this mapping's address, a guard was leaked. The mutex is then a node of
+        // its thread's robust list, and unmapping it would hide it, and that thread's other
+        // mutexes, from the kernel. So leak the mapping. If the holder is really another process
+        // that mapped the object at the same address, the leak is needless but harmless.
+        //
+        // Acquire pairs with the Release stores to `holder`. If a thread exited with a leaked guard
+        // and a later holder has overwritten `holder`, the exiting thread's changes to the lender
+        // happen before the lender is freed here.
         if self.0.control().holder.load(Acquire) == self.0.control().address() {
             self.0.leak();
         }
@@ -224,7 +251,7 @@ impl<T> UnwindSafe for Mutex<T> {}
 impl<T> RefUnwindSafe for Mutex<T> {}
 
 impl<T> fmt::Debug for Mutex<T> {
-    /// Never locks: that could use up the news of a death.
+    /// Does not lock the mutex, because that could consume the one `OwnerDied` report.
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.debug_struct("Mutex").finish_non_exhaustive()
     }
@@ -233,13 +260,13 @@ impl<T> fmt::Debug for Mutex<T> {
 /// Holds a shared [`Mutex`] until it is dropped. It cannot move to another thread.
 #[must_use = "the mutex is unlocked as soon as this is dropped"]
 pub struct MutexGuard<'a, T> {
-    /// In the view that was current when it locked.
+    /// Points into the lender's view (its mapping for guards) as of when the mutex was locked.
     data: *mut T,
     hold: Hold,
     marker: PhantomData<(&'a Mutex<T>, &'a mut T, GuardNoSend)>,
 }
 
-// SAFETY: a shared reference gives only `&T`.
+// SAFETY: a shared reference to the guard gives access only to `&T`.
 unsafe impl<T: Send + Sync> Sync for MutexGuard<'_, T> {}
 
 // A panic that drops the guard is reported to the next holder.
@@ -249,13 +276,13 @@ impl<T> RefUnwindSafe for MutexGuard<'_, T> {}
 impl<'a, T> MutexGuard<'a, T> {
     #[inline]
     fn lender(&self) -> &'a Lender {
-        // SAFETY: the handle owns it, and is borrowed.
+        // SAFETY: the `Mutex` owns the lender, and is borrowed for `'a`.
         unsafe { &*self.hold.lender() }
     }
 
     #[inline]
     fn state(&self) -> &'a State {
-        // SAFETY: the lender is a mutex's.
+        // SAFETY: the lender belongs to a `Mutex`, whose control block is a `State`.
         unsafe { &*self.lender().control() }
     }
 
@@ -264,7 +291,7 @@ impl<'a, T> MutexGuard<'a, T> {
         let lender = self.lender();
         drop(self);
         let result = work();
-        // SAFETY: the guard was of that mutex.
+        // SAFETY: the lender came from a guard of a `Mutex<T>` that is borrowed for `'a`.
         Ok((unsafe { acquire(lender, Patience::Until(Deadline::NEVER)) }?, result))
     }
 }
@@ -274,7 +301,9 @@ impl<T> Deref for MutexGuard<'_, T> {
 
     #[inline]
     fn deref(&self) -> &T {
-        // SAFETY: the lock is held, or the view has become private. Any bytes are a `T`, as only plain data gets a mutex.
+        // SAFETY: either the mutex is held, or its thread has exited and `data` now points to a
+        // private copy. Any bytes are a valid `T`, since a `Mutex` can be made only for a `Plain`
+        // type.
         unsafe { &*self.data }
     }
 }
@@ -290,6 +319,7 @@ impl<T> DerefMut for MutexGuard<'_, T> {
 impl<T> Drop for MutexGuard<'_, T> {
     #[inline]
     fn drop(&mut self) {
+        // A guard that was inherited across `fork` must not unlock the parent's mutex.
         if !self.hold.end() {
             return;
         }
@@ -314,18 +344,21 @@ impl<T: fmt::Display> fmt::Display for MutexGuard<'_, T> {
     }
 }
 
-/// Holds a [`Mutex`] whose last holder died, and lends its data for repair.
+/// A guard for a [`Mutex`] whose previous holder died. It gives access to the data, so that the
+/// caller can repair it.
 ///
 /// Dropping it without calling [`repaired`](Self::repaired) makes the mutex unrecoverable. If its
-/// thread dies or panics instead, the next locker gets the same chance.
+/// thread dies or panics instead, the next locker gets `OwnerDied` too.
 #[derive(Debug)]
 #[must_use = "dropping this makes the mutex unrecoverable"]
 pub struct Recovery<'a, T>(MutexGuard<'a, T>);
 
 impl<'a, T> Recovery<'a, T> {
-    /// Declares the data sound, and goes on holding the mutex.
+    /// Declares the data consistent again, and returns an ordinary guard. The mutex stays locked.
     pub fn repaired(self) -> MutexGuard<'a, T> {
-        // A death after the next line is found by libc, so the repair need not be ordered before it.
+        // The repair's writes need not be ordered before this store. This thread still holds the
+        // mutex, so if it dies after the store, libc reports that and `health` becomes `DAMAGED`
+        // again.
         if !self.0.hold.is_inherited() {
             self.0.state().health.store(SOUND, Relaxed);
         }

@@ -1,7 +1,8 @@
 //! Names, and the files behind them.
 //!
-//! On Linux a POSIX shared-memory object is a file in one directory. Going there directly allows what
-//! `shm_open` does not: making a file without a name, and naming it in one step when it is complete.
+//! On Linux a POSIX shared-memory object is a file in one directory. Going there directly allows
+//! what `shm_open` does not: making a file without a name, and naming it in one step when it is
+//! complete.
 
 use std::os::fd::{AsRawFd, OwnedFd};
 
@@ -30,7 +31,7 @@ impl Name {
         fs::open(&self.0, flags, Mode::empty()).map_err(not_found)
     }
 
-    /// Gives this name to a file from [`nameless_file`].
+    /// Links a file from [`nameless_file`] under this name. Fails if the name is taken.
     pub(crate) fn give_to(&self, file: &OwnedFd) -> Result<(), Error> {
         let link = format!("/proc/thread-self/fd/{}", file.as_raw_fd());
         fs::linkat(CWD, link, CWD, &self.0, AtFlags::SYMLINK_FOLLOW).map_err(|errno| {
@@ -43,8 +44,9 @@ impl Name {
     }
 }
 
-/// `length` zero bytes, all reserved, so that a full file system is an error now and not a `SIGBUS`
-/// later. The umask does not apply to `mode`.
+/// Creates a file of `length` zero bytes in `/dev/shm`, with no name yet. All its space is
+/// allocated now, so that a full file system causes an error here and not a `SIGBUS` later. The
+/// umask does not apply to `mode`.
 pub(crate) fn nameless_file(length: usize, mode: u32) -> Result<OwnedFd, Error> {
     let make = || {
         let file =
@@ -56,7 +58,9 @@ pub(crate) fn nameless_file(length: usize, mode: u32) -> Result<OwnedFd, Error> 
     make().map_err(Error::of)
 }
 
-/// On some kernels a signal undoes the call that it interrupts, so each one halves the step.
+/// Allocates the first `length` bytes of `file`. On some kernels a signal undoes all the work of
+/// the `fallocate` that it interrupts, so under frequent signals a large call might never finish.
+/// Each interruption therefore halves the size of the next calls, down to one page.
 fn reserve(file: &OwnedFd, length: u64) -> Result<(), Errno> {
     const PAGE: u64 = 4_096;
     let (mut done, mut step) = (0, length);
@@ -70,9 +74,9 @@ fn reserve(file: &OwnedFd, length: u64) -> Result<(), Errno> {
     Ok(())
 }
 
-/// `length` zero bytes in no directory, if the system gives them.
+/// Creates a `memfd` of `length` zero bytes. Returns `None` if the system refuses.
 pub(crate) fn memory_file(length: usize) -> Option<OwnedFd> {
-    // Going past that limit would raise a signal.
+    // Growing a file beyond `RLIMIT_FSIZE` would raise `SIGXFSZ`.
     let fits = getrlimit(Resource::Fsize).current.is_none_or(|limit| length as u64 <= limit);
     let file = fits.then(|| fs::memfd_create("sync-kit", MemfdFlags::CLOEXEC).ok())??;
     retry_on_intr(|| fs::ftruncate(&file, length as u64)).ok().map(|()| file)

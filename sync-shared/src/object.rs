@@ -1,4 +1,7 @@
-//! A mapped object: a header, a control block `C`, and payloads `T`.
+//! What the four handle types have in common: creating, opening and mapping a shared object.
+//!
+//! An object's memory holds a [`Header`], then a control block `C` with the locks and counters,
+//! then one or more payloads `T` with the user's data.
 
 use std::alloc::Layout;
 use std::marker::PhantomData;
@@ -16,26 +19,30 @@ use crate::mapping::Mapping;
 use crate::name::{self, Name};
 use crate::{Error, namespace};
 
-/// The part of an object that its handle's methods work on.
+/// An object's control block: the locks and counters that its handle's methods operate on.
 ///
 /// # Safety
 ///
-/// The type is `repr(C)`, aligned to at most 128, and valid whatever its bytes. Other processes may
-/// change any of them through a shared reference.
+/// The type must be `repr(C)`, aligned to at most 128, and valid for any bit pattern. It must allow
+/// other processes to change any of its bytes while this one has a shared reference to it.
 pub(crate) unsafe trait Control: Sync {
     const KIND: Kind;
 }
 
+/// This process's mapping of one shared object.
 pub(crate) struct Object<C, T> {
     mapping: Mapping,
-    /// Only a mutex has one. It is no `Box`, since its holder's thread points to it while the handle moves.
+    /// `Some` only for a mutex. The thread that holds the mutex keeps a pointer to the lender,
+    /// which must stay valid if the handle is moved. Moving a `Box` would assert unique access, so
+    /// this is an `Arc`.
     lender: Option<Arc<Lender>>,
     extent: Extent,
-    /// Like a mutex: invariant, and shareable if `T` can be sent.
+    /// As for `std::sync::Mutex<T>`: invariant in `T`, and `Sync` if `T` is `Send`.
     marker: PhantomData<(C, std::sync::Mutex<T>)>,
 }
 
-/// How to fill a new object, which starts as zeroes and which nobody else can see yet.
+/// How to initialize a new object. When `fill` runs, everything but the header is zero, and no
+/// other thread or process can see the object yet.
 pub(crate) struct Recipe<F> {
     pub(crate) payload_count: usize,
     pub(crate) fill: F,
@@ -46,11 +53,14 @@ pub(crate) type MaybeRecipe<F> = Result<Recipe<F>, Error>;
 impl<C: Control, T> Object<C, T> {
     const SHAPE: Shape =
         Shape { kind: C::KIND, control: Layout::new::<C>(), payload: Layout::new::<T>() };
+    /// Whether guards give out references to the payload, which takes a [`Lender`].
     const LENDS: bool = matches!(C::KIND, Kind::Mutex);
+    /// Whether the control block has a robust mutex, which takes a [`namespace`] claim.
     const HAS_OWNERS: bool = matches!(C::KIND, Kind::Mutex | Kind::Mailbox);
 
     pub(crate) fn anonymous(recipe: &Recipe<impl Fn(&Self)>) -> Result<Self, Error> {
         let extent = Self::SHAPE.extent(recipe.payload_count)?;
+        // A lender needs a file to make a copy-on-write mapping. Without one it copies the bytes.
         let file = Self::LENDS.then(|| name::memory_file(extent.length)).flatten();
         Self::make(file.as_ref(), extent, &recipe.fill)
     }
@@ -73,6 +83,7 @@ impl<C: Control, T> Object<C, T> {
         Self::open_if(name, |_| true)
     }
 
+    /// Opens the object, provided that `trusts` accepts the user id of the file's owner.
     fn open_if(name: &str, trusts: impl Fn(u32) -> bool) -> Result<Self, Error> {
         let file = Name::new(name)?.open()?;
         let status = fs::fstat(&file).map_err(Error::of)?;
@@ -106,7 +117,8 @@ impl<C: Control, T> Object<C, T> {
             }
             match Self::create(name, mode, recipe) {
                 Err(Error::AlreadyExists) => {}
-                // The winner of a race may have taken the last of the memory.
+                // Another process may have created the object meanwhile, and used up the memory
+                // that this attempt needed. Then opening it succeeds.
                 Err(error @ Error::Io(_)) => return open().or(Err(error)),
                 created => return created,
             }
@@ -125,7 +137,8 @@ impl<C: Control, T> Object<C, T> {
 
     fn make(file: Option<&OwnedFd>, extent: Extent, fill: impl Fn(&Self)) -> Result<Self, Error> {
         let object = Self::map(file, extent)?;
-        // SAFETY: the mapping has room for a header, and nobody else has it yet.
+        // SAFETY: the mapping has room for a header, and no other thread or process can reach it
+        // yet.
         unsafe { object.mapping.at::<Header>(0).write(Self::SHAPE.header(extent)) };
         fill(&object);
         Ok(object)
@@ -133,11 +146,12 @@ impl<C: Control, T> Object<C, T> {
 
     #[inline]
     pub(crate) fn control(&self) -> &C {
-        // SAFETY: the extent has room for a `C` there, and `Control` promises the rest.
+        // SAFETY: the extent has room for a `C` at that offset. `Control` guarantees that the
+        // offset is aligned for `C`, and that any bytes are a valid `C`.
         unsafe { &*self.mapping.at(Extent::CONTROL_AT) }
     }
 
-    /// For a mutex.
+    /// Panics unless the object is a mutex.
     #[inline]
     pub(crate) fn lender(&self) -> &Lender {
         self.lender.as_deref().expect("only a mutex asks")
@@ -149,20 +163,21 @@ impl<C: Control, T> Object<C, T> {
         mem::forget(self.lender.take());
     }
 
-    /// At least 1.
+    /// The number of payloads, which is at least 1.
     #[inline]
     pub(crate) fn payload_count(&self) -> usize {
         self.extent.payload_count
     }
 
-    /// Aligned, and the first of `payload_count`.
+    /// An aligned pointer to the first of the `payload_count` payloads.
     #[inline]
     pub(crate) fn payloads(&self) -> *mut T {
         self.mapping.at(self.extent.payloads_at)
     }
 }
 
-/// The ways to get a handle, for a type that wraps an `Object` and has a function `recipe`.
+/// Defines the public constructors, and `unlink`, for a handle type. The type must wrap an `Object`
+/// and have a function `recipe` that takes the same argument.
 macro_rules! constructors {
     ($($argument:ident: $type:ty)?) => {
         /// Makes a new object under `name`, which only this user can open.
@@ -180,8 +195,9 @@ macro_rules! constructors {
             Object::open(name).map(Self)
         }
 
-        /// Opens the object that is under `name`, as it is, or else [creates](Self::create) it.
-        /// It refuses another user's object.
+        /// Opens the object that is under `name`, leaving its contents as they are, or
+        /// [creates](Self::create) it if there is none. Fails with [`Error::OtherUser`] if the
+        /// existing object belongs to another user.
         pub fn open_or_create(name: &str $(, $argument: $type)?) -> Result<Self, Error> {
             Object::open_or_create(name, 0o600, &Self::recipe($($argument)?)?).map(Self)
         }
@@ -191,7 +207,8 @@ macro_rules! constructors {
             Object::anonymous(&Self::recipe($($argument)?)?).map(Self)
         }
 
-        /// Removes `name`, whatever is under it. Handles that are open go on working.
+        /// Removes `name`, whatever kind of object it refers to. Handles that are already open keep
+        /// working.
         pub fn unlink(name: &str) -> Result<(), Error> {
             $crate::name::Name::new(name)?.unlink()
         }

@@ -1,8 +1,11 @@
-//! The counts that make a row of slots a queue.
+//! The two counters that turn an array of ring cells into a queue. Message `n` is in cell
+//! `n % capacity`.
 //!
-//! An end copies a message and then commits with one store. A process that dies before the store has
-//! done nothing, and one that dies after it has done everything but wake the other end, whose
-//! [`SharedEventCount`] looks again by itself. So there is never anything to repair.
+//! A sender or receiver copies a message, and then commits with a single store to its end's
+//! counter. If its process dies before that store, the operation has had no effect. If it dies
+//! after the store, only the wake-up of the other end is missing, and waiters on a
+//! [`SharedEventCount`] make up for that by waking periodically to check. So a death never leaves
+//! anything to repair.
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
@@ -16,7 +19,7 @@ use sync_raw::internal::wait::SharedEventCount;
 pub struct End {
     /// How many messages have passed this end.
     count: AtomicU64,
-    /// The other end waits on this. Fire it after advancing.
+    /// Threads at the other end wait on this. Notify it after advancing.
     pub advanced: SharedEventCount,
 }
 
@@ -28,18 +31,22 @@ impl End {
         }
     }
 
+    /// How many messages have been sent, or received, at this end.
     pub fn count(&self) -> u64 {
-        // Acquire pairs with the Release in `advance`.
+        // Acquire pairs with the Release in `advance`. So a receiver sees the message that was
+        // written, and a sender reuses a cell only after it has been read.
         self.count.load(Acquire)
     }
 
-    /// Whether this end is less than `lead` ahead of `other`. A sender's lead is the capacity, and a
-    /// receiver's is 0.
+    /// Whether this end's count is less than `other`'s count plus `lead`. For the sending end,
+    /// `lead` is the capacity, and true means that there is room. For the receiving end, `lead` is
+    /// 0, and true means that there is a message.
     pub fn can_advance(&self, other: &Self, lead: u64) -> bool {
         self.count() != other.count().wrapping_add(lead)
     }
 
-    /// Calls `copy` with the number of the next message, if this end can advance, and commits.
+    /// If this end can advance, calls `copy` with the sequence number of the next message, and then
+    /// commits by incrementing the count. Otherwise returns `None`.
     pub fn advance<R>(&self, other: &Self, lead: u64, copy: impl FnOnce(u64) -> R) -> Option<R> {
         self.can_advance(other, lead).then(|| {
             let number = self.count.load(Relaxed);

@@ -1,7 +1,8 @@
-//! libc's robust mutex.
+//! A wrapper for libc's robust mutex, which tells the next locker if its owner died.
 //!
-//! The kernel learns of a dead owner from one list for each thread, and libc owns that list. So this
-//! is the one lock that we do not write ourselves.
+//! When a thread dies, the kernel finds the mutexes that it held by walking its *robust list*. A
+//! thread can register only one such list, and libc has already done so. That is why this is the
+//! one lock that sync-kit does not implement itself.
 
 use std::cell::UnsafeCell;
 use std::io;
@@ -12,27 +13,33 @@ use std::time::{Duration, Instant};
 use sync_raw::internal::sys::Clock;
 use sync_raw::internal::wait::{Deadline, HEARTBEAT};
 
-/// The bit of musl's attributes, and of the first word of its mutex.
+/// The bit that means "robust" in musl's `pthread_mutexattr_t`, and in the first word of its mutex.
 const MUSL_ROBUST: u32 = 4;
 
+/// A robust, process-shared, error-checking pthread mutex.
 #[repr(transparent)]
 pub(crate) struct Robust(UnsafeCell<libc::pthread_mutex_t>);
 
-// SAFETY: only pthread calls touch it.
+// SAFETY: a mutex that threads share is accessed only through pthread functions, which are
+// thread-safe.
 unsafe impl Sync for Robust {}
 
+/// How long an operation may wait: not at all, or until a deadline.
 #[derive(Clone, Copy)]
 pub(crate) enum Patience {
     None,
     Until(Deadline),
 }
 
+/// The result of an attempt to lock.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Attempt {
     Locked,
     /// Locked, but the last owner died. Call `mark_consistent` before unlocking.
-    Inherited,
+    OwnerDied,
+    /// The calling thread already holds the mutex.
     HeldByCaller,
+    /// The mutex is held, and the attempt timed out or was not allowed to wait.
     Busy,
 }
 
@@ -41,7 +48,7 @@ impl Attempt {
     fn of(status: libc::c_int) -> Self {
         match status {
             0 => Self::Locked,
-            libc::EOWNERDEAD => Self::Inherited,
+            libc::EOWNERDEAD => Self::OwnerDied,
             libc::EDEADLK => Self::HeldByCaller,
             libc::EBUSY | libc::ETIMEDOUT => Self::Busy,
             _ => failed("pthread_mutex_lock", status),
@@ -50,7 +57,7 @@ impl Attempt {
 }
 
 impl Robust {
-    /// For a mutex that nobody else can see yet.
+    /// Initializes the mutex. No other thread or process may have access to it yet.
     pub(crate) fn init(&self) {
         let mut storage = MaybeUninit::uninit();
         let attributes = storage.as_mut_ptr();
@@ -66,8 +73,8 @@ impl Robust {
                 libc::pthread_mutexattr_setpshared(attributes, libc::PTHREAD_PROCESS_SHARED),
             );
             match libc::pthread_mutexattr_setrobust(attributes, libc::PTHREAD_MUTEX_ROBUST) {
-                // musl refuses where the kernel has no robust list. The mutex works all the same, and
-                // other processes may have one.
+                // musl refuses if the kernel gives this process no robust list. Set the bit by
+                // hand: the mutex still works as a lock, and other processes may have a list.
                 1.. if cfg!(target_env = "musl") => *attributes.cast::<u32>() |= MUSL_ROBUST,
                 status => expect("pthread_mutexattr_setrobust", status),
             }
@@ -78,31 +85,38 @@ impl Robust {
 
     /// # Safety
     ///
-    /// If this takes the lock, the memory stays mapped until it is unlocked: the thread's list runs
-    /// through it.
+    /// If this takes the lock, the mutex's memory must stay mapped until it is unlocked, because
+    /// the mutex is then a node of the thread's robust list.
     #[inline]
     pub(crate) unsafe fn try_lock(&self) -> Attempt {
         // SAFETY: the mutex was set up when its object was made.
         Attempt::of(unsafe { libc::pthread_mutex_trylock(self.0.get()) })
     }
 
-    /// For a caller that has found it `Busy`. Only glibc's `trylock` tells the owner apart, but every
-    /// libc's timed lock does.
+    /// After `try_lock` has returned `Busy`, finds out whether the calling thread is the holder.
+    /// glibc's `trylock` has reported that already. Other libcs report it only from a blocking
+    /// lock, so this calls the timed lock with a deadline in the past. That may also take the lock.
     ///
     /// # Safety
     ///
     /// As for [`try_lock`](Self::try_lock).
     #[inline]
-    pub(crate) unsafe fn ask_if_own(&self) -> Attempt {
+    pub(crate) unsafe fn check_if_own(&self) -> Attempt {
         if cfg!(target_env = "gnu") {
             return Attempt::Busy;
         }
-        // SAFETY: the caller's promise is the same.
+        // SAFETY: the caller keeps the memory mapped while the mutex is held.
         Attempt::of(unsafe { self.lock_by(Duration::ZERO) })
     }
 
-    /// The wait is made of short ones. A waiter that is killed just after its wake takes that wake
-    /// with it, and if another thread has had the lock meanwhile, nothing wakes the rest.
+    /// Waits for the mutex until `deadline`. Each sleep lasts at most `HEARTBEAT` (250 ms), because
+    /// a wake-up can be lost:
+    ///
+    /// 1. The holder unlocks, and wakes one waiter.
+    /// 2. Another thread takes the mutex without waiting, so the mutex does not record that it has
+    ///    waiters.
+    /// 3. The woken waiter is killed before it can record that again. No unlock wakes the other
+    ///    waiters.
     ///
     /// # Safety
     ///
@@ -112,12 +126,13 @@ impl Robust {
         loop {
             let now = Instant::now();
             let span = deadline.cap(now + HEARTBEAT).saturating_duration_since(now);
-            // SAFETY: the caller's promise is the same.
+            // SAFETY: the caller keeps the memory mapped while the mutex is held.
             unsafe {
                 match Attempt::of(self.lock_by(clock_after(span))) {
                     Attempt::Busy if !deadline.has_passed() => {}
-                    // A lock that times out leaves glibc's thread pointing at the mutex, and when the
-                    // thread ends the kernel may write to whatever is there by then. This clears that.
+                    // After a timeout, glibc leaves this mutex recorded as the thread's pending
+                    // robust operation. When the thread exits, the kernel may then write to
+                    // whatever is mapped at that address. A `try_lock` clears the record.
                     Attempt::Busy => return self.try_lock(),
                     attempt => return attempt,
                 }
@@ -125,7 +140,7 @@ impl Robust {
         }
     }
 
-    /// `end` is a reading of [`CLOCK`].
+    /// Calls libc's timed lock, and returns its status. `end` is an absolute time on [`CLOCK`].
     ///
     /// # Safety
     ///
@@ -136,7 +151,8 @@ impl Robust {
         unsafe { timed_lock(self.0.get(), &end) }
     }
 
-    /// For a holder whose attempt was `Inherited`.
+    /// Tells libc that the mutex is usable again. Call it while holding the mutex, after
+    /// `OwnerDied`.
     pub(crate) fn mark_consistent(&self) {
         // SAFETY: the mutex is set up, and libc checks the rest.
         expect("pthread_mutex_consistent", unsafe { libc::pthread_mutex_consistent(self.0.get()) });
@@ -150,8 +166,9 @@ impl Robust {
     }
 }
 
-// On a 32-bit machine libc has two kinds of `timespec`, and the short one ends in 2038 by the wall clock.
-// So these name their symbol, and the kind that it takes.
+// On 32-bit targets libc has two layouts of `timespec`, and the one with 32-bit seconds overflows
+// in 2038 on the wall clock. So each branch declares the exact symbol that it calls, with the
+// integer type (`Time`) that this symbol expects.
 cfg_select! {
     target_env = "gnu" => {
         const CLOCK: Clock = Clock::Monotonic;
@@ -168,7 +185,7 @@ cfg_select! {
                     end: &[Time; 2],
                 ) -> libc::c_int;
             }
-            // SAFETY: the caller gives a mutex.
+            // SAFETY: the caller passes a pointer to an initialized mutex.
             unsafe { pthread_mutex_clocklock(mutex, libc::CLOCK_MONOTONIC, end) }
         }
     }
@@ -194,20 +211,23 @@ fn clock_after(span: Duration) -> Duration {
     CLOCK.after(span).and_then(|end| end.try_into().ok()).unwrap_or_default()
 }
 
-/// Calls `look` while this thread holds a mutex that nobody else has.
-fn with_own_mutex<R>(look: impl FnOnce(&Robust) -> R) -> R {
-    // SAFETY: it is plain integers and pointers.
+/// Calls `work` while this thread holds a temporary robust mutex. `work` must not unwind.
+fn with_own_mutex<R>(work: impl FnOnce(&Robust) -> R) -> R {
+    // SAFETY: `pthread_mutex_t` consists of integers and raw pointers, so all zeroes is valid.
     let mutex = Robust(unsafe { std::mem::zeroed() });
     mutex.init();
-    // SAFETY: it is unlocked below, and `look` does not unwind.
+    // SAFETY: `mutex` is unlocked below, before it goes out of scope, and `work` does not unwind.
     unsafe { mutex.try_lock() };
-    let result = look(&mutex);
+    let result = work(&mutex);
     mutex.unlock();
     result
 }
 
-/// The head of a thread's list in musl, which unlike glibc leaves the parent's mutexes on it in the child of a
-/// `fork`. The child's next lock would write into them, and its end would free them.
+/// A pointer to the head of a thread's robust list with musl, and `None` with any other libc.
+///
+/// Unlike glibc, musl leaves the parent's mutexes on the list in the child of a `fork`. The child's
+/// next lock would write to their links, and its exit would release them while the parent holds
+/// them.
 #[derive(Clone, Copy)]
 pub(crate) struct ThreadList(Option<NonNull<*mut libc::c_void>>);
 
@@ -218,26 +238,31 @@ impl ThreadList {
         if !cfg!(target_env = "musl") {
             return Self::UNKNOWN;
         }
-        // SAFETY: the fourth pointer of musl's mutex links back, and that of the newest leads to the head.
+        // SAFETY: the fourth pointer-sized field of musl's mutex is its link to the previous list
+        // node. In the most recently locked mutex, that link points to the head.
         with_own_mutex(|mutex| Self(unsafe { mutex.0.get().cast::<Option<_>>().add(3).read() }))
     }
 
+    /// Empties the list.
+    ///
     /// # Safety
     ///
-    /// The list is this thread's, which has just come out of a `fork` as the child.
+    /// The list must be this thread's, and this thread must have just come out of a `fork` as the
+    /// child.
     pub(crate) unsafe fn forget_inherited(self) {
         if let Some(head) = self.0 {
-            // SAFETY: the caller promises it. An empty list points to itself.
+            // SAFETY: `head` belongs to this thread, as the caller guarantees. The head of an empty
+            // list points to itself.
             unsafe { head.write(head.as_ptr().cast()) };
         }
     }
 }
 
-/// Whether the kernel will tell others if this thread dies while it holds a [`Mutex`](crate::Mutex), or is in
-/// the middle of a [`Mailbox`](crate::Mailbox) call.
+/// Whether the kernel will tell others if this thread dies while it holds a
+/// [`Mutex`](crate::Mutex), or is in the middle of a [`Mailbox`](crate::Mailbox) call.
 ///
-/// It will not under qemu-user, or under a filter that refuses `set_robust_list`. All else works there, but
-/// what a dead process held stays locked.
+/// It will not under qemu-user, or under a seccomp filter that refuses `set_robust_list`.
+/// Everything else works there, but whatever a dead process held stays locked.
 ///
 /// ```
 /// # mod sync_kit { pub use sync_shared as shared; }
@@ -246,11 +271,13 @@ impl ThreadList {
 /// }
 /// ```
 pub fn deaths_are_detected() -> bool {
-    // musl gives the kernel its list at a thread's first lock.
+    // musl registers a thread's robust list with the kernel only when the thread first locks a
+    // robust mutex.
     with_own_mutex(|_| ());
     let (mut head, mut length) = (0_usize, 0_usize);
-    // SAFETY: the first call writes to the two words. The kernel refuses the second for its length,
-    // unless a filter does so first.
+    // SAFETY: `get_robust_list` writes only to `head` and `length`. `set_robust_list` changes
+    // nothing: the kernel rejects a length of 0 with `EINVAL`, unless a filter rejects the call
+    // first.
     unsafe {
         match libc::syscall(libc::SYS_get_robust_list, 0, &raw mut head, &raw mut length) {
             0 if head == 0 => false,

@@ -1,4 +1,5 @@
-//! A count of permits, and an event for those who wait for one.
+//! A semaphore between processes: a count of free permits, and an event count (a futex word that
+//! counts notifications) on which waiters sleep.
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::time::{Duration, Instant};
@@ -13,8 +14,8 @@ use crate::object::{Control, MaybeRecipe, Object, Recipe, constructors};
 
 /// A pool of permits that processes share.
 ///
-/// **The permits of a process that dies do not come back**: nothing records who has them. Where that
-/// matters, use a [`Mutex`](crate::Mutex) for each resource.
+/// **The permits of a process that dies do not come back**: nothing records who has them. Where
+/// that matters, use a [`Mutex`](crate::Mutex) for each resource.
 ///
 /// ```
 /// # mod sync_kit { pub use sync_shared as shared; }
@@ -26,17 +27,19 @@ use crate::object::{Control, MaybeRecipe, Object, Recipe, constructors};
 /// # Ok::<(), sync_shared::Error>(())
 /// ```
 ///
-/// Waiters compete for each permit, in no particular order, and one can starve. A permit that is
-/// inherited across `fork` goes back twice, unless one process forgets it.
+/// Waiters compete for each permit, in no particular order, and one can starve. If a process forks
+/// while it holds a permit, parent and child each release it, unless one of them calls
+/// [`SemaphorePermit::forget`].
 pub struct Semaphore(Object<State, ()>);
 
 #[repr(C)]
 struct State {
     permits: AtomicU32,
+    /// Notified after every addition to `permits`.
     added: SharedEventCount,
 }
 
-// SAFETY: it is two atomics.
+// SAFETY: `State` is `repr(C)`, and consists of two 32-bit atomics.
 unsafe impl Control for State {
     const KIND: Kind = Kind::Semaphore;
 }
@@ -64,7 +67,8 @@ impl Semaphore {
     ///
     /// # Panics
     ///
-    /// If that would pass [`MAX_PERMITS`](Self::MAX_PERMITS). Nothing has changed then.
+    /// If the number of free permits would exceed [`MAX_PERMITS`](Self::MAX_PERMITS). The count is
+    /// then unchanged.
     #[track_caller]
     pub fn add_permits(&self, count: usize) {
         let State { permits, added } = self.0.control();
@@ -75,7 +79,8 @@ impl Semaphore {
         added.notify();
     }
 
-    /// Waits for a permit.
+    /// Waits for a permit. This never returns if the processes that held all the permits have died,
+    /// unless [`add_permits`](Self::add_permits) replaces them.
     pub fn acquire(&self) -> SemaphorePermit<'_> {
         self.wait(Deadline::NEVER);
         SemaphorePermit(self)
@@ -123,7 +128,7 @@ impl fmt::Debug for Semaphore {
 pub struct SemaphorePermit<'a>(&'a Semaphore);
 
 impl SemaphorePermit<'_> {
-    /// Uses the permit up: it never goes back.
+    /// Consumes the permit without returning it to the semaphore.
     pub fn forget(self) {
         mem::forget(self);
     }
