@@ -1,4 +1,4 @@
-//! std's barrier, which differs from ours only in its `Debug`.
+//! std's `Barrier`: a wrapper around [`crate::Barrier`] that differs only in its `Debug` output.
 
 use std::fmt;
 
@@ -11,7 +11,7 @@ pub struct Barrier(crate::Barrier);
 
 impl Barrier {
     const_fn! {
-        /// A barrier for `parties` threads. With 0, as with 1, nobody waits.
+        /// A barrier for `parties` threads. If `parties` is 0 or 1, `wait` never blocks.
         #[inline]
         #[must_use]
         pub const fn new(parties: usize) -> Self {
@@ -19,8 +19,8 @@ impl Barrier {
         }
     }
 
-    /// Waits until so many threads have called this, and makes the last one their leader. The barrier
-    /// can then be used again.
+    /// Blocks until `parties` threads have called `wait`. The last thread to arrive is the leader.
+    /// The barrier can then be used again.
     #[inline]
     pub fn wait(&self) -> BarrierWaitResult {
         self.0.wait()

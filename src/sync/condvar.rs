@@ -30,7 +30,8 @@ use crate::RawCondvar;
 /// ```
 pub struct Condvar(RawCondvar);
 
-// No user's code runs while its queue is half changed.
+// No user code runs while the queue of waiters is being changed, so a panic cannot leave it
+// inconsistent.
 impl UnwindSafe for Condvar {}
 impl RefUnwindSafe for Condvar {}
 
@@ -48,7 +49,7 @@ impl WaitTimeoutResult {
 
 impl Condvar {
     const_fn! {
-        /// A condition variable that nobody waits on.
+        /// A condition variable with no waiters.
         #[inline]
         #[must_use]
         pub const fn new() -> Self {
@@ -56,8 +57,9 @@ impl Condvar {
         }
     }
 
-    /// Unlocks the mutex, waits for a notify, and locks the mutex again. No notify that follows the
-    /// unlock is missed. Another thread may get the mutex first, so check the data afterwards.
+    /// Unlocks the mutex, waits for a notification, and locks the mutex again. A notification that
+    /// is sent after the unlock cannot be missed. Another thread may lock the mutex before this one
+    /// does, so check the condition again afterwards.
     ///
     /// # Errors
     ///
@@ -68,7 +70,8 @@ impl Condvar {
         guard.mutex.poison.check(guard)
     }
 
-    /// Waits for as long as `condition` is true, which is checked first and after each notify.
+    /// Waits for as long as `condition` is true. It is checked before the first wait, and after
+    /// each notification.
     ///
     /// # Errors
     ///
@@ -88,7 +91,8 @@ impl Condvar {
         Ok(guard)
     }
 
-    /// [`wait_timeout`](Self::wait_timeout) in milliseconds. The flag is *false* if the time ran out.
+    /// [`wait_timeout`](Self::wait_timeout) in milliseconds. The flag is *false* if the time ran
+    /// out.
     ///
     /// # Errors
     ///
@@ -105,8 +109,8 @@ impl Condvar {
         guard.mutex.poison.check((guard, !result.timed_out()))
     }
 
-    /// Like [`wait`](Self::wait), but waits for the notify no longer than `timeout`. The mutex is locked
-    /// again either way, however long that takes.
+    /// Like [`wait`](Self::wait), but waits no longer than `timeout` for the notification. The
+    /// mutex is locked again either way, however long that takes.
     ///
     /// # Errors
     ///
@@ -139,7 +143,8 @@ impl Condvar {
     {
         let deadline = Deadline::after(timeout);
         while condition(&mut guard) {
-            // The clock decides, since a stream of notifies would keep every wait from timing out.
+            // Check the deadline itself, not the last wait's result. Under a steady stream of
+            // notifications, no single wait would ever time out.
             if deadline.has_passed() {
                 return Ok((guard, WaitTimeoutResult(true)));
             }
@@ -169,7 +174,8 @@ impl Condvar {
         guard: &mut MutexGuard<'_, T>,
         deadline: Deadline,
     ) -> WaitTimeoutResult {
-        // SAFETY: the guard holds the mutex, and lends no data while it is borrowed here.
+        // SAFETY: the guard holds the mutex. It is mutably borrowed here, so no reference to the
+        // data exists while the mutex is unlocked.
         WaitTimeoutResult(unsafe { wait_for_caller(&self.0, &guard.mutex.raw, deadline) })
     }
 }

@@ -13,8 +13,10 @@
 //! assert_eq!(*total.lock().unwrap(), 1);
 //! ```
 //!
-//! [`Mutex`], [`RwLock`], [`Condvar`] and [`Barrier`] run on the types of the same names at the root of this
-//! crate, and poison as std's do. [`mpsc`] runs on [`channel`](crate::channel). The errors, and everything else here, are std's own.
+//! [`Mutex`], [`RwLock`], [`Condvar`] and [`Barrier`] use the same algorithms as the types of those
+//! names at the root of this crate, and the locks are poisoned by a panic as std's are. [`mpsc`] is
+//! built on [`channel`](crate::channel). The error types, and the other re-exports from std, are
+//! std's own types.
 //!
 //! `docs/std.md` in the repository lists what differs, such as sizes and the order of waiters.
 
@@ -42,7 +44,7 @@ pub use self::mutex::{Mutex, MutexGuard};
 pub use self::rwlock::{RwLock, RwLockReadGuard, RwLockWriteGuard};
 pub use crate::BarrierWaitResult;
 
-/// Gives a guard the `Debug` and `Display` of its data.
+/// Implements `Debug` and `Display` for a guard by forwarding to its data.
 macro_rules! format_as_data {
     ($guard:ident) => {
         impl<T: ?Sized + fmt::Debug> fmt::Debug for $guard<'_, T> {
@@ -60,7 +62,7 @@ macro_rules! format_as_data {
 }
 use format_as_data;
 
-/// Tells the diagnostics that `raw` guards a `T`, and returns it.
+/// Tells the lock-order diagnostics that `raw` protects a `T`, and returns `raw`.
 #[cfg(all(feature = "lock_classes", not(all(loom, feature = "loom"))))]
 fn classified<T: ?Sized, R: sync_raw::internal::hooks::Tagged>(raw: &R) -> &R {
     raw.tag().classify::<T>();

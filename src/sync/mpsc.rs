@@ -1,4 +1,5 @@
-//! The API of [`std::sync::mpsc`] on [sync-kit's channel](crate::channel). The errors are std's own.
+//! The API of [`std::sync::mpsc`] on [sync-kit's channel](crate::channel). The errors are std's
+//! own.
 //!
 //! ```
 //! use std::thread;
@@ -30,7 +31,7 @@ pub fn channel<T>() -> (Sender<T>, Receiver<T>) {
 ///
 /// # Panics
 ///
-/// If there is no memory for so many items.
+/// If the memory for `bound` items cannot be allocated.
 #[must_use]
 #[track_caller]
 pub fn sync_channel<T>(bound: usize) -> (SyncSender<T>, Receiver<T>) {
@@ -42,7 +43,7 @@ pub fn sync_channel<T>(bound: usize) -> (SyncSender<T>, Receiver<T>) {
 pub struct Sender<T>(channel::Sender<T>);
 
 impl<T> Sender<T> {
-    /// Sends `item`. It fails only if the receiver has gone.
+    /// Sends `item` without waiting. Fails only if the receiver has been dropped.
     #[inline]
     pub fn send(&self, item: T) -> Result<(), SendError<T>> {
         self.0.send(item).map_err(|error| SendError(error.0))
@@ -59,13 +60,13 @@ impl<T> Clone for Sender<T> {
 pub struct SyncSender<T>(channel::Sender<T>);
 
 impl<T> SyncSender<T> {
-    /// Sends `item`, waiting for room. It fails only if the receiver has gone.
+    /// Sends `item`, waiting for room. Fails only if the receiver has been dropped.
     #[inline]
     pub fn send(&self, item: T) -> Result<(), SendError<T>> {
         self.0.send(item).map_err(|error| SendError(error.0))
     }
 
-    /// Sends `item` if that takes no wait.
+    /// Sends `item` if that is possible without waiting.
     #[inline]
     pub fn try_send(&self, item: T) -> Result<(), TrySendError<T>> {
         self.0.try_send(item).map_err(|error| match error {
@@ -88,7 +89,8 @@ impl<T> Unpin for Receiver<T> {}
 impl<T> RefUnwindSafe for Receiver<T> {}
 
 impl<T> Receiver<T> {
-    /// Takes the oldest item, waiting for one. It fails only if every sender has gone and no item is left.
+    /// Takes the oldest item, waiting for one. Fails only if every sender has been dropped and no
+    /// item is left.
     #[inline]
     pub fn recv(&self) -> Result<T, RecvError> {
         self.0.recv().map_err(|_| RecvError)
@@ -111,12 +113,13 @@ impl<T> Receiver<T> {
         })
     }
 
-    /// The items as they come, until every sender has gone.
+    /// An iterator that waits for each item. It ends when every sender has been dropped and no item
+    /// is left.
     pub fn iter(&self) -> Iter<'_, T> {
         Iter { rx: self }
     }
 
-    /// The items that can be had without waiting.
+    /// An iterator over the items that can be received without waiting.
     pub fn try_iter(&self) -> TryIter<'_, T> {
         TryIter { rx: self }
     }
@@ -128,7 +131,7 @@ pub struct Iter<'a, T> {
     rx: &'a Receiver<T>,
 }
 
-/// Ends when no item can be had without waiting; made by [`Receiver::try_iter`].
+/// Ends when no item can be received without waiting; made by [`Receiver::try_iter`].
 #[derive(Debug)]
 pub struct TryIter<'a, T> {
     rx: &'a Receiver<T>,

@@ -14,8 +14,8 @@ use crate::RawMutex;
 
 /// [`std::sync::Mutex`], with the speed and fairness of [`sync_kit::Mutex`](crate::Mutex).
 ///
-/// A thread that panics while it holds the mutex *poisons* it. From then on the guard comes wrapped in
-/// an error, as a warning that the data may be half changed.
+/// A thread that panics while it holds the mutex *poisons* it. From then on the guard comes wrapped
+/// in an error, as a warning that the data may be half changed.
 ///
 /// ```
 /// use std::thread;
@@ -36,10 +36,11 @@ pub struct Mutex<T: ?Sized> {
     data: UnsafeCell<T>,
 }
 
-// SAFETY: one thread at a time reaches the data, as if it were sent from each holder to the next.
+// SAFETY: only one thread at a time can access the data, as if each holder sent it to the next. So
+// `T: Send` is enough.
 unsafe impl<T: ?Sized + Send> Sync for Mutex<T> {}
 
-// The poison tells of a panic.
+// Poisoning reports a panic to later users of the data.
 impl<T: ?Sized> UnwindSafe for Mutex<T> {}
 impl<T: ?Sized> RefUnwindSafe for Mutex<T> {}
 
@@ -54,11 +55,11 @@ impl<T> Mutex<T> {
 }
 
 impl<T: ?Sized> Mutex<T> {
-    /// Waits for the mutex and takes it. A thread that already holds it waits for ever.
+    /// Waits for the mutex and locks it. If this thread already holds it, the call deadlocks.
     ///
     /// # Errors
     ///
-    /// If the mutex is poisoned. It is taken all the same, and the error has the guard.
+    /// If the mutex is poisoned. The mutex is still locked, and the error contains the guard.
     #[inline]
     #[track_caller]
     pub fn lock(&self) -> LockResult<MutexGuard<'_, T>> {
@@ -67,12 +68,12 @@ impl<T: ?Sized> Mutex<T> {
         unsafe { self.guard() }
     }
 
-    /// Takes the mutex if that needs no wait.
+    /// Locks the mutex if that is possible without waiting.
     ///
     /// # Errors
     ///
-    /// [`TryLockError::WouldBlock`] if it is held, or is being handed to a waiter. Otherwise
-    /// [`TryLockError::Poisoned`], with the guard, if it is poisoned.
+    /// [`TryLockError::WouldBlock`] if the mutex is held, or is being handed off to a waiter.
+    /// Otherwise [`TryLockError::Poisoned`], with the guard, if it is poisoned.
     #[inline]
     #[track_caller]
     pub fn try_lock(&self) -> TryLockResult<MutexGuard<'_, T>> {
@@ -87,13 +88,13 @@ impl<T: ?Sized> Mutex<T> {
         self.poison.is_set()
     }
 
-    /// Declares the data sound again, so that locking succeeds.
+    /// Clears the poison, so that locking returns `Ok` again. Call it once the data is consistent.
     #[inline]
     pub fn clear_poison(&self) {
         self.poison.clear();
     }
 
-    /// Takes the data out.
+    /// Consumes the mutex and returns its data.
     ///
     /// # Errors
     ///
@@ -105,7 +106,7 @@ impl<T: ?Sized> Mutex<T> {
         self.poison.check(self.data.into_inner())
     }
 
-    /// Lends the data without locking, since nobody else can reach the mutex.
+    /// Returns the data without locking, since `&mut self` proves that there is no other user.
     ///
     /// # Errors
     ///
@@ -116,11 +117,11 @@ impl<T: ?Sized> Mutex<T> {
 
     /// # Safety
     ///
-    /// This thread holds the mutex, and leaves the unlock to the guard.
+    /// This thread must hold the mutex, and must leave the unlocking to the guard.
     #[inline]
     unsafe fn guard(&self) -> LockResult<MutexGuard<'_, T>> {
         let guard =
-            MutexGuard { mutex: self, holder: Holder::current(), _stays: GuardNoSend::new() };
+            MutexGuard { mutex: self, holder: Holder::current(), _not_send: GuardNoSend::new() };
         self.poison.check(guard)
     }
 }
@@ -149,9 +150,9 @@ impl<T: ?Sized + fmt::Debug> fmt::Debug for Mutex<T> {
     }
 }
 
-/// Holds a [`Mutex`] until it is dropped, and lends its data.
+/// Keeps a [`Mutex`] locked until it is dropped, and dereferences to the data.
 ///
-/// It is invariant in `T`, so nothing short-lived can be written through it:
+/// It is invariant in `T`, so it cannot be used to store a shorter-lived reference in the mutex:
 ///
 /// ```compile_fail
 /// # use sync_kit::sync::MutexGuard;
@@ -162,11 +163,12 @@ impl<T: ?Sized + fmt::Debug> fmt::Debug for Mutex<T> {
 pub struct MutexGuard<'a, T: ?Sized + 'a> {
     pub(super) mutex: &'a Mutex<T>,
     holder: Holder,
-    /// `holder` describes one thread, so the guard stays on it even under `send_guard`.
-    _stays: GuardNoSend,
+    /// `holder` describes the locking thread, so this guard is not `Send` even with the
+    /// `send_guard` feature.
+    _not_send: GuardNoSend,
 }
 
-// SAFETY: a shared guard lends only `&T`.
+// SAFETY: a shared reference to the guard gives access only to `&T`.
 unsafe impl<T: ?Sized + Sync> Sync for MutexGuard<'_, T> {}
 
 impl<T: ?Sized> Deref for MutexGuard<'_, T> {
@@ -182,7 +184,7 @@ impl<T: ?Sized> Deref for MutexGuard<'_, T> {
 impl<T: ?Sized> DerefMut for MutexGuard<'_, T> {
     #[inline]
     fn deref_mut(&mut self) -> &mut T {
-        // SAFETY: the guard holds the mutex, and is itself borrowed alone.
+        // SAFETY: the guard holds the mutex, and `&mut self` excludes other borrows through it.
         unsafe { &mut *self.mutex.data.get() }
     }
 }

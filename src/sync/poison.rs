@@ -7,15 +7,16 @@ use std::{hint, thread};
 use sync_raw::internal::const_fn;
 use sync_raw::internal::sys::{self, atomic::AtomicBool};
 
-/// Where panics abort, nobody lives to see poison, and the checks compile to nothing.
+/// If panics abort the process, no thread can observe poison, so the checks compile to nothing.
 const PANICS_UNWIND: bool = cfg!(panic = "unwind");
 
-/// Whether a lock is poisoned. A holder sets it before its unlock and the next one reads it after its
-/// lock, so the lock orders the two.
+/// Whether a lock is poisoned. A holder sets the flag before it unlocks, and the next holder reads
+/// it after it locks. The lock orders the two, so `Relaxed` is enough.
 pub(super) struct Poison(AtomicBool);
 
-/// Whether a thread was already unwinding when it took a lock. Such a thread is in a destructor, which
-/// its panic does not interrupt, so it leaves no poison.
+/// Whether a thread was already unwinding when it took a lock. Such a thread is running a
+/// destructor, and the earlier panic does not interrupt its critical section. So it does not poison
+/// the lock.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Holder {
     Running,
@@ -46,7 +47,8 @@ impl Poison {
         self.0.store(false, Relaxed);
     }
 
-    /// For a thread that holds or owns the lock. Returns `value`, as an error if that is poisoned.
+    /// Returns `value`, wrapped in an error if the lock is poisoned. The caller must hold the lock,
+    /// or have exclusive access to it.
     #[inline]
     pub(super) fn check<T>(&self, value: T) -> LockResult<T> {
         if PANICS_UNWIND && sys::load_guarded(&self.0) {
@@ -56,7 +58,8 @@ impl Poison {
         Ok(value)
     }
 
-    /// Poisons the lock if this thread has panicked since it took the lock as `holder`.
+    /// Poisons the lock if this thread has started to panic since it took the lock. `holder` is
+    /// what [`Holder::current`] returned at that time.
     #[inline]
     pub(super) fn before_unlock(&self, holder: Holder) {
         if Holder::current() == Holder::Unwinding && holder == Holder::Running {

@@ -16,8 +16,9 @@ use crate::RawRwLock;
 
 /// [`std::sync::RwLock`], with the speed and fairness of [`sync_kit::RwLock`](crate::RwLock).
 ///
-/// A thread that panics while it writes *poisons* the lock. From then on every guard comes wrapped in an
-/// error, as a warning that the data may be half changed. A reader's panic leaves no poison.
+/// A thread that panics while it holds a write guard *poisons* the lock. From then on every guard
+/// comes wrapped in an error, as a warning that the data may be half changed. A panic under a read
+/// guard does not poison the lock.
 ///
 /// ```
 /// use sync_kit::sync::RwLock;
@@ -32,10 +33,11 @@ pub struct RwLock<T: ?Sized> {
     data: UnsafeCell<T>,
 }
 
-// SAFETY: readers share the data, and a writer has it alone, as if it had been sent there.
+// SAFETY: readers on several threads share `&T`, which needs `T: Sync`. A writer on any thread gets
+// `&mut T`, which needs `T: Send`.
 unsafe impl<T: ?Sized + Send + Sync> Sync for RwLock<T> {}
 
-// The poison tells of a panic.
+// Poisoning reports a panic to later users of the data.
 impl<T: ?Sized> UnwindSafe for RwLock<T> {}
 impl<T: ?Sized> RefUnwindSafe for RwLock<T> {}
 
@@ -50,12 +52,18 @@ impl<T> RwLock<T> {
 }
 
 impl<T: ?Sized> RwLock<T> {
-    /// Waits until no writer holds the lock or is ahead in line, and shares it with other readers. So a
-    /// second read on one thread deadlocks if a writer arrives between the two.
+    /// Locks for reading, waiting until no writer holds the lock or is queued ahead of this thread.
+    ///
+    /// A thread that already holds a read guard deadlocks here if a writer has started to wait
+    /// since the first read. A thread that holds the write guard always deadlocks.
     ///
     /// # Errors
     ///
-    /// If the lock is poisoned. It is taken all the same, and the error has the guard.
+    /// If the lock is poisoned. The lock is still acquired, and the error contains the guard.
+    ///
+    /// # Panics
+    ///
+    /// If the lock would have more than 2^26 − 1 read guards.
     #[inline]
     #[track_caller]
     pub fn read(&self) -> LockResult<RwLockReadGuard<'_, T>> {
@@ -64,7 +72,7 @@ impl<T: ?Sized> RwLock<T> {
         self.poison.check(unsafe { self.read_guard() })
     }
 
-    /// Shares the lock if that needs no wait.
+    /// Locks for reading if that is possible without waiting.
     ///
     /// # Errors
     ///
@@ -78,12 +86,12 @@ impl<T: ?Sized> RwLock<T> {
         Ok(self.poison.check(unsafe { self.read_guard() })?)
     }
 
-    /// Waits until nobody holds the lock, and takes it alone. A thread that has any guard of it waits
-    /// for ever.
+    /// Locks for writing, waiting until there is no other guard. If this thread already holds a
+    /// read or write guard of this lock, the call deadlocks.
     ///
     /// # Errors
     ///
-    /// If the lock is poisoned. It is taken all the same, and the error has the guard.
+    /// If the lock is poisoned. The lock is still acquired, and the error contains the guard.
     #[inline]
     #[track_caller]
     pub fn write(&self) -> LockResult<RwLockWriteGuard<'_, T>> {
@@ -92,7 +100,7 @@ impl<T: ?Sized> RwLock<T> {
         self.poison.check(unsafe { self.write_guard() })
     }
 
-    /// Takes the lock alone if that needs no wait.
+    /// Locks for writing if that is possible without waiting.
     ///
     /// # Errors
     ///
@@ -114,13 +122,13 @@ impl<T: ?Sized> RwLock<T> {
         self.poison.is_set()
     }
 
-    /// Declares the data sound again, so that locking succeeds.
+    /// Clears the poison, so that locking returns `Ok` again. Call it once the data is consistent.
     #[inline]
     pub fn clear_poison(&self) {
         self.poison.clear();
     }
 
-    /// Takes the data out.
+    /// Consumes the lock and returns its data.
     ///
     /// # Errors
     ///
@@ -132,7 +140,7 @@ impl<T: ?Sized> RwLock<T> {
         self.poison.check(self.data.into_inner())
     }
 
-    /// Lends the data without locking, since nobody else can reach the lock.
+    /// Returns the data without locking, since `&mut self` proves that there is no other user.
     ///
     /// # Errors
     ///
@@ -143,20 +151,20 @@ impl<T: ?Sized> RwLock<T> {
 
     /// # Safety
     ///
-    /// This thread holds the lock for reading, and leaves the unlock to the guard.
+    /// This thread must hold the lock for reading, and must leave the unlocking to the guard.
     #[inline]
     unsafe fn read_guard(&self) -> RwLockReadGuard<'_, T> {
-        // SAFETY: the pointer is to a field of `self`.
+        // SAFETY: the pointer is to a field of `self`, so it is not null.
         let data = unsafe { NonNull::new_unchecked(self.data.get()) };
         RwLockReadGuard { raw: &self.raw, data }
     }
 
     /// # Safety
     ///
-    /// This thread holds the lock for writing, and leaves the unlock to the guard.
+    /// This thread must hold the lock for writing, and must leave the unlocking to the guard.
     #[inline]
     unsafe fn write_guard(&self) -> RwLockWriteGuard<'_, T> {
-        RwLockWriteGuard { lock: self, holder: Holder::current(), _stays: GuardNoSend::new() }
+        RwLockWriteGuard { lock: self, holder: Holder::current(), _not_send: GuardNoSend::new() }
     }
 }
 
@@ -184,17 +192,18 @@ impl<T: ?Sized + fmt::Debug> fmt::Debug for RwLock<T> {
     }
 }
 
-/// Shares an [`RwLock`] until it is dropped, and lends its data.
+/// Keeps an [`RwLock`] locked for reading until it is dropped, and dereferences to the data.
 #[must_use = "the lock is unlocked as soon as its guard is dropped"]
 #[clippy::has_significant_drop]
 pub struct RwLockReadGuard<'a, T: ?Sized + 'a> {
     raw: &'a RawRwLock,
-    /// A `&RwLock<T>` would not be covariant in `T`. A `&T` would promise that the data stays unchanged
-    /// until a function that was given the guard returns, even if that drops the guard first.
+    /// A raw pointer, because a `&RwLock<T>` would not be covariant in `T`. A `&T` would be
+    /// unsound: when the guard is passed to a function, the compiler may assume that the data is
+    /// unchanged until that function returns, even if the function drops the guard earlier.
     data: NonNull<T>,
 }
 
-// SAFETY: the guard lends only `&T`.
+// SAFETY: the guard gives access only to `&T`.
 unsafe impl<T: ?Sized + Sync> Sync for RwLockReadGuard<'_, T> {}
 
 impl<T: ?Sized> Deref for RwLockReadGuard<'_, T> {
@@ -217,9 +226,9 @@ impl<T: ?Sized> Drop for RwLockReadGuard<'_, T> {
 
 super::format_as_data!(RwLockReadGuard);
 
-/// Holds an [`RwLock`] alone until it is dropped, and lends its data.
+/// Keeps an [`RwLock`] locked for writing until it is dropped, and dereferences to the data.
 ///
-/// It is invariant in `T`, so nothing short-lived can be written through it:
+/// It is invariant in `T`, so it cannot be used to store a shorter-lived reference in the lock:
 ///
 /// ```compile_fail
 /// # use sync_kit::sync::RwLockWriteGuard;
@@ -230,15 +239,17 @@ super::format_as_data!(RwLockReadGuard);
 pub struct RwLockWriteGuard<'a, T: ?Sized + 'a> {
     lock: &'a RwLock<T>,
     holder: Holder,
-    /// `holder` describes one thread, so the guard stays on it even under `send_guard`.
-    _stays: GuardNoSend,
+    /// `holder` describes the locking thread, so this guard is not `Send` even with the
+    /// `send_guard` feature.
+    _not_send: GuardNoSend,
 }
 
-// SAFETY: a shared guard lends only `&T`.
+// SAFETY: a shared reference to the guard gives access only to `&T`.
 unsafe impl<T: ?Sized + Sync> Sync for RwLockWriteGuard<'_, T> {}
 
 impl<'a, T: ?Sized> RwLockWriteGuard<'a, T> {
-    /// Turns the writer into a reader, with no other writer in between. The poison stays as it is.
+    /// Turns the write guard into a read guard, without letting another writer in between. This
+    /// neither sets nor clears the poison.
     #[track_caller]
     pub fn downgrade(guard: Self) -> RwLockReadGuard<'a, T> {
         let lock = ManuallyDrop::new(guard).lock;
@@ -255,7 +266,7 @@ impl<T: ?Sized> Deref for RwLockWriteGuard<'_, T> {
 
     #[inline]
     fn deref(&self) -> &T {
-        // SAFETY: the guard holds the lock alone.
+        // SAFETY: the guard holds the lock for writing.
         unsafe { &*self.lock.data.get() }
     }
 }
@@ -263,7 +274,8 @@ impl<T: ?Sized> Deref for RwLockWriteGuard<'_, T> {
 impl<T: ?Sized> DerefMut for RwLockWriteGuard<'_, T> {
     #[inline]
     fn deref_mut(&mut self) -> &mut T {
-        // SAFETY: the guard holds the lock alone, and is itself borrowed alone.
+        // SAFETY: the guard holds the lock for writing, and `&mut self` excludes other borrows
+        // through it.
         unsafe { &mut *self.lock.data.get() }
     }
 }

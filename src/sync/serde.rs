@@ -1,4 +1,5 @@
-//! serde treats std's locks as their data, and refuses to serialize a poisoned one. So do these.
+//! `Serialize` and `Deserialize`, matching serde's impls for std's locks: a lock is represented as
+//! its data, and serializing a poisoned lock is an error.
 
 use serde_core::ser::Error as _;
 use serde_core::{Deserialize, Deserializer, Serialize, Serializer};
