@@ -1,4 +1,4 @@
-//! Maps for fuzzers.
+//! `Arbitrary` for the map, so that fuzzers can generate one.
 
 use std::hash::{BuildHasher, Hash};
 

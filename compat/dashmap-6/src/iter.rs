@@ -1,4 +1,7 @@
-//! A map's iterators, which differ from sync-kit's in their type parameters.
+//! The iterators of a [`DashMap`].
+//!
+//! The type parameters `S` and `M` match those of dashmap's iterators, so that code which spells
+//! these types out still compiles.
 
 use std::hash::RandomState;
 use std::marker::PhantomData;
@@ -9,7 +12,8 @@ use sync_collections::{BucketMap, map};
 use crate::DashMap;
 use crate::mapref::multiple::{RefMulti, RefMutMulti};
 
-/// For a type that has one of sync-kit's iterators in its field `items`.
+/// Implements `Iterator` and `Debug` for a type whose field `items` is one of sync-kit's iterators.
+/// With `by wrap`, each item is passed through that function.
 macro_rules! wrap_iterator {
     ($name:ident<$($lifetime:lifetime,)? $($parameter:ident),*> -> $item:ty $(, by $wrap:expr)?) => {
         impl<$($lifetime,)? $($parameter),*> Iterator for $name<$($lifetime,)? $($parameter),*> {
@@ -32,20 +36,27 @@ macro_rules! wrap_iterator {
 
 pub(crate) use wrap_iterator;
 
-/// The iterator of [`DashMap::iter`].
+/// Yields a read guard for each entry; made by [`DashMap::iter`].
+///
+/// `next` waits for each bucket's read lock. The iterator keeps that lock until it moves to another
+/// bucket or is dropped. See [the locking rules](DashMap#locking).
 pub struct Iter<'a, K, V, S = RandomState, M = DashMap<K, V, S>> {
     items: DetachedIter<'a, K, V>,
     map: &'a BucketMap<K, V, S>,
     unused: PhantomData<fn() -> M>,
 }
 
-/// The iterator of [`DashMap::iter_mut`].
+/// Yields a write guard for each entry; made by [`DashMap::iter_mut`].
+///
+/// `next` waits for each bucket's write lock. The iterator keeps that lock until it moves to
+/// another bucket or is dropped. See [the locking rules](DashMap#locking).
 pub struct IterMut<'a, K, V, S = RandomState, M = DashMap<K, V, S>> {
     items: DetachedIterMut<'a, K, V>,
     unused: PhantomData<fn() -> (S, M)>,
 }
 
-/// The entries of a map that has been given up.
+/// Yields the keys and values of a consumed [`DashMap`], in no particular order; made by
+/// `into_iter`. It takes no locks.
 pub struct OwningIter<K, V, S = RandomState> {
     items: map::IntoIter<K, V>,
     unused: PhantomData<fn() -> S>,
@@ -61,7 +72,8 @@ impl<'a, K, V, S> Iter<'a, K, V, S> {
     }
 }
 
-/// As in dashmap, the copy starts from the beginning.
+/// As in dashmap, the clone starts from the beginning of the map, not from this iterator's
+/// position.
 impl<K, V, S> Clone for Iter<'_, K, V, S> {
     fn clone(&self) -> Self {
         Self::new(self.map)

@@ -1,4 +1,4 @@
-//! dashmap's operators on a borrowed map.
+//! dashmap's operators on `&DashMap`. The documentation of [`DashMap`] lists them.
 
 use std::borrow::Borrow;
 use std::hash::{BuildHasher, Hash};

@@ -1,4 +1,10 @@
-//! Parallel iterators.
+//! Parallel iterators, with the `rayon` feature.
+//!
+//! With `rayon::prelude::*` in scope, [`DashMap`], [`DashSet`] and [`ReadOnlyView`] have `par_iter`
+//! and `into_par_iter`. Maps and sets also have `par_extend`, and can be collected in parallel.
+//!
+//! The borrowing iterators lock each bucket while its entries are processed, so their closures
+//! count as holding a guard under [the locking rules](DashMap#locking).
 
 use std::hash::{BuildHasher, Hash};
 
@@ -6,23 +12,28 @@ use rayon::prelude::*;
 
 use crate::{DashMap, DashSet, ReadOnlyView};
 
-/// Those of a map.
+/// The parallel iterators of a [`DashMap`].
 pub mod map {
     pub use sync_collections::map::{
         IntoParIter as OwningIter, ParIter as Iter, ParIterMut as IterMut,
     };
 }
 
-/// A view has those of a map.
+/// Empty, and present only to match dashmap's module paths. A [`ReadOnlyView`] uses the iterators
+/// in [`map`].
 pub mod read_only {}
 
-/// Those of a set.
+/// The parallel iterators of a [`DashSet`].
 pub mod set {
     pub use sync_collections::set::{IntoParIter as OwningIter, ParIter as Iter};
 }
 
 impl<K: Send + Sync, V: Send + Sync, S> DashMap<K, V, S> {
-    /// Write guards for the entries, in parallel.
+    /// Iterates over the entries in parallel, yielding a write guard for each.
+    ///
+    /// It [can deadlock](Self#locking) if this thread holds any guard of the map, or if a closure
+    /// locks the map. Buckets are locked in no fixed order, so keeping the guards can also deadlock
+    /// with any other thread that holds several.
     pub fn par_iter_mut(&self) -> map::IterMut<'_, K, V> {
         self.0.par_iter_mut()
     }

@@ -1,4 +1,5 @@
-//! The map and the set as serde sees them.
+//! `Serialize` and `Deserialize` for the map and the set, forwarded to sync-kit's types.
+//! Serializing read-locks every bucket until it is done.
 
 use serde_core::{Deserialize, Deserializer, Serialize, Serializer};
 use sync_collections::{BucketMap, BucketSet};

@@ -1,4 +1,4 @@
-//! The memory that a map or a set owns.
+//! `TypeSize` for the map and the set: the heap memory of their tables, keys, values and hasher.
 
 use sync_collections::BucketMap;
 use sync_collections::internal::{as_map, heap_size};
