@@ -1,7 +1,8 @@
 //! A slice on the heap that starts on a cache line, and whose allocation may fail.
 //!
-//! It aligns itself within a plain allocation. glibc serves an aligned one from none of its caches, which took a third
-//! of the life of a small map.
+//! It takes an unaligned allocation that is one line too long, and aligns the elements within it.
+//! glibc serves aligned allocations from none of its caches, and one would cost a third of the time
+//! that a small map takes from creation to drop.
 
 use std::alloc::{self, Layout};
 use std::marker::PhantomData;
@@ -13,9 +14,11 @@ use scopeguard::guard;
 
 use super::TryReserveError;
 
+/// The size of a cache line, in bytes.
 pub(super) const LINE: usize = 64;
 
-/// Unlike a `Box`, it may be moved while there are references to its elements.
+/// Unlike a `Box`, it may be moved while there are references to its elements. The fields are the
+/// start of the allocation and the number of elements.
 pub(super) struct Block<T>(NonNull<u8>, usize, PhantomData<T>);
 
 // SAFETY: it owns its elements.
@@ -24,19 +27,22 @@ unsafe impl<T: Send> Send for Block<T> {}
 impl<T> Block<T> {
     fn layout(length: usize) -> Option<Layout> {
         const { assert!(align_of::<T>() <= LINE) };
-        // Miri can be asked to trust no alignment but an allocation's own.
+        // With its symbolic alignment check, Miri trusts only the alignment that was requested from
+        // the allocator.
         let align = if cfg!(miri) { LINE } else { 1 };
         Layout::from_size_align(size_of::<T>().checked_mul(length)?.checked_add(LINE)?, align).ok()
     }
 
-    /// `make` gives the element of each index. If it panics, those before it are leaked.
+    /// Allocates `length` elements, and sets each to `make(index)`. If `make` panics, the
+    /// allocation and the earlier elements are leaked.
     #[inline]
     pub(super) fn new(
         length: usize,
         mut make: impl FnMut(usize) -> T,
     ) -> Result<Self, TryReserveError> {
         let layout = Self::layout(length).ok_or(TryReserveError::OVERFLOW)?;
-        // SAFETY: the size is not zero, and leaves room for the elements after the first line boundary.
+        // SAFETY: the size is not zero, and leaves room for the elements after the first line
+        // boundary.
         unsafe {
             let raw = NonNull::new(alloc::alloc(layout)).ok_or(TryReserveError::refused(layout))?;
             (0..length)
@@ -45,7 +51,7 @@ impl<T> Block<T> {
         }
     }
 
-    /// Where the elements lie.
+    /// The elements, which start at the first cache line boundary in the allocation.
     ///
     /// # Safety
     ///
@@ -63,7 +69,8 @@ impl<T> Block<T> {
 
     /// # Safety
     ///
-    /// `raw` is from [`into_raw`](Self::into_raw) on a block of that `length`, and has no other owner.
+    /// `raw` is from [`into_raw`](Self::into_raw) on a block of that `length`, and has no other
+    /// owner.
     pub(super) unsafe fn from_raw(raw: NonNull<u8>, length: usize) -> Self {
         Self(raw, length, PhantomData)
     }
@@ -73,7 +80,7 @@ impl<T> Deref for Block<T> {
     type Target = [T];
 
     fn deref(&self) -> &[T] {
-        // SAFETY: `new` has written them.
+        // SAFETY: `new` initialized the elements.
         unsafe { Self::elements(self.0, self.1).as_ref() }
     }
 }
@@ -89,7 +96,8 @@ impl<T> Drop for Block<T> {
     #[inline]
     fn drop(&mut self) {
         let layout = Self::layout(self.1).expect("it was allocated");
-        // SAFETY: it was allocated with that layout. The guard frees it even if an element's destructor panics.
+        // SAFETY: `new` allocated the block with this layout. The scope guard frees it even if an
+        // element's destructor panics.
         let _memory = guard(self.0, |raw| unsafe { alloc::dealloc(raw.as_ptr(), layout) });
         // SAFETY: nothing uses the elements again.
         unsafe { Self::elements(self.0, self.1).drop_in_place() };

@@ -1,7 +1,10 @@
-//! A range of [positions](super::hash), and a hash table of the keys in it, under one lock.
+//! A bucket: a range of [positions](super::hash), and a hash table of the keys in that range, under
+//! one reader-writer lock.
 //!
-//! A thread that already holds a guard reads past a waiting writer, so that it can hold several. One
-//! that holds none does not, so that readers cannot starve a writer.
+//! A thread that already holds a guard may take a read lock ahead of a waiting writer. Otherwise it
+//! could wait for a writer that is itself waiting for that guard. A thread that holds no guard
+//! queues behind the writer, so that readers cannot starve writers. [`held`](super::held) tells the
+//! two cases apart.
 
 use std::mem::{self, ManuallyDrop};
 use std::ops::{Deref, DerefMut};
@@ -22,42 +25,53 @@ pub(super) type Table<K, V> = HashTable<(K, V)>;
 pub(super) type Entries<'a, K, V> = hash_table::Iter<'a, (K, V)>;
 pub(super) type EntriesMut<'a, K, V> = hash_table::UnsafeIter<'a, (K, V)>;
 
-/// What a write that had to wait adds to its bucket's contention. Every other write takes one away.
+/// What a write lock that had to wait adds to [`Contents::contention`]. One that did not have to
+/// wait subtracts 1.
 const COLLISION: u16 = 512;
-/// From here on the bucket should be split. It gets here if more than one write in 512 keeps having to wait.
+/// The value of [`Contents::contention`] at which the bucket should be split. It is reached if,
+/// over time, more than one write in 512 has to wait. (`long_run` returns its argument, except in
+/// model checking, where it returns a small number.)
 const CONTENDED: u16 = sys::long_run(16) as u16 * COLLISION - COLLISION / 2;
 
-/// It fills one cache line, which is all that a lookup writes to.
+/// A bucket fills one cache line, and that is the only shared line that a lookup writes to.
 #[repr(align(64))]
 pub(super) struct Bucket<K, V> {
     lock: RwLock<Contents<K, V>>,
+    /// Outside the lock, so that `len` can read it while a writer holds the bucket.
     pub(super) uncounted: Uncounted,
 }
 
+/// What a bucket's lock protects.
 pub(super) struct Contents<K, V> {
     pub(super) table: Table<K, V>,
-    /// The last position of its range. A split lowers it. The first position never changes.
+    /// The last position of the bucket's range. A split lowers it. The first position never
+    /// changes, and is not stored.
     pub(super) last: u32,
+    /// A score of how often writers have had to wait lately. See [`COLLISION`].
     pub(super) contention: u16,
-    /// Whether its room was asked for. If so it is not split for contention, which would allocate.
+    /// Whether the user reserved this bucket's capacity. If so, the bucket is not split for
+    /// contention: a split allocates, and inserts into reserved capacity must not.
     pub(super) is_reserved: bool,
-    /// Whether the directory has yet to learn where the table is.
+    /// Whether the directory still needs a [hint](super::hint) for this table. A hint cannot be
+    /// taken from an empty table, so a later writer supplies it.
     pub(super) lacks_hint: bool,
 }
 
-/// A read of a bucket. Unlike lock_api's guards these are only pointers, and so stay in registers.
+/// A read guard of a bucket. Unlike lock_api's guards, this and [`Writing`] consist only of
+/// pointers, and so stay in registers.
 pub(super) struct Reading<'a, K, V> {
     pub(super) bucket: &'a Bucket<K, V>,
     pub(super) held: Held,
 }
 
-/// A write of a bucket. With a third word an `Entry` would be copied through memory.
+/// A write guard of a bucket. Keep it to two words in release builds: with a third, an `Entry`
+/// would be copied through memory.
 pub(super) struct Writing<'a, K, V> {
     pub(super) bucket: &'a Bucket<K, V>,
     pub(super) held: Held,
 }
 
-// SAFETY: a shared reference to either gives only `&K` and `&V`.
+// SAFETY: a shared reference to the guard gives only `&K` and `&V`.
 unsafe impl<K: Sync, V: Sync> Sync for Reading<'_, K, V> {}
 // SAFETY: as above.
 unsafe impl<K: Sync, V: Sync> Sync for Writing<'_, K, V> {}
@@ -73,7 +87,8 @@ impl<K, V> Bucket<K, V> {
 
     #[inline]
     pub(super) fn raw(&self) -> &RawRwLock {
-        // SAFETY: each hold that is taken through it gets a guard, which alone ends it.
+        // SAFETY: every lock taken through the raw lock is wrapped in a `Reading` or a `Writing`,
+        // and only that guard unlocks it.
         unsafe { self.lock.raw() }
     }
 
@@ -92,17 +107,18 @@ impl<K, V> Bucket<K, V> {
         Some(Reading { bucket: self, held: holders.enter(self.raw(), Access::Read) })
     }
 
+    /// Locks for writing, and updates `contention` by whether that had to wait.
     #[inline(always)]
     #[track_caller]
     pub(super) fn write(&self, holders: &Holders) -> Writing<'_, K, V> {
         let has_collided = write_noting_collision(self.raw());
-        let mut own = Writing { bucket: self, held: holders.enter(self.raw(), Access::Write) };
+        let mut locked = Writing { bucket: self, held: holders.enter(self.raw(), Access::Write) };
         if has_collided {
-            own.contention = own.contention.saturating_add(COLLISION);
-        } else if own.contention > 0 {
-            own.contention -= 1;
+            locked.contention = locked.contention.saturating_add(COLLISION);
+        } else if locked.contention > 0 {
+            locked.contention -= 1;
         }
-        own
+        locked
     }
 
     #[inline]
@@ -112,7 +128,8 @@ impl<K, V> Bucket<K, V> {
         Some(Writing { bucket: self, held: holders.enter(self.raw(), Access::Write) })
     }
 
-    /// To read through it the bucket must be locked, or out of all writers' reach.
+    /// A pointer to the contents. To read through it, the caller must hold the lock or know that no
+    /// thread can write to the bucket.
     #[inline]
     pub(super) fn contents(&self) -> *mut Contents<K, V> {
         self.lock.data_ptr()
@@ -134,16 +151,15 @@ impl<K, V> Contents<K, V> {
         self.table.len() != self.table.capacity()
     }
 
-    /// How many entries the table takes if no removed one has left a tombstone.
+    /// The table's capacity if it had no tombstones. A tombstone is the marker that hashbrown may
+    /// leave in place of a removed entry, and `capacity` does not count those places.
     pub(super) fn full_capacity(&self) -> usize {
         self.table.num_buckets() - self.table.num_buckets().div_ceil(8)
     }
 }
 
 impl<'a, K, V> Reading<'a, K, V> {
-    /// # Safety
-    ///
-    /// The bucket stays locked while the iterator or an item is in use.
+    /// The bucket must stay locked while the iterator or one of its items is in use.
     pub(super) unsafe fn entries(&mut self) -> Entries<'a, K, V> {
         // SAFETY: the caller promises it.
         unsafe { &(*self.bucket.contents()).table }.iter()
@@ -151,9 +167,8 @@ impl<'a, K, V> Reading<'a, K, V> {
 }
 
 impl<'a, K, V> Writing<'a, K, V> {
-    /// # Safety
-    ///
-    /// The bucket stays locked, and its table untouched, while the iterator or an item is in use.
+    /// The bucket must stay locked, and its table must not be accessed in any other way, while the
+    /// iterator or one of its items is in use.
     pub(super) unsafe fn entries(&mut self) -> EntriesMut<'a, K, V> {
         // SAFETY: the caller promises it.
         unsafe { &mut (*self.bucket.contents()).table }.unsafe_iter()
@@ -161,28 +176,32 @@ impl<'a, K, V> Writing<'a, K, V> {
 
     pub(super) fn downgrade(self) -> Reading<'a, K, V> {
         let old = ManuallyDrop::new(self);
-        // SAFETY: the original is not dropped, so the write has no other guard. A downgrade that panics has let go.
+        // SAFETY: `old` is never dropped, so `held` has one owner and the write lock is not
+        // released twice. If the downgrade below panics, it counts as having unlocked.
         let (bucket, held) = (old.bucket, unsafe { ptr::read(&raw const old.held) });
-        held.bring_back(bucket.raw(), Access::Write);
-        // SAFETY: as above.
+        held.reattach(bucket.raw(), Access::Write);
+        // SAFETY: this thread holds the write lock, and no `Writing` is left to release it.
         unsafe { bucket.raw().downgrade(GuardState::new()) };
         Reading { bucket, held: held.downgrade(bucket.raw()) }
     }
 
+    /// Counts one insert for `len`. The bucket must be [dirty](super::count).
     #[inline]
-    pub(super) fn note_insert(&self) {
+    pub(super) fn record_insert(&self) {
         self.bucket.uncounted.add(1);
     }
 
+    /// Counts one removal for `len`. The bucket must be [dirty](super::count).
     #[inline]
-    pub(super) fn note_removal(&mut self) {
+    pub(super) fn record_removal(&mut self) {
         self.bucket.uncounted.subtract(1);
-        self.sweep_if_empty();
+        self.clear_tombstones_if_empty();
     }
 
-    /// Wipes out the tombstones of removed entries, which would take up room that was reserved.
+    /// If the table is empty, clears its tombstones, which would use up reserved capacity.
+    /// hashbrown's `drain` does that, and keeps the allocation.
     #[inline]
-    pub(super) fn sweep_if_empty(&mut self) {
+    pub(super) fn clear_tombstones_if_empty(&mut self) {
         if self.table.is_empty() && self.table.capacity() != self.full_capacity() {
             self.table.drain();
         }
@@ -194,8 +213,8 @@ macro_rules! bucket_guard {
         impl<K, V> Drop for $name<'_, K, V> {
             #[inline(always)]
             fn drop(&mut self) {
-                self.held.bring_back(self.bucket.raw(), Access::$access);
-                // SAFETY: this stands for that hold, and ends here.
+                self.held.reattach(self.bucket.raw(), Access::$access);
+                // SAFETY: this guard holds the lock in that mode, and is not used again.
                 unsafe { self.bucket.raw().$unlock(GuardState::new()) };
             }
         }

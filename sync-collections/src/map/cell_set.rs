@@ -1,4 +1,4 @@
-//! A set of the directory's cells, as a bit for each.
+//! A set of indices of directory cells, with one bit for each cell.
 
 use std::iter;
 
@@ -9,12 +9,12 @@ const BITS: usize = u64::BITS as usize;
 
 pub(super) struct CellSet {
     words: Block<u64>,
-    /// So an empty set need not be searched.
+    /// How many bits are set, so that an empty set need not be searched.
     members: usize,
 }
 
 impl CellSet {
-    /// A set with room for so many `cells`.
+    /// A set of `members`, for a directory with `cells` cells.
     pub(super) fn new(
         cells: usize,
         members: impl Iterator<Item = usize>,
@@ -24,7 +24,8 @@ impl CellSet {
         Ok(set)
     }
 
-    /// The same set in a directory of so many `cells`, which is twice as many.
+    /// The set after the directory has doubled to `cells` cells. A bucket whose first cell was `i`
+    /// now starts at `2 * i`.
     pub(super) fn doubled(&self, cells: usize) -> Result<Self, TryReserveError> {
         let members = iter::successors(self.first_from(0), |cell| self.first_from(cell + 1));
         Self::new(cells, members.map(|cell| 2 * cell))
@@ -41,6 +42,7 @@ impl CellSet {
         self.words[cell / BITS] &= !(1 << (cell % BITS));
     }
 
+    /// The smallest member that is at least `cell`.
     pub(super) fn first_from(&self, cell: usize) -> Option<usize> {
         let mut index = Some(cell / BITS).filter(|_| self.members > 0)?;
         let mut word = self.words.get(index)? & u64::MAX << (cell % BITS);

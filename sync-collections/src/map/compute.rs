@@ -1,10 +1,18 @@
-//! Computing a missing value once, with no bucket held.
+//! Computing a missing value only once, with no bucket locked during the computation.
 //!
-//! The thread that computes lists its key among the map's *computations*, with a mutex that it holds until it is done.
-//! Others that want the key wait for that mutex, and then look again.
+//! The computing thread lists its key in the map's `computations` table, with a mutex that it holds
+//! until it has finished. Other threads that want the key wait for that mutex, and then repeat the
+//! lookup.
 //!
-//! A thread looks for a computation, and starts one, while it holds the key's bucket and sees no entry there. The computing
-//! thread takes its key off the list and inserts it in one hold of that bucket. So no thread misses both.
+//! The race to avoid is this:
+//!
+//! 1. Thread B finds no entry for the key, while thread A is computing it.
+//! 2. A inserts the entry, and removes its computation from the table.
+//! 3. B finds no computation either, and computes the value a second time.
+//!
+//! The bucket's lock prevents it. B holds a read lock from step 1 until it has found or listed a
+//! computation, and A does all of step 2 under one write lock. So B sees either the entry or the
+//! computation.
 
 use std::convert::Infallible;
 use std::hash::{BuildHasher, Hash};
@@ -25,22 +33,26 @@ pub(super) type Computations<K> = Mutex<HashTable<Computation<K>>>;
 pub(super) struct Computation<K> {
     key: K,
     hash: u64,
-    /// It is reentrant only so that a thread can tell that it holds it.
+    /// Locked by the computing thread until it has finished. It is reentrant only so that a thread
+    /// can detect that it would be waiting for itself.
     running: Arc<Running>,
 }
 
-/// As lock_api's own type it is in no class of `lock_classes`, which would join the computations of all maps.
+/// This uses lock_api's type directly, so that the `lock_classes` diagnostics put it in no class.
+/// One class would treat the computations of all maps as the same lock.
 type Running = lock_api::ReentrantMutex<RawMutex, RawThreadId, ()>;
 
 impl<K: Eq + Hash, V, S: BuildHasher> BucketMap<K, V, S> {
-    /// A read guard for the entry of `key`, whose value is first made by `compute` if there is none.
+    /// A read guard for the entry of `key`, whose value is first made by `compute` if there is
+    /// none.
     ///
-    /// Unlike [`Entry::or_insert_with`], it holds no bucket while it computes. So other keys are not kept waiting, and `compute` may
-    /// use the map. Calls of this method for the same key wait for that one value. If `compute` panics, one of them
-    /// computes in its place.
+    /// Unlike [`Entry::or_insert_with`], it holds no bucket while it computes. So other keys are
+    /// not blocked, and `compute` may use the map. Concurrent calls of this method for the same key
+    /// wait for that one value. If `compute` panics, one of the waiting calls runs its own
+    /// `compute` instead.
     ///
-    /// Other methods do not wait, and find no entry until it is done. If one of them inserts the key meanwhile, that value
-    /// stays and the computed one is dropped.
+    /// Other methods do not wait for the computation, and find no entry until it has finished. If
+    /// one of them inserts the key meanwhile, that value stays and the computed one is dropped.
     ///
     /// ```
     /// # mod sync_kit { pub use sync_collections as collections; }
@@ -55,12 +67,13 @@ impl<K: Eq + Hash, V, S: BuildHasher> BucketMap<K, V, S> {
     ///
     /// # Panics
     ///
-    /// If `compute` calls it for its own key, directly or through other keys.
+    /// If `compute` calls this method for its own key, directly or through other keys.
     ///
     /// # Deadlocks
     ///
-    /// Under [the rule for guards](Self#the-rule-for-guards) it is a write. Computations on two threads that ask for each other's
-    /// keys wait for ever, as two mutexes would, and the diagnostics report them as such.
+    /// Under [the rule for guards](Self#the-rule-for-guards) this method counts as a write. If
+    /// computations on two threads request each other's keys, they deadlock as two mutexes would,
+    /// and the deadlock diagnostics report them in the same way.
     #[inline]
     #[track_caller]
     pub fn get_or_compute(&self, key: K, compute: impl FnOnce() -> V) -> Ref<'_, K, V> {
@@ -68,8 +81,9 @@ impl<K: Eq + Hash, V, S: BuildHasher> BucketMap<K, V, S> {
         entry
     }
 
-    /// Like [`get_or_compute`](Self::get_or_compute), but `compute` may fail. Then nothing is inserted, only this call gets the
-    /// error, and one of those that were waiting computes in its place.
+    /// Like [`get_or_compute`](Self::get_or_compute), but `compute` may fail. Then nothing is
+    /// inserted, only this call gets the error, and one of the waiting calls runs its own `compute`
+    /// instead.
     #[inline]
     #[track_caller]
     pub fn get_or_try_compute<E>(
@@ -80,11 +94,12 @@ impl<K: Eq + Hash, V, S: BuildHasher> BucketMap<K, V, S> {
         self.buckets.holders.check_may_wait(Access::Write);
         let hash = self.hash(&key);
         let Some(entry) =
-            self.buckets.read(hash).and_then(|own| Ref::find(own, hash, has_key(&key)))
+            self.buckets.read(hash).and_then(|locked| Ref::find(locked, hash, has_key(&key)))
         else {
             return self.wait_or_compute(key, hash, compute);
         };
-        // If a destructor panicked after the return, Rust would leak the guard.
+        // Drop these explicitly. If one of their destructors panicked during the return, Rust would
+        // leak the guard.
         drop((key, compute));
         Ok(entry)
     }
@@ -99,7 +114,8 @@ impl<K: Eq + Hash, V, S: BuildHasher> BucketMap<K, V, S> {
         let all =
             &self.buckets.make_directory().unwrap_or_else(TryReserveError::raise).computations;
         let running = Arc::new(Running::from_raw(RawMutex::default(), RawThreadId, ()));
-        // A try sets no order after the locks that the caller holds.
+        // With `try_lock`, the lock-order diagnostics record no order between the locks that the
+        // caller holds and this one.
         let _until_done = running.try_lock().expect("no other thread knows of it");
         loop {
             let bucket = self.buckets.read(hash).expect("a map with a directory has buckets");
@@ -111,8 +127,8 @@ impl<K: Eq + Hash, V, S: BuildHasher> BucketMap<K, V, S> {
             }
             let mut list = all.lock();
             let Some(other) = list.find(hash.in_table, |other| other.key == key) else {
-                let own = Computation { key, hash: hash.in_table, running: Arc::clone(&running) };
-                list.insert_unique(hash.in_table, own, |other| other.hash);
+                let ours = Computation { key, hash: hash.in_table, running: Arc::clone(&running) };
+                list.insert_unique(hash.in_table, ours, |other| other.hash);
                 break;
             };
             let other = Arc::clone(&other.running);
@@ -125,9 +141,11 @@ impl<K: Eq + Hash, V, S: BuildHasher> BucketMap<K, V, S> {
         }
         let take_key = || {
             let mut list = all.lock();
-            let own = list.find_entry(hash.in_table, |other| Arc::ptr_eq(&other.running, &running));
-            own.ok().expect("it is listed").remove().0.key
+            let ours =
+                list.find_entry(hash.in_table, |other| Arc::ptr_eq(&other.running, &running));
+            ours.ok().expect("it is listed").remove().0.key
         };
+        // Unlists the computation if `compute` fails or panics.
         let listed = guard(take_key, |take_key| drop(take_key()));
         let value = compute()?;
         let bucket = self.write_with_room(hash);

@@ -1,9 +1,20 @@
-//! How many entries a map has, without a counter that all writers share, and without visiting every bucket.
+//! Counting a map's entries, without a counter that all writers share, and without visiting every
+//! bucket.
 //!
-//! The length is the ledger's `total` plus each bucket's [`Uncounted`] change. A split changes neither. `len` moves those
-//! changes into the total and marks the buckets *settled*. The next writer that may add to such a bucket, or remove from it,
-//! first enters it in the ledger's set of `unsettled` ones. So `len` visits only the buckets that were written since the last
-//! call, and writers share nothing while nobody asks.
+//! The length is `Metadata::total` plus each bucket's [`Uncounted`] change. A split alters neither,
+//! although it moves entries, so only the sum is meaningful. A bucket is in one of two states:
+//!
+//! - *Dirty*: it is in the set `Metadata::dirty`, and its writers update its own `Uncounted`. Roots
+//!   start dirty.
+//! - *Clean*: its `Uncounted` is [`CLEAN`], and all its changes are in `total`. A bucket that a
+//!   split creates starts clean.
+//!
+//! `len` adds each dirty bucket's change to `total`, and marks the bucket clean. The next writer
+//! that may insert or remove there first marks it dirty again, under the `metadata` mutex. So `len`
+//! visits only the buckets that were written since its last call, and while no thread calls `len`,
+//! writers share no counter.
+//!
+//! A map with no directory has no `Metadata`. All its roots stay dirty, and `len` sums them.
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
@@ -14,32 +25,34 @@ use super::buckets::Buckets;
 use super::directory::Directory;
 use super::held::Holders;
 
-/// No bucket gains or loses that many entries.
-const SETTLED: usize = isize::MIN.cast_unsigned();
+/// The value of a clean bucket's [`Uncounted`]. No bucket gains or loses this many entries, so it
+/// cannot be a real count.
+const CLEAN: usize = isize::MIN.cast_unsigned();
 
-/// A bucket's inserts less its removals since it was last settled, as a wrapping number. Only a thread that holds the bucket
-/// changes it: a writer, or a reader that also holds the ledger.
+/// A bucket's inserts minus its removals since it was last clean, as a wrapping number. Only a
+/// thread that holds the bucket's lock changes it: a writer, or a reader that also holds
+/// `metadata`. So a load and a store suffice, with no read-modify-write.
 pub(super) struct Uncounted(AtomicUsize);
 
 impl Uncounted {
-    /// For a map's first buckets, which the ledger lists from the start.
+    /// Dirty, with no change. For the roots, which a new directory lists as dirty.
     pub(super) fn zero() -> Self {
         Self(AtomicUsize::new(0))
     }
 
-    pub(super) fn settled() -> Self {
-        Self(AtomicUsize::new(SETTLED))
+    pub(super) fn clean() -> Self {
+        Self(AtomicUsize::new(CLEAN))
     }
 
     #[inline]
-    pub(super) fn is_settled(&self) -> bool {
-        self.0.load(Relaxed) == SETTLED
+    pub(super) fn is_clean(&self) -> bool {
+        self.0.load(Relaxed) == CLEAN
     }
 
-    /// For the writer of a bucket that is not settled.
+    /// The caller holds the bucket's write lock, and the bucket is dirty.
     #[inline]
     pub(super) fn add(&self, change: usize) {
-        debug_assert!(!self.is_settled());
+        debug_assert!(!self.is_clean());
         self.set(self.0.load(Relaxed).wrapping_add(change));
     }
 
@@ -50,7 +63,8 @@ impl Uncounted {
 
     #[inline]
     fn set(&self, change: usize) {
-        // Release pairs with the Acquire in `get`. A thread that reads a number from after a settling will find the ledger.
+        // Release pairs with the Acquire in `get`. If `len` reads a value stored when or after the
+        // bucket was marked clean, its second load of the directory then finds the directory.
         self.0.store(change, Release);
     }
 
@@ -60,46 +74,50 @@ impl Uncounted {
 }
 
 impl<K, V> Buckets<K, V> {
-    /// It counts each entry that is there throughout, and waits for no guard.
+    /// Counts every entry that is present for the whole call. It never waits for a bucket.
     pub(super) fn len(&self) -> usize {
         let of_roots = || {
             let roots = self.roots().unwrap_or_default().iter();
             roots.fold(0, |sum, root| root.uncounted.get().wrapping_add(sum))
         };
-        // A map with no directory has no ledger either, and has settled nothing.
+        // Without a directory no root has been marked clean, so their sum is the length. But
+        // another thread may create the directory and mark roots clean during the sum. So check
+        // again afterwards, and discard the sum if there is a directory by then.
         let sum = self.directory().is_none().then(of_roots).unwrap_or(0);
-        self.directory().map_or(sum, |directory| directory.settle(&self.holders))
+        self.directory().map_or(sum, |directory| directory.collect_len(&self.holders))
     }
 
-    /// Makes a bucket ready for [`Uncounted::add`].
+    /// Marks the bucket dirty if it is clean. That must precede [`Uncounted::add`].
     #[inline]
-    pub(super) fn unsettle(&self, own: &Writing<'_, K, V>) {
-        if own.bucket.uncounted.is_settled()
+    pub(super) fn mark_dirty(&self, locked: &Writing<'_, K, V>) {
+        if locked.bucket.uncounted.is_clean()
             && let Some(directory) = self.directory()
         {
-            let mut ledger = directory.ledger.lock();
-            ledger.unsettled.insert(directory.cells_of(own).start);
-            own.bucket.uncounted.set(0);
+            let mut metadata = directory.metadata.lock();
+            metadata.dirty.insert(directory.cells_of(locked).start);
+            locked.bucket.uncounted.set(0);
         }
     }
 }
 
 impl<K, V> Directory<K, V> {
-    /// Returns the map's length. While it holds the ledger, no settled bucket can gain or lose an entry.
-    fn settle(&self, holders: &Holders) -> usize {
-        let (mut ledger, mut being_written, mut next) = (self.ledger.lock(), 0_usize, 0);
-        while let Some(cell) = ledger.unsettled.first_from(next) {
+    /// Returns the map's length, and marks clean every dirty bucket that it can read-lock at once.
+    /// While this holds `metadata`, no clean bucket can gain or lose an entry.
+    fn collect_len(&self, holders: &Holders) -> usize {
+        let (mut metadata, mut being_written, mut next) = (self.metadata.lock(), 0_usize, 0);
+        while let Some(cell) = metadata.dirty.first_from(next) {
             let bucket = self.bucket_in(cell);
-            // Its writer may be waiting for the ledger.
+            // Only try the lock: the bucket's writer may be waiting for `metadata`. If the attempt
+            // fails, count the bucket's change for this call only, and leave it dirty.
             if let Some(_reading) = bucket.try_read(holders) {
-                ledger.total = ledger.total.wrapping_add(bucket.uncounted.get());
-                ledger.unsettled.remove(cell);
-                bucket.uncounted.set(SETTLED);
+                metadata.total = metadata.total.wrapping_add(bucket.uncounted.get());
+                metadata.dirty.remove(cell);
+                bucket.uncounted.set(CLEAN);
             } else {
                 being_written = being_written.wrapping_add(bucket.uncounted.get());
             }
             next = cell + 1;
         }
-        ledger.total.wrapping_add(being_written)
+        metadata.total.wrapping_add(being_written)
     }
 }

@@ -1,4 +1,5 @@
-//! Iteration whose items may move between threads, as rayon's and dashmap's do.
+//! Iterators whose items may move between threads, as rayon's and dashmap's do. Their guards are
+//! *detached*: see [`held`](super::held).
 
 use std::fmt;
 use std::iter::FusedIterator;
@@ -13,10 +14,11 @@ use super::held::Access;
 use super::iter::bucket_iterator;
 use super::walk::Walk;
 
-/// A bucket's guard that counts for its map, in place of its thread.
+/// A bucket's guard that is counted in its map's `Holders::detached`, rather than by a thread.
 pub(super) struct Detached<'a, Guard> {
     _guard: Guard,
-    /// It is lowered after the unlock.
+    /// Declared after `_guard`, so that the count falls only after the unlock. It is `None` if the
+    /// map detaches all guards, and so does not count them.
     _count: Option<Counted<'a>>,
 }
 
@@ -32,17 +34,18 @@ macro_rules! detached_iterator {
     ($(#[$doc:meta])* $name:ident -> $item:ident, $guard:ident, $entries:ident, $lock:ident, $access:ident) => {
         bucket_iterator! {
             $(#[$doc])* $name -> $item, Arc<Detached<'a, $guard<'a, K, V>>>, $entries, $lock,
-            |own, walk| {
-                let (lock, count) = (own.bucket.raw(), &walk.buckets.holders.detached);
-                let count = own.held.detach(lock, Access::$access).then(|| {
+            |locked, walk| {
+                let (lock, count) = (locked.bucket.raw(), &walk.buckets.holders.detached);
+                let count = locked.held.detach(lock, Access::$access).then(|| {
                     count.fetch_add(1, Relaxed);
                     Counted(count)
                 });
-                Arc::new(Detached { _guard: own, _count: count })
+                Arc::new(Detached { _guard: locked, _count: count })
             }
         }
 
-        // SAFETY: its guard is detached. The bounds are those under which the other thread could share the map.
+        // SAFETY: the iterator's guard is detached, so no thread-local counts it. The bounds are
+        // those under which the receiving thread could share the map.
         unsafe impl<K: Send + Sync, V: Send + Sync> Send for $name<'_, K, V> {}
         // SAFETY: a shared reference gives access to nothing.
         unsafe impl<K: Sync, V: Sync> Sync for $name<'_, K, V> {}
@@ -50,21 +53,23 @@ macro_rules! detached_iterator {
 }
 
 entry_guard! {
-    /// A read guard for one entry, which unlike the others is `Send`. While one exists, all readers of
-    /// its map pass waiting writers, since any of them may be the one that holds it.
+    /// A read guard for one entry, which unlike the map's other guards is `Send`. While one exists,
+    /// all readers of its map go ahead of waiting writers, since any of those readers may be the
+    /// thread that holds it.
     #[must_use = "the bucket is unlocked as soon as this is dropped"]
     ParRef(Arc<Detached<'a, Reading<'a, K, V>>>)
 }
 
 entry_guard! {
-    /// The same for writing.
+    /// Like [`ParRef`], but a write guard.
     #[must_use = "the bucket is unlocked as soon as this is dropped"]
     mut ParRefMut(Arc<Detached<'a, Writing<'a, K, V>>>)
 }
 
-// SAFETY: any thread may end a hold of the rwlock, and no thread has a record of this one. It gives only `&K` and `&V`.
+// SAFETY: any thread may unlock the bucket's lock, and no thread-local counts this guard. It gives
+// only `&K` and `&V`.
 unsafe impl<K: Sync, V: Sync> Send for ParRef<'_, K, V> {}
-// SAFETY: the same, with `&mut V`.
+// SAFETY: as for `ParRef`, but it gives `&mut V`, so `V` must be `Send`.
 unsafe impl<K: Sync, V: Send> Send for ParRefMut<'_, K, V> {}
 
 detached_iterator! {
@@ -73,6 +78,6 @@ detached_iterator! {
 }
 
 detached_iterator! {
-    /// The same for writing.
+    /// Like [`DetachedIter`], but yields write guards.
     DetachedIterMut -> ParRefMut, Writing, EntriesMut, write, Write
 }

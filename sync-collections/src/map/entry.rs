@@ -1,7 +1,8 @@
-//! A key's place in the map, locked for writing.
+//! The entry API: a key, present or not, whose bucket is locked for writing.
 //!
-//! Leftover arguments are dropped by hand, before a guard is returned: if their destructor panicked
-//! afterwards, Rust would leak the guard, and the bucket would stay locked.
+//! Methods that return a guard drop their unused arguments explicitly first. Rust would drop them
+//! after building the return value, and if such a destructor panicked it would leak the guard, and
+//! the bucket would stay locked.
 
 use std::{fmt, mem};
 
@@ -9,7 +10,8 @@ use super::RefMut;
 use super::bucket::Writing;
 use super::hash::Mixed;
 
-/// What [`BucketMap::entry`](super::BucketMap::entry) finds. It is a write guard.
+/// The result of [`BucketMap::entry`](super::BucketMap::entry). It is a write guard: the key's
+/// bucket stays locked until it is dropped.
 #[derive(Debug)]
 pub enum Entry<'a, K, V> {
     /// The key is there.
@@ -21,10 +23,11 @@ pub enum Entry<'a, K, V> {
 /// An entry that is in the map.
 pub struct OccupiedEntry<'a, K, V> {
     bucket: Writing<'a, K, V>,
-    /// Of a slot that is in use, and stays so while the bucket is locked.
+    /// The entry's index in the table. It stays occupied while the bucket is locked.
     index: usize,
-    /// The key that was asked for. It comes after `bucket` so that it is dropped unlocked.
-    asked: K,
+    /// The key that was passed to `entry`. It is declared after `bucket`, so that it is dropped
+    /// after the unlock.
+    requested: K,
 }
 
 /// A key that is not in the map.
@@ -44,7 +47,7 @@ impl<'a, K, V> Entry<'a, K, V> {
     {
         let hash = hash.in_table;
         match bucket.table.find_bucket_index(hash, |(other, _)| *other == key) {
-            Some(index) => Self::Occupied(OccupiedEntry { bucket, index, asked: key }),
+            Some(index) => Self::Occupied(OccupiedEntry { bucket, index, requested: key }),
             None => Self::Vacant(VacantEntry { bucket, hash, key }),
         }
     }
@@ -57,7 +60,7 @@ impl<'a, K, V> Entry<'a, K, V> {
         }
     }
 
-    /// Gives back the key that was asked for.
+    /// Returns the key that was passed to `entry`.
     pub fn into_key(self) -> K {
         match self {
             Self::Occupied(entry) => entry.into_key(),
@@ -143,6 +146,7 @@ impl<'a, K, V> Entry<'a, K, V> {
     }
 }
 
+/// The hasher to give hashbrown where it has no entry to move: the table has room, or is empty.
 pub(super) fn never_rehashes<T>(_: &T) -> u64 {
     unreachable!("room was made")
 }
@@ -155,13 +159,15 @@ fn in_place<T>(entry: Option<T>) -> T {
 impl<'a, K, V> OccupiedEntry<'a, K, V> {
     #[inline]
     fn pair(&self) -> &(K, V) {
-        // SAFETY: the slot is in use.
+        // SAFETY: `index` is that of an occupied table entry, and the bucket has been locked since
+        // it was found.
         unsafe { self.bucket.table.get_bucket_unchecked(self.index) }
     }
 
     #[inline]
     fn pair_mut(&mut self) -> &mut (K, V) {
-        // SAFETY: the slot is in use.
+        // SAFETY: `index` is that of an occupied table entry, and the bucket has been locked since
+        // it was found.
         unsafe { self.bucket.table.get_bucket_unchecked_mut(self.index) }
     }
 
@@ -170,9 +176,9 @@ impl<'a, K, V> OccupiedEntry<'a, K, V> {
         &self.pair().0
     }
 
-    /// Gives back the key that was asked for.
+    /// Returns the key that was passed to `entry`.
     pub fn into_key(self) -> K {
-        self.asked
+        self.requested
     }
 
     /// The value.
@@ -192,18 +198,23 @@ impl<'a, K, V> OccupiedEntry<'a, K, V> {
         mem::replace(self.get_mut(), value)
     }
 
-    /// Puts in `value` with the key that was asked for, and returns the old key and value.
+    /// Replaces both the key and the value, and returns the old ones. The new key is the one that
+    /// was passed to `entry`.
     pub fn replace_entry(mut self, value: V) -> (K, V) {
-        mem::replace(in_place(self.bucket.table.get_bucket_mut(self.index)), (self.asked, value))
+        mem::replace(
+            in_place(self.bucket.table.get_bucket_mut(self.index)),
+            (self.requested, value),
+        )
     }
 
     /// A guard for the value.
     #[inline]
     pub fn into_ref(self) -> RefMut<'a, K, V> {
-        let Self { bucket, index, asked } = self;
-        drop(asked);
-        in_place(RefMut::pick(bucket, |table| {
-            // SAFETY: the slot is in use.
+        let Self { bucket, index, requested } = self;
+        drop(requested);
+        in_place(RefMut::select(bucket, |table| {
+            // SAFETY: `index` is that of an occupied table entry, and the bucket has been locked
+            // since it was found.
             Some(unsafe { table.get_bucket_unchecked_mut(index) })
         }))
     }
@@ -216,7 +227,7 @@ impl<'a, K, V> OccupiedEntry<'a, K, V> {
     /// Removes the entry, and returns it.
     pub fn remove_entry(mut self) -> (K, V) {
         let removed = in_place(self.bucket.table.get_bucket_entry(self.index).ok()).remove().0;
-        self.bucket.note_removal();
+        self.bucket.record_removal();
         removed
     }
 }
@@ -235,13 +246,14 @@ impl<'a, K, V> VacantEntry<'a, K, V> {
     /// Adds the entry, and returns a guard for it.
     #[inline]
     pub fn insert(self, value: V) -> RefMut<'a, K, V> {
-        self.bucket.note_insert();
-        in_place(RefMut::pick(self.bucket, |table| {
+        self.bucket.record_insert();
+        in_place(RefMut::select(self.bucket, |table| {
             Some(table.insert_unique(self.hash, (self.key, value), never_rehashes).into_mut())
         }))
     }
 
-    /// Adds the entry, and returns it. That keeps a copy of the key, as the one that was asked for.
+    /// Adds the entry, and returns it. The key is cloned, because an [`OccupiedEntry`] keeps a key
+    /// of its own.
     pub fn insert_entry(self, value: V) -> OccupiedEntry<'a, K, V>
     where
         K: Clone,
@@ -249,8 +261,8 @@ impl<'a, K, V> VacantEntry<'a, K, V> {
         let Self { mut bucket, hash, key } = self;
         let entry = bucket.table.insert_unique(hash, (key.clone(), value), never_rehashes);
         let index = entry.bucket_index();
-        bucket.note_insert();
-        OccupiedEntry { bucket, index, asked: key }
+        bucket.record_insert();
+        OccupiedEntry { bucket, index, requested: key }
     }
 }
 

@@ -1,4 +1,4 @@
-//! Why room could not be made.
+//! The error for a failed reservation.
 
 use std::alloc::{self, Layout};
 use std::{error, fmt};
@@ -18,7 +18,8 @@ impl TryReserveError {
         Layout::array::<T>(length).map_or(Self::OVERFLOW, Self::refused)
     }
 
-    /// For a caller that cannot return it. It ends as a `Vec` would.
+    /// For callers that cannot return the error. Like `Vec`, it panics on overflow, and calls
+    /// `handle_alloc_error` if the allocator failed.
     #[cold]
     pub(super) fn raise<T>(self) -> T {
         match self.0 {

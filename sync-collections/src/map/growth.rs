@@ -1,9 +1,12 @@
-//! How buckets get room: a table doubles until it is [`LARGE`], and from then on its bucket splits in two.
+//! How buckets grow: a table doubles until its capacity is [`LARGE`], and from then on a full
+//! bucket splits in two.
 //!
-//! So no insert rehashes more than that many keys. A bucket on which writers keep waiting is split early.
+//! So no insert rehashes more than `LARGE` keys, unless the bucket cannot be split: the map has a
+//! fixed number of buckets, or the directory is at its size limit. A bucket that writers keep
+//! waiting for is split before it is full.
 //!
-//! Every step makes its allocations and hashes its keys before it changes anything. If the allocator refuses, or `Hash`
-//! panics, the map has all its entries and all its room.
+//! Every step makes its allocations and hashes its keys before it moves any entry. If an allocation
+//! fails or `Hash` panics, the map keeps all its entries and all its capacity.
 
 use std::hint::black_box;
 
@@ -13,16 +16,19 @@ use super::buckets::{Buckets, Need};
 use super::directory::Reason;
 use super::entry::never_rehashes;
 use super::hash::Mixed;
-use super::shape::{FEWEST_ROOTS, LARGE, Shape, margin};
+use super::shape::{LARGE, MIN_ROOTS, Shape, margin};
 use super::walk::Visit;
 
-/// Up to so many roots, `len` may visit them all. dashmap's does that on 64 cores.
+/// A map with more roots than this gets a directory, so that `len` need not visit them all.
+/// dashmap's `len` visits this many shards on 64 cores.
 const MANY_ROOTS: usize = 256;
-/// A reservation of so many bytes is first asked for in one piece. An allocator would grant an absurd one table by table,
-/// until the kernel ended the process.
+/// A reservation of this many bytes or more is first tried as one allocation. Table by table, the
+/// allocator would grant even an absurd reservation, until the kernel killed the process.
 const HUGE: usize = 1 << 30;
 
-/// Empties `table` into two new ones, each with room for `least` entries or more. The first gets the positions up to `last`.
+/// Moves the entries of `table` into two new tables. The first gets the positions up to and
+/// including `last`, and the second gets the rest. `least` gives each one's minimum capacity. After
+/// an error, or a panic in `rehash`, `table` is unchanged.
 fn divide<K, V>(
     table: &mut Table<K, V>,
     last: u32,
@@ -61,44 +67,52 @@ impl<K, V> Buckets<K, V> {
         buckets
     }
 
-    /// Does what stands between a writer and its `need`. Returns false if `own` is not, or no longer, the bucket of `hash`.
+    /// Makes a locked bucket ready for a writer's `need`. As necessary, it splits the bucket, makes
+    /// room for one entry, records the table's hint, and marks the bucket dirty.
+    ///
+    /// Returns false if the bucket does not own the position of `hash`, because of an earlier split
+    /// or one made here. The caller must then unlock it and repeat the lookup.
     #[inline]
     pub(super) fn prepare(
         &self,
-        own: &mut Writing<'_, K, V>,
+        locked: &mut Writing<'_, K, V>,
         hash: Mixed,
         need: Need,
         rehash: impl Fn(&(K, V)) -> Mixed,
     ) -> bool {
-        if hash.position > own.last {
+        if hash.position > locked.last {
             return false;
-        } else if own.is_contended() {
-            own.contention = 0;
-            if own.table.len() > 1 && !own.is_reserved {
-                // It can do without.
-                let _ = self.split(own, Reason::Contended, &rehash);
+        } else if locked.is_contended() {
+            locked.contention = 0;
+            if locked.table.len() > 1 && !locked.is_reserved {
+                // This split is only an optimization, so ignore a failure to allocate.
+                let _ = self.split(locked, Reason::Contended, &rehash);
             }
         }
-        if need == Need::Room && !own.has_room() {
+        if need == Need::Room && !locked.has_room() {
+            // If fewer than half of the places hold entries, tombstones are what fills the table,
+            // and `reserve_in` rebuilds it without a split.
             let is_large =
-                own.full_capacity() >= LARGE && own.table.len() >= own.full_capacity() / 2;
-            let split = if is_large { self.split(own, Reason::Full, &rehash) } else { Ok(false) };
+                locked.full_capacity() >= LARGE && locked.table.len() >= locked.full_capacity() / 2;
+            let split =
+                if is_large { self.split(locked, Reason::Full, &rehash) } else { Ok(false) };
             split
-                .and_then(|_| self.reserve_in(own, 1, rehash))
+                .and_then(|_| self.reserve_in(locked, 1, rehash))
                 .unwrap_or_else(TryReserveError::raise);
-        } else if own.lacks_hint && !own.table.is_empty() {
-            self.note_table(own);
+        } else if locked.lacks_hint && !locked.table.is_empty() {
+            self.record_table(locked);
         }
         if need != Need::Value {
-            self.unsettle(own);
+            self.mark_dirty(locked);
         }
-        hash.position <= own.last
+        hash.position <= locked.last
     }
 
-    /// Moves the upper half of a bucket's range to a new bucket. Returns whether it has.
+    /// Moves the upper half of a bucket's range to a new bucket. Returns false if the map's shape
+    /// or a limit of the directory forbids that.
     fn split(
         &self,
-        own: &mut Writing<'_, K, V>,
+        locked: &mut Writing<'_, K, V>,
         reason: Reason,
         rehash: impl Fn(&(K, V)) -> Mixed,
     ) -> Result<bool, TryReserveError> {
@@ -106,24 +120,26 @@ impl<K, V> Buckets<K, V> {
             return Ok(false);
         }
         let directory = self.make_directory()?;
-        let Some((new, last)) = directory.begin_split(own, reason)? else { return Ok(false) };
-        // Neither half of a bucket that is growing, or whose room is reserved, may have less room than it had.
-        let least = own.full_capacity() / if reason == Reason::Contended { 2 } else { 1 };
+        let Some((new, last)) = directory.begin_split(locked, reason)? else { return Ok(false) };
+        // When the split is for growth or a reservation, each half gets the old table's whole
+        // capacity, so that neither has less room than before. For contention each gets half.
+        let least = locked.full_capacity() / if reason == Reason::Contended { 2 } else { 1 };
         let mut new = new.try_write(&self.holders).expect("no other thread can reach it");
-        [own.table, new.table] = divide(&mut own.table, last, [least; 2], rehash)?;
-        directory.finish_split(own, &mut new, last);
+        [locked.table, new.table] = divide(&mut locked.table, last, [least; 2], rehash)?;
+        directory.finish_split(locked, &mut new, last);
         Ok(true)
     }
 
-    /// Splits empty buckets until one has just those positions, as one in a map of the same shape has.
-    pub(super) fn carve(&self, first: u32, last: u32) -> Writing<'_, K, V> {
+    /// Splits empty buckets until one owns exactly `first..=last`, and returns it locked. This is
+    /// for cloning: the range must be that of a bucket in a map of the same shape.
+    pub(super) fn split_to_range(&self, first: u32, last: u32) -> Writing<'_, K, V> {
         self.make_roots().unwrap_or_else(TryReserveError::raise);
         let ending_at = |last| loop {
-            let mut own = self.write_as_is(Mixed::at(last)).expect("there are roots");
-            if own.last == last {
-                return own;
+            let mut locked = self.write_unprepared(Mixed::at(last)).expect("there are roots");
+            if locked.last == last {
+                return locked;
             }
-            self.split(&mut own, Reason::Reserving, |_| unreachable!())
+            self.split(&mut locked, Reason::Reserving, |_| unreachable!())
                 .unwrap_or_else(TryReserveError::raise);
         };
         drop(first.checked_sub(1).map(ending_at));
@@ -133,37 +149,43 @@ impl<K, V> Buckets<K, V> {
     /// Makes room in one bucket for `more` entries.
     fn reserve_in(
         &self,
-        own: &mut Writing<'_, K, V>,
+        locked: &mut Writing<'_, K, V>,
         more: usize,
         rehash: impl Fn(&(K, V)) -> Mixed,
     ) -> Result<(), TryReserveError> {
-        let (wanted, full) = (own.table.len().saturating_add(more), own.full_capacity());
-        if wanted <= own.table.capacity() {
+        let (wanted, full) = (locked.table.len().saturating_add(more), locked.full_capacity());
+        if wanted <= locked.table.capacity() {
             return Ok(());
         } else if wanted <= full / 2 {
-            // Tombstones fill it. hashbrown would rehash it in place, which drops entries if `Hash` panics.
-            [own.table, _] = divide(&mut own.table, u32::MAX, [full, 0], rehash)?;
+            // The table is full of tombstones. hashbrown would rehash it in place, which drops
+            // entries if `Hash` panics. So copy the entries to a new table of the same size.
+            [locked.table, _] = divide(&mut locked.table, u32::MAX, [full, 0], rehash)?;
         } else {
-            own.table.try_reserve(more, |entry| rehash(entry).in_table).map_err(TryReserveError)?;
+            locked
+                .table
+                .try_reserve(more, |entry| rehash(entry).in_table)
+                .map_err(TryReserveError)?;
         }
-        self.note_table(own);
+        self.record_table(locked);
         Ok(())
     }
 
-    /// For a writer that has replaced its table. A large map gets the directory even if it does not split, for the hints and
-    /// the ledger, but works without.
-    pub(super) fn note_table(&self, own: &mut Writing<'_, K, V>) {
+    /// Tells the directory, if there is one, that a writer has replaced or filled the bucket's
+    /// table. A large map gets a directory here even if it never splits, for the prefetch hints and
+    /// the faster `len`. It also works without one, so a failure to allocate is ignored.
+    pub(super) fn record_table(&self, locked: &mut Writing<'_, K, V>) {
         let roots = self.shape().roots();
-        if roots > MANY_ROOTS || roots.saturating_mul(own.table.capacity()) >= FEWEST_ROOTS * LARGE
+        if roots > MANY_ROOTS || roots.saturating_mul(locked.table.capacity()) >= MIN_ROOTS * LARGE
         {
             let _ = self.make_directory();
         }
-        self.directory().inspect(|directory| directory.note_table(own));
+        self.directory().inspect(|directory| directory.record_table(locked));
     }
 
-    /// Asks the allocator at once for the bytes of so many `more` entries, if that is huge and they do not fit already.
+    /// If `more` entries need [`HUGE`] bytes or more and do not fit already, checks that the
+    /// allocator grants that many bytes in one piece, and frees them again.
     #[track_caller]
-    fn probe(&self, more: usize) -> Result<(), TryReserveError> {
+    fn check_huge_reservation(&self, more: usize) -> Result<(), TryReserveError> {
         let bytes = more.saturating_mul(size_of::<(K, V)>() + 1);
         let room = || self.walk(Visit::Tables).sum(|table| table.capacity() - table.len());
         if bytes >= HUGE && more > room() {
@@ -175,6 +197,8 @@ impl<K, V> Buckets<K, V> {
         Ok(())
     }
 
+    /// Gives each bucket room for its expected share of `more` entries, plus a margin. A bucket
+    /// whose table would have to grow beyond [`LARGE`] is split first.
     #[track_caller]
     pub(super) fn try_reserve(
         &self,
@@ -184,24 +208,27 @@ impl<K, V> Buckets<K, V> {
         if more == 0 {
             return Ok(());
         }
-        self.probe(more)?;
+        self.check_huge_reservation(more)?;
         self.make_roots()?;
         let mut walk = self.walk(Visit::All);
-        while let Some(mut own) = walk.write() {
+        while let Some(mut locked) = walk.write() {
             let share = loop {
-                let parts = self.directory().map_or(self.shape().roots(), |all| all.fineness(&own));
+                let parts =
+                    self.directory().map_or(self.shape().roots(), |all| all.inverse_share(&locked));
                 let mean = more.div_ceil(parts);
                 let share = more.min(mean + margin(mean));
-                // If the bucket is too large for its own keys, they may have one position, and then no split helps.
+                // If `mean` is small, it is the bucket's present keys that make it too large. They
+                // may all have the same position, and then no split helps. `Reason::Full` limits
+                // how far the directory grows in that case.
                 let reason = if mean > margin(LARGE) { Reason::Reserving } else { Reason::Full };
-                let fits = own.table.len() + share <= LARGE.max(own.table.capacity());
-                if fits || !self.split(&mut own, reason, &rehash)? {
+                let fits = locked.table.len() + share <= LARGE.max(locked.table.capacity());
+                if fits || !self.split(&mut locked, reason, &rehash)? {
                     break share;
                 }
             };
-            self.reserve_in(&mut own, share, &rehash)?;
-            own.is_reserved = true;
-            walk.go_on_after(&own);
+            self.reserve_in(&mut locked, share, &rehash)?;
+            locked.is_reserved = true;
+            walk.advance_past(&locked);
         }
         Ok(())
     }

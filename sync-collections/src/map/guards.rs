@@ -1,7 +1,8 @@
 //! References to entries, which keep their bucket locked.
 //!
-//! Each holds a pointer to an entry beside the guard of its table. The table cannot change shape while
-//! that guard lives, and no two references that can write have the same entry.
+//! Each holds a pointer to an entry, together with the guard of its bucket. No entry is added,
+//! removed or moved while that guard lives, and no two references that can write point to the same
+//! entry.
 
 use std::fmt;
 use std::ops::{Deref, DerefMut};
@@ -26,8 +27,9 @@ macro_rules! entry_guard {
         impl<'a, K, V> $name<'a, K, V> {
             /// # Safety
             ///
-            /// `entry` is in the table of `guard`. If this type can write, the pointer may, and no
-            /// other reference to that entry is in use.
+            /// `entry` points into the table that `guard` locks. If this type gives mutable access,
+            /// the pointer must be valid for writes, and no other reference to that entry may be in
+            /// use.
             #[inline]
             pub(super) unsafe fn new(entry: NonNull<(K, V)>, guard: $guard) -> Self {
                 Self { entry, guard }
@@ -46,7 +48,8 @@ macro_rules! entry_guard {
             /// The key and the value.
             #[inline]
             pub fn pair(&self) -> (&K, &V) {
-                // SAFETY: the guard keeps the entry in place, and others from writing to it.
+                // SAFETY: the guard keeps the entry in place, and stops other threads from writing
+                // to it.
                 let (key, value) = unsafe { self.entry.as_ref() };
                 (key, value)
             }
@@ -116,7 +119,8 @@ entry_guard! {
 }
 
 entry_guard! {
-    /// A read guard for one entry, whose lock an iterator and its other items share.
+    /// A read guard for one entry. It shares its bucket's lock with the iterator and the other
+    /// items from that bucket, until all of them have released it.
     #[must_use = "the bucket is unlocked as soon as this is dropped"]
     RefMulti(Rc<Reading<'a, K, V>>)
 }
@@ -130,33 +134,38 @@ entry_guard! {
 impl<'a, K, V> Ref<'a, K, V> {
     #[inline]
     pub(super) fn find(
-        own: Reading<'a, K, V>,
+        locked: Reading<'a, K, V>,
         hash: Mixed,
-        is_it: impl FnMut(&(K, V)) -> bool,
+        is_match: impl FnMut(&(K, V)) -> bool,
     ) -> Option<Self> {
-        let entry = NonNull::from(own.table.find(hash.in_table, is_it)?);
+        let entry = NonNull::from(locked.table.find(hash.in_table, is_match)?);
         // SAFETY: the entry was found in that table.
-        Some(unsafe { Self::new(entry, own) })
+        Some(unsafe { Self::new(entry, locked) })
     }
 }
 
 impl<'a, K, V> RefMut<'a, K, V> {
-    /// The entry that `pick` returns, if any.
+    /// A guard for the entry that `select` returns, if any. `select` must return an entry of the
+    /// table that it is given.
     #[inline]
-    pub(super) fn pick(
-        mut own: Writing<'a, K, V>,
-        pick: impl FnOnce(&mut Table<K, V>) -> Option<&mut (K, V)>,
+    pub(super) fn select(
+        mut locked: Writing<'a, K, V>,
+        select: impl FnOnce(&mut Table<K, V>) -> Option<&mut (K, V)>,
     ) -> Option<Self> {
-        let entry = NonNull::from(pick(&mut own.table)?);
-        // SAFETY: the entry is borrowed from that table: no caller's `pick` returns one from elsewhere.
-        Some(unsafe { Self::new(entry, own) })
+        let entry = NonNull::from(select(&mut locked.table)?);
+        // SAFETY: the entry is borrowed from the locked table. No caller's `select` returns one
+        // from elsewhere.
+        Some(unsafe { Self::new(entry, locked) })
     }
 
-    /// Keeps reading the entry, with no writer in between.
+    /// Turns this into a read guard, without letting a writer in between.
     pub fn downgrade(mut self) -> Ref<'a, K, V> {
-        // `self.entry` comes from a `&mut`, which another reader would invalidate by writing through a cell in the value.
-        // The table's own pointers come from none.
-        // SAFETY: it is the same table, locked throughout, and the first entry lends only its provenance.
+        // `self.entry` is derived from a `&mut`. Under Rust's aliasing rules, another reader would
+        // invalidate it by writing through interior mutability in the value. The table's own
+        // pointers are not derived from a `&mut` to an entry, so rebuild the pointer from one of
+        // those.
+        // SAFETY: it is the same table, locked throughout. The first entry supplies only the
+        // provenance, and the address is still that of this entry.
         unsafe {
             let entry = self
                 .guard
@@ -181,7 +190,7 @@ pub enum TryResult<R> {
 }
 
 impl<R> TryResult<R> {
-    /// `None` stands for a locked bucket.
+    /// `None` means that the bucket was locked, and `Some(None)` that the key is absent.
     pub(super) fn of(lookup: Option<Option<R>>) -> Self {
         lookup.map_or(Self::Locked, |found| found.map_or(Self::Absent, Self::Present))
     }

@@ -1,28 +1,36 @@
 //! From a key's hash to its place in the map.
 //!
-//! Each key has a *position*, a 32-bit number, and each bucket has a range of positions. Within its bucket, hashbrown
-//! places the key by the lowest bits of a hash and tells keys apart by the highest. A cheap hasher may leave either
-//! end constant, so the hash is mixed first.
+//! Each key has a *position*, a 32-bit number, and each bucket owns a range of positions. Within
+//! the bucket's table, hashbrown places the key by the lowest bits of a hash, and uses the highest
+//! bits as a tag to tell keys apart. A cheap hasher may leave either end of its hash constant, so
+//! the hash is mixed first.
 
-/// 2^64 over the golden ratio. Multiplying by it spreads consecutive numbers evenly over the top bits.
+/// 2^64 over the golden ratio. Multiplying by it spreads consecutive numbers evenly over the top
+/// bits.
 const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
-/// Hashes that differ only in so many low bits stay side by side in one table. Then consecutive numbers under the
-/// identity hasher share cache lines, as they do in a plain table.
+/// Hashes that differ only in this many low bits form a *run*: they get the same position, and
+/// neighbouring table entries. So consecutive numbers under the identity hasher share cache lines,
+/// as they do in a plain table.
 const RUN_BITS: u32 = 4;
-/// From one hash of such a run to the next: one slot further, and other top bits in a `usize` of either width.
+/// Multiplied by a hash's index in its run, and XORed into `in_table`. Bit 0 gives each hash of the
+/// run its own table entry. Bits 25 and 57 give each its own tag, which is the top seven bits of a
+/// 32-bit or 64-bit `usize`.
 const STEP: u64 = 1 | 1 << 25 | 1 << 57;
 
 /// One more than the last position.
 pub(super) const POSITIONS: u64 = 1 << u32::BITS;
 
+/// A key's hash after mixing.
 #[derive(Clone, Copy)]
 pub(super) struct Mixed {
+    /// Selects the bucket.
     pub(super) position: u32,
+    /// The hash that the bucket's hashbrown table is given.
     pub(super) in_table: u64,
 }
 
 impl Mixed {
-    /// For finding a bucket, and no key in it.
+    /// A value that finds the bucket of `position`. It is of no use for finding a key.
     pub(super) fn at(position: u32) -> Self {
         Self { position, in_table: 0 }
     }
@@ -31,20 +39,23 @@ impl Mixed {
     pub(super) fn new(hash: u64) -> Self {
         let product = u128::from(hash >> RUN_BITS) * u128::from(GOLDEN);
         let (low, high) = (product as u64, (product >> u64::BITS) as u64);
-        // The keys of a bucket have the same top bits of `low`. The rotation keeps those out of what hashbrown uses.
+        // All keys of a bucket have nearly the same top bits of `low`, which are the position. The
+        // rotation moves those bits away from both ends, which hashbrown uses.
         let start = (low ^ high).rotate_right(8);
         let in_table = start ^ (hash % (1 << RUN_BITS) * STEP);
         Self { position: (low >> u32::BITS) as u32, in_table }
     }
 }
 
-/// In which of so many equal `parts` a position lies.
+/// Divides the positions into `parts` equal ranges, and returns the index of the range that
+/// contains `position`.
 #[inline]
 pub(super) fn part_of(position: u32, parts: usize) -> usize {
     ((u64::from(position) * parts as u64) >> u32::BITS) as usize
 }
 
-/// The first position of a `part`. Doubling both numbers gives the same one.
+/// The first position of range number `part`, out of `parts` equal ranges. Doubling both arguments
+/// gives the same result, so doubling the directory moves no boundary.
 #[inline]
 pub(super) fn start_of(part: usize, parts: usize) -> u64 {
     (part as u64 * POSITIONS).div_ceil(parts as u64)

@@ -1,8 +1,26 @@
-//! What the calling thread holds of any map.
+//! Tracks which map guards the calling thread holds. That has two uses.
 //!
-//! A count tells a first read, which can queue behind writers, from a further one, which must not.
-//! Debug builds also count for each map, to catch calls that break the map's rule. A guard that may move to another
-//! thread is *detached*: it is in no thread's counts, and the diagnostics do not take any thread for its holder.
+//! First, it decides whether a read may go ahead of a waiting writer. A thread's first read lock
+//! can queue behind writers, but a further one must not:
+//!
+//! 1. Thread A holds a read guard of a bucket.
+//! 2. Thread W waits to write to that bucket, which blocks new readers.
+//! 3. A requests another key in the same bucket. If A queued behind W, each would wait for the
+//!    other.
+//!
+//! So each thread counts its guards, of all maps together, and passes waiting writers while its
+//! count is not zero. Passing them needlessly costs only fairness.
+//!
+//! Second, debug builds also count guards per map, to panic on calls that break the rule for guards
+//! in [`BucketMap`](super::BucketMap)'s documentation.
+//!
+//! Two things make a thread's count incomplete. In both cases all readers of the map pass waiting
+//! writers:
+//!
+//! - A guard that may move to another thread is *detached*. It is in no thread's counts, and the
+//!   deadlock diagnostics treat no thread as its holder.
+//! - A process may contain several *copies* of this crate, for example in dynamic libraries, and
+//!   each copy has its own thread-locals. A map may be used through more than one.
 
 use std::cell::Cell;
 use std::panic::{RefUnwindSafe, UnwindSafe};
@@ -29,37 +47,46 @@ impl Access {
     }
 }
 
+/// In [`Holders::copy`]: no guard of the map has been taken yet.
 const NO_COPY_YET: usize = 0;
+/// In [`Holders::copy`]: guards have been taken through more than one copy of this crate.
 const SEVERAL_COPIES: usize = 1;
+/// In [`Holders::copy`]: every guard of the map is detached.
 const ALL_DETACHED: usize = 2;
 
-/// Stands for one map in the threads' records.
+/// The per-map part of guard tracking.
 pub(super) struct Holders {
-    /// The copy of this crate in whose counts all guards are, or one of the three values above.
+    /// The copy of this crate (see `this_copy`) whose thread-locals count all guards of this map,
+    /// or one of the three constants above.
     copy: AtomicUsize,
-    /// Zero until it is needed. It is never reused, since a leaked guard stays in the records after its map is gone.
+    /// The map's id in [`BY_MAP`], in debug builds only. It is zero until first needed. Ids are
+    /// never reused, since a leaked guard stays in `BY_MAP` after its map is gone.
     id: [AtomicUsize; cfg!(debug_assertions) as usize],
-    /// How many detached guards there are, unless all are.
+    /// How many detached bucket guards exist. It is not maintained under [`ALL_DETACHED`].
     pub(super) detached: AtomicU32,
-    /// This is no record, but here it fills padding, and the map stays a word smaller.
+    /// Unrelated to guard tracking. Here it fills padding, which makes the map a word smaller.
     pub(super) shape: Shape,
 }
 
 /// A map's id, and how many guards of each [`Access`] the thread has of it.
 type Record = Cell<(usize, [usize; 2])>;
-/// A map takes over the record of another whose id has the same remainder. The check then misses the other's guards.
+/// The length of [`BY_MAP`], which is indexed by a map's id modulo this. When two maps collide, the
+/// one locked later overwrites the record, and the debug check misses the other's guards.
 const RECORDS: usize = if cfg!(debug_assertions) { 64 } else { 1 };
 
-// Neither has a destructor, so they work at any point in a thread's end.
+// Neither thread-local has a destructor, so both can be used while the thread is exiting.
 sys::thread_local! {
+    // How many bucket guards this thread holds, of all maps.
     static COUNT: Cell<usize> = const { Cell::new(0) };
 }
 
 sys::thread_local! {
+    // The same per map, for the check in debug builds.
     static BY_MAP: [Record; RECORDS] = const { [const { Cell::new((0, [0; 2])) }; RECORDS] };
 }
 
-/// Adds `change` to this thread's count of those guards, and returns both counts.
+/// Adds `change` to this thread's count of `access` guards of `map`. Returns its counts of read
+/// guards and write guards of that map.
 fn count_by_map(map: usize, access: Access, change: isize) -> [usize; 2] {
     let count = |records: &[Record; RECORDS]| {
         let record = &records[map % RECORDS];
@@ -89,14 +116,15 @@ impl Holders {
         self.copy.load(Relaxed) == ALL_DETACHED
     }
 
-    /// There is one only in debug builds.
+    /// The map's id, which is assigned on first use. It is `None` in release builds.
     fn id(&self) -> Option<usize> {
         let first = |id| (id == 0).then(|| fresh_id().get());
         let id = self.id.first()?;
         Some(id.try_update(Relaxed, Relaxed, first).map_or_else(|id| id, |_| id.load(Relaxed)))
     }
 
-    /// Whether this thread may hold a guard that a waiting writer waits for.
+    /// Whether a read by this thread must be allowed ahead of waiting writers, because the thread
+    /// may hold a guard that one of them is waiting for.
     pub(super) fn may_pass_writers(&self) -> bool {
         ![this_copy(), NO_COPY_YET].contains(&self.copy.load(Relaxed))
             || COUNT.with(Cell::get) != 0
@@ -120,20 +148,21 @@ impl Holders {
         );
     }
 
-    /// For a thread that has just taken `lock`.
+    /// Records that this thread has just taken `lock`. Dropping the result removes the record.
     #[inline]
     pub(super) fn enter(&self, lock: &RawRwLock, access: Access) -> Held {
         let copy = self.copy.load(Relaxed);
         if copy == ALL_DETACHED {
             return Held::detached(lock, access);
         } else if copy != this_copy() {
-            self.note_copy();
+            self.record_copy();
         }
         Held::new(self.id(), access)
     }
 
+    /// Records in `copy` that a guard was taken through this copy of the crate.
     #[cold]
-    fn note_copy(&self) {
+    fn record_copy(&self) {
         let _ = self.copy.try_update(Relaxed, Relaxed, |copy| match copy {
             NO_COPY_YET => Some(this_copy()),
             _ => (copy != SEVERAL_COPIES && copy != this_copy()).then_some(SEVERAL_COPIES),
@@ -141,11 +170,15 @@ impl Holders {
     }
 }
 
-/// Stands for one guard in its thread's records, so unless it is detached it must stay on that thread. It names those
-/// records, since another copy of this crate may drop it. In a release build it is one pointer: copying a guard
-/// with a byte in it stalls the CPU.
+/// One guard's entry in its thread's counts. Unless it is detached, it must stay on that thread.
+///
+/// It points to the counts that it incremented, because another copy of this crate, with other
+/// thread-locals, may drop it. In a release build it is a single pointer, with no flag beside it:
+/// copying a guard that contains a byte-sized field stalls the CPU.
 pub(super) struct Held {
+    /// The thread's [`COUNT`], or `None` if the guard is detached.
     count: Option<NonNull<Cell<usize>>>,
+    /// In debug builds: the map's id, the kind of guard, and the [`count_by_map`] that counted it.
     by_map: [Option<(usize, Access, CountByMap)>; cfg!(debug_assertions) as usize],
 }
 
@@ -173,14 +206,15 @@ impl Held {
         Self { count: None, by_map: [None; _] }
     }
 
-    /// Returns whether it was in this thread's records until now.
+    /// Removes the guard from this thread's counts. Returns false if it was already detached.
     pub(super) fn detach(&mut self, lock: &RawRwLock, access: Access) -> bool {
         self.count.is_some().then(|| *self = Self::detached(lock, access)).is_some()
     }
 
-    /// Before an unlock or a downgrade, for which the diagnostics must take this thread for the holder.
+    /// If the guard is detached, tells the deadlock diagnostics that this thread holds `lock`. They
+    /// expect that of a thread which unlocks or downgrades, so call this before either.
     #[inline]
-    pub(super) fn bring_back(&self, lock: &RawRwLock, access: Access) {
+    pub(super) fn reattach(&self, lock: &RawRwLock, access: Access) {
         if self.count.is_none() {
             attach(lock, access.mode());
         }
@@ -199,16 +233,18 @@ impl Held {
 impl Drop for Held {
     #[inline]
     fn drop(&mut self) {
-        let Some(own) = self.count else { return };
+        let Some(recorded) = self.count else { return };
         if sys::THREAD_LOCALS_STAY {
-            // SAFETY: this is still its thread, and the count has no destructor.
-            let count = unsafe { own.as_ref() };
+            // SAFETY: a guard that is not detached stays on its thread. `COUNT` has no destructor,
+            // and on this platform it stays allocated until the thread has ended.
+            let count = unsafe { recorded.as_ref() };
             count.set(count.get().wrapping_sub(1));
         } else {
-            // Any other count may have been freed. If it is another copy's, it stays too high, which
-            // only lets this thread pass writers.
+            // On this platform thread-locals may be freed while destructors still run, so only
+            // compare the pointer, and never follow it. If it is another copy's `COUNT`, that count
+            // stays too high, which only lets this thread pass waiting writers.
             COUNT.with(|count| {
-                if NonNull::from(count) == own {
+                if NonNull::from(count) == recorded {
                     count.set(count.get().saturating_sub(1));
                 }
             });

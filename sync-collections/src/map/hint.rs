@@ -1,8 +1,11 @@
-//! Where a bucket's table lies, for threads that do not hold its lock yet.
+//! A prefetch hint: the address of a bucket's table, for threads that do not hold its lock yet.
 //!
-//! An operation touches three cache lines: the lock's, one of the table's control bytes, and the
-//! entry's. Each leads to the next, so their misses would come one after the other. With the hint they
-//! overlap. It is only ever prefetched from, so a stale or wrong one costs time and nothing else.
+//! An operation touches three cache lines: the bucket's lock, the table's control bytes
+//! (hashbrown's one-byte tag for each entry), and the entry. Each gives the address of the next, so
+//! the three cache misses would come one after another. With the hint they overlap. Without it,
+//! maps of 100,000 keys or more take 15 to 50% longer.
+//!
+//! A hint is only prefetched from, never dereferenced, so a stale or wrong one costs only time.
 
 use std::ptr;
 use std::sync::atomic::Ordering::Relaxed;
@@ -12,20 +15,23 @@ use sync_raw::internal::sys::{self, advisory::AtomicU64};
 
 use super::held::Access;
 
-/// The low bits hold the logarithm of the number of slots.
+/// This many low bits of a hint hold the base-2 logarithm of the table's number of places.
 const SIZE_BITS: u32 = 6;
 
-/// The address of the control bytes, and the table's size; or zero.
+/// The address of the control bytes, shifted left by [`SIZE_BITS`], and the table's size. Zero
+/// means no hint.
 #[derive(Default)]
 pub(super) struct Hint(AtomicU64);
 
 impl Hint {
-    /// A table shows its place only through an entry, so an empty one gives no hint.
+    /// The hint for `table`. hashbrown reveals a table's address only through a reference to an
+    /// entry, so an empty table gives no hint.
     pub(super) fn of<T>(table: &HashTable<T>) -> Self {
         let first = table.iter_buckets().next();
         let first = first.and_then(|index| Some((index, table.get_bucket(index)?)));
         Self(AtomicU64::new(first.map_or(0, |(index, entry)| {
-            // hashbrown's slots run downwards from its control bytes.
+            // hashbrown stores entries downwards from its control bytes: entry `index` starts
+            // `index + 1` entries below them.
             let control = ptr::from_ref(entry).addr() + (index + 1) * size_of::<T>();
             (control as u64) << SIZE_BITS | u64::from(table.num_buckets().ilog2())
         })))
@@ -35,7 +41,7 @@ impl Hint {
         self.0.store(other.0.load(Relaxed), Relaxed);
     }
 
-    /// The addresses of the control byte and the slot at which the search for `hash` begins.
+    /// The addresses of the control byte and the table entry at which the search for `hash` begins.
     #[inline]
     fn start<T>(&self, hash: u64) -> Option<[usize; 2]> {
         let hint = self.0.load(Relaxed);
@@ -47,11 +53,11 @@ impl Hint {
 
     #[inline]
     pub(super) fn prefetch<T>(&self, hash: u64, access: Access) {
-        if let Some([control, slot]) = self.start::<T>(hash) {
+        if let Some([control, entry_address]) = self.start::<T>(hash) {
             sys::prefetch(control);
             match access {
-                Access::Read => sys::prefetch(slot),
-                Access::Write => sys::prefetch_for_write(slot),
+                Access::Read => sys::prefetch(entry_address),
+                Access::Write => sys::prefetch_for_write(entry_address),
             }
         }
     }
@@ -67,11 +73,12 @@ mod tests {
         assert_eq!(Hint::of(&table).start::<[u64; 3]>(0), None);
         for hash in [0x0500_0000_0500_0a07, 0x7100_0000_7100_3355] {
             let entry = ptr::from_ref(table.insert_unique(hash, [hash; 3], |_| 0).into_mut());
-            let [control, slot] = Hint::of(&table).start::<[u64; 3]>(hash).unwrap();
-            assert_eq!(slot, entry.addr());
-            // It is the top seven bits of as much of the hash as fits a `usize`.
+            let [control, entry_address] = Hint::of(&table).start::<[u64; 3]>(hash).unwrap();
+            assert_eq!(entry_address, entry.addr());
+            // A control byte holds the top seven bits of the hash, truncated to a `usize`.
             let tag = (hash as usize >> (usize::BITS - 7)) as u8;
-            // SAFETY: the slot was where it was expected, so the control byte is in the same allocation.
+            // SAFETY: the entry was at the predicted address, so the control byte's address is in
+            // the same allocation.
             assert_eq!(unsafe { *entry.cast::<u8>().with_addr(control) }, tag);
         }
     }

@@ -9,11 +9,13 @@ use super::bucket::{Entries, EntriesMut, Reading, Table, Writing};
 use super::walk::Walk;
 use super::{RefMulti, RefMutMulti};
 
-/// `share` makes of a bucket's guard the `hold` that the iterator and its items have in common.
+/// Defines an iterator that locks each bucket with `Walk::$lock`. `$share` wraps the bucket's guard
+/// in `$hold`, a reference-counted pointer that the iterator and its items share. The bucket is
+/// unlocked when the last of them drops that pointer.
 macro_rules! bucket_iterator {
     (
         $(#[$doc:meta])* $name:ident -> $item:ident, $hold:ty, $entries:ident, $lock:ident,
-        |$own:ident, $walk:ident| $share:expr
+        |$locked:ident, $walk:ident| $share:expr
     ) => {
         $(#[$doc])*
         #[must_use = "iterators are lazy"]
@@ -32,10 +34,11 @@ macro_rules! bucket_iterator {
             fn lock_next(&mut self) -> Option<()> {
                 self.current = None;
                 let $walk = &mut self.walk;
-                let mut $own = $walk.$lock()?;
-                if !$own.table.is_empty() {
-                    // SAFETY: they are used only beside the guard, and nothing else touches the table.
-                    let entries = unsafe { $own.entries() };
+                let mut $locked = $walk.$lock()?;
+                if !$locked.table.is_empty() {
+                    // SAFETY: the iterator and each item are stored together with the guard, and
+                    // nothing else accesses the table through it.
+                    let entries = unsafe { $locked.entries() };
                     self.current = Some(($share, entries));
                 }
                 Some(())
@@ -74,15 +77,15 @@ pub(super) use bucket_iterator;
 
 bucket_iterator! {
     /// The iterator of [`BucketMap::iter`](super::BucketMap::iter). It is a read guard.
-    Iter -> RefMulti, Rc<Reading<'a, K, V>>, Entries, read, |own, walk| Rc::new(own)
+    Iter -> RefMulti, Rc<Reading<'a, K, V>>, Entries, read, |locked, walk| Rc::new(locked)
 }
 
 bucket_iterator! {
     /// The iterator of [`BucketMap::iter_mut`](super::BucketMap::iter_mut). It is a write guard.
-    IterMut -> RefMutMulti, Rc<Writing<'a, K, V>>, EntriesMut, write, |own, walk| Rc::new(own)
+    IterMut -> RefMutMulti, Rc<Writing<'a, K, V>>, EntriesMut, write, |locked, walk| Rc::new(locked)
 }
 
-/// The entries of a map that has been given up.
+/// An iterator that moves the entries out of a map.
 #[derive(Debug)]
 pub struct IntoIter<K, V>(Flatten<vec::IntoIter<Table<K, V>>>);
 

@@ -28,19 +28,19 @@ impl<K: Eq + Hash, V, S: BuildHasher> BucketMap<K, V, S> {
     #[track_caller]
     pub fn insert(&self, key: K, value: V) -> Option<V> {
         let hash = self.hash(&key);
-        // With room made beforehand, one probe finds the entry or its place.
-        let mut own = self.write_with_room(hash);
-        match own.table.entry(hash.in_table, has_key(&key), never_rehashes) {
+        // Room was made beforehand, so one probe finds either the entry or a free place for it.
+        let mut locked = self.write_with_room(hash);
+        match locked.table.entry(hash.in_table, has_key(&key), never_rehashes) {
             Occupied(entry) => Some(mem::replace(&mut entry.into_mut().1, value)),
             Vacant(entry) => {
                 entry.insert((key, value));
-                own.note_insert();
+                locked.record_insert();
                 None
             }
         }
     }
 
-    /// Locks the place of `key` for writing.
+    /// Write-locks the bucket of `key`, to inspect, insert, change or remove its entry.
     #[inline]
     #[track_caller]
     #[must_use = "the bucket is unlocked as soon as this is dropped"]
@@ -49,12 +49,12 @@ impl<K: Eq + Hash, V, S: BuildHasher> BucketMap<K, V, S> {
         Entry::new(key, hash, self.write_with_room(hash))
     }
 
-    /// [`entry`](Self::entry), unless that needs waiting.
+    /// Like [`entry`](Self::entry), but returns `None` instead of waiting for the bucket.
     #[must_use = "the bucket is unlocked as soon as this is dropped"]
     pub fn try_entry(&self, key: K) -> Option<Entry<'_, K, V>> {
         let hash = self.hash(&key);
-        let own = self.buckets.try_write(hash, Need::Room, self.rehash())??;
-        Some(Entry::new(key, hash, own))
+        let locked = self.buckets.try_write(hash, Need::Room, self.rehash())??;
+        Some(Entry::new(key, hash, locked))
     }
 
     /// A read guard for the entry of `key`.
@@ -69,14 +69,14 @@ impl<K: Eq + Hash, V, S: BuildHasher> BucketMap<K, V, S> {
         Ref::find(self.buckets.read(hash)?, hash, has_key(key))
     }
 
-    /// [`get`](Self::get), unless that needs waiting.
+    /// Like [`get`](Self::get), but returns [`TryResult::Locked`] instead of waiting.
     pub fn try_get<Q: Eq + Hash + ?Sized>(&self, key: &Q) -> TryResult<Ref<'_, K, V>>
     where
         K: Borrow<Q>,
     {
         let hash = self.hash(key);
-        let own = self.buckets.try_read(hash);
-        TryResult::of(own.map(|own| Ref::find(own?, hash, has_key(key))))
+        let locked = self.buckets.try_read(hash);
+        TryResult::of(locked.map(|locked| Ref::find(locked?, hash, has_key(key))))
     }
 
     /// A write guard for the entry of `key`.
@@ -88,25 +88,26 @@ impl<K: Eq + Hash, V, S: BuildHasher> BucketMap<K, V, S> {
         K: Borrow<Q>,
     {
         let hash = self.hash(key);
-        RefMut::pick(self.write(hash, Need::Value)?, |table| {
+        RefMut::select(self.write(hash, Need::Value)?, |table| {
             table.find_mut(hash.in_table, has_key(key))
         })
     }
 
-    /// [`get_mut`](Self::get_mut), unless that needs waiting.
+    /// Like [`get_mut`](Self::get_mut), but returns [`TryResult::Locked`] instead of waiting.
     pub fn try_get_mut<Q: Eq + Hash + ?Sized>(&self, key: &Q) -> TryResult<RefMut<'_, K, V>>
     where
         K: Borrow<Q>,
     {
         let hash = self.hash(key);
-        let own = self.buckets.try_write(hash, Need::Value, self.rehash());
-        TryResult::of(
-            own.map(|own| RefMut::pick(own?, |table| table.find_mut(hash.in_table, has_key(key)))),
-        )
+        let locked = self.buckets.try_write(hash, Need::Value, self.rehash());
+        TryResult::of(locked.map(|locked| {
+            RefMut::select(locked?, |table| table.find_mut(hash.in_table, has_key(key)))
+        }))
     }
 
-    /// Write guards for two entries, or `None` if either is missing. It never waits for one bucket
-    /// while it holds the other, so it tries again for as long as the two are not free together.
+    /// Write guards for two entries, or `None` if either is missing. To avoid deadlock it never
+    /// waits for one bucket while holding the other. So it retries until it finds both free at
+    /// once.
     ///
     /// ```
     /// # mod sync_kit { pub use sync_collections as collections; }
@@ -133,17 +134,17 @@ impl<K: Eq + Hash, V, S: BuildHasher> BucketMap<K, V, S> {
         let hashes = [first, second].map(|key| self.hash(key));
         let is_wanted = |index: usize, entry: &(K, V)| has_key([first, second][index])(entry);
         let [(first, one), (second, other)] = match self.write_both(hashes)? {
-            (mut own, None) => {
+            (mut locked, None) => {
                 let entries =
-                    own.table.get_disjoint_mut(hashes.map(|hash| hash.in_table), is_wanted);
+                    locked.table.get_disjoint_mut(hashes.map(|hash| hash.in_table), is_wanted);
                 let [first, second] = entries.map(|entry| entry.map(NonNull::from));
-                let own = Rc::new(own);
-                [(first, Rc::clone(&own)), (second, own)]
+                let locked = Rc::new(locked);
+                [(first, Rc::clone(&locked)), (second, locked)]
             }
-            (one, Some(other)) => [(0, one), (1, other)].map(|(index, mut own)| {
+            (one, Some(other)) => [(0, one), (1, other)].map(|(index, mut locked)| {
                 let entry =
-                    own.table.find_mut(hashes[index].in_table, |entry| is_wanted(index, entry));
-                (entry.map(NonNull::from), Rc::new(own))
+                    locked.table.find_mut(hashes[index].in_table, |entry| is_wanted(index, entry));
+                (entry.map(NonNull::from), Rc::new(locked))
             }),
         };
         // SAFETY: each entry was found in its guard's table, and the two are not the same.
@@ -160,7 +161,7 @@ impl<K: Eq + Hash, V, S: BuildHasher> BucketMap<K, V, S> {
         self.get(key).is_some()
     }
 
-    /// What `look` makes of the entry of `key`.
+    /// Calls `look` on the entry of `key` under a read lock, and returns the result.
     #[track_caller]
     pub fn view<Q: Eq + Hash + ?Sized, R>(
         &self,
@@ -208,16 +209,16 @@ impl<K: Eq + Hash, V, S: BuildHasher> BucketMap<K, V, S> {
         K: Borrow<Q>,
     {
         let hash = self.hash(key);
-        let mut own = self.write(hash, Need::Removal)?;
-        let mut entry = own.table.find_entry(hash.in_table, has_key(key)).ok()?;
+        let mut locked = self.write(hash, Need::Removal)?;
+        let mut entry = locked.table.find_entry(hash.in_table, has_key(key)).ok()?;
         let (key, value) = entry.get_mut();
         let removed = condition(key, value).then(|| entry.remove().0)?;
-        own.note_removal();
+        locked.record_removal();
         Some(removed)
     }
 
-    /// Replaces the value of `key` with what `change` makes of it. If `change` panics, the entry is
-    /// gone.
+    /// Replaces the value of `key` with the result of `change`. If `change` panics, the entry is
+    /// removed.
     #[track_caller]
     pub fn alter<Q: Eq + Hash + ?Sized>(&self, key: &Q, change: impl FnOnce(&K, V) -> V)
     where
@@ -225,9 +226,9 @@ impl<K: Eq + Hash, V, S: BuildHasher> BucketMap<K, V, S> {
     {
         let hash = self.hash(key);
         let mut orphan = None;
-        let Some(mut own) = self.write(hash, Need::Removal) else { return };
-        if let Some(index) = own.table.find_bucket_index(hash.in_table, has_key(key)) {
-            super::whole::alter(&mut own, index, &mut orphan, change);
+        let Some(mut locked) = self.write(hash, Need::Removal) else { return };
+        if let Some(index) = locked.table.find_bucket_index(hash.in_table, has_key(key)) {
+            super::whole::alter(&mut locked, index, &mut orphan, change);
         }
     }
 
@@ -241,7 +242,8 @@ impl<K: Eq + Hash, V, S: BuildHasher> BucketMap<K, V, S> {
         |entry| self.hash(&entry.0)
     }
 
-    /// `None` if the map has never had an entry.
+    /// Write-locks the bucket of `hash`. Returns `None` if the map has no buckets yet and `need` is
+    /// not [`Need::Room`].
     #[inline(always)]
     #[track_caller]
     fn write(&self, hash: Mixed, need: Need) -> Option<Writing<'_, K, V>> {
@@ -254,14 +256,16 @@ impl<K: Eq + Hash, V, S: BuildHasher> BucketMap<K, V, S> {
         self.write(hash, Need::Room).expect("an insert makes the buckets")
     }
 
-    /// The bucket of the first hash and, unless it is the same, that of the second. It waits for one
-    /// and tries the other. If that fails, it lets go and waits for the other.
+    /// Write-locks the bucket of the first hash and, if it is a different one, that of the second.
+    /// It waits for one bucket and only tries the other. If the attempt fails, it unlocks the
+    /// first, and starts again by waiting for the other.
     #[track_caller]
     fn write_both(&self, hashes: [Mixed; 2]) -> Option<Pair<'_, K, V>> {
         let [mut awaited, mut tried] = hashes;
         loop {
             let held = self.write(awaited, Need::Value)?;
-            // A bucket that is held cannot split, so this stays true or false.
+            // No other thread can split the bucket that this thread holds, so whether that bucket
+            // also owns `tried` cannot change.
             if ptr::eq(self.buckets.locate(tried, Access::Write)?, held.bucket) {
                 return Some((held, None));
             }

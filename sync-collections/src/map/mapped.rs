@@ -36,7 +36,8 @@ macro_rules! mapped_guard {
                 $($mutability)? self,
                 pick: impl FnOnce(&$($mutability)? V) -> Option<&$($mutability)? T>,
             ) -> Result<$name<'a, K, V, T>, Self> {
-                // SAFETY: as in this guard's own accessors.
+                // SAFETY: the guard keeps the entry in place. A read guard makes only a shared
+                // reference here, and a write guard has exclusive access.
                 let (key, value) = unsafe { self.entry.$as_ref() };
                 let Some(part) = pick(value) else { return Err(self) };
                 let (key, part) = (NonNull::from(&*key), NonNull::from(part));
@@ -58,7 +59,8 @@ macro_rules! mapped_guard {
                 $($mutability)? self,
                 pick: impl FnOnce(&$($mutability)? T) -> Option<&$($mutability)? U>,
             ) -> Result<$name<'a, K, V, U>, Self> {
-                // SAFETY: as in this guard's own accessors.
+                // SAFETY: the guard keeps the entry in place. A read guard makes only a shared
+                // reference here, and a write guard has exclusive access.
                 let Some(part) = pick(unsafe { self.part.$as_ref() }) else { return Err(self) };
                 let part = NonNull::from(part);
                 Ok($name { key: self.key, part, guard: self.guard, marker: PhantomData })
@@ -76,7 +78,8 @@ macro_rules! mapped_guard {
 
             /// The key and the part of the value.
             pub fn pair(&self) -> (&K, &T) {
-                // SAFETY: both are borrowed from an entry that the guard keeps as it is.
+                // SAFETY: both point into an entry that the guard keeps in place, and that no other
+                // thread can write to.
                 unsafe { (self.key.as_ref(), self.part.as_ref()) }
             }
         }

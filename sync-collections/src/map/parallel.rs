@@ -1,4 +1,4 @@
-//! The map as rayon sees it. Each task takes one bucket.
+//! rayon's parallel iterators for the map. The unit of work is one bucket.
 
 use std::hash::{BuildHasher, Hash};
 use std::{fmt, iter};
@@ -12,7 +12,8 @@ use super::detached::{DetachedIter, DetachedIterMut, ParRef, ParRefMut};
 use super::walk::{Visit, Walk};
 use super::{BucketMap, ReadOnlyView};
 
-/// A walk for each bucket that there is now. It covers the parts of that bucket too, should it be split.
+/// One walk for the range of each present bucket. If that bucket is split later, the walk covers
+/// all its parts.
 fn pieces<K, V>(buckets: &Buckets<K, V>) -> Vec<Walk<'_, K, V>> {
     let mut whole = buckets.walk(Visit::Entries);
     let next_piece = || {
@@ -70,8 +71,8 @@ impl<K: Send, V: Send> ParallelIterator for IntoParIter<K, V> {
 }
 
 impl<K: Send + Sync, V: Send + Sync, S> BucketMap<K, V, S> {
-    /// Write guards for the entries, in parallel. Buckets are taken in no fixed order, so guards that
-    /// are kept can deadlock with any other thread that holds several.
+    /// Write guards for the entries, in parallel. Buckets are locked in no fixed order, so keeping
+    /// the guards can deadlock with any other thread that holds several.
     pub fn par_iter_mut(&self) -> ParIterMut<'_, K, V> {
         ParIterMut(&self.buckets)
     }

@@ -1,4 +1,4 @@
-//! A map that nobody can write to, and that so needs no locks.
+//! A map that cannot be written to, and so needs no locks.
 
 use std::borrow::Borrow;
 use std::hash::{BuildHasher, Hash, RandomState};
@@ -22,14 +22,14 @@ use super::walk::Visit;
 pub struct ReadOnlyView<K, V, S = RandomState>(pub(super) BucketMap<K, V, S>);
 
 impl<K, V, S> BucketMap<K, V, S> {
-    /// Gives up writing, for lookups that take no lock.
+    /// Makes the map read-only, so that lookups take no lock.
     pub fn into_read_only(self) -> ReadOnlyView<K, V, S> {
         ReadOnlyView(self)
     }
 }
 
 impl<K, V, S> ReadOnlyView<K, V, S> {
-    /// The map, for writing again.
+    /// Turns the view back into a map that can be written to.
     pub fn into_inner(self) -> BucketMap<K, V, S> {
         self.0
     }
@@ -67,13 +67,15 @@ impl<K, V, S> ReadOnlyView<K, V, S> {
     fn tables(&self, visit: Visit) -> impl Iterator<Item = &Table<K, V>> {
         let mut walk = self.0.buckets.walk(visit);
         iter::from_fn(move || {
-            Some(&self.bucket(walk.next_start()?).inspect(|own| walk.go_on_after(own))?.table)
+            Some(
+                &self.bucket(walk.next_start()?).inspect(|locked| walk.advance_past(locked))?.table,
+            )
         })
     }
 
     #[inline]
     fn bucket(&self, hash: Mixed) -> Option<&Contents<K, V>> {
-        // SAFETY: the view owns the map, and while it is borrowed calls nothing that writes.
+        // SAFETY: the view owns the map, and none of its `&self` methods takes a write lock.
         Some(unsafe { &*self.0.buckets.locate(hash, Access::Read)?.contents() })
     }
 }

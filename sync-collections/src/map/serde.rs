@@ -1,4 +1,4 @@
-//! The map as serde sees it.
+//! `Serialize` and `Deserialize` for the map.
 
 use std::hash::{BuildHasher, Hash};
 use std::marker::PhantomData;
@@ -11,11 +11,13 @@ use sync_raw::internal::hooks::Together;
 
 use super::{BucketMap, ReadOnlyView};
 
-/// Some formats write the length first, so it must not change before the last entry is out.
+/// Read guards on all buckets that have entries. Some formats write the length first, so it must
+/// not change until the last entry has been written.
 pub(crate) struct Frozen<'a, K, V>(Vec<super::bucket::Reading<'a, K, V>>);
 
 impl<K, V, S> BucketMap<K, V, S> {
     pub(crate) fn freeze(&self) -> Frozen<'_, K, V> {
+        // Tells the lock-order diagnostics to record no order among these buckets.
         let _together = Together::begin();
         let mut walk = self.buckets.walk(super::walk::Visit::Entries);
         Frozen(iter::from_fn(|| walk.read()).collect())
@@ -24,11 +26,11 @@ impl<K, V, S> BucketMap<K, V, S> {
 
 impl<K, V> Frozen<'_, K, V> {
     pub(crate) fn len(&self) -> usize {
-        self.0.iter().map(|own| own.table.len()).sum()
+        self.0.iter().map(|locked| locked.table.len()).sum()
     }
 
     pub(crate) fn entries(&self) -> impl Iterator<Item = &(K, V)> {
-        self.0.iter().flat_map(|own| &own.table)
+        self.0.iter().flat_map(|locked| &locked.table)
     }
 }
 
@@ -47,7 +49,7 @@ impl<K: Serialize, V: Serialize, S> Serialize for ReadOnlyView<K, V, S> {
     }
 }
 
-/// Takes no notice of the length that the input claims, which may be false.
+/// The visitor. It reserves nothing for the length that the input claims, which may be false.
 struct Entries<K, V, S>(PhantomData<BucketMap<K, V, S>>);
 
 impl<'de, K, V, S> Visitor<'de> for Entries<K, V, S>

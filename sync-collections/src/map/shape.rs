@@ -2,28 +2,32 @@
 
 use sync_raw::internal::sys;
 
-/// With one, any guard would keep every other thread out of a small map.
-pub(super) const FEWEST_ROOTS: usize = 8;
-const MOST_ROOTS: usize = 1 << 20;
-/// What a table of 4,096 slots takes.
+/// A map that may split starts with at least this many roots. With only one, a guard on any key
+/// would lock the whole of a small map.
+pub(super) const MIN_ROOTS: usize = 8;
+const MAX_ROOTS: usize = 1 << 20;
+/// The capacity at which a full bucket splits, rather than doubling its table. It is the capacity
+/// of a hashbrown table with 4,096 places, at the load limit of 7/8.
 pub(super) const LARGE: usize = sys::long_run(3_584) as usize;
 
-/// A bucket's share of random keys exceeds its mean by this about once in a billion times.
+/// How much spare capacity a bucket needs if it expects `mean` random keys. It gets more than
+/// `mean + margin(mean)` about once in a billion times (six standard deviations).
 pub(super) fn margin(mean: usize) -> usize {
     6 * mean.isqrt() + 8
 }
 
-/// So many roots that those keys nearly fill a table of that capacity in each.
+/// The number of roots at which `keys` random keys nearly fill a table of capacity `table` in each
+/// root.
 fn roots_for(keys: usize, table: usize) -> usize {
-    keys.div_ceil(table.saturating_sub(margin(table)).max(1)).clamp(FEWEST_ROOTS, MOST_ROOTS)
+    keys.div_ceil(table.saturating_sub(margin(table)).max(1)).clamp(MIN_ROOTS, MAX_ROOTS)
 }
 
-/// How many roots a map has. It is negative if they must not be split.
+/// How many roots (initial buckets) a map has. The number is negated if they must never be split.
 #[derive(Clone, Copy)]
 pub(super) struct Shape(i32);
 
 impl Shape {
-    pub(super) const SMALL: Self = Self::growing(FEWEST_ROOTS);
+    pub(super) const SMALL: Self = Self::growing(MIN_ROOTS);
 
     const fn growing(roots: usize) -> Self {
         Self(roots as i32)
@@ -31,7 +35,7 @@ impl Shape {
 
     #[track_caller]
     pub(super) fn fixed(buckets: usize) -> Self {
-        assert!((1..=MOST_ROOTS).contains(&buckets), "a BucketMap has from 1 to 2^20 buckets");
+        assert!((1..=MAX_ROOTS).contains(&buckets), "a BucketMap has from 1 to 2^20 buckets");
         Self(-(buckets as i32))
     }
 
@@ -46,13 +50,15 @@ impl Shape {
         self.0 > 0
     }
 
-    /// For a map that is about to get so many keys. It need not split for them.
+    /// The shape for a map that is about to get `length` keys: enough roots that none fills up and
+    /// splits.
     pub(super) fn for_length(length: usize) -> Self {
         Self::growing(roots_for(length, LARGE))
     }
 
-    /// The same, for room that is reserved. Such buckets are not split for contention, so there are at least four for each
-    /// core, and their tables are small unless that makes more than 128.
+    /// The shape for a map with `capacity` reserved. Reserved buckets are not split for contention,
+    /// so there must be plenty from the start: at least four per core. It uses the smallest of four
+    /// table sizes that needs at most 128 roots, or else [`LARGE`].
     pub(super) fn for_capacity(capacity: usize) -> Self {
         let roots = [8, 4, 2, 1].map(|part| roots_for(capacity, LARGE / part));
         let roots = roots.into_iter().find(|&roots| roots <= 128).unwrap_or(roots[3]);

@@ -1,6 +1,8 @@
 //! Visits buckets in the order of their positions, while other threads may split them.
 //!
-//! It locks the bucket of its next position, and goes on from where that bucket then ends. So it passes each position once.
+//! A walk locks the bucket that owns its next position, and then continues after that bucket's
+//! `last`, as read under the lock. A split only adds a boundary between buckets, and never changes
+//! a key's position. So the walk covers each position exactly once.
 
 use std::ops::Range;
 
@@ -9,12 +11,15 @@ use super::buckets::Buckets;
 use super::hash::{Mixed, POSITIONS};
 use super::held::Access;
 
-/// Which buckets a walk must visit. Once it has met an empty one it skips others, so that a map that was once large
-/// is not slow for ever.
+/// Which buckets a walk must visit. After an empty bucket it may skip ahead, so that a map which
+/// once was large does not stay slow to walk.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Visit {
+    /// Those that have entries. The walk can end early if the map is empty.
     Entries,
+    /// Those whose table has an allocation, even if it is empty.
     Tables,
+    /// Every bucket.
     All,
 }
 
@@ -22,10 +27,10 @@ pub(super) struct Walk<'a, K, V> {
     pub(super) buckets: &'a Buckets<K, V>,
     /// The positions that are still to come. Both ends are boundaries between buckets.
     pub(super) rest: Range<u64>,
-    /// Where the last bucket started.
+    /// The first position of the most recently visited bucket.
     pub(super) start: u32,
     visit: Visit,
-    /// Whether the last bucket was empty, if there has been one.
+    /// Whether the most recently visited bucket was empty. `None` before the first.
     was_empty: Option<bool>,
 }
 
@@ -36,7 +41,8 @@ impl<K, V> Buckets<K, V> {
 }
 
 impl<'a, K, V> Walk<'a, K, V> {
-    /// Where the next bucket starts.
+    /// The first position of the next bucket, or `None` at the end. The caller finds that bucket
+    /// and passes it to [`advance_past`](Self::advance_past), or else the walk ends.
     #[inline]
     pub(super) fn next_start(&mut self) -> Option<Mixed> {
         if self.was_empty == Some(true) && self.visit != Visit::All && !self.rest.is_empty() {
@@ -48,47 +54,56 @@ impl<'a, K, V> Walk<'a, K, V> {
         Some(Mixed::at(self.start))
     }
 
+    /// Skips the buckets that have no table, or all that remain if only entries matter and the map
+    /// is empty.
     fn skip(&mut self) {
         let Some(directory) = self.buckets.directory() else { return };
-        // It asks for the length only once.
+        // Changing `visit` to `Tables` means that a walk calls `len` at most once.
         let is_over = std::mem::replace(&mut self.visit, Visit::Tables) == Visit::Entries
             && self.buckets.len() == 0;
         self.rest.start =
             if is_over { POSITIONS } else { directory.next_allocated(self.rest.start as u32) };
     }
 
+    /// Continues the walk after this bucket. Call it again if the bucket has been split since.
     #[inline]
-    pub(super) fn go_on_after(&mut self, own: &Contents<K, V>) {
-        (self.rest.start, self.was_empty) = (u64::from(own.last) + 1, Some(own.table.is_empty()));
+    pub(super) fn advance_past(&mut self, locked: &Contents<K, V>) {
+        (self.rest.start, self.was_empty) =
+            (u64::from(locked.last) + 1, Some(locked.table.is_empty()));
     }
 
+    /// Read-locks the next bucket.
     #[inline]
     #[track_caller]
     pub(super) fn read(&mut self) -> Option<Reading<'a, K, V>> {
-        self.buckets.read(self.next_start()?).inspect(|own| self.go_on_after(own))
+        self.buckets.read(self.next_start()?).inspect(|locked| self.advance_past(locked))
     }
 
-    /// The caller may keep earlier buckets of the same walk.
+    /// Write-locks the next bucket. The caller may still hold earlier buckets of the same walk, so
+    /// the debug check for deadlocks runs only before the first.
     #[inline]
     #[track_caller]
     pub(super) fn write(&mut self) -> Option<Writing<'a, K, V>> {
         if self.was_empty.is_none() {
             self.buckets.holders.check_may_wait(Access::Write);
         }
-        self.buckets.write_as_is(self.next_start()?).inspect(|own| self.go_on_after(own))
+        self.buckets
+            .write_unprepared(self.next_start()?)
+            .inspect(|locked| self.advance_past(locked))
     }
 
-    /// The same, for a caller that may remove entries.
+    /// Like [`write`](Self::write), but also marks the bucket [dirty](super::count), so that the
+    /// caller may remove entries.
     #[track_caller]
     pub(super) fn write_to_remove(&mut self) -> Option<Writing<'a, K, V>> {
-        self.write().inspect(|own| self.buckets.unsettle(own))
+        self.write().inspect(|locked| self.buckets.mark_dirty(locked))
     }
 
     #[track_caller]
     pub(super) fn sum(mut self, measure: impl Fn(&Table<K, V>) -> usize) -> usize {
         let mut sum = 0;
-        while let Some(own) = self.read() {
-            sum += measure(&own.table);
+        while let Some(locked) = self.read() {
+            sum += measure(&locked.table);
         }
         sum
     }

@@ -12,16 +12,17 @@ use super::shape::Shape;
 use super::walk::Visit;
 use super::{BucketMap, IntoIter, Iter, IterMut, RefMulti, TryReserveError};
 
-/// Changes the value in that slot, if there is one. If `change` panics, the key is left in `orphan`, which must outlive the
-/// bucket's guard.
+/// Replaces the value of table entry `index`, if that is occupied. The entry is out of the table
+/// while `change` runs. If `change` panics, the entry stays removed and its key is left in
+/// `orphan`. `orphan` must outlive the bucket's guard, so that the key is dropped unlocked.
 pub(super) fn alter<K, V>(
-    own: &mut Writing<'_, K, V>,
+    locked: &mut Writing<'_, K, V>,
     index: usize,
     orphan: &mut Option<K>,
     change: impl FnOnce(&K, V) -> V,
 ) {
-    let bucket = own.bucket;
-    let Ok(entry) = own.table.get_bucket_entry(index) else { return };
+    let bucket = locked.bucket;
+    let Ok(entry) = locked.table.get_bucket_entry(index) else { return };
     let ((key, value), vacant) = entry.remove();
     let lost = guard((), |()| bucket.uncounted.subtract(1));
     let value = change(orphan.insert(key), value);
@@ -29,20 +30,21 @@ pub(super) fn alter<K, V>(
     vacant.insert((orphan.take().expect("it was put there"), value));
 }
 
-/// Unlocks the bucket before it drops the entries that `keep` refuses.
-fn retain<K, V>(own: Writing<'_, K, V>, mut keep: impl FnMut(&K, &mut V) -> bool) {
+/// Removes the entries for which `keep` returns false, and drops them after unlocking the bucket.
+fn retain<K, V>(locked: Writing<'_, K, V>, mut keep: impl FnMut(&K, &mut V) -> bool) {
     let mut removed = Vec::new();
-    // If `keep` panics, this is dropped first.
-    let (bucket, mut own) = (own.bucket, own);
-    for entry in own.table.extract_if(|(key, value)| !keep(key, value)) {
+    // Rebinding the guard after `removed` makes it drop first, even if `keep` panics.
+    let (bucket, mut locked) = (locked.bucket, locked);
+    for entry in locked.table.extract_if(|(key, value)| !keep(key, value)) {
         bucket.uncounted.subtract(1);
         removed.extend(mem::needs_drop::<(K, V)>().then_some(entry));
     }
-    own.sweep_if_empty();
+    locked.clear_tombstones_if_empty();
 }
 
 impl<K, V, S> BucketMap<K, V, S> {
-    /// How many entries there are. It waits for no guard, and visits only the buckets that were written since it was last called.
+    /// How many entries there are. It never waits for a guard. In a large map it visits only the
+    /// buckets that were written since it was last called.
     pub fn len(&self) -> usize {
         self.buckets.len()
     }
@@ -63,84 +65,91 @@ impl<K, V, S> BucketMap<K, V, S> {
         Iter::new(self.buckets.walk(Visit::Entries))
     }
 
-    /// Write guards for the entries, in no particular order. Those that are kept keep their buckets
-    /// locked.
+    /// Write guards for the entries, in no particular order. Each guard keeps its bucket locked
+    /// until it is dropped, even after the iterator has moved on.
     pub fn iter_mut(&self) -> IterMut<'_, K, V> {
         IterMut::new(self.buckets.walk(Visit::Entries))
     }
 
-    /// Removes the entries that `keep` refuses.
+    /// Removes the entries for which `keep` returns false.
     #[track_caller]
     pub fn retain(&self, mut keep: impl FnMut(&K, &mut V) -> bool) {
         let mut walk = self.buckets.walk(Visit::Entries);
-        while let Some(own) = walk.write_to_remove() {
-            retain(own, &mut keep);
+        while let Some(locked) = walk.write_to_remove() {
+            retain(locked, &mut keep);
         }
     }
 
-    /// Removes all entries, and gives back their memory and any that was reserved.
+    /// Removes all entries, and frees their memory, including any reserved capacity.
     #[track_caller]
     pub fn clear(&self) {
         let mut walk = self.buckets.walk(Visit::Tables);
-        while let Some(mut own) = walk.write_to_remove() {
-            let removed = mem::take(&mut own.table);
-            own.bucket.uncounted.subtract(removed.len());
-            own.is_reserved = false;
-            self.buckets.note_table(&mut own);
-            drop(own);
+        while let Some(mut locked) = walk.write_to_remove() {
+            let removed = mem::take(&mut locked.table);
+            locked.bucket.uncounted.subtract(removed.len());
+            locked.is_reserved = false;
+            self.buckets.record_table(&mut locked);
+            drop(locked);
         }
     }
 
-    /// Removes all entries, and keeps their room. It allocates nothing unless another thread writes meanwhile.
+    /// Removes all entries, and keeps the capacity. It allocates nothing unless another thread
+    /// writes meanwhile.
     #[track_caller]
     pub(crate) fn clear_in_place(&self) {
         let mut walk = self.buckets.walk(Visit::Entries);
-        while let Some(mut own) = walk.write_to_remove() {
+        while let Some(mut locked) = walk.write_to_remove() {
             let start = Mixed::at(walk.start);
-            for index in (0..own.table.num_buckets()).take_while(|_| mem::needs_drop::<(K, V)>()) {
-                let Ok(entry) = own.table.get_bucket_entry(index) else { continue };
+            // Destructors must run unlocked, and collecting the entries would allocate. So remove
+            // them one at a time, and unlock around each drop.
+            for index in (0..locked.table.num_buckets()).take_while(|_| mem::needs_drop::<(K, V)>())
+            {
+                let Ok(entry) = locked.table.get_bucket_entry(index) else { continue };
                 let removed = entry.remove().0;
-                own.note_removal();
-                drop((own, removed));
-                own = self.buckets.write_as_is(start).expect("buckets stay");
-                self.buckets.unsettle(&own);
+                locked.record_removal();
+                drop((locked, removed));
+                locked = self.buckets.write_unprepared(start).expect("buckets stay");
+                self.buckets.mark_dirty(&locked);
             }
             // Other threads may have moved entries, or split the bucket, while it was unlocked.
-            walk.go_on_after(&own);
-            retain(own, |_, _| false);
+            walk.advance_past(&locked);
+            retain(locked, |_, _| false);
         }
     }
 
-    /// Replaces each value with what `change` makes of it. If `change` panics, that entry is gone.
+    /// Replaces each value with the result of `change`. If `change` panics, that entry is removed.
     #[track_caller]
     pub fn alter_all(&self, mut change: impl FnMut(&K, V) -> V) {
         let (mut walk, mut orphan) = (self.buckets.walk(Visit::Entries), None);
-        while let Some(mut own) = walk.write_to_remove() {
-            for index in 0..own.table.num_buckets() {
-                alter(&mut own, index, &mut orphan, &mut change);
+        while let Some(mut locked) = walk.write_to_remove() {
+            for index in 0..locked.table.num_buckets() {
+                alter(&mut locked, index, &mut orphan, &mut change);
             }
         }
     }
 }
 
 impl<K: Eq + Hash, V, S: BuildHasher> BucketMap<K, V, S> {
-    /// Gives back as much memory as possible, and any that was reserved.
+    /// Frees as much memory as possible, including any reserved capacity.
     #[track_caller]
     pub fn shrink_to_fit(&self) {
         let mut walk = self.buckets.walk(Visit::Tables);
-        while let Some(mut own) = walk.write() {
-            own.table.shrink_to_fit(|entry| self.hash(&entry.0).in_table);
-            own.is_reserved = false;
-            self.buckets.note_table(&mut own);
+        while let Some(mut locked) = walk.write() {
+            locked.table.shrink_to_fit(|entry| self.hash(&entry.0).in_table);
+            locked.is_reserved = false;
+            self.buckets.record_table(&mut locked);
         }
     }
 
-    /// Makes room for `additional` more entries, unless their hashes are far from even. Inserting them then allocates
-    /// nothing, on any number of threads. The room stays until [`shrink_to_fit`](Self::shrink_to_fit) or [`clear`](Self::clear).
-    /// As in std's map, a removal may leave a tombstone that takes up room, until its bucket is empty or is rebuilt, which allocates.
+    /// Makes room for `additional` more entries, unless their hashes are very unevenly spread.
+    /// Inserting them then allocates nothing, on any number of threads. The capacity stays until
+    /// [`shrink_to_fit`](Self::shrink_to_fit) or [`clear`](Self::clear). As in std's map, a removal
+    /// may leave a tombstone that uses up capacity. Tombstones go when their bucket becomes empty
+    /// or is rebuilt, and rebuilding allocates.
     ///
-    /// If any of the memory cannot be had, all entries stay, and some buckets may have grown. It waits for each
-    /// bucket that the map has ever had, as any write does.
+    /// If an allocation fails, all entries stay, and some buckets may have grown. It write-locks
+    /// every bucket, including empty ones, so it counts as a write under [the rule for
+    /// guards](Self#the-rule-for-guards).
     #[track_caller]
     pub fn try_reserve(&self, additional: usize) -> Result<(), TryReserveError> {
         self.buckets.try_reserve(additional, self.rehash())
@@ -156,7 +165,8 @@ impl<K: Clone, V: Clone, S: Clone> BucketMap<K, V, S> {
         copy
     }
 
-    /// A clone that hashes nothing, and so needs clones of the keys and of the hasher to hash alike.
+    /// Clones each table as it is, without hashing. So the cloned keys and hasher must give the
+    /// same hashes as the originals.
     pub(crate) fn clone_tables(&self) -> Self {
         let (copy, mut walk) =
             (self.empty_like(self.buckets.shape()), self.buckets.walk(Visit::Tables));
@@ -164,11 +174,11 @@ impl<K: Clone, V: Clone, S: Clone> BucketMap<K, V, S> {
             if source.table.allocation_size() == 0 {
                 continue;
             }
-            let mut own = copy.buckets.carve(walk.start, source.last);
-            (own.table, own.is_reserved) = (source.table.clone(), source.is_reserved);
-            copy.buckets.unsettle(&own);
-            own.bucket.uncounted.add(source.table.len());
-            copy.buckets.note_table(&mut own);
+            let mut locked = copy.buckets.split_to_range(walk.start, source.last);
+            (locked.table, locked.is_reserved) = (source.table.clone(), source.is_reserved);
+            copy.buckets.mark_dirty(&locked);
+            locked.bucket.uncounted.add(source.table.len());
+            copy.buckets.record_table(&mut locked);
         }
         copy
     }
