@@ -1,10 +1,21 @@
 //! A counter that trades freshness for speed, and grows as Java's `LongAdder` does.
 //!
-//! A *slot* is a count that only the thread with one index writes, so adding to it needs no atomic read-modify-write. What a
-//! thread leaves in its slot stays there for the next holder of that index.
+//! A *thread slot* is a local count that only one thread writes, so adding to it needs no atomic
+//! read-modify-write. When a slot reaches the threshold, its thread moves it to the global count.
+//! Slots belong to thread indices, which are reused: what an exiting thread leaves in its slot
+//! stays there for the next thread with that index.
 //!
-//! A counter starts as one cache line, with one slot for the first thread that adds. Other threads add to the global count,
-//! until that proves costly. One of them then *spreads* the counter: it allocates a line for each thread, and one for the global count.
+//! A counter has two states:
+//!
+//! - At first it is one cache line, with a single slot that the first thread to add claims. Other
+//!   threads add to the global count atomically.
+//! - When that proves costly (see [`CONTENDED`] and [`STREAK`]), one of those threads *spreads* the
+//!   counter, for good. It allocates a cache line for each thread's slot, and another for the
+//!   global count.
+//!
+//! A thread may still add to the first line's counts just after another has spread the counter.
+//! Nothing is lost, because spreading moves no count, and readers always include the first line.
+//! The counts publish no other data, so all accesses to them are `Relaxed`.
 
 use std::cell::Cell;
 use std::sync::atomic::Ordering::Relaxed;
@@ -17,15 +28,19 @@ use sync_raw::internal::{const_fn, sys};
 
 const UNCLAIMED: usize = 1;
 
-/// What an add that met another thread's adds to the contention. Every other add without a slot takes one away.
-const MEETING: u32 = 64;
-/// Here the counter spreads. It gets here if more than one add in 64 keeps meeting another.
-const CONTENDED: u32 = (sys::long_run(32) as u32 - 1) * MEETING;
-/// It also spreads for a thread that adds so many times without a slot, and to no other counter in that way.
+/// What an add to the first global count adds to `contention` if it collided with another thread's
+/// add. One that did not collide subtracts 1.
+const COLLISION: u32 = 64;
+/// The value of `contention` at which the counter spreads. It is reached if, over time, more than
+/// one add in 64 collides.
+const CONTENDED: u32 = (sys::long_run(32) as u32 - 1) * COLLISION;
+/// The counter also spreads when one thread has added to it this many times without a slot, with no
+/// such add to another counter in between.
 const STREAK: u32 = sys::long_run(16_384) as u32;
 
 sys::thread_local! {
-    /// The address of the counter to which this thread last added without a slot, and how often in a row.
+    /// The address of the counter to which this thread last added without a slot, and how many
+    /// times in a row it has done so.
     static LAST: Cell<(usize, u32)> = const { Cell::new((0, 0)) };
 }
 
@@ -49,13 +64,15 @@ sys::thread_local! {
 /// assert!(REQUESTS.get() > 20_000 - 4 * 1_024);
 /// ```
 ///
-/// It takes 64 bytes, so a table of many is small. Only one on which threads keep meeting, or which a second thread adds to in
-/// a long run, allocates: 4 KiB for each 32 threads alive at once. Threads that end pass their local counts on.
-/// Threads beyond 512, and late thread-local destructors, add straight to the global count. Counts wrap on
-/// overflow. Do not add from a signal handler or from a global allocator.
+/// It takes 64 bytes, so a table of many counters is small. It allocates only if threads keep
+/// adding at the same moment, or if a second thread adds many times in a row: then 4 KiB for each
+/// 32 threads that are alive at once. A thread that exits leaves its local count to a later thread.
+/// Threads beyond 512, and late thread-local destructors, add straight to the global count. Counts
+/// wrap on overflow. Do not add from a signal handler or from a global allocator.
 #[repr(align(64))]
 pub struct SloppyCounter {
-    /// The [`Token`] of the thread that has `slot`, or `UNCLAIMED`.
+    /// The [`Token`] (which identifies a thread index) of the thread that owns `slot`, or
+    /// `UNCLAIMED`. It is set once.
     owner: AtomicUsize,
     slot: AtomicI64,
     global: AtomicI64,
@@ -65,7 +82,8 @@ pub struct SloppyCounter {
 }
 
 struct Spread {
-    /// The rest of the global count. The first part's line is now only read.
+    /// The global count is this plus `SloppyCounter::global`. New adds go here, so that the
+    /// counter's first cache line is only read from now on.
     global: CachePadded<AtomicI64>,
     slots: PerThread<AtomicI64>,
 }
@@ -112,18 +130,21 @@ impl SloppyCounter {
         }
     }
 
-    /// The global count, without a look at the local ones. It is off by less than the threshold for each thread, of the most that
-    /// have been alive at once and had used any counter, `Rcu` or `ShardedRwLock`.
+    /// The global count, without reading the threads' local counts. It is off by less than the
+    /// threshold times the number of threads. That number is the most that have been alive at once,
+    /// counting only threads that have used any counter, `Rcu` or `ShardedRwLock`.
     #[inline]
     pub fn get(&self) -> i64 {
-        // The first slot is no longer added to, and its owner must not be behind by two slots.
+        // After spreading, the first slot's owner uses a new slot, and never empties the first.
+        // Include the first, or that thread's share of the error could be twice the threshold.
         let rest =
             |spread: &Spread| spread.global.load(Relaxed).wrapping_add(self.slot.load(Relaxed));
         self.global.load(Relaxed).wrapping_add(self.spread.get().map_or(0, rest))
     }
 
-    /// The global count and all local ones. It is exact if every add happened before this call. An
-    /// add that is under way can throw it off by as much as it is moving.
+    /// The global count plus all local ones. It is exact if every add happened before this call. A
+    /// concurrent add can make it wrong by the amount that it is moving from a local count to the
+    /// global one.
     pub fn sum(&self) -> i64 {
         let slots = self.spread.get().into_iter().flat_map(|spread| spread.slots.used());
         let globals =
@@ -164,12 +185,16 @@ impl SloppyCounter {
         self.owner.load(Relaxed) == UNCLAIMED && Token::current_or_new().is_some_and(claim)
     }
 
-    /// It has met another thread if either count changes while it adds. The updates of `contention` may race, and lose a little.
+    /// Adds to the first global count, and spreads the counter if it is time to. The add has
+    /// collided with another thread's if `global` or `slot` changes while it runs. Updates of
+    /// `contention` may race and be lost, which affects only when the counter spreads.
     fn add_to_global(&self, amount: i64) {
         let before = [&self.global, &self.slot].map(|count| count.load(Relaxed));
-        let has_met = [self.global.fetch_add(amount, Relaxed), self.slot.load(Relaxed)] != before;
+        let has_collided =
+            [self.global.fetch_add(amount, Relaxed), self.slot.load(Relaxed)] != before;
         let contention = self.contention.load(Relaxed);
-        let contention = if has_met { contention + MEETING } else { contention.saturating_sub(1) };
+        let contention =
+            if has_collided { contention + COLLISION } else { contention.saturating_sub(1) };
         self.contention.store(contention, Relaxed);
         let address = ptr::from_ref(self).addr();
         let streak = |last: &Cell<(usize, u32)>| {

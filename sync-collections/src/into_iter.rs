@@ -1,4 +1,4 @@
-//! What is left in a queue or a list that has been given up.
+//! The owning iterator of the queues and the list.
 
 use std::iter::FusedIterator;
 use std::panic::{RefUnwindSafe, UnwindSafe};
@@ -8,7 +8,7 @@ use std::vec;
 #[derive(Debug)]
 pub struct IntoIter<T>(vec::IntoIter<T>);
 
-// Items only move out whole, as they do from a queue.
+// Items are only moved out whole, as from a queue, so a panic cannot leave one half changed.
 impl<T> UnwindSafe for IntoIter<T> {}
 impl<T> RefUnwindSafe for IntoIter<T> {}
 

@@ -27,7 +27,7 @@ pub use map::BucketMap;
 pub use set::BucketSet;
 pub use two_lock::TwoLockQueue;
 
-/// What the package that stands in for dashmap borrows. It may change in any release.
+/// Internals for the dashmap compatibility crate. They may change in any release.
 #[doc(hidden)]
 pub mod internal {
     pub use crate::map::detached::{DetachedIter, DetachedIterMut, ParRef, ParRefMut};
@@ -38,13 +38,13 @@ pub mod internal {
         &set.0
     }
 
-    /// The same, for changing.
+    /// Like [`as_map`], but mutable.
     pub fn as_map_mut<K, S>(set: &mut crate::BucketSet<K, S>) -> &mut crate::BucketMap<K, (), S> {
         &mut set.0
     }
 
-    /// From now on no guard of the map, or of its clones, is in any thread's records. So a `Ref`, a `RefMut` or an entry may
-    /// be dropped on another thread, and all readers pass waiting writers.
+    /// Stops tracking the guards of this map, and of its clones, per thread. A `Ref`, a `RefMut` or
+    /// an entry may then be dropped on another thread, and all readers go ahead of waiting writers.
     pub fn detach_all<K, V, S>(map: &mut crate::BucketMap<K, V, S>) {
         map.detach_all();
     }
@@ -59,23 +59,23 @@ pub mod internal {
         map.detached_iter()
     }
 
-    /// The same for writing.
+    /// Like [`iter`], but yields write guards.
     pub fn iter_mut<K, V, S>(map: &crate::BucketMap<K, V, S>) -> DetachedIterMut<'_, K, V> {
         map.detached_iter_mut()
     }
 
-    /// An item of a set's map, as one of the set.
+    /// Converts an item of a set's inner map into an item of the set.
     pub fn as_key<K>(entry: ParRef<'_, K, ()>) -> ParKey<'_, K> {
         ParKey(entry)
     }
 
-    /// Removes all entries, and keeps their room.
+    /// Removes all entries, and keeps the capacity.
     #[track_caller]
     pub fn clear_in_place<K, V, S>(map: &crate::BucketMap<K, V, S>) {
         map.clear_in_place();
     }
 
-    /// A clone that hashes nothing.
+    /// Clones the map without hashing. The cloned keys and hasher must hash as the originals do.
     pub fn clone_tables<K: Clone, V: Clone, S: Clone>(
         map: &crate::BucketMap<K, V, S>,
     ) -> crate::BucketMap<K, V, S> {

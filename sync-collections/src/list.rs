@@ -1,9 +1,15 @@
-//! A sorted list that is walked hand over hand: a thread locks the next node before it lets go of
-//! the one that it is on, so threads follow each other and never pass.
+//! A sorted linked list with hand-over-hand locking (lock coupling): a thread locks the next node
+//! before it unlocks the current one, so threads never overtake each other.
 //!
-//! An item belongs to the first node whose last item is not below it, or else to the final node.
-//! Nodes are counted references, because an unlock still reads its mutex after the next thread may
-//! have unlinked it.
+//! Each node holds a sorted *run* of up to `run_length` items. An item belongs to the first node
+//! whose last item is not less than it, or else to the final node. An insert splits a node that has
+//! become too long, and a removal may merge a short node with the next.
+//!
+//! Nodes are in `Arc`s, and each guard owns a reference, because of this race:
+//!
+//! 1. Thread A begins to unlock a node, and its mutex becomes free.
+//! 2. Thread B locks that node, merges it into the previous one, and unlinks it.
+//! 3. A's unlock reads the mutex again. Without A's reference the node would have been freed.
 
 use std::borrow::Borrow;
 use std::panic::{RefUnwindSafe, UnwindSafe};
@@ -18,9 +24,9 @@ use sync_raw::internal::sys::atomic::AtomicUsize;
 
 /// A sorted set in which threads work on different parts at once.
 ///
-/// Every call walks from the front, one lock for each run of items. That pays for up to some tens of
-/// thousands of items, where comparisons or visits are slow. For larger sets, and for cheap keys on
-/// few cores, a `BTreeSet` under one `Mutex` or `RwLock` is faster, and is the better pick.
+/// Every call walks from the front, one lock for each run of items. That pays for up to some tens
+/// of thousands of items, where comparisons or visits are slow. For larger sets, and for cheap keys
+/// on few cores, a `BTreeSet` under one `Mutex` or `RwLock` is faster, and is the better pick.
 ///
 /// ```
 /// # mod sync_kit { pub use sync_collections as collections; }
@@ -38,7 +44,8 @@ use sync_raw::internal::sys::atomic::AtomicUsize;
 pub struct CoupledList<T> {
     head: Link<T>,
     run_length: usize,
-    /// Changed under the lock of the node concerned, so it never falls below zero.
+    /// Changed only under the lock of the node that gains or loses the item. So an item's insert is
+    /// counted before its removal, and this never falls below zero.
     len: CachePadded<AtomicUsize>,
 }
 
@@ -64,7 +71,8 @@ impl<T> Node<T> {
         self.next.as_ref().map(Mutex::lock_arc)
     }
 
-    /// Moves in the items of `next`, and unlinks it. Nobody waits for it, as they would hold `self`.
+    /// Moves the items of `next` into this node, and unlinks `next`. No thread can be waiting for
+    /// the lock of `next`, since it would have to hold this node's lock, which the caller holds.
     fn absorb(&mut self, mut next: Held<T>) {
         self.items.append(&mut next.items);
         self.next = next.next.take();
@@ -160,7 +168,7 @@ impl<T> CoupledList<T> {
         Some(item)
     }
 
-    /// Visits the items in order. It sees each that is there throughout the call.
+    /// Visits the items in order. It sees every item that is present for the whole call.
     pub fn for_each(&self, mut visit: impl FnMut(&T)) {
         let mut held = Some(self.head.lock_arc());
         while let Some(node) = held {
@@ -169,7 +177,8 @@ impl<T> CoupledList<T> {
         }
     }
 
-    /// Visits the items as [`for_each`](Self::for_each) does, and removes those that `keep` refuses.
+    /// Visits the items as [`for_each`](Self::for_each) does, and removes those for which `keep`
+    /// returns false.
     pub fn retain(&self, mut keep: impl FnMut(&T) -> bool) {
         // Declared before the guards, so that it is dropped after them, also in a panic.
         let mut removed = Vec::new();
@@ -216,7 +225,8 @@ impl<T> CoupledList<T> {
 
 impl<T> Drop for CoupledList<T> {
     fn drop(&mut self) {
-        // Every node is unlinked first, so an item that panics cannot start a recursion either.
+        // Dropping the nodes recursively could overflow the stack. Unlink them all before dropping
+        // any item, so that unwinding from an item's destructor does not recurse either.
         let mut runs = Vec::new();
         let mut link = Arc::get_mut(&mut self.head).and_then(|head| head.get_mut().next.take());
         while let Some(node) = link.and_then(Arc::into_inner).map(Mutex::into_inner) {

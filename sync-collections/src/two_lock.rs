@@ -1,12 +1,15 @@
-//! Michael and Scott's two-lock queue (1996), over blocks of slots.
+//! Michael and Scott's two-lock queue (1996), over a linked list of blocks of cells. Each cell
+//! holds one item. Producers take the `tail` lock, and consumers the `head` lock.
 //!
-//! | field    | written by              | meaning                                              |
-//! |----------|-------------------------|------------------------------------------------------|
-//! | `pushed` | the holder of `tail`    | so many slots, and the links to them, are complete   |
-//! | `popped` | the holder of `head`    | so many slots have been emptied                      |
+//! | field    | written by           | meaning                                                   |
+//! |----------|----------------------|-----------------------------------------------------------|
+//! | `pushed` | the holder of `tail` | this many cells are filled, and their blocks are linked   |
+//! | `popped` | the holder of `head` | this many cells have been emptied                         |
 //!
-//! The two ends share a block when the queue is short, but never a slot: the head touches only what
-//! `pushed` has published, and frees a block only once a later one has been.
+//! When the queue is short, both ends are in the same block under different locks. They never use
+//! the same cell at once, because a consumer touches only cells that `pushed` covers. A consumer
+//! frees a block only when `pushed` covers a cell in the next one, by which time the producers have
+//! left the old block.
 
 use std::mem::MaybeUninit;
 use std::panic::{RefUnwindSafe, UnwindSafe};
@@ -36,7 +39,8 @@ use sync_raw::internal::sys::{self, Cell};
 pub struct TwoLockQueue<T> {
     head: CachePadded<Head<T>>,
     tail: CachePadded<Mutex<Cursor<T>>>,
-    /// Apart from `tail`, so that a pop that finds nothing does not take that lock's line.
+    /// In a cache line apart from `tail`, so that polling an empty queue does not take the line of
+    /// the producers' lock.
     pushed: CachePadded<AtomicU64>,
 }
 
@@ -49,10 +53,12 @@ struct Head<T> {
     popped: AtomicU64,
 }
 
-/// `pushed`, when the head last looked.
+/// The value of `pushed` that a consumer last loaded. Consumers load it again only when they have
+/// popped that many.
 struct Known(u64);
 
-/// The slot that an end uses next. `index` may be the block's length.
+/// The cell that one end uses next. `index` equals the block's length when the block is used up.
+/// `count` is the number of items that have passed this end.
 struct Cursor<T> {
     block: NonNull<Block<T>>,
     index: usize,
@@ -63,7 +69,7 @@ struct Cursor<T> {
 unsafe impl<T: Send> Send for Cursor<T> {}
 
 struct Block<T> {
-    slots: Box<[Cell<MaybeUninit<T>>]>,
+    cells: Box<[Cell<MaybeUninit<T>>]>,
     next: Cell<Option<NonNull<Self>>>,
 }
 
@@ -75,22 +81,23 @@ impl<T> Block<T> {
 
     #[cold]
     fn allocate() -> NonNull<Self> {
-        let slots = (0..Self::length()).map(|_| Cell::new(MaybeUninit::uninit())).collect();
-        NonNull::from(Box::leak(Box::new(Self { slots, next: Cell::new(None) })))
+        let cells = (0..Self::length()).map(|_| Cell::new(MaybeUninit::uninit())).collect();
+        NonNull::from(Box::leak(Box::new(Self { cells, next: Cell::new(None) })))
     }
 }
 
 impl<T> Cursor<T> {
     #[inline]
     fn block(&self) -> &Block<T> {
-        // SAFETY: only the head frees a block, on leaving it, and the tail has left it before that.
+        // SAFETY: only a consumer frees a block, when the head cursor leaves it, and the tail
+        // cursor has left it before that.
         unsafe { self.block.as_ref() }
     }
 
-    /// Swaps `item` into the slot, and moves past it.
+    /// Swaps `item` with the contents of the current cell, and advances to the next cell.
     #[inline]
     fn exchange(&mut self, item: MaybeUninit<T>) -> MaybeUninit<T> {
-        let old = self.block().slots[self.index].replace(item);
+        let old = self.block().cells[self.index].replace(item);
         self.index += 1;
         self.count += 1;
         old
@@ -139,10 +146,11 @@ impl<T> TwoLockQueue<T> {
         if head.index == Block::<T>::length() {
             let drained = head.block;
             (head.block, head.index) = (head.block().next.get()?, 0);
-            // SAFETY: it came from `allocate`, and both ends have left it.
+            // SAFETY: the block came from `allocate`, and both cursors have left it.
             drop(unsafe { Box::from_raw(drained.as_ptr()) });
         }
-        // SAFETY: `pushed` says that the slot was filled, and the head passes each slot once.
+        // SAFETY: `pushed` shows that the cell was filled, and the head cursor passes each cell
+        // once.
         let item = unsafe { head.exchange(MaybeUninit::uninit()).assume_init() };
         // Release pairs with the Acquire in `len`.
         self.head.popped.store(head.count, Release);
@@ -151,7 +159,8 @@ impl<T> TwoLockQueue<T> {
 
     /// How many items there are. While other threads pop, it may count some that have just gone.
     pub fn len(&self) -> usize {
-        // In this order `pushed` is never the smaller.
+        // Load `popped` first. Acquire pairs with the Release in `pop`, whose thread had seen
+        // `pushed` at least that high. So the subtraction cannot underflow.
         let popped = self.head.popped.load(Acquire);
         (self.pushed.load(Relaxed) - popped) as usize
     }
@@ -164,7 +173,7 @@ impl<T> TwoLockQueue<T> {
 
 impl<T> Drop for TwoLockQueue<T> {
     fn drop(&mut self) {
-        /// Goes on with the rest if an item's destructor panics.
+        /// Drops the remaining items and frees the last block, even if an item's destructor panics.
         struct Rest<'a, T>(&'a mut TwoLockQueue<T>);
 
         impl<T> Drop for Rest<'_, T> {

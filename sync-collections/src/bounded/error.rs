@@ -1,13 +1,13 @@
-//! Why a [`BoundedQueue`](crate::BoundedQueue) refused.
+//! The errors of [`BoundedQueue`](crate::BoundedQueue).
 
 use std::error::Error;
 use std::fmt;
 
-/// A push that was refused, with its item.
+/// Why a push failed. It holds the item that was not pushed.
 #[derive(Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum PushError<T> {
-    /// There was no room, and the call would not wait, or its time ran out.
+    /// The queue was full, and the call was `try_push` or timed out.
     Full(T),
     /// The queue is closed.
     Closed(T),
@@ -41,11 +41,11 @@ impl<T> fmt::Display for PushError<T> {
 
 impl<T> Error for PushError<T> {}
 
-/// Why a pop has no item.
+/// Why a pop returned no item.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum PopError {
-    /// There was none, and the call would not wait, or its time ran out.
+    /// The queue was empty, and the call was `try_pop` or timed out.
     Empty,
     /// The queue is closed, and all its items have been taken.
     Closed,

@@ -1,4 +1,5 @@
-//! The bounded buffer: the channel's queue, as one object that is closed by hand.
+//! A blocking bounded queue. It wraps the queue inside `sync-channel`, where the algorithm is
+//! described. Unlike a channel it is a single object, and is closed by an explicit call.
 
 mod error;
 
@@ -28,15 +29,20 @@ pub use error::{PopError, PushError};
 /// assert_eq!(total, 55);
 /// ```
 ///
-/// A producer that has waited 0.5 ms and been overtaken gets the next turn, and so does such a consumer, so none starves
-/// behind threads that wait. They wait for ever unless the other side acts or the queue is [closed](Self::close). A `try_`
-/// call fails only if the queue really is full, empty or closed, so it may wait beyond its limit for a thread that was
-/// descheduled in the middle of an operation.
+/// [`push`](Self::push) and [`pop`](Self::pop) wait for ever unless another thread pops, pushes or
+/// [closes](Self::close) the queue. A producer or consumer that has waited 0.5 ms and been
+/// overtaken gets a hand-off: for a limited time, other blocking calls leave it the next free place
+/// or item. So blocking calls cannot starve it.
 ///
-/// For disconnection, `select` or async code, use `sync_kit::channel`, which has the same queue inside.
+/// A `try_` call fails only if the queue really is full, empty or closed. To be sure of that, it
+/// may wait beyond its time limit for a thread that was preempted in the middle of an operation.
 ///
-/// All the slots are allocated at the start, and none is written before its use. There is no `Default`, as
-/// no capacity is right for all, and no `Extend`, which could not refuse.
+/// For disconnection, `select` or async code, use `sync_kit::channel`, which has the same queue
+/// inside.
+///
+/// The whole buffer is allocated at the start, but no part of it is written before it is used.
+/// There is no `Default`, since no capacity suits every use, and no `Extend`, which could not
+/// report a failed push.
 pub struct BoundedQueue<T>(Queue<T>);
 
 impl<T> BoundedQueue<T> {
@@ -44,7 +50,8 @@ impl<T> BoundedQueue<T> {
     ///
     /// # Panics
     ///
-    /// If `capacity` is 0, or with "no memory for a BoundedQueue of that capacity".
+    /// If `capacity` is 0, or if the buffer cannot be allocated. The message is then "no memory for
+    /// a BoundedQueue of that capacity".
     #[track_caller]
     pub fn new(capacity: usize) -> Self {
         assert!(capacity > 0, "a BoundedQueue's capacity must be at least 1");
@@ -102,8 +109,8 @@ impl<T> BoundedQueue<T> {
         self.pop_or_wait(Deadline::at(deadline))
     }
 
-    /// Refuses all further pushes, including those that are waiting, and wakes everybody. Items that
-    /// are in the queue can still be popped.
+    /// Makes all further pushes fail, including those that are waiting, and wakes every waiting
+    /// thread. Items that are in the queue can still be popped.
     pub fn close(&self) {
         self.0.close();
         self.0.let_last_push_end();
@@ -115,7 +122,7 @@ impl<T> BoundedQueue<T> {
         self.0.is_closed()
     }
 
-    /// About how many items there are. It is exact if no other thread is at work.
+    /// The approximate number of items. It is exact if no other thread is pushing or popping.
     pub fn len(&self) -> usize {
         self.0.len()
     }
@@ -150,7 +157,8 @@ impl<T> BoundedQueue<T> {
 
 impl<T> Drop for BoundedQueue<T> {
     fn drop(&mut self) {
-        // SAFETY: only a `select` reserves items, and none can use this queue.
+        // SAFETY: `discard` requires that no reserved item is used afterwards. Only a `select`
+        // reserves items, and no `select` can use this queue.
         unsafe { self.0.discard() };
     }
 }

@@ -51,7 +51,8 @@ key_guard! {
 }
 
 key_guard! {
-    /// A read guard for one key, whose lock an iterator and its other items share.
+    /// A read guard for one key. It shares its bucket's lock with the iterator and the other items
+    /// from that bucket.
     RefMulti(EntryMulti)
 }
 
@@ -77,7 +78,7 @@ impl<'a, K> Iterator for Iter<'a, K> {
 
 impl<K> FusedIterator for Iter<'_, K> {}
 
-/// The keys of a set that has been given up.
+/// An iterator that moves the keys out of a set.
 #[derive(Debug)]
 pub struct IntoIter<K>(pub(super) map::IntoIter<K, ()>);
 

@@ -82,7 +82,7 @@ impl<K, S> BucketSet<K, S> {
         Iter(self.0.iter())
     }
 
-    /// Removes the keys that `keep` refuses.
+    /// Removes the keys for which `keep` returns false.
     #[track_caller]
     pub fn retain(&self, mut keep: impl FnMut(&K) -> bool) {
         self.0.retain(|key, ()| keep(key));
@@ -96,7 +96,8 @@ impl<K, S> BucketSet<K, S> {
 }
 
 impl<K: Eq + Hash, S: BuildHasher> BucketSet<K, S> {
-    /// Adds `key`, and returns whether it is new. If not, the set keeps the one that it has.
+    /// Adds `key`, and returns whether it is new. If an equal key is present, the set keeps that
+    /// one.
     #[inline]
     #[track_caller]
     pub fn insert(&self, key: K) -> bool {
@@ -134,7 +135,7 @@ impl<K: Eq + Hash, S: BuildHasher> BucketSet<K, S> {
         self.remove_if(key, |_| true)
     }
 
-    /// The same, if `condition` is true of it.
+    /// Like [`remove`](Self::remove), but only if `condition` returns true for the stored key.
     #[inline]
     #[track_caller]
     pub fn remove_if<Q: Eq + Hash + ?Sized>(

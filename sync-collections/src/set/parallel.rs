@@ -1,4 +1,4 @@
-//! The set as rayon sees it.
+//! rayon's parallel iterators for the set.
 
 use std::hash::{BuildHasher, Hash};
 

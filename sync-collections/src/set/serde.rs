@@ -1,4 +1,4 @@
-//! The set as serde sees it.
+//! `Serialize` and `Deserialize` for the set.
 
 use std::hash::{BuildHasher, Hash};
 use std::marker::PhantomData;
