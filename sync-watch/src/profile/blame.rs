@@ -18,7 +18,7 @@ const BUCKET_BITS: u32 = 10;
 /// charged with a probability in proportion to its length, and a longer one always.
 const BRIEF: u64 = 8_000;
 /// After a lock's waiters have timed out, its record stays until the holder unlocks. That may never
-/// happen, so a bucket keeps at most this many records with no `waiters`.
+/// happen, so a bucket keeps at most this many records for which no thread waits.
 const MOST_LEFT_OVER: usize = 4;
 
 /// [`want_every_unlock`] adds this to every entry of `COUNTS`.
@@ -106,7 +106,8 @@ fn change<R>(address: usize, now: Moment, change: impl FnOnce(&mut Record) -> R)
     if record.waiters + record.notified > 0 || record.uncharged.nanos > 0 {
         records.push(record);
     }
-    let left_over = || records.iter().enumerate().filter(|(_, record)| record.waiters == 0);
+    let left_over =
+        || records.iter().enumerate().filter(|(_, record)| record.waiters + record.notified == 0);
     if let Some((oldest, _)) = left_over().next().filter(|_| left_over().count() > MOST_LEFT_OVER) {
         records.remove(oldest);
     }
@@ -190,10 +191,13 @@ mod tests {
 
     #[test]
     fn locks_whose_waiters_gave_up_and_that_are_never_unlocked_take_bounded_room() {
+        let still_awaited = 4;
+        notify(still_awaited, Moment(0));
         for address in (0..100_000).map(|index| 8 * index) {
             reweigh(address, Moment(0), Moment(1), [0, 1]);
             give_up(address, Moment(2), 1);
         }
+        assert_eq!(take(still_awaited).map(|cost| cost.waits), Some(1));
         assert!(BUCKETS.iter().all(|bucket| lock(&bucket.records).len() <= MOST_LEFT_OVER));
         assert_eq!(take(8 * 99_999).map(|cost| (cost.waits, cost.nanos)), Some((1, 2)));
     }
