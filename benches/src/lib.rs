@@ -15,6 +15,7 @@ pub mod brand;
 pub mod groups;
 pub mod harness;
 pub mod report;
+pub mod table;
 
 mod channel;
 mod counter;
@@ -84,7 +85,7 @@ pub fn run(args: &[String], target: &Path) -> Result<(), Box<dyn Error>> {
             start.elapsed().as_secs_f64(),
         );
         println!("\n{conditions}");
-        page::write_section(&root, group.heading(), &conditions, &findings)?;
+        page::write_section(&root, page::Heading::of(group), &conditions, &findings)?;
         page::write_index(&root, &names)?;
     }
     println!("\nPlots and CSV: {}", root.join(page::INDEX).display());

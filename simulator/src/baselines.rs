@@ -1,14 +1,16 @@
 //! Textbook algorithms, on the same interface as ours. Peers cannot run here, since their atomics are std's.
 
+use std::collections::HashMap;
 use std::ptr;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
 
 use crossbeam_utils::CachePadded;
+use rustc_hash::FxBuildHasher;
 use sync_raw::internal::sys::atomic::{AtomicBool, AtomicI64, AtomicPtr, AtomicU32};
-use sync_raw::internal::sys::spin_loop;
+use sync_raw::internal::sys::{Cell, spin_loop};
 use sync_raw::internal::wait::{Deadline, futex::Futex};
 
-use crate::workloads::{Counter, Exclusive, Meeting, Shared};
+use crate::workloads::{Counter, Exclusive, Map, Meeting, Shared};
 
 fn spin_until(is_done: impl Fn() -> bool) {
     while !is_done() {
@@ -240,5 +242,25 @@ impl Meeting for FutexBroadcast {
             self.notifies.wake_all();
         }
         arrived == full
+    }
+}
+
+pub struct LockedMap(CountedRwLock, HashMap<u64, Cell<u64>, FxBuildHasher>);
+
+impl FromIterator<(u64, Cell<u64>)> for LockedMap {
+    fn from_iter<I: IntoIterator<Item = (u64, Cell<u64>)>>(entries: I) -> Self {
+        Self(CountedRwLock::new(), entries.into_iter().collect())
+    }
+}
+
+impl Map for LockedMap {
+    fn get(&self, key: u64) -> u64 {
+        let mut value = 0;
+        self.0.reading(|| value = self.1[&key].get());
+        value
+    }
+
+    fn increment(&self, key: u64) {
+        self.0.writing(|| self.1[&key].set(self.1[&key].get() + 1));
     }
 }

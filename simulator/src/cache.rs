@@ -1,8 +1,8 @@
 //! Cache lines. Each is owned by one core or shared by several, and serves its misses in turn. Caches
 //! never fill.
 
-use crate::engine::Picos;
 use crate::machine::Machine;
+use crate::time::Picos;
 
 /// What a core needs a line for.
 #[derive(Clone, Copy, PartialEq, Eq)]

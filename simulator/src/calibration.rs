@@ -3,7 +3,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::machine::Costs;
+use crate::costs::Costs;
 
 /// The contents of `calibration.json`.
 #[derive(Debug, Deserialize, Serialize)]

@@ -20,18 +20,12 @@ use sync_raw::internal::sys::simulated::{Access, Simulator, Step};
 use crate::cache::{Line, Need};
 use crate::heap::LINE;
 use crate::machine::Machine;
-
-/// Picoseconds.
-pub type Picos = u64;
+use crate::time::{Picos, picos};
 
 /// How much later than asked Linux ends an ordinary thread's timed sleep.
 const TIMER_SLACK: Duration = Duration::from_micros(50);
 /// A transfer takes so much more or less, at random, so that threads do not fall into step.
 const JITTER: f64 = 0.1;
-
-fn picos(nanos: f64) -> Picos {
-    (nanos * 1e3) as Picos
-}
 
 #[derive(Default)]
 struct Core {

@@ -12,6 +12,8 @@ mod baselines;
 mod cache;
 #[cfg(feature = "scaling")]
 pub mod calibration;
+#[cfg(feature = "scaling")]
+pub mod costs;
 #[cfg(all(sync_kit_simulated, feature = "scaling"))]
 mod engine;
 #[cfg(all(sync_kit_simulated, feature = "scaling"))]
@@ -30,6 +32,8 @@ pub mod search;
 mod studies;
 #[cfg(all(test, sync_kit_simulated, feature = "scaling"))]
 mod tests;
+#[cfg(all(sync_kit_simulated, feature = "scaling"))]
+mod time;
 #[cfg(all(sync_kit_simulated, feature = "scaling"))]
 mod turn;
 #[cfg(all(sync_kit_simulated, feature = "scaling"))]

@@ -15,7 +15,7 @@ use sync_kit_benches::harness::stats::median;
 use sync_kit_benches::{groups, report::machine};
 
 use crate::calibration::{Calibration, Measured};
-use crate::machine::Costs;
+use crate::costs::Costs;
 
 const LOCKS: [&str; 6] = ["TasMutex", "TtasMutex", "TicketMutex", "McsMutex", "Mutex", "RwLock"];
 const LOADS: [&str; 7] =

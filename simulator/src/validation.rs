@@ -9,7 +9,8 @@ use sync_kit_benches::mix;
 use sync_kit_benches::report::table::{Table, Unit, Value};
 
 use crate::calibration::{Calibration, Measured};
-use crate::machine::{Costs, Machine};
+use crate::costs::Costs;
+use crate::machine::Machine;
 use crate::turn::Turn;
 use crate::workloads::{contend, mix};
 

@@ -1,6 +1,5 @@
 //! What simulated threads do. Those for locks follow the benchmark's, with the data in the lock's line.
 
-use std::collections::HashMap;
 use std::sync::atomic::Ordering::Relaxed;
 
 use rustc_hash::FxBuildHasher;
@@ -11,7 +10,6 @@ use sync_kit_benches::harness::sample::Sample;
 use sync_kit_benches::{load::Load, mix::Mix};
 use sync_raw::internal::sys::{Cell, atomic::AtomicU64};
 
-use crate::baselines::CountedRwLock;
 use crate::turn::{Turn, Worker, Workload};
 
 /// A lock or a semaphore.
@@ -236,26 +234,6 @@ impl Map for OurMap {
     fn increment(&self, key: u64) {
         let value = self.get_mut(&key).expect("every key is there");
         value.set(value.get() + 1);
-    }
-}
-
-pub struct LockedMap(CountedRwLock, HashMap<u64, Cell<u64>, FxBuildHasher>);
-
-impl FromIterator<(u64, Cell<u64>)> for LockedMap {
-    fn from_iter<I: IntoIterator<Item = (u64, Cell<u64>)>>(entries: I) -> Self {
-        Self(CountedRwLock::new(), entries.into_iter().collect())
-    }
-}
-
-impl Map for LockedMap {
-    fn get(&self, key: u64) -> u64 {
-        let mut value = 0;
-        self.0.reading(|| value = self.1[&key].get());
-        value
-    }
-
-    fn increment(&self, key: u64) {
-        self.0.writing(|| self.1[&key].set(self.1[&key].get() + 1));
     }
 }
 

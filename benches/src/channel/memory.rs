@@ -4,7 +4,7 @@ use super::reply::{Crossbeam, Flavour, Library, SyncKit};
 use crate::{
     brand::{CROSSBEAM, SYNC_KIT},
     harness::{heap::heap_in_use, plan::Study},
-    report::table::{Table, Unit, Value},
+    table::{Table, Unit, Value},
 };
 
 /// So many are alive at once, which drowns the noise of the allocator's caches.

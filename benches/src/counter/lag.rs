@@ -9,7 +9,7 @@ use super::count::Count;
 use crate::{
     args::Mode,
     harness::plan::Study,
-    report::table::{Table, Unit},
+    table::{Table, Unit},
 };
 
 const ADDERS: u32 = 2;

@@ -7,7 +7,7 @@ use std::{array, fs};
 use super::program::{Fallible, cargo, output};
 use super::switch;
 use crate::harness::{plan::Study, progress};
-use crate::report::table::{Table, Unit, Value};
+use crate::table::{Table, Unit, Value};
 
 const MANIFEST: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/costs/Cargo.toml");
 const ROUNDS: usize = 21;

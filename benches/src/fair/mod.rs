@@ -6,7 +6,10 @@ use crate::{
     args::Settings,
     brand,
     harness::plan::{Axis, Group, Plan},
-    mutex::field::{Data, Entry, Field},
+    mutex::{
+        data::Data,
+        field::{Entry, Field},
+    },
 };
 
 pub const GROUP: Group = Group { name: "fair", title: "The fair mutex", plan };

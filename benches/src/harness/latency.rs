@@ -7,7 +7,7 @@ use criterion::Criterion;
 use super::{plan::Study, stats::median};
 use crate::{
     args::Mode,
-    report::table::{Table, Unit, Value},
+    table::{Table, Unit, Value},
 };
 
 /// Does an operation this many times, and says how long that took.

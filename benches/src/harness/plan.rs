@@ -6,7 +6,7 @@ use super::sample::{Sample, Trial};
 use crate::{
     args::{Mode, Settings},
     brand::Brand,
-    report::{page::Heading, table::Table},
+    table::Table,
 };
 
 /// What one word on the command line selects.
@@ -18,13 +18,6 @@ pub struct Group {
     pub title: &'static str,
     /// Lays out the work, without doing any.
     pub plan: fn(&Settings) -> Plan,
-}
-
-impl Group {
-    /// That of its section in the report.
-    pub fn heading(&self) -> Heading {
-        Heading { name: self.name, title: self.title }
-    }
 }
 
 /// The work of a group.

@@ -7,7 +7,7 @@ use crate::{
     args::Mode,
     brand::Brand,
     harness::{heap::heap_in_use, plan::Study},
-    report::table::{Table, Unit, Value},
+    table::{Table, Unit, Value},
 };
 
 /// Small maps are built until they hold this many together, which drowns the noise of the clock and

@@ -9,7 +9,7 @@ use super::maps::Map;
 use crate::{
     brand::Brand,
     harness::plan::Study,
-    report::table::{Table, Unit, Value},
+    table::{Table, Unit, Value},
 };
 
 const SIZES: [u64; 3] = [1_000, 1_000_000, 10_000_000];

@@ -1,6 +1,6 @@
 //! Gives each library's locks the shape of [`Lock`].
 
-use super::field::{Data, Lock};
+use super::data::{Data, Lock};
 
 /// For locks with `lock`. `$unwrap` gets the guard from one that poisons.
 macro_rules! lock_by_guard {

@@ -9,7 +9,7 @@ use std::{
 use crossbeam_utils::CachePadded;
 
 use super::{
-    field::{Data, Lock},
+    data::{Data, Lock},
     load::Load,
 };
 use crate::harness::{

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use super::{
     contention,
+    data::Lock,
     load::{self, Load},
     waiting,
 };
@@ -16,22 +17,8 @@ use crate::{
         progress,
         sample::{Sample, Trial},
     },
-    report::table::{Table, Value},
+    table::{Table, Value},
 };
-
-/// What the locks protect.
-#[derive(Debug, Default)]
-#[repr(C)]
-pub struct Data {
-    pub(super) visits: u64,
-    pub(super) state: u64,
-}
-
-/// A lock around [`Data`].
-pub trait Lock: Default + Sync {
-    /// Runs `section` while holding the lock.
-    fn with<R>(&self, section: impl FnOnce(&mut Data) -> R) -> R;
-}
 
 /// Every workload, compiled for one lock.
 #[derive(Clone, Copy, Debug)]

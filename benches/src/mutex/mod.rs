@@ -3,6 +3,7 @@
 mod adapters;
 pub mod containers;
 mod contention;
+pub mod data;
 pub mod field;
 pub mod load;
 pub mod pthread;
@@ -10,8 +11,9 @@ mod waiting;
 
 use std::time::Duration;
 
-use self::containers::Contents;
-use self::field::{Data, Entry, Field};
+use self::containers::contents::Contents;
+use self::data::Data;
+use self::field::{Entry, Field};
 use self::pthread::PthreadMutex;
 use crate::{
     args::Settings,

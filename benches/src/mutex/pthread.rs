@@ -2,7 +2,7 @@
 
 use std::{cell::UnsafeCell, mem::MaybeUninit};
 
-use super::field::{Data, Lock};
+use super::data::{Data, Lock};
 
 type Setter = unsafe extern "C" fn(*mut libc::pthread_mutexattr_t, libc::c_int) -> libc::c_int;
 

@@ -9,7 +9,7 @@ use crossbeam_utils::CachePadded;
 
 use super::{
     contention::{check, visit},
-    field::Lock,
+    data::Lock,
 };
 use crate::{
     args::Mode,
@@ -18,7 +18,7 @@ use crate::{
         sample::{Pass, Sample, Tally, Trial},
         work::Pace,
     },
-    report::table::Unit,
+    table::Unit,
 };
 
 pub const TITLE: &str = "Waiting: beside a thread that holds for 200 µs and relocks at once; \

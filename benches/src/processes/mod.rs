@@ -16,7 +16,8 @@ use crate::{
     brand::{PIPE, PTHREAD, SYNC_KIT},
     harness::plan::{Axis, Comparison, Contestant, Curve, Group, Plan},
     mutex::{
-        field::{Data, Entry, Field},
+        data::Data,
+        field::{Entry, Field},
         pthread::{PthreadPiMutex, PthreadRobustMutex},
     },
 };

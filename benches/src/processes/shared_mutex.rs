@@ -4,7 +4,7 @@ use std::ptr;
 
 use sync_kit::shared::Mutex;
 
-use crate::mutex::field::{Data, Lock};
+use crate::mutex::data::{Data, Lock};
 
 /// [`Data`] as the plain data that shared memory takes.
 type Words = [u64; size_of::<Data>() / size_of::<u64>()];

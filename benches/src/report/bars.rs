@@ -7,8 +7,11 @@ use plotters::{
     style::text_anchor::{HPos, Pos, VPos},
 };
 
-use super::{plot::FONT, table::Unit};
-use crate::harness::outcome::{Cell, ComparisonOutcome};
+use super::plot::FONT;
+use crate::{
+    harness::outcome::{Cell, ComparisonOutcome},
+    table::Unit,
+};
 
 // In pixels.
 const WIDTH: i32 = 760;

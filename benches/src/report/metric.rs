@@ -1,7 +1,9 @@
 //! The figures that every cell has for every contestant.
 
-use super::table::Unit;
-use crate::harness::{outcome::Record, plan::Regime, sample::Sample};
+use crate::{
+    harness::{outcome::Record, plan::Regime, sample::Sample},
+    table::Unit,
+};
 
 /// One such figure.
 #[derive(Clone, Copy, Debug)]

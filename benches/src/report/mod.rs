@@ -6,4 +6,6 @@ pub mod metric;
 pub mod page;
 pub mod plot;
 pub mod summary;
-pub mod table;
+
+// For the simulator.
+pub use crate::table;

@@ -12,9 +12,14 @@ use super::{
     bars,
     metric::{self, Metric},
     plot, summary,
+};
+use crate::{
+    harness::{
+        outcome::ComparisonOutcome,
+        plan::{Group, Regime},
+    },
     table::{Table, Unit, Value, escape},
 };
-use crate::harness::{outcome::ComparisonOutcome, plan::Regime};
 
 /// The file to open.
 pub const INDEX: &str = "index.html";
@@ -29,6 +34,13 @@ pub struct Heading {
     pub name: &'static str,
     /// For people.
     pub title: &'static str,
+}
+
+impl Heading {
+    /// That of the section for `group`.
+    pub fn of(group: &Group) -> Self {
+        Self { name: group.name, title: group.title }
+    }
 }
 
 /// All that a group measured.
@@ -206,7 +218,7 @@ mod tests {
         for (group, conditions) in
             [(first, "stale run"), (second, "other run"), (first, "fresh run")]
         {
-            write_section(&root, group.heading(), conditions, &findings).unwrap();
+            write_section(&root, Heading::of(group), conditions, &findings).unwrap();
             write_index(&root, &[first.name, second.name]).unwrap();
         }
         let page = fs::read_to_string(root.join(INDEX)).unwrap();

@@ -4,10 +4,11 @@ use std::{error::Error, ops::Range};
 
 use plotters::{coord::Shift, prelude::*};
 
-use super::{metric::Metric, table::Unit};
+use super::metric::Metric;
 use crate::{
     brand::{Brand, SYNC_KIT},
     harness::outcome::{ComparisonOutcome, CurveOutcome},
+    table::Unit,
 };
 
 const SIZE: (u32, u32) = (560, 420);

@@ -2,14 +2,14 @@
 
 use std::convert::identity;
 
-use super::{
-    metric::{self, CPU_PER_OPERATION, MEDIAN_WAIT, THROUGHPUT, WALL_TIME},
+use super::metric::{self, CPU_PER_OPERATION, MEDIAN_WAIT, THROUGHPUT, WALL_TIME};
+use crate::{
+    harness::{
+        outcome::{Cell, ComparisonOutcome, CurveOutcome},
+        plan::Regime,
+        stats::{geometric_mean, median_ratio},
+    },
     table::{Table, Unit, Value},
-};
-use crate::harness::{
-    outcome::{Cell, ComparisonOutcome, CurveOutcome},
-    plan::Regime,
-    stats::{geometric_mean, median_ratio},
 };
 
 /// The columns that say which cell a row is about.

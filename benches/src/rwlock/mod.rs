@@ -15,7 +15,7 @@ use crate::{
     args::Settings,
     brand::{PARKING_LOT, STD, SYNC_KIT, USYNC},
     harness::plan::{Group, Plan},
-    mutex::containers::{self, Contents},
+    mutex::containers::{self, contents::Contents},
 };
 
 pub const GROUP: Group = Group { name: "rwlock", title: "The reader-writer lock", plan };

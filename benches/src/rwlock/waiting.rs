@@ -20,7 +20,7 @@ use crate::{
         sample::{Pass, Trial},
         work::Pace,
     },
-    report::table::{Table, Unit, Value},
+    table::{Table, Unit, Value},
 };
 
 const TITLE: &str = "Waiting: a writer among 4 readers, and a reader among 4 writers, \

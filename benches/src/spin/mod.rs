@@ -13,7 +13,10 @@ use crate::{
     args::Settings,
     brand,
     harness::plan::{Axis, Group, Plan},
-    mutex::field::{self, Data, Entry, Field},
+    mutex::{
+        data::Data,
+        field::{self, Entry, Field},
+    },
 };
 
 pub const GROUP: Group = Group { name: "spin", title: "Spin and queue locks", plan };

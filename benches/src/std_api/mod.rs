@@ -18,9 +18,9 @@ use crate::{
 pub const GROUP: Group = Group { name: "std-api", title: "std's API on our locks", plan };
 
 fn plan(settings: &Settings) -> Plan {
-    let own = field::Entry::of::<sync_kit::Mutex<field::Data>>(OWN_TYPE);
-    let std = field::Entry::of::<std::sync::Mutex<field::Data>>(STD);
-    let against = |peers| Field::new::<sync::Mutex<field::Data>>("sync::Mutex", peers);
+    let own = field::Entry::of::<sync_kit::Mutex<mutex::data::Data>>(OWN_TYPE);
+    let std = field::Entry::of::<std::sync::Mutex<mutex::data::Data>>(STD);
+    let against = |peers| Field::new::<sync::Mutex<mutex::data::Data>>("sync::Mutex", peers);
     let mutexes = [
         containers::Entry::of::<sync::Mutex<()>>(SYNC_KIT),
         containers::Entry::of::<sync_kit::Mutex<()>>(OWN_TYPE),

@@ -7,7 +7,7 @@ use crate::{
     args::Mode,
     brand::Brand,
     harness::{plan::Study, progress, runner::thread_cpu_time, stats::median},
-    report::table::{Table, Unit, Value},
+    table::{Table, Unit, Value},
 };
 
 const WORKERS: usize = 4;

@@ -11,7 +11,8 @@ use sync_raw::internal::sys;
 use sync_raw::internal::wait::{self, Deadline, times};
 
 use super::{COSTS, machine, run};
-use crate::machine::{Costs, Machine};
+use crate::costs::Costs;
+use crate::machine::Machine;
 
 const MILLISECOND: Duration = Duration::from_millis(1);
 

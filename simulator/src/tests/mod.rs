@@ -12,8 +12,9 @@ use sync_raw::internal::sys::{Waited, simulated};
 use sync_raw::internal::wait::{Deadline, futex::Futex};
 
 use crate::calibration::Calibration;
+use crate::costs::Costs;
 use crate::engine::Engine;
-use crate::machine::{Costs, Machine};
+use crate::machine::Machine;
 use crate::studies::{self, COUNTED, FUTEX_MUTEX, MCS, TICKET};
 use crate::turn::Turn;
 

@@ -1,10 +1,12 @@
 //! Locks around the things that programs keep in them.
 
+pub mod contents;
 mod family;
 mod workloads;
 
 use std::time::Duration;
 
+use contents::Contents;
 use family::Family;
 
 use crate::{
@@ -15,19 +17,6 @@ use crate::{
         sample::{Sample, Trial},
     },
 };
-
-/// What is inside the lock, and the percentage of operations that write.
-#[derive(Clone, Copy, Debug)]
-pub enum Contents {
-    /// A `HashMap`, whose values are looked up or counted up.
-    Table(u8),
-    /// A `BTreeMap`, whose keys are looked up, or inserted and removed.
-    Tree(u8),
-    /// Thousands of small objects, each in a lock of its own.
-    Objects(u8),
-    /// Buffers that are taken, filled outside the lock, and put back.
-    FreeList,
-}
 
 /// A name, a caption, and the work.
 pub type Load = (&'static str, &'static str, Contents);

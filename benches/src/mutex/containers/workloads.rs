@@ -9,7 +9,7 @@ use std::{
 use crossbeam_utils::CachePadded;
 
 use super::{
-    Contents,
+    contents::Contents,
     family::{Family, Guarded},
 };
 use crate::harness::{

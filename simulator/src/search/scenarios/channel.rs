@@ -17,7 +17,8 @@ use sync_kit::channel::{
 };
 use sync_raw::internal::wait::Deadline;
 
-use super::{Scenario, Wants};
+use super::scenario::Scenario;
+use super::wants::Wants;
 use crate::search::MOST_THREADS;
 use crate::search::actor::{Actor, Data, Patience};
 use crate::search::conditions::pick;

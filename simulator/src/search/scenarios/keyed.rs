@@ -7,7 +7,7 @@ use fastrand::Rng;
 use rustc_hash::FxBuildHasher;
 use sync_kit::collections::{BucketMap, CoupledList};
 
-use super::{Scenario, unless_equal};
+use super::scenario::{Scenario, unless_equal};
 use crate::search::MOST_THREADS;
 use crate::search::actor::{Actor, Data};
 

@@ -7,7 +7,8 @@ use std::rc::Rc;
 use fastrand::Rng;
 use sync_kit::{Barrier, Once};
 
-use super::{Scenario, Wants, unless_equal};
+use super::scenario::{Scenario, unless_equal};
+use super::wants::Wants;
 use crate::search::actor::{Actor, Data};
 
 /// In each round a thread writes its own number, and after the barrier reads its neighbour's.

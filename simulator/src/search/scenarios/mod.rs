@@ -9,11 +9,12 @@ mod mutexes;
 mod queues;
 mod rcu;
 mod rwlocks;
+mod scenario;
 mod semaphore;
 mod starvation;
 mod tokens;
+mod wants;
 
-use std::cell::Cell;
 use std::rc::Rc;
 
 use fastrand::Rng;
@@ -23,22 +24,11 @@ use sync_kit::{
 };
 use sync_raw::internal::sys::simulated;
 
-use super::MOST_THREADS;
+use self::scenario::Scenario;
 use super::actor::{Actor, Habits};
 use super::conditions::{Climate, Conditions};
-use super::scheduler::{Line, Scheduler};
+use super::scheduler::Scheduler;
 use crate::heap;
-
-pub trait Scenario: 'static {
-    /// One thread's whole work.
-    fn act(&self, actor: &mut Actor);
-
-    /// Whether the operation in which `thread` sleeps has what it waits for. No thread is in the middle of another.
-    fn could_go_on(&self, thread: usize) -> bool;
-
-    /// What is wrong once all threads have ended, if anything.
-    fn fault_at_the_end(&self) -> Option<String>;
-}
 
 /// Makes a scenario for so many threads.
 type Build = fn(&mut Rng, usize) -> Rc<dyn Scenario>;
@@ -124,47 +114,4 @@ impl Entry {
         };
         heap::without_reuse(|| simulated::run_on(&**scheduler, run))
     }
-}
-
-/// What each thread is waiting for, if anything.
-struct Wants<W>([Cell<Option<W>>; MOST_THREADS]);
-
-impl<W: Copy> Wants<W> {
-    fn new() -> Self {
-        Self([const { Cell::new(None) }; _])
-    }
-
-    fn during<R>(&self, thread: usize, want: W, call: impl FnOnce() -> R) -> R {
-        self.0[thread].set(Some(want));
-        let result = call();
-        self.0[thread].set(None);
-        result
-    }
-
-    fn of(&self, thread: usize) -> Option<W> {
-        self.0[thread].get()
-    }
-
-    fn all(&self) -> impl Iterator<Item = W> {
-        self.0.iter().filter_map(Cell::get)
-    }
-
-    /// For a thread whose call, made at `start`, has succeeded. Fails if it has passed one that was in `line` before then.
-    fn check_order(&self, actor: &Actor, start: super::Nanos, line: Line) {
-        let scheduler = &actor.scheduler;
-        for other in (0..actor.threads()).filter(|&other| self.of(other).is_some()) {
-            let since = scheduler.in_line_since(other, line);
-            let is_passed =
-                since.is_some_and(|since| since + scheduler.conditions.buffering < start);
-            actor.check(
-                !is_passed,
-                format_args!("it has passed thread {other}, which was in line before it came"),
-            );
-        }
-    }
-}
-
-/// The complaint, unless the two counts agree.
-fn unless_equal(what: &str, found: u64, expected: u64) -> Option<String> {
-    (found != expected).then(|| format!("{what} is {found}, and should be {expected}"))
 }

@@ -10,7 +10,8 @@ use sync_kit::spin::{RawMcsMutex, RawTasMutex, RawTicketMutex, RawTtasMutex};
 use sync_kit::{Mutex, RawFairMutex, RawMutex, RawPiMutex, ReentrantMutex, lock_all};
 use sync_raw::internal::wait::Deadline;
 
-use super::{Scenario, Wants, unless_equal};
+use super::scenario::{Scenario, unless_equal};
+use super::wants::Wants;
 use crate::search::actor::{Actor, Data, Patience};
 use crate::search::scheduler::Line;
 

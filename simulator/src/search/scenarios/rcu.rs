@@ -6,7 +6,7 @@ use std::rc::Rc;
 use fastrand::Rng;
 use sync_kit::{Mutex, Rcu, RcuGuard};
 
-use super::{Scenario, unless_equal};
+use super::scenario::{Scenario, unless_equal};
 use crate::search::actor::{Actor, Data};
 
 /// It counts from one. The data is boxed so that it stays in one place. The `Rc` counts the versions that are alive.

@@ -11,7 +11,8 @@ use sync_kit::lock_api::{
 };
 use sync_kit::{RawRwLock, RawShardedRwLock};
 
-use super::{Scenario, Wants, unless_equal};
+use super::scenario::{Scenario, unless_equal};
+use super::wants::Wants;
 use crate::search::actor::{Actor, Data, Patience};
 use crate::search::conditions::{Percent, pick};
 

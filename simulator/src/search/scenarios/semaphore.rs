@@ -6,7 +6,8 @@ use std::rc::Rc;
 use fastrand::Rng;
 use sync_kit::Semaphore;
 
-use super::{Scenario, Wants, unless_equal};
+use super::scenario::{Scenario, unless_equal};
+use super::wants::Wants;
 use crate::search::MILLISECOND;
 use crate::search::actor::{Actor, Data, Patience};
 use crate::search::scheduler::Line;

@@ -13,7 +13,8 @@ use sync_kit::lock_api::{RawRwLockTimed, RwLock};
 use sync_kit::{Monitor, Mutex, Semaphore};
 use sync_raw::internal::wait::times::HAND_OFF_TIMEOUT;
 
-use super::{Scenario, Wants};
+use super::scenario::Scenario;
+use super::wants::Wants;
 use crate::search::MOST_THREADS;
 use crate::search::actor::Actor;
 
@@ -107,9 +108,9 @@ impl Contest {
             * (HOLDS_FOR_EACH_SLEEPER + if is_slow { LOSSES } else { 0 });
         actor.scheduler.note("asks");
         self.passes[actor.index].set(0);
-        self.wants.0[actor.index].set(Some(()));
+        self.wants.set(actor.index, Some(()));
         (self.visit)(actor.index, &mut || {
-            self.wants.0[actor.index].set(None);
+            self.wants.set(actor.index, None);
             actor.scheduler.note("is inside");
             for other in (0..actor.threads()).filter(|&other| self.wants.of(other).is_some()) {
                 self.passes[other].update(|passes| passes + 1);

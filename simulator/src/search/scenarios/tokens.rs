@@ -7,7 +7,8 @@ use fastrand::Rng;
 use sync_kit::{AnyCondvar, Condition, Condvar, FairMutex, Monitor, Mutex, WaitTimeoutResult};
 
 use super::mutexes::lock;
-use super::{Scenario, Wants, unless_equal};
+use super::scenario::{Scenario, unless_equal};
+use super::wants::Wants;
 use crate::search::actor::{Actor, Data, Patience};
 
 /// The guarded data.
