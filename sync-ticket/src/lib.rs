@@ -2,8 +2,10 @@
 
 #![cfg_attr(all(loom, not(sync_kit_models)), allow(dead_code, unused_imports))]
 
+// Read `counters` (the ticket algorithm), then `fifo_wait` (how its waiters spin and yield), then
+// the two locks: `ticket`, and `mcs`, which puts a queue in front of the same counters.
 mod counters;
-mod line;
+mod fifo_wait;
 mod mcs;
 mod ticket;
 

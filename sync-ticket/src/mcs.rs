@@ -1,13 +1,24 @@
-//! The queue lock of Mellor-Crummey and Scott (1991), arranged like Linux's qspinlock: the queue of
-//! nodes leads up to a small lock, here a ticket lock. A waiter needs its node only until it has that
-//! lock, so guards are ordinary, and leaking one leaves no pointer behind. The first waiter needs no
-//! node at all.
+//! The queue lock of Mellor-Crummey and Scott (1991), arranged like Linux's qspinlock: a queue of
+//! nodes leads up to a small lock, here the ticket lock in `counters.rs`.
 //!
-//! | field           | written by                          | meaning                           |
-//! |-----------------|-------------------------------------|-----------------------------------|
-//! | `tail`          | each arrival; the last as it leaves | the newest node, or null          |
-//! | `Node::next`    | the waiter behind, once             | that waiter's node                |
-//! | `Node::is_head` | the waiter ahead, once              | this waiter may now draw a ticket |
+//! The thread that holds the ticket lock holds the mutex. A waiter needs its node only until it has
+//! the ticket lock, so guards hold no node, and a leaked guard leaves no dangling pointer. The
+//! first waiter needs no node at all: it draws a ticket directly.
+//!
+//! - `tail` is the newest node, or null. Each arriving thread swaps its own node in. A thread that
+//!   leaves the queue sets it to null if its node is still the newest.
+//! - `Node::next` is the node behind this one. The waiter behind sets it, once.
+//! - `Node::is_head` says that this node's waiter may draw a ticket. The waiter ahead sets it,
+//!   once, when it has taken the ticket lock. A waiter that finds the queue empty does not wait for
+//!   it.
+//!
+//! The worst race is between a thread A that leaves the queue and a thread B that joins it:
+//!
+//! 1. B swaps its node into `tail` and gets a pointer to A's node, but has not yet set A's `next`.
+//! 2. A finds its `next` null. If A returned now, B would write to a freed node, and never be told
+//!    to go on.
+//! 3. So A tries to exchange `tail` from its own node to null. That fails because of step 1, and A
+//!    waits until B has set `next`.
 
 use std::ptr;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
@@ -18,18 +29,20 @@ use sync_raw::internal::sys::atomic::{AtomicBool, AtomicPtr};
 use sync_raw::internal::{GuardState, const_fn, const_init, sys};
 
 use crate::counters::Counters;
-use crate::line::{self, Place, Switches};
+use crate::fifo_wait::{self, Place, Switches};
 
-/// A spin lock that serves waiters strictly in order of arrival. The first two spin on the lock, and
-/// each further one a cache line of its own, so an unlock costs the same however many wait.
+/// A spin lock that serves waiters strictly in order of arrival. The first two waiters spin on the
+/// lock, and each further one on a cache line of its own, so an unlock costs the same however many
+/// wait. With few cores, [`TicketMutex`](crate::TicketMutex) is smaller and simpler.
 ///
-/// After at most 2 µs a waiter yields its CPU between looks. It never sleeps. If other threads took
-/// the CPU, its unlock also yields, a bounded number of times, while others wait: that keeps threads
-/// without a CPU from clogging the line.
+/// After spinning for a few microseconds at most, a waiter yields its CPU between checks. It never
+/// sleeps. If those yields let other threads run, the same thread also yields after it unlocks, a
+/// bounded number of times, while other threads wait. That keeps the queue from filling with
+/// threads that have no CPU.
 ///
-/// That means reading the lock after releasing it. A guard keeps it alive for that long, but a caller
-/// of [`force_unlock`](lock_api::Mutex::force_unlock) must see to it that the next holder does not
-/// free the lock before the call returns.
+/// So an unlock may read the lock after releasing it. A guard's borrow keeps the lock alive for
+/// that long, but a caller of [`force_unlock`](lock_api::Mutex::force_unlock) must ensure that the
+/// next holder does not free the lock before the call returns.
 ///
 /// Do not use a spin lock if the holder can block or be preempted for long, or among real-time
 /// threads of different priorities, where a yield never lets a lower-priority thread run. In a lock
@@ -54,7 +67,7 @@ pub struct RawMcsMutex {
     front: Counters,
 }
 
-/// A place in the line, on its waiter's stack.
+/// A queue node, on its waiter's stack.
 struct Node {
     next: AtomicPtr<Node>,
     is_head: AtomicBool,
@@ -72,7 +85,8 @@ impl RawMcsMutex {
         !self.tail.load(Relaxed).is_null()
     }
 
-    /// Nothing in here unwinds, so the node outlives its place in the queue.
+    /// Joins the queue, takes the ticket lock on reaching the head, and leaves the queue. Nothing
+    /// in here unwinds, so the node is never freed while it is queued.
     #[cold]
     fn lock_through_queue(&self) {
         let node = CachePadded::new(Node {
@@ -92,12 +106,13 @@ impl RawMcsMutex {
         if ahead.is_null() {
             return Switches::default();
         }
-        // SAFETY: the waiter ahead is no longer the tail, so it stays until it has seen this store.
-        // Release pairs with the Acquire in `leave_queue`.
+        // SAFETY: the node ahead is no longer the tail, so its thread stays in `leave_queue`, or
+        // before it, until it has seen this store. Release pairs with the Acquire there.
         unsafe { (*ahead).next.store(own, Release) };
-        // Relaxed will do. The waiter ahead sets this while it holds the ticket lock, which this thread takes before its
-        // node goes away.
-        line::wait_until(Place::Behind, || node.is_head.load(Relaxed))
+        // Relaxed is enough. The waiter ahead sets `is_head` while it holds the ticket lock, and
+        // this thread takes that lock before it frees its node. So the store happens before the
+        // node is freed.
+        fifo_wait::wait_until(Place::Behind, || node.is_head.load(Relaxed))
     }
 
     fn leave_queue(&self, node: &Node) {
@@ -107,13 +122,15 @@ impl RawMcsMutex {
             if self.tail.compare_exchange(own, ptr::null_mut(), Relaxed, Relaxed).is_ok() {
                 return;
             }
-            // This wait is a matter of two instructions, and says little about the line.
-            let _ = line::wait_until(Place::Next, || {
+            // Another thread has swapped `tail`, and is about to set `next`. That takes it two
+            // instructions, so context switches here say little about the queue and are not
+            // counted.
+            let _ = fifo_wait::wait_until(Place::Next, || {
                 behind = node.next.load(Acquire);
                 !behind.is_null()
             });
         }
-        // SAFETY: the waiter behind stays until it has seen this store.
+        // SAFETY: the waiter behind keeps its node alive until it has seen this store.
         unsafe { (*behind).is_head.store(true, Relaxed) };
     }
 }
@@ -130,7 +147,8 @@ impl Default for RawMcsMutex {
     }
 }
 
-// SAFETY: the holder is the holder of the ticket lock. The queue merely decides who may draw.
+// SAFETY: a thread holds this mutex exactly when it holds the ticket lock, `front`. The queue only
+// decides when a waiter draws its ticket.
 unsafe impl lock_api::RawMutex for RawMcsMutex {
     const INIT: Self = const_init!(Self::new());
     type Guard = GuardState;

@@ -1,4 +1,4 @@
-//! The ticket lock: [`Counters`] alone.
+//! The ticket lock: lock_api's interface on [`Counters`], which has the algorithm.
 
 use sync_raw::internal::hooks::{Tag, Tagged};
 use sync_raw::internal::{GuardState, const_init, sys};
@@ -7,14 +7,16 @@ use crate::counters::Counters;
 
 /// A spin lock that serves waiters strictly in order of arrival.
 ///
-/// All waiters spin on one cache line; with many cores, prefer [`McsMutex`](crate::McsMutex). After at
-/// most 2 µs a waiter yields its CPU between looks. It never sleeps. If other threads took the CPU,
-/// its unlock also yields, a bounded number of times, while others wait: that keeps threads without
-/// a CPU from clogging the line.
+/// All waiters spin on one cache line; with many cores, prefer [`McsMutex`](crate::McsMutex).
 ///
-/// That means reading the lock after releasing it. A guard keeps it alive for that long, but a caller
-/// of [`force_unlock`](lock_api::Mutex::force_unlock) must see to it that the next holder does not
-/// free the lock before the call returns.
+/// After spinning for about 2 µs at most, a waiter yields its CPU between checks. It never sleeps.
+/// If those yields let other threads run, the same thread also yields after it unlocks, a bounded
+/// number of times, while other threads wait. That keeps the queue from filling with threads that
+/// have no CPU.
+///
+/// So an unlock may read the lock after releasing it. A guard's borrow keeps the lock alive for
+/// that long, but a caller of [`force_unlock`](lock_api::Mutex::force_unlock) must ensure that the
+/// next holder does not free the lock before the call returns.
 ///
 /// Do not use a spin lock if the holder can block or be preempted for long, or among real-time
 /// threads of different priorities, where a yield never lets a lower-priority thread run. In a lock
@@ -48,7 +50,7 @@ impl Default for RawTicketMutex {
     }
 }
 
-// SAFETY: no two waiting threads have the same ticket, and only the holder serves the next.
+// SAFETY: no two threads have the same ticket at once, and only the holder advances `serving`.
 unsafe impl lock_api::RawMutex for RawTicketMutex {
     const INIT: Self = const_init!(Self(Counters::starting_at(0)));
     type Guard = GuardState;
