@@ -1,4 +1,5 @@
-//! The one door to the diagnostics. With their features off, and under loom, it compiles to nothing.
+//! The interface through which every lock reports to the diagnostics in `sync-watch`. With their
+//! features off, and under loom, it compiles to nothing.
 
 #[cfg(all(feature = "send_guard", any(feature = "deadlock_detection", feature = "lock_order")))]
 compile_error!(
@@ -20,7 +21,8 @@ pub trait Tagged {
     fn tag(&self) -> &Tag;
 }
 
-/// A raw lock that the typed locks of this build can be made of: with `lock_classes` one that is [`Tagged`], and otherwise any.
+/// The bound that this build's typed locks put on their raw lock. With the feature `lock_classes`
+/// it is [`Tagged`]; otherwise every type satisfies it.
 #[cfg(all(feature = "lock_classes", not(back_end = "model")))]
 pub use Tagged as Classifiable;
 
@@ -30,13 +32,13 @@ pub trait Classifiable {}
 #[cfg(not(all(feature = "lock_classes", not(back_end = "model"))))]
 impl<R> Classifiable for R {}
 
-/// How the diagnostics name something that is not a lock.
+/// The address by which the diagnostics identify an object that is not a lock.
 #[inline(always)]
 pub fn address_of<T: ?Sized>(object: &T) -> usize {
     std::ptr::from_ref(object).addr()
 }
 
-/// Mirrors `sync_watch::internal`, where these are documented.
+/// No-op versions of the items in `sync_watch::internal`, where they are documented.
 #[allow(dead_code, clippy::new_without_default, reason = "unused when a diagnostic is on")]
 mod nothing {
     #[derive(Clone, Copy, Debug)]

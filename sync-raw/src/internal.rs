@@ -1,4 +1,4 @@
-//! What this crate lends to its siblings. It may change in any release.
+//! What the other sync-kit crates use from this one. It is not API, and may change in any release.
 
 pub use crate::lock_word::LockWord;
 pub use crate::raw_mutex::GuardState;

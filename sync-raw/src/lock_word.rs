@@ -9,7 +9,8 @@ use crate::sys::atomic::AtomicU32;
 const FREE: u32 = 0;
 const HELD: u32 = 1;
 
-/// The part that the test-and-set locks and the fair mutex have in common.
+/// A held-or-free flag with no waiting of its own. The test-and-set locks and `FairMutex` are built
+/// on it.
 pub struct LockWord {
     held: AtomicU32,
 }
@@ -33,13 +34,14 @@ impl LockWord {
         self.held.compare_exchange(FREE, HELD, Acquire, Relaxed).is_ok()
     }
 
-    /// Leaves the cache line shared if the lock is held.
+    /// Like `try_acquire`, but loads first. If the lock is held it writes nothing, and so does not
+    /// take the cache line for itself.
     #[inline]
     pub fn test_and_acquire(&self) -> bool {
         !self.is_held() && self.try_acquire()
     }
 
-    /// For the holder alone.
+    /// Unlocks. Only the holder may call this.
     #[inline]
     pub fn release(&self) {
         self.held.store(FREE, Release);

@@ -1,6 +1,7 @@
-//! Makes a lock_api mutex of an algorithm, so that every mutex reports to the diagnostics alike.
+//! Implements lock_api's mutex traits for a lock algorithm, so that the mutexes all report to the
+//! diagnostics in the same way.
 
-/// The state in every guard, which decides whether guards may move between threads.
+/// The marker in every guard. It decides whether guards are `Send`.
 pub type GuardState = cfg_select! {
     feature = "send_guard" => { lock_api::GuardSend }
     _ => { lock_api::GuardNoSend }
@@ -14,8 +15,8 @@ pub type GuardState = cfg_select! {
 /// - `wait(&self, Deadline) -> bool`, which fails only once the deadline has passed;
 /// - `release(&self)` and `is_held(&self) -> bool`.
 ///
-/// The `unsafe` in the call promises that these admit one holder at a time, with Acquire on entry and
-/// Release on exit.
+/// By writing `unsafe` in the macro call, the caller promises that these methods admit one holder
+/// at a time, with Acquire ordering on locking and Release on unlocking.
 #[doc(hidden)]
 #[macro_export]
 macro_rules! raw_mutex {

@@ -1,4 +1,6 @@
-//! The test-and-set locks: a [`LockWord`], tried until it is won.
+//! The test-and-set spin locks. The whole state is a [`LockWord`], which a waiter tries to take
+//! again and again. A waiter follows the usual policy, [`Spin`], but yields where another lock
+//! would sleep.
 
 use crate::hooks::{self, Tag};
 use crate::lock_word::LockWord;
@@ -10,8 +12,9 @@ macro_rules! test_and_set_lock {
     ($(#[$doc:meta])* $mutex:ident, $guard:ident, $raw:ident, $attempt:path) => {
         $(#[$doc])*
         ///
-        /// It is unfair, and a waiter can starve. After some microseconds a waiter yields its CPU between
-        /// spins, and in a crowd of cores its attempts are up to 0.25 ms apart. It never sleeps.
+        /// It is unfair, and a waiter can starve. After some microseconds a waiter yields its CPU
+        /// between spins. When many cores contend, a waiter's attempts are spaced up to 0.25 ms
+        /// apart. It never sleeps.
         ///
         /// Do not use a spin lock if the holder can block or be preempted for long, or among
         /// real-time threads of different priorities, where a yield never lets a lower-priority
@@ -77,8 +80,8 @@ macro_rules! test_and_set_lock {
 }
 
 test_and_set_lock! {
-    /// A test-and-set spin lock: every attempt is an atomic write, which takes the lock's cache line
-    /// from the holder. With more than a few waiters, prefer [`TtasMutex`].
+    /// A test-and-set spin lock: every attempt is an atomic read-modify-write, which takes the
+    /// lock's cache line from the holder. With more than a few waiters, prefer [`TtasMutex`].
     TasMutex, TasMutexGuard, RawTasMutex, LockWord::try_acquire
 }
 

@@ -1,7 +1,8 @@
 //! Makes a [`WaitTimeoutResult`], so that all condvars return the same type.
 //!
-//! lock_api keeps its constructor private, and only a timed wait yields one. So this is a condvar
-//! whose wait does nothing but repeat its argument. It compiles to nothing.
+//! lock_api keeps that type's constructor private, and returns a value only from a timed condvar
+//! wait. So this module has a dummy condvar, whose timed wait just returns its argument as the
+//! result. It all compiles to nothing.
 
 use lock_api::{GuardNoSend, WaitTimeoutResult};
 

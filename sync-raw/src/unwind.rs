@@ -1,8 +1,9 @@
-//! Stretches of code that must not be left halfway.
+//! Aborts the process if a panic unwinds out of code that must run to its end.
 
 /// Runs `step`, and aborts the process, after the panic's message, if it unwinds.
 ///
-/// For code that has released a lock behind a live guard, or has lent out part of its stack.
+/// It is for code that has unlocked a lock whose guard is still alive, or that has given other
+/// threads a pointer into its stack. Unwinding would unlock twice, or leave the pointer dangling.
 #[inline]
 pub fn abort_on_unwind<R>(step: impl FnOnce() -> R) -> R {
     struct Tripwire;

@@ -1,7 +1,7 @@
-//! The one place where a user's loom model is given other locks than those that ship.
+//! Replaces the real raw locks with simplified models when a user runs their own code under loom.
 
-/// A `use` of raw locks, and of the functions that go with them. In a user's loom model it takes the items of the
-/// same names from `sys::model::plain` instead.
+/// A `use` declaration for raw locks and the functions that go with them. In a user's loom model it
+/// imports the items of the same names from `sys::model::plain` instead.
 #[cfg(not(all(back_end = "model", not(sync_kit_models))))]
 #[doc(hidden)]
 #[macro_export]

@@ -1,5 +1,8 @@
-//! The priority-inheriting futex on top of the plain one, for where there is no kernel: under loom, in the
-//! simulator and under Miri. It knows no priorities or deaths, and like the kernel it orders no memory.
+//! Emulates the priority-inheriting futex with the plain one, where the kernel's is not available:
+//! under loom, in the simulator and under Miri.
+//!
+//! It ignores priorities, and does not detect a holder's death. Like the kernel's calls, it
+//! promises no memory ordering.
 
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;

@@ -24,17 +24,17 @@ impl FutexWord<'_> {
 /// Why a wait returned. In each case the caller reads the word again.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Waited {
-    /// A wake call chose this thread, though perhaps one meant for an earlier user of the address.
-    /// No other result uses up a wake.
+    /// A wake call woke this thread, though the call may have been meant for an earlier user of the
+    /// same address. This is the only result that consumes a wake.
     Woken,
-    /// The deadline, or the time for a re-check, came.
+    /// The deadline passed, or the time limit of a re-check did.
     TimedOut,
     /// The word had changed, or a signal arrived.
     Interrupted,
 }
 
-/// An error that the kernel's contract rules out. Retrying would spin for ever: the cause, such as
-/// a seccomp filter, does not go away.
+/// A futex call failed with an error that the kernel's contract rules out. Retrying would spin for
+/// ever, because the cause, such as a seccomp filter, does not go away.
 #[derive(Debug)]
 pub struct Refused {
     pub(crate) call: &'static str,
@@ -51,10 +51,10 @@ impl Refused {
     }
 }
 
-/// Who can sleep on a word. Sleepers and wakers must agree.
+/// Which threads can sleep on a word. Sleeping and waking threads must pass the same scope.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Scope {
     Process,
-    /// The word is in shared memory, which only Linux serves.
+    /// The word is in memory that processes share. Only Linux supports this.
     Machine,
 }

@@ -1,9 +1,12 @@
-//! A call that a thread makes after its thread-locals' destructors, through a pthread key.
+//! A callback that runs when a thread exits, as the destructor of a pthread key.
 //!
-//! glibc runs those destructors, and then those of keys. A thread-local that is first used in the second phase is never
-//! dropped. A key that is set in that phase does get its call, in another round.
+//! glibc runs the destructors of thread-locals first, and then those of pthread keys. A
+//! thread-local that is first used in the second phase is never dropped. But a key that is set in
+//! that phase does have its destructor called, in a further round. So a key can clean up where a
+//! thread-local cannot.
 //!
-//! The key exists only while some thread has arranged the call. So a plugin that is loaded again and again uses up no keys.
+//! The key exists only while some thread has arranged the callback. So a plugin that is loaded and
+//! unloaded repeatedly does not use up the process's keys.
 
 use std::cell::Cell;
 use std::ffi::c_void;
@@ -12,23 +15,28 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{AcqRel, Acquire};
 use std::thread::LocalKey;
 
-/// Whether the threads of this back end are libc's.
+/// Whether this back end runs on Linux's pthreads, so that the callback can be used.
 pub(crate) const HAS_KEYS: bool =
     cfg!(all(target_os = "linux", not(miri), any(back_end = "linux", back_end = "portable")));
 
 const ONE_THREAD: u64 = 1 << u32::BITS;
 
-/// Unlike a thread-local's destructor, the call does not keep a plugin loaded. Its user must.
+/// A callback that each thread can arrange to run when it exits.
+///
+/// Unlike a thread-local's destructor, it does not keep a plugin loaded until it has run. The code
+/// that uses it must ensure that.
 #[derive(Debug)]
 pub struct LastCall {
-    /// The key, and above it how many threads have arranged the call.
+    /// The low 32 bits are the pthread key. The high 32 count the threads that have arranged the
+    /// callback. While that count is zero, the key is not valid.
     state: AtomicU64,
     call: extern "C" fn(*mut c_void),
     is_arranged: &'static LocalKey<Cell<bool>>,
 }
 
 impl LastCall {
-    /// `call` must itself [`cancel`](Self::cancel) or [`arrange`](Self::arrange). `is_arranged` starts false, and is for this alone.
+    /// `call` must itself call [`cancel`](Self::cancel) or [`arrange`](Self::arrange), or the key
+    /// is never deleted. `is_arranged` must start as false, and nothing else may use it.
     pub const fn new(
         call: extern "C" fn(*mut c_void),
         is_arranged: &'static LocalKey<Cell<bool>>,
@@ -36,14 +44,16 @@ impl LastCall {
         Self { state: AtomicU64::new(0), call, is_arranged }
     }
 
-    /// Returns whether this thread will make the call, with `argument` for an address.
+    /// Arranges for this thread to run the callback when it exits, with `argument` as the pointer's
+    /// address. Returns false if that could not be arranged.
     pub fn arrange(&self, argument: NonZeroUsize) -> bool {
         self.is_arranged.set(self.is_arranged.get() || self.join());
         self.is_arranged.get()
             && (key::set(self.state.load(Acquire) as u32, argument.get()) || !self.cancel())
     }
 
-    /// Returns whether the call was arranged.
+    /// Cancels this thread's callback, and returns whether it had one. The last thread to cancel
+    /// deletes the key.
     pub fn cancel(&self) -> bool {
         let was_arranged = self.is_arranged.replace(false);
         if was_arranged {
@@ -78,7 +88,7 @@ impl LastCall {
 mod key {
     pub(super) fn create(destructor: extern "C" fn(*mut super::c_void)) -> Option<u32> {
         let mut key = 0;
-        // SAFETY: the pointer is to a key.
+        // SAFETY: the pointer is to a local variable, in which libc stores the new key.
         (unsafe { libc::pthread_key_create(&raw mut key, Some(destructor)) } == 0).then_some(key)
     }
 
@@ -88,12 +98,14 @@ mod key {
     }
 
     pub(super) fn delete(key: u32) {
-        // SAFETY: it has no users, and gets no more.
+        // SAFETY: no thread uses the key, and none can start to: `join` shares a key only while it
+        // has users.
         unsafe { libc::pthread_key_delete(key) };
     }
 }
 
-/// Here std's destructors run from a key themselves, or libc is not ours to call.
+/// On other systems no key is created. There std itself runs thread-locals' destructors from a key,
+/// or this crate does not link libc.
 #[cfg(not(target_os = "linux"))]
 mod key {
     pub(super) fn create(_: extern "C" fn(*mut super::c_void)) -> Option<u32> {

@@ -1,8 +1,10 @@
-//! Plants one bug at run time, to show that the models or the search over schedules would catch it.
+//! Mutation testing: plants one bug at run time, to show that the loom models or the search over
+//! schedules would catch it.
 //!
-//! A site is a place in a library's source that asks for an ordering, a fence or a wake. With
-//! `SYNC_KIT_SITES` set, each site is printed when a test first reaches it. With `SYNC_KIT_MUTANT` set
-//! to one of those lines, that site does less than it asks for.
+//! A *site* is a place in a library's source that uses a memory ordering, a fence or a wake. With
+//! `SYNC_KIT_SITES` set, each site is printed when a test first reaches it. With `SYNC_KIT_MUTANT`
+//! set to the name of one such site, that site uses a weaker ordering, or leaves out its fence or
+//! wake.
 
 use std::cell::RefCell;
 use std::collections::HashSet;
@@ -16,7 +18,7 @@ use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Relaxed, Release, SeqCs
 pub(super) enum Omission {
     Acquire,
     Release,
-    /// The operation still acquires and releases.
+    /// Weakens `SeqCst` to `AcqRel`.
     SeqCst,
     Fence,
     Wake,

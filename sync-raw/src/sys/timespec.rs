@@ -1,7 +1,8 @@
 //! Timeouts in the absolute form that the kernel and libc take.
 //!
-//! The clock is read through libc. rustix's own search for the vDSO allocates before Linux 6.4, which
-//! a global allocator built on our locks cannot survive, and it crashes under valgrind 3.19.
+//! The clock is read through libc, not rustix. Before Linux 6.4, rustix allocates while it searches
+//! for the vDSO, which would re-enter a global allocator that is built on these locks. That search
+//! also crashes under valgrind 3.19.
 
 use std::mem::MaybeUninit;
 use std::time::{Duration, SystemTime};
@@ -15,7 +16,7 @@ pub enum Clock {
 }
 
 impl Clock {
-    /// The reading after `span`, or `None` if the clock never gets there.
+    /// What this clock will read `span` from now, or `None` if that overflows.
     pub fn after(self, span: Duration) -> Option<Timespec> {
         self.read().checked_add(span.try_into().ok()?)
     }
@@ -23,7 +24,8 @@ impl Clock {
     pub(crate) fn read(self) -> Timespec {
         match self {
             Self::Monotonic => Self::monotonic(),
-            // On a 32-bit machine libc's usual call fails from 2038. std finds the one that does not.
+            // On a 32-bit machine libc's `clock_gettime` fails from 2038. std uses the 64-bit
+            // variant.
             Self::Realtime => (SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().try_into())
                 .expect("the kernel's clock fits its own type"),
         }

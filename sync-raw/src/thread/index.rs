@@ -1,7 +1,11 @@
 //! Gives each thread a small index that no other living thread has.
 //!
-//! A thread takes the lowest free index when it first asks, and returns it as it ends. So indices
-//! stay as low as the count of threads alive at once, however many come and go.
+//! A thread takes the lowest free index when it first requests one, and gives it back when it
+//! exits. So indices stay below the greatest number of threads that were alive at once, however
+//! many come and go.
+//!
+//! `TAKEN` has one flag for each index. An exiting thread clears its flag in the destructor of
+//! `REGISTRATION`, or, if that destructor does not run first, in `LAST_CALL`.
 
 use std::cell::{Cell, OnceCell};
 use std::ffi::c_void;
@@ -14,10 +18,15 @@ use crate::sys;
 use crate::sys::atomic::AtomicBool;
 use crate::sys::last_call::{HAS_KEYS, LastCall};
 
-// All are beyond every table, so that one comparison rules them out.
-const DUE_TO_ASK: usize = usize::MAX;
-/// Counts up to `DUE_TO_ASK`, so that a thread which found no index tries again later.
-const REFUSED: usize = DUE_TO_ASK - 4_096;
+// The values of `INDEX` for a thread that has no index. All exceed every table's length, so one
+// bounds check rules them out.
+//
+// The next call of `current_or_new` tries to take an index.
+const DUE_TO_REQUEST: usize = usize::MAX;
+/// All indices were taken. Each call of `current_or_new` adds one, so the thread reaches
+/// `DUE_TO_REQUEST` and tries again after 4,096 calls.
+const REFUSED: usize = DUE_TO_REQUEST - 4_096;
+/// The thread must not try: it is exiting, or is in the middle of `take`.
 const NONE: usize = REFUSED - 1;
 
 /// How many threads can have an index at once.
@@ -30,8 +39,9 @@ sys::lazy_static! {
 }
 
 sys::thread_local! {
-    /// Has no destructor, so it is quick to read and outlives `REGISTRATION`.
-    static INDEX: Cell<usize> = const { Cell::new(DUE_TO_ASK) };
+    /// This thread's index. It has no destructor, so it is quick to read, and is still readable
+    /// after `REGISTRATION` is dropped.
+    static INDEX: Cell<usize> = const { Cell::new(DUE_TO_REQUEST) };
 }
 
 sys::thread_local! {
@@ -48,24 +58,32 @@ std::thread_local! {
 
 static LAST_CALL: LastCall = LastCall::new(give_back_late, &HAS_LAST_CALL);
 
-/// Set once [`LAST_CALL`] has come before the destructor of `REGISTRATION`. Then either that destructor never runs, for which glibc
-/// keeps a plugin loaded for good, or the C library unloads none. So later threads need no such destructor, whose record would leak.
+/// Set once [`LAST_CALL`] has run on some thread before that thread's `REGISTRATION` was dropped.
+///
+/// One job of that destructor is to keep a plugin loaded until the thread exits. When this flag is
+/// set, the plugin can no longer be unloaded: either that destructor never runs, and glibc keeps
+/// the plugin loaded for good, or the C library never unloads plugins. So later threads use only
+/// `LAST_CALL`. They register no destructor, since libc's record of one that never runs would leak.
 static STAYS_LOADED: std::sync::atomic::AtomicBool = std::sync::atomic::AtomicBool::new(false);
 
-/// Stands for an index among those of every copy of this crate. It is the address of the index's flag, so it is never a small number but zero.
+/// Identifies a thread's index uniquely among all copies of this crate.
+///
+/// It is the address of the index's flag in `TAKEN`, or zero for a thread with no index. So callers
+/// can give other small numbers their own meanings.
 #[derive(Clone, Copy, Debug)]
 pub struct Token(usize);
 
 impl Token {
     const NONE: Self = Self(0);
 
-    /// This thread's, or zero.
+    /// This thread's token, which is zero if the thread has no index.
     #[inline]
     pub fn current() -> Self {
         TOKEN.try_with(Cell::get).unwrap_or(Self::NONE)
     }
 
-    /// It tries for an index if it is time to.
+    /// This thread's token. A thread with no index first tries to take one, unless it failed to
+    /// recently.
     pub fn current_or_new() -> Option<Self> {
         current_or_new();
         Some(Self::current()).filter(|token| token.0 != 0)
@@ -91,7 +109,9 @@ impl Drop for Registration {
     }
 }
 
-/// For a thread that first asked for an index after its thread-locals' destructors had run.
+/// The callback of [`LAST_CALL`]. It gives back the index of a thread whose `REGISTRATION` has not
+/// done so: usually one that took its index after its thread-locals' destructors had run, or after
+/// [`STAYS_LOADED`] was set.
 extern "C" fn give_back_late(index_plus_one: *mut c_void) {
     LAST_CALL.cancel();
     STAYS_LOADED.store(true, Relaxed);
@@ -101,20 +121,21 @@ extern "C" fn give_back_late(index_plus_one: *mut c_void) {
 fn give_back(flag: &AtomicBool) {
     let _ = INDEX.try_with(|index| index.set(NONE));
     let _ = TOKEN.try_with(|token| token.set(Token::NONE));
-    // Release passes all that is kept under this index to its next holder.
+    // Release pairs with the Acquire in `take`, so the next thread with this index sees all that
+    // this thread wrote to its thread slots.
     flag.store(false, Release);
 }
 
-/// This thread's index, or one that is [`count`] or more.
+/// This thread's index. If it has none, the result is [`count`] or more.
 #[inline]
 pub(crate) fn current() -> usize {
     INDEX.try_with(Cell::get).unwrap_or(NONE)
 }
 
-/// Like [`current`], but tries for an index if it is time to.
+/// Like [`current`], but a thread with no index tries to take one, unless it failed to recently.
 pub(crate) fn current_or_new() -> usize {
     let index = match current() {
-        DUE_TO_ASK => take(),
+        DUE_TO_REQUEST => take(),
         waiting @ REFUSED.. => waiting + 1,
         settled => return settled,
     };
@@ -126,7 +147,7 @@ pub(crate) fn current_or_new() -> usize {
 }
 
 fn take() -> usize {
-    // Anything that asks from within the allocations below goes without.
+    // The code below allocates. If the allocator re-enters this module, that call gets no index.
     INDEX.with(|own| own.set(NONE));
     let claim = || {
         let index = TAKEN
@@ -145,7 +166,8 @@ fn take() -> usize {
         };
     }
     let register = |registration: &OnceCell<Registration>| {
-        // Some systems reset `INDEX` at a thread's end while they still keep its registration.
+        // The registration may exist already: some systems reset `INDEX` while a thread exits,
+        // before they drop `REGISTRATION`.
         if registration.get().is_none() {
             let (index, has_last_call) = claim()?;
             let _ =

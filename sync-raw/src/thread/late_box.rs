@@ -8,7 +8,8 @@ use crossbeam_utils::CachePadded;
 use crate::const_fn;
 use crate::sys::atomic::AtomicPtr;
 
-/// A box that is filled on first use, by a race that nobody waits in.
+/// A box that is filled on first use. No thread waits for another: threads that race each build a
+/// value, one installs its own, and the others drop theirs.
 #[derive(Debug)]
 pub struct LateBox<T: Send + Sync>(AtomicPtr<CachePadded<T>>);
 
@@ -22,8 +23,8 @@ impl<T: Send + Sync> LateBox<T> {
 
     #[inline]
     pub fn get(&self) -> Option<&T> {
-        // SAFETY: once set, the pointer is that of a box which lives as long as `self`. Acquire pairs
-        // with the exchange in `fill`.
+        // SAFETY: once set, the pointer is that of a box which lives as long as `self`. Acquire
+        // pairs with the exchange in `fill`.
         unsafe { self.0.load(Acquire).as_ref().map(|padded| &**padded) }
     }
 
@@ -35,7 +36,8 @@ impl<T: Send + Sync> LateBox<T> {
     #[cold]
     fn fill(&self, make: impl FnOnce() -> T) -> &T {
         let own = Box::into_raw(Box::new(CachePadded::new(make())));
-        // SAFETY: the winner's box lives as long as `self`, and nobody else has seen a loser's.
+        // SAFETY: the box that is installed lives as long as `self`. If the exchange fails, no
+        // other thread has seen `own`, so this thread may free it.
         unsafe {
             match self.0.compare_exchange(ptr::null_mut(), own, AcqRel, Acquire) {
                 Ok(_) => &*own,
@@ -52,7 +54,8 @@ impl<T: Send + Sync> Drop for LateBox<T> {
     fn drop(&mut self) {
         let pointer = *self.0.get_mut();
         if !pointer.is_null() {
-            // SAFETY: it came from `fill`, and nothing borrows `self` any more.
+            // SAFETY: the pointer is from `Box::into_raw` in `fill`, and nothing borrows `self` any
+            // more.
             drop(unsafe { Box::from_raw(pointer) });
         }
     }

@@ -1,5 +1,12 @@
-//! Cache lines that threads do not share: one for each thread in [`PerThread`], or borrowed from a
-//! [`Pool`]. And the numbers that threads go by.
+//! Per-thread storage that avoids sharing cache lines, and thread identifiers.
+//!
+//! - `index` gives each living thread a small index.
+//! - [`PerThread`] has one padded thread slot for each such index.
+//! - [`Pool`] has padded slots that any thread can claim for a while.
+//! - [`LateBox`] allocates on first use, without blocking.
+//! - `identity` makes ids that work across *copies* of this crate. A process has several copies if
+//!   it links two versions, or loads a plugin with its own. Each has its own statics and
+//!   thread-locals, yet they may all use the same lock.
 
 mod identity;
 mod index;
@@ -13,8 +20,8 @@ pub use late_box::LateBox;
 pub use per_thread::PerThread;
 pub use pool::{Pool, Reach};
 
-/// As many padded slots as fill a page. It does not depend on the number of CPUs, to count which would
-/// open files.
+/// How many padded slots are allocated together: 4 KiB of them, if each takes 128 bytes. It does
+/// not depend on the number of CPUs, because counting those opens files.
 #[inline]
 pub fn slots_per_page() -> usize {
     crate::sys::table_length(32)

@@ -9,23 +9,26 @@ use crate::const_fn;
 use crate::sys::atomic::{AtomicPtr, AtomicUsize};
 use crossbeam_utils::CachePadded;
 
-/// No two living threads are given the same slot, so its thread can claim it with a plain store.
+/// One padded slot per thread. No two living threads get the same slot, so a thread can write its
+/// own with a plain store instead of a read-modify-write.
 ///
-/// The slots are allocated a page at a time, on first use. The first page is not behind `further`,
-/// because each load on the way to a slot's address delays the caller's later loads.
+/// Slots are allocated a page at a time, on first use. The pointer to the first page is stored
+/// inline, not behind `further`, because each load needed to find a slot's address delays the
+/// caller's later loads.
 pub struct PerThread<S: Send + Sync> {
     first: Page<S>,
     further: LateBox<Box<[Page<S>]>>,
-    /// Each copy of this crate has indices of its own, so only the first to ask gets slots. It is set
-    /// once, and orders nothing.
+    /// The [`this_copy`] of the copy of this crate that owns the slots, or zero. Each copy numbers
+    /// threads on its own, so only the first to call `get_or_insert` gets slots. This is set once,
+    /// and orders no memory.
     copy: std::sync::atomic::AtomicUsize,
 }
 
 struct Page<S> {
     /// Null, or the first of [`slots_per_page`] slots.
     start: AtomicPtr<CachePadded<S>>,
-    /// No slot beyond this many has been given out. It rises before that, so whatever fence publishes
-    /// a write to a slot publishes this too.
+    /// Only slots below this offset have been given out. A thread raises it before using its slot,
+    /// so any fence that publishes a write to the slot also publishes this count.
     used: AtomicUsize,
 }
 
@@ -38,7 +41,7 @@ impl<S: Send + Sync> PerThread<S> {
         }
     }
 
-    /// This thread's slot, if it is at hand.
+    /// This thread's slot, or `None` if the caller must use [`get_or_insert`](Self::get_or_insert).
     #[inline]
     pub fn get(&self) -> Option<&S> {
         if self.copy.load(Relaxed) != this_copy() {
@@ -55,7 +58,8 @@ impl<S: Send + Sync> PerThread<S> {
         self.further.get()?.get(page)?.get(thread % slots_per_page())
     }
 
-    /// This thread's slot, unless all indices are taken, or the slots are another copy's.
+    /// This thread's slot, which is allocated if need be. Returns `None` if the thread can get no
+    /// index, or if another copy of this crate owns the slots.
     pub fn get_or_insert(&self, new_slot: impl Fn() -> S) -> Option<&S> {
         let claim = |copy| (copy == 0).then(this_copy);
         if self.copy.try_update(Relaxed, Relaxed, claim).is_err_and(|copy| copy != this_copy()) {
@@ -95,10 +99,11 @@ impl<S> Page<S> {
         Some(unsafe { NonNull::new_unchecked(self.start.load(Relaxed)).add(offset).as_ref() })
     }
 
-    /// `offset` is less than [`slots_per_page`].
+    /// Allocates the page if need be, and counts the slot at `offset` as used. `offset` must be
+    /// less than [`slots_per_page`].
     fn open(&self, offset: usize, new_slot: impl Fn() -> S) -> Option<&S> {
         self.allocate(new_slot);
-        // ThreadSanitizer cannot see a `fetch_max`, and would report races.
+        // Not `fetch_max`: ThreadSanitizer cannot see that operation, and would report false races.
         self.used.update(Release, Relaxed, |used| used.max(offset + 1));
         self.get(offset)
     }
@@ -113,18 +118,20 @@ impl<S> Page<S> {
 
     #[inline]
     fn used_count(&self) -> usize {
-        // Acquire pairs with the Release in `open`, and shows `start` and the slots.
+        // Acquire pairs with the Release in `open`, and makes `start` and the initialized slots
+        // visible.
         self.used.load(Acquire)
     }
 
-    /// Nobody waits for another's allocation: a loser frees its own.
+    /// Allocates the slots unless they exist. No thread waits for another: if two race, the one
+    /// whose exchange fails frees its own allocation.
     fn allocate(&self, new_slot: impl Fn() -> S) {
         if self.start.load(Acquire).is_null() {
             let slots: Box<[_]> =
                 (0..slots_per_page()).map(|_| CachePadded::new(new_slot())).collect();
             let start = Box::into_raw(slots).cast();
             if self.start.compare_exchange(ptr::null_mut(), start, Release, Acquire).is_err() {
-                // SAFETY: nobody else has seen these.
+                // SAFETY: the exchange failed, so no other thread has seen these slots.
                 unsafe { free::<S>(start) };
             }
         }

@@ -1,4 +1,4 @@
-//! Slots in which any thread can claim a cache line for a while.
+//! Padded slots, each on its own cache line, that any thread can claim for a while.
 
 use std::cell::Cell;
 use std::sync::atomic::Ordering::Relaxed;
@@ -7,7 +7,7 @@ use crate::sys;
 use crate::sys::atomic::AtomicUsize;
 use crossbeam_utils::CachePadded;
 
-/// How far a thread looks when its usual slot is taken.
+/// How many slots a thread tries when its usual slot is taken: a few, or all.
 #[derive(Clone, Copy, Debug)]
 pub enum Reach {
     Near,
@@ -15,12 +15,13 @@ pub enum Reach {
 }
 
 const NEAR: usize = 4;
-/// How many earlier slots are tried before a fresh one. Trying all would make it quadratic to take
-/// many guards.
+/// How many slots below the hint a search tries before it tries slots that were never used. If it
+/// tried them all first, a thread that takes many guards would need quadratic time.
 const WRAP: usize = 32;
 
 sys::thread_local! {
-    /// Where this thread last found a free slot. Two threads that collide move apart, and stay so.
+    /// The index at which this thread last found a free slot, in any pool: its *usual slot*. When
+    /// two threads collide, one moves to another slot and stays there.
     static HINT: Cell<usize> = const { Cell::new(0) };
 }
 
@@ -28,8 +29,8 @@ sys::thread_local! {
 #[derive(Debug)]
 pub struct Pool<S> {
     slots: Box<[CachePadded<S>]>,
-    /// No slot beyond this many has ever been claimed. It rises before the claim, so whatever fence
-    /// publishes a claim publishes this too.
+    /// Only slots below this index have ever been claimed. A thread raises it before claiming, so
+    /// any fence that publishes the claim also publishes this count.
     used: AtomicUsize,
 }
 
@@ -54,8 +55,10 @@ impl<S> Pool<S> {
         self.slots[..self.used.load(Relaxed)].iter().map(|slot| &**slot)
     }
 
-    /// Offers slots to `claim`, and returns the one that it took. Others' slots are first read with
-    /// `is_free`, which does not take their cache lines away.
+    /// Calls `claim` on one slot after another until it returns true, and returns that slot.
+    ///
+    /// The thread's usual slot comes first. Any other is first tested with `is_free`, which should
+    /// only load, so as not to take the cache line from a thread that is using the slot.
     #[inline]
     pub fn claim(
         &self,
@@ -89,7 +92,8 @@ impl<S> Pool<S> {
         claim: impl Fn(&S) -> bool,
     ) -> Option<&S> {
         let hint = HINT.with(Cell::get);
-        // A hint stays within the slots in use until they are all taken, which keeps them few.
+        // Search the slots that are already in use before new ones. That keeps `used` small, and
+        // with it the scans of all used slots.
         let used = self.used.load(Relaxed).max(self.length().min(hint + 1));
         let start = hint % used;
         let steps = match reach() {

@@ -4,8 +4,8 @@ use std::time::{Duration, Instant};
 
 use crate::sys;
 
-/// A point on the monotonic clock, or never. Being absolute, it is not restarted by a signal or by
-/// a wake-up that comes to nothing. The earlier of two is the less.
+/// A point on the monotonic clock, or never. It is absolute, so a signal or a spurious wake-up does
+/// not restart the timeout. An earlier deadline compares as less than a later one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Deadline(When);
 
@@ -26,7 +26,7 @@ impl Deadline {
         Self(When::At(instant))
     }
 
-    /// A timeout too long for the clock never ends.
+    /// The deadline `timeout` from now, or [`NEVER`](Self::NEVER) if that would overflow the clock.
     #[inline]
     pub fn after(timeout: Duration) -> Self {
         sys::now().checked_add(timeout).map_or(Self::NEVER, Self::at)

@@ -1,6 +1,7 @@
 //! A word that threads can sleep on.
 //!
-//! Sleeping and waking order no memory: take that from the atomic operations on the word.
+//! Sleeping and waking do not order memory accesses. Callers must get any ordering that they need
+//! from atomic operations.
 
 use std::ops::Deref;
 
@@ -14,15 +15,18 @@ use crate::sys::atomic::{AtomicU32, AtomicU64};
 use crate::sys::futex as os;
 use crate::wait::{Deadline, Recheck};
 
-/// The kernel reads a wake count as signed: `u32::MAX` would wake one.
+/// The count that wakes all sleepers. The kernel reads the count as signed, so `u32::MAX` would
+/// wake only one.
 const ALL: u32 = i32::MAX.unsigned_abs();
 
-/// The value that a nap waits on, by which a test or a trace tells it from a sleep in a lock's queue.
+/// The futex value that a short timed sleep waits on. A test or a system call trace can use it to
+/// tell such a sleep from one that waits for a lock's wake.
 pub const NAPPING: u32 = u32::from_be_bytes(*b"doze");
 
 /// An `AtomicU32` with a queue of sleepers in the kernel.
 ///
-/// Every call but a `try_` panics on an error that the kernel's contract rules out.
+/// The `try_` methods return [`Refused`] if the kernel fails the call with an error that its
+/// contract rules out. The other methods panic.
 #[derive(Debug)]
 #[repr(transparent)]
 pub struct Futex(AtomicU32);
@@ -39,7 +43,7 @@ impl Futex {
         self.wait_rechecking(expected, deadline, &mut { Recheck::NONE })
     }
 
-    /// The same, cut short if the `recheck` is armed.
+    /// Like [`wait`](Self::wait), but if `recheck` is armed the sleep also ends at its limit.
     pub fn wait_rechecking(
         &self,
         expected: u32,
@@ -50,7 +54,8 @@ impl Futex {
             .unwrap_or_else(|refused| refused.raise())
     }
 
-    /// The same, which leaves the panic to a caller that has a request to withdraw first.
+    /// Like [`wait_rechecking`](Self::wait_rechecking), but returns an error instead of panicking,
+    /// for a caller that must first undo its registration as a waiter.
     pub fn try_wait(
         &self,
         expected: u32,
@@ -79,8 +84,10 @@ impl Futex {
     }
 }
 
-/// Wakes the one sleeper on a word that its owner may free at any moment. Taken before the store
-/// that lets the owner go, it holds no reference.
+/// Wakes the one thread that sleeps on a word, when that thread may free the word at any moment.
+///
+/// Create the `Waker` before the store that allows the waiter to return. It holds no reference to
+/// the word, so it can still be used after that store.
 #[derive(Debug)]
 pub struct Waker(os::Waker);
 
@@ -90,7 +97,7 @@ impl Waker {
         Self(os::Waker::new(&futex.0))
     }
 
-    /// Returns whether it was asleep.
+    /// Returns whether a thread was asleep on the word.
     #[cfg_attr(any(loom, sync_kit_simulated), track_caller)]
     pub fn wake(self) -> bool {
         self.0.wake().unwrap_or_else(|refused| refused.raise())
@@ -146,13 +153,16 @@ impl Deref for WideFutex {
     }
 }
 
-/// Gives up the CPU, until `end` at the latest. A yield could give a whole time slice to other work, so it is used only
-/// where a timer could be later still.
+/// A short timed sleep: gives up the CPU until about `end`. It may return sooner.
 ///
-/// It is safe in a signal handler, and so does not tell the diagnostics, which the interrupted thread may be inside.
-pub(super) fn nap(end: Deadline) {
+/// A yield could give a whole time slice to other work, so this yields only on back ends whose
+/// timers could be later still.
+///
+/// It must be safe in a signal handler. So it does not call the diagnostics, which the interrupted
+/// thread may be in the middle of.
+pub(super) fn short_sleep(end: Deadline) {
     if sys::HAS_FINE_TIMERS {
-        // A refusal is left for a real sleep to report.
+        // An error is ignored here, and left for a sleep in `wait` to report.
         let _ =
             os::wait(Whole(&AtomicU32::new(NAPPING)), NAPPING, Scope::Process, end.instant(), None);
     } else {
@@ -171,7 +181,8 @@ fn wait(
     let waited =
         os::wait(word, expected, scope, alarm.unwrap_or(deadline).instant(), recheck.limit())?;
     if waited == Waited::TimedOut && alarm.is_some_and(Deadline::has_passed) {
-        // The diagnostics want another look. To the caller that is like a signal.
+        // The sleep ended only so that the diagnostics can check this wait again. The caller treats
+        // that like a signal, and waits again.
         return Ok(Waited::Interrupted);
     } else if waited == Waited::TimedOut {
         recheck.grow();

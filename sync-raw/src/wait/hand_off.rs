@@ -1,8 +1,11 @@
-//! How long a lock is kept for a waiter that may be unable to come.
+//! The time limit on a hand-off.
 //!
-//! The waiter may be paused in a signal handler, have the lowest priority, or not exist in the child of
-//! a `fork`. So a lock that is kept for it bears a [`HandOffDeadline`], and once that has lapsed the lock is
-//! anybody's. A stamp decides only who goes first: no lock's safety depends on the clock.
+//! In a hand-off, the unlocking thread reserves the lock for a waiter instead of freeing it. But
+//! the waiter may not be running: it may be stopped in a signal handler, have the lowest priority,
+//! or not exist in the child of a `fork`. So a reserved lock carries a [`HandOffDeadline`], and
+//! once that has expired any thread may take the lock.
+//!
+//! The deadline decides only which thread goes first. No lock's safety depends on the clock.
 
 use std::time::Duration;
 
@@ -10,12 +13,14 @@ use super::times::{HAND_OFF_TIMEOUT, LONG_HAND_OFF_TIMEOUT};
 use crate::sys;
 use crate::wait::Deadline;
 
-/// A waiter that has come too late this often can evidently run, but slowly. It would starve if it
-/// were not given longer.
+/// After this many expired hand-offs, a waiter gets the long timeout. Such a waiter evidently can
+/// run, but is slow to wake, and would starve with the short one.
 const LOSSES: u32 = sys::long_run(6) as u32;
-/// A grace is so many ticks of its stamp's clock, of which the first has partly gone.
+/// A hand-off timeout is divided into this many ticks, and its start is rounded down to a whole
+/// tick. So a hand-off really lasts between three quarters of its timeout and all of it.
 const TICKS: u32 = 4;
 
+/// Which of the two timeouts a hand-off has.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum HandOffTimeout {
     Short,
@@ -23,7 +28,8 @@ pub enum HandOffTimeout {
 }
 
 impl HandOffTimeout {
-    /// For a waiter that has come too late so many times in this wait.
+    /// The timeout for a waiter that has been too late for the lock `losses` times in its current
+    /// wait.
     pub fn after(losses: u32) -> Self {
         if losses < LOSSES { Self::Short } else { Self::Long }
     }
@@ -40,29 +46,36 @@ impl HandOffTimeout {
     }
 }
 
-/// For a thread that has called a waiter and doubts that it heard. Gives it a short grace, and the CPU,
-/// and returns whether it `has_answered`.
+/// Waits for up to the short hand-off timeout until `has_answered` returns true, and returns
+/// whether it did.
+///
+/// It is for a thread that has woken a waiter, and suspects that the waiter is not running. The
+/// caller sleeps between spins, in case the waiter needs its CPU.
 pub fn await_answer(has_answered: impl FnMut() -> bool) -> bool {
     if !sys::CAN_SPIN && sys::HAS_THREADS {
-        // A model leaves out the wait, but lets the waiter run.
+        // Under loom `poll` returns false at once. Yield, so that the waiter can still run first.
         sys::yield_now();
     }
     super::poll(Deadline::after(HAND_OFF_TIMEOUT), has_answered)
 }
 
-/// A grace and its start, in `BITS` bits. The start wraps, so a stamp that nobody has looked at for long
-/// can seem fresh once more, which costs one more grace.
+/// When a hand-off expires, packed into `BITS` bits so that it fits in a lock word.
+///
+/// The top bit, [`LONG`](Self::LONG), selects the timeout. The others hold the start time in ticks,
+/// and wrap. So a deadline that no thread has checked for a long time can appear unexpired again,
+/// which delays other threads by at most one more timeout.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct HandOffDeadline<const BITS: u32>(u32);
 
 impl<const BITS: u32> HandOffDeadline<BITS> {
     pub const MASK: u32 = (1 << BITS) - 1;
-    /// The bit that is set if the grace is long.
+    /// The bit that is set if the timeout is [`HandOffTimeout::Long`].
     pub const LONG: u32 = 1 << (BITS - 1);
 
-    pub fn now(grace: HandOffTimeout) -> Self {
-        let ticks = (sys::nanos() / grace.tick_in_nanos()) as u32;
-        Self((ticks % Self::LONG) | if grace == HandOffTimeout::Long { Self::LONG } else { 0 })
+    /// The deadline of a hand-off that starts now.
+    pub fn now(timeout: HandOffTimeout) -> Self {
+        let ticks = (sys::nanos() / timeout.tick_in_nanos()) as u32;
+        Self((ticks % Self::LONG) | if timeout == HandOffTimeout::Long { Self::LONG } else { 0 })
     }
 
     /// Takes the low `BITS` bits.
@@ -74,11 +87,12 @@ impl<const BITS: u32> HandOffDeadline<BITS> {
         self.0
     }
 
+    /// The timeout that this deadline was made with.
     pub fn grace(self) -> HandOffTimeout {
         if self.0 & Self::LONG == 0 { HandOffTimeout::Short } else { HandOffTimeout::Long }
     }
 
-    /// When it lapses, unless it has.
+    /// When the hand-off expires, or `None` if it already has.
     pub fn end(self) -> Option<Deadline> {
         let (now, tick) = (sys::nanos(), self.grace().tick_in_nanos());
         let age = ((now / tick) as u32).wrapping_sub(self.0) % Self::LONG;
@@ -96,17 +110,17 @@ mod tests {
 
     #[test]
     fn a_stamp_lasts_for_most_of_its_grace_and_no_longer() {
-        for (grace, length) in [
+        for (timeout, length) in [
             (HandOffTimeout::Short, HAND_OFF_TIMEOUT),
             (HandOffTimeout::Long, LONG_HAND_OFF_TIMEOUT),
         ] {
             let before = Instant::now();
-            let stamp =
-                HandOffDeadline::<20>::from_bits(HandOffDeadline::<20>::now(grace).to_bits());
-            let end = stamp.end().and_then(Deadline::instant).unwrap_or_else(Instant::now);
+            let deadline =
+                HandOffDeadline::<20>::from_bits(HandOffDeadline::<20>::now(timeout).to_bits());
+            let end = deadline.end().and_then(Deadline::instant).unwrap_or_else(Instant::now);
             assert!(before + length * 3 / 4 <= end && end <= Instant::now() + length);
             thread::sleep(length);
-            assert_eq!(stamp.end(), None);
+            assert_eq!(deadline.end(), None);
         }
     }
 }

@@ -1,17 +1,19 @@
-//! The spin that comes before every sleep.
+//! The spin that comes before a sleep: back-off, limited by the spin budget, and optionally
+//! throttled.
 
 use std::cell::Cell;
 use std::time::Duration;
 
 use super::Deadline;
 use super::budget::SpinBudget;
-use super::throttle::{Crowd, Idling, Turns};
+use super::throttle::{Contenders, Idling, Schedule};
 use super::times::{BRIEF_SPIN, FIRST_PAUSE, ROUND_TRIP, SLEEP};
 use crate::sys;
 
 sys::advisory::thread_local! {
-    // Constant and without destructors, so they are usable in allocators and in other destructors. They are apart because
-    // a worker that idles between jobs still does well to spin for locks.
+    // This thread's spin budgets. There are two because a worker whose spins for the next job
+    // always fail still gains by spinning for locks. They are const-initialized and have no
+    // destructors, so they are usable in allocators and in other thread-locals' destructors.
     static LOCKS: Cell<SpinBudget> = const { Cell::new(SpinBudget::EMPTY) };
     static EVENTS: Cell<SpinBudget> = const { Cell::new(SpinBudget::EMPTY) };
 }
@@ -27,26 +29,37 @@ enum Awaited {
 #[derive(Clone, Copy, Debug)]
 pub struct Spin {
     awaited: Awaited,
-    crowd: Option<Crowd>,
+    contenders: Option<Contenders>,
 }
 
 impl Spin {
-    /// The holder is usually running and about to unlock, so the first look comes at once. If that fails the lock is
-    /// busy, and a long pause lets its holder run from its own cache.
-    pub const FOR_MUTEX: Self = Self { awaited: Awaited::Mutex, crowd: None };
-    /// Every reader writes to the lock's cache line, so even the first look waits for that to have moved once.
-    pub const FOR_RWLOCK: Self = Self { awaited: Awaited::RwLock, crowd: None };
-    /// An event may be seconds away, so not even a brief spin is sure to be worth it.
-    pub const FOR_EVENT: Self = Self { awaited: Awaited::Event, crowd: None };
+    /// For a mutex. The holder is usually running and about to unlock, so the first attempt comes
+    /// almost at once. If it fails the mutex is busy, and longer pauses let the holder work from
+    /// its own cache.
+    ///
+    /// A full spin makes seven attempts. With an exhausted spin budget it makes the first two.
+    pub const FOR_MUTEX: Self = Self { awaited: Awaited::Mutex, contenders: None };
+    /// For a reader-writer lock. It is like [`FOR_MUTEX`](Self::FOR_MUTEX), but every reader writes
+    /// to the lock's cache line, so even the first attempt waits long enough for that line to move
+    /// between cores once.
+    pub const FOR_RWLOCK: Self = Self { awaited: Awaited::RwLock, contenders: None };
+    /// For anything else, such as a notification or a permit. That may be seconds away, so with an
+    /// exhausted spin budget the thread does not spin at all.
+    pub const FOR_EVENT: Self = Self { awaited: Awaited::Event, contenders: None };
 
-    /// Takes turns with other threads that spin for `lock`. Not for a thread that others are waiting for.
+    /// Spaces this thread's attempts out among those of the other threads that spin for `lock`.
+    ///
+    /// That can delay the thread by 0.25 ms, so do not use it for a thread that others are waiting
+    /// for.
     #[inline]
     #[must_use]
     pub fn throttled<L>(self, lock: &L, idling: Idling) -> Self {
-        Self { crowd: Some(Crowd::around(lock, idling)), ..self }
+        Self { contenders: Some(Contenders::around(lock, idling)), ..self }
     }
 
-    /// Returns whether `attempt` succeeded. If not, it is time to sleep. Past the `deadline` it makes no attempt.
+    /// Repeats `attempt`, and returns whether it succeeded. If not, the caller should sleep.
+    ///
+    /// It makes no attempt if `deadline` has already passed, and may make none for an event.
     #[inline]
     pub fn until(self, deadline: Deadline, mut attempt: impl FnMut() -> bool) -> bool {
         if sys::CAN_SPIN {
@@ -56,7 +69,11 @@ impl Spin {
         }
     }
 
-    /// `worth` is the cost of what the thread does if the spin fails.
+    /// The spin itself. `worth` is the cost of what the caller does if the spin fails, such as a
+    /// sleep. It is both the length of a full spin and the saving that a success records.
+    ///
+    /// `spent` adds up the planned pauses, each of which is timed by the clock. It leaves out the
+    /// attempts themselves, and any delay from throttling.
     pub(super) fn while_it_pays(
         self,
         worth: Duration,
@@ -66,30 +83,34 @@ impl Spin {
         let (own, mut pause, least_pause) = match self.awaited {
             Awaited::Mutex => (&LOCKS, FIRST_PAUSE, BRIEF_SPIN),
             Awaited::RwLock => (&LOCKS, ROUND_TRIP / 2, BRIEF_SPIN),
-            // Turns would stretch shorter pauses, and with them the whole spin.
-            Awaited::Event if self.crowd.is_some() => (&EVENTS, FIRST_PAUSE, ROUND_TRIP / 2),
+            // Throttling would lengthen shorter pauses, and with them the whole spin.
+            Awaited::Event if self.contenders.is_some() => (&EVENTS, FIRST_PAUSE, ROUND_TRIP / 2),
             Awaited::Event => (&EVENTS, FIRST_PAUSE, FIRST_PAUSE),
         };
-        let mut account = own.get();
-        let is_permitted = account.permits();
+        let mut spin_budget = own.get();
+        let is_permitted = spin_budget.permits();
         let budget = match self.awaited {
             _ if is_permitted => worth,
             Awaited::Mutex | Awaited::RwLock => BRIEF_SPIN,
             Awaited::Event => Duration::ZERO,
         };
-        let (mut turns, mut spent) = (Turns::new(self.crowd, deadline), Duration::ZERO);
+        let (mut schedule, mut spent) = (Schedule::new(self.contenders, deadline), Duration::ZERO);
         let mut is_done = false;
-        while !is_done && spent < budget && turns.await_next(pause) {
+        while !is_done && spent < budget && schedule.await_next(pause) {
             spent += pause;
-            // Exponential back-off: each pause is half as long as all before it.
+            // Exponential back-off: the next pause is half the sum of the pauses so far, at least
+            // `least_pause`, and cut to what remains of `worth`.
             pause = least_pause.max(spent / 2).min(worth - spent);
-            // Nothing slow may follow a success, such as reading the clock: it would lengthen the hold.
+            // After a success this thread may hold the lock, so nothing slow, such as reading the
+            // clock, may follow: it would lengthen the critical section.
             is_done = attempt();
         }
+        // A brief spin that failed on an exhausted budget is not recorded. It would outweigh the
+        // allowance, and the budget would never recover.
         if is_done || is_permitted {
-            account.book(if is_done { worth } else { Duration::ZERO }, spent);
+            spin_budget.record(if is_done { worth } else { Duration::ZERO }, spent);
         }
-        own.set(account);
+        own.set(spin_budget);
         is_done
     }
 }
@@ -98,19 +119,19 @@ impl Spin {
 mod tests {
     use super::*;
 
-    /// How often `spin` looks, if each look gives this `answer`.
-    fn looks(spin: Spin, deadline: Deadline, answer: bool) -> usize {
+    /// How many attempts `spin` makes, if each returns `answer`.
+    fn attempts(spin: Spin, deadline: Deadline, answer: bool) -> usize {
         let mut count = 0;
-        let look = || {
+        let attempt = || {
             count += 1;
             answer
         };
-        assert_eq!(spin.until(deadline, look), answer && count > 0);
+        assert_eq!(spin.until(deadline, attempt), answer && count > 0);
         count
     }
 
     fn spins_for_an_event(times: usize, answer: bool) -> usize {
-        (0..times).filter(|_| looks(Spin::FOR_EVENT, Deadline::NEVER, answer) > 0).count()
+        (0..times).filter(|_| attempts(Spin::FOR_EVENT, Deadline::NEVER, answer) > 0).count()
     }
 
     #[test]
@@ -124,7 +145,7 @@ mod tests {
     fn a_lock_gets_a_brief_spin_however_often_spinning_has_failed() {
         spins_for_an_event(100, false);
         for spin in [Spin::FOR_MUTEX, Spin::FOR_RWLOCK] {
-            let counts: Vec<_> = (0..800).map(|_| looks(spin, Deadline::NEVER, false)).collect();
+            let counts: Vec<_> = (0..800).map(|_| attempts(spin, Deadline::NEVER, false)).collect();
             assert!(counts.iter().all(|count| [2, 7].contains(count)), "{counts:?}");
             assert!((9..=11).contains(&counts.iter().filter(|&&count| count == 7).count()));
         }
@@ -133,8 +154,8 @@ mod tests {
     #[test]
     fn a_call_that_may_not_wait_does_not_spin() {
         for spin in [Spin::FOR_MUTEX, Spin::FOR_RWLOCK, Spin::FOR_EVENT] {
-            assert_eq!(looks(spin, Deadline::PAST, true), 0);
-            assert_eq!(looks(spin, Deadline::after(Duration::ZERO), true), 0);
+            assert_eq!(attempts(spin, Deadline::PAST, true), 0);
+            assert_eq!(attempts(spin, Deadline::after(Duration::ZERO), true), 0);
         }
     }
 }

@@ -1,20 +1,29 @@
-//! Short waits of a fixed length, for a thread that has a reason to expect the end soon.
+//! Spins of a fixed length, for a thread that expects its wait to end soon, and polling.
 //!
-//! Lengths are times, never counts of `pause` instructions, whose cost differs tenfold between CPUs. Under loom
-//! nothing here spins at all.
+//! Lengths are given as times, because the cost of a `pause` instruction differs tenfold between
+//! CPUs. One count remains: [`spin`] works in batches of `sys::SPINS_PER_CLOCK_READ` (8) checks,
+//! each followed by a `pause`, and reads the clock only between batches.
+//!
+//! Under loom, and on targets without threads, nothing here spins: [`spin`] and [`poll`] return
+//! false without calling `is_done`.
 
 use std::iter;
 use std::time::Duration;
 
 use super::Deadline;
-use super::futex::{Futex, nap};
+use super::futex::{Futex, short_sleep};
 use super::times::{BRIEF_SPIN, DRAIN, SLEEP, WAKE};
 use crate::sys;
 
-/// Returns whether `is_done` came true within about `budget`, and before `deadline`.
+/// Spins until `is_done` returns true, `budget` is used up or `deadline` passes. Returns whether
+/// `is_done` returned true.
+///
+/// The first batch of checks comes before any reading of the clock, and is not charged to `budget`.
+/// So with a zero `budget`, or a `deadline` that has passed, the spin is exactly one batch: it is
+/// then bounded by a count, not by a time.
 #[inline]
 pub fn spin(budget: Duration, deadline: Deadline, mut is_done: impl FnMut() -> bool) -> bool {
-    // Together these looks cost more than reading the clock.
+    // A batch costs more than one reading of the clock, so the readings do not dominate the spin.
     let mut batch = || {
         iter::repeat_n((), sys::SPINS_PER_CLOCK_READ).any(|()| {
             is_done() || {
@@ -30,19 +39,25 @@ pub fn spin(budget: Duration, deadline: Deadline, mut is_done: impl FnMut() -> b
         }
 }
 
-/// Returns whether `is_done` came true before `deadline`. It is for a change that wakes nobody, by a thread that
-/// may need this CPU.
+/// Alternates spins and short timed sleeps until `is_done` returns true or `deadline` passes.
+/// Returns whether `is_done` returned true.
+///
+/// It is for a change that comes with no wake. The sleeps are there because the thread that makes
+/// the change may need this CPU.
 pub fn poll(deadline: Deadline, mut is_done: impl FnMut() -> bool) -> bool {
     while !spin(SLEEP, deadline, &mut is_done) {
         if !sys::CAN_SPIN || deadline.has_passed() {
             return false;
         }
-        nap(deadline.min(Deadline::after(WAKE)));
+        short_sleep(deadline.min(Deadline::after(WAKE)));
     }
     true
 }
 
-/// The same with no deadline, for a change that may be far off. Each sleep is an eighth of the wait so far, within limits.
+/// Polls until `is_done` returns true, for a change that comes with no wake and may be far off.
+///
+/// After one brief spin it sleeps between checks. Each sleep lasts an eighth of the wait so far,
+/// but at least [`WAKE`] and at most [`DRAIN`].
 pub fn poll_for_long(mut is_done: impl FnMut() -> bool) {
     if !sys::CAN_SPIN {
         return iter::repeat(()).take_while(|()| !is_done()).for_each(|()| sys::yield_now());

@@ -1,14 +1,19 @@
-//! Concurrency restriction, for a lock that many cores want at once.
+//! Throttling (also known as concurrency restriction), for a lock that many cores want at once.
 //!
-//! Misses on one cache line are served in turn. So each further spinner delays the holder, until most of the time goes
-//! on moving the lock's line, and even the way into a sleep is jammed. To prevent that, a spinner whose first look has
-//! failed books a time for each further one, after the last that anybody has booked. Two or three threads find the
-//! next free time in the past. Dozens form a backlog and keep off the line, while the few that are not waiting run at
-//! the speed of a small machine.
+//! Cache misses on one line are served one at a time. So each further spinner delays the holder,
+//! until most of the time goes on moving the lock's cache line between cores. Even a thread that is
+//! trying to go to sleep is then held up, since it needs that line too.
 //!
-//! The next free times are in a table, since they must not be on the lock's own line. They only delay looks, and the
-//! clock overtakes them. So it costs only time that writes race, that locks share an entry, or that a plugin has
-//! another table.
+//! To prevent this, a spinner whose first attempt has failed reserves a time for each further
+//! attempt, after the latest time that any thread has reserved for that lock. With two or three
+//! spinners the next free time is usually in the past, so nobody is delayed. Dozens of spinners
+//! form a backlog and leave the cache line alone, while the few threads that are not waiting run as
+//! fast as on a small machine.
+//!
+//! The next free times are in a static table, because they must not be on the lock's own cache
+//! line. A wrong value can only delay attempts, and stops mattering once the clock passes it. So it
+//! costs nothing but time if updates race, if two locks share a table entry, or if a plugin's copy
+//! of this crate has its own table.
 
 use std::ptr;
 use std::sync::atomic::Ordering::Relaxed;
@@ -23,23 +28,23 @@ use crate::sys::{self, advisory::AtomicU64};
 const INDEX_BITS: u32 = 7;
 
 sys::const_static! {
-    // The times are those of `sys::nanos`.
-    pub(super) static NEXT_TURNS: [CachePadded<AtomicU64>; 1 << INDEX_BITS] =
+    // For the locks that hash to each entry: the next free time for an attempt, in `sys::nanos`.
+    pub(super) static NEXT_FREE: [CachePadded<AtomicU64>; 1 << INDEX_BITS] =
         [const { CachePadded::new(AtomicU64::new(0)) }; _];
 }
 
-/// What a thread does while its turn is far off.
+/// What a throttled thread does when its next attempt is more than [`WAKE`] away.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Idling {
-    /// Those whose turns come first keep the lock busy meanwhile.
+    /// Takes a short timed sleep. Threads with earlier reservations keep the lock busy meanwhile.
     Nap,
-    /// For the locks that promise never to sleep.
+    /// Keeps spinning. This is for the locks that promise never to sleep.
     Spin,
 }
 
-/// Those who spin for one lock.
+/// The threads that spin for one lock, identified by the lock's address.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Crowd {
+pub(super) struct Contenders {
     address: usize,
     idling: Idling,
 }
@@ -48,59 +53,66 @@ fn nanos(span: Duration) -> u64 {
     span.as_nanos() as u64
 }
 
-impl Crowd {
+impl Contenders {
     #[inline]
     pub(super) fn around<L>(lock: &L, idling: Idling) -> Self {
         Self { address: ptr::from_ref(lock).addr(), idling }
     }
 
-    /// Returns how far off the caller's turn is. The longer its `last_look` took, the more jammed the line is, and the
-    /// more room it leaves before the next turn.
-    fn book_turn(self, last_look: Duration) -> Duration {
-        let (next_turn, length) =
-            (self.next_turn(), nanos(last_look.clamp(ROUND_TRIP, BRIEF_SPIN)));
-        let booked = next_turn.fetch_add(length, Relaxed);
+    /// Reserves a time for the caller's next attempt, and returns how far off that is.
+    ///
+    /// `last_attempt` is how long the caller's previous attempt took. The longer that was, the more
+    /// contended the cache line is, and the larger the gap that this leaves before the next
+    /// reservation.
+    fn reserve(self, last_attempt: Duration) -> Duration {
+        let (next_free, length) =
+            (self.next_free(), nanos(last_attempt.clamp(ROUND_TRIP, BRIEF_SPIN)));
+        let reserved = next_free.fetch_add(length, Relaxed);
         let now = sys::nanos();
-        // Threads that time out leave their turns behind, without limit.
-        let turn = booked.clamp(now, now + nanos(LONGEST_BACKLOG));
-        if turn != booked {
-            next_turn.store(turn + length, Relaxed);
+        // A thread that times out does not cancel its reservation, so the entry could run ahead of
+        // the clock without limit. Pull it back to `LONGEST_BACKLOG` from now, or forward to now if
+        // it is in the past.
+        let due = reserved.clamp(now, now + nanos(LONGEST_BACKLOG));
+        if due != reserved {
+            next_free.store(due + length, Relaxed);
         }
-        Duration::from_nanos(turn - now)
+        Duration::from_nanos(due - now)
     }
 
-    fn next_turn(self) -> &'static AtomicU64 {
+    fn next_free(self) -> &'static AtomicU64 {
         // Fibonacci hashing: the top bits depend on all of the address.
         let hash = (sys::hash_key(self.address) as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        &NEXT_TURNS[(hash >> (u64::BITS - INDEX_BITS)) as usize]
+        &NEXT_FREE[(hash >> (u64::BITS - INDEX_BITS)) as usize]
     }
 }
 
-/// The times at which one spinner looks.
-pub(super) struct Turns {
-    crowd: Option<Crowd>,
+/// Times the attempts of one spinner during one spin.
+pub(super) struct Schedule {
+    contenders: Option<Contenders>,
     deadline: Deadline,
-    /// When the first pause began, and when the last look did.
+    /// When the first pause began, and when the latest attempt began. `None` before the first
+    /// pause.
     so_far: Option<[Instant; 2]>,
 }
 
-impl Turns {
-    pub(super) fn new(crowd: Option<Crowd>, deadline: Deadline) -> Self {
-        Self { crowd, deadline, so_far: None }
+impl Schedule {
+    pub(super) fn new(contenders: Option<Contenders>, deadline: Deadline) -> Self {
+        Self { contenders, deadline, so_far: None }
     }
 
-    /// Waits for at least `pause`, and in a crowd for a turn. Returns false, at once, if the time is up.
+    /// Waits until the next attempt is due: for `pause` and, if throttled, until a reserved time,
+    /// but not beyond the deadline. Returns false at once if the deadline has already passed.
     pub(super) fn await_next(&mut self, pause: Duration) -> bool {
         let mut now = sys::now();
         if Deadline::at(now) >= self.deadline {
             return false;
         }
         let mut end = self.deadline.cap(now + pause);
-        if let (Some(crowd), Some([start, last_look])) = (self.crowd, self.so_far) {
-            let backlog = crowd.book_turn(now - last_look);
+        if let (Some(contenders), Some([start, last_attempt])) = (self.contenders, self.so_far) {
+            let backlog = contenders.reserve(now - last_attempt);
             end = end.max(self.deadline.cap((now + backlog).min(start + LONGEST_BACKLOG)));
-            if crowd.idling == Idling::Nap && end > now + WAKE {
-                futex::nap(Deadline::at(end));
+            if contenders.idling == Idling::Nap && end > now + WAKE {
+                futex::short_sleep(Deadline::at(end));
             }
         }
         let start = self.so_far.map_or(now, |[start, _]| start);
@@ -117,35 +129,43 @@ impl Turns {
 mod tests {
     use super::*;
 
-    /// Has an entry of the table to itself, so that tests do not meet.
-    fn crowd(index: usize) -> Crowd {
-        let crowds = (0..).map(|address| Crowd { address, idling: Idling::Nap });
-        crowds.into_iter().find(|crowd| ptr::eq(crowd.next_turn(), &*NEXT_TURNS[index])).unwrap()
+    /// Contenders that hash to table entry `index`. Each test uses its own, so tests do not
+    /// interfere.
+    fn contenders(index: usize) -> Contenders {
+        let candidates = (0..).map(|address| Contenders { address, idling: Idling::Nap });
+        candidates
+            .into_iter()
+            .find(|contenders| ptr::eq(contenders.next_free(), &*NEXT_FREE[index]))
+            .unwrap()
     }
 
     #[test]
     fn turns_are_spaced_out_the_more_the_slower_looks_are() {
-        for (index, last_look, length) in [(1, Duration::ZERO, ROUND_TRIP), (2, WAKE, BRIEF_SPIN)] {
-            let (crowd, start) = (crowd(index), sys::nanos());
-            (0..100).for_each(|_| _ = crowd.book_turn(last_look));
-            let next_turn = crowd.next_turn().load(Relaxed);
-            assert!((start..=sys::nanos()).contains(&(next_turn - 100 * nanos(length))));
+        for (index, last_attempt, length) in
+            [(1, Duration::ZERO, ROUND_TRIP), (2, WAKE, BRIEF_SPIN)]
+        {
+            let (contenders, start) = (contenders(index), sys::nanos());
+            (0..100).for_each(|_| _ = contenders.reserve(last_attempt));
+            let next_free = contenders.next_free().load(Relaxed);
+            assert!((start..=sys::nanos()).contains(&(next_free - 100 * nanos(length))));
         }
     }
 
     #[test]
     fn a_first_look_books_nothing_and_nor_does_a_call_that_may_not_wait() {
-        let mut turns = Turns::new(Some(crowd(3)), Deadline::NEVER);
-        assert!(turns.await_next(Duration::ZERO));
-        turns.deadline = Deadline::PAST;
-        assert!(!turns.await_next(Duration::ZERO));
-        assert_eq!(crowd(3).next_turn().load(Relaxed), 0);
+        let mut schedule = Schedule::new(Some(contenders(3)), Deadline::NEVER);
+        assert!(schedule.await_next(Duration::ZERO));
+        schedule.deadline = Deadline::PAST;
+        assert!(!schedule.await_next(Duration::ZERO));
+        assert_eq!(contenders(3).next_free().load(Relaxed), 0);
     }
 
     #[test]
     fn turns_that_were_left_behind_keep_nobody_waiting_for_long() {
-        crowd(4).next_turn().store(sys::nanos() + nanos(Duration::from_secs(3_600)), Relaxed);
-        assert_eq!(crowd(4).book_turn(Duration::ZERO), LONGEST_BACKLOG);
-        assert!(crowd(4).next_turn().load(Relaxed) < sys::nanos() + 2 * nanos(LONGEST_BACKLOG));
+        contenders(4).next_free().store(sys::nanos() + nanos(Duration::from_secs(3_600)), Relaxed);
+        assert_eq!(contenders(4).reserve(Duration::ZERO), LONGEST_BACKLOG);
+        assert!(
+            contenders(4).next_free().load(Relaxed) < sys::nanos() + 2 * nanos(LONGEST_BACKLOG)
+        );
     }
 }

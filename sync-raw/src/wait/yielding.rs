@@ -1,10 +1,13 @@
-//! The spin of a thread that waits for the other end of a queue or a channel.
+//! The spin of a thread that waits for its *partner*: the thread at the other end of a queue or a
+//! channel.
 //!
-//! Such a partner often has work to do and lacks only a CPU. If the waiter slept, the partner would wake it for the next item, and the
-//! two would pay for a sleep every few items. So all but the start of this spin is spent in yields.
+//! The partner often has work to do and lacks only a CPU. If the waiter slept, the partner would
+//! wake it for the next item, and the two would pay for a sleep every few items. So the waiter
+//! spins only briefly, and then yields its CPU between attempts.
 //!
-//! Beside an unrelated busy thread, a yield loses a whole time slice. So a wait with a deadline never yields, and the others
-//! book what they lose in an account of their own. One lost slice stops a thread's yields for thousands of waits.
+//! If an unrelated busy thread shares the CPU, a yield loses a whole time slice. So a wait with a
+//! deadline never yields, and other waits record the time that they lose in a separate spin budget,
+//! `YIELDS`. One lost time slice stops a thread from yielding for thousands of waits.
 
 use std::cell::Cell;
 use std::time::Duration;
@@ -15,20 +18,23 @@ use super::{Deadline, Spin};
 use crate::sys;
 
 sys::advisory::thread_local! {
-    // Constant and without a destructor, so it is usable in other destructors.
+    // Const-initialized and without a destructor, so it is usable in other thread-locals'
+    // destructors.
     static YIELDS: Cell<SpinBudget> = const { Cell::new(SpinBudget::EMPTY) };
 }
 
-/// Returns whether `attempt` succeeded. If not, it is time to sleep. `progress` counts the items that the partner has moved.
+/// Repeats `attempt`, and returns whether it succeeded. If not, the caller should sleep.
+///
+/// `progress` returns a running count of the items that the partner has sent or received.
 pub fn await_partner(
     deadline: Deadline,
     progress: impl Fn() -> u64,
     mut attempt: impl FnMut() -> bool,
 ) -> bool {
     let permits = || {
-        let mut account = YIELDS.get();
-        let permits = account.permits();
-        YIELDS.set(account);
+        let mut budget = YIELDS.get();
+        let permits = budget.permits();
+        YIELDS.set(budget);
         permits
     };
     if sys::CAN_SPIN && deadline == Deadline::NEVER && permits() {
@@ -39,6 +45,8 @@ pub fn await_partner(
     }
 }
 
+/// Yields before each attempt. Every yield is charged at the fixed cost [`one_yield`], so this
+/// stops after 15 yields, or sooner if [`STARVATION`] has passed on the clock.
 #[inline]
 fn by_yielding(progress: &impl Fn() -> u64, attempt: &mut impl FnMut() -> bool) -> bool {
     let (start, before) = (sys::now(), progress());
@@ -46,22 +54,27 @@ fn by_yielding(progress: &impl Fn() -> u64, attempt: &mut impl FnMut() -> bool) 
     while !is_done && spent < SLEEP && late.is_zero() {
         sys::yield_now();
         spent += one_yield();
-        // A shorter absence was no time slice: other threads have run until they had to wait.
+        // Only the time beyond `STARVATION` counts as lost. A shorter delay was not a full time
+        // slice: the other threads ran only until they had to wait themselves.
         late = (sys::now() - start).saturating_sub(STARVATION);
         moved = progress().wrapping_sub(before);
         is_done = attempt();
     }
-    let mut account = YIELDS.get();
-    account.book(if is_done { SLEEP } else { Duration::ZERO }, lost(spent + late, moved));
-    YIELDS.set(account);
+    let mut budget = YIELDS.get();
+    budget.record(if is_done { SLEEP } else { Duration::ZERO }, lost(spent + late, moved));
+    YIELDS.set(budget);
     is_done
 }
 
+/// The cost of a yield when no other thread wants the CPU.
 fn one_yield() -> Duration {
     BRIEF_SPIN / 2
 }
 
-/// Time in which items have moved is not lost, even if others took them: each would have had to wake a sleeper.
+/// How much of `time` was lost, given that the partner moved `moved` items in it.
+///
+/// Each item is credited with the cost of one yield, even if another thread took the item: had this
+/// thread been asleep, the partner would have had to make a wake call for it.
 fn lost(time: Duration, moved: u64) -> Duration {
     time.saturating_sub(one_yield() * u32::try_from(moved).unwrap_or(u32::MAX))
 }
@@ -70,11 +83,12 @@ fn lost(time: Duration, moved: u64) -> Duration {
 mod tests {
     use super::*;
 
-    /// For how many waits a thread does without yields after one that has lasted for a time slice.
+    /// For how many waits a thread does not yield, after a wait that lasted a whole time slice
+    /// while the partner moved `moved` items.
     fn ban(moved: u64) -> usize {
-        let mut account = SpinBudget::EMPTY;
-        account.book(SLEEP, lost(Duration::from_millis(3), moved));
-        (0..).take_while(|_| !account.permits()).count()
+        let mut budget = SpinBudget::EMPTY;
+        budget.record(SLEEP, lost(Duration::from_millis(3), moved));
+        (0..).take_while(|_| !budget.permits()).count()
     }
 
     #[test]

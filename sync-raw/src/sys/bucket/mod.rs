@@ -1,19 +1,29 @@
 //! One bucket of the portable back end's wait table: a futex made of a mutex and condvars.
 //!
-//! | Part | Changed, under the lock, by | Meaning |
-//! | --- | --- | --- |
-//! | sleepers | a sleeper as it comes, or leaves unwoken; a wake | who sleeps, and at which address |
-//! | taken | a sleeper as it comes and leaves | which *seats*, the bucket's own condvars, are in use |
+//! Read this file first; `sleepers.rs` is only the linked list. The bucket's mutex guards both
+//! parts of the state:
 //!
-//! A sleeper compares its word under the lock, and a wake takes the lock after the word has changed, so
-//! one of them sees the other. To be removed from the list by another thread is to be woken.
+//! - `sleepers` lists the sleeping threads, oldest first, each with the address of its word. A
+//!   thread adds itself in `wait`. A waking thread removes it, and that removal is what counts as
+//!   the wake. A thread that returns for any other reason removes itself.
+//! - `taken` says which *seats* are in use. A seat is one of the condvars that the bucket owns. A
+//!   sleeper sets its seat's bit before it sleeps, and clears it before it returns.
 //!
-//! Each sleeper has a condvar to itself, so a wake disturbs nobody else. A seat outlives its sleeper,
-//! and can be notified after the unlock, when the woken thread will not have to wait for the lock. Once
-//! the seats are gone, sleepers bring their own, which must be notified before.
+//! The race to close is a wake between a sleeper's comparison and its sleep:
 //!
-//! A wake can miss the bucket: another copy of this crate has another table, and a signal handler cannot
-//! wait for the lock. So sleepers look at their words now and then.
+//! 1. The sleeper locks the bucket, and finds its word unchanged.
+//! 2. Another thread changes the word, and calls `wake`.
+//! 3. `wake` must lock the bucket, which the sleeper releases only once it is listed and waiting on
+//!    its condvar. So `wake` finds it. Had `wake` locked first, the sleeper would have seen the new
+//!    word.
+//!
+//! Each sleeper has a condvar to itself, so a wake disturbs no other thread. A seat outlives its
+//! sleeper, so it can be notified after the bucket is unlocked, and the woken thread does not block
+//! on the mutex. When all seats are taken, a sleeper uses a condvar on its own stack, which must be
+//! notified before the unlock.
+//!
+//! A wake can fail to reach the bucket: another copy of this crate has its own table, and a signal
+//! handler cannot wait for the mutex. So each sleeper also checks its word periodically.
 
 mod sleepers;
 
@@ -27,9 +37,10 @@ use crate::sys::backend::blocking::{Condvar, Guard, Mutex};
 use crate::sys::{self, Waited};
 use crate::{const_fn, unwind::abort_on_unwind};
 
-/// The time until a sleeper's first look. It grows fourfold, so that an idle program stays idle.
-const FIRST_LOOK: Duration = Duration::from_millis(250);
-const RAREST_LOOK: Duration = Duration::from_secs(4);
+/// The time until a sleeper's first periodic check. The interval then grows fourfold, up to
+/// [`LONGEST_INTERVAL`], so that an idle program stays idle.
+const FIRST_INTERVAL: Duration = Duration::from_millis(250);
+const LONGEST_INTERVAL: Duration = Duration::from_secs(4);
 
 /// A set of a bucket's seats.
 #[derive(Clone, Copy, Debug)]
@@ -72,10 +83,11 @@ impl<const SEATS: usize> Bucket<SEATS> {
         }
     }
 
-    /// Sleeps for as long as the word at `address` `is_unchanged`.
+    /// Sleeps until a wake at `address`, until `deadline`, or until `is_unchanged` returns false.
     ///
-    /// A sleeper that leaves because of a look, which no futex would have made it do, gets its `rank`.
-    /// With that it returns to its place.
+    /// A periodic check can make a sleeper return where a real futex would have left it asleep in
+    /// the queue. `rank` is then set to the sleeper's position. Passing it to the next call puts
+    /// the sleeper back in that position.
     pub fn wait(
         &self,
         address: usize,
@@ -97,11 +109,12 @@ impl<const SEATS: usize> Bucket<SEATS> {
         let sleeper = Sleeper::new(address, place, seat);
         let waited = abort_on_unwind(|| {
             free.into_iter().for_each(|seat| state.taken.toggle(seat));
-            // SAFETY: it is new, and this closure neither returns nor unwinds while it is listed.
+            // SAFETY: `sleeper` is new, so it is in no list. This closure neither returns nor
+            // unwinds while `sleeper` is listed.
             unsafe { state.sleepers.insert(&sleeper) };
             let (mut state, waited) = sleep(state, &sleeper, condvar, is_unchanged, deadline);
             if sleeper.is_listed() {
-                // SAFETY: this is the only list that it has been in.
+                // SAFETY: `sleeper` is listed, and this is the only list that it has been in.
                 unsafe { state.sleepers.remove(&sleeper) };
             }
             free.into_iter().for_each(|seat| state.taken.toggle(seat));
@@ -111,12 +124,16 @@ impl<const SEATS: usize> Bucket<SEATS> {
         waited
     }
 
-    /// Wakes the oldest sleepers at `address`, and returns how many there were.
+    /// Wakes up to `at_most` sleepers at `address`, oldest first, and returns how many it woke.
     pub fn wake(&self, address: usize, at_most: usize) -> usize {
         self.wake_locked(self.state.lock(), address, at_most)
     }
 
-    /// For a thread that may hold the lock already. If anybody does, it only asks the seated to look.
+    /// Like [`wake`](Self::wake), for a thread that may already hold the bucket's mutex, as in a
+    /// signal handler.
+    ///
+    /// If it cannot get the mutex it returns 0, after notifying every seat so that those sleepers
+    /// check their words. Sleepers with no seat notice at their next periodic check.
     pub fn wake_without_waiting(&self, address: usize, at_most: usize) -> usize {
         let Some(state) = self.state.try_lock() else {
             self.notify(Seats::ALL);
@@ -134,11 +151,13 @@ impl<const SEATS: usize> Bucket<SEATS> {
         let mut seated = Seats::NONE;
         let woken = state.sleepers.take(address, at_most, |sleeper| match sleeper.seat {
             Seat::Fixed(seat) => seated.toggle(seat),
-            // SAFETY: the sleeper cannot leave before the unlock.
+            // SAFETY: the condvar is on the sleeper's stack, and the sleeper cannot return until
+            // this thread unlocks the bucket.
             Seat::Own(condvar) => unsafe { condvar.as_ref() }.notify(),
         });
         drop(state);
-        // A seat may have a new sleeper by now, who finds that it is still listed.
+        // A seat may have a new sleeper by now. That thread finds itself still listed, and treats
+        // the notify as spurious.
         self.notify(seated);
         woken
     }
@@ -155,9 +174,9 @@ fn sleep<'a>(
     is_unchanged: impl Fn() -> bool,
     deadline: Option<Instant>,
 ) -> (Guard<'a, State>, Waited) {
-    let mut look = FIRST_LOOK;
+    let mut interval = FIRST_INTERVAL;
     loop {
-        state = condvar.wait(state, deadline, look);
+        state = condvar.wait(state, deadline, interval);
         if !sleeper.is_listed() {
             return (state, Waited::Woken);
         } else if deadline.is_some_and(|end| sys::now() >= end) {
@@ -165,6 +184,6 @@ fn sleep<'a>(
         } else if !is_unchanged() {
             return (state, Waited::Interrupted);
         }
-        look = RAREST_LOOK.min(look * 4);
+        interval = LONGEST_INTERVAL.min(interval * 4);
     }
 }

@@ -1,4 +1,5 @@
-//! The threads that sleep in one bucket, oldest first: a doubly linked list of nodes on their stacks.
+//! The threads that sleep in one bucket, oldest first: a doubly linked list of nodes on their
+//! stacks.
 
 use std::num::NonZeroUsize;
 use std::ptr::NonNull;
@@ -8,20 +9,20 @@ use crate::sys::{self, Cell};
 
 type Link = Option<NonNull<Sleeper>>;
 
-/// An order of arrival, within one bucket.
+/// A sleeper's position in the order of arrival at one bucket. Lower is older.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Rank(u64);
 
-/// Where a thread sleeps.
+/// Which condvar a thread sleeps on.
 #[derive(Clone, Copy)]
 pub(super) enum Seat {
-    /// On the bucket's condvar with this index.
+    /// The bucket's condvar with this index.
     Fixed(usize),
-    /// On one that lives as long as the [`Sleeper`].
+    /// A condvar on the thread's own stack, which lives as long as the [`Sleeper`].
     Own(NonNull<Condvar>),
 }
 
-/// The bucket's lock guards its cells.
+/// A list node, on the sleeping thread's stack. The bucket's mutex guards its `Cell` fields.
 pub(super) struct Sleeper {
     pub(super) address: usize,
     pub(super) thread: NonZeroUsize,
@@ -57,7 +58,7 @@ pub(super) struct Sleepers {
     arrivals: u64,
 }
 
-// SAFETY: only the thread that has the list uses the cells of its nodes.
+// SAFETY: the nodes' `Cell` fields are used only by the thread that holds the bucket's mutex.
 unsafe impl Send for Sleepers {}
 
 impl Sleepers {
@@ -90,7 +91,8 @@ impl Sleepers {
         sleeper.is_listed.set(false);
     }
 
-    /// Removes the oldest sleepers at `address`, shows each to `visit`, and returns how many there were.
+    /// Removes up to `at_most` sleepers at `address`, oldest first, and calls `visit` on each.
+    /// Returns how many it removed.
     pub(super) fn take(
         &mut self,
         address: usize,
@@ -99,7 +101,8 @@ impl Sleepers {
     ) -> usize {
         let (mut next, mut taken) = (self.oldest, 0);
         while let Some(link) = next.filter(|_| taken < at_most) {
-            // SAFETY: it is in this list, and once removed it stays until the bucket is unlocked.
+            // SAFETY: the node is in this list. Even once removed, it stays valid until the bucket
+            // is unlocked.
             let sleeper = unsafe { link.as_ref() };
             next = sleeper.newer.get();
             if sleeper.address == address {

@@ -25,7 +25,8 @@ pub(crate) fn wait(
     interpret(keeping_errno(wait))
 }
 
-/// In some builds rustix calls libc, which reports a timeout through `errno`. A signal handler must leave that as it was.
+/// Runs `call`, and restores `errno`. In some builds rustix calls libc, which reports a timeout
+/// through `errno`. A wait may run in a signal handler, which must not change it.
 fn keeping_errno<R>(call: impl FnOnce() -> R) -> R {
     // SAFETY: the call has no preconditions, and its result points to this thread's own `errno`.
     let (errno, before) = unsafe { (libc::__errno_location(), *libc::__errno_location()) };
@@ -46,14 +47,14 @@ fn for_kernel(word: FutexWord<'_>) -> &AtomicU32 {
         FutexWord::Whole(word) => word,
         FutexWord::UpperHalf(word) => {
             let index = usize::from(cfg!(target_endian = "little"));
-            // SAFETY: the half is aligned and lives as long as the whole. Only the kernel reads through
-            // this reference, so Rust makes no accesses of mixed sizes.
+            // SAFETY: the half is aligned and lives as long as the whole. Only the kernel reads
+            // through this reference, so Rust makes no accesses of mixed sizes.
             unsafe { AtomicU32::from_ptr(word.as_ptr().cast::<u32>().add(index)) }
         }
     }
 }
 
-/// Wakes a sleeper on a word that may be gone by now.
+/// Wakes a sleeper on a word that may have been freed.
 #[derive(Debug)]
 pub(crate) struct Waker(*const u32);
 
@@ -62,7 +63,8 @@ impl Waker {
         Self(word.as_ptr())
     }
 
-    /// rustix would want a reference to the word.
+    /// Makes the system call through libc, because rustix takes a reference to the word, which
+    /// could dangle.
     pub(crate) fn wake(self) -> Result<bool, Refused> {
         let operation = libc::FUTEX_WAKE | libc::FUTEX_PRIVATE_FLAG;
         // SAFETY: a private wake uses the address as a key, and never reads it.

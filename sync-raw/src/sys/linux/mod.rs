@@ -1,4 +1,4 @@
-//! Linux.
+//! The back end for Linux, on the kernel's futex.
 
 pub(crate) mod futex;
 pub mod pi;
@@ -10,14 +10,14 @@ pub use super::native::*;
 
 pub const THREAD_LOCALS_STAY: bool = true;
 
-/// Stands between a store and a load where the protocol wants a full fence and a
-/// timed re-check makes up for the lack of one.
+/// A compiler fence only. It goes between a store and a load where the algorithm needs a full
+/// fence, and waiters make up for the lack of one with a re-check (a timed sleep).
 #[inline]
 pub fn light_fence() {
     compiler_fence(SeqCst);
 }
 
-/// Whether a timer whose only job is to make up for a [`light_fence`] is needed.
+/// Whether waiters need the timed sleeps that make up for [`light_fence`].
 #[inline]
 pub fn needs_rechecks() -> bool {
     true
@@ -30,7 +30,7 @@ pub fn nanos() -> u64 {
     now.tv_sec.cast_unsigned() * 1_000_000_000 + now.tv_nsec as u64
 }
 
-/// The kernel's id for this thread, and libc's, without a system call.
+/// The kernel's id for this thread and its `pthread_t`, found without a system call.
 pub(crate) fn thread_identity() -> Option<(u32, usize)> {
     let mut clock = 0;
     // SAFETY: the thread is this one, and the pointer is to a clock id.
@@ -38,6 +38,6 @@ pub(crate) fn thread_identity() -> Option<(u32, usize)> {
         let own = libc::pthread_self();
         (own, libc::pthread_getcpuclockid(own, &raw mut clock))
     };
-    // The id of a thread's CPU clock is the complement of its own, with three bits below that.
+    // The id of a thread's CPU clock is `!thread_id << 3`, with flags in the low three bits.
     (status == 0).then_some((!(clock >> 3) as u32, own as usize))
 }

@@ -34,7 +34,9 @@ fn ask_thread_id() -> u32 {
         THREAD_ID.set(UNKNOWN);
     }
 
-    // A `Once` could be caught halfway by a fork. Registering twice does no harm.
+    // The cached id is wrong in the child of a `fork`, so a fork handler clears it. This is not a
+    // `Once`, which a child could inherit half-finished. Registering the handler twice does no
+    // harm.
     static IS_REGISTERED: AtomicBool = AtomicBool::new(false);
     // SAFETY: the handler only writes a thread-local that has no destructor.
     let may_keep = IS_REGISTERED.load(Acquire)
@@ -47,16 +49,16 @@ fn ask_thread_id() -> u32 {
     id
 }
 
-/// Whether the kernel says that this thread was given no real-time or deadline policy.
+/// Whether this thread's scheduling policy is neither real-time nor deadline. It is false if the
+/// kernel refuses to say.
 pub fn has_ordinary_policy() -> bool {
-    // musl's wrapper always fails.
-    // SAFETY: the call takes no pointer.
+    // A raw system call, because musl's `sched_getscheduler` always fails.
     let policy = unsafe { libc::syscall(libc::SYS_sched_getscheduler, 0) } as libc::c_int;
     let policy = policy & !libc::SCHED_RESET_ON_FORK;
     matches!(policy, libc::SCHED_OTHER | libc::SCHED_BATCH | libc::SCHED_IDLE)
 }
 
-/// On success the word holds this thread's id.
+/// Locks `word` in the kernel. On success the word holds this thread's id.
 pub fn lock(word: &AtomicU32, deadline: Option<Instant>) -> Result<(), Errno> {
     let limit = |clock: Clock| clock.after(deadline?.saturating_duration_since(Instant::now()));
     let Some(monotonic) = limit(Clock::Monotonic) else {
@@ -66,7 +68,8 @@ pub fn lock(word: &AtomicU32, deadline: Option<Instant>) -> Result<(), Errno> {
         Err(Errno::NOSYS) => {}
         result => return result,
     }
-    // Before Linux 5.14 the limit can only follow the real-time clock, which may be set forward.
+    // Before Linux 5.14 there is no `FUTEX_LOCK_PI2`, and the timeout must be on the real-time
+    // clock. If that clock is set forward the call times out early, so the caller is told to retry.
     match futex::lock_pi(word, Flags::PRIVATE, limit(Clock::Realtime).as_ref()) {
         Err(Errno::TIMEDOUT) if deadline.is_none_or(|end| Instant::now() < end) => {
             Err(Errno::AGAIN)
@@ -87,7 +90,7 @@ mod tests {
     fn a_thread_is_ordinary_unless_it_was_made_real_time() {
         let ask = || {
             assert!(has_ordinary_policy());
-            // SAFETY: it is plain integers.
+            // SAFETY: `sched_param` holds only integers, for which zero is valid.
             let mut parameters: libc::sched_param = unsafe { std::mem::zeroed() };
             parameters.sched_priority = 1;
             // SAFETY: the thread is this one, and `parameters` outlives the call.

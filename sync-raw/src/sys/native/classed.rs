@@ -1,6 +1,8 @@
-//! The locks of the feature `lock_classes`: lock_api's, in wrappers that tell the raw lock what it guards.
+//! The typed locks under the feature `lock_classes`: lock_api's, in wrappers that tell the raw lock
+//! the type of the data that it guards.
 //!
-//! lock_api makes every raw lock from one constant, and tells it nothing of its data. Each use of a wrapper goes through its `Deref`.
+//! lock_api makes every raw lock from one constant, and tells it nothing about the data. So the
+//! wrapper does that in its `Deref`, which every call of a locking method goes through.
 
 use std::fmt;
 use std::ops::{Deref, DerefMut};
@@ -26,7 +28,7 @@ macro_rules! classed {
                 Self(lock_api::$name::new(value))
             }
 
-            /// The same, with a raw lock that is there already.
+            /// Like [`new`](Self::new), with an existing raw lock.
             pub const fn from_raw(raw: R, $(thread_id: $id,)? value: T) -> Self {
                 Self(lock_api::$name::from_raw(raw, $(std::convert::identity::<$id>(thread_id),)? value))
             }
@@ -36,7 +38,7 @@ macro_rules! classed {
                 Self::from_raw(raw, $(std::convert::identity::<$id>(thread_id),)? value)
             }
 
-            /// The data.
+            /// Consumes the lock, and returns the data.
             pub fn into_inner(self) -> T {
                 self.0.into_inner()
             }
@@ -55,7 +57,7 @@ macro_rules! classed {
 
             #[inline]
             fn deref(&self) -> &Self::Target {
-                // SAFETY: nothing is unlocked through it.
+                // SAFETY: the raw lock is used only to reach its tag, never to unlock.
                 unsafe { self.0.raw() }.tag().classify::<T>();
                 &self.0
             }
@@ -105,7 +107,7 @@ classed!(Mutex<R: RawMutex>);
 classed!(RwLock<R: RawRwLock>);
 classed!(ReentrantMutex<R: RawMutex, G: GetThreadId>);
 
-/// `Deref` cannot reach a method that takes an `Arc` of the lock.
+/// Forwards the methods that take `&Arc<Self>`, which `Deref` cannot reach.
 macro_rules! arc_methods {
     ($(impl[$($generics:tt)*] $type:ty { $($method:ident($($time:ident: $time_type:ty)?) -> $result:ty;)* })*) => {$(
         impl<$($generics)*, T: ?Sized> $type {$(

@@ -4,7 +4,8 @@ use std::ops::Deref;
 
 use once_cell::race::OnceBox;
 
-/// Threads race to build the value, and none waits for another, which after a `fork` may not exist.
+/// A value that is built on first use. Threads that race each build one, and one result is kept. No
+/// thread waits for another, because in the child of a `fork` the other thread may not exist.
 #[derive(Debug)]
 pub struct Lazy<T> {
     value: OnceBox<T>,

@@ -1,4 +1,4 @@
-//! Declarations that are constants on a real machine.
+//! Macros for declarations that are `const` in a normal build, but cannot be under loom.
 
 /// Declares a constructor that is `const`, except under loom, whose atomics are not.
 #[doc(hidden)]
@@ -9,7 +9,7 @@ macro_rules! const_fn {
     };
 }
 
-/// The value of a lock_api `INIT`, which under loom cannot exist.
+/// Wraps the value of a lock_api `INIT` constant. Under loom no such constant can be built.
 #[doc(hidden)]
 #[macro_export]
 macro_rules! const_init {
@@ -18,7 +18,7 @@ macro_rules! const_init {
     };
 }
 
-/// The given `INIT` of a raw lock. Under loom, where that cannot exist, it is the lock's `Default`.
+/// An unlocked raw lock: the given `INIT` constant or, under loom, the lock's `Default`.
 #[doc(hidden)]
 #[macro_export]
 macro_rules! unlocked {

@@ -1,4 +1,4 @@
-//! What every real machine has in common, all of it from std.
+//! The definitions that the back ends other than loom's share. Most come straight from std.
 
 #[cfg(feature = "lock_classes")]
 mod classed;
@@ -36,6 +36,8 @@ pub mod advisory {
     pub use std::thread_local;
 }
 
+/// How many checks `wait::spin` makes, each followed by a `pause`, between readings of the clock.
+/// It is also the whole length of such a spin whose budget is zero.
 pub(crate) const SPINS_PER_CLOCK_READ: usize = 8;
 
 #[allow(dead_code, reason = "a back end may differ")]
@@ -43,7 +45,8 @@ pub(crate) const HAS_THREADS: bool = true;
 #[allow(dead_code, reason = "a back end may differ")]
 pub(crate) const HAS_FINE_TIMERS: bool = true;
 
-/// Whether one attempt stands in for a whole spin.
+/// Whether a back end that cannot spin makes one attempt in place of each spin for a lock. Only
+/// some loom models do.
 pub(crate) fn spins_once() -> bool {
     false
 }
@@ -54,20 +57,22 @@ pub fn now() -> Instant {
     Instant::now()
 }
 
-/// Reads a word that this thread has written, and of which a stale value would do no harm. loom need
-/// not try other orders.
+/// A relaxed load of a word that this thread has written, where a stale value would do no harm.
+/// loom therefore need not explore which value it returns.
 #[inline]
 pub fn load_own(word: &atomic::AtomicU32) -> u32 {
     word.load(atomic::Ordering::Relaxed)
 }
 
-/// Reads a flag that a lock orders, which the caller holds. In a user's model that need not be a step of its own.
+/// A relaxed load of a flag that is protected by a lock, which the caller holds. In a user's loom
+/// model it is therefore not a point at which threads can switch.
 #[inline]
 pub fn load_guarded(flag: &atomic::AtomicBool) -> bool {
     flag.load(atomic::Ordering::Relaxed)
 }
 
-/// A number that no other living thread has, and that later threads tend to get again.
+/// The address of a thread-local. No other living thread has the same one, but later threads often
+/// reuse it.
 pub fn thread_address() -> NonZeroUsize {
     thread_local!(static ANCHOR: u8 = const { 0 });
     ANCHOR.with(|anchor| NonNull::from(anchor).addr())
@@ -80,28 +85,31 @@ pub fn cores() -> NonZeroUsize {
     CORES.get_or_init(|| std::thread::available_parallelism().unwrap_or(NonZeroUsize::MIN))
 }
 
-/// What to hash for an address. A simulation must not depend on where things happen to be.
+/// The value to hash for an address: here, the address itself. The simulator replaces it, so that
+/// its results do not depend on memory layout.
 #[inline]
 pub fn hash_key(address: usize) -> usize {
     address
 }
 
-/// The length of a table that is sized for the machine.
+/// The length for a table: here `wanted`. Under loom it is 1 or 2, so that a few threads collide.
 #[inline]
 pub fn table_length(wanted: usize) -> usize {
     wanted
 }
 
-/// A number of repetitions after which an algorithm changes its ways.
+/// A count of repetitions after which an algorithm changes strategy: here `wanted`. Under loom it
+/// is 2, so that a small model gets there.
 pub const fn long_run(wanted: u64) -> u64 {
     wanted
 }
 
-/// Cells that hold nothing, made in a time that does not depend on `length`.
+/// Allocates `length` uninitialized cells without touching them, so the time does not depend on
+/// `length`. Returns `None` if the allocation fails.
 pub fn empty_cells<T>(length: usize) -> Option<Box<[Cell<MaybeUninit<T>>]>> {
     let mut cells = Vec::new();
     cells.try_reserve_exact(length).ok()?;
-    // SAFETY: there is room, and any bytes will do for such a cell.
+    // SAFETY: the capacity is reserved, and a `Cell<MaybeUninit<T>>` needs no initialization.
     unsafe { cells.set_len(length) };
     Some(cells.into_boxed_slice())
 }
@@ -118,6 +126,7 @@ pub fn free<T>(allocation: Box<T>) {
     drop(allocation);
 }
 
-/// Marks the end of an atomic that other threads wrote to. loom checks that they are done with it.
+/// Call this before freeing an atomic that other threads wrote to. It does nothing here. Under loom
+/// it checks that all those writes happened before the call.
 #[inline]
 pub fn assert_unshared<A>(_: &A) {}

@@ -1,4 +1,4 @@
-//! Hints that bring a cache line near. They never fault, whatever the address.
+//! Hints that load a cache line into this core's cache. They never fault, whatever the address.
 
 #![allow(unused_variables, reason = "on some machines there is no such hint")]
 
@@ -23,7 +23,7 @@ pub fn prefetch(address: usize) {
 #[inline]
 pub fn prefetch_for_write(address: usize) {
     #[cfg(all(any(target_arch = "x86_64", target_arch = "aarch64"), not(miri)))]
-    // SAFETY: as above. Intel's CPUs from before `prefetchw` take it for a `nop`.
+    // SAFETY: as above. Intel CPUs that predate `prefetchw` execute it as a `nop`.
     unsafe {
         std::arch::asm!(
             cfg_select! {

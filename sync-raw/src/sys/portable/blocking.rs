@@ -1,4 +1,5 @@
-//! std's mutex and condvar, as the wait table uses them. Nothing unwinds while it holds one.
+//! std's mutex and condvar, as the wait table uses them. Poisoning is ignored, since nothing
+//! unwinds while holding the mutex.
 
 use std::sync::{self, PoisonError};
 use std::thread;
@@ -20,7 +21,8 @@ impl<T> Mutex<T> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// The holder may be this very thread. Any other is soon done, so it is given a moment.
+    /// Tries to lock, yielding between attempts, for up to [`MOMENT`]. The caller cannot block,
+    /// because the holder may be the calling thread itself. Any other holder soon unlocks.
     pub(crate) fn try_lock(&self) -> Option<Guard<'_, T>> {
         let start = Instant::now();
         loop {
@@ -33,7 +35,7 @@ impl<T> Mutex<T> {
     }
 }
 
-/// For one sleeper at a time.
+/// A condvar on which only one thread sleeps at a time.
 #[derive(Debug)]
 pub(crate) struct Condvar(sync::Condvar);
 
@@ -42,18 +44,21 @@ impl Condvar {
         Self(sync::Condvar::new())
     }
 
-    /// Sleeps until a notify, the `deadline` or the time for a `look`. It may return sooner.
+    /// Sleeps until a notify or `deadline`, but for at most `interval`, the time until the
+    /// sleeper's next periodic check. It may return spuriously.
     pub(crate) fn wait<'a, T>(
         &self,
         guard: Guard<'a, T>,
         deadline: Option<Instant>,
-        look: Duration,
+        interval: Duration,
     ) -> Guard<'a, T> {
         if cfg!(miri) && deadline.is_none() {
-            // Miri reports a deadlock only if no timer is set. It has no plugins or signals, whose wakes a look is for.
+            // Miri reports a deadlock only if no timer is set. Periodic checks are for wakes from
+            // plugins and signal handlers, and Miri has neither.
             return self.0.wait(guard).unwrap_or_else(PoisonError::into_inner);
         }
-        let limit = deadline.map_or(look, |end| look.min(end.duration_since(Instant::now())));
+        let limit =
+            deadline.map_or(interval, |end| interval.min(end.duration_since(Instant::now())));
         self.0.wait_timeout(guard, limit).unwrap_or_else(PoisonError::into_inner).0
     }
 

@@ -4,11 +4,12 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant, SystemTime};
 
-/// The time of day at the first call, and the monotonic time since. So copies of this crate agree, unless
-/// the time of day was set between their first calls.
+/// The time of day at the first call, plus the monotonic time since then. So copies of this crate
+/// agree, unless the system's time of day was changed between their first calls.
 pub fn nanos() -> u64 {
     static EPOCH: OnceLock<(Duration, Instant)> = OnceLock::new();
-    // Only one thread sets it, so none waits for another, which after a `fork` may not exist.
+    // Only the thread that sets this flag initializes `EPOCH`. So no thread blocks on `EPOCH`,
+    // whose initializing thread may not exist in the child of a `fork`.
     static IS_CLAIMED: AtomicBool = AtomicBool::new(false);
     let time = EPOCH.get().map_or_else(
         || {
@@ -23,7 +24,8 @@ pub fn nanos() -> u64 {
     time.as_nanos() as u64
 }
 
-/// Miri keeps the time of day from a program, which there has no plugins to agree with either.
+/// Zero under Miri, whose isolation forbids reading the time of day. There are no plugins to agree
+/// with there.
 fn time_of_day() -> Duration {
     if cfg!(miri) { Duration::ZERO } else { SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default() }
 }

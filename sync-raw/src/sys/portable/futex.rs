@@ -1,4 +1,5 @@
-//! The futex calls, on the wait table. Linux's own serve words in shared memory.
+//! The futex calls, implemented on the wait table. On Linux, words in shared memory still use the
+//! kernel's futex.
 
 use std::ptr;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
@@ -7,7 +8,8 @@ use std::time::{Duration, Instant};
 use super::table;
 use crate::sys::{FutexWord, Refused, Scope, Waited};
 
-/// With full fences, nobody in this process needs a `recheck`.
+/// Ignores `recheck` unless the word is in shared memory: on this back end `light_fence` is a full
+/// fence, so an unlock cannot miss a waiter.
 #[cfg_attr(not(target_os = "linux"), allow(unused_variables))]
 pub(crate) fn wait(
     word: FutexWord<'_>,
@@ -20,7 +22,8 @@ pub(crate) fn wait(
     if scope == Scope::Machine {
         return crate::sys::linux::futex::wait(word, expected, scope, deadline, recheck);
     }
-    // The bucket's lock orders this against a wake.
+    // Relaxed is enough: this runs under the bucket's mutex, which a waking thread locks after
+    // changing the word.
     let is_unchanged = || match word {
         FutexWord::Whole(word) => word.load(Relaxed) == expected,
         FutexWord::UpperHalf(word) => word.load(Relaxed) >> u32::BITS == u64::from(expected),
@@ -38,7 +41,7 @@ pub(crate) fn wake(word: FutexWord<'_>, scope: Scope, at_most: u32) -> Result<us
     Ok(table::wake(word.address(), at_most as usize))
 }
 
-/// Wakes a sleeper on a word that may be gone by now.
+/// Wakes a sleeper on a word that may have been freed.
 #[derive(Debug)]
 pub(crate) struct Waker(usize);
 

@@ -1,4 +1,8 @@
-//! Any system with std and threads. Sleepers are kept in a table, under std's mutexes and condvars.
+//! The back end for any system with std and threads. It emulates a futex with a static table of
+//! sleeping threads, built on std's mutexes and condvars.
+//!
+//! Read `futex.rs` (the interface), then `table.rs` (finding an address's bucket, re-entry and
+//! `fork`), then `../bucket` (sleeping and waking).
 
 pub(crate) mod blocking;
 mod clock;
@@ -13,13 +17,15 @@ pub use super::native::*;
 pub use clock::nanos;
 pub use table::is_asleep;
 
-/// Where std keeps them under the system's keys, it frees them while other destructors have yet to run.
+/// False, because on systems where std stores thread-locals under OS keys, it frees them while
+/// other destructors have yet to run.
 pub const THREAD_LOCALS_STAY: bool = false;
 
-/// They may tick as seldom as every 16 ms.
+/// Timers on some systems tick only every 16 ms.
 pub(crate) const HAS_FINE_TIMERS: bool = false;
 
-/// A full fence. With such timers a re-check could not make up for less.
+/// A full fence. With such coarse timers, a re-check (a timed sleep) could not make up for a weaker
+/// one in time.
 #[inline]
 pub fn light_fence() {
     fence(SeqCst);
@@ -34,7 +40,7 @@ pub(crate) fn thread_identity() -> Option<(u32, usize)> {
     None
 }
 
-/// It stands in for the kernel's id of this thread.
+/// A number that stands in for the kernel's id of this thread, under Miri.
 #[cfg(all(miri, target_os = "linux"))]
 pub(crate) fn thread_number() -> u32 {
     use std::sync::atomic::{AtomicU32, Ordering::Relaxed};

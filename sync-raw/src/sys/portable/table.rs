@@ -1,4 +1,5 @@
-//! The wait table: which bucket an address has, and who may enter it.
+//! The wait table: maps an address to one of 256 buckets. It also protects the buckets from
+//! re-entry by the same thread ([`Inside`]), and from a `fork` ([`Entry`]).
 
 use std::cell::{Cell, UnsafeCell};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
@@ -17,12 +18,14 @@ type Bucket = bucket::Bucket<8>;
 const INDEX_BITS: u32 = 8;
 
 /// All zeroes on most systems, so only the pages that are used take memory.
-static TABLE: [CachePadded<Slot>; 1 << INDEX_BITS] = [const { CachePadded::new(Slot::new()) }; _];
+static TABLE: [CachePadded<Entry>; 1 << INDEX_BITS] = [const { CachePadded::new(Entry::new()) }; _];
 
 thread_local! {
-    // Constant and without destructors, so they are usable in allocators and in other destructors.
+    // Const-initialized and without destructors, so they are usable in allocators and in other
+    // thread-locals' destructors.
     static IS_INSIDE: AtomicBool = const { AtomicBool::new(false) };
-    /// The place that this thread has left at an address.
+    /// The address and queue position of this thread's last wait, if a periodic check ended it. If
+    /// the thread's next wait is at the same address, it gets that position back.
     static PLACE: Cell<Option<(usize, Rank)>> = const { Cell::new(None) };
 }
 
@@ -36,15 +39,15 @@ pub(super) fn wait(
         return Waited::Interrupted;
     };
     let mut rank = PLACE.take().filter(|&(at, _)| at == address).map(|(_, rank)| rank);
-    let waited = slot(address).claim().wait(address, is_unchanged, deadline, &mut rank);
+    let waited = entry(address).claim().wait(address, is_unchanged, deadline, &mut rank);
     PLACE.set(rank.map(|rank| (address, rank)));
     waited
 }
 
 pub(super) fn wake(address: usize, at_most: usize) -> usize {
     match Inside::enter() {
-        Some(_inside) => slot(address).claim().wake(address, at_most),
-        None => (slot(address).claimed(this_process()))
+        Some(_inside) => entry(address).claim().wake(address, at_most),
+        None => (entry(address).claimed(this_process()))
             .map_or(0, |bucket| bucket.wake_without_waiting(address, at_most)),
     }
 }
@@ -52,15 +55,17 @@ pub(super) fn wake(address: usize, at_most: usize) -> usize {
 /// For tests: whether the thread with this [`thread_address`](super::thread_address) sleeps.
 pub fn is_asleep(thread: usize) -> bool {
     let process = this_process();
-    TABLE.iter().filter_map(|slot| slot.claimed(process)).any(|bucket| bucket.has_sleeper(thread))
+    TABLE.iter().filter_map(|entry| entry.claimed(process)).any(|bucket| bucket.has_sleeper(thread))
 }
 
-fn slot(address: usize) -> &'static Slot {
+fn entry(address: usize) -> &'static Entry {
     &TABLE[((address as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - INDEX_BITS)) as usize]
 }
 
-/// Marks a thread that may hold a bucket's lock. A signal handler can bring it back to the table, and so
-/// can an allocator, where std's mutex allocates. Then it must wait for nothing.
+/// While this exists, its thread may hold a bucket's mutex.
+///
+/// A signal handler can re-enter the table on that thread. So can an allocator, on systems where
+/// std's mutex allocates. A re-entrant call must not block: `enter` returns `None` to it.
 struct Inside;
 
 impl Inside {
@@ -81,27 +86,32 @@ impl Drop for Inside {
     }
 }
 
-/// A bucket, and the process whose it is. The child of a `fork` inherits locks that nobody will release,
-/// and sleepers that do not exist, so it makes each bucket anew before its first use.
-struct Slot {
-    /// [`this_process`], or that with [`CLAIMING`]. Zero at first.
+/// A bucket, and the process that it belongs to.
+///
+/// The child of a `fork` inherits mutexes that no thread will unlock, and sleepers that do not
+/// exist. So each process *claims* a bucket before first using it, which overwrites it with a new
+/// one.
+struct Entry {
+    /// The [`this_process`] of the process that has claimed the bucket, with [`CLAIMING`] set while
+    /// one of its threads is overwriting the bucket. Zero at first.
     owner: AtomicU64,
     bucket: UnsafeCell<Bucket>,
 }
 
 const CLAIMING: u64 = 1;
 
-// SAFETY: the bucket is written by one thread of each process, before any thread of it has a reference.
-unsafe impl Sync for Slot {}
+// SAFETY: in each process only one thread overwrites the bucket, and it does so before any thread
+// of that process has a reference to the bucket.
+unsafe impl Sync for Entry {}
 
-impl Slot {
+impl Entry {
     const fn new() -> Self {
         Self { owner: AtomicU64::new(0), bucket: UnsafeCell::new(Bucket::new()) }
     }
 
     fn claimed(&self, process: u64) -> Option<&Bucket> {
         // Acquire pairs with the Release in `claim`.
-        // SAFETY: a bucket that a process has claimed is not written again in it.
+        // SAFETY: once a process has claimed a bucket, it never overwrites that bucket again.
         (self.owner.load(Acquire) == process).then(|| unsafe { &*self.bucket.get() })
     }
 
@@ -117,15 +127,17 @@ impl Slot {
                 unsafe { self.bucket.get().write(Bucket::new()) };
                 self.owner.store(process, Release);
             } else {
-                // A yield might never reach a claimant of lower priority, and `sleep` makes a system call
-                // that std's locks do not.
+                // Another thread is claiming the bucket, so sleep briefly on a throwaway condvar. A
+                // yield might never let that thread run if it has lower priority, and
+                // `thread::sleep` makes a system call that std's locks do not.
                 drop(Condvar::new().wait(Mutex::new(()).lock(), None, Duration::from_micros(1)));
             }
         }
     }
 }
 
-/// An even number that a `fork` changes. Without `fork`, as under Miri, it is zero, and so all buckets are claimed.
+/// Twice the process id, which leaves bit 0 for [`CLAIMING`]. Where there is no `fork`, as under
+/// Miri, it is zero, so every bucket counts as claimed from the start.
 fn this_process() -> u64 {
     if cfg!(all(unix, not(miri))) { u64::from(std::process::id()) << 1 } else { 0 }
 }
@@ -134,26 +146,26 @@ fn this_process() -> u64 {
 mod tests {
     use super::*;
 
-    fn slot_being_claimed_by(process: u64) -> Slot {
-        Slot { owner: AtomicU64::new(process | CLAIMING), ..Slot::new() }
+    fn entry_being_claimed_by(process: u64) -> Entry {
+        Entry { owner: AtomicU64::new(process | CLAIMING), ..Entry::new() }
     }
 
     #[test]
     fn a_claim_waits_for_a_preempted_claimant() {
-        let slot = slot_being_claimed_by(this_process());
+        let entry = entry_being_claimed_by(this_process());
         thread::scope(|scope| {
-            let second = scope.spawn(|| _ = slot.claim());
+            let second = scope.spawn(|| _ = entry.claim());
             thread::sleep(Duration::from_millis(50));
             let has_waited = !second.is_finished();
-            slot.owner.store(this_process(), Release);
+            entry.owner.store(this_process(), Release);
             assert!(has_waited);
         });
     }
 
     #[test]
     fn a_claim_that_a_fork_cut_short_is_made_anew() {
-        let slot = slot_being_claimed_by(this_process() + 2);
-        slot.claim();
-        assert_eq!(slot.owner.load(Relaxed), this_process());
+        let entry = entry_being_claimed_by(this_process() + 2);
+        entry.claim();
+        assert_eq!(entry.owner.load(Relaxed), this_process());
     }
 }

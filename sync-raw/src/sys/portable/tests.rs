@@ -1,4 +1,4 @@
-//! What the models of a bucket leave out: the table, and real time.
+//! Tests of what the loom models of a bucket leave out: the table, and real time.
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::thread::{self, Scope, ScopedJoinHandle};
@@ -8,7 +8,7 @@ use std::{ptr, sync::mpsc};
 use super::table::{is_asleep, wait, wake};
 use crate::sys::{self, Waited};
 
-/// Ends a test that would hang.
+/// A deadline that ends a test that would otherwise hang.
 fn soon() -> Option<Instant> {
     Some(Instant::now() + Duration::from_secs(30))
 }
@@ -44,16 +44,16 @@ fn more_sleepers_than_seats_are_woken_in_order_of_arrival() {
 
 #[test]
 fn a_sleeper_that_leaves_on_a_look_returns_to_its_place() {
-    let (has_changed, looks) = (AtomicBool::new(false), AtomicUsize::new(0));
+    let (has_changed, checks) = (AtomicBool::new(false), AtomicUsize::new(0));
     let address = ptr::from_ref(&has_changed).addr();
     thread::scope(|scope| {
         let older = spawn_sleeper(scope, || {
             let first = wait(address, || !has_changed.load(Relaxed), soon());
-            [first, wait(address, || looks.fetch_add(1, Relaxed) < usize::MAX, soon())]
+            [first, wait(address, || checks.fetch_add(1, Relaxed) < usize::MAX, soon())]
         });
         let newer = spawn_sleeper(scope, || wait(address, || true, soon()));
         has_changed.store(true, Relaxed);
-        while looks.load(Relaxed) == 0 {
+        while checks.load(Relaxed) == 0 {
             thread::sleep(Duration::from_millis(1));
         }
         assert_eq!(wake(address, 1), 1);
@@ -62,7 +62,8 @@ fn a_sleeper_that_leaves_on_a_look_returns_to_its_place() {
     });
 }
 
-/// The comparison runs under the bucket's lock, where a signal handler might.
+/// `handler` plays a signal handler. It is passed as the comparison, so it runs while this thread
+/// holds the bucket's mutex.
 #[test]
 fn a_thread_that_is_inside_the_table_does_not_wait_for_itself() {
     let is_open = AtomicBool::new(false);

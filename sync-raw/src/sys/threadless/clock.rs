@@ -1,12 +1,13 @@
-//! WASI's clock or, where there is none, one that jumps to the end of each timed wait.
+//! WASI's clock or, on a target with none, a fake clock that jumps to the end of each timed wait.
 
 use std::cell::Cell;
 use std::time::Instant;
 
 const IS_REAL: bool = cfg!(target_os = "wasi");
 
-// SAFETY: std has no other way to make one without a clock. On WebAssembly it is a count of time, and
-// the compiler rejects a constant that is no value of its type.
+// SAFETY: on WebAssembly an `Instant` is a count of time, for which zero is valid, and the compiler
+// rejects a constant that is not a valid value of its type. std has no other way to make an
+// `Instant` without a clock.
 const ZERO: Instant = unsafe { std::mem::zeroed() };
 
 thread_local! {

@@ -1,4 +1,5 @@
-//! A futex on which nobody else can sleep or wake.
+//! The futex for a target with one thread: there is never a sleeper to wake, or a thread to wake
+//! the caller.
 
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::time::{Duration, Instant};
@@ -6,7 +7,8 @@ use std::time::{Duration, Instant};
 use super::{clock, wait_for_ever};
 use crate::sys::{FutexWord, Refused, Scope, Waited};
 
-/// A century. So long a timeout stands for none, and would carry the clock to where later ones overflow.
+/// A century. A timeout this long is treated as no timeout. Waiting it out would move the fake
+/// clock so far that later deadlines could overflow.
 const FOR_EVER: Duration = Duration::from_hours(100 * 365 * 24);
 
 pub(crate) fn wait(

@@ -1,5 +1,5 @@
-//! WebAssembly without threads. Nobody can end another's wait, so a timed one times out, and any other
-//! panics.
+//! The back end for WebAssembly without threads. No other thread can end a wait, so a timed wait
+//! times out, and a wait with no timeout panics.
 
 mod clock;
 pub(crate) mod futex;
@@ -12,7 +12,7 @@ pub(crate) const SPINS_PER_CLOCK_READ: usize = 0;
 pub const THREAD_LOCALS_STAY: bool = true;
 pub(crate) const HAS_THREADS: bool = false;
 
-/// Only a thread that waits for another yields.
+/// Panics. The locks yield only while waiting for another thread, and here there is none.
 pub fn yield_now() {
     wait_for_ever();
 }
