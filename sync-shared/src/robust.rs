@@ -208,7 +208,7 @@ cfg_select! {
 }
 
 fn clock_after(span: Duration) -> Duration {
-    CLOCK.after(span).and_then(|end| end.try_into().ok()).unwrap_or_default()
+    CLOCK.after(span).unwrap_or_default()
 }
 
 /// Calls `work` while this thread holds a temporary robust mutex. `work` must not unwind.

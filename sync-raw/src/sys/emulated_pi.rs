@@ -7,11 +7,11 @@
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
-pub use rustix::io::Errno;
-pub use rustix::thread::futex::OWNER_DIED;
-use rustix::thread::futex::WAITERS;
+pub use libc::FUTEX_OWNER_DIED as OWNER_DIED;
+use libc::FUTEX_WAITERS as WAITERS;
 
 use super::atomic::AtomicU32;
+pub use super::errno::Errno;
 use super::{FutexWord::Whole, Refused, Scope, futex};
 
 pub fn thread_id() -> u32 {
@@ -44,5 +44,5 @@ pub fn unlock(word: &AtomicU32) -> Result<(), Errno> {
 }
 
 fn errno(refused: Refused) -> Errno {
-    Errno::from_raw_os_error(refused.errno)
+    Errno(refused.errno)
 }

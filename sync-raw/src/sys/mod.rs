@@ -36,6 +36,8 @@
 pub mod bucket;
 #[cfg(all(target_os = "linux", any(miri, back_end = "model", back_end = "simulated")))]
 pub mod emulated_pi;
+#[cfg(target_os = "linux")]
+mod errno;
 mod futex_types;
 pub mod last_call;
 #[cfg(all(target_os = "linux", any(back_end = "linux", back_end = "portable")))]
@@ -55,7 +57,7 @@ pub mod simulated;
 #[cfg(back_end = "threadless")]
 mod threadless;
 #[cfg(target_os = "linux")]
-mod timespec;
+mod clock;
 
 #[cfg(back_end = "linux")]
 use linux as backend;
@@ -78,7 +80,7 @@ cfg_select! {
     }
 }
 #[cfg(target_os = "linux")]
-pub use timespec::Clock;
+pub use clock::Clock;
 
 pub(crate) use futex_types::FutexWord;
 pub use futex_types::{Refused, Scope, Waited};

@@ -1,13 +1,11 @@
-//! The futex system calls.
+//! Sleeping and waking, on the kernel's futex.
 
-use std::io;
-use std::num::NonZeroU32;
+use std::ffi::c_int;
 use std::sync::atomic::AtomicU32;
 use std::time::{Duration, Instant};
 
-use rustix::io::Errno;
-use rustix::thread::futex::{self, Flags};
-
+use super::syscall::futex;
+use crate::sys::errno::Errno;
 use crate::sys::{Clock, FutexWord, Refused, Scope, Waited};
 
 pub(crate) fn wait(
@@ -20,36 +18,28 @@ pub(crate) fn wait(
     let remaining = deadline.map(|end| end.saturating_duration_since(Instant::now()));
     let limit =
         remaining.into_iter().chain(recheck).min().and_then(|span| Clock::Monotonic.after(span));
-    let word = for_kernel(word);
-    let wait = || futex::wait_bitset(word, flags(scope), expected, limit.as_ref(), NonZeroU32::MAX);
-    interpret(keeping_errno(wait))
-}
-
-/// Runs `call`, and restores `errno`. In some builds rustix calls libc, which reports a timeout
-/// through `errno`. A wait may run in a signal handler, which must not change it.
-fn keeping_errno<R>(call: impl FnOnce() -> R) -> R {
-    // SAFETY: the call has no preconditions, and its result points to this thread's own `errno`.
-    let (errno, before) = unsafe { (libc::__errno_location(), *libc::__errno_location()) };
-    let result = call();
-    // SAFETY: as above.
-    unsafe { *errno = before };
-    result
+    // SAFETY: the word is borrowed for the call.
+    match unsafe { futex(address(word), libc::FUTEX_WAIT_BITSET | flags(scope), expected, limit) } {
+        Ok(_) => Ok(Waited::Woken),
+        Err(Errno::TIMEDOUT) => Ok(Waited::TimedOut),
+        Err(Errno::AGAIN | Errno::INTR) => Ok(Waited::Interrupted),
+        Err(errno) => Err(refused("FUTEX_WAIT_BITSET", errno)),
+    }
 }
 
 /// Returns how many threads were woken.
 pub(crate) fn wake(word: FutexWord<'_>, scope: Scope, at_most: u32) -> Result<usize, Refused> {
-    futex::wake(for_kernel(word), flags(scope), at_most)
+    // SAFETY: the word is borrowed for the call.
+    unsafe { futex(address(word), libc::FUTEX_WAKE | flags(scope), at_most, None) }
         .map_err(|errno| refused("FUTEX_WAKE", errno))
 }
 
-fn for_kernel(word: FutexWord<'_>) -> &AtomicU32 {
+/// Only the kernel reads through the result, so Rust makes no accesses of mixed sizes.
+fn address(word: FutexWord<'_>) -> *const u32 {
     match word {
-        FutexWord::Whole(word) => word,
+        FutexWord::Whole(word) => word.as_ptr(),
         FutexWord::UpperHalf(word) => {
-            let index = usize::from(cfg!(target_endian = "little"));
-            // SAFETY: the half is aligned and lives as long as the whole. Only the kernel reads
-            // through this reference, so Rust makes no accesses of mixed sizes.
-            unsafe { AtomicU32::from_ptr(word.as_ptr().cast::<u32>().add(index)) }
+            word.as_ptr().cast::<u32>().wrapping_add(usize::from(cfg!(target_endian = "little")))
         }
     }
 }
@@ -63,39 +53,24 @@ impl Waker {
         Self(word.as_ptr())
     }
 
-    /// Makes the system call through libc, because rustix takes a reference to the word, which
-    /// could dangle.
     pub(crate) fn wake(self) -> Result<bool, Refused> {
-        let operation = libc::FUTEX_WAKE | libc::FUTEX_PRIVATE_FLAG;
         // SAFETY: a private wake uses the address as a key, and never reads it.
-        let woken = unsafe { libc::syscall(libc::SYS_futex, self.0, operation, 1) };
-        if woken >= 0 {
-            return Ok(woken > 0);
-        }
-        match Errno::from_io_error(&io::Error::last_os_error()) {
+        match unsafe { futex(self.0, libc::FUTEX_WAKE | flags(Scope::Process), 1, None) } {
+            Ok(woken) => Ok(woken > 0),
             // The address has been reused for a priority-inheriting futex.
-            Some(Errno::INVAL) | None => Ok(false),
-            Some(errno) => Err(refused("FUTEX_WAKE", errno)),
+            Err(Errno::INVAL) => Ok(false),
+            Err(errno) => Err(refused("FUTEX_WAKE", errno)),
         }
     }
 }
 
-fn flags(scope: Scope) -> Flags {
+fn flags(scope: Scope) -> c_int {
     match scope {
-        Scope::Process => Flags::PRIVATE,
-        Scope::Machine => Flags::empty(),
-    }
-}
-
-fn interpret(result: Result<(), Errno>) -> Result<Waited, Refused> {
-    match result {
-        Ok(()) => Ok(Waited::Woken),
-        Err(Errno::TIMEDOUT) => Ok(Waited::TimedOut),
-        Err(Errno::AGAIN | Errno::INTR) => Ok(Waited::Interrupted),
-        Err(errno) => Err(refused("FUTEX_WAIT_BITSET", errno)),
+        Scope::Process => libc::FUTEX_PRIVATE_FLAG,
+        Scope::Machine => 0,
     }
 }
 
 fn refused(call: &'static str, errno: Errno) -> Refused {
-    Refused { call, errno: errno.raw_os_error() }
+    Refused { call, errno: errno.0 }
 }

@@ -2,6 +2,7 @@
 
 pub(crate) mod futex;
 pub mod pi;
+mod syscall;
 
 use std::sync::atomic::{Ordering::SeqCst, compiler_fence};
 
@@ -27,7 +28,7 @@ pub fn needs_rechecks() -> bool {
 #[inline]
 pub fn nanos() -> u64 {
     let now = Clock::Monotonic.read();
-    now.tv_sec.cast_unsigned() * 1_000_000_000 + now.tv_nsec as u64
+    now.as_secs() * 1_000_000_000 + u64::from(now.subsec_nanos())
 }
 
 /// The kernel's id for this thread and its `pthread_t`, found without a system call.

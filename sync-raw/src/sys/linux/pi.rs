@@ -1,16 +1,17 @@
 //! The priority-inheriting futex calls, and the thread id that they work with.
 
 use std::cell::Cell;
+use std::ffi::c_int;
 use std::sync::atomic::{
     AtomicBool, AtomicU32,
     Ordering::{Acquire, Release},
 };
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
-pub use rustix::io::Errno;
-pub use rustix::thread::futex::OWNER_DIED;
-use rustix::thread::futex::{self, Flags};
+pub use libc::FUTEX_OWNER_DIED as OWNER_DIED;
 
+use super::syscall;
+pub use crate::sys::errno::Errno;
 use crate::sys::Clock;
 
 const UNKNOWN: u32 = 0;
@@ -41,7 +42,8 @@ fn ask_thread_id() -> u32 {
     // SAFETY: the handler only writes a thread-local that has no destructor.
     let may_keep = IS_REGISTERED.load(Acquire)
         || unsafe { libc::pthread_atfork(None, None, Some(forget_thread_id)) } == 0;
-    let id = rustix::thread::gettid().as_raw_nonzero().get().unsigned_abs();
+    // SAFETY: the call takes no argument, and cannot fail. glibc has a wrapper only from 2.30.
+    let id = unsafe { libc::syscall(libc::SYS_gettid) } as u32;
     if may_keep {
         IS_REGISTERED.store(true, Release);
         THREAD_ID.set(id);
@@ -53,7 +55,8 @@ fn ask_thread_id() -> u32 {
 /// kernel refuses to say.
 pub fn has_ordinary_policy() -> bool {
     // A raw system call, because musl's `sched_getscheduler` always fails.
-    let policy = unsafe { libc::syscall(libc::SYS_sched_getscheduler, 0) } as libc::c_int;
+    // SAFETY: the call takes no pointer.
+    let policy = unsafe { libc::syscall(libc::SYS_sched_getscheduler, 0) } as c_int;
     let policy = policy & !libc::SCHED_RESET_ON_FORK;
     matches!(policy, libc::SCHED_OTHER | libc::SCHED_BATCH | libc::SCHED_IDLE)
 }
@@ -62,15 +65,15 @@ pub fn has_ordinary_policy() -> bool {
 pub fn lock(word: &AtomicU32, deadline: Option<Instant>) -> Result<(), Errno> {
     let limit = |clock: Clock| clock.after(deadline?.saturating_duration_since(Instant::now()));
     let Some(monotonic) = limit(Clock::Monotonic) else {
-        return futex::lock_pi(word, Flags::PRIVATE, None);
+        return call(word, libc::FUTEX_LOCK_PI, None);
     };
-    match futex::lock_pi2(word, Flags::PRIVATE, Some(&monotonic)) {
+    match call(word, libc::FUTEX_LOCK_PI2, Some(monotonic)) {
         Err(Errno::NOSYS) => {}
         result => return result,
     }
     // Before Linux 5.14 there is no `FUTEX_LOCK_PI2`, and the timeout must be on the real-time
     // clock. If that clock is set forward the call times out early, so the caller is told to retry.
-    match futex::lock_pi(word, Flags::PRIVATE, limit(Clock::Realtime).as_ref()) {
+    match call(word, libc::FUTEX_LOCK_PI, limit(Clock::Realtime)) {
         Err(Errno::TIMEDOUT) if deadline.is_none_or(|end| Instant::now() < end) => {
             Err(Errno::AGAIN)
         }
@@ -79,7 +82,13 @@ pub fn lock(word: &AtomicU32, deadline: Option<Instant>) -> Result<(), Errno> {
 }
 
 pub fn unlock(word: &AtomicU32) -> Result<(), Errno> {
-    futex::unlock_pi(word, Flags::PRIVATE)
+    call(word, libc::FUTEX_UNLOCK_PI, None)
+}
+
+fn call(word: &AtomicU32, operation: c_int, limit: Option<Duration>) -> Result<(), Errno> {
+    // SAFETY: the word is borrowed for the call.
+    unsafe { syscall::futex(word.as_ptr(), operation | libc::FUTEX_PRIVATE_FLAG, 0, limit) }
+        .map(drop)
 }
 
 #[cfg(test)]
