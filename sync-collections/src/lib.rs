@@ -50,8 +50,8 @@ pub mod internal {
     }
 
     /// Makes a map that has no buckets yet start with four for each core, as dashmap does.
-    pub fn start_wide<K, V, S>(map: &mut crate::BucketMap<K, V, S>) {
-        map.start_wide();
+    pub fn size_for_all_cores<K, V, S>(map: &mut crate::BucketMap<K, V, S>) {
+        map.size_for_all_cores();
     }
 
     /// An iterator that is `Send`, as its items are.

@@ -111,7 +111,7 @@ impl RawFairMutex {
     /// woke, and so start the next convoy.
     #[cold]
     fn wait(&self, deadline: Deadline) -> bool {
-        let spin = Spin::FOR_MUTEX.throttled(self, Idling::Nap);
+        let spin = Spin::FOR_MUTEX.throttled(self, Idling::Sleep);
         // `seen` is whether the queue was empty, and the hand-off counter. A change in either shows
         // that the queue is being served.
         let (mut seen, mut stalls_at) = ((true, self.hand_offs.sequence()), Deadline::PAST);

@@ -27,6 +27,6 @@ sync_raw::use_locks! {
 #[doc(hidden)]
 pub mod internal {
     sync_raw::use_locks! {
-        pub use crate::rwlock::extensions::{attach, detach, read_recursive_if, try_read_recursive_if, write_noting_collision};
+        pub use crate::rwlock::extensions::{attach, detach, read_recursive_if, try_read_recursive_if, write_reporting_contention};
     }
 }

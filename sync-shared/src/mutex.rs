@@ -133,7 +133,7 @@ impl State {
             }
             attempt != Attempt::Busy
         };
-        if Spin::FOR_MUTEX.throttled(self, Idling::Nap).until(deadline, is_over) {
+        if Spin::FOR_MUTEX.throttled(self, Idling::Sleep).until(deadline, is_over) {
             return attempt;
         }
         // SAFETY: the caller keeps the memory mapped while the mutex is held.

@@ -10,7 +10,7 @@ use std::sync::{Mutex, Once};
 use std::time::Duration;
 
 use rustix::thread::{CpuSet, gettid, sched_setaffinity};
-use sync_raw::internal::wait::NAPPING;
+use sync_raw::internal::wait::SHORT_SLEEP;
 
 pub fn thread_id() -> i32 {
     gettid().as_raw_nonzero().get()
@@ -24,7 +24,7 @@ fn task_file(thread: i32, name: &str) -> String {
 /// argument, since under an emulator the call has the host's number. A nap in a crowd does not count.
 pub fn is_in_futex_wait(thread: i32) -> bool {
     let operation = format!("{:#x}", libc::FUTEX_WAIT_BITSET | libc::FUTEX_PRIVATE_FLAG);
-    let (call, nap) = (task_file(thread, "syscall"), format!("{NAPPING:#x}"));
+    let (call, nap) = (task_file(thread, "syscall"), format!("{SHORT_SLEEP:#x}"));
     let mut arguments = call.split(' ').skip(2);
     arguments.next() == Some(&operation) && arguments.next() != Some(&nap)
 }

@@ -95,7 +95,7 @@ tests! {
     }
 
     returns a_grace_for_a_waiter_that_has_given_up {
-        assert!(!sync_raw::internal::wait::hand_off::await_answer(|| false));
+        assert!(!sync_raw::internal::wait::hand_off::wait_for_progress(|| false));
     }
 
     returns waits_that_are_over_already {

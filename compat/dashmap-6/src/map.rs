@@ -4,7 +4,7 @@ use std::fmt;
 use std::hash::{BuildHasher, Hash, RandomState};
 
 use sync_collections::BucketMap;
-use sync_collections::internal::{clear_in_place, clone_tables, detach_all, start_wide};
+use sync_collections::internal::{clear_in_place, clone_tables, detach_all, size_for_all_cores};
 
 use crate::guards::wrap_result;
 use crate::iter::{Iter, IterMut, OwningIter};
@@ -143,7 +143,7 @@ impl<K, V, S> DashMap<K, V, S> {
         // Start with four buckets per core, as dashmap does. A program that holds a guard while it
         // writes to another key then deadlocks no more often than on dashmap. This has no effect on
         // a map that already has buckets, such as one that serde has filled.
-        start_wide(&mut map);
+        size_for_all_cores(&mut map);
         Self(map)
     }
 

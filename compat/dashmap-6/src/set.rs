@@ -6,7 +6,7 @@ use std::marker::PhantomData;
 
 use sync_collections::BucketSet;
 use sync_collections::internal::{
-    as_map, as_map_mut, clear_in_place, detach_all, iter, start_wide,
+    as_map, as_map_mut, clear_in_place, detach_all, iter, size_for_all_cores,
 };
 
 use crate::iter_set::{Iter, OwningIter};
@@ -59,7 +59,7 @@ impl<K, S> DashSet<K, S> {
     /// Adapts a `BucketSet` to dashmap's behaviour, as [`DashMap::wrap`] does for a map.
     pub(crate) fn wrap(mut set: BucketSet<K, S>) -> Self {
         detach_all(as_map_mut(&mut set));
-        start_wide(as_map_mut(&mut set));
+        size_for_all_cores(as_map_mut(&mut set));
         Self(set)
     }
 

@@ -54,7 +54,7 @@ fn a_queue_refuses_a_try_without_a_pause_or_a_look_at_the_clock() {
 }
 
 #[test]
-fn a_nested_read_takes_no_part_in_the_crowd_that_waits_for_it() {
+fn a_nested_read_is_not_throttled_with_the_threads_that_wait_for_it() {
     let map = LazyCell::new(|| BucketMap::<_, _>::from_iter([(1, 1)]));
     let ends = run(machine(), 64, move |index| {
         if index > 0 {
@@ -92,7 +92,7 @@ fn permits_are_kept_for_a_large_request_that_starves_behind_a_hand_off() {
 }
 
 #[test]
-fn a_waiter_that_loses_during_a_respite_is_served_at_the_first_release_after_it() {
+fn a_waiter_that_loses_during_a_cool_down_is_served_at_the_first_release_after_it() {
     let semaphore = Semaphore::new(0);
     run(machine(), 3, move |index| {
         if index > 0 {
@@ -113,7 +113,7 @@ fn a_waiter_that_loses_during_a_respite_is_served_at_the_first_release_after_it(
 
 /// Were they to spin for the queue's lock outside the crowd, the jam would make them later still.
 #[test]
-fn a_crowd_of_timed_waiters_for_permits_returns_soon() {
+fn many_timed_waiters_for_permits_return_soon() {
     let (semaphore, timeout) = (Semaphore::new(0), Duration::from_micros(20));
     let ends = run(Machine { near: 115.0, ..machine() }, 64, move |_| {
         let wait = |_| time_of(|| assert!(semaphore.try_acquire_for(timeout).is_none()));

@@ -59,7 +59,7 @@ fn register(end: End<'_>, id: &mut Option<Id>, waker: &Waker) -> Poll<()> {
         // `times::HAND_OFF_TIMEOUT`, in short timed sleeps, because the thread that holds the other
         // end's lock may be descheduled and need this CPU to finish.
         FinalCheck::MayMissWake => {
-            sync_raw::internal::wait::hand_off::await_answer(|| end.is_ready());
+            sync_raw::internal::wait::hand_off::wait_for_progress(|| end.is_ready());
             waker.wake_by_ref();
         }
     }

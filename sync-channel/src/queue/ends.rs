@@ -152,7 +152,7 @@ impl Ends {
     }
 
     /// Waits for the sender, if any, that holds the senders' lock and may have missed `is_closed`.
-    pub(super) fn let_last_push_end(&self) {
+    pub(super) fn wait_for_last_push(&self) {
         drop(self.senders.lock());
     }
 }
@@ -271,7 +271,7 @@ impl<'a> End<'a> {
             (true, _, _) => Ok(held),
             (false, false, _) => Err(Refusal::Blocked),
             (false, true, Role::Receiver) => {
-                self.ends.let_last_push_end();
+                self.ends.wait_for_last_push();
                 if held.refresh() > 0 { Ok(held) } else { Err(Refusal::Closed) }
             }
         }

@@ -85,7 +85,7 @@ impl HandOff {
     pub(super) fn start(&self) -> bool {
         let start = |word| {
             (word & REQUESTED != 0).then(|| {
-                STARTED | PackedDeadline::now(PackedDeadline::from_bits(word).grace()).to_bits()
+                STARTED | PackedDeadline::now(PackedDeadline::from_bits(word).timeout()).to_bits()
             })
         };
         self.0.try_update(Release, Relaxed, start).is_ok() && self.0.wake_all() > 0

@@ -282,8 +282,8 @@ impl<T> Queue<T> {
 
     /// Waits for a push that was in progress when the queue was closed. The caller must have seen
     /// that the queue is closed. No item is added after this returns.
-    pub fn let_last_push_end(&self) {
-        self.ends.let_last_push_end();
+    pub fn wait_for_last_push(&self) {
+        self.ends.wait_for_last_push();
     }
 
     /// Whether [`close`](Self::close) has been called.
@@ -320,7 +320,10 @@ impl<T> Queue<T> {
     }
 
     /// The number of items at some moment during the call.
-    #[allow(clippy::len_without_is_empty, reason = "each face has its own")]
+    #[allow(
+        clippy::len_without_is_empty,
+        reason = "the channel and `BoundedQueue` each have their own"
+    )]
     pub fn len(&self) -> usize {
         self.ends.len()
     }

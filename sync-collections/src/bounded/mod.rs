@@ -113,7 +113,7 @@ impl<T> BoundedQueue<T> {
     /// thread. Items that are in the queue can still be popped.
     pub fn close(&self) {
         self.0.close();
-        self.0.let_last_push_end();
+        self.0.wait_for_last_push();
     }
 
     /// Whether [`close`](Self::close) has been called.

@@ -15,7 +15,7 @@ use lock_api::{RawRwLock as _, RawRwLockDowngrade};
 use sync_raw::internal::hooks::Wait;
 use sync_raw::internal::wait::Deadline;
 use sync_raw::internal::{GuardState, sys};
-use sync_rwlock::internal::{read_recursive_if, try_read_recursive_if, write_noting_collision};
+use sync_rwlock::internal::{read_recursive_if, try_read_recursive_if, write_reporting_contention};
 use sync_rwlock::{RawRwLock, RwLock};
 
 use super::count::Uncounted;
@@ -111,7 +111,7 @@ impl<K, V> Bucket<K, V> {
     #[inline(always)]
     #[track_caller]
     pub(super) fn write(&self, holders: &Holders) -> Writing<'_, K, V> {
-        let has_collided = write_noting_collision(self.raw());
+        let has_collided = write_reporting_contention(self.raw());
         let mut locked = Writing { bucket: self, held: holders.enter(self.raw(), Access::Write) };
         if has_collided {
             locked.contention = locked.contention.saturating_add(COLLISION);

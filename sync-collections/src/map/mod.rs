@@ -267,7 +267,7 @@ impl<K, V, S> BucketMap<K, V, S> {
 
     /// Makes the map start with four roots per core, unless its roots exist already or their number
     /// is fixed.
-    pub(crate) fn start_wide(&mut self) {
+    pub(crate) fn size_for_all_cores(&mut self) {
         if self.buckets.roots().is_none() && self.buckets.shape().may_split() {
             self.buckets.holders.shape = Shape::for_capacity(0);
         }

@@ -29,7 +29,7 @@ impl BareMutex {
     /// Returns false if the deadline came first.
     #[inline]
     pub fn acquire_until(&self, deadline: Deadline) -> bool {
-        self.0.acquire_in_crowd(deadline)
+        self.0.acquire_throttled(deadline)
     }
 
     /// Tries to lock, and fails only if a thread has owned the mutex during the call. If the mutex

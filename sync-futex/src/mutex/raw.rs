@@ -120,7 +120,7 @@ impl RawMutex {
     /// Locks with throttling, for a thread that no other thread is waiting for. Returns false if
     /// the deadline passed first.
     #[inline]
-    pub(crate) fn acquire_in_crowd(&self, deadline: Deadline) -> bool {
+    pub(crate) fn acquire_throttled(&self, deadline: Deadline) -> bool {
         self.attempt() || self.wait(deadline)
     }
 
@@ -194,7 +194,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn an_offer_to_an_absent_waiter_is_waited_out_and_a_hold_is_not() {
+    fn a_hand_off_to_a_stopped_waiter_is_waited_out_and_a_hold_is_not() {
         let (mutex, start) = (RawMutex::new(), Instant::now());
         mutex.queue.store(ONE_WAITER | HAND_OFF_REQUESTED, Relaxed);
         mutex.word.store(handed_off(FREE, HandOffTimeout::Long), Relaxed);

@@ -27,7 +27,7 @@ pub(super) fn acquire(mutex: &RawMutex) {
 /// other threads are waiting for.
 #[inline]
 pub(super) fn throttled(mutex: &RawMutex) -> Spin {
-    Spin::FOR_MUTEX.throttled(mutex, Idling::Nap)
+    Spin::FOR_MUTEX.throttled(mutex, Idling::Sleep)
 }
 
 /// Returns whether the caller holds the lock.

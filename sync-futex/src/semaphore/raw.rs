@@ -200,7 +200,7 @@ impl RawSemaphore {
         let _waiting = Waiting::begin(Awaited::Permit, address_of(self));
         let barge = || self.barge(count).is_ok();
         let compete = |how: Spin| self.order == Order::Barging && how.until(deadline, barge);
-        if compete(Spin::FOR_EVENT.throttled(self, Idling::Nap)) || self.try_acquire(count) {
+        if compete(Spin::FOR_EVENT.throttled(self, Idling::Sleep)) || self.try_acquire(count) {
             return true;
         }
         let starves_at = Deadline::after(times::STARVATION);

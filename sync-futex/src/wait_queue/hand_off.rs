@@ -97,7 +97,7 @@ impl HandOffCounter {
     /// Called after a signal that was [`Delivery::InDoubt`]. Gives the waiter 0.25 ms to accept,
     /// and then revokes the hand-off. Returns whether this call revoked it.
     pub fn revoke_if_unanswered(&self, hand_off: HandOff) -> bool {
-        !hand_off::await_answer(|| self.0.load(Relaxed) != hand_off.0) && self.close(hand_off)
+        !hand_off::wait_for_progress(|| self.0.load(Relaxed) != hand_off.0) && self.close(hand_off)
     }
 
     /// Accepts or revokes a hand-off. Returns false if another thread has already done either.
@@ -113,6 +113,6 @@ impl HandOffCounter {
 
 impl fmt::Debug for HandOffCounter {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str(if self.pending().is_some() { "on offer" } else { "in hand" })
+        formatter.write_str(if self.pending().is_some() { "pending" } else { "none" })
     }
 }

@@ -108,7 +108,7 @@ impl<P: Send> WaitQueue<P> {
     /// in the queue to lose. Returns `None` if the deadline passes first.
     #[inline]
     pub fn lock_throttled(&self, deadline: Deadline) -> Option<Locked<'_, P>> {
-        self.lock.acquire_in_crowd(deadline).then(|| self.locked())
+        self.lock.acquire_throttled(deadline).then(|| self.locked())
     }
 
     #[inline]

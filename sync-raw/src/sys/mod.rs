@@ -34,6 +34,8 @@
 
 #[cfg(any(back_end = "portable", back_end = "model"))]
 pub mod bucket;
+#[cfg(target_os = "linux")]
+mod clock;
 #[cfg(all(target_os = "linux", any(miri, back_end = "model", back_end = "simulated")))]
 pub mod emulated_pi;
 #[cfg(target_os = "linux")]
@@ -56,8 +58,6 @@ pub mod portable;
 pub mod simulated;
 #[cfg(back_end = "threadless")]
 mod threadless;
-#[cfg(target_os = "linux")]
-mod clock;
 
 #[cfg(back_end = "linux")]
 use linux as backend;

@@ -21,7 +21,7 @@ const ALL: u32 = i32::MAX.unsigned_abs();
 
 /// The futex value that a short timed sleep waits on. A test or a system call trace can use it to
 /// tell such a sleep from one that waits for a lock's wake.
-pub const NAPPING: u32 = u32::from_be_bytes(*b"doze");
+pub const SHORT_SLEEP: u32 = u32::from_be_bytes(*b"doze");
 
 /// An `AtomicU32` with a queue of sleepers in the kernel.
 ///
@@ -163,8 +163,13 @@ impl Deref for WideFutex {
 pub(super) fn short_sleep(end: Deadline) {
     if sys::HAS_FINE_TIMERS {
         // An error is ignored here, and left for a sleep in `wait` to report.
-        let _ =
-            os::wait(Whole(&AtomicU32::new(NAPPING)), NAPPING, Scope::Process, end.instant(), None);
+        let _ = os::wait(
+            Whole(&AtomicU32::new(SHORT_SLEEP)),
+            SHORT_SLEEP,
+            Scope::Process,
+            end.instant(),
+            None,
+        );
     } else {
         sys::yield_now();
     }

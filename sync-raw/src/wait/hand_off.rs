@@ -46,17 +46,17 @@ impl HandOffTimeout {
     }
 }
 
-/// Waits for up to the short hand-off timeout until `has_answered` returns true, and returns
+/// Waits for up to the short hand-off timeout until `has_progressed` returns true, and returns
 /// whether it did.
 ///
 /// It is for a thread that has woken a waiter, and suspects that the waiter is not running. The
 /// caller sleeps between spins, in case the waiter needs its CPU.
-pub fn await_answer(has_answered: impl FnMut() -> bool) -> bool {
+pub fn wait_for_progress(has_progressed: impl FnMut() -> bool) -> bool {
     if !sys::CAN_SPIN && sys::HAS_THREADS {
         // Under loom `poll` returns false at once. Yield, so that the waiter can still run first.
         sys::yield_now();
     }
-    super::poll(Deadline::after(HAND_OFF_TIMEOUT), has_answered)
+    super::poll(Deadline::after(HAND_OFF_TIMEOUT), has_progressed)
 }
 
 /// When a hand-off expires, packed into `BITS` bits so that it fits in a lock word.
@@ -88,13 +88,13 @@ impl<const BITS: u32> HandOffDeadline<BITS> {
     }
 
     /// The timeout that this deadline was made with.
-    pub fn grace(self) -> HandOffTimeout {
+    pub fn timeout(self) -> HandOffTimeout {
         if self.0 & Self::LONG == 0 { HandOffTimeout::Short } else { HandOffTimeout::Long }
     }
 
     /// When the hand-off expires, or `None` if it already has.
     pub fn end(self) -> Option<Deadline> {
-        let (now, tick) = (sys::nanos(), self.grace().tick_in_nanos());
+        let (now, tick) = (sys::nanos(), self.timeout().tick_in_nanos());
         let age = ((now / tick) as u32).wrapping_sub(self.0) % Self::LONG;
         let left = || u64::from(TICKS - age) * tick - now % tick;
         (age < TICKS).then(|| Deadline::after(Duration::from_nanos(left())))
@@ -109,7 +109,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_stamp_lasts_for_most_of_its_grace_and_no_longer() {
+    fn a_hand_off_lasts_for_most_of_its_timeout_and_no_longer() {
         for (timeout, length) in [
             (HandOffTimeout::Short, HAND_OFF_TIMEOUT),
             (HandOffTimeout::Long, LONG_HAND_OFF_TIMEOUT),

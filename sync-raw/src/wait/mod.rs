@@ -41,7 +41,7 @@ mod yielding;
 
 pub use deadline::Deadline;
 pub use event_count::{EventCount, HEARTBEAT, SharedEventCount, Ticket};
-pub use futex::NAPPING;
+pub use futex::SHORT_SLEEP;
 pub use policy::Spin;
 pub use recheck::Recheck;
 pub use spin::{poll, poll_for_long, spin};

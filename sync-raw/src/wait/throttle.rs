@@ -37,7 +37,7 @@ sys::const_static! {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Idling {
     /// Takes a short timed sleep. Threads with earlier reservations keep the lock busy meanwhile.
-    Nap,
+    Sleep,
     /// Keeps spinning. This is for the locks that promise never to sleep.
     Spin,
 }
@@ -111,7 +111,7 @@ impl Schedule {
         if let (Some(contenders), Some([start, last_attempt])) = (self.contenders, self.so_far) {
             let backlog = contenders.reserve(now - last_attempt);
             end = end.max(self.deadline.cap((now + backlog).min(start + LONGEST_BACKLOG)));
-            if contenders.idling == Idling::Nap && end > now + WAKE {
+            if contenders.idling == Idling::Sleep && end > now + WAKE {
                 futex::short_sleep(Deadline::at(end));
             }
         }
@@ -132,7 +132,7 @@ mod tests {
     /// Contenders that hash to table entry `index`. Each test uses its own, so tests do not
     /// interfere.
     fn contenders(index: usize) -> Contenders {
-        let candidates = (0..).map(|address| Contenders { address, idling: Idling::Nap });
+        let candidates = (0..).map(|address| Contenders { address, idling: Idling::Sleep });
         candidates
             .into_iter()
             .find(|contenders| ptr::eq(contenders.next_free(), &*NEXT_FREE[index]))
@@ -140,7 +140,7 @@ mod tests {
     }
 
     #[test]
-    fn turns_are_spaced_out_the_more_the_slower_looks_are() {
+    fn attempts_are_spaced_out_the_more_the_slower_they_are() {
         for (index, last_attempt, length) in
             [(1, Duration::ZERO, ROUND_TRIP), (2, WAKE, BRIEF_SPIN)]
         {
@@ -152,7 +152,7 @@ mod tests {
     }
 
     #[test]
-    fn a_first_look_books_nothing_and_nor_does_a_call_that_may_not_wait() {
+    fn a_first_attempt_is_not_throttled_and_nor_is_a_call_that_may_not_wait() {
         let mut schedule = Schedule::new(Some(contenders(3)), Deadline::NEVER);
         assert!(schedule.await_next(Duration::ZERO));
         schedule.deadline = Deadline::PAST;

@@ -41,7 +41,7 @@ fn mode(may_pass: impl FnOnce() -> bool) -> Mode {
 /// or reads had overlapped often enough to bias the lock.
 #[inline]
 #[track_caller]
-pub fn write_noting_collision(raw: &RawRwLock) -> bool {
+pub fn write_reporting_contention(raw: &RawRwLock) -> bool {
     let mut has_collided = false;
     let wait = || {
         has_collided = true;

@@ -172,7 +172,7 @@ impl Lock {
         // to 0.25 ms for it to enter.
         if woken == 0 && fairness == Fairness::Now && flags & (READERS | MAIN | FRONT) != 0 {
             let has_come = |now: State| !now.has(HAND_OFF) || now.readers() > state.readers();
-            hand_off::await_answer(|| has_come(self.load(Relaxed)));
+            hand_off::wait_for_progress(|| has_come(self.load(Relaxed)));
         }
         woken
     }

@@ -98,7 +98,7 @@ impl<'a> Waiter<'a> {
         // When many cores spin for the lock, only plain readers are throttled (made to check it
         // less often). Delaying a writer would also delay the readers that it has blocked, and a
         // recursive reader may already hold a read that a writer is waiting for.
-        let throttled = Spin::FOR_RWLOCK.throttled(lock, Idling::Nap);
+        let throttled = Spin::FOR_RWLOCK.throttled(lock, Idling::Sleep);
         let spin = if matches!(mode, Mode::Shared) { throttled } else { Spin::FOR_RWLOCK };
         while !self.holds {
             // The spin comes first. It gives a writer that has blocked new readers the time to

@@ -104,7 +104,7 @@ fn a_signal_racing_a_timeout_reports_what_the_waiter_does() {
 }
 
 #[test]
-fn a_thread_that_joins_the_watchers_from_outside_is_not_overlooked() {
+fn a_thread_that_joins_the_predicate_waiters_from_outside_is_not_overlooked() {
     check(THREE_THREADS, || {
         let shared = Rc::<Shared>::default();
         let mut inside = shared.0.enter();
@@ -118,7 +118,7 @@ fn a_thread_that_joins_the_watchers_from_outside_is_not_overlooked() {
 }
 
 #[test]
-fn an_entrant_that_breaks_a_run_of_passes_hands_the_monitor_back_to_the_watchers() {
+fn an_entrant_that_breaks_a_run_of_passes_hands_the_monitor_back_to_the_predicate_waiters() {
     check(THREE_THREADS, || {
         let shared = Rc::<Shared>::default();
         let mut inside = shared.0.enter();

@@ -140,13 +140,13 @@ fn the_oldest_sleeper_is_woken_first() {
 }
 
 /// Runs `model` only under the plans in which a sleeper's re-check timer fires.
-fn with_looks(model: fn()) {
+fn with_periodic_checks(model: fn()) {
     check(TWO_THREADS, move || sys::needs_rechecks().then(model).unwrap_or_default());
 }
 
 #[test]
-fn a_look_makes_up_for_a_wake_that_went_to_another_table() {
-    with_looks(|| {
+fn a_periodic_check_makes_up_for_a_wake_that_went_to_another_table() {
+    with_periodic_checks(|| {
         let gates = Gates::<1>::new();
         let sleeper = spawn(&gates, |gates| gates.wait(0, None));
         gates.words[0].store(OPEN, Relaxed);
@@ -156,8 +156,8 @@ fn a_look_makes_up_for_a_wake_that_went_to_another_table() {
 }
 
 #[test]
-fn a_look_makes_up_for_a_wake_that_could_not_wait() {
-    with_looks(|| {
+fn a_periodic_check_makes_up_for_a_wake_that_could_not_wait() {
+    with_periodic_checks(|| {
         let gates = Gates::<1>::new();
         let sleeper = spawn(&gates, |gates| gates.wait(0, None));
         gates.words[0].store(OPEN, Relaxed);

@@ -11,8 +11,8 @@ use std::time::{Duration, Instant};
 pub use libc::FUTEX_OWNER_DIED as OWNER_DIED;
 
 use super::syscall;
-pub use crate::sys::errno::Errno;
 use crate::sys::Clock;
+pub use crate::sys::errno::Errno;
 
 const UNKNOWN: u32 = 0;
 

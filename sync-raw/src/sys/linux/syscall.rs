@@ -45,7 +45,9 @@ pub(super) unsafe fn futex(
     }
     // The older call comes first, because a seccomp filter may kill a process for the newer one.
     match i32::try_from(limit.as_secs()) {
-        Ok(seconds) => call(libc::SYS_futex, [seconds, limit.subsec_nanos().cast_signed()].as_ptr().cast()),
+        Ok(seconds) => {
+            call(libc::SYS_futex, [seconds, limit.subsec_nanos().cast_signed()].as_ptr().cast())
+        }
         Err(_) => match call(SYS_FUTEX_TIME64, wide.as_ptr().cast()) {
             // The clocks of a kernel that lacks the newer call never get that far.
             Err(Errno::NOSYS) => call(libc::SYS_futex, ptr::null()),

@@ -43,7 +43,7 @@ fn more_sleepers_than_seats_are_woken_in_order_of_arrival() {
 }
 
 #[test]
-fn a_sleeper_that_leaves_on_a_look_returns_to_its_place() {
+fn a_sleeper_that_leaves_on_a_periodic_check_returns_to_its_place() {
     let (has_changed, checks) = (AtomicBool::new(false), AtomicUsize::new(0));
     let address = ptr::from_ref(&has_changed).addr();
     thread::scope(|scope| {

@@ -89,7 +89,7 @@ impl RawMutex {
         self.wait(Deadline::NEVER);
     }
 
-    pub fn acquire_in_crowd(&self, deadline: Deadline) -> bool {
+    pub fn acquire_throttled(&self, deadline: Deadline) -> bool {
         self.wait(deadline)
     }
 

@@ -349,7 +349,7 @@ pub fn try_read_recursive_if(raw: &RawRwLock, may_pass: impl FnOnce() -> bool) -
 }
 
 #[track_caller]
-pub fn write_noting_collision(raw: &RawRwLock) -> bool {
+pub fn write_reporting_contention(raw: &RawRwLock) -> bool {
     raw.0.wait_for(Mode::Exclusive);
     false
 }
