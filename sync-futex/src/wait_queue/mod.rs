@@ -291,8 +291,10 @@ impl<'a, P: Send> Place<'a, P> {
         self.has_left
     }
 
-    /// This waiter's payload. Other threads use it under the queue's lock, so this needs the guard.
-    pub fn payload(&self, _: &Locked<'_, P>) -> &P {
+    /// This waiter's payload. Other threads use it under the queue's lock, so the result borrows
+    /// that lock's guard. Panics if the guard is of another queue.
+    pub fn payload<'b>(&'b self, locked: &'b Locked<'_, P>) -> &'b P {
+        assert!(ptr::eq(locked.queue, self.queue), "the guard is of another queue");
         &self.node.payload
     }
 
