@@ -64,6 +64,17 @@ fn an_unbounded_channel_passes_its_blocks_and_its_last_item() {
 }
 
 #[test]
+fn an_unbounded_channel_is_never_full() {
+    check(TWO_THREADS, || {
+        let (sender, receiver) = unbounded();
+        let rival = give(sender.clone(), |sender| sender.try_send(parcel(1)).is_ok());
+        assert!(sender.send(parcel(2)).is_ok());
+        assert!(receiver.try_recv().is_ok());
+        assert!(rival.join());
+    });
+}
+
+#[test]
 fn an_item_that_races_the_last_receiver_is_dropped_with_it_or_given_back() {
     check(TWO_THREADS, || {
         let ((sender, receiver), token) = (bounded(1), Rc::new(()));
