@@ -20,6 +20,12 @@ use crate::lock::{Guard, Lock};
 use crate::waiting::FinalCheck;
 use crate::{Refusal, Role};
 
+/// The most room that senders are ever shown. No queue fills it, even with zero-sized items.
+///
+/// [`End::available`] can pair an old count of the senders with a newer one of the receivers. Its
+/// result then exceeds the capacity, and for a capacity near `u64::MAX` it would wrap to zero.
+const MAX_ROOM: u64 = 1 << 62;
+
 /// Padding that keeps the fields before and after it in different cache lines. Aligning the fields
 /// instead would take more memory, and a much slower path through the allocator.
 type Gap = MaybeUninit<[u64; 7]>;
@@ -94,7 +100,7 @@ impl Ends {
         let own = |limit| Lock::new(Cursor { limit, ..Cursor::default() });
         let progress = || Progress { count: AtomicU64::new(0), reserved: AtomicU64::new(0) };
         Self {
-            senders: own(capacity),
+            senders: own(capacity.min(MAX_ROOM)),
             gap_1: Gap::uninit(),
             sent: progress(),
             gap_2: Gap::uninit(),
@@ -200,7 +206,7 @@ impl<'a> End<'a> {
             .progress()
             .count
             .load(Acquire)
-            .wrapping_add(self.role.pick(self.ends.capacity, 0))
+            .wrapping_add(self.role.pick(self.ends.capacity.min(MAX_ROOM), 0))
     }
 
     /// How many unreserved items are available to this end. If the caller does not hold the lock,

@@ -151,11 +151,7 @@ impl<T> Queue<T> {
 
     #[inline]
     pub(crate) fn unbounded() -> Self {
-        // No memory holds this many items. It is far below `u64::MAX` because `End::available` may
-        // pair an old count of this end with a newer one of the other. Its result then exceeds the
-        // capacity, and must not wrap around to zero.
-        const CAPACITY: u64 = 1 << 62;
-        Self::new(Position::in_new_list(), CAPACITY, AfterPanic::DropRest)
+        Self::new(Position::in_new_list(), u64::MAX, AfterPanic::DropRest)
     }
 
     #[inline]
