@@ -90,7 +90,7 @@ impl<T> Drop for SendFuture<'_, T> {
         match (&self.sender.0, self.id, self.pending.take()) {
             (Flavor::Queue(queue), Some(id), _) => super::leave_queue(queue.end(Role::Sender), id),
             (Flavor::Rendezvous(rendezvous), _, Some(pending)) => {
-                drop(rendezvous.withdraw_send(pending))
+                drop(rendezvous.withdraw_send(pending));
             }
             _ => {}
         }

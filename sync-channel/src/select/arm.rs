@@ -170,10 +170,10 @@ impl<'a> Arm<'a> {
     pub(super) unsafe fn deregister(&self, entry: Entry) {
         match (self.target, entry) {
             (Target::Queue(end), Entry::QueueObserver(id)) => {
-                end.waiters().observers.remove_selector(id)
+                end.waiters().observers.remove_selector(id);
             }
             (Target::Rendezvous(rendezvous, _), Entry::RendezvousObserver(id)) => {
-                rendezvous.stop_observing(id)
+                rendezvous.stop_observing(id);
             }
             // SAFETY: the caller promises that the pairing is from this channel.
             (Target::Rendezvous(rendezvous, role), Entry::Partner(id, pairing)) => unsafe {
@@ -216,7 +216,7 @@ impl<'a> Arm<'a> {
             match (self.target, claim) {
                 (Target::Queue(end), Claim::Reserved) => end.cancel_reservation(),
                 (Target::Rendezvous(rendezvous, _), Claim::Paired(pairing)) => {
-                    rendezvous.cancel(pairing)
+                    rendezvous.cancel(pairing);
                 }
                 _ => {}
             }
