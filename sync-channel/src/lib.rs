@@ -17,7 +17,8 @@
 //! ```
 //!
 //! A channel has any number of [`Sender`]s and [`Receiver`]s, and each item goes to one receiver,
-//! in the order of sending. The API is that of crossbeam-channel, and the same handles also have:
+//! in the order of sending (for one exception, see [`SelectedOperation`]). The API is that of
+//! crossbeam-channel, and the same handles also have:
 //!
 //! - for async code on any executor, [`Sender::send_async`] and [`Receiver::recv_async`], and with
 //!   the feature `stream`, `Receiver::stream`;
@@ -30,8 +31,9 @@
 //!
 //! A `try_` call, or one with a time limit, returns even if a thread on the other side of the
 //! channel is stopped in the middle of its own call. In a channel with a buffer, such a call fails
-//! only if the channel really is full, empty or disconnected. So it may wait for a thread on its
-//! *own* side that was descheduled while moving an item.
+//! only if the channel really is full, empty or disconnected, where an item or a space that a
+//! `select` has reserved counts as taken. So it may wait for a thread on its *own* side that was
+//! descheduled while moving an item.
 //!
 //! A running thread may overtake one that is being woken. In a channel with a buffer, a thread that
 //! has waited 0.5 ms in `send` or `recv` and is still being overtaken gets priority: other blocking
@@ -87,7 +89,7 @@ use rendezvous::Rendezvous;
 /// A channel with room for `capacity` items. A send waits while it is full.
 ///
 /// With a capacity of 0 it is a *rendezvous*: a send waits until a receiver is there to take its
-/// item. In two cases the send succeeds although that receiver does not take the item, which then
+/// item. In three cases the send succeeds although that receiver does not take the item, which then
 /// stays in the channel for the next receiver:
 ///
 /// - The receiver is a waiting [future](Receiver::recv_async) that is then dropped, is not polled
@@ -95,6 +97,7 @@ use rendezvous::Rendezvous;
 /// - The sender is a `select`, which computes its item only after it has been paired with a
 ///   receiver, and is slow to do so. A `try_recv`, or a receive with a time limit, waits up to 0.13
 ///   s beyond its limit for that item, and then gives up.
+/// - The receiver is a [`Select`], and its [`SelectedOperation`] is not completed, which panics.
 ///
 /// The whole buffer is allocated at once, but no part of it is written until it is used.
 ///

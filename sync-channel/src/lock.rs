@@ -33,8 +33,9 @@ impl<T> Lock<T> {
     }
 
     /// Locks, or gives up at `deadline`. Even if the deadline has passed, it waits for
-    /// `times::HAND_OFF_TIMEOUT`, which is ample for a holder that is running. So a call with no
-    /// time to wait fails only if the holder is not running, or the lock is heavily contended.
+    /// `times::HAND_OFF_TIMEOUT` (0.25 ms), which is ample for a holder that is running. So a call
+    /// with no time to wait fails only if the holder is not running, or the lock is heavily
+    /// contended.
     #[inline]
     pub(crate) fn lock_by(&self, deadline: Deadline) -> Option<Guard<'_, T>> {
         self.try_lock().or_else(|| {
@@ -44,8 +45,9 @@ impl<T> Lock<T> {
     }
 
     /// Like `try_lock`, but fails only if another thread has held the lock during the call.
-    /// `try_lock` also fails while the mutex is being handed off to a starving waiter. This waits
-    /// until that hand-off is accepted or expires.
+    /// `try_lock` also fails while the mutex is reserved for a thread that has waited long for it.
+    /// This waits until that thread takes the mutex or the reservation expires. That is the mutex's
+    /// own hand-off, which is separate from the hand-off of an item in `queue/hand_off.rs`.
     pub(crate) fn lock_unless_owned(&self) -> Option<Guard<'_, T>> {
         self.mutex.acquire_unless_owned().then(|| self.guard())
     }

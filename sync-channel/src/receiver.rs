@@ -47,7 +47,8 @@ impl<T> RefUnwindSafe for Receiver<T> {}
 
 impl<T> Receiver<T> {
     /// Takes the oldest item, waiting for one. It fails only if every sender has been dropped and
-    /// no item is left.
+    /// no item is left. An item that a `select` has reserved counts as taken, although it comes
+    /// back if that [`SelectedOperation`](crate::SelectedOperation) is dropped uncompleted.
     ///
     /// It waits forever if the channel stays empty while a sender exists, as when the calling
     /// thread has not dropped its own.

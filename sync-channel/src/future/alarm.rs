@@ -14,8 +14,8 @@ use sync_raw::internal::wait::Deadline;
 
 use crate::{timer, waiting};
 
-// These are std's types, because they are statics and are used by a real OS thread. The model
-// checker's types allow neither.
+// These are std's types, because they are statics and are used by a real OS thread. The types of
+// loom, the model checker that runs some of this crate's tests, allow neither.
 static ALARMS: Mutex<Alarms> =
     Mutex::new(Alarms { wakers: BTreeMap::new(), count: 0, server: None });
 static IS_FIRST_CHANGED: Condvar = Condvar::new();

@@ -179,8 +179,9 @@ impl<T> Position<T> {
     /// Prefetches the cell that is `PREFETCH_DISTANCE` bytes ahead.
     ///
     /// Taking the lock waits for the previous operation's cache misses, so without a prefetch the
-    /// misses would not overlap. The prefetch is skipped if the other end may still be using that
-    /// cache line, which is so beyond the next `cells_left` cells.
+    /// misses would not overlap. Only the next `cells_left` cells are known to belong to this end.
+    /// If the cache line may reach beyond them, the prefetch is skipped, because it could take that
+    /// line away from the other end.
     #[inline]
     pub(super) fn prefetch_ahead(&self, cells_left: u64, prefetch: impl Fn(usize)) {
         let ahead = PREFETCH_DISTANCE.div_ceil(Self::SIZE);

@@ -6,7 +6,9 @@
 //! last available item. Calls that never wait, `select`s and futures do not defer.
 //!
 //! The starving thread may not be running (descheduled, stopped, or gone after a `fork`). So a
-//! hand-off expires at a deadline.
+//! hand-off expires at a deadline, normally about 0.25 ms after it starts. A thread that has been
+//! woken too late several times gets the *long hand-off timeout*, about 0.13 s, which is enough for
+//! a preempted thread to run again.
 //!
 //! The state is one futex word:
 //!

@@ -1,9 +1,12 @@
-//! The queue inside every channel that has a buffer, and inside `BoundedQueue`.
+//! The queue inside every channel that has a buffer. The sync-collections crate also wraps it, as
+//! its public `BoundedQueue`.
 //!
 //! It is a two-lock queue (Michael and Scott, 1996). Senders take one lock and receivers take
 //! another, so the two sides share only two counts and the *cells* that hold the items. The
 //! senders' side and the receivers' side are the queue's two *ends*. Until the queue is closed, no
-//! call waits for a thread at the other end to finish its operation.
+//! push or pop waits for a thread at the other end to finish its operation. A future may: to
+//! register or deregister, it waits for the lock in `observers.rs`, which the other end takes to
+//! wake it.
 //!
 //! A push locks the senders' end, writes the item into the next cell, stores the senders' new
 //! count, unlocks, and wakes a waiting receiver if it sees one. A pop is the mirror image. So most
@@ -75,7 +78,8 @@
 //!   re-checks end once R2 finds the lock free, so they go on for long only if the sender is
 //!   descheduled in the middle of its push.
 //!
-//! On back ends where the light fence is a real fence, R2 is skipped.
+//! On platforms where the light fence is a real `SeqCst` fence, `sys::needs_rechecks()` is false
+//! and R2 is skipped.
 //!
 //! # A push that races with `close`
 //!

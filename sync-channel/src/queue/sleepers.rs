@@ -3,16 +3,19 @@
 //! The kernel keeps the list of sleepers, so this is one 64-bit word, with no lock and no
 //! allocation. It has three fields:
 //!
-//! - `UNWOKEN`, bits 0 to 23: at least the number of registered threads that still need a wake-up.
-//!   `register` adds one. `wake` moves threads from here to `WOKEN`.
-//! - `WOKEN`, bits 24 to 31: at most the number of registered threads that will stop sleeping
-//!   without a further wake-up.
+//! - `UNWOKEN`, bits 0 to 23: counts the registered threads that still need a wake-up. `register`
+//!   adds one. `wake` subtracts the number of threads that it wakes, and adds that to `WOKEN`.
+//! - `WOKEN`, bits 24 to 31: counts the registered threads that need no further wake-up.
 //! - The epoch, bits 32 to 63: the futex word that threads sleep on. `wake` increments it, and it
 //!   wraps.
 //!
 //! A thread that stops sleeping, for any reason, subtracts one from `WOKEN`, or from `UNWOKEN` if
 //! `WOKEN` is zero. So the two add up to the number of registered threads. They do not track which
 //! thread was woken, and need not, because every thread tries the queue after it deregisters.
+//!
+//! So `UNWOKEN` may be too high, which costs a needless wake-up. It is never too low, which would
+//! lose one. For example, if thread A is woken and thread B then times out and deregisters first, B
+//! subtracts from `WOKEN`, and A counts as unwoken until it deregisters too.
 //!
 //! `WOKEN` exists to save system calls: while a woken thread is waiting to be scheduled, further
 //! items do not wake it again.

@@ -1,5 +1,7 @@
-//! Temporal slipping (the term is FastForward's): an end that is close behind the other pauses
-//! briefly, so that the other gets further ahead.
+//! Temporal slipping: an end that is close behind the other pauses briefly, so that the other gets
+//! further ahead. The term is from the paper on the FastForward queue (Giacomoni et al., 2008).
+//! A pause lasts `times::ROUND_TRIP`, 500 ns: the time for a cache line to move to a distant core
+//! and back.
 //!
 //! Without the pause, the following end loads the leading end's count, and the cache line of cells
 //! that it is writing, for every item. Each load takes those lines out of the leading end's cache,

@@ -29,6 +29,7 @@
 //!   receiver has stopped waiting. Every receiver takes from here first, so no thread waits in
 //!   `receivers` while there is such an item.
 //! - `observers`: the threads in `Select::ready`, which only want to know when a partner is there.
+//!   Unlike a queue's observers, they include no futures, and no `select` that completes an arm.
 //! - `is_closed`: set when the last sender or the last receiver is dropped, and never cleared.
 //!
 //! # The worst race: a partner against a timeout

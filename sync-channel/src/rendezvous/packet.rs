@@ -8,7 +8,7 @@
 //!   item. In any other final state the item still belongs to the waiter, which takes it back.
 //! - A waiting receiver has an empty cell. The partner puts the item in, and then sets `Done`,
 //!   after which the item belongs to the waiter. If the partner fails to set `Done`, it takes the
-//!   item back.
+//!   item back. If the waiter is a `select`, `Done` alone is not enough: see below.
 //!
 //! # `select`
 //!
@@ -22,7 +22,9 @@
 //!
 //! A waiting `select` has a packet for each rendezvous arm, and one more signal that all its arms
 //! share. A partner must change the packet's signal and then the shared one. Only one partner can
-//! change the shared one, so only one arm is chosen.
+//! change the shared one, so only one arm is chosen. A sender that sets the packet to `Done` but
+//! fails to change the shared signal takes its item back. That is safe because the `select` reads a
+//! packet's cell only if the shared signal is `Done` for that arm.
 
 use std::sync::Arc;
 use std::task::Waker;
@@ -41,7 +43,8 @@ pub(super) struct Packet<T> {
     item: Cell<Option<T>>,
 }
 
-// SAFETY: the signal gives the cell to one thread at a time, as the top of this file explains.
+// SAFETY: the packet's signal, together with the shared signal if the waiter is a `select`, gives
+// the cell to one thread at a time, as the top of this file explains.
 unsafe impl<T: Send> Sync for Packet<T> {}
 
 impl<T> Packet<T> {

@@ -52,9 +52,14 @@ pub struct Arm<'a> {
     pub(super) handle: usize,
 }
 
-// SAFETY: choosing or cancelling an arm may move an item within its channel's storage, but never
-// uses or drops one. Completing an arm needs its `Sender` or `Receiver`, which another thread can
-// have only if the items are `Send`.
+// SAFETY: the item type is erased and may not be `Send`, so a thread that has only an arm must be
+// unable to use or drop an item.
+// - A channel synchronizes its own state, whatever the item type.
+// - Choosing or cancelling an arm changes only counts in a queue. In a rendezvous it may move an
+//   item between a packet, a `Pairing` and `delivered`, but that runs none of the item's code.
+// - The arm borrows its handle, so its thread cannot drop the last handle and the unread items.
+// - Only completing an arm passes an item to or from the caller. That needs a reference to the
+//   arm's own `Sender` or `Receiver`, and those are `Sync` only if the items are `Send`.
 unsafe impl Send for Arm<'_> {}
 // SAFETY: `Arm` is `Copy`, so sharing one allows no more than sending one.
 unsafe impl Sync for Arm<'_> {}

@@ -122,12 +122,14 @@ impl<T> Drop for Permit<T> {
 }
 
 /// An operation that a [`Select`](crate::Select) has chosen. Complete it with [`send`](Self::send)
-/// or [`recv`](Self::recv), which then does not wait.
+/// or [`recv`](Self::recv), which then does not wait for an item, for room or for a partner. It may
+/// wait, with no time limit, for an internal lock that another thread holds during its own call.
 ///
 /// # Panics
 ///
 /// If it is dropped without being completed. The item or the room that was reserved for it goes
-/// back to the channel.
+/// back to the channel. The item can then be received even after another receive has reported
+/// disconnection and, in a rendezvous, after items that were sent later.
 #[must_use = "a selected operation must be completed"]
 pub struct SelectedOperation<'a>(pub(super) Option<Choice<'a>>, pub(super) NotSend);
 

@@ -37,7 +37,8 @@ macro_rules! select {
     };
 }
 
-/// [`select!`], in which the first arm wins if several are ready.
+/// [`select!`], in which the first arm wins if several are ready. But if the thread has had to
+/// sleep, the arm that woke it takes precedence.
 #[macro_export]
 macro_rules! select_biased {
     ($($arms:tt)*) => {

@@ -1,10 +1,10 @@
 //! Waiting on several channels at once.
 //!
 //! Each send or receive that a `select` may choose is an *arm*. A `select` has two phases. It first
-//! chooses an arm, and gets a *claim*: the right to complete that operation without waiting. The
-//! caller then completes the operation, or cancels the claim. The phases are separate because the
-//! arms have different item types, and because an item to send is computed only once its arm is
-//! chosen.
+//! chooses an arm, and gets a *claim*: the right to complete that operation without waiting for
+//! anything but a lock. The caller then completes the operation, or cancels the claim. The phases
+//! are separate because the arms have different item types, and because an item to send is computed
+//! only once its arm is chosen.
 //!
 //! # Reading order
 //!
@@ -96,6 +96,7 @@ impl<'a> Select<'a> {
     }
 
     /// An empty list. Of several operations that are ready, it picks the one that was added first.
+    /// But if the thread has had to sleep, the operation that woke it takes precedence.
     pub fn new_biased() -> Self {
         Self { order: Order::Biased, ..Self::new() }
     }

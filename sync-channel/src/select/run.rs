@@ -15,7 +15,8 @@ use sync_raw::internal::wait::{self, Deadline, Recheck};
 use super::arm::{Arm, Claim, Entry, Goal};
 use crate::waiting::{FinalCheck, Selector, Signal, State};
 
-/// Which arm wins when several are ready.
+/// Which arm wins when several are ready. After a sleep, the arm that woke the thread is tried
+/// first in either order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Order {
     /// Each is as likely as any other.
@@ -116,9 +117,10 @@ impl<'a> Search<'_, 'a> {
         }
         let state = signal.withdraw(State::Waiting);
         if (check, state) != (FinalCheck::MayMissWake, State::Withdrawn) {
-            // The re-check timeout doubles at each use. Reset it unless this sleep ran to its end
-            // while a wake-up could be lost. Otherwise early wake-ups would make it grow far beyond
-            // the time for which the other thread has been delayed.
+            // `next_deadline` doubles the re-check timeout at each call. The doubling is kept only
+            // if a wake-up could be lost (`MayMissWake`) and none came (`Withdrawn`). If sleeps
+            // that end early counted too, the timeout would soon be far longer than the delay of
+            // the lock holder that makes the re-checks necessary.
             *recheck = Recheck::POLLING;
         }
         let mut chosen: Option<(Arm<'a>, Entry)> = None;
