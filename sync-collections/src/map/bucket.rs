@@ -52,8 +52,9 @@ pub(super) struct Contents<K, V> {
     /// Whether the user reserved this bucket's capacity. If so, the bucket is not split for
     /// contention: a split allocates, and inserts into reserved capacity must not.
     pub(super) is_reserved: bool,
-    /// Whether the directory still needs a [hint](super::hint) for this table. A hint cannot be
-    /// taken from an empty table, so a later writer supplies it.
+    /// Whether the table was empty when the directory recorded it. A [hint](super::hint) cannot be
+    /// taken from an empty table, so a later writer supplies it. A root that was filled before the
+    /// directory existed has no hint either, but this stays false: its next table gets one.
     pub(super) lacks_hint: bool,
 }
 
@@ -177,7 +178,8 @@ impl<'a, K, V> Writing<'a, K, V> {
     pub(super) fn downgrade(self) -> Reading<'a, K, V> {
         let old = ManuallyDrop::new(self);
         // SAFETY: `old` is never dropped, so `held` has one owner and the write lock is not
-        // released twice. If the downgrade below panics, it counts as having unlocked.
+        // released twice. If the raw `downgrade` below panics, no guard is left to unlock. That
+        // follows lock_api, which assumes that a call that panics has released the lock.
         let (bucket, held) = (old.bucket, unsafe { ptr::read(&raw const old.held) });
         held.reattach(bucket.raw(), Access::Write);
         // SAFETY: this thread holds the write lock, and no `Writing` is left to release it.

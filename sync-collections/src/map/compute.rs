@@ -38,8 +38,9 @@ pub(super) struct Computation<K> {
     running: Arc<Running>,
 }
 
-/// This uses lock_api's type directly, so that the `lock_classes` diagnostics put it in no class.
-/// One class would treat the computations of all maps as the same lock.
+/// The `lock_classes` feature checks lock order between *classes*: all locks that guard the same
+/// type count as one lock. That would merge the computations of all maps. So this uses lock_api's
+/// type directly, which is in no class.
 type Running = lock_api::ReentrantMutex<RawMutex, RawThreadId, ()>;
 
 impl<K: Eq + Hash, V, S: BuildHasher> BucketMap<K, V, S> {

@@ -63,8 +63,9 @@ impl Uncounted {
 
     #[inline]
     fn set(&self, change: usize) {
-        // Release pairs with the Acquire in `get`. If `len` reads a value stored when or after the
-        // bucket was marked clean, its second load of the directory then finds the directory.
+        // Release pairs with the Acquire in `get`. `Buckets::len` loads the directory pointer, sums
+        // the roots, and loads the pointer again. If the sum reads a value stored when or after the
+        // bucket was marked clean, that second load finds the directory.
         self.0.store(change, Release);
     }
 
@@ -102,7 +103,8 @@ impl<K, V> Buckets<K, V> {
 
 impl<K, V> Directory<K, V> {
     /// Returns the map's length, and marks clean every dirty bucket that it can read-lock at once.
-    /// While this holds `metadata`, no clean bucket can gain or lose an entry.
+    /// While this holds `metadata`, no thread can insert into or remove from a clean bucket. A
+    /// split may move such a bucket's entries, but that changes no count.
     fn collect_len(&self, holders: &Holders) -> usize {
         let (mut metadata, mut being_written, mut next) = (self.metadata.lock(), 0_usize, 0);
         while let Some(cell) = metadata.dirty.first_from(next) {

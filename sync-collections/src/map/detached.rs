@@ -53,9 +53,9 @@ macro_rules! detached_iterator {
 }
 
 entry_guard! {
-    /// A read guard for one entry, which unlike the map's other guards is `Send`. While one exists,
-    /// all readers of its map go ahead of waiting writers, since any of those readers may be the
-    /// thread that holds it.
+    /// A read guard for one entry, which unlike the map's other guards is `Send`. Any read of its
+    /// map that begins while one exists goes ahead of waiting writers, since the reading thread may
+    /// be the one that holds it.
     #[must_use = "the bucket is unlocked as soon as this is dropped"]
     ParRef(Arc<Detached<'a, Reading<'a, K, V>>>)
 }

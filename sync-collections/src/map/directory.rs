@@ -82,7 +82,8 @@ struct Cell<K, V> {
 pub(super) struct Metadata<K, V> {
     /// Every array of cells, oldest first.
     arrays: Vec<Block<Cell<K, V>>>,
-    /// The storage of all buckets other than the roots. The last batch may have unused ones.
+    /// The storage of all buckets other than the roots. Some are unused: the rest of the last
+    /// batch, and any that was taken for a split which then failed.
     pub(super) batches: Vec<Block<Bucket<K, V>>>,
     /// How many buckets have been taken from `batches`.
     splits: usize,

@@ -1,9 +1,10 @@
 //! How buckets grow: a table doubles until its capacity is [`LARGE`], and from then on a full
 //! bucket splits in two.
 //!
-//! So no insert rehashes more than `LARGE` keys, unless the bucket cannot be split: the map has a
-//! fixed number of buckets, or the directory is at its size limit. A bucket that writers keep
-//! waiting for is split before it is full.
+//! So no insert rehashes more than `LARGE` keys, unless a table has had to double beyond that. It
+//! does if the map has a fixed number of buckets, if the directory is at its size limit, or if a
+//! split leaves every key in the old bucket. A bucket that writers keep waiting for is split before
+//! it is full.
 //!
 //! Every step makes its allocations and hashes its keys before it moves any entry. If an allocation
 //! fails or `Hash` panics, the map keeps all its entries and all its capacity.
@@ -219,7 +220,8 @@ impl<K, V> Buckets<K, V> {
                 let share = more.min(mean + margin(mean));
                 // If `mean` is small, it is the bucket's present keys that make it too large. They
                 // may all have the same position, and then no split helps. `Reason::Full` limits
-                // how far the directory grows in that case.
+                // how far the directory grows in that case. `margin(LARGE)`, about a tenth of a
+                // table, is only a threshold for "small". Each split halves `mean` towards it.
                 let reason = if mean > margin(LARGE) { Reason::Reserving } else { Reason::Full };
                 let fits = locked.table.len() + share <= LARGE.max(locked.table.capacity());
                 if fits || !self.split(&mut locked, reason, &rehash)? {

@@ -160,10 +160,11 @@ impl<'a, K, V> RefMut<'a, K, V> {
 
     /// Turns this into a read guard, without letting a writer in between.
     pub fn downgrade(mut self) -> Ref<'a, K, V> {
-        // `self.entry` is derived from a `&mut`. Under Rust's aliasing rules, another reader would
-        // invalidate it by writing through interior mutability in the value. The table's own
-        // pointers are not derived from a `&mut` to an entry, so rebuild the pointer from one of
-        // those.
+        // `self.entry` is derived from a `&mut` to the entry, which claims exclusive access. After
+        // the downgrade another reader may write to the value through interior mutability (a
+        // `Mutex` or an atomic), and under Rust's aliasing rules that would invalidate
+        // `self.entry`. The pointers that the table's iterator yields make no such claim. So take
+        // the first of those, and give it this entry's address.
         // SAFETY: it is the same table, locked throughout. The first entry supplies only the
         // provenance, and the address is still that of this entry.
         unsafe {

@@ -12,9 +12,10 @@ const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
 /// neighbouring table entries. So consecutive numbers under the identity hasher share cache lines,
 /// as they do in a plain table.
 const RUN_BITS: u32 = 4;
-/// Multiplied by a hash's index in its run, and XORed into `in_table`. Bit 0 gives each hash of the
-/// run its own table entry. Bits 25 and 57 give each its own tag, which is the top seven bits of a
-/// 32-bit or 64-bit `usize`.
+/// Multiplying a hash's index in its run (0 to 15) by this makes three copies of the index, at bits
+/// 0, 25 and 57, which are XORed into `in_table`. The copy at bit 0 gives each hash of the run its
+/// own table entry. The other two give each its own tag: that is the top seven bits of a `usize`,
+/// so it starts at bit 25 on 32-bit targets and at bit 57 on 64-bit ones.
 const STEP: u64 = 1 | 1 << 25 | 1 << 57;
 
 /// One more than the last position.

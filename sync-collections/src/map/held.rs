@@ -18,7 +18,7 @@
 //! writers:
 //!
 //! - A guard that may move to another thread is *detached*. It is in no thread's counts, and the
-//!   deadlock diagnostics treat no thread as its holder.
+//!   optional deadlock detector (the "deadlock diagnostics") treats no thread as its holder.
 //! - A process may contain several *copies* of this crate, for example in dynamic libraries, and
 //!   each copy has its own thread-locals. A map may be used through more than one.
 

@@ -42,8 +42,9 @@
 // Of the map:
 //
 // - `Buckets::roots`: null until a thread first needs buckets. Set once, by compare-and-swap.
-// - `Buckets::directory`: null until the first split or `get_or_compute` miss, or until the map is
-//   large. Set once, by compare-and-swap.
+// - `Buckets::directory`: null until the first split or `get_or_compute` miss, or until the map has
+//   over 256 roots or room for about 28,000 entries (`Buckets::record_table`). Set once, by
+//   compare-and-swap.
 // - `Directory::cells`: the newest array of cells. A splitting thread that holds `metadata`
 //   repoints cells at the new bucket. If the old bucket has only one cell, that thread first
 //   replaces the array by one twice as long.
@@ -79,6 +80,18 @@
 // A thread may take `metadata`, or the `computations` mutex, while it holds buckets. It never waits
 // for a bucket while it holds either. Walks lock buckets in order of position, and `get_pair_mut`
 // only try-locks its second bucket. Callers must follow "The rule for guards" below.
+//
+// Each computation of `get_or_compute` also has a mutex, `running`, which comes before all of
+// these. The computing thread holds it while it locks buckets. Another thread unlocks its bucket
+// and `computations` before it waits for `running`.
+//
+// # What this folder uses from `sync-raw`
+//
+// - The *diagnostics* are optional features that track which thread holds each lock. They report
+//   deadlocks (`deadlock_detection`), and lock orders that could deadlock (`lock_order`).
+// - `sys::long_run(n)` and `sys::table_length(n)` are `n`, except in the model checker (loom),
+//   where they are 1 or 2. `sys::advisory` has ordinary atomics, which loom does not explore.
+// - `GuardState` is a marker that the raw lock's unlock and downgrade methods take.
 
 mod block;
 mod bucket;
@@ -155,12 +168,17 @@ use walk::Visit;
 /// - While it holds **read guards**, from `get` or `iter`: any method that only reads, and
 ///   `try_get_mut` and `try_entry`.
 /// - While it holds **a write guard**, from `get_mut`, `entry` or `iter_mut`: only `try_get`,
-///   `try_get_mut`, `try_entry`, `len`, `is_empty`, and the same iterator's `next`.
+///   `try_get_mut`, `try_entry`, `len` and `is_empty`. It may call `next` on an `iter_mut` only
+///   while all its other guards are that iterator's own items.
 ///
 /// Any other call can deadlock, depending on which buckets the keys fall in. So **debug builds
-/// panic** on such a call, whatever the keys. To write to two entries, use
-/// [`get_pair_mut`](Self::get_pair_mut). A closure that is given an entry counts as holding its
-/// guard. Guards are not `Send`, except those of the parallel iterators.
+/// panic** on such a call, whichever buckets those are. The check has gaps: it covers only the
+/// first `next` of an `iter_mut`, ignores the guards of parallel iterators, and occasionally
+/// forgets a guard when the thread locks another map.
+///
+/// To write to two entries, use [`get_pair_mut`](Self::get_pair_mut). A closure that is given an
+/// entry counts as holding its guard. Guards are not `Send`, except those of the parallel
+/// iterators.
 ///
 /// A thread that keeps items of `iter_mut` holds several buckets, which it has locked in one fixed
 /// order. It cannot deadlock with another such thread, but it can with a thread that holds a read
@@ -173,16 +191,17 @@ use walk::Visit;
 /// # Fairness
 ///
 /// Each bucket's lock alternates between waiting readers and writers, except that a thread which
-/// already holds a guard may read ahead of a waiting writer. Methods on the whole map lock one
-/// bucket at a time. They see every entry that is present for the whole call, and may or may not
-/// see entries that are inserted or removed during it.
+/// already holds a guard may read ahead of a waiting writer. Methods on the whole map, other than
+/// serialization, lock one bucket at a time. They see every entry that is present for the whole
+/// call, and may or may not see entries that are inserted or removed during it.
 ///
 /// If `Hash`, `Eq` or a closure panics, no lock stays held and no other entry is lost.
 ///
 /// # Features
 ///
-/// With `serde` it is serialized as a map, under a read lock on every bucket. With `rayon` it has
-/// `par_iter`, `par_iter_mut`, `into_par_iter`, `par_extend` and `from_par_iter`.
+/// With `serde` it is serialized as a map, while all buckets that have entries are read-locked at
+/// once. With `rayon` it has `par_iter`, `par_iter_mut`, `into_par_iter`, `par_extend` and
+/// `from_par_iter`.
 pub struct BucketMap<K, V, S = RandomState> {
     buckets: Buckets<K, V>,
     hasher: S,

@@ -1,4 +1,4 @@
-//! A map that cannot be written to, and so needs no locks.
+//! A map that cannot be written to, so that lookups need no locks.
 
 use std::borrow::Borrow;
 use std::hash::{BuildHasher, Hash, RandomState};
@@ -11,7 +11,8 @@ use super::held::Access;
 use super::keyed::has_key;
 use super::walk::Visit;
 
-/// A [`BucketMap`] that cannot change. It takes no locks, and gives plain references.
+/// A [`BucketMap`] that cannot change. Lookups take no lock, and give plain references. Methods on
+/// the whole map, such as `len`, `iter` and `clone`, may still take its internal locks.
 ///
 /// ```
 /// # mod sync_kit { pub use sync_collections as collections; }

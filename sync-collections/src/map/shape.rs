@@ -57,8 +57,9 @@ impl Shape {
     }
 
     /// The shape for a map with `capacity` reserved. Reserved buckets are not split for contention,
-    /// so there must be plenty from the start: at least four per core. It uses the smallest of four
-    /// table sizes that needs at most 128 roots, or else [`LARGE`].
+    /// so there must be plenty from the start: at least four per core. Smaller tables mean more
+    /// roots. So it plans for tables of 1/8, 1/4 or 1/2 of [`LARGE`], the first with which
+    /// `capacity` fits in 128 roots, or else for tables of `LARGE`.
     pub(super) fn for_capacity(capacity: usize) -> Self {
         let roots = [8, 4, 2, 1].map(|part| roots_for(capacity, LARGE / part));
         let roots = roots.into_iter().find(|&roots| roots <= 128).unwrap_or(roots[3]);

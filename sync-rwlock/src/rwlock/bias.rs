@@ -17,7 +17,16 @@
 //! revocation sets `REVOKING`, and then scans the slots. All of these accesses are SeqCst, so the
 //! reader sees `REVOKING` and backs out, or the scan sees the reader. The scan waits for no reader:
 //! it moves each read from its slot into the balance, which then becomes the reader count. Any
-//! thread may finish a revocation, so one that is not running delays no other.
+//! thread may finish a revocation that another has begun.
+//!
+//! A revoking thread that is not running can still delay writers, by a *phantom read*:
+//!
+//! 1. It finds a read in a slot, adds it to the balance, and is suspended.
+//! 2. The reader unlocks by emptying its slot.
+//! 3. The added read keeps writers out, as a suspended reader would, until the revoking thread runs
+//!    again, finds the slot empty, and subtracts it.
+//!
+//! A `try_` call, such as `try_upgradable_read`, can be that revoking thread.
 //!
 //! A guard does not record whether its read is in a slot, because the guards of lock_api 0.4, which
 //! the parking_lot 0.12 compatibility crate offers, carry no state. So reads are interchangeable,
@@ -58,10 +67,10 @@ const OVERLAPS_FOR_BIAS: u64 = sys::long_run(8) * ONE_OVERLAP;
 pub(super) const ORDINARY: u64 = (BALANCE_ZERO - ONE_READER) | (OVERLAPS_FOR_BIAS - ONE_OVERLAP);
 
 sys::thread_local! {
-    /// Nonzero if this thread has recently met a biased lock. That sets it to 255, and each read
-    /// unlock of an unbiased lock lowers it. While it is nonzero, the thread checks its slot when
-    /// it unlocks, and does not prefetch any rwlock's cache line for writing, which would take the
-    /// line of a biased lock from all other readers.
+    /// Nonzero if this thread has recently met a biased lock. Each attempt to read through a slot
+    /// sets it to 255, and each read unlock of an unbiased lock lowers it by one. While it is
+    /// nonzero, the thread checks its slot when it unlocks, and does not prefetch any rwlock's
+    /// cache line for writing, which would take the line of a biased lock from all other readers.
     static EXPECTED_FOR: Cell<u8> = const { Cell::new(0) };
 }
 
@@ -72,9 +81,8 @@ pub(super) enum Revocation {
     /// The same for a waiting writer, and sets `WANTED`. That keeps new readers from helping at
     /// once, which with many cores would overload the lock's cache line.
     ForWaitingWriter,
-    /// For `is_locked` and a writer's single attempt: gives up if a slot holds a read. It must not
-    /// add that read to the count, because if this thread were preempted just then, the read would
-    /// seem to continue after its guard was dropped.
+    /// For `is_locked` and a writer's single attempt: gives up if a slot holds a read, rather than
+    /// count it and risk a phantom read. The exception is while the balance is below zero.
     IfUnread,
 }
 
@@ -139,8 +147,8 @@ impl Lock {
         let (id, slot) = (id(*seen), VISIBLE_READERS.own_slot(id(*seen)));
         // Claim the slot, check the bias again, and back out if it has changed. If backing out
         // finds the slot already emptied, this thread holds the lock after all. Either a revocation
-        // has moved this read into the count, or another thread has emptied the slot as its own
-        // unlock, and left its counted read to this thread.
+        // has moved this read into the count, or a thread that shares this row of the table has
+        // emptied the slot as its own unlock, and left its counted read to this thread.
         slot.claim(id) && (is_same_bias(self.load(SeqCst), *seen) || !slot.vacate(id))
     }
 
@@ -174,8 +182,8 @@ impl Lock {
             Err(_) => return true,
         };
         for slot in VISIBLE_READERS.slots(id(marked)).filter(|slot| slot.holds(id(marked))) {
-            // Even `IfUnread` moves the read while the balance is below zero, because the read in
-            // this slot may then have ended already.
+            // Even `IfUnread` moves the read while the balance is below zero. The read in this slot
+            // may then have ended already, and giving up would report a free lock as held.
             let count = |state: State| {
                 let limit = if revocation == Revocation::IfUnread { BALANCE_ZERO } else { BALANCE };
                 (is_same_bias(state, marked) && state.0 & BALANCE < limit)

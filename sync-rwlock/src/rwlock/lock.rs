@@ -1,10 +1,10 @@
 //! The rwlock's three words, and the paths for locking and unlocking that do not wait.
 //!
 //! A thread enters by one compare-and-swap on the [state](super::state), or through its reader slot
-//! if the lock is [biased](super::bias). So an attempt that fails keeps no other thread out. A
-//! thread that must wait continues in [`waiter`](super::waiter), and sleeps in one of the
-//! [`queues`](super::queues). A thread that unlocks and finds sleepers continues in
-//! [`release`](super::release).
+//! if the lock is [biased](super::bias). So an attempt that fails keeps no other thread out, except
+//! by a phantom read while it revokes a bias. A thread that must wait continues in
+//! [`waiter`](super::waiter), and sleeps in one of the [`queues`](super::queues). A thread that
+//! unlocks and finds sleepers continues in [`release`](super::release).
 
 use std::ptr;
 use std::sync::atomic::Ordering::{self, Acquire, Relaxed, Release, SeqCst};
@@ -48,9 +48,9 @@ impl Lock {
         !state.has(BIASED) && state.has(bits)
     }
 
-    /// For the diagnostics: how many holds must end before the waiters that a hold in that `mode`
-    /// keeps out can enter. Under a bias the number is unknown and no thread sleeps, so it returns
-    /// `usize::MAX`.
+    /// The profiler calls this before and after an unlock in `mode`, to learn whether that thread
+    /// was the last in the waiters' way. Returns how many shared holds now keep those waiters out.
+    /// Under a bias the number is unknown and no thread sleeps, so it returns `usize::MAX`.
     pub(crate) fn holds_beside(&self, mode: Mode) -> usize {
         let state = self.load(Relaxed);
         let upgradable = usize::from(state.has(UPGRADABLE) && !state.has(UPGRADING));
@@ -125,8 +125,8 @@ impl Lock {
     /// in the way.
     ///
     /// A reader may start a bias that is already due, and use its reader slot. But this function
-    /// counts no overlaps. So a lock that is read only through it and `wait`, as the one inside
-    /// `ShardedRwLock` is, never becomes biased.
+    /// counts no overlaps. So a lock that is read only through it and `wait` never becomes biased.
+    /// That is how `ShardedRwLock`, which has reader slots of its own, reads its inner `Lock`.
     ///
     /// # Panics
     ///

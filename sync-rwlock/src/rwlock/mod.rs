@@ -17,6 +17,10 @@
 //! - A thread requests the lock in a `Mode`: `Shared` (a plain read), `Recursive` (a read that may
 //!   pass a waiting writer), `Exclusive` (a write), `Upgradable` (a read that coexists with plain
 //!   reads, but not with another upgradable one) or `Upgrade` (from that to a write).
+//! - A *release* is a call of [`Lock::release`], which chooses who goes next and wakes them. It
+//!   follows an unlock that finds sleepers. With a capital, Release is the memory ordering.
+//! - A *newcomer* is a thread that requests the lock and has not just been woken
+//!   (`Rank::Newcomer`).
 //! - A *hand-off* reserves the lock for waiters that a release is waking, so that running threads
 //!   cannot overtake them for ever. It is revocable: it makes no thread a holder, and it expires
 //!   after 0.25 ms, or after 128 ms for a fair unlock or a slow waiter.
@@ -24,8 +28,8 @@
 //!   six times while starving, and still has not got the lock.
 //! - A *light fence* is a compiler fence only, where the protocol would need a `SeqCst` fence. A
 //!   *re-check* is the timed sleep that makes up for it: the waiter loads the state again after 150
-//!   µs, and then at intervals that grow 256-fold. (On systems without fine timers the light fence
-//!   is a real one.)
+//!   µs, and then at intervals that grow 256-fold. (The portable back end has a real fence and no
+//!   re-check, because some systems' timers tick only every 16 ms.)
 //! - Under *reader bias* (BRAVO: Dice and Kogan, 2019) a reader records itself in its thread's
 //!   *reader slot* in a static table, and not in the lock. Reads then scale with the cores.
 //!
@@ -57,8 +61,9 @@
 //!   any thread once it has expired.
 //! - `FRONT_WAITING`: a thread may be asleep on `state` itself. That thread sets it. The waker
 //!   clears it, which changes the futex's value.
-//! - `OVERLAPS` counts the reads that found another reader in the lock. Such a reader raises it. At
-//!   eight a reader starts a bias. That resets it, and so does a writer that enters.
+//! - `OVERLAPS` counts the fast-path reads that found another reader in the lock. Such a reader
+//!   raises it. At eight a reader resets it, and starts a bias unless a writer is waiting. A writer
+//!   that enters also resets it.
 //!
 //! `flags` (32 bits) says who may be asleep. There are three queues, each a futex:
 //!
@@ -91,9 +96,9 @@
 //!
 //! Without a bias, a thread enters by one compare-and-swap on `state`, from a value that shows no
 //! conflicting holder ([`State::admits`](state::State::admits)). A failed compare-and-swap changes
-//! nothing, so a failed `try_` call keeps no other thread out. Entering has at least Acquire
-//! ordering, and unlocking at least Release. Hand-offs and the clock only decide which of the
-//! threads that could safely enter does so.
+//! nothing, so it keeps no other thread out. Entering has at least Acquire ordering, and unlocking
+//! at least Release. Hand-offs and the clock only decide which of the threads that could safely
+//! enter does so.
 //!
 //! With a bias, `state` holds a bias id that is never used twice, and only plain reads can enter.
 //! Any other mode must first revoke the bias. That races with new readers:
@@ -125,8 +130,9 @@
 //!    went to sleep before the writer entered needs none: the writer's `SeqCst` compare-and-swap
 //!    comes after that waiter's flag, so the unlock sees the flag.
 //! 3. **A wake changes the futex's value first.** If the waiter has set its flag but is not yet
-//!    asleep, its futex call returns at once. Another waiter may have restored the value, but that
-//!    one also sets the queue's flag again, and wakes the queue if it gives up.
+//!    asleep, its futex call returns at once. A second waiter may restore the old value, by setting
+//!    the cleared bit in `flags` or `state` again, and then the first does sleep. But the second
+//!    also sets the queue's flag for the next release, and wakes the queue itself if it gives up.
 //! 4. **A thread woken from the main queue answers for the rest of it.** The other two queues are
 //!    woken whole. The main queue's wake clears `MAIN` and reaches one thread, which sets
 //!    `REST_OF_MAIN` when it sleeps again or its wait ends. If it gives up, it wakes the next.
@@ -135,14 +141,24 @@
 //!    sleepers as an unlock does, in [`Lock::release`]. If it has just become the writer, its own
 //!    unlock does that.
 //! 6. **No obstacle depends on a waiter that is not running** (preempted, stopped, in a signal
-//!    handler, or missing after a `fork`). A hand-off ends once every thread that the kernel woke
-//!    for it has tried to enter, so a wake that finds no sleeper ends it at once. A waiter that
-//!    sees a hand-off sleeps only until its deadline. And a waiter never sleeps on a *stalled*
-//!    lock, which has an expired hand-off, or blocks readers though no reader is left to wait for:
-//!    it calls `release` itself. Threads that were asleep before a hand-off began are not woken
-//!    when it expires. They wait for the woken thread, a newcomer or a timer of their own.
+//!    handler, or missing after a `fork`). A hand-off ends once the woken threads that it awaits
+//!    have tried to enter, so a wake that finds no sleeper ends it at once. A waiter that sees a
+//!    hand-off sleeps only until its deadline. And a waiter never sleeps on a *stalled* lock, which
+//!    has an expired hand-off, or blocks readers though no reader is left to wait for: it calls
+//!    `release` itself. Threads that were asleep before a hand-off began are not woken when it
+//!    expires. They wait for the woken thread, a newcomer or a timer of their own. This rule has one
+//!    exception: a thread that stops while revoking a bias may hold a *phantom read* ([`bias`]).
 //!
 //! No thread goes to sleep on a biased lock: it reads, or revokes the bias first.
+//!
+//! # What this folder uses from `sync-raw`
+//!
+//! - `Futex`, `WideFutex`: an `AtomicU32` and an `AtomicU64` with wait and wake calls.
+//! - `Spin::until` repeats an attempt with growing pauses. `throttled` spaces out the attempts of
+//!   many spinning threads, and `Idling::Sleep` lets them sleep through a long pause.
+//! - `Recheck` is the re-check's timer. `ARMED` starts at 150 µs, and `NONE` is no timer.
+//! - `sys::long_run(n)` is `n`, except in the model checker, where it is 2.
+//! - `GuardState` is the marker in every guard that decides whether guards are `Send`.
 
 mod bias;
 pub(crate) mod extensions;
@@ -168,7 +184,8 @@ pub(crate) use state::Rank;
 /// often overlap, the lock turns on *reader bias*: each reader writes only to a cache line of its
 /// own, so reads scale with the cores. A write, an upgradable read or `is_locked` turns the bias
 /// off until reads overlap again. A `try_` call with no timeout never waits, and if it fails it has
-/// kept no other thread out.
+/// kept no other thread out, with one exception: a thread that is turning the bias off can briefly
+/// count as a reader. If it is suspended just then, writers wait until it runs again.
 ///
 /// ```
 /// # use sync_rwlock as sync_kit;
@@ -194,10 +211,10 @@ pub(crate) use state::Rank;
 ///   lets them in however briefly they have slept.
 /// - While many cores keep spinning for the lock, readers are throttled: they check it less often.
 ///   That can add 0.3 ms before a reader goes to sleep.
-/// - When a writer times out, the sleeping readers enter only if no other writer is ahead of the
-///   reader that has waited longest.
+/// - When a writer times out, the sleeping readers normally enter, unless another writer is waiting
+///   that has no timeout, or that began to wait before any of them.
 /// - Writers and upgradable readers are woken one at a time. If some have waited 0.5 ms, and then
-///   been woken without getting the lock, the next release hands the lock to one of those.
+///   been woken without getting the lock, the next unlock hands the lock to one of those.
 /// - A lock that is handed to a waiter is reserved for 0.25 ms. If the waiter takes longer to run,
 ///   the next thread that requests the lock may take it. Once the waiter has waited 0.5 ms, that
 ///   happens at most six times. After that the lock is reserved for 128 ms.

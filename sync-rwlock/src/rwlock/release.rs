@@ -63,10 +63,11 @@ impl Lock {
         let expired = |state: State| if state.has_expired() { HAND_OFF } else { 0 };
         let first = |state| change(state).without(expired(state));
         let (mut state, mut next) = self.change_and_choose(ended, fairness, &first);
-        // A hand-off lasts until every thread that the kernel woke for it has tried to enter. So
-        // wake the chosen queue, and lower the awaited count by the threads that were not woken. If
-        // the kernel found no sleeper, the waiter has left or is not running, and the hand-off ends
-        // here. The wake has cleared that queue's flags, so the next choice is a different one.
+        // A hand-off lasts until the woken threads that it awaits have tried to enter: all of them,
+        // or just one if any could accept it (see `State::handed`). So wake the chosen queue, and
+        // lower the awaited count to at most the number woken. If the kernel found no sleeper, the
+        // waiter has left or is not running, and the hand-off ends here. The wake has cleared that
+        // queue's flags, so the next choice is a different one.
         while next == Next::Chosen {
             let not_woken =
                 (state.0 / ONE_AWAITED).saturating_sub(self.wake_chosen(state, fairness));
@@ -127,8 +128,8 @@ impl Lock {
                 if is_fair || has(slow) { HandOffTimeout::Long } else { HandOffTimeout::Short };
             (state.handed(to, timeout), Next::Chosen)
         };
-        // Whether sleeping readers get a hand-off after a write. The lock is still `HELD` at that
-        // point only if the write was downgraded.
+        // Whether sleeping readers get a hand-off after a write. The lock is `HELD` at that point
+        // if the write was downgraded, or if a thread has entered since the store in `end_write`.
         let are_readers_next =
             || is_fair || state.has(HELD) || has(SLOW_READERS) || self.are_readers_due();
         // The flags of the waiters, other than plain readers, that are due a hand-off. Normally

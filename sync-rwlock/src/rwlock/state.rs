@@ -12,7 +12,8 @@ pub(super) const ONE_READER: u64 = 1;
 /// Also the mask of the reader count.
 pub(super) const MAX_READERS: u64 = (1 << 26) - 1;
 pub(super) const ONE_OVERLAP: u64 = 1 << 26;
-/// How many reads have found another reader in the lock since the last write.
+/// How many fast-path reads have found another reader in the lock. A write resets it, and so does a
+/// reader that finds it high enough for a bias.
 pub(super) const OVERLAPS: u64 = 0xf * ONE_OVERLAP;
 
 // The front queue's futex is the upper 32 bits, which start here. So readers that come and go do
@@ -32,7 +33,8 @@ pub(super) const HELD: u64 = MAX_READERS | WRITER | UPGRADABLE;
 pub(super) const FOR_READERS: u64 = 1 << 37;
 /// A hand-off to any one writer, upgradable reader or upgrade that has been woken.
 pub(super) const FOR_WOKEN: u64 = 1 << 38;
-/// A hand-off to one such waiter whose rank is [`Rank::Slow`].
+/// A hand-off to one such waiter whose rank is [`Rank::Slow`]. An upgrade of any rank can also
+/// accept this or `FOR_WOKEN`.
 pub(super) const FOR_SLOW: u64 = 1 << 39;
 const DEADLINE_SHIFT: u32 = 40;
 type PackedDeadline = HandOffDeadline<13>;

@@ -8,7 +8,8 @@
 //!
 //! Each copy of this crate in a process has its own table, and draws its ids from a random place
 //! among 2^47. It could mistake another copy's id for its own, with a chance of up to one in 2^42
-//! for each bias that it has started.
+//! for each bias that it has started. A revocation would then scan only one of the two tables, and
+//! a writer could enter while readers hold the lock.
 
 use std::cell::Cell;
 use std::ptr;

@@ -138,9 +138,10 @@ impl<'a> Waiter<'a> {
     /// Adds a writer that is about to sleep to the count in `flags`, so that `WRITER_WAITING` stays
     /// set when another writer gives up.
     ///
-    /// A writer with a deadline stays out of the count while other writers are counted and readers
-    /// are asleep, until those readers have been woken. Otherwise a series of writers that overlap
-    /// and time out could keep the count above zero, and the readers blocked, for ever.
+    /// A writer with a deadline does not add itself if other writers are counted, readers are
+    /// asleep, and no wake of the readers has come since its wait began. So once the earlier
+    /// writers have given up, the count is zero and the readers can enter. Otherwise a series of
+    /// writers that overlap and time out could keep the readers blocked for ever.
     fn join_writers(&mut self) {
         let Lock { flags, reader_wakes, .. } = self.lock;
         let defers = |seen| {
@@ -197,8 +198,9 @@ impl<'a> Waiter<'a> {
         // This thread sets its flags and then loads the state. A release changes the state and then
         // loads the flags. With SeqCst, at least one of the two sees the other.
         //
-        // The `fetch_or` also pairs with the Acquire in `wake`. So this thread's earlier load of
-        // `reader_wakes` cannot have seen the increment of a wake that answers these flags.
+        // A reader sleeps only while `reader_wakes` has the value that it loaded earlier. The
+        // `fetch_or` pairs with the Acquire in `wake`, so a waker that sees these flags raises
+        // `reader_wakes` after that load, and the reader cannot sleep through the wake.
         let flags = lock.flags.fetch_or(flags, SeqCst) | flags;
         let state = lock.load(SeqCst);
         let may_sleep = self.asleep_in(state, mark) == Some(state) && !state.is_stalled();
@@ -274,10 +276,10 @@ impl Drop for Waiter<'_> {
         if !self.holds && self.flagged & FRONT != 0 {
             self.lock.wake(Queue::Front);
         }
-        // The same holds for the main queue. There is a second case too. A signal can move a thread
-        // from the main queue to the front queue, though no wake chose it. A release wakes the main
-        // queue only if the front queue is empty, so such threads could pass the lock among
-        // themselves for ever. To prevent that, each of them wakes the main queue here.
+        // A thread that gives up wakes the main queue for the same reason. So does one that got the
+        // lock, if it has jumped: it moved from the main queue to the front queue without a real
+        // wake, for example after a signal. A release wakes the main queue only if the front queue
+        // is empty, so such threads could otherwise pass the lock among themselves for ever.
         let has_jumped = self.flagged & (FRONT | REST_OF_MAIN) == FRONT;
         if self.flagged & MAIN != 0 && (!self.holds || has_jumped) {
             self.lock.wake(Queue::Main);
