@@ -146,7 +146,7 @@
 //!    hand-off sleeps only until its deadline. And a waiter never sleeps on a *stalled* lock, which
 //!    has an expired hand-off, or blocks readers though no reader is left to wait for: it calls
 //!    `release` itself. Threads that were asleep before a hand-off began are not woken when it
-//!    expires. They wait for the woken thread, a newcomer or a timer of their own. This rule has one
+//!    expires. They wait for the woken thread, a newcomer or a timer of their own. The rule has one
 //!    exception: a thread that stops while revoking a bias may hold a *phantom read* ([`bias`]).
 //!
 //! No thread goes to sleep on a biased lock: it reads, or revokes the bias first.
