@@ -147,7 +147,8 @@ mod sealed {
     pub struct Key;
 
     /// A generic associated type would do, but in a closure's bound it demands `'static` guards.
-    /// The second parameter implies the bound that is really needed.
+    /// Here the default `&'a Self` implies `Self: 'a`, so `for<'a>` covers only the lifetimes that
+    /// the guard outlives.
     pub trait Lend<'a, Bound = &'a Self> {
         type Access;
     }

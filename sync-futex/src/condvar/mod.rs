@@ -20,8 +20,9 @@
 //!
 //! # State
 //!
-//! The queue is the only state. Each waiter's node has a `Sleeper`, and is in one of these states.
-//! The queue's lock guards every change between them.
+//! The queue is the condvar's only state; the link described below is stored in the mutex. Each
+//! waiter's node has a `Sleeper`, and is in one of these states. The queue's lock guards every
+//! change between them.
 //!
 //! - *Waiting*: queued, and `notified` is `None`. Entered by the waiter, in `wait_in`.
 //! - *Notified, wake deferred*: still queued, and `notified` is `Some`. Entered by `notify`. Later
@@ -35,32 +36,38 @@
 //!
 //! A waiter that is woken while its mutex is held could only wait for that mutex. So for each
 //! waiter, `notify` calls `RawMutex::defer_wakes_of`, which tries to record this condvar's offset
-//! from the mutex, the *link*, in the mutex's lock word. The holder's unlock then clears the link,
-//! calls `take_notified`, releases the mutex, and signals the waiters, in that order.
+//! from the mutex, the *link*, in the mutex's *lock word* (the atomic that says whether it is
+//! held). The holder's unlock then clears the link, calls `take_notified`, releases the mutex, and
+//! signals the waiters, in that order. If a notify sets the link again before the release, the
+//! compare-and-swap in `RawMutex::release_word` fails, and the holder repeats the first two steps.
 //!
 //! The wake is deferred if all of these are true. Otherwise `notify` signals the waiter itself.
 //!
 //! - The waiter uses `Condvar`, not `AnyCondvar`.
-//! - Some thread, not necessarily the notifying one, owns the waiter's mutex. A mutex that is in
-//!   the middle of a hand-off to one of its own waiters has no owner.
+//! - Some thread, not necessarily the notifying one, owns the waiter's mutex. A mutex has no owner
+//!   while an unlock has reserved it for a thread waiting in `lock` (the mutex's own *hand-off*,
+//!   which does not use `wait_queue/hand_off.rs`).
 //! - The mutex is *fenced*: its unlock is a compare-and-swap, not the usual plain store, which
-//!   could erase the link. Each wait makes the mutex fenced for 255 unlocks, starting with the
-//!   wait's own. So does a thread that gets the mutex after being woken, or starving, in `lock`.
+//!   could erase the link.
 //! - The lock word has no link to another condvar.
 //! - The condvar is within 1 MiB of the mutex, so that the link fits.
 //! - The build has no deadlock detection, and does not run under Miri.
 //!
+//! Each `Condvar` wait makes its mutex fenced for 255 unlocks (the most that an 8-bit count holds),
+//! starting with the wait's own. So does a `lock` that was woken from a sleep, or was *starving*:
+//! it had waited 0.5 ms and requested a hand-off.
+//!
 //! # The worst race: a timeout while a wake is deferred
 //!
-//! 1. A notifying thread sets waiter W's `notified`, counts W as woken, and leaves the link.
+//! 1. A notifying thread sets waiter W's `notified`, counts W as woken, and stores the link.
 //! 2. W's deadline passes. W locks the queue, finds its node still queued, and unlinks it.
 //! 3. The mutex's holder unlocks, and follows the link to this condvar.
 //!
 //! If W reported a timeout, the notification of step 1 would be lost. So W checks `notified` after
-//! step 2, and reports that it was notified. And if W could return before step 3, its caller might
-//! free the condvar and leave the link dangling. But W must lock the mutex to return, and the
-//! holder follows the link before it releases the mutex. So the condvar is still alive in step 3,
-//! and `take_notified` simply does not find W.
+//! step 2, on the last line of `wait_in`, and reports that it was notified. And if W could return
+//! before step 3, its caller might free the condvar and leave the link dangling. But W must lock
+//! the mutex to return, and the holder follows the link before it releases the mutex. So the
+//! condvar is still alive in step 3, and `take_notified` simply does not find W.
 
 mod any;
 
@@ -113,7 +120,7 @@ pub use any::{AnyCondvar, AnyGuard};
 /// once if the mutex is not held, and also if:
 ///
 /// - the mutex has been unlocked 255 times since a thread last began a wait with it, or last locked
-///   it after being woken or starving in `lock`;
+///   it after being woken in `lock` or starving there (see [`Mutex`](crate::Mutex#fairness));
 /// - another condvar has already deferred a wake to the same unlock;
 /// - the condvar is more than about 1 MiB from the mutex in memory, as when one is on a stack and
 ///   the other is on the heap or in a static; or
@@ -262,7 +269,8 @@ pub unsafe fn wait_for_caller(condvar: &RawCondvar, mutex: &RawMutex, deadline: 
 ///
 /// # Panics
 ///
-/// With `mutex` still held, if another thread is waiting with a different one.
+/// With `mutex` still held, if the first waiter that is not yet notified uses a different one. The
+/// other waiters are not checked.
 ///
 /// # Safety
 ///

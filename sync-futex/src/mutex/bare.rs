@@ -1,4 +1,5 @@
-//! The mutex as a part of another type: no data, no guard, and no reports to the diagnostics.
+//! The mutex as a part of another type: no data, no guard, and no reports to the diagnostics (the
+//! optional deadlock detection, lock-order checks and profiling in `sync-watch`).
 
 use std::sync::atomic::Ordering::AcqRel;
 

@@ -5,8 +5,9 @@
 //! marked as notified, and sets `DEFERRED` in the lock word. The unlock finds the condvar through
 //! the word's payload, and wakes the marked waiters.
 //!
-//! The payload has no room for a pointer. It holds a *link*: the condvar's offset from the mutex.
-//! `defer_wakes_of` lists the cases in which the notifying thread must wake the waiter itself.
+//! That payload (19 bits of the lock word, not a queue node's payload) has no room for a pointer.
+//! It holds a *link*: the condvar's offset from the mutex. `defer_wakes_of` lists the cases in
+//! which the notifying thread must wake the waiter itself.
 
 use std::ptr;
 use std::sync::atomic::Ordering::Relaxed;
@@ -26,8 +27,8 @@ const STEP: isize = 4;
 const LINK_ZERO: isize = 1 << (PAYLOAD_BITS - 1);
 
 impl RawMutex {
-    /// Makes the next 255 unlocks fenced, which allows deferred wakes and spares sleepers their
-    /// re-check timer. The caller holds the mutex.
+    /// Makes the next 255 unlocks fenced, which allows deferred wakes and spares threads that sleep
+    /// in this mutex's `lock` their re-check timer (see `mod.rs`). The caller holds the mutex.
     #[inline]
     pub(crate) fn expect_sleepers(&self) {
         self.word.update(Relaxed, Relaxed, fully_fenced);
@@ -70,26 +71,31 @@ impl RawMutex {
             (word & (HELD | HANDED_OFF | DEFERRED) == HELD && is_fenced(word))
                 .then(|| with_payload(word, DEFERRED, link))
         };
-        // If the word already links to this condvar, that link serves for this notify too: the
-        // holder clears it before locking the condvar's queue, which the caller has locked.
+        // If the word already links to this condvar, that link serves for this notify too.
+        // `collect_notified` clears the link and only then locks the condvar's queue, which the
+        // caller has locked. So the holder's scan of that queue is still to come.
         //
-        // Relaxed is enough. The holder is a waiter in that queue, or has locked the mutex after
-        // such a waiter unlocked it, so the condvar is visible to the holder. The queue's own lock
-        // orders the rest.
+        // Relaxed is enough. A waiter joins the condvar's queue before it unlocks this mutex
+        // (`RawCondvar::wait_on_mutex`). The holder is that waiter or has locked the mutex since,
+        // so the condvar is visible to the holder. The lock of the condvar's queue orders the rest.
         let deferred = self.word.try_update(Relaxed, Relaxed, defer);
         deferred.map_or_else(|word| word & DEFERRED != 0 && payload(word) == link, |_| true)
     }
 
     /// Clears `DEFERRED`, which must be set, and moves the linked condvar's notified waiters into
     /// `notified`. The caller holds the mutex. Returns the lock word without the flag and the link.
+    ///
+    /// A notifier may link again before the unlock. The compare-and-swap in `release_word` then
+    /// fails, and `release_word` calls this again.
     #[inline(never)]
     pub(super) fn collect_notified(&self, notified: &mut Notified) -> u32 {
         let word = self.word.fetch_and(WITHOUT_PAYLOAD, Relaxed);
         let address =
             self.address().wrapping_add_signed((payload(word) as isize - LINK_ZERO) * STEP);
         // SAFETY: the condvar is alive. A waiter that borrows it must lock this mutex before it
-        // returns, and the mutex has been held ever since `defer_wakes_of`. That waiter exposed the
-        // condvar's provenance, in `wait_on_mutex`.
+        // returns, and the mutex has been held ever since `defer_wakes_of`. The waiter cannot leave
+        // by a panic in that `lock` either: the whole wait runs inside `Locked::join`, which aborts
+        // on unwind. That waiter exposed the condvar's provenance, in `wait_on_mutex`.
         let condvar = unsafe { &*ptr::with_exposed_provenance::<RawCondvar>(address) };
         condvar.take_notified(self, notified);
         word & WITHOUT_PAYLOAD

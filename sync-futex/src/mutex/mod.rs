@@ -27,14 +27,15 @@
 //! A contended `lock` spins, adds itself to the count in `queue`, and sleeps on `queue`. An unlock
 //! frees the mutex and wakes one waiter, which competes with running threads and may lose.
 //!
-//! A waiter that has waited 0.5 ms and is woken to find the mutex taken is *starving*: it sets
-//! `HAND_OFF_REQUESTED` in `queue` and sleeps on `word` instead. The next unlock then makes a
-//! *hand-off*: it leaves `HELD` set, so that running threads cannot take the mutex, sets
-//! `HANDED_OFF`, and wakes the starving waiter, which *accepts* by clearing `HANDED_OFF`. That
-//! waiter may be unable to run (descheduled, stopped, or gone after a `fork`). So a hand-off
-//! carries a deadline, and once it has expired any thread may take the mutex in the same way. The
-//! *short* hand-off timeout is 0.25 ms. The *long* one, 128 ms, is for `unlock_fair` and for a
-//! waiter that has missed six hand-offs. The clock affects only who goes first, never exclusion.
+//! A waiter that has waited 0.5 ms and finds the mutex taken, usually after a wake, becomes
+//! *starving* (`Waiter::request` has the exceptions): it sets `HAND_OFF_REQUESTED` in `queue` and
+//! sleeps on `word` instead. The next unlock then makes a *hand-off*: it leaves `HELD` set, so that
+//! running threads cannot take the mutex, sets `HANDED_OFF`, and wakes the starving waiter, which
+//! *accepts* by clearing `HANDED_OFF`. That waiter may be unable to run (descheduled, stopped, or
+//! gone after a `fork`). So a hand-off carries a deadline, and once it has expired any thread may
+//! take the mutex in the same way. The *short* hand-off timeout is 0.25 ms. The *long* one, 128 ms,
+//! is for `unlock_fair` and for a waiter that has missed six hand-offs. The clock affects only who
+//! goes first, never exclusion.
 //!
 //! # The worst race: an unfenced unlock misses a new waiter
 //!
@@ -53,7 +54,7 @@
 //! hand-off), it spins for about as long as a store takes to arrive. Then it sleeps with a timeout,
 //! 0.15 ms at first and longer afterwards, and tries the mutex again when that expires. This timed
 //! sleep is the *re-check*. Waiters that join behind it rely on its re-check, so a waiter that
-//! times out wakes another to take over.
+//! gives up at its caller's deadline wakes another to take over.
 //!
 //! A timer costs more than hundreds of fences. So a holder that expects sleepers marks `word` as
 //! *fenced* for the next 255 unlocks. Those use a `SeqCst` compare-and-swap. A waiter that sees a
@@ -69,7 +70,8 @@
 //! - `Spin::until` repeats an attempt with growing pauses, for about as long as a sleep would cost,
 //!   or less if the thread's recent spins have mostly failed.
 //! - `Recheck` is the re-check's timer. `arm` starts it, and makes the short spin described above.
-//! - `sys::load_own` is a Relaxed load, and `sys::long_run(n)` is `n`, except in the model checker.
+//! - `sys::load_own` is a Relaxed load, and `sys::long_run(n)` is `n`, except under loom, the model
+//!   checker that tests this code by exploring thread interleavings.
 //! - `raw_mutex!` builds lock_api's `lock` from `attempt` and `wait`, `try_lock` from
 //!   `try_acquire`, and `unlock` from `release`.
 
@@ -110,14 +112,17 @@ pub use raw::RawMutex;
 /// is how far that goes:
 ///
 /// - An unlock that frees the lock wakes a sleeper, unless one has been woken and has yet to try
-///   the lock. Linux chooses the longest sleeper among those of the highest real-time priority.
-/// - A waiter that has waited 0.5 ms and is woken to find the lock taken is *starving*, and
-///   requests a *hand-off*. The next unlock reserves the lock for that waiter, so that no running
-///   thread can slip in between.
-/// - While many cores keep spinning for the lock, they are throttled: each reserves a time for its
-///   next attempt. That can add 0.3 ms before a wait begins to count.
-/// - Only one waiter requests a hand-off at a time. Another that is starving sleeps again, behind
-///   the others.
+///   the lock. So if that thread is paused, the others can stay asleep until it resumes or a new
+///   waiter arrives. Linux chooses the longest sleeper among those of the highest real-time
+///   priority.
+/// - A waiter that has waited 0.5 ms and finds the lock taken, usually after a wake, requests a
+///   *hand-off*, and is then called *starving*. The next unlock wakes it and reserves the lock, so
+///   that no newly arriving thread can take it first. Another waiter that has just been woken still
+///   can.
+/// - While many cores keep spinning for the lock, their attempts are spaced out so that they do not
+///   slow the holder. That can add 0.3 ms before a wait begins to count.
+/// - Only one waiter requests a hand-off at a time. Another that has waited as long sleeps again as
+///   an ordinary waiter, behind the others.
 /// - The lock is reserved for 0.25 ms. If the waiter has not taken it by then, because it is
 ///   paused, has a low priority or was left behind by a `fork`, any thread may take it. A waiter
 ///   that has missed six hand-offs is given an eighth of a second.

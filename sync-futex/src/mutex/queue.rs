@@ -18,7 +18,10 @@
 //! lost: a waiter that is about to sleep expects a value without `WAKING`, so its futex wait
 //! returns at once and it tries the mutex again.
 //!
-//! No flag identifies a particular waiter, so a waiter that cannot run does not block the others.
+//! No flag identifies a particular waiter, so any waiter can clear one that was set for a thread
+//! that cannot run. But it must be awake to do so. If waiter A is woken and then paused with
+//! `WAKING` set, waiter B can stay asleep on a free mutex until A resumes or a new waiter clears
+//! the flag.
 
 use sync_raw::internal::wait::hand_off::HandOffTimeout;
 

@@ -49,8 +49,8 @@ impl RawMutex {
     }
 
     /// Like `try_acquire`, but fails only if a thread has owned the mutex during the call. If the
-    /// mutex is handed off, this waits until the hand-off is accepted or expires, and in the second
-    /// case takes the mutex. It never waits for an owner.
+    /// mutex is handed off, this waits until the hand-off is accepted or expires. It then takes any
+    /// hand-off that it finds, even a newer one that has not expired. It never waits for an owner.
     #[cold]
     pub(crate) fn acquire_unless_owned(&self) -> bool {
         let hand_off = || Some(self.word.load(Relaxed)).filter(|&word| is_handed_off(word));

@@ -25,8 +25,8 @@ impl RawMutex {
         let Some(queue) = self.take_hand_off_request() else {
             let (released, _notified) = self.release_word(None);
             if released.was_marked {
-                // No request is pending, but a starving waiter may be asleep on the lock word: it
-                // can fall asleep on another waiter's mark after both their requests were answered.
+                // No request is pending, but a starving waiter may be asleep on the lock word, on
+                // another waiter's mark. `Waiter::mark_word` gives the steps.
                 self.word.wake_all();
             }
             return self.wake_if_needed(self.queue.load(SeqCst));
@@ -53,7 +53,8 @@ impl RawMutex {
     }
 
     /// Calls [`hand_to_sleeper`](Self::hand_to_sleeper) if a hand-off is requested. Returns false
-    /// if the caller still holds the mutex.
+    /// if the caller holds the mutex on return: it never released it, or it took it back, possibly
+    /// after other threads held it.
     pub(crate) fn hand_to_starving(&self) -> bool {
         wants_hand_off(self.queue.load(Relaxed)) && self.hand_to_sleeper()
     }
@@ -69,7 +70,9 @@ impl RawMutex {
         let is_found = (was_requested || released.was_marked)
             && self.word.try_wake_all(Scope::Process).is_ok_and(|woken| woken > 0)
             || self.queue.try_wake_one().is_ok_and(|is_found| is_found);
-        // This may revoke an identical hand-off that a later holder has made, which does no harm.
+        // This may revoke an identical hand-off that a later holder has made. That only delays its
+        // waiter, which finds the mutex taken and waits again: the compare-and-swap makes this
+        // thread the sole owner, and its next unlock serves the waiters as usual.
         is_found || !self.take_hand_off(released.word)
     }
 
@@ -95,8 +98,12 @@ impl RawMutex {
             let free = word::freed(seen);
             let new = hand_off_timeout
                 .map_or(free, |hand_off_timeout| word::handed_off(free, hand_off_timeout));
-            // This and the caller's next `SeqCst` load of `queue` pair with the fence in
-            // `Waiter::prepare_to_sleep`. It fails if a waiter or a notifier has changed a flag.
+            // This and the `SeqCst` load of `queue` in `release_with_fence` or `wake_a_waiter` pair
+            // with the fence in `Waiter::prepare_to_sleep`. A hand-off skips that load if it wakes
+            // a waiter or the mutex is taken again, since another unlock then follows.
+            //
+            // The exchange fails if a waiter or a notifier has changed a flag. If one has set
+            // `DEFERRED` again since `collect_notified`, the next round collects again.
             match self.word.compare_exchange(seen, new, SeqCst, Relaxed) {
                 Ok(_) => {
                     return (

@@ -23,8 +23,8 @@ pub(super) fn acquire(mutex: &RawMutex) {
 }
 
 /// The spin policy with throttling: threads that contend for `mutex` reserve times for their next
-/// attempts, and take a short timed sleep if that time is far off. It is not for a thread that
-/// other threads are waiting for.
+/// attempts, and take a short timed sleep (`Idling::Sleep`) instead of spinning if that time is far
+/// off. It is not for a thread that other threads are waiting for.
 #[inline]
 pub(super) fn throttled(mutex: &RawMutex) -> Spin {
     Spin::FOR_MUTEX.throttled(mutex, Idling::Sleep)
@@ -155,8 +155,9 @@ impl<'a> Waiter<'a> {
                 }
             } else if self.prepare_to_sleep(seen_queue, seen_word)
                 && self.sleep(seen_queue, seen_word, limit) == Waited::Woken
-                // `WAKING` stays set during this spin, so unlocks wake no other waiter. The spin
-                // cannot accept a hand-off, so it stops when it sees one.
+                // This waiter does not clear `WAKING` during this spin, so while that flag is set,
+                // unlocks wake no other waiter. The spin cannot accept a hand-off, so it stops when
+                // it sees one.
                 && spin(self.mutex, Spin::FOR_MUTEX, self.deadline, is_handed_off)
             {
                 break;
@@ -170,9 +171,10 @@ impl<'a> Waiter<'a> {
         // Relaxed is enough: the next unlock, which must see this, is this thread's own.
         queue.update(Relaxed, Relaxed, |queue| without_one_waiter(queue & !served));
         if self.status == Status::StarvingUnwoken {
-            // An unlock that hands off to a starving waiter wakes no other waiter. So threads whose
-            // sleeps are repeatedly interrupted by signals could pass the mutex among themselves
-            // for ever. Wake the oldest sleeper, so that it can make the next request.
+            // A signal ends a sleep early, so its thread can request a hand-off ahead of older
+            // sleepers. The unlock that answers wakes none of those. So threads that keep getting
+            // signals could pass the mutex among themselves for ever. Wake the oldest sleeper, so
+            // that it can make the next request.
             sync_raw::internal::abort_on_unwind(|| self.mutex.wake_a_waiter());
         }
         true
@@ -271,7 +273,15 @@ impl<'a> Waiter<'a> {
     /// 4. The waiter sleeps on the lock word. No request is left, so no unlock wakes that word.
     ///
     /// If step 2 comes before the mark, the check here finds the request gone. If it comes after,
-    /// the unlock erases the mark, so the futex wait returns at once or is woken.
+    /// the unlock erases the mark, so the futex wait returns at once or is woken. The exception is
+    /// that another waiter's mark can restore the value:
+    ///
+    /// 1. Starving waiter A marks the word, finds a request pending, and is preempted.
+    /// 2. An unlock answers the request. The word later returns to its unmarked value of step 1.
+    /// 3. Starving waiter B, whose request has been answered too, marks the word.
+    /// 4. A's futex wait finds the value that it expects, so A sleeps with no request left.
+    ///
+    /// So the thread that removes B's mark wakes A: B below, or an unlock in `release_with_fence`.
     fn mark_word(&self, seen_word: u32) -> bool {
         let RawMutex { word, queue, .. } = self.mutex;
         // Acquire pairs with the Release of an unlock that has answered the request.
@@ -280,8 +290,8 @@ impl<'a> Waiter<'a> {
         }
         let is_requested = wants_hand_off(queue.load(Relaxed));
         if !is_requested {
-            // Remove the mark. A second starving waiter, whose request was answered too, may have
-            // fallen asleep because this mark restored the value that it expected, so wake it.
+            // Remove the mark. Another starving waiter may have fallen asleep on it (A in the steps
+            // above), so wake that waiter.
             word.fetch_and(!STARVING_MARK, Relaxed);
             sync_raw::internal::abort_on_unwind(|| word.wake_all());
         }

@@ -1,7 +1,8 @@
 //! The bits of the lock word, `RawMutex::word`. Starving waiters sleep on this word.
 //!
-//! - `HELD`: the mutex is owned by a thread, or is handed off. Set by the thread that locks.
-//!   Cleared by an unlock that does not hand off.
+//! - `HELD`: the mutex is owned by a thread, or is handed off. Set by the thread that locks, or by
+//!   an unlock that has freed the mutex and then sees a late request (`wake_or_hand_off`). Cleared
+//!   by an unlock that does not hand off.
 //! - `HANDED_OFF`: no thread owns the mutex, but it is reserved for a woken waiter until the
 //!   deadline in the payload. Set by an unlock. Cleared by the thread that becomes the next holder.
 //! - `STARVING_MARK`: a starving waiter may be asleep on this word. The mark makes the value that
@@ -11,6 +12,7 @@
 //! - `DEFERRED`: the unlock must wake the notified waiters of a condvar, which the payload locates.
 //!   Set by a notifying thread, only while the mutex is owned and fenced. Cleared by the holder as
 //!   it unlocks.
+//! - Bit 4 is unused.
 //! - The payload, 19 bits: the hand-off deadline with `HANDED_OFF`, or the condvar's offset with
 //!   `DEFERRED`. Those two flags are never set together.
 //! - The fence count, the top 8 bits: how many more unlocks must use a `SeqCst` compare-and-swap,

@@ -102,18 +102,29 @@ sync_raw::use_locks! { use raw::{MAX_PERMITS, Order, RawSemaphore}; }
 ///
 /// # Fairness
 ///
-/// Waiters are served in order, and a request for several permits takes all or none. With
-/// [`new`](Self::new), a running thread may take free permits ahead of the queue, until the first
-/// waiter has waited 0.5 ms and lost; then permits are reserved for that waiter, however many it
-/// wants. With [`new_fair`](Self::new_fair) they always are, and even `try_acquire` fails while
-/// anybody waits. With `new`, a waiter can take 0.3 ms longer while many cores contend for the
-/// semaphore, and 0.25 ms longer just after permits were reserved for another waiter.
+/// Waiters are woken in queue order, and a request for several permits takes all or none. A woken
+/// waiter that gets no permits rejoins at the front, so two such waiters may change places.
 ///
-/// A reservation expires if its waiter does not take the permits. For a waiter that cannot be
-/// woken, as in a signal handler, it lasts 0.25 ms. For a waiter that was woken but that the
-/// scheduler is slow to run, it also lasts 0.25 ms, or an eighth of a second if that waiter has
-/// missed several reservations or the semaphore is fair. In this second case, threads that were
-/// already asleep behind the waiter stay asleep until it runs or another thread uses the semaphore.
+/// - With [`new`](Self::new), a running thread may take free permits ahead of the queue. Once the
+///   first waiter has waited 0.5 ms, and too few are free or it has been woken in vain, permits are
+///   reserved for it, however many it wants. That can take 0.3 ms longer while many cores contend
+///   for the semaphore, and 0.25 ms longer just after another waiter took reserved permits.
+/// - With [`new_fair`](Self::new_fair), permits are always reserved for the first waiter, and even
+///   `try_acquire` fails while anybody is queued.
+///
+/// A reservation expires if its waiter does not take the permits in time. That waiter is then out
+/// of the queue until it runs again, so other threads can overtake it, even by `try_acquire` on a
+/// fair semaphore. The time allowed is:
+///
+/// | The waiter                                            | `new`   | `new_fair` |
+/// |-------------------------------------------------------|---------|------------|
+/// | slept, and cannot be woken (as in a signal handler)   | 0.25 ms | 0.25 ms    |
+/// | is slow to run, or was stopped before it could sleep  | 0.25 ms | 128 ms     |
+/// | is slow or stopped, and has missed six reservations   | 128 ms  | 128 ms     |
+///
+/// In the last two rows, threads that were already asleep behind the waiter stay asleep until it
+/// runs or another thread uses the semaphore. With `new`, the 128 ms is cut to 0.25 ms if another
+/// waiter leaves the queue in the same batch and cannot be woken.
 ///
 /// # Signal handlers
 ///
@@ -153,7 +164,8 @@ impl Semaphore {
     }
 
     const_fn! {
-        /// A semaphore that is strictly first come, first served.
+        /// A semaphore that is first come, first served, unless a waiter fails to run in time: see
+        /// [Fairness](Self#fairness).
         #[track_caller]
         pub const fn new_fair(permits: usize) -> Self {
             Self(RawSemaphore::new(permits, Order::Strict))
@@ -187,14 +199,17 @@ impl Semaphore {
         SemaphorePermit::new(self, count)
     }
 
-    /// Takes a permit if that needs no waiting.
+    /// Takes a permit if one is free and not reserved for a waiter.
+    ///
+    /// It never waits for a release. But if the free permits are reserved, it locks the internal
+    /// queue, and may wait 0.25 ms for each waiter that cannot be woken.
     #[inline]
     #[must_use = "the permit goes back as soon as this is dropped"]
     pub fn try_acquire(&self) -> Option<SemaphorePermit<'_>> {
         self.try_acquire_many(1)
     }
 
-    /// Takes `count` permits if that needs no waiting.
+    /// Like [`try_acquire`](Self::try_acquire), for `count` permits.
     #[inline]
     #[must_use = "the permit goes back as soon as this is dropped"]
     pub fn try_acquire_many(&self, count: usize) -> Option<SemaphorePermit<'_>> {

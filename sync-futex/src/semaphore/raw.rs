@@ -1,5 +1,6 @@
 //! The semaphore's algorithm. `mod.rs` describes its terms, its state and its worst race.
 
+// Where `usize` has 32 bits, `MAX_PERMITS` is `usize::MAX`, so `count <= MAX_PERMITS` always holds.
 #![allow(clippy::absurd_extreme_comparisons, reason = "with 32 bits, no count is too large")]
 
 use std::panic::RefUnwindSafe;
@@ -20,6 +21,7 @@ const FLAGS: u64 = QUEUED | RESERVED;
 /// One permit in `state`.
 const ONE: u64 = 1 << 2;
 
+/// 2^46 - 1, or `usize::MAX` if that is less. The 48 is arbitrary: the bits above it are unused.
 pub(super) const MAX_PERMITS: usize = free((1 << 48) - 1);
 
 #[inline]
@@ -205,6 +207,7 @@ impl RawSemaphore {
         }
         let starves_at = Deadline::after(times::STARVATION);
         // `losses` counts the hand-offs to this thread that were revoked before it accepted them.
+        // `requests_at` is when this thread, once starving, starts to request hand-offs.
         let (mut end, mut losses, mut requests_at) = (End::Back, 0, None);
         while !deadline.has_passed() {
             let queue = match (self.order, end) {
@@ -303,8 +306,9 @@ impl RawSemaphore {
         self.serve_queue(self.waiters.lock())
     }
 
-    /// Wakes the waiters that can proceed, passes over those that turn out not to be running, and
-    /// unlocks the queue. Returns when the pending hand-off expires, or `NEVER` if there is none.
+    /// Wakes the waiters that can proceed, and unlocks the queue. If a wake finds no thread, it
+    /// *passes over* that waiter: it revokes a hand-off that is not accepted within 0.25 ms, and
+    /// serves the queue again. The result is the pending hand-off's deadline, or `NEVER`.
     fn serve_queue<'a>(&'a self, queue: Locked<'a, Request>) -> Deadline {
         self.serve_queue_with(queue, |this| Some(this.waiters.lock()))
     }
@@ -362,10 +366,12 @@ impl RawSemaphore {
                 // So being short of permits counts as being overtaken, just as being woken in vain
                 // does.
                 let is_short = !fits && promised == 0;
-                // A waiter that needs several permits and is short of them ignores the cool-down.
-                // Nothing runs this code again when the cool-down ends, so any permits that are
-                // free must be reserved for it at once. For a waiter that needs one, none is free,
-                // and the next release runs this code.
+                // Once `starves_at` has passed, the waiter is overtaken in three cases:
+                // - It fits but has been woken in vain before, and the cool-down is over.
+                // - It is short and needs one permit, and the cool-down is over. No permit is free,
+                //   so the next release runs this code again.
+                // - It is short and needs more than one, even during a cool-down. Nothing runs this
+                //   code when the cool-down ends, so any free permits must be reserved at once.
                 let is_overtaken = (is_short || fits && head.end == End::Front)
                     && head.starves_at.has_passed()
                     && (is_short && head.count > 1 || has_cooled_down());

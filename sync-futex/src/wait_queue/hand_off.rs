@@ -9,9 +9,10 @@
 //! 2. The waiter *accepts*, by a compare-and-swap from that value to the next even one.
 //! 3. Or another thread *revokes* the hand-off, by the same compare-and-swap.
 //!
-//! Only one of steps 2 and 3 can succeed, and that thread has what was handed off. A late waiter
-//! cannot accept a later hand-off, since the value differs, unless the counter wraps: that would
-//! take 2^31 hand-offs during one preemption.
+//! Only one of steps 2 and 3 can succeed. Revoking a lock's hand-off takes the lock back. Revoking
+//! a semaphore's takes nothing, since the permits are still in its count. A late waiter cannot
+//! accept a later hand-off, since the value differs, unless the counter wraps: that would take 2^31
+//! hand-offs during one preemption.
 //!
 //! Every access is Relaxed, since the counter only chooses the winner. The node's signal and the
 //! queue's lock order the data.
@@ -45,7 +46,8 @@ impl Ticket {
 /// The result of handing a lock off.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum HandOffOutcome {
-    /// The waiter has accepted, or its signal was delivered and it will.
+    /// The waiter has accepted, or its signal was delivered and it will. A revocation by a third
+    /// thread would give this result too, but no user of `pass` makes one.
     ToWaiter,
     /// The waiter did not accept in time, and is no longer queued. The caller holds the lock again.
     Revoked,

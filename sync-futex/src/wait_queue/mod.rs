@@ -1,4 +1,5 @@
-//! A first-in, first-out queue of waiting threads, which allocates nothing. The condvars, the
+//! A queue of waiting threads, which allocates nothing. It is first in, first out, except that a
+//! waiter that was woken in vain may rejoin at the front (`End::Front`). The condvars, the
 //! semaphore, `FairMutex` and `Monitor` are built on it.
 //!
 //! Read this file, then `node.rs` (how one waiter sleeps and is woken), `dequeued.rs` (the list of
@@ -84,6 +85,7 @@ pub enum Verdict {
 
 impl<P: Send> WaitQueue<P> {
     const_fn! {
+        // Its callers are `const fn` constructors, which could not call `Default`.
         #[allow(clippy::new_without_default, reason = "only ever built in constants")]
         pub const fn new() -> Self {
             Self { lock: RawMutex::new(), head: AtomicPtr::new(ptr::null_mut()), payload: PhantomData }
@@ -104,8 +106,9 @@ impl<P: Send> WaitQueue<P> {
     }
 
     /// Locks with throttling, which spaces out the attempts of contending spinners and so may delay
-    /// the caller. It is for a thread that no other thread is waiting for, and that has no position
-    /// in the queue to lose. Returns `None` if the deadline passes first.
+    /// the caller. It is for a thread that no other thread is waiting for, and that will join at
+    /// the back. A waiter that rejoins at the front would be overtaken during the delay. Returns
+    /// `None` if the deadline passes first.
     #[inline]
     pub fn lock_throttled(&self, deadline: Deadline) -> Option<Locked<'_, P>> {
         self.lock.acquire_throttled(deadline).then(|| self.locked())
@@ -117,8 +120,8 @@ impl<P: Send> WaitQueue<P> {
     }
 
     /// Fails only if another thread owns the queue's lock. `try_lock` also fails while that lock is
-    /// handed off to a thread that may never run; this waits until such a hand-off is accepted or
-    /// expires.
+    /// reserved for a thread that may never run (`RawMutex`'s own hand-off, not that of
+    /// `hand_off.rs`); this waits until such a hand-off is accepted or expires.
     pub fn lock_unless_owned(&self) -> Option<Locked<'_, P>> {
         self.lock.acquire_unless_owned().then(|| self.locked())
     }
@@ -272,7 +275,7 @@ pub struct Place<'a, P> {
 impl<'a, P: Send> Place<'a, P> {
     /// Spins and then sleeps until the signal. If the deadline passes first, calls
     /// [`cancel`](Self::cancel): `Err` means that the wait timed out, and holds the locked queue so
-    /// that the caller can serve the waiters that were behind it.
+    /// that the caller can dequeue any waiters that it was holding up.
     pub fn wait(&mut self, deadline: Deadline) -> Result<(), Locked<'a, P>> {
         let is_signalled = self.spin(deadline) || self.sleep(deadline, &mut { Recheck::NONE });
         if is_signalled { Ok(()) } else { self.cancel() }
@@ -298,8 +301,9 @@ impl<'a, P: Send> Place<'a, P> {
         &self.node.payload
     }
 
-    /// Records that this waiter is not asleep. Call it after a sleep and before serving the queue:
-    /// the waiter may signal its own node, and must not get [`Delivery::InDoubt`] for that.
+    /// Records that this waiter is not asleep. Call it after a sleep and before dequeuing waiters.
+    /// A waiter that finds the lock or permits free gives them to the first in the queue, which may
+    /// be itself. That signal must not count as [`Delivery::InDoubt`].
     pub fn mark_awake(&self) {
         self.node.mark_awake();
     }

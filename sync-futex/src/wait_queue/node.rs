@@ -52,8 +52,9 @@ impl<P> Node<P> {
         self.state.load(Acquire) == SIGNALLED
     }
 
-    /// Returns false if the deadline passed, or the timer of `recheck` fired, before the signal.
-    /// That timer is for a waiter that an unfenced unlock may have missed (only in `FairMutex`).
+    /// Returns false if the deadline passed, or the timer of `recheck` fired, before the signal. Of
+    /// this queue's users, only `FairMutex` arms that timer: its unlock has no memory fence, and so
+    /// can miss a waiter that has just joined.
     pub(super) fn sleep(&self, deadline: Deadline, recheck: &mut Recheck) -> bool {
         // Acquire pairs with the Release in `signal`.
         if self.state.compare_exchange(AWAKE, ASLEEP, Acquire, Acquire) == Err(SIGNALLED) {
