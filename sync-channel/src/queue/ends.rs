@@ -138,7 +138,8 @@ impl Ends {
             let before = std::mem::replace(&mut received, self.received.count.load(Acquire));
             // The receivers' count did not change, so it had this value when `sent` was loaded.
             if received == before {
-                return sent.wrapping_sub(received) as usize;
+                // On a 32-bit target, zero-sized items can outnumber `usize`.
+                return usize::try_from(sent.wrapping_sub(received)).unwrap_or(usize::MAX);
             }
         }
     }
