@@ -21,7 +21,7 @@ fn back_end() -> Result<&'static str, &'static str> {
         Ok("model")
     } else if is_set("CFG_SYNC_KIT_SIMULATED") {
         Ok("simulated")
-    } else if has("TARGET_OS", "linux") && !is_set("CFG_SYNC_KIT_PORTABLE") && !is_set("CFG_MIRI") {
+    } else if suits_linux_back_end() && !is_set("CFG_SYNC_KIT_PORTABLE") && !is_set("CFG_MIRI") {
         Ok("linux")
     } else if has("TARGET_FAMILY", "wasm") && has("TARGET_OS", "unknown") {
         if has("TARGET_FEATURE", "atomics") {
@@ -35,6 +35,12 @@ fn back_end() -> Result<&'static str, &'static str> {
     } else {
         Ok("portable")
     }
+}
+
+/// That back end keeps pointers to thread-locals until their thread has ended. On OpenHarmony and
+/// x32, std allocates thread-locals, and frees them while other destructors still run.
+fn suits_linux_back_end() -> bool {
+    has("TARGET_OS", "linux") && !has("TARGET_ENV", "ohos") && !has("TARGET_ABI", "x32")
 }
 
 fn is_set(name: &str) -> bool {
