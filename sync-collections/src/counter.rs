@@ -65,8 +65,10 @@ sys::thread_local! {
 /// ```
 ///
 /// It takes 64 bytes, so a table of many counters is small. It allocates only if threads keep
-/// adding at the same moment, or if a second thread adds many times in a row: then 4 KiB for each
-/// 32 threads that are alive at once. A thread that exits leaves its local count to a later thread.
+/// adding at the same moment, or if a second thread adds many times in a row: then, on x86-64,
+/// 4 KiB for each 32 threads that are alive at once.
+///
+/// A thread that exits leaves its local count to a later thread.
 /// Threads beyond 512, and late thread-local destructors, add straight to the global count. Counts
 /// wrap on overflow. Do not add from a signal handler or from a global allocator.
 #[repr(align(64))]

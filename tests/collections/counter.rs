@@ -1,6 +1,7 @@
 use std::cell::RefCell;
 use std::thread;
 
+use crossbeam_utils::CachePadded;
 use sync_kit::Barrier;
 use sync_kit::collections::SloppyCounter;
 
@@ -63,7 +64,8 @@ fn a_second_thread_gets_a_slot_and_the_first_is_then_behind_by_less_than_the_thr
     let counter = SloppyCounter::new();
     counter.add(1_000);
     let run = || allocated_by(|| (0..20_480).for_each(|_| counter.add(1)));
-    assert!(thread::scope(|scope| scope.spawn(run).join().unwrap()) >= 4_096);
+    let page = 32 * size_of::<CachePadded<i64>>();
+    assert!(thread::scope(|scope| scope.spawn(run).join().unwrap()) >= page);
     for _ in 0..2_000 {
         counter.add(1);
         assert!(counter.sum() - counter.get() < 1_024);
