@@ -1,18 +1,40 @@
 //! What becomes of items: each arrives once and in order, or is dropped once.
 
+use std::pin::pin;
 use std::rc::Rc;
-use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
+use std::task::{Context, Poll, Wake, Waker};
 use std::time::Duration;
 use std::{iter, thread};
 
-use futures_lite::future::block_on;
+use sync_kit::Semaphore;
 use sync_kit::channel::{Receiver, RecvError, SendError, Sender, bounded, select, unbounded};
 
 use crate::support::{self, on_threads, panic_message, spawn_sleeper, watched};
 use crate::{OnDrop, kinds};
 
 const BRIEFLY: Duration = Duration::from_micros(20);
+
+struct Wakes(Semaphore);
+
+impl Wake for Wakes {
+    fn wake(self: Arc<Self>) {
+        self.0.add_permits(1);
+    }
+}
+
+/// It sleeps on one of our own types, because away from Linux `spawn_sleeper` sees no other sleep.
+fn block_on<F: Future>(future: F) -> F::Output {
+    let (mut future, wakes) = (pin!(future), Arc::new(Wakes(Semaphore::new(0))));
+    let waker = Waker::from(Arc::clone(&wakes));
+    loop {
+        match future.as_mut().poll(&mut Context::from_waker(&waker)) {
+            Poll::Ready(output) => return output,
+            Poll::Pending => wakes.0.acquire().forget(),
+        }
+    }
+}
 
 fn send_somehow<T: Copy>(sender: &Sender<T>, item: T, way: usize) {
     match way {
