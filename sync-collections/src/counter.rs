@@ -188,16 +188,20 @@ impl SloppyCounter {
     }
 
     /// Adds to the first global count, and spreads the counter if it is time to. The add has
-    /// collided with another thread's if `global` or `slot` changes while it runs. Updates of
-    /// `contention` may race and be lost, which affects only when the counter spreads.
+    /// collided with another thread's if `global` or `slot` changes while it runs. An add that has
+    /// not collided may overwrite another's update of `contention`, which affects only when the counter spreads.
     fn add_to_global(&self, amount: i64) {
         let before = [&self.global, &self.slot].map(|count| count.load(Relaxed));
         let has_collided =
             [self.global.fetch_add(amount, Relaxed), self.slot.load(Relaxed)] != before;
-        let contention = self.contention.load(Relaxed);
-        let contention =
-            if has_collided { contention + COLLISION } else { contention.saturating_sub(1) };
-        self.contention.store(contention, Relaxed);
+        let contention = if has_collided {
+            // With a load and a store, many cores would overwrite each other's collisions.
+            self.contention.fetch_add(COLLISION, Relaxed).saturating_add(COLLISION)
+        } else {
+            let lower = self.contention.load(Relaxed).saturating_sub(1);
+            self.contention.store(lower, Relaxed);
+            lower
+        };
         let address = ptr::from_ref(self).addr();
         let streak = |last: &Cell<(usize, u32)>| {
             last.update(|(counter, adds)| {
