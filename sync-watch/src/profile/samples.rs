@@ -7,8 +7,8 @@
 
 use std::cell::Cell;
 use std::ptr;
-use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Mutex, MutexGuard, TryLockError};
 
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
@@ -28,6 +28,8 @@ const SHORTEST_PERIOD: u64 = 50_000;
 const STALE: u64 = 8 * WINDOW;
 /// Beyond this many distinct stacks, new ones are summed in one entry with no frames.
 const MOST_STACKS: usize = 4_096;
+/// How many samples each list in `Samples::pending` holds.
+const MOST_PENDING: usize = 32;
 
 /// A number of waits, and their total length.
 #[derive(Clone, Copy, Debug, Default)]
@@ -50,6 +52,16 @@ pub(crate) struct Samples {
     period: AtomicU64,
     batch_began: AtomicU64,
     taken: Mutex<Taken>,
+    /// Samples that found `taken` locked, for its next holder to record. A thread must not wait for
+    /// that lock: its holder may be stopped, and the caller's own wait may have a timeout. If every
+    /// list is locked or full, the sample is lost.
+    pending: [Mutex<Vec<Sample>>; 4],
+}
+
+struct Sample {
+    key: Key,
+    estimate: Estimate,
+    at: Moment,
 }
 
 struct Taken {
@@ -73,11 +85,24 @@ pub(super) fn random_below(end: u64) -> u64 {
     })
 }
 
+fn try_lock<T>(mutex: &Mutex<T>) -> Option<MutexGuard<'_, T>> {
+    match mutex.try_lock() {
+        Ok(guard) => Some(guard),
+        Err(TryLockError::Poisoned(error)) => Some(error.into_inner()),
+        Err(TryLockError::WouldBlock) => None,
+    }
+}
+
 impl Samples {
     const fn new() -> Self {
         let taken =
             Mutex::new(Taken { by_stack: FxHashMap::with_hasher(FxBuildHasher), in_batch: 0 });
-        Self { period: AtomicU64::new(SHORTEST_PERIOD), batch_began: AtomicU64::new(0), taken }
+        Self {
+            period: AtomicU64::new(SHORTEST_PERIOD),
+            batch_began: AtomicU64::new(0),
+            taken,
+            pending: [const { Mutex::new(Vec::new()) }; _],
+        }
     }
 
     /// Decides at random whether to sample `cost`. If so, scales it up and charges it to the
@@ -93,7 +118,25 @@ impl Samples {
     }
 
     fn add(&self, key: Key, estimate: Estimate, now: Moment) {
-        let Taken { by_stack, in_batch } = &mut *lock(&self.taken);
+        let sample = Sample { key, estimate, at: now };
+        if let Some(mut taken) = try_lock(&self.taken) {
+            self.record_pending(&mut taken);
+            self.record(&mut taken, sample);
+        } else if let Some(mut list) =
+            self.pending.iter().filter_map(try_lock).find(|list| list.len() < MOST_PENDING)
+        {
+            list.push(sample);
+        }
+    }
+
+    fn record_pending(&self, taken: &mut Taken) {
+        for mut list in self.pending.iter().filter_map(try_lock) {
+            list.drain(..).for_each(|sample| self.record(taken, sample));
+        }
+    }
+
+    fn record(&self, taken: &mut Taken, Sample { key, estimate, at: now }: Sample) {
+        let Taken { by_stack, in_batch } = taken;
         let has_room = by_stack.len() < MOST_STACKS || by_stack.contains_key(&key);
         let sum = by_stack.entry(if has_room { key } else { Key::default() }).or_default();
         *sum = Estimate {
@@ -117,10 +160,13 @@ impl Samples {
     }
 
     pub(super) fn snapshot(&self) -> Vec<(Key, Estimate)> {
-        lock(&self.taken).by_stack.iter().map(|(key, sum)| (key.clone(), *sum)).collect()
+        let mut taken = lock(&self.taken);
+        self.record_pending(&mut taken);
+        taken.by_stack.iter().map(|(key, sum)| (key.clone(), *sum)).collect()
     }
 
     pub(super) fn reset(&self) {
+        self.pending.iter().for_each(|list| lock(list).clear());
         *lock(&self.taken) = Taken { by_stack: FxHashMap::default(), in_batch: 0 };
         self.period.store(SHORTEST_PERIOD, Relaxed);
     }
@@ -142,6 +188,15 @@ mod tests {
         let waits: f64 = samples.snapshot().iter().map(|(_, sum)| sum.waits).sum();
         assert!((4_000..6_500).contains(&stacks), "{stacks}");
         assert!((2_700_000_000..3_300_000_000).contains(&nanos) && (0.9e6..1.1e6).contains(&waits));
+    }
+
+    #[test]
+    fn a_sample_neither_waits_for_a_stopped_thread_nor_is_lost() {
+        let samples = Samples::new();
+        let stopped = (lock(&samples.taken), lock(&samples.pending[0]));
+        samples.add(Key::default(), Estimate { waits: 1.0, nanos: 7 }, Moment(0));
+        drop(stopped);
+        assert_eq!(Vec::from_iter(samples.snapshot().iter().map(|(_, sum)| sum.nanos)), [7]);
     }
 
     #[test]
