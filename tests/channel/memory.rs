@@ -14,18 +14,38 @@ struct Metered;
 
 thread_local!(static IN_USE: Cell<isize> = const { Cell::new(0) });
 
+/// Runs `call` with the signal of `kernel::pause` blocked. A thread that was paused inside the C
+/// library's allocator would keep its lock, which on musl every other thread needs.
+#[cfg(target_os = "linux")]
+fn unpaused<R>(call: impl FnOnce() -> R) -> R {
+    // SAFETY: zeroes are an empty set, and each pointer is to a whole set.
+    unsafe {
+        let [mut pause, mut before]: [libc::sigset_t; 2] = std::mem::zeroed();
+        libc::sigaddset(&raw mut pause, libc::SIGUSR2);
+        libc::pthread_sigmask(libc::SIG_BLOCK, &raw const pause, &raw mut before);
+        let result = call();
+        libc::pthread_sigmask(libc::SIG_SETMASK, &raw const before, std::ptr::null_mut());
+        result
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+fn unpaused<R>(call: impl FnOnce() -> R) -> R {
+    call()
+}
+
 // SAFETY: every call is passed on to the system's allocator.
 unsafe impl GlobalAlloc for Metered {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         IN_USE.set(IN_USE.get().wrapping_add_unsigned(layout.size()));
         // SAFETY: the caller's promise is the same.
-        unsafe { System.alloc(layout) }
+        unpaused(|| unsafe { System.alloc(layout) })
     }
 
     unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
         IN_USE.set(IN_USE.get().wrapping_sub_unsigned(layout.size()));
         // SAFETY: the caller's promise is the same.
-        unsafe { System.dealloc(pointer, layout) }
+        unpaused(|| unsafe { System.dealloc(pointer, layout) });
     }
 }
 
