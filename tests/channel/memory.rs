@@ -80,6 +80,12 @@ fn a_channel_that_is_dropped_leaves_nothing() {
 
 #[test]
 fn selects_that_time_out_and_futures_that_are_dropped_leave_no_waiter() {
+    // The profile would store the stacks of these waits, and grow its table on the metered thread.
+    #[cfg(feature = "profile")]
+    let _resume = {
+        sync_kit::profile::stop_sampling();
+        crate::OnDrop(sync_kit::profile::start_sampling)
+    };
     for (_sender, receiver) in kinds::<()>() {
         let _first = waiting(receiver.recv_async());
         let churn = || {
@@ -88,7 +94,8 @@ fn selects_that_time_out_and_futures_that_are_dropped_leave_no_waiter() {
                 drop(waiting(receiver.recv_async()));
             }
         };
-        assert!(kept_by(churn) < 1_000);
+        let kept = kept_by(churn);
+        assert!(kept < 1_000, "{kept} bytes");
     }
 }
 
