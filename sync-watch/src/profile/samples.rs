@@ -7,13 +7,13 @@
 
 use std::cell::Cell;
 use std::ptr;
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Mutex, MutexGuard, TryLockError};
 
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::stack::Stack;
-use super::{View, is_sampling, lock};
+use super::{View, is_sampling, lock, try_lock};
 use crate::awaited::Awaited;
 use crate::moment::Moment;
 
@@ -83,14 +83,6 @@ pub(super) fn random_below(end: u64) -> u64 {
         seed.set(rng.get_seed());
         number
     })
-}
-
-fn try_lock<T>(mutex: &Mutex<T>) -> Option<MutexGuard<'_, T>> {
-    match mutex.try_lock() {
-        Ok(guard) => Some(guard),
-        Err(TryLockError::Poisoned(error)) => Some(error.into_inner()),
-        Err(TryLockError::WouldBlock) => None,
-    }
 }
 
 impl Samples {

@@ -10,7 +10,7 @@ use std::{fmt, mem, ptr};
 
 use rustc_hash::FxHashMap;
 
-use super::lock;
+use super::{lock, try_lock};
 use crate::site;
 
 /// The waits since the program started, or since [`reset`](super::reset). Its `Display` is a table.
@@ -139,8 +139,8 @@ thread_local! {
 }
 
 pub(super) fn record(site: &'static Location<'static>, nanos: u64) {
-    let try_lock = |index: usize| Some((index, SHARDS[index].0.try_lock().ok()?));
-    let free = (OWN.get()..SHARDS.len()).chain(0..OWN.get()).find_map(try_lock);
+    let try_shard = |index: usize| Some((index, try_lock(&SHARDS[index].0)?));
+    let free = (OWN.get()..SHARDS.len()).chain(0..OWN.get()).find_map(try_shard);
     let (index, mut shard) = free.unwrap_or_else(|| (0, lock(&SHARDS[0].0)));
     OWN.set(index);
     match shard.iter_mut().find(|(location, _)| ptr::eq(*location, site)) {
