@@ -120,6 +120,33 @@ fn a_call_that_could_deadlock_panics_whatever_the_keys() {
     });
 }
 
+#[cfg(debug_assertions)]
+#[test]
+fn a_walk_that_would_wait_for_its_own_threads_guard_panics() {
+    watched(|| {
+        let map: BucketMap<_, _> = (0..1_000).map(|key| (key, key)).collect();
+        let keys: Vec<_> = map.iter().map(|item| *item.key()).collect();
+        let (first, last) = (keys[0], keys[999]);
+        let read = |key| (Some(map.try_get(&key).unwrap()), None);
+        let write = |key| (None, Some(map.try_get_mut(&key).unwrap()));
+        for hold in [&read as &dyn Fn(_) -> _, &write] {
+            let mut items = map.iter_mut();
+            let (_own, _ahead) = (items.next(), hold(last));
+            assert!(panic_message(|| items.count()).contains("would wait for a bucket"));
+        }
+        let mut ahead = None;
+        let retain = || map.retain(|_, _| (_ = ahead.get_or_insert_with(|| read(last)), true).1);
+        assert!(panic_message(retain).contains("would wait for a bucket"));
+        drop(ahead);
+
+        // A guard on a bucket that the walk has left is not in its way.
+        let mut items = map.iter_mut();
+        let passed = items.by_ref().take_while(|_| map.try_get(&first).is_locked()).count();
+        let _behind = write(first);
+        assert_eq!(passed + 1 + items.count(), 1_000);
+    });
+}
+
 #[test]
 fn a_panic_in_hash_or_eq_loses_no_entry_even_among_removed_ones() {
     watched(|| {

@@ -23,6 +23,7 @@
 //!   each copy has its own thread-locals. A map may be used through more than one.
 
 use std::cell::Cell;
+use std::mem;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::ptr::NonNull;
 use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering::Relaxed};
@@ -68,8 +69,26 @@ pub(super) struct Holders {
     pub(super) shape: Shape,
 }
 
-/// A map's id, and how many guards of each [`Access`] the thread has of it.
-type Record = Cell<(usize, [usize; 2])>;
+/// What the check in debug builds counts a guard as.
+#[derive(Clone, Copy)]
+enum Kind {
+    Read,
+    Write,
+    /// A write guard that a [walk](super::walk) took. The walk never returns to that bucket, so it
+    /// may go on while the guard exists.
+    Walked,
+}
+
+impl From<Access> for Kind {
+    fn from(access: Access) -> Self {
+        if access == Access::Read { Self::Read } else { Self::Write }
+    }
+}
+
+/// How many guards of each [`Kind`] a thread has of one map.
+type Counts = [usize; 3];
+/// A map's id, and the thread's counts for that map.
+type Record = Cell<(usize, Counts)>;
 /// The length of [`BY_MAP`], which is indexed by a map's id modulo this. When two maps collide, the
 /// one locked later overwrites the record, and the debug check misses the other's guards.
 const RECORDS: usize = if cfg!(debug_assertions) { 64 } else { 1 };
@@ -82,16 +101,16 @@ sys::thread_local! {
 
 sys::thread_local! {
     // The same per map, for the check in debug builds.
-    static BY_MAP: [Record; RECORDS] = const { [const { Cell::new((0, [0; 2])) }; RECORDS] };
+    static BY_MAP: [Record; RECORDS] = const { [const { Cell::new((0, [0; _])) }; RECORDS] };
 }
 
-/// Adds `change` to this thread's count of `access` guards of `map`. Returns its counts of read
-/// guards and write guards of that map.
-fn count_by_map(map: usize, access: Access, change: isize) -> [usize; 2] {
+/// Adds `change` to this thread's count of one `kind` of guards of `map`. Returns all its counts for
+/// that map.
+fn count_by_map(map: usize, kind: Kind, change: isize) -> Counts {
     let count = |records: &[Record; RECORDS]| {
         let record = &records[map % RECORDS];
-        let mut counts = if record.get().0 == map { record.get().1 } else { [0; 2] };
-        counts[access as usize] = counts[access as usize].saturating_add_signed(change);
+        let mut counts = if record.get().0 == map { record.get().1 } else { [0; _] };
+        counts[kind as usize] = counts[kind as usize].saturating_add_signed(change);
         if change > 0 || record.get().0 == map {
             record.set((map, counts));
         }
@@ -123,6 +142,12 @@ impl Holders {
         Some(id.try_update(Relaxed, Relaxed, first).map_or_else(|id| id, |_| id.load(Relaxed)))
     }
 
+    /// This thread's counts for the map. They are zero in release builds.
+    #[inline]
+    fn counts(&self) -> Counts {
+        self.id().map_or([0; _], |map| count_by_map(map, Kind::Read, 0))
+    }
+
     /// Whether a read by this thread must be allowed ahead of waiting writers, because the thread
     /// may hold a guard that one of them is waiting for.
     pub(super) fn may_pass_writers(&self) -> bool {
@@ -135,9 +160,9 @@ impl Holders {
     #[inline]
     #[track_caller]
     pub(super) fn check_may_wait(&self, wanted: Access) {
-        let [reads, writes] = self.id().map_or([0; 2], |map| count_by_map(map, wanted, 0));
+        let [reads, writes, walked] = self.counts();
         assert!(
-            writes == 0,
+            writes + walked == 0,
             "this BucketMap call could deadlock: the thread holds a write guard of the same map; \
              drop it first, or use get_pair_mut, try_get, try_get_mut or try_entry"
         );
@@ -145,6 +170,19 @@ impl Holders {
             wanted == Access::Read || reads == 0,
             "this BucketMap call could deadlock: it writes, and the thread holds a read guard of \
              the same map; drop it first, or use try_get_mut or try_entry"
+        );
+    }
+
+    /// In debug builds, panics if a walk's next bucket `is_locked`, and this thread has a guard that
+    /// the walk did not take. That guard may be the one that locks the bucket.
+    #[inline]
+    #[track_caller]
+    pub(super) fn check_may_walk_on(&self, is_locked: impl FnOnce() -> bool) {
+        let [reads, writes, _] = self.counts();
+        assert!(
+            reads + writes == 0 || !is_locked(),
+            "this BucketMap call could deadlock: it would wait for a bucket while the thread holds \
+             a guard from try_get, try_get_mut or try_entry; drop that guard first"
         );
     }
 
@@ -179,10 +217,10 @@ pub(super) struct Held {
     /// The thread's [`COUNT`], or `None` if the guard is detached.
     count: Option<NonNull<Cell<usize>>>,
     /// In debug builds: the map's id, the kind of guard, and the [`count_by_map`] that counted it.
-    by_map: [Option<(usize, Access, CountByMap)>; cfg!(debug_assertions) as usize],
+    by_map: [Option<(usize, Kind, CountByMap)>; cfg!(debug_assertions) as usize],
 }
 
-type CountByMap = fn(usize, Access, isize) -> [usize; 2];
+type CountByMap = fn(usize, Kind, isize) -> Counts;
 
 // SAFETY: a shared reference gives access to nothing.
 unsafe impl Sync for Held {}
@@ -196,8 +234,18 @@ impl Held {
             count.set(count.get().wrapping_add(1));
             NonNull::from(count)
         });
-        map.map(|map| count_by_map(map, access, 1));
-        Self { count: Some(count), by_map: [map.map(|map| (map, access, count_by_map as _)); _] }
+        let kind = Kind::from(access);
+        map.map(|map| count_by_map(map, kind, 1));
+        Self { count: Some(count), by_map: [map.map(|map| (map, kind, count_by_map as _)); _] }
+    }
+
+    /// Counts this write guard as one that a walk took.
+    #[inline]
+    pub(super) fn mark_walked(&mut self) {
+        for (map, kind, count_by_map) in self.by_map.iter_mut().flatten() {
+            count_by_map(*map, mem::replace(kind, Kind::Walked), -1);
+            count_by_map(*map, Kind::Walked, 1);
+        }
     }
 
     #[inline]
@@ -249,8 +297,8 @@ impl Drop for Held {
                 }
             });
         }
-        for (map, access, count_by_map) in self.by_map.into_iter().flatten() {
-            count_by_map(map, access, -1);
+        for (map, kind, count_by_map) in self.by_map.into_iter().flatten() {
+            count_by_map(map, kind, -1);
         }
     }
 }

@@ -6,6 +6,8 @@
 
 use std::ops::Range;
 
+use lock_api::RawRwLock as _;
+
 use super::bucket::{Contents, Reading, Table, Writing};
 use super::buckets::Buckets;
 use super::hash::{Mixed, POSITIONS};
@@ -80,16 +82,22 @@ impl<'a, K, V> Walk<'a, K, V> {
     }
 
     /// Write-locks the next bucket. The caller may still hold earlier buckets of the same walk, so
-    /// the debug check for deadlocks runs only before the first.
+    /// the debug check for deadlocks is weaker after the first.
     #[inline]
     #[track_caller]
     pub(super) fn write(&mut self) -> Option<Writing<'a, K, V>> {
+        let buckets = self.buckets;
         if self.was_empty.is_none() {
-            self.buckets.holders.check_may_wait(Access::Write);
+            buckets.holders.check_may_wait(Access::Write);
         }
-        self.buckets
-            .write_unprepared(self.next_start()?)
-            .inspect(|locked| self.advance_past(locked))
+        let start = self.next_start()?;
+        buckets.holders.check_may_walk_on(|| {
+            buckets.locate(start, Access::Write).is_some_and(|bucket| bucket.raw().is_locked())
+        });
+        let mut locked = buckets.write_unprepared(start)?;
+        locked.held.mark_walked();
+        self.advance_past(&locked);
+        Some(locked)
     }
 
     /// Like [`write`](Self::write), but also marks the bucket [dirty](super::count), so that the
