@@ -16,16 +16,23 @@ struct Live;
 
 static BYTES: AtomicUsize = AtomicUsize::new(0);
 
+/// The harness's main thread allocates while a test is starting, so it is left out.
+fn counted(layout: Layout) -> usize {
+    // SAFETY: neither call takes an argument.
+    let is_main = unsafe { libc::syscall(libc::SYS_gettid) == libc::syscall(libc::SYS_getpid) };
+    if is_main { 0 } else { layout.size() }
+}
+
 // SAFETY: every call is passed on to the system's allocator.
 unsafe impl GlobalAlloc for Live {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        BYTES.fetch_add(layout.size(), Relaxed);
+        BYTES.fetch_add(counted(layout), Relaxed);
         // SAFETY: the caller's promise is the same.
         unsafe { System.alloc(layout) }
     }
 
     unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
-        BYTES.fetch_sub(layout.size(), Relaxed);
+        BYTES.fetch_sub(counted(layout), Relaxed);
         // SAFETY: the caller's promise is the same.
         unsafe { System.dealloc(pointer, layout) }
     }
@@ -89,6 +96,6 @@ fn a_guard_that_they_leak_is_cut_off() {
 
 #[test]
 fn threads_that_begin_in_a_key_destructor_are_cleaned_up() {
-    they_leave_no_index_and_no_memory_behind();
+    thread::spawn(they_leave_no_index_and_no_memory_behind).join().unwrap();
     a_guard_that_they_leak_is_cut_off();
 }

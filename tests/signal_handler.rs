@@ -44,6 +44,8 @@ fn every_permit_that_a_handler_adds_is_acquired() {
                     thread::sleep(Duration::from_micros(10));
                 }
             }
+            // The scope alone would not wait for a handler that runs while its thread ends.
+            takers.into_iter().for_each(|(taker, _)| taker.join().unwrap());
         });
         let left = POSTED.load(Relaxed) - 2 * EACH;
         assert_eq!(SEMAPHORES.each_ref().map(Semaphore::available_permits), [left; 2]);

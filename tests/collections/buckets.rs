@@ -3,7 +3,8 @@
 use std::collections::HashSet;
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hash, Hasher};
 use std::rc::Rc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::thread;
 
 use sync_kit::collections::BucketMap;
@@ -150,10 +151,11 @@ fn threads_that_wait_for_a_bucket_while_it_splits_find_its_entries() {
 fn the_length_counts_each_lasting_entry_and_no_key_twice_while_buckets_split() {
     watched(|| {
         let map: BucketMap<_, _> = (0..1_000).map(|key| (key, ())).collect();
-        let is_done = AtomicBool::new(false);
+        let (is_done, newest) = (AtomicBool::new(false), AtomicUsize::new(1_000));
         on_threads(3, |index| {
             if index == 0 {
                 for key in 1_000..4 * ENOUGH_TO_SPLIT {
+                    newest.store(key, SeqCst);
                     map.insert(key, ());
                     assert!(map.insert(!key, ()).is_none() && map.remove(&!key).is_some());
                     assert!(key % 64 != 0 || map.len() == key + 1);
@@ -161,7 +163,9 @@ fn the_length_counts_each_lasting_entry_and_no_key_twice_while_buckets_split() {
                 is_done.store(true, Relaxed);
             }
             while !is_done.load(Relaxed) {
-                assert!((1_000..=4 * ENOUGH_TO_SPLIT + 1).contains(&map.len()));
+                let [before, length, after] = [newest.load(SeqCst), map.len(), newest.load(SeqCst)];
+                // Each key that was added during the call came with a second, short-lived one.
+                assert!((before..=before + 2 * (after - before + 1)).contains(&length));
             }
         });
     });

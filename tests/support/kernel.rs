@@ -25,8 +25,25 @@ fn task_file(thread: i32, name: &str) -> String {
 pub fn is_in_futex_wait(thread: i32) -> bool {
     let operation = format!("{:#x}", libc::FUTEX_WAIT_BITSET | libc::FUTEX_PRIVATE_FLAG);
     let (call, nap) = (task_file(thread, "syscall"), format!("{SHORT_SLEEP:#x}"));
-    let mut arguments = call.split(' ').skip(2);
-    arguments.next() == Some(&operation) && arguments.next() != Some(&nap)
+    let mut arguments = call.split(' ').skip(1);
+    arguments.next().is_some_and(|word| !may_be_a_lock_of_the_diagnostics(word))
+        && arguments.next() == Some(&operation)
+        && arguments.next() != Some(&nap)
+}
+
+/// A waiter takes the diagnostics' own locks on its way to sleep, and a wake would not find it there.
+/// They are statics, which no lock that a test waits for is.
+fn may_be_a_lock_of_the_diagnostics(address: &str) -> bool {
+    // The linker puts these at the two ends of the program's data.
+    unsafe extern "C" {
+        static etext: u8;
+        static end: u8;
+    }
+
+    let statics = (&raw const etext).addr()..(&raw const end).addr();
+    cfg!(any(feature = "deadlock_detection", feature = "lock_order", feature = "profile"))
+        && usize::from_str_radix(address.trim_start_matches("0x"), 16)
+            .is_ok_and(|address| statics.contains(&address))
 }
 
 /// The CPU time that a thread has used, in steps of a clock tick.

@@ -24,5 +24,8 @@ pub fn stay_on_one_cpu() {}
 /// Does nothing.
 pub fn be_slow_to_wake() {}
 
+/// Does nothing.
+pub fn slacken_timers() {}
+
 /// std cannot send a signal, so the test runs without.
 pub fn interrupt(_: i32) {}

@@ -21,12 +21,16 @@ fn a_fair_unlock_reaches_a_sleeper_that_is_not_starving() {
             let mutex = Mutex::new(0);
             thread::scope(|scope| {
                 let held = mutex.lock();
-                spawn_sleeper(scope, || *mutex.lock() += 1);
+                spawn_sleeper(scope, || {
+                    // Otherwise its re-check could have it awake at the moment of the unlock.
+                    kernel::slacken_timers();
+                    *mutex.lock() += 1;
+                });
                 MutexGuard::unlock_fair(held);
                 *mutex.lock() == 1
             })
         });
-        // The sleeper's re-check may have it awake at the very moment of the unlock.
+        // A hand-off expires if the scheduler does not run the sleeper in time.
         assert!(handed_over.count() >= 19);
     });
 }

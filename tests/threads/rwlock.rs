@@ -303,7 +303,10 @@ fn each_bump_lets_the_waiter_in() {
             spawn_sleeper(scope, || *lock.write() += 1);
             Upgradable::bump(&mut upgradable);
             let mut writing = Upgradable::upgrade(upgradable);
-            spawn_sleeper(scope, || seen.lock().replace(*lock.read()));
+            spawn_sleeper(scope, || {
+                kernel::slacken_timers();
+                seen.lock().replace(*lock.read())
+            });
             RwLockWriteGuard::bump(&mut writing);
             *writing += 1;
         });
