@@ -75,12 +75,17 @@ pub(crate) struct Waiters {
 }
 
 impl Waiters {
+    /// Whether anything is registered here, and has not been woken.
+    #[inline]
+    fn need_wake(&self) -> bool {
+        self.sleepers.has_unwoken() | self.hand_off.is_requested() | self.observers.has_entries()
+    }
+
     /// Wakes waiters, if there are any, after the caller has made `count` more items available to
     /// them.
     #[inline]
     fn notify(&self, count: u64) {
-        if self.sleepers.has_unwoken() | self.hand_off.is_requested() | self.observers.has_entries()
-        {
+        if self.need_wake() {
             self.wake(count.min(i32::MAX as u64) as u32);
         }
     }
@@ -190,6 +195,11 @@ impl<'a> End<'a> {
     #[inline]
     fn other(self) -> Self {
         self.ends.end(self.role.other())
+    }
+
+    /// Whether this is the senders' end, and no receiver is waiting for a wake-up.
+    pub(super) fn sends_to_busy_receivers(self) -> bool {
+        self.role == Role::Sender && !self.other().waiters().need_wake()
     }
 
     /// Tells sync-kit's diagnostics that this thread waits at this end, until the result is

@@ -12,7 +12,7 @@
 
 use sync_raw::internal::wait::futex::Waited;
 use sync_raw::internal::wait::hand_off::HandOffTimeout;
-use sync_raw::internal::wait::{self, Deadline, Recheck, times};
+use sync_raw::internal::wait::{self, Deadline, PartnerStatus, Recheck, times};
 
 use super::ends::{End, EndGuard};
 use crate::Refusal;
@@ -66,6 +66,22 @@ fn wait(end: End<'_>, deadline: Deadline) -> Outcome<'_> {
     }
 }
 
+/// The threads at the other end from this one.
+struct OtherEnd<'a>(End<'a>);
+
+impl PartnerStatus for OtherEnd<'_> {
+    fn progress(&self) -> u64 {
+        self.0.limit()
+    }
+
+    /// A receiver that is kept off its CPU always delays an item. A sender does only if a receiver
+    /// waits for it. Otherwise the receivers have other work, such as the other arms of a `select`.
+    /// If that sender slept instead of yielding, they would have to wake it for every item.
+    fn misses_waiter(&self) -> bool {
+        !self.0.sends_to_busy_receivers()
+    }
+}
+
 /// The state of one thread's wait.
 struct Waiter<'a> {
     end: End<'a>,
@@ -112,15 +128,10 @@ impl<'a> Waiter<'a> {
     fn spin(&mut self) -> Option<Outcome<'a>> {
         let mut outcome = None;
         if self.defer_until.is_none() {
-            let end = self.end;
-            wait::await_partner(
-                self.deadline,
-                || end.limit(),
-                || {
-                    outcome = self.attempt();
-                    outcome.is_some() || self.defer_until.is_some()
-                },
-            );
+            wait::await_partner(self.deadline, OtherEnd(self.end), || {
+                outcome = self.attempt();
+                outcome.is_some() || self.defer_until.is_some()
+            });
         }
         outcome
     }

@@ -39,7 +39,7 @@ impl<T> Rendezvous<T> {
     pub(crate) fn update_waker(&self, pending: &PendingSend<T>, waker: &Waker) -> bool {
         pending.packet.is_waiting() && {
             let mut owner = Owner::Task(waker.clone());
-            let mut lists = self.0.lock();
+            let mut lists = self.lists.lock();
             lists
                 .senders
                 .get_mut(pending.id)
@@ -50,8 +50,8 @@ impl<T> Rendezvous<T> {
 
     /// Ends a pending send. Returns the item, unless a receiver has taken it.
     pub(crate) fn withdraw_send(&self, pending: PendingSend<T>) -> Option<T> {
-        let item = pending.packet.await_taker(Deadline::PAST)?;
-        let _entry = self.0.lock().senders.remove(pending.id);
+        let item = pending.packet.await_taker(Deadline::PAST, &self.waits)?;
+        let _entry = self.lists.lock().senders.remove(pending.id);
         Some(item)
     }
 
@@ -61,7 +61,7 @@ impl<T> Rendezvous<T> {
         let waker = waker.clone();
         // Deregister before taking an item. Otherwise a sender could deliver a second item and wake
         // this future for it, when this future is about to complete.
-        let _old = id.take().and_then(|id| self.0.lock().extras().tasks.remove(id));
+        let _old = id.take().and_then(|id| self.lists.lock().extras().tasks.remove(id));
         let mut lists = match self.take(Accepts::Items, Deadline::NEVER) {
             Err(NoPartner::NoneWaiting(lists)) => lists,
             outcome => return Poll::Ready(outcome.ok()),
@@ -78,7 +78,7 @@ impl<T> Rendezvous<T> {
     /// Deregisters a future that is dropped while it waits to receive. If it had already been woken
     /// and an item is still in `delivered`, the next future is woken instead.
     pub(crate) fn cancel_recv(&self, id: Id) {
-        let mut lists = self.0.lock();
+        let mut lists = self.lists.lock();
         let extras = lists.extras();
         let own = extras.tasks.remove(id);
         let next =

@@ -49,9 +49,11 @@ mod select;
 
 use std::collections::VecDeque;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::task::Waker;
 
-use sync_raw::internal::wait::Deadline;
+use sync_raw::internal::sys::advisory;
+use sync_raw::internal::wait::{Deadline, PartnerStatus};
 
 use crate::lock::{Guard, Lock};
 use crate::waiting::{self, Id, Selector, WaitList};
@@ -60,7 +62,28 @@ pub(crate) use futures::PendingSend;
 use packet::{Entry, Owner, Packet};
 pub(crate) use select::{AnyRendezvous, Pairing};
 
-pub(crate) struct Rendezvous<T>(Lock<Lists<T>>);
+pub(crate) struct Rendezvous<T> {
+    lists: Lock<Lists<T>>,
+    waits: WaitCount,
+}
+
+/// How many times a thread has enqueued itself in `send` or `recv`, which is about once for each
+/// item. It affects only speed: a waiter whose yield was slow learns from it whether other threads
+/// used that time to pass items.
+struct WaitCount(advisory::AtomicU64);
+
+impl WaitCount {
+    /// The caller holds the lock, so no other thread writes to the count.
+    fn increment(&self) {
+        self.0.store(self.0.load(Relaxed).wrapping_add(1), Relaxed);
+    }
+}
+
+impl PartnerStatus for &WaitCount {
+    fn progress(&self) -> u64 {
+        self.0.load(Relaxed)
+    }
+}
 
 struct Lists<T> {
     senders: WaitList<Entry<T>>,
@@ -153,11 +176,12 @@ enum Accepts {
 impl<T> Rendezvous<T> {
     pub(crate) fn new() -> Self {
         let (senders, receivers) = Default::default();
-        Self(Lock::new(Lists { senders, receivers, is_closed: false, extras: None }))
+        let lists = Lock::new(Lists { senders, receivers, is_closed: false, extras: None });
+        Self { lists, waits: WaitCount(advisory::AtomicU64::new(0)) }
     }
 
     fn lock_by(&self, lock_deadline: Deadline) -> Result<Locked<'_, T>, NoPartner<'_, T>> {
-        self.0.lock_by(lock_deadline).ok_or(NoPartner::Refused(Refusal::Blocked))
+        self.lists.lock_by(lock_deadline).ok_or(NoPartner::Refused(Refusal::Blocked))
     }
 
     /// Gives `item` to a waiting thread or, if there is none, delivers it for a waiting future. It
@@ -209,7 +233,7 @@ impl<T> Rendezvous<T> {
             let item = match accepts {
                 Accepts::Promises(deadline) if !sender.has_item() => {
                     let Some(packet) = sender.promise() else { continue };
-                    let item = packet.await_item(deadline);
+                    let item = packet.await_item(deadline, &self.waits);
                     // The deadline has passed, so do not wait for a second `select`'s item.
                     if item.is_none() && deadline.has_passed() {
                         accepts = Accepts::Items;
@@ -228,7 +252,7 @@ impl<T> Rendezvous<T> {
     /// up and leaves a stale entry, which a later partner or `WaitList::push` removes.
     fn remove_entry(&self, role: Role, id: Id) {
         let _entry =
-            self.0.lock_by(Deadline::PAST).and_then(|mut lists| lists.side(role).remove(id));
+            self.lists.lock_by(Deadline::PAST).and_then(|mut lists| lists.side(role).remove(id));
     }
 
     pub(crate) fn send(&self, mut item: T, deadline: Deadline) -> Result<(), (Refusal, T)> {
@@ -237,12 +261,13 @@ impl<T> Rendezvous<T> {
                 Ok(()) => return Ok(()),
                 Err((NoPartner::NoneWaiting(lists), item)) if !deadline.has_passed() => {
                     let packet = Packet::new(Some(item));
+                    self.waits.increment();
                     let id = enqueue_and_unlock(lists, Role::Sender, &packet, Owner::Thread);
                     (packet, id)
                 }
                 Err((no_partner, item)) => return Err((no_partner.refusal(), item)),
             };
-            let Some(untaken) = packet.await_taker(deadline) else { return Ok(()) };
+            let Some(untaken) = packet.await_taker(deadline, &self.waits) else { return Ok(()) };
             self.remove_entry(Role::Sender, id);
             item = untaken;
         }
@@ -255,8 +280,9 @@ impl<T> Rendezvous<T> {
                 outcome => return outcome.map_err(NoPartner::refusal),
             };
             let packet = Packet::new(None);
+            self.waits.increment();
             let id = enqueue_and_unlock(lists, Role::Receiver, &packet, Owner::Thread);
-            if let Some(item) = packet.await_item(deadline) {
+            if let Some(item) = packet.await_item(deadline, &self.waits) {
                 return Ok(item);
             }
             self.remove_entry(Role::Receiver, id);
@@ -272,7 +298,7 @@ impl<T> Rendezvous<T> {
     /// Closes the channel and wakes every waiter, when the last handle of `role` is dropped. If
     /// that is the last receiver, the delivered items are dropped too, after the unlock.
     pub(crate) fn close(&self, role: Role) {
-        let mut lists = self.0.lock();
+        let mut lists = self.lists.lock();
         lists.is_closed = true;
         let waiters = lists.side(role.other()).take_all();
         let extras = lists.extras.as_mut().map(|extras| {

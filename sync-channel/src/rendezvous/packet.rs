@@ -31,7 +31,7 @@ use std::task::Waker;
 
 use sync_raw::internal::hooks::{Awaited, Waiting, address_of};
 use sync_raw::internal::sys::Cell;
-use sync_raw::internal::wait::{Deadline, times};
+use sync_raw::internal::wait::{Deadline, PartnerStatus, times};
 
 use crate::waiting::{self, Selector, Signal, State, Waiter};
 
@@ -57,9 +57,9 @@ impl<T> Packet<T> {
     }
 
     /// Waits until the state is final, or withdraws at `deadline`. Returns the final state.
-    fn wait(&self, awaited: Awaited, deadline: Deadline) -> State {
+    fn wait(&self, awaited: Awaited, deadline: Deadline, partner: impl PartnerStatus) -> State {
         let _waiting = Waiting::begin(awaited, address_of(self));
-        if !self.signal.spin(deadline) {
+        if !self.signal.spin(deadline, partner) {
             self.signal.sleep(deadline);
         }
         match self.signal.withdraw(State::Waiting) {
@@ -76,14 +76,14 @@ impl<T> Packet<T> {
 
     /// Called by the sender that enqueued this packet. Waits until `deadline` for a receiver.
     /// Returns `None` if a receiver got the item, or else gives the item back.
-    pub(super) fn await_taker(&self, deadline: Deadline) -> Option<T> {
-        if self.wait(Awaited::Room, deadline) == DONE { None } else { self.item.take() }
+    pub(super) fn await_taker(&self, deadline: Deadline, partner: impl PartnerStatus) -> Option<T> {
+        if self.wait(Awaited::Room, deadline, partner) == DONE { None } else { self.item.take() }
     }
 
     /// Called by the receiver. Returns `None` if the item has not come in time, or the receiver
     /// must start again.
-    pub(super) fn await_item(&self, deadline: Deadline) -> Option<T> {
-        if self.wait(Awaited::Item, deadline) == DONE { self.item.take() } else { None }
+    pub(super) fn await_item(&self, deadline: Deadline, partner: impl PartnerStatus) -> Option<T> {
+        if self.wait(Awaited::Item, deadline, partner) == DONE { self.item.take() } else { None }
     }
 
     /// Called by a `select` to send the item that it promised. Gives the item back if the receiver

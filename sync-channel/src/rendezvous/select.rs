@@ -104,7 +104,7 @@ impl<T> Lists<T> {
 
 impl<T> AnyRendezvous for Rendezvous<T> {
     fn is_ready(&self, role: Role) -> bool {
-        self.0.lock_by(Deadline::PAST).is_some_and(|mut lists| lists.is_ready(role, None))
+        self.lists.lock_by(Deadline::PAST).is_some_and(|mut lists| lists.is_ready(role, None))
     }
 
     fn pair(&self, role: Role, deadline: Deadline) -> Result<Pairing, Refusal> {
@@ -136,7 +136,7 @@ impl<T> AnyRendezvous for Rendezvous<T> {
         // SAFETY: the caller promises that this channel made the pairing.
         match (role, unsafe { pairing.into_partner::<T>() }) {
             (Role::Receiver, Partner::Packet(packet)) => {
-                packet.await_item(deadline).map(Partner::Item)
+                packet.await_item(deadline, &self.waits).map(Partner::Item)
             }
             (_, promised) => Some(promised),
         }
@@ -148,7 +148,7 @@ impl<T> AnyRendezvous for Rendezvous<T> {
     }
 
     fn stop_observing(&self, id: Id) {
-        self.0.lock_by(Deadline::PAST).map(|mut lists| lists.extras().observers.remove(id));
+        self.lists.lock_by(Deadline::PAST).map(|mut lists| lists.extras().observers.remove(id));
     }
 
     unsafe fn cancel(&self, pairing: Pairing) {
@@ -160,7 +160,7 @@ impl<T> AnyRendezvous for Rendezvous<T> {
                 // If the last sender has been dropped since, `deliver` fails, but the receivers
                 // must still get the item.
                 if let Err(item) = self.deliver(item) {
-                    self.0.lock().extras().delivered.push_front(item);
+                    self.lists.lock().extras().delivered.push_front(item);
                 }
             }
         }
@@ -173,7 +173,7 @@ impl<T> Rendezvous<T> {
         role: Role,
         selector: &Selector,
     ) -> Result<super::Locked<'_, T>, FinalCheck> {
-        let mut lists = self.0.lock_by(Deadline::PAST).ok_or(FinalCheck::MayMissWake)?;
+        let mut lists = self.lists.lock_by(Deadline::PAST).ok_or(FinalCheck::MayMissWake)?;
         if lists.is_ready(role, Some(&selector.signal)) {
             Err(FinalCheck::Ready)
         } else {

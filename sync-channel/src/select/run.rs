@@ -108,7 +108,7 @@ impl<'a> Search<'_, 'a> {
                 break;
             }
         }
-        if check != FinalCheck::Ready && (has_spun || !signal.spin(limit)) {
+        if check != FinalCheck::Ready && (has_spun || !signal.spin(limit, || 0)) {
             signal.sleep(if check == FinalCheck::WillBeWoken {
                 limit
             } else {

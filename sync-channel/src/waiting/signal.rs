@@ -21,7 +21,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::{AcqRel, Acquire};
 
 use sync_raw::internal::wait::futex::Futex;
-use sync_raw::internal::wait::{self, Deadline};
+use sync_raw::internal::wait::{self, Deadline, PartnerStatus};
 
 use super::Waiter;
 
@@ -119,8 +119,8 @@ impl Signal {
     }
 
     /// Spins or yields for a short time, and returns whether the state became final.
-    pub(crate) fn spin(&self, deadline: Deadline) -> bool {
-        wait::await_partner(deadline, || 0, || self.state().is_final())
+    pub(crate) fn spin(&self, deadline: Deadline, partner: impl PartnerStatus) -> bool {
+        wait::await_partner(deadline, partner, || self.state().is_final())
     }
 
     /// Returns once the state is final, or the deadline has passed.

@@ -46,4 +46,4 @@ pub use policy::Spin;
 pub use recheck::Recheck;
 pub use spin::{poll, poll_for_long, spin};
 pub use throttle::Idling;
-pub use yielding::await_partner;
+pub use yielding::{PartnerStatus, await_partner};

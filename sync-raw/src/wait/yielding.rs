@@ -23,12 +23,28 @@ sys::advisory::thread_local! {
     static YIELDS: Cell<SpinBudget> = const { Cell::new(SpinBudget::EMPTY) };
 }
 
+/// What a waiter can see of its partner. From that it judges whether a slow yield lost time.
+pub trait PartnerStatus {
+    /// A running count of the items that the partner has sent or received.
+    fn progress(&self) -> u64;
+
+    /// Whether it matters, at this moment, that the waiter has been kept off its CPU.
+    fn misses_waiter(&self) -> bool {
+        true
+    }
+}
+
+/// A partner of which only the progress is known.
+impl<F: Fn() -> u64> PartnerStatus for F {
+    fn progress(&self) -> u64 {
+        self()
+    }
+}
+
 /// Repeats `attempt`, and returns whether it succeeded. If not, the caller should sleep.
-///
-/// `progress` returns a running count of the items that the partner has sent or received.
 pub fn await_partner(
     deadline: Deadline,
-    progress: impl Fn() -> u64,
+    partner: impl PartnerStatus,
     mut attempt: impl FnMut() -> bool,
 ) -> bool {
     let permits = || {
@@ -39,7 +55,7 @@ pub fn await_partner(
     };
     if sys::CAN_SPIN && deadline == Deadline::NEVER && permits() {
         Spin::FOR_EVENT.while_it_pays(BRIEF_SPIN, deadline, &mut attempt)
-            || by_yielding(&progress, &mut attempt)
+            || by_yielding(&partner, &mut attempt)
     } else {
         Spin::FOR_EVENT.until(deadline, attempt)
     }
@@ -48,8 +64,8 @@ pub fn await_partner(
 /// Yields before each attempt. Every yield is charged at the fixed cost [`one_yield`], so this
 /// stops after 15 yields, or sooner if [`STARVATION`] has passed on the clock.
 #[inline]
-fn by_yielding(progress: &impl Fn() -> u64, attempt: &mut impl FnMut() -> bool) -> bool {
-    let (start, before) = (sys::now(), progress());
+fn by_yielding(partner: &impl PartnerStatus, attempt: &mut impl FnMut() -> bool) -> bool {
+    let (start, before) = (sys::now(), partner.progress());
     let (mut spent, mut late, mut moved, mut is_done) = (Duration::ZERO, Duration::ZERO, 0, false);
     while !is_done && spent < SLEEP && late.is_zero() {
         sys::yield_now();
@@ -57,8 +73,11 @@ fn by_yielding(progress: &impl Fn() -> u64, attempt: &mut impl FnMut() -> bool) 
         // Only the time beyond `STARVATION` counts as lost. A shorter delay was not a full time
         // slice: the other threads ran only until they had to wait themselves.
         late = (sys::now() - start).saturating_sub(STARVATION);
-        moved = progress().wrapping_sub(before);
+        moved = partner.progress().wrapping_sub(before);
         is_done = attempt();
+    }
+    if !late.is_zero() && !partner.misses_waiter() {
+        late = Duration::ZERO;
     }
     let mut budget = YIELDS.get();
     budget.record(if is_done { SLEEP } else { Duration::ZERO }, lost(spent + late, moved));
@@ -95,5 +114,30 @@ mod tests {
     fn a_lost_time_slice_stops_the_yields_for_long_unless_it_went_to_the_partner() {
         assert!(ban(1) > 10_000 && ban(1_024) > 10_000);
         assert_eq!([ban(16_000), ban(u64::MAX)], [0, 0]);
+    }
+
+    #[test]
+    fn a_slow_yield_is_a_loss_only_if_the_partner_missed_the_waiter() {
+        struct Slow(bool);
+
+        impl PartnerStatus for Slow {
+            fn progress(&self) -> u64 {
+                std::thread::sleep(Duration::from_millis(3));
+                0
+            }
+
+            fn misses_waiter(&self) -> bool {
+                self.0
+            }
+        }
+
+        let ban = |misses_waiter| {
+            YIELDS.set(SpinBudget::EMPTY);
+            assert!(by_yielding(&Slow(misses_waiter), &mut || true));
+            let mut budget = YIELDS.get();
+            (0..).take_while(|_| !budget.permits()).count()
+        };
+        assert!(ban(true) > 10_000);
+        assert_eq!(ban(false), 0);
     }
 }
