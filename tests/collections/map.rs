@@ -123,6 +123,8 @@ fn a_call_that_could_deadlock_panics_whatever_the_keys() {
 #[cfg(debug_assertions)]
 #[test]
 fn a_walk_that_would_wait_for_its_own_threads_guard_panics() {
+    use crate::support::{kernel, wait_for};
+
     watched(|| {
         let map: BucketMap<_, _> = (0..1_000).map(|key| (key, key)).collect();
         let keys: Vec<_> = map.iter().map(|item| *item.key()).collect();
@@ -131,19 +133,32 @@ fn a_walk_that_would_wait_for_its_own_threads_guard_panics() {
         let write = |key| (None, Some(map.try_get_mut(&key).unwrap()));
         for hold in [&read as &dyn Fn(_) -> _, &write] {
             let mut items = map.iter_mut();
-            let (_own, _ahead) = (items.next(), hold(last));
-            assert!(panic_message(|| items.count()).contains("would wait for a bucket"));
+            let (_own, ahead, mut seen) = (items.next(), hold(last), 1);
+            assert!(
+                panic_message(|| items.by_ref().for_each(|_| seen += 1)).contains("would deadlock")
+            );
+            drop(ahead);
+            assert_eq!(seen + items.count(), 1_000);
         }
         let mut ahead = None;
         let retain = || map.retain(|_, _| (_ = ahead.get_or_insert_with(|| read(last)), true).1);
-        assert!(panic_message(retain).contains("would wait for a bucket"));
+        assert!(panic_message(retain).contains("would deadlock"));
         drop(ahead);
 
-        // A guard on a bucket that the walk has left is not in its way.
+        // A guard on a bucket that the walk has left does no harm, even if the walk has to wait.
         let mut items = map.iter_mut();
         let passed = items.by_ref().take_while(|_| map.try_get(&first).is_locked()).count();
         let _behind = write(first);
-        assert_eq!(passed + 1 + items.count(), 1_000);
+        let (walker, is_held) = (kernel::thread_id(), AtomicBool::new(false));
+        thread::scope(|scope| {
+            scope.spawn(|| {
+                let _ahead = map.get(&last);
+                is_held.store(true, Relaxed);
+                wait_for(|| kernel::is_in_futex_wait(walker));
+            });
+            wait_for(|| is_held.load(Relaxed));
+            assert_eq!(passed + 1 + items.count(), 1_000);
+        });
     });
 }
 

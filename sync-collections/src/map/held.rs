@@ -23,12 +23,11 @@
 //!   each copy has its own thread-locals. A map may be used through more than one.
 
 use std::cell::Cell;
-use std::mem;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::ptr::NonNull;
 use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering::Relaxed};
 
-use sync_raw::internal::hooks::Mode;
+use sync_raw::internal::hooks::{Mode, address_of};
 use sync_raw::internal::sys;
 use sync_raw::internal::thread::{fresh_id, this_copy};
 use sync_rwlock::RawRwLock;
@@ -69,26 +68,22 @@ pub(super) struct Holders {
     pub(super) shape: Shape,
 }
 
-/// What the check in debug builds counts a guard as.
+/// The guards that a thread has of one map.
 #[derive(Clone, Copy)]
-enum Kind {
-    Read,
-    Write,
-    /// A write guard that a [walk](super::walk) took. The walk never returns to that bucket, so it
-    /// may go on while the guard exists.
-    Walked,
+struct Guards {
+    /// How many there are of each [`Access`].
+    counts: [usize; 2],
+    /// The addresses of their buckets' locks, with zero for an unused place. A guard that finds no
+    /// unused place is left out.
+    locks: [usize; 4],
 }
 
-impl From<Access> for Kind {
-    fn from(access: Access) -> Self {
-        if access == Access::Read { Self::Read } else { Self::Write }
-    }
+impl Guards {
+    const NONE: Self = Self { counts: [0; _], locks: [0; _] };
 }
 
-/// How many guards of each [`Kind`] a thread has of one map.
-type Counts = [usize; 3];
-/// A map's id, and the thread's counts for that map.
-type Record = Cell<(usize, Counts)>;
+/// A map's id, and the thread's guards of that map.
+type Record = Cell<(usize, Guards)>;
 /// The length of [`BY_MAP`], which is indexed by a map's id modulo this. When two maps collide, the
 /// one locked later overwrites the record, and the debug check misses the other's guards.
 const RECORDS: usize = if cfg!(debug_assertions) { 64 } else { 1 };
@@ -101,22 +96,43 @@ sys::thread_local! {
 
 sys::thread_local! {
     // The same per map, for the check in debug builds.
-    static BY_MAP: [Record; RECORDS] = const { [const { Cell::new((0, [0; _])) }; RECORDS] };
+    static BY_MAP: [Record; RECORDS] = const { [const { Cell::new((0, Guards::NONE)) }; RECORDS] };
 }
 
-/// Adds `change` to this thread's count of one `kind` of guards of `map`. Returns all its counts for
-/// that map.
-fn count_by_map(map: usize, kind: Kind, change: isize) -> Counts {
-    let count = |records: &[Record; RECORDS]| {
-        let record = &records[map % RECORDS];
-        let mut counts = if record.get().0 == map { record.get().1 } else { [0; _] };
-        counts[kind as usize] = counts[kind as usize].saturating_add_signed(change);
-        if change > 0 || record.get().0 == map {
-            record.set((map, counts));
+/// One guard, as [`BY_MAP`] knows it.
+#[derive(Clone, Copy)]
+struct Tracked {
+    map: usize,
+    access: Access,
+    /// The address of the bucket's lock.
+    lock: usize,
+}
+
+fn guards_of(map: usize) -> Guards {
+    let record = BY_MAP.try_with(|records| records[map % RECORDS].get()).ok();
+    record.filter(|record| record.0 == map).map_or(Guards::NONE, |record| record.1)
+}
+
+fn track(Tracked { map, access, lock }: Tracked) {
+    let mut guards = guards_of(map);
+    guards.counts[access as usize] += 1;
+    if let Some(place) = guards.locks.iter_mut().find(|place| **place == 0) {
+        *place = lock;
+    }
+    let _ = BY_MAP.try_with(|records| records[map % RECORDS].set((map, guards)));
+}
+
+fn untrack(Tracked { map, access, lock }: Tracked) {
+    let _ = BY_MAP.try_with(|records| {
+        let (id, mut guards) = records[map % RECORDS].get();
+        if id == map {
+            guards.counts[access as usize] = guards.counts[access as usize].saturating_sub(1);
+            if let Some(place) = guards.locks.iter_mut().find(|place| **place == lock) {
+                *place = 0;
+            }
+            records[map % RECORDS].set((map, guards));
         }
-        counts
-    };
-    BY_MAP.try_with(count).unwrap_or_default()
+    });
 }
 
 impl Holders {
@@ -142,12 +158,6 @@ impl Holders {
         Some(id.try_update(Relaxed, Relaxed, first).map_or_else(|id| id, |_| id.load(Relaxed)))
     }
 
-    /// This thread's counts for the map. They are zero in release builds.
-    #[inline]
-    fn counts(&self) -> Counts {
-        self.id().map_or([0; _], |map| count_by_map(map, Kind::Read, 0))
-    }
-
     /// Whether a read by this thread must be allowed ahead of waiting writers, because the thread
     /// may hold a guard that one of them is waiting for.
     pub(super) fn may_pass_writers(&self) -> bool {
@@ -160,9 +170,9 @@ impl Holders {
     #[inline]
     #[track_caller]
     pub(super) fn check_may_wait(&self, wanted: Access) {
-        let [reads, writes, walked] = self.counts();
+        let [reads, writes] = self.id().map_or([0; 2], |map| guards_of(map).counts);
         assert!(
-            writes + walked == 0,
+            writes == 0,
             "this BucketMap call could deadlock: the thread holds a write guard of the same map; \
              drop it first, or use get_pair_mut, try_get, try_get_mut or try_entry"
         );
@@ -173,17 +183,12 @@ impl Holders {
         );
     }
 
-    /// In debug builds, panics if a walk's next bucket `is_locked`, and this thread has a guard that
-    /// the walk did not take. That guard may be the one that locks the bucket.
+    /// Whether this thread is known to hold the bucket lock that `find` returns. Only debug builds
+    /// ever know that, and only they call `find`.
     #[inline]
-    #[track_caller]
-    pub(super) fn check_may_walk_on(&self, is_locked: impl FnOnce() -> bool) {
-        let [reads, writes, _] = self.counts();
-        assert!(
-            reads + writes == 0 || !is_locked(),
-            "this BucketMap call could deadlock: it would wait for a bucket while the thread holds \
-             a guard from try_get, try_get_mut or try_entry; drop that guard first"
-        );
+    pub(super) fn is_own<'a>(&self, find: impl FnOnce() -> Option<&'a RawRwLock>) -> bool {
+        let holds = |map| Some(guards_of(map).locks.contains(&address_of(find()?)));
+        self.id().and_then(holds) == Some(true)
     }
 
     /// Records that this thread has just taken `lock`. Dropping the result removes the record.
@@ -195,7 +200,7 @@ impl Holders {
         } else if copy != this_copy() {
             self.record_copy();
         }
-        Held::new(self.id(), access)
+        Held::new(self.id(), lock, access)
     }
 
     /// Records in `copy` that a guard was taken through this copy of the crate.
@@ -216,11 +221,11 @@ impl Holders {
 pub(super) struct Held {
     /// The thread's [`COUNT`], or `None` if the guard is detached.
     count: Option<NonNull<Cell<usize>>>,
-    /// In debug builds: the map's id, the kind of guard, and the [`count_by_map`] that counted it.
-    by_map: [Option<(usize, Kind, CountByMap)>; cfg!(debug_assertions) as usize],
+    /// In debug builds: the guard, and the [`untrack`] of the copy that tracked it.
+    by_map: [Option<(Tracked, Untrack)>; cfg!(debug_assertions) as usize],
 }
 
-type CountByMap = fn(usize, Kind, isize) -> Counts;
+type Untrack = fn(Tracked);
 
 // SAFETY: a shared reference gives access to nothing.
 unsafe impl Sync for Held {}
@@ -229,23 +234,14 @@ impl RefUnwindSafe for Held {}
 
 impl Held {
     #[inline]
-    fn new(map: Option<usize>, access: Access) -> Self {
+    fn new(map: Option<usize>, lock: &RawRwLock, access: Access) -> Self {
         let count = COUNT.with(|count| {
             count.set(count.get().wrapping_add(1));
             NonNull::from(count)
         });
-        let kind = Kind::from(access);
-        map.map(|map| count_by_map(map, kind, 1));
-        Self { count: Some(count), by_map: [map.map(|map| (map, kind, count_by_map as _)); _] }
-    }
-
-    /// Counts this write guard as one that a walk took.
-    #[inline]
-    pub(super) fn mark_walked(&mut self) {
-        for (map, kind, count_by_map) in self.by_map.iter_mut().flatten() {
-            count_by_map(*map, mem::replace(kind, Kind::Walked), -1);
-            count_by_map(*map, Kind::Walked, 1);
-        }
+        let tracked = map.map(|map| Tracked { map, access, lock: address_of(lock) });
+        tracked.into_iter().for_each(track);
+        Self { count: Some(count), by_map: [tracked.map(|tracked| (tracked, untrack as _)); _] }
     }
 
     #[inline]
@@ -269,9 +265,9 @@ impl Held {
     }
 
     pub(super) fn downgrade(self, lock: &RawRwLock) -> Self {
-        let map = self.by_map.iter().flatten().next().map(|record| record.0);
+        let map = self.by_map.iter().flatten().next().map(|(tracked, _)| tracked.map);
         if self.count.is_some() {
-            Self::new(map, Access::Read)
+            Self::new(map, lock, Access::Read)
         } else {
             Self::detached(lock, Access::Read)
         }
@@ -297,8 +293,8 @@ impl Drop for Held {
                 }
             });
         }
-        for (map, kind, count_by_map) in self.by_map.into_iter().flatten() {
-            count_by_map(map, kind, -1);
+        for (tracked, untrack) in self.by_map.into_iter().flatten() {
+            untrack(tracked);
         }
     }
 }

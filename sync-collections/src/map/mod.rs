@@ -173,8 +173,9 @@ use walk::Visit;
 ///
 /// Any other call can deadlock, depending on which buckets the keys fall in. So **debug builds
 /// panic** on such a call, whichever buckets those are. An `iter_mut` or `retain` that is under
-/// way panics only where it would have to wait. The check has gaps: it ignores the guards of
-/// parallel iterators, and occasionally forgets a guard when the thread locks another map.
+/// way panics only when it reaches a bucket that its own thread holds. The check has gaps: it
+/// ignores the guards of parallel iterators, and may forget a guard when the thread holds several
+/// or locks another map.
 ///
 /// To write to two entries, use [`get_pair_mut`](Self::get_pair_mut). A closure that is given an
 /// entry counts as holding its guard. Guards are not `Send`, except those of the parallel

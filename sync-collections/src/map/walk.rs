@@ -6,9 +6,7 @@
 
 use std::ops::Range;
 
-use lock_api::RawRwLock as _;
-
-use super::bucket::{Contents, Reading, Table, Writing};
+use super::bucket::{Bucket, Contents, Reading, Table, Writing};
 use super::buckets::Buckets;
 use super::hash::{Mixed, POSITIONS};
 use super::held::Access;
@@ -82,7 +80,7 @@ impl<'a, K, V> Walk<'a, K, V> {
     }
 
     /// Write-locks the next bucket. The caller may still hold earlier buckets of the same walk, so
-    /// the debug check for deadlocks is weaker after the first.
+    /// after the first, the debug check for deadlocks looks only for a guard of the next bucket.
     #[inline]
     #[track_caller]
     pub(super) fn write(&mut self) -> Option<Writing<'a, K, V>> {
@@ -91,13 +89,15 @@ impl<'a, K, V> Walk<'a, K, V> {
             buckets.holders.check_may_wait(Access::Write);
         }
         let start = self.next_start()?;
-        buckets.holders.check_may_walk_on(|| {
-            buckets.locate(start, Access::Write).is_some_and(|bucket| bucket.raw().is_locked())
-        });
-        let mut locked = buckets.write_unprepared(start)?;
-        locked.held.mark_walked();
-        self.advance_past(&locked);
-        Some(locked)
+        if buckets.holders.is_own(|| buckets.locate(start, Access::Write).map(Bucket::raw)) {
+            // If the panic is caught, the walk can go on from this bucket.
+            self.rest.start = self.start.into();
+            panic!(
+                "this BucketMap call would deadlock: the thread holds a guard of the next bucket, \
+                 from try_get, try_get_mut or try_entry; drop it first"
+            );
+        }
+        buckets.write_unprepared(start).inspect(|locked| self.advance_past(locked))
     }
 
     /// Like [`write`](Self::write), but also marks the bucket [dirty](super::count), so that the
