@@ -32,9 +32,9 @@ pub fn is_in_futex_wait(thread: i32) -> bool {
 }
 
 /// A waiter takes the diagnostics' own locks on its way to sleep, and a wake would not find it there.
-/// They are statics, which no lock that a test waits for is.
+/// Their futex words are static. No test sleeps on a static word of ours, but on the portable back end.
 fn may_be_a_lock_of_the_diagnostics(address: &str) -> bool {
-    // The linker puts these at the two ends of the program's data.
+    // The linker puts these after the program's code, and after its data.
     unsafe extern "C" {
         static etext: u8;
         static end: u8;
@@ -42,6 +42,7 @@ fn may_be_a_lock_of_the_diagnostics(address: &str) -> bool {
 
     let statics = (&raw const etext).addr()..(&raw const end).addr();
     cfg!(any(feature = "deadlock_detection", feature = "lock_order", feature = "profile"))
+        && !cfg!(sync_kit_portable)
         && usize::from_str_radix(address.trim_start_matches("0x"), 16)
             .is_ok_and(|address| statics.contains(&address))
 }
@@ -70,14 +71,10 @@ pub fn be_slow_to_wake() {
     assert_eq!(result, 0);
 }
 
-/// From now on the timers of this thread may be very late.
-pub fn slacken_timers() {
-    let slack = std::num::NonZeroU64::new(if cfg!(target_pointer_width = "64") {
-        600_000_000_000
-    } else {
-        2_000_000_000
-    });
-    rustix::thread::set_current_timer_slack(slack).unwrap();
+/// From now on the timers of this thread may be late by `slack`, or on a 32-bit machine by 2 s at most.
+pub fn slacken_timers(slack: Duration) {
+    let nanos = slack.as_nanos().min(isize::MAX as u128) as u64;
+    rustix::thread::set_current_timer_slack(std::num::NonZeroU64::new(nanos)).unwrap();
 }
 
 /// Sends a signal whose handler does nothing, and which ends a system call with `EINTR`.

@@ -25,7 +25,7 @@ pub fn stay_on_one_cpu() {}
 pub fn be_slow_to_wake() {}
 
 /// Does nothing.
-pub fn slacken_timers() {}
+pub fn slacken_timers(_: std::time::Duration) {}
 
 /// std cannot send a signal, so the test runs without.
 pub fn interrupt(_: i32) {}

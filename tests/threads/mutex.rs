@@ -23,7 +23,7 @@ fn a_fair_unlock_reaches_a_sleeper_that_is_not_starving() {
                 let held = mutex.lock();
                 spawn_sleeper(scope, || {
                     // Otherwise its re-check could have it awake at the moment of the unlock.
-                    kernel::slacken_timers();
+                    kernel::slacken_timers(Duration::from_secs(1));
                     *mutex.lock() += 1;
                 });
                 MutexGuard::unlock_fair(held);

@@ -304,7 +304,7 @@ fn each_bump_lets_the_waiter_in() {
             Upgradable::bump(&mut upgradable);
             let mut writing = Upgradable::upgrade(upgradable);
             spawn_sleeper(scope, || {
-                kernel::slacken_timers();
+                kernel::slacken_timers(Duration::from_secs(1));
                 seen.lock().replace(*lock.read())
             });
             RwLockWriteGuard::bump(&mut writing);

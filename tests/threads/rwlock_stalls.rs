@@ -121,7 +121,7 @@ fn starve<'scope, T: Send + 'scope>(
     wait: impl FnOnce() -> T + Send + 'scope,
 ) -> (thread::ScopedJoinHandle<'scope, T>, i32) {
     let (waiter, id) = spawn_until(scope, kernel::is_in_futex_wait, || {
-        kernel::slacken_timers();
+        kernel::slacken_timers(LONG);
         wait()
     });
     rouse(id, times);
