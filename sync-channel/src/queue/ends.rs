@@ -198,7 +198,7 @@ impl<'a> End<'a> {
     }
 
     /// Whether this is the senders' end, and no receiver is waiting for a wake-up.
-    pub(super) fn sends_to_busy_receivers(self) -> bool {
+    pub(super) fn has_no_receiver_to_wake(self) -> bool {
         self.role == Role::Sender && !self.other().waiters().need_wake()
     }
 

@@ -74,11 +74,12 @@ impl PartnerStatus for OtherEnd<'_> {
         self.0.limit()
     }
 
-    /// A receiver that is kept off its CPU always delays an item. A sender does only if a receiver
-    /// waits for it. Otherwise the receivers have other work, such as the other arms of a `select`.
-    /// If that sender slept instead of yielding, they would have to wake it for every item.
+    /// A receiver that is kept off its CPU is assumed to delay an item. A sender is only if a
+    /// receiver waits to be woken. Otherwise the receivers probably have other work, such as the
+    /// other arms of a `select`. If that sender slept instead of yielding, they would have to wake
+    /// it for every item.
     fn misses_waiter(&self) -> bool {
-        !self.0.sends_to_busy_receivers()
+        !self.0.has_no_receiver_to_wake()
     }
 }
 
