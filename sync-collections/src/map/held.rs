@@ -68,27 +68,13 @@ pub(super) struct Holders {
     pub(super) shape: Shape,
 }
 
-/// The guards that a thread has of one map.
-#[derive(Clone, Copy)]
-struct Guards {
-    /// How many there are of each [`Access`].
-    counts: [usize; 2],
-    /// The addresses of their buckets' locks, with zero for an unused place. A guard that finds no
-    /// unused place is left out.
-    locks: [usize; 4],
-}
-
-impl Guards {
-    const NONE: Self = Self { counts: [0; _], locks: [0; _] };
-}
-
-/// A map's id, and the thread's guards of that map.
-type Record = Cell<(usize, Guards)>;
+/// A map's id, and how many guards of each [`Access`] the thread has of it.
+type Record = Cell<(usize, [usize; 2])>;
 /// The length of [`BY_MAP`], which is indexed by a map's id modulo this. When two maps collide, the
 /// one locked later overwrites the record, and the debug check misses the other's guards.
 const RECORDS: usize = if cfg!(debug_assertions) { 64 } else { 1 };
 
-// Neither thread-local has a destructor, so both can be used while the thread is exiting.
+// None of these thread-locals has a destructor, so they can be used while the thread is exiting.
 sys::thread_local! {
     // How many bucket guards this thread holds, of all maps.
     static COUNT: Cell<usize> = const { Cell::new(0) };
@@ -96,11 +82,17 @@ sys::thread_local! {
 
 sys::thread_local! {
     // The same per map, for the check in debug builds.
-    static BY_MAP: [Record; RECORDS] = const { [const { Cell::new((0, Guards::NONE)) }; RECORDS] };
+    static BY_MAP: [Record; RECORDS] = const { [const { Cell::new((0, [0; 2])) }; RECORDS] };
 }
 
-/// One guard, as [`BY_MAP`] knows it.
-#[derive(Clone, Copy)]
+sys::thread_local! {
+    // The first few of this thread's guards, also for debug builds. It is apart from `BY_MAP`, which
+    // must stay small: in a user's loom model it is built on a stack of a few pages.
+    static GUARDS: [Cell<Option<Tracked>>; 8] = const { [const { Cell::new(None) }; _] };
+}
+
+/// One guard, as debug builds know it.
+#[derive(Clone, Copy, PartialEq, Eq)]
 struct Tracked {
     map: usize,
     access: Access,
@@ -108,31 +100,38 @@ struct Tracked {
     lock: usize,
 }
 
-fn guards_of(map: usize) -> Guards {
-    let record = BY_MAP.try_with(|records| records[map % RECORDS].get()).ok();
-    record.filter(|record| record.0 == map).map_or(Guards::NONE, |record| record.1)
+/// Adds `change` to this thread's count of `access` guards of `map`. Returns its counts of read
+/// guards and write guards of that map.
+fn count_by_map(map: usize, access: Access, change: isize) -> [usize; 2] {
+    let count = |records: &[Record; RECORDS]| {
+        let record = &records[map % RECORDS];
+        let mut counts = if record.get().0 == map { record.get().1 } else { [0; 2] };
+        counts[access as usize] = counts[access as usize].saturating_add_signed(change);
+        if change > 0 || record.get().0 == map {
+            record.set((map, counts));
+        }
+        counts
+    };
+    BY_MAP.try_with(count).unwrap_or_default()
 }
 
-fn track(Tracked { map, access, lock }: Tracked) {
-    let mut guards = guards_of(map);
-    guards.counts[access as usize] += 1;
-    if let Some(place) = guards.locks.iter_mut().find(|place| **place == 0) {
-        *place = lock;
-    }
-    let _ = BY_MAP.try_with(|records| records[map % RECORDS].set((map, guards)));
-}
-
-fn untrack(Tracked { map, access, lock }: Tracked) {
-    let _ = BY_MAP.try_with(|records| {
-        let (id, mut guards) = records[map % RECORDS].get();
-        if id == map {
-            guards.counts[access as usize] = guards.counts[access as usize].saturating_sub(1);
-            if let Some(place) = guards.locks.iter_mut().find(|place| **place == lock) {
-                *place = 0;
-            }
-            records[map % RECORDS].set((map, guards));
+/// Replaces one `old` in [`GUARDS`] with `new`, if there is one.
+fn replace_guard(old: Option<Tracked>, new: Option<Tracked>) {
+    let _ = GUARDS.try_with(|guards| {
+        if let Some(place) = guards.iter().find(|place| place.get() == old) {
+            place.set(new);
         }
     });
+}
+
+fn track(guard: Tracked) {
+    count_by_map(guard.map, guard.access, 1);
+    replace_guard(None, Some(guard));
+}
+
+fn untrack(guard: Tracked) {
+    count_by_map(guard.map, guard.access, -1);
+    replace_guard(Some(guard), None);
 }
 
 impl Holders {
@@ -170,7 +169,7 @@ impl Holders {
     #[inline]
     #[track_caller]
     pub(super) fn check_may_wait(&self, wanted: Access) {
-        let [reads, writes] = self.id().map_or([0; 2], |map| guards_of(map).counts);
+        let [reads, writes] = self.id().map_or([0; 2], |map| count_by_map(map, wanted, 0));
         assert!(
             writes == 0,
             "this BucketMap call could deadlock: the thread holds a write guard of the same map; \
@@ -187,8 +186,13 @@ impl Holders {
     /// ever know that, and only they call `find`.
     #[inline]
     pub(super) fn is_own<'a>(&self, find: impl FnOnce() -> Option<&'a RawRwLock>) -> bool {
-        let holds = |map| Some(guards_of(map).locks.contains(&address_of(find()?)));
-        self.id().and_then(holds) == Some(true)
+        self.id().is_some_and(|map| {
+            let lock = find().map(address_of);
+            let is_it = |guard: Tracked| guard.map == map && Some(guard.lock) == lock;
+            GUARDS
+                .try_with(|guards| guards.iter().filter_map(Cell::get).any(is_it))
+                .unwrap_or(false)
+        })
     }
 
     /// Records that this thread has just taken `lock`. Dropping the result removes the record.

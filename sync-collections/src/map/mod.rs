@@ -174,7 +174,7 @@ use walk::Visit;
 /// Any other call can deadlock, depending on which buckets the keys fall in. So **debug builds
 /// panic** on such a call, whichever buckets those are. An `iter_mut` or `retain` that is under
 /// way panics only when it reaches a bucket that its own thread holds. The check has gaps: it
-/// ignores the guards of parallel iterators, and may forget a guard when the thread holds several
+/// ignores the guards of parallel iterators, and may forget a guard when the thread holds over eight,
 /// or locks another map.
 ///
 /// To write to two entries, use [`get_pair_mut`](Self::get_pair_mut). A closure that is given an
