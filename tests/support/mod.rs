@@ -13,6 +13,10 @@ pub const SHORT: Duration = Duration::from_millis(20);
 /// Longer than the watchdog waits.
 pub const LONG: Duration = Duration::from_secs(600);
 
+/// How long the watchdog waits. `.ci/targets` sets the variable for qemu, which is ten times as slow.
+const PATIENCE: Duration =
+    Duration::from_secs(if option_env!("SYNC_KIT_EMULATED").is_some() { 300 } else { 60 });
+
 /// Runs `test` on a thread of its own, and fails if it hangs.
 pub fn watched(test: impl FnOnce() + Send + 'static) {
     let (alive, ended) = mpsc::channel::<()>();
@@ -20,11 +24,7 @@ pub fn watched(test: impl FnOnce() + Send + 'static) {
         let _alive = alive;
         test();
     });
-    assert_ne!(
-        ended.recv_timeout(Duration::from_secs(60)),
-        Err(RecvTimeoutError::Timeout),
-        "the test hangs"
-    );
+    assert_ne!(ended.recv_timeout(PATIENCE), Err(RecvTimeoutError::Timeout), "the test hangs");
     runner.join().unwrap_or_else(|payload| panic::resume_unwind(payload));
 }
 
