@@ -1,12 +1,24 @@
 //! Readings of the clock, for the profile.
 
-use std::sync::LazyLock;
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 /// On this target `Instant::now` panics.
 const HAS_NO_CLOCK: bool = cfg!(all(target_family = "wasm", target_os = "unknown"));
 
-static FIRST_READING: LazyLock<Instant> = LazyLock::new(Instant::now);
+/// Only the first caller sets it. A thread that comes meanwhile uses the present time instead of
+/// waiting, since the first may be stopped.
+#[inline]
+fn first_reading() -> Instant {
+    static FIRST: OnceLock<Instant> = OnceLock::new();
+    static IS_CLAIMED: AtomicBool = AtomicBool::new(false);
+    match FIRST.get() {
+        Some(&first) => first,
+        None if IS_CLAIMED.swap(true, Relaxed) => Instant::now(),
+        None => *FIRST.get_or_init(Instant::now),
+    }
+}
 
 /// Nanoseconds since the first reading.
 #[derive(Clone, Copy, Debug)]
@@ -15,7 +27,7 @@ pub(crate) struct Moment(pub(crate) u64);
 impl Moment {
     #[inline]
     pub(crate) fn now() -> Self {
-        Self(if HAS_NO_CLOCK { 0 } else { FIRST_READING.elapsed().as_nanos() as u64 })
+        Self(if HAS_NO_CLOCK { 0 } else { first_reading().elapsed().as_nanos() as u64 })
     }
 
     /// The nanoseconds from `earlier` to `self`, or zero if `earlier` is later.
@@ -26,6 +38,6 @@ impl Moment {
 
     /// The instant that is `time` after this moment, or `None` if an `Instant` cannot represent it.
     pub(crate) fn plus(self, time: Duration) -> Option<Instant> {
-        FIRST_READING.checked_add(Duration::from_nanos(self.0).checked_add(time)?)
+        first_reading().checked_add(Duration::from_nanos(self.0).checked_add(time)?)
     }
 }

@@ -21,7 +21,7 @@ const BRIEF: u64 = 8_000;
 /// happen, so a bucket keeps at most this many records for which no thread waits.
 const MOST_LEFT_OVER: usize = 4;
 
-/// [`want_every_unlock`] adds this to every entry of `COUNTS`.
+/// [`want_every_unlock`] sets this bit in every entry of `COUNTS`.
 const EVERY_UNLOCK: u32 = 1 << 31;
 
 /// How many records each bucket has. Every unlock reads this, so it is stored apart from the
@@ -78,7 +78,7 @@ pub(crate) fn may_be_wanted(address: usize) -> bool {
 /// Makes [`may_be_wanted`] true for every lock. Stall reports need to see every unlock, and this
 /// spares the unlock's fast path a second test for them.
 pub(super) fn want_every_unlock() {
-    COUNTS.iter().for_each(|count| _ = count.fetch_add(EVERY_UNLOCK, Relaxed));
+    COUNTS.iter().for_each(|count| _ = count.fetch_or(EVERY_UNLOCK, Relaxed));
 }
 
 /// Brings the sum in the lock's record up to `now`, and applies `change`. It creates the record if

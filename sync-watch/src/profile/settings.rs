@@ -2,8 +2,8 @@
 //! program first takes a lock or sleeps in a wait.
 
 use std::ffi::OsString;
-use std::sync::OnceLock;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::time::Duration;
 
 use super::process::{complain, is_child, is_privileged, watch};
@@ -13,6 +13,10 @@ use super::{blame, files, stall};
 /// reads the environment, and turns false if stalls are not to be reported.
 static MAY_RECORD_HOLDS: AtomicBool = AtomicBool::new(true);
 
+/// The limit from `SYNC_KIT_STALL`, zero if there is none, or `UNREAD`.
+static STALL_NANOS: AtomicU64 = AtomicU64::new(UNREAD);
+const UNREAD: u64 = u64::MAX;
+
 #[inline]
 pub(crate) fn may_record_holds() -> bool {
     MAY_RECORD_HOLDS.load(Relaxed)
@@ -21,25 +25,40 @@ pub(crate) fn may_record_holds() -> bool {
 /// How long a wait must last to be reported as a stall, or `None` if stalls are not reported. The
 /// first call reads both variables, and starts what they request.
 pub(super) fn stall_limit() -> Option<Duration> {
-    static LIMIT: OnceLock<Option<Duration>> = OnceLock::new();
-    let limit = LIMIT.get_or_init(|| {
-        variable("SYNC_KIT_PROFILE").inspect(|path| files::keep_writing(path.as_ref()));
-        let limit = variable("SYNC_KIT_STALL").and_then(|text| {
-            let seconds = text.to_str().and_then(|text| text.trim().parse().ok());
-            let limit = seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
-            limit.filter(|limit| !limit.is_zero()).or_else(|| {
-                complain(format_args!("SYNC_KIT_STALL is {text:?}, which is not a positive number of seconds; it is ignored"));
-                None
-            })
-        });
-        if limit.is_some() {
-            blame::want_every_unlock();
-            watch(stall::print_at_exit);
-        }
-        MAY_RECORD_HOLDS.store(limit.is_some(), Relaxed);
-        limit
-    });
-    limit.filter(|_| !is_child())
+    let nanos = match STALL_NANOS.load(Acquire) {
+        UNREAD => read_environment(),
+        nanos => nanos,
+    };
+    (nanos != 0 && !is_child()).then(|| Duration::from_nanos(nanos))
+}
+
+/// Sets `STALL_NANOS`, and returns it. No caller waits for another, which may be stopped while the
+/// caller's own wait has a timeout. Instead each reads the limit itself, and the one that stores it
+/// does what must be done only once.
+#[cold]
+fn read_environment() -> u64 {
+    let text = variable("SYNC_KIT_STALL");
+    let seconds = text.as_ref().and_then(|text| text.to_str()?.trim().parse().ok());
+    let limit = seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    let nanos = limit.map_or(0, |limit| limit.as_nanos().min((UNREAD - 1).into()) as u64);
+    if nanos != 0 {
+        blame::want_every_unlock();
+    }
+    // Release pairs with the Acquire loads, so a thread that records a hold also sees that its
+    // unlock is wanted.
+    if let Err(earlier) = STALL_NANOS.compare_exchange(UNREAD, nanos, AcqRel, Acquire) {
+        return earlier;
+    }
+    MAY_RECORD_HOLDS.store(nanos != 0, Relaxed);
+    variable("SYNC_KIT_PROFILE").inspect(|path| files::keep_writing(path.as_ref()));
+    match text {
+        Some(text) if nanos == 0 => complain(format_args!(
+            "SYNC_KIT_STALL is {text:?}, which is not a positive number of seconds; it is ignored"
+        )),
+        Some(_) => watch(stall::print_at_exit),
+        None => {}
+    }
+    nanos
 }
 
 fn variable(name: &str) -> Option<OsString> {
