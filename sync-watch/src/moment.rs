@@ -7,8 +7,8 @@ use std::time::{Duration, Instant};
 /// On this target `Instant::now` panics.
 const HAS_NO_CLOCK: bool = cfg!(all(target_family = "wasm", target_os = "unknown"));
 
-/// Only the first caller sets it. A thread that comes meanwhile uses the present time instead of
-/// waiting, since the first may be stopped.
+/// The instant that every [`Moment`] counts from. The first caller stores it. A thread that calls
+/// before it is stored gets the present time instead of waiting, since the first may be stopped.
 #[inline]
 fn first_reading() -> Instant {
     static FIRST: OnceLock<Instant> = OnceLock::new();

@@ -74,10 +74,10 @@ impl PartnerStatus for OtherEnd<'_> {
         self.0.limit()
     }
 
-    /// A receiver that is kept off its CPU is assumed to delay an item. A sender is only if a
-    /// receiver waits to be woken. Otherwise the receivers probably have other work, such as the
-    /// other arms of a `select`. If that sender slept instead of yielding, they would have to wake
-    /// it for every item.
+    /// If the waiter is a receiver, its absence is assumed to have delayed an item. If it is a
+    /// sender, its absence matters only while a receiver waits to be woken. Otherwise the receivers
+    /// probably have other work, such as the other arms of a `select`, and a sender that slept
+    /// instead of yielding would cost them a wake-up for every item.
     fn misses_waiter(&self) -> bool {
         !self.0.has_no_receiver_to_wake()
     }

@@ -12,7 +12,8 @@
 //! count is not zero. Passing them needlessly costs only fairness.
 //!
 //! Second, debug builds also count guards per map, to panic on calls that break the rule for guards
-//! in [`BucketMap`](super::BucketMap)'s documentation.
+//! in [`BucketMap`](super::BucketMap)'s documentation. They also record the buckets of a few guards,
+//! so that an `iter_mut` or `retain` can panic when it reaches a bucket that its own thread holds.
 //!
 //! Two things make a thread's count incomplete. In both cases all readers of the map pass waiting
 //! writers:
