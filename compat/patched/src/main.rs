@@ -49,7 +49,10 @@ fn share_a_pool() {
 /// governor keeps its keys in a `DashMap`.
 fn limit_rates() {
     let quota = governor::Quota::per_hour(NonZero::new(3).expect("it is not zero"));
-    let limiter = governor::RateLimiter::dashmap(quota);
+    // The clock stands still. governor reads it before it locks a key, and refuses the key's third
+    // call if that reading is older than the first call's.
+    let clock = governor::clock::FakeRelativeClock::default();
+    let limiter = governor::RateLimiter::dashmap_with_clock(quota, clock);
     let admitted = || (0..1_000).filter(|user| limiter.check_key(user).is_ok()).count();
     let total: usize = thread::scope(|scope| {
         let threads = [(); TASKS].map(|()| scope.spawn(admitted));
