@@ -1,23 +1,18 @@
 //! Readings of the clock, for the profile.
 
-use std::sync::OnceLock;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
+
+use once_cell::race::OnceBox;
 
 /// On this target `Instant::now` panics.
 const HAS_NO_CLOCK: bool = cfg!(all(target_family = "wasm", target_os = "unknown"));
 
-/// The instant that every [`Moment`] counts from. The first caller stores it. A thread that calls
-/// before it is stored gets the present time instead of waiting, since the first may be stopped.
+/// The instant that every [`Moment`] counts from. Each thread that finds none reads the clock, and
+/// all use the reading that is stored first. So no thread waits for another, which may be stopped.
 #[inline]
 fn first_reading() -> Instant {
-    static FIRST: OnceLock<Instant> = OnceLock::new();
-    static IS_CLAIMED: AtomicBool = AtomicBool::new(false);
-    match FIRST.get() {
-        Some(&first) => first,
-        None if IS_CLAIMED.swap(true, Relaxed) => Instant::now(),
-        None => *FIRST.get_or_init(Instant::now),
-    }
+    static FIRST: OnceBox<Instant> = OnceBox::new();
+    *FIRST.get_or_init(|| Box::new(Instant::now()))
 }
 
 /// Nanoseconds since the first reading.

@@ -4,16 +4,19 @@
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{self, Path, PathBuf};
-use std::sync::{Mutex, OnceLock};
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 use std::{mem, process, thread};
+
+use once_cell::race::OnceBox;
 
 use super::process::{complain, is_child, spawn, watch};
 use super::{View, folded, lock, pprof};
 
 const INTERVAL: Duration = Duration::from_secs(10);
 
-struct Files {
+pub(super) struct Files {
     /// The path of the holders' view. It is absolute, since the program may change its working
     /// directory.
     holders: PathBuf,
@@ -21,25 +24,13 @@ struct Files {
     has_failed: Mutex<bool>,
 }
 
-static FILES: OnceLock<Files> = OnceLock::new();
+static FILES: OnceBox<Files> = OnceBox::new();
 
-pub(super) fn keep_writing(path: &Path) {
-    let holders = path::absolute(path).unwrap_or_else(|_| path.to_owned());
-    let files = FILES.get_or_init(|| Files { holders, has_failed: Mutex::new(false) });
-    watch(write_at_exit);
-    let write_for_ever = || loop {
-        files.write(&mut lock(&files.has_failed));
-        thread::sleep(INTERVAL);
-    };
-    if let Err(error) = spawn(write_for_ever) {
-        complain(format_args!(
-            "SYNC_KIT_PROFILE is written only at exit, since no thread can be started: {error}"
-        ));
-    }
-}
-
+/// Each thread that took part in the profile's first use has registered this, and only the first
+/// call writes.
 extern "C" fn write_at_exit() {
-    if let Some(files) = FILES.get().filter(|_| !is_child()) {
+    static HAS_RUN: AtomicBool = AtomicBool::new(false);
+    if let Some(files) = FILES.get().filter(|_| !is_child() && !HAS_RUN.swap(true, Relaxed)) {
         let mut has_failed = lock(&files.has_failed);
         files.write(&mut has_failed);
         // Leave the mutex locked, so that the background thread cannot begin a file that the exit
@@ -49,6 +40,28 @@ extern "C" fn write_at_exit() {
 }
 
 impl Files {
+    /// Has the files written when the process exits. Several threads may call this at once. None
+    /// waits for another, and all get the same `Files`.
+    pub(super) fn written_at_exit(path: &Path) -> &'static Self {
+        let holders = path::absolute(path).unwrap_or_else(|_| path.to_owned());
+        let files = FILES.get_or_init(|| Box::new(Self { holders, has_failed: Mutex::new(false) }));
+        watch(write_at_exit);
+        files
+    }
+
+    /// Starts the thread that writes the files now, and after every `INTERVAL`.
+    pub(super) fn keep_writing(&'static self) {
+        let write_for_ever = || loop {
+            self.write(&mut lock(&self.has_failed));
+            thread::sleep(INTERVAL);
+        };
+        if let Err(error) = spawn(write_for_ever) {
+            complain(format_args!(
+                "SYNC_KIT_PROFILE is written only at exit, since no thread can be started: {error}"
+            ));
+        }
+    }
+
     /// Writes both files. Of a series of failures, it reports only the first.
     fn write(&self, has_failed: &mut bool) {
         let is_folded = self.holders.extension().is_some_and(|extension| extension == "folded");

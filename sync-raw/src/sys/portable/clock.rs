@@ -13,15 +13,25 @@ pub fn nanos() -> u64 {
     static IS_CLAIMED: AtomicBool = AtomicBool::new(false);
     let time = EPOCH.get().map_or_else(
         || {
-            let time_of_day = time_of_day();
             if !IS_CLAIMED.swap(true, Relaxed) {
-                EPOCH.get_or_init(|| (time_of_day, Instant::now()));
+                EPOCH.get_or_init(read_both_clocks);
             }
-            time_of_day
+            time_of_day()
         },
         |(time_of_day, instant)| *time_of_day + instant.elapsed(),
     );
     time.as_nanos() as u64
+}
+
+/// The time of day, and the `Instant` of the same moment. If the thread is preempted between the two
+/// readings, `nanos` would be off by that long for ever. So this takes the quickest of three tries.
+#[cold]
+fn read_both_clocks() -> (Duration, Instant) {
+    let tries = [(); 3].map(|()| {
+        let (instant, time_of_day) = (Instant::now(), time_of_day());
+        (instant.elapsed(), (time_of_day, instant))
+    });
+    tries.into_iter().fold(tries[0], Ord::min).1
 }
 
 /// Zero under Miri, whose isolation forbids reading the time of day. There are no plugins to agree
