@@ -11,6 +11,8 @@
 
 use std::hint::black_box;
 
+use sync_raw::internal::hooks::OnBehalf;
+
 use super::TryReserveError;
 use super::bucket::{Table, Writing};
 use super::buckets::{Buckets, Need};
@@ -74,6 +76,7 @@ impl<K, V> Buckets<K, V> {
     /// Returns false if the bucket does not own the position of `hash`, because of an earlier split
     /// or one made here. The caller must then unlock it and repeat the lookup.
     #[inline]
+    #[track_caller]
     pub(super) fn prepare(
         &self,
         locked: &mut Writing<'_, K, V>,
@@ -81,6 +84,8 @@ impl<K, V> Buckets<K, V> {
         need: Need,
         rehash: impl Fn(&(K, V)) -> Mixed,
     ) -> bool {
+        // In the diagnostics, a wait for the directory's mutex counts to the line of the write.
+        let _site = OnBehalf::of_caller();
         if hash.position > locked.last {
             return false;
         } else if locked.is_contended() {

@@ -27,7 +27,7 @@ pub struct Report {
 pub struct Site {
     /// The call's source location. One site with `None` gathers all calls whose location lock_api
     /// does not pass on: those of reentrant locks, and the relock in `unlocked` or in a wait on
-    /// `sync_kit::Condvar`. It also has the locks taken inside the collections' slow paths.
+    /// `sync_kit::Condvar`. It also has a collection's internal locks, as in a map's `len`.
     pub location: Option<&'static Location<'static>>,
     /// How many acquisitions had to wait, including those that timed out.
     pub contended: u64,
