@@ -61,6 +61,21 @@ fn limit_rates() {
     assert_eq!((total, limiter.len()), (3_000, 1_000));
 }
 
+/// Returns once the main thread is in a system call whose first argument points into `lock`, as a
+/// futex wait's does. Where Linux's `/proc` cannot tell, it returns at once.
+fn wait_until_main_sleeps_on<L>(lock: &L) {
+    let start = std::ptr::from_ref(lock).addr();
+    let is_inside = |argument: &str| {
+        usize::from_str_radix(argument.trim_start_matches("0x"), 16)
+            .is_ok_and(|address| (start..start + size_of::<L>()).contains(&address))
+    };
+    while std::fs::read_to_string("/proc/self/syscall")
+        .is_ok_and(|call| !call.split(' ').nth(1).is_some_and(is_inside))
+    {
+        thread::sleep(HOLD / 100);
+    }
+}
+
 /// Times out of a wait while another thread has the mutex. Evaluates to the line of the call.
 macro_rules! relock_late {
     ($library:ident) => {{
@@ -70,6 +85,7 @@ macro_rules! relock_late {
             scope.spawn(|| {
                 let mut has_come = mutex.lock();
                 *has_come = true;
+                wait_until_main_sleeps_on(&mutex);
                 thread::sleep(HOLD);
             });
             while !*guard {
