@@ -61,9 +61,13 @@ fn limit_rates() {
     assert_eq!((total, limiter.len()), (3_000, 1_000));
 }
 
-/// Returns once the main thread is in a system call whose first argument points into `lock`, as a
-/// futex wait's does. Where Linux's `/proc` cannot tell, it returns at once.
+/// Returns once the main thread is in a system call whose first argument points into `lock`, as
+/// sync-kit's futex wait does. Where Linux's `/proc` cannot tell, it returns at once.
+///
+/// Panics if that does not happen. The real parking_lot sleeps on a word of the thread's own.
+#[cfg(feature = "report")]
 fn wait_until_main_sleeps_on<L>(lock: &L) {
+    let began = std::time::Instant::now();
     let start = std::ptr::from_ref(lock).addr();
     let is_inside = |argument: &str| {
         usize::from_str_radix(argument.trim_start_matches("0x"), 16)
@@ -72,6 +76,7 @@ fn wait_until_main_sleeps_on<L>(lock: &L) {
     while std::fs::read_to_string("/proc/self/syscall")
         .is_ok_and(|call| !call.split(' ').nth(1).is_some_and(is_inside))
     {
+        assert!(began.elapsed().as_secs() < 60, "no sleep on the mutex: is parking_lot patched?");
         thread::sleep(HOLD / 100);
     }
 }
@@ -85,6 +90,8 @@ macro_rules! relock_late {
             scope.spawn(|| {
                 let mut has_come = mutex.lock();
                 *has_come = true;
+                // The profile has the relock only if the main thread finds the mutex held.
+                #[cfg(feature = "report")]
                 wait_until_main_sleeps_on(&mutex);
                 thread::sleep(HOLD);
             });
